@@ -1,0 +1,61 @@
+"""Helmert transformations, free networks and reference frames, with full covariance.
+
+Only the names listed here are promised; the subpackages are internal. Each is loaded when first
+used, so that a small job starts quickly.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+from frames.core.result import Displayable as _Displayable
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Adjustment": "network.result",
+    "Alignment": "realisation.align",
+    "Catalog": "terrestrial.catalog",
+    "Combination": "realisation.combine",
+    "Comparison": "realisation.compare",
+    "ConvergenceError": "core.errors",
+    "Covariance": "core.covariance",
+    "Datum": "datum.definition",
+    "Design": "network.design",
+    "Fit": "helmert.result",
+    "FramesError": "core.errors",
+    "FramesWarning": "core.errors",
+    "Helmert": "helmert.transformation",
+    "InputError": "core.errors",
+    "Network": "network.network",
+    "NoSolutionError": "core.errors",
+    "Points": "core.points",
+    "UndeterminedError": "core.errors",
+    "adjust": "network.adjust",
+    "align": "realisation.align",
+    "combine": "realisation.combine",
+    "compare": "realisation.compare",
+    "design": "network.design",
+    "fit": "helmert.fit",
+    "read": "formats.dispatch",
+    "read_network": "formats.networks",
+    "transform": "terrestrial.transform",
+    "transformation": "terrestrial.transform",
+    "write": "formats.dispatch",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'frames' has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f"frames.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+_Displayable._presenter = lambda: importlib.import_module("frames.reports.present")

@@ -1,0 +1,80 @@
+"""The library's errors and warnings."""
+
+from __future__ import annotations
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+
+class FramesError(ValueError):
+    """Base of every error that the library raises on purpose.
+
+    ``points`` holds the names of the points at fault, where there are any.
+    """
+
+    def __init__(self, message: str, *, points: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.points = tuple(points)
+
+
+class InputError(FramesError):
+    """The input is wrong, incomplete or ambiguous. The command exits with status 2."""
+
+
+class NoSolutionError(FramesError):
+    """The input is well formed but gives no solution. The command exits with status 3."""
+
+
+class UndeterminedError(NoSolutionError):
+    """The data leave a point, a parameter or the datum free."""
+
+
+class ConvergenceError(NoSolutionError):
+    """An iteration did not settle."""
+
+
+class FramesWarning(UserWarning):
+    """Something that the user should know before relying on a result."""
+
+
+def warn(message: str) -> str:
+    """Issue a `FramesWarning` at the caller's own line, and return the message for the result."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "frames":
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, FramesWarning, stacklevel=level)
+    return message
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """``A, B, C and 12 more``: a list short enough for a message."""
+    texts = [str(item) for item in items]
+    if len(texts) <= most:
+        return ", ".join(texts)
+    return f"{', '.join(texts[:most])} and {len(texts) - most} more"
+
+
+def counted(count: int, noun: str) -> str:
+    """``1 point`` or ``3 points``."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """`` (did you mean A, B?)`` for the choices near ``word``, or nothing."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(word.casefold(), by_folded, n=3)
+    return f" (did you mean {', '.join(by_folded[key] for key in near)}?)" if near else ""
+
+
+def choose(value: object, choices: Iterable[str], what: str) -> str:
+    """The one of ``choices`` that ``value`` spells, in any case and with ``_`` or ``-``."""
+    options = tuple(choices)
+    spelled = str(value).strip().lower().replace("_", "-").replace(" ", "-")
+    if spelled not in options:
+        raise InputError(f"{what} must be one of {', '.join(options)}; got {value!r}")
+    return spelled

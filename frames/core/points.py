@@ -1,0 +1,408 @@
+"""Named points with their coordinates, and whatever else is known of them."""
+
+from __future__ import annotations
+
+import copy
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from frames.core.arrays import Floats, Indices, Mask, as_floats, read_only
+from frames.core.axes import axes_matrix, parse_axes
+from frames.core.covariance import Covariance
+from frames.core.epochs import decimal_years
+from frames.core.errors import InputError, choose, counted, listing, suggestion
+from frames.core.result import Displayable
+
+# The names of the coordinates in each form, in the order of the array's columns.
+FORMS = {
+    "cartesian": ("x", "y", "z"),
+    "grid": ("east", "north", "h"),
+    "geographic": ("lon", "lat", "h"),
+    "height": ("h",),
+}
+# Distances from the geocentre between which x, y, z are taken for a place on the Earth.
+_EARTH_SHELL = (6.34e6, 6.40e6)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The file that points were read from, and each point's line in it."""
+
+    path: str
+    lines: Indices | None = None
+
+
+class Points(Displayable):
+    """Immutable named points in one, two or three dimensions.
+
+    Parameters
+    ----------
+    names
+        One text a point, or None to number them from 1.
+    coordinates
+        ``(n, d)``: ``(x, y, z)`` or ``(east, north, h)`` in metres, or ``(lon, lat, h)`` in
+        degrees and metres. The masked entries of a masked array are coordinates not known.
+    sigmas, velocity_sigmas
+        Standard deviations in m and m/yr: one number, one an axis, or ``(n, d)``.
+    covariance
+        Instead of sigmas: a `Covariance`, per-point blocks, or the full matrix. With ``2 d``
+        components a point it covers the velocities too.
+    velocities
+        ``(n, d)`` in m/yr. For geographic points they, and the covariance, are in metres along
+        the local east, north and up.
+    epochs
+        One epoch or one a point: decimal years, dates or SINEX epochs.
+    frame, crs
+        The name of the reference frame, and a CRS as pyproj reads it (``"EPSG:25830"``).
+    form
+        ``cartesian`` (the default), ``grid``, ``geographic``, or ``height`` (the default in 1D).
+    axes
+        Where cartesian x and y point, if not east and north: ``"ne"`` is x north, y east.
+    columns
+        Other values, one a point, which every verb passes through.
+
+    Examples
+    --------
+    >>> points = Points(["A", "B"], [[0, 0], [30, 40]], sigmas=0.01)
+    >>> points.select(["B"]).coordinates
+    array([[30., 40.]])
+    """
+
+    coordinates: Floats
+    covariance: Covariance | None
+    velocities: Floats | None
+    epochs: Floats | None
+    frame: str | None
+    crs: str | None
+    form: str
+    axes: str | None
+    columns: Mapping[str, Sequence[Any]]
+
+    _report = "points"
+    _names: tuple[str, ...] | None
+    _origin: Origin | None
+    # What a file or a verb attaches for its own later use, such as a SINEX site table.
+    _metadata: Mapping[str, Any]
+
+    def __init__(
+        self,
+        names: Iterable[object] | None,
+        coordinates: ArrayLike,
+        *,
+        sigmas: ArrayLike | None = None,
+        covariance: Covariance | ArrayLike | None = None,
+        velocities: ArrayLike | None = None,
+        velocity_sigmas: ArrayLike | None = None,
+        epochs: Any = None,
+        frame: str | None = None,
+        crs: Any = None,
+        form: str | None = None,
+        axes: str | None = None,
+        columns: Mapping[str, Sequence[Any]] | None = None,
+    ) -> None:
+        state = vars(self)
+        state.update(_origin=None, _metadata={}, frame=frame)
+        state["_names"] = None if names is None else tuple(map(str, names))
+        state["coordinates"] = self._checked_coordinates(coordinates)
+        state["form"] = self._checked_form(form)
+        state["axes"] = None if axes is None else parse_axes(axes)
+        state["crs"] = None if crs is None else f"EPSG:{crs}" if isinstance(crs, int) else str(crs)
+        state["velocities"] = None if velocities is None else self._checked_velocities(velocities)
+        state["epochs"] = None if epochs is None else self._checked_epochs(epochs)
+        state["covariance"] = self._checked_covariance(covariance, sigmas, velocity_sigmas)
+        state["columns"] = {key: tuple(values) for key, values in (columns or {}).items()}
+        if self.axes is not None and self.form != "cartesian":
+            raise InputError(f"axes apply to x and y, not to {', '.join(FORMS[self.form])}")
+        for key, values in self.columns.items():
+            if len(values) != len(self):
+                raise InputError(f"column {key!r} has {len(values)} values for {len(self)} points")
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"Points are immutable; use replace({name}=...)")
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    def __repr__(self) -> str:
+        extras = [
+            key for key in ("covariance", "velocities", "epochs") if vars(self)[key] is not None
+        ]
+        parts = [f"{len(self)} x ({', '.join(self.coordinate_names)})", self.frame, self.crs]
+        return f"<Points: {', '.join(part for part in [*parts, *extras] if part)}>"
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The points' names, in order."""
+        if self._names is None:
+            return tuple(map(str, range(1, len(self) + 1)))
+        return self._names
+
+    @property
+    def points(self) -> Self:
+        """These points, so that they can stand wherever a result does."""
+        return self
+
+    @property
+    def dimension(self) -> int:
+        """The number of coordinates a point."""
+        return self.coordinates.shape[1]
+
+    @property
+    def coordinate_names(self) -> tuple[str, ...]:
+        """The names of the columns of ``coordinates``."""
+        return FORMS[self.form][: self.dimension]
+
+    @property
+    def known(self) -> Mask:
+        """``(n, d)``: false where a coordinate is not known, and so NaN in ``coordinates``."""
+        return ~np.isnan(self.coordinates)
+
+    @cached_property
+    def geocentric(self) -> bool:
+        """Whether these are x, y, z that all lie near the Earth's surface, seen from its centre."""
+        if self.form != "cartesian" or self.dimension != 3:
+            return False
+        squares = np.einsum("ni,ni->n", self.coordinates, self.coordinates)
+        squares = squares[~np.isnan(squares)]
+        low, high = _EARTH_SHELL
+        return bool(len(squares) and low**2 < squares.min() and squares.max() < high**2)
+
+    @cached_property
+    def _all_sigmas(self) -> Floats | None:
+        if self.covariance is None:
+            return None
+        return read_only(np.sqrt(np.maximum(self.covariance.variances(), 0.0)))
+
+    @property
+    def sigmas(self) -> Floats | None:
+        """``(n, d)`` standard deviations of the coordinates in metres, or None."""
+        return None if self._all_sigmas is None else self._all_sigmas[:, : self.dimension]
+
+    @property
+    def velocity_sigmas(self) -> Floats | None:
+        """``(n, d)`` standard deviations of the velocities in m/yr, or None."""
+        if self._all_sigmas is None or self._all_sigmas.shape[1] == self.dimension:
+            return None
+        return self._all_sigmas[:, self.dimension :]
+
+    @property
+    def position_covariance(self) -> Covariance | None:
+        """The covariance without the velocities' part."""
+        if self.covariance is None or self.covariance.width == self.dimension:
+            return self.covariance
+        return self.covariance.mapped(np.eye(self.dimension, self.covariance.width))
+
+    def index(self, names: Iterable[str] | str) -> Indices:
+        """The positions of the named points."""
+        wanted = [names] if isinstance(names, str) else [str(name) for name in names]
+        positions = self._positions
+        if missing := [name for name in wanted if name not in positions]:
+            near = suggestion(missing[0], self.names[:5000])
+            raise InputError(f"{self._where()}no point {listing(missing)}{near}", points=missing)
+        return np.array([positions[name] for name in wanted], dtype=np.intp)
+
+    def select(self, points: Iterable[str] | ArrayLike) -> Self:
+        """The points chosen by name, by position or by a mask, with their joint covariance."""
+        rows = self._rows(points)
+        order = rows.tolist()
+        names, origin = self.names, self._origin
+        if origin is not None and origin.lines is not None:
+            origin = Origin(origin.path, origin.lines[rows])
+        return self._evolve(
+            _names=tuple(names[row] for row in order),
+            _origin=origin,
+            coordinates=self.coordinates[rows],
+            covariance=None if self.covariance is None else self.covariance.take(rows),
+            velocities=None if self.velocities is None else self.velocities[rows],
+            epochs=None if self.epochs is None else self.epochs[rows],
+            columns={key: tuple(old[row] for row in order) for key, old in self.columns.items()},
+        )
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some of the constructor's arguments changed."""
+        keys = ("covariance", "velocities", "epochs", "frame", "crs", "form", "axes", "columns")
+        arguments = {key: vars(self)[key] for key in keys}
+        arguments["names"] = self._names
+        arguments["coordinates"] = np.ma.masked_invalid(self.coordinates)
+        if "sigmas" in changes or "velocity_sigmas" in changes:
+            arguments.update(
+                covariance=None, sigmas=self.sigmas, velocity_sigmas=self.velocity_sigmas
+            )
+        elif "velocities" in changes and changes["velocities"] is None:
+            arguments["covariance"] = self.position_covariance
+        checked = Points(**{**arguments, **changes})
+        state = {key: vars(checked)[key] for key in (*keys, "_names", "coordinates")}
+        return self._evolve(**state, _origin=self._origin if len(checked) == len(self) else None)
+
+    def with_axes(self, axes: str | None) -> Self:
+        """The same places with x and y pointing as ``axes`` says; None is east and north."""
+        axes = None if axes is None else parse_axes(axes)
+        if (axes or "en") == (self.axes or "en") or self.dimension == 1:
+            return self._evolve(axes=axes if self.form == "cartesian" else None)
+        if self.form == "geographic":
+            raise InputError("axes apply to x and y, not to longitude and latitude")
+        turn = axes_matrix(axes, self.dimension).T @ axes_matrix(self.axes, self.dimension)
+        order, signs = np.abs(turn).argmax(axis=1), turn.sum(axis=1)
+        covariance = self.covariance
+        if covariance is not None:
+            covariance = covariance.mapped(np.kron(np.eye(covariance.width // len(turn)), turn))
+        return self._evolve(
+            axes=axes,
+            form="cartesian",
+            coordinates=self.coordinates[:, order] * signs,
+            velocities=None if self.velocities is None else self.velocities[:, order] * signs,
+            covariance=covariance,
+        )
+
+    def _evolve(self, **changes: Any) -> Self:
+        """A copy with attributes replaced, unchecked: for values that the library computed."""
+        clone = copy.copy(self)
+        state = vars(clone)
+        stale = ["geocentric", "_all_sigmas"]
+        if "_names" in changes or len(changes.get("coordinates", self)) != len(self):
+            stale += ["names", "_positions"]
+        for key in stale:
+            state.pop(key, None)
+        for key, value in changes.items():
+            if key not in state:
+                raise TypeError(f"Points has no attribute {key!r}")
+            state[key] = read_only(value) if isinstance(value, np.ndarray) else value
+        return clone
+
+    def _where(self, row: int | None = None) -> str:
+        """``file, line 7: `` to start a message with, as far as the origin is known."""
+        if self._origin is None:
+            return ""
+        if row is None or self._origin.lines is None:
+            return f"{self._origin.path}: "
+        return f"{self._origin.path}, line {self._origin.lines[row]}: "
+
+    def _require_known(self, purpose: str) -> None:
+        """Raise if any point lacks a coordinate."""
+        if np.isnan(self.coordinates).any():
+            rows = np.flatnonzero(~self.known.all(axis=1))
+            names = [self.names[row] for row in rows]
+            raise InputError(
+                f"{self._where(rows[0])}a coordinate is missing for {listing(names)}; "
+                f"{purpose} needs them all",
+                points=names,
+            )
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        """Each name's position. Names may repeat in a table, but not where they are looked up."""
+        positions = dict(zip(self.names, range(len(self)), strict=True))
+        if len(positions) < len(self):
+            twice = [name for name, count in Counter(self.names).items() if count > 1]
+            raise InputError(
+                f"{self._where(positions[twice[0]])}duplicate point name {listing(twice)}; "
+                "rename or remove the repeats",
+                points=twice,
+            )
+        return positions
+
+    def _rows(self, points: Any) -> Indices:
+        if isinstance(points, slice):
+            return np.arange(len(self))[points]
+        if not isinstance(points, np.ndarray):
+            listed = isinstance(points, Iterable) and not isinstance(points, str)
+            points = np.array(list(points) if listed else [points])
+        if points.size == 0 or points.dtype.kind not in "biu":
+            return self.index(points.tolist())
+        try:
+            return np.arange(len(self))[points]
+        except IndexError as error:
+            raise InputError(f"cannot select from {len(self)} points: {error}") from None
+
+    def _refuse_rows(self, faulty: Mask, cause: str) -> None:
+        if faulty.any():
+            rows = np.flatnonzero(faulty.reshape(len(faulty), -1).any(axis=1))
+            names = [str(row + 1) if self._names is None else self._names[row] for row in rows]
+            raise InputError(f"point {listing(names)}: {cause}", points=names)
+
+    def _checked_coordinates(self, coordinates: Any) -> Floats:
+        values = as_floats(coordinates, "coordinates", copy=True)
+        values = values[:, None] if values.ndim == 1 else values
+        if values.ndim != 2 or not 1 <= values.shape[1] <= 3:
+            raise InputError(f"expected coordinates of shape (n, 1 to 3); got {values.shape}")
+        if self._names is not None and len(self._names) != len(values):
+            raise InputError(f"{counted(len(self._names), 'name')} for {len(values)} points")
+        faulty = ~np.isfinite(values)
+        if hasattr(coordinates, "mask") and np.ma.isMaskedArray(coordinates):
+            unknown = np.ma.getmaskarray(coordinates).reshape(values.shape)
+            values[unknown], faulty[unknown] = np.nan, False
+        self._refuse_rows(faulty, "a coordinate is NaN or infinite; mask one that is not known")
+        return read_only(values)
+
+    def _checked_form(self, form: str | None) -> str:
+        default = "height" if self.dimension == 1 else "cartesian"
+        form = default if form is None else choose(form, FORMS, "form")
+        if (form == "height") != (self.dimension == 1):
+            raise InputError(f"{form} points cannot have {counted(self.dimension, 'coordinate')}")
+        if form == "geographic":
+            outside = np.abs(self.coordinates[:, :2]) > (360, 90)
+            self._refuse_rows(outside, "not a longitude and a latitude in degrees, in that order")
+        return form
+
+    def _spread(self, values: ArrayLike, what: str) -> Floats:
+        array = as_floats(values, what, copy=True)
+        if self.dimension == 1 and array.ndim == 1:
+            array = array[:, None]
+        try:
+            return np.broadcast_to(array, self.coordinates.shape)
+        except ValueError:
+            raise InputError(
+                f"expected {what} of shape {self.coordinates.shape}; got {array.shape}"
+            ) from None
+
+    def _checked_velocities(self, velocities: ArrayLike) -> Floats:
+        values = self._spread(velocities, "velocities")
+        self._refuse_rows(~np.isfinite(values), "a velocity is NaN or infinite")
+        return values
+
+    def _checked_epochs(self, epochs: Any) -> Floats:
+        years = np.array(decimal_years(epochs))
+        if years.shape not in ((), (len(self),)):
+            raise InputError(f"expected one epoch or {len(self)}; got shape {years.shape}")
+        return np.broadcast_to(years, len(self))
+
+    def _checked_covariance(
+        self, covariance: Any, sigmas: ArrayLike | None, velocity_sigmas: ArrayLike | None
+    ) -> Covariance | None:
+        if sigmas is not None or velocity_sigmas is not None:
+            if covariance is not None:
+                raise InputError("give sigmas or a covariance, not both")
+            parts = [self._spread(0.0 if sigmas is None else sigmas, "sigmas")]
+            if velocity_sigmas is not None:
+                parts.append(self._spread(velocity_sigmas, "velocity sigmas"))
+            covariance = Covariance.from_sigmas(np.hstack(parts), names=self._names)
+        if covariance is None:
+            return None
+        widths = [self.dimension] + ([] if self.velocities is None else [2 * self.dimension])
+        if not isinstance(covariance, Covariance):
+            values = as_floats(covariance, "covariance")
+            if values.shape in [(len(self), width, width) for width in widths]:
+                return Covariance.from_blocks(values, names=self._names)
+            if values.shape in [(len(self) * width,) * 2 for width in widths]:
+                return Covariance.from_dense(values, len(values) // len(self), names=self._names)
+            found = f"shape {values.shape}"
+        elif covariance.count == len(self) and covariance.width in widths:
+            return covariance
+        else:
+            found = repr(covariance)
+        raise InputError(
+            f"expected the covariance of {counted(len(self), 'point')} with "
+            f"{' or '.join(map(str, widths))} components each; got {found}"
+        )
+
+
+def as_points(value: Any) -> Points:
+    """The points of a result, points themselves, or numbered points from an ``(n, d)`` array."""
+    points = getattr(value, "points", None)
+    return points if isinstance(points, Points) else Points(None, value)

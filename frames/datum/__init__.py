@@ -1,0 +1,1 @@
+"""Datum definitions, minimum constraints and the S-transformation."""

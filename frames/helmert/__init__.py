@@ -1,0 +1,1 @@
+"""The Helmert transformation as a value, and its estimation."""

@@ -1,0 +1,1 @@
+"""Least-squares solvers, generalised inverses and statistical tests. Knows no geodesy."""

@@ -1,0 +1,1 @@
+"""Observation models, reductions, starting coordinates, adjustment and design."""

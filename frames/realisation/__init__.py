@@ -1,0 +1,1 @@
+"""Aligning, combining and comparing solutions."""

@@ -1,0 +1,1 @@
+"""Reference systems, their frames, the routes between them, and station motion."""
