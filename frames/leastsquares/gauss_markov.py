@@ -1,0 +1,171 @@
+"""One linear Gauss-Markov step, ``l + v = A x`` with weights P, and its exact reliability."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from frames.core.arrays import Floats, Indices
+from frames.leastsquares.normal import RANK_TOLERANCE, NormalInverse, Sparse, magnitudes
+from frames.leastsquares.weights import Weights
+
+#: The most elements of Qxx that are gathered at once, unless a single block needs more.
+_CHUNK = 1 << 18
+
+#: Below this redundancy, rounding decides the value: nothing checks the observation.
+_UNCHECKED = 1e-9
+
+
+@dataclass(frozen=True)
+class Reliability:
+    """For each observation, under the stated variances; all zero where nothing checks it.
+
+    Attributes
+    ----------
+    residual_variances
+        ``diag(Qvv)``, in the square of the observation's unit.
+    redundancy
+        ``diag(Qvv P)``. These sum to the degrees of freedom. With correlated observations a single
+        one may lie outside 0 to 1.
+    weighted_variances
+        ``diag(P Qvv P)``, the variances of ``P v``. A w test is ``P v`` over their root, and a
+        minimal detectable error is the non-centrality over their root.
+    """
+
+    residual_variances: Floats
+    redundancy: Floats
+    weighted_variances: Floats
+
+
+@dataclass(frozen=True)
+class VarianceComponents:
+    """For each of the sorted `groups`: its size, its shares of v'Pv and of the redundancy."""
+
+    groups: np.ndarray
+    counts: Indices
+    square_sums: Floats
+    redundancy: Floats
+
+    @property
+    def factors(self) -> Floats:
+        """What each group's variances should be multiplied by; NaN where it has no redundancy."""
+        checked = self.redundancy > _UNCHECKED
+        return self.square_sums / np.where(checked, self.redundancy, np.nan)
+
+
+def normal_equations(design: Sparse, weights: Weights, observed: Floats) -> tuple[Sparse, Floats]:
+    """Return ``N = A'PA`` and ``A'Pl``, where l is observed minus computed.
+
+    N stores every element that the pattern of A can reach, even one that happens to be zero, so its
+    pattern is the same in every iteration and holds all that `reliability` asks of the inverse.
+    """
+    design = sparse.csr_array(design)
+    transposed = design.T.tocsr()
+    normal = transposed @ (weights.matrix @ design)
+    pattern = _pattern(transposed) @ (_pattern(weights.matrix) @ _pattern(design))
+    if pattern.nnz != normal.nnz:
+        # SciPy drops zeros from sums and products; an imaginary part keeps them in.
+        padded = normal + 1j * pattern
+        normal = sparse.csr_array(
+            (padded.data.real.copy(), padded.indices, padded.indptr), shape=normal.shape
+        )
+    return normal, transposed @ weights.apply(observed)
+
+
+def reliability(design: Sparse, weights: Weights, inverse: NormalInverse) -> Reliability:
+    """Return the diagonals that follow from ``Qvv = P^-1 - A Qxx A'``, exactly.
+
+    They are the same for every generalised inverse of ``A'PA``, and so in every datum.
+    """
+    design = sparse.csr_array(design)
+    variances, redundancy, weighted = np.empty((3, weights.count))
+    for block in weights.blocks:
+        for chosen, adjusted in _adjusted_covariances(design, block.rows, inverse):
+            rows, weight = block.rows[chosen], block.weights[chosen]
+            residual = block.covariance[chosen] - adjusted
+            product = residual * weight if rows.shape[1] == 1 else residual @ weight
+            variances[rows] = np.einsum("bii->bi", residual)
+            redundancy[rows] = np.einsum("bii->bi", product)
+            weighted[rows] = np.einsum("bij,bji->bi", weight, product)
+    noise = np.maximum(_rounding(design, inverse) * weights.diagonal, _UNCHECKED)
+    unchecked = weighted < noise * weights.diagonal
+    weighted[unchecked] = redundancy[unchecked] = 0.0
+    variances[variances < noise / weights.diagonal] = 0.0
+    return Reliability(variances, redundancy, weighted)
+
+
+def variance_components(
+    residuals: Floats, weights: Weights, redundancy: Floats, groups: ArrayLike
+) -> VarianceComponents:
+    """Return one step of the variance component estimate ``v'Pv / r`` for labelled groups.
+
+    Scale the variances by the factors and adjust again until they are 1. Observations that are
+    correlated belong in one group.
+    """
+    labels, numbers = np.unique(np.asarray(groups), return_inverse=True)
+    square_sums = np.bincount(numbers, residuals * weights.apply(residuals))
+    shares = np.bincount(numbers, redundancy)
+    return VarianceComponents(
+        labels, np.bincount(numbers), square_sums.astype(np.float64), shares.astype(np.float64)
+    )
+
+
+def _rounding(design: Sparse, inverse: NormalInverse) -> Floats:
+    """Return the rounding error of ``diag(A Qxx A')``, whose terms can be far larger than it."""
+    unknowns = np.arange(inverse.size)
+    sigmas = np.sqrt(np.abs(inverse.entries(unknowns, unknowns)))
+    return RANK_TOLERANCE * (magnitudes(design) @ sigmas) ** 2
+
+
+def _pattern(matrix: Sparse) -> Sparse:
+    marks = np.ones(len(matrix.indices), dtype=bool)
+    return sparse.csr_array((marks, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _adjusted_covariances(
+    design: Sparse, rows: Indices, inverse: NormalInverse
+) -> Iterator[tuple[Indices, Floats]]:
+    """Yield numbers of blocks with their ``A Qxx A'``, a bounded batch at a time."""
+    step = max(1, _CHUNK // (4 * rows.shape[1]))
+    for start in range(0, len(rows), step):
+        for chosen, unknowns, local in _local_designs(design, rows[start : start + step]):
+            cofactors = _symmetric_entries(inverse, unknowns)
+            yield start + chosen, local @ cofactors @ local.transpose(0, 2, 1)
+
+
+def _local_designs(design: Sparse, rows: Indices) -> Iterator[tuple[Indices, Indices, Floats]]:
+    """Yield blocks that touch equally many unknowns: numbers, unknowns and dense design rows."""
+    count, height = rows.shape
+    size = design.shape[1]
+    part = design[rows.ravel()]
+    row_of = np.repeat(np.arange(rows.size), np.diff(part.indptr))
+    block_of = row_of // height
+    touched, place = np.unique(block_of * size + part.indices, return_inverse=True)
+    widths = np.bincount(touched // size, minlength=count)
+    firsts = np.cumsum(widths) - widths
+    # One column of `height` coefficients for each unknown that a block touches.
+    places = place * height + row_of % height
+    coefficients = np.bincount(places, part.data, len(touched) * height).astype(np.float64)
+    columns = coefficients.reshape(-1, height)
+    for width in np.unique(widths):
+        alike = np.flatnonzero(widths == width)
+        step = max(1, _CHUNK // max(1, width**2))
+        for start in range(0, len(alike), step):
+            chosen = alike[start : start + step]
+            span = firsts[chosen, None] + np.arange(width)
+            yield chosen, touched[span] % size, columns[span].transpose(0, 2, 1)
+
+
+def _symmetric_entries(inverse: NormalInverse, unknowns: Indices) -> Floats:
+    """Return the block of the inverse for each row of `unknowns`."""
+    count, width = unknowns.shape
+    first, second = np.triu_indices(width)
+    values = inverse.entries(unknowns[:, first], unknowns[:, second])
+    blocks = np.empty((count, width, width))
+    blocks[:, first, second] = values
+    blocks[:, second, first] = values
+    return blocks
