@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -12,6 +14,7 @@ from frames.core.limits import require_matrix
 from frames.leastsquares.normal import NormalInverse, Sparse
 from frames.leastsquares.pseudoinverse import Pseudoinverse
 from frames.leastsquares.sparse_inverse import SparseInverse
+from frames.leastsquares.threads import single_blas_thread
 
 __all__ = ["METHODS", "NormalInverse", "invert"]
 
@@ -23,6 +26,9 @@ _DENSE_COPIES = 10
 #: Up to this many unknowns, or above this share of elements filled, a dense route is the faster.
 _SMALL = 400
 _FULL = 0.25
+
+#: From this many unknowns, a dense route gains from several threads.
+_THREADED = 2000
 
 
 def invert(
@@ -60,11 +66,13 @@ def invert(
     if size == 0:
         return Pseudoinverse(np.empty((0, 0)), method, known, labels)
     if method == "sparse":
-        return SparseInverse(sparse.csr_array(normal), known, labels, like)
+        with single_blas_thread():
+            return SparseInverse(sparse.csr_array(normal), known, labels, like)
     what = f"The inverse by {method}"
     require_matrix(size, size, what, "use the method 'sparse'", copies=_DENSE_COPIES)
     full = normal if isinstance(normal, np.ndarray) else normal.toarray()
-    return Pseudoinverse(full, method, known, labels)
+    with single_blas_thread() if size < _THREADED else nullcontext():
+        return Pseudoinverse(full, method, known, labels)
 
 
 def _automatic(normal: Floats | Sparse) -> str:

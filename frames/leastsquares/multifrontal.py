@@ -11,11 +11,13 @@ from scipy.linalg import blas, lapack
 
 from frames.core.arrays import Floats, Indices
 from frames.leastsquares.structure import Structure
+from frames.leastsquares.threads import single_blas_thread
 
 #: A diagonal element this large, among others of 1, holds its unknown at zero far below rounding.
 HOLD = 1e60
 
 
+@single_blas_thread()
 def factorise(structure: Structure, storage: Floats, tolerance: float) -> Indices:
     """Overwrite the lower triangle in `storage` with its Cholesky factor L.
 
@@ -43,6 +45,7 @@ def factorise(structure: Structure, storage: Floats, tolerance: float) -> Indice
     return np.array(held, dtype=np.intp)
 
 
+@single_blas_thread()
 def substitute(structure: Structure, factor: Floats, right: Floats) -> None:
     """Overwrite the row-major matrix `right`, in elimination order, with ``(LL')^-1 right``."""
     steps = []
@@ -62,6 +65,7 @@ def substitute(structure: Structure, factor: Floats, right: Floats) -> None:
         blas.dtrsm(1.0, diagonal, own, side=1, trans_a=True, overwrite_b=True)
 
 
+@single_blas_thread()
 def selected_inverse(structure: Structure, factor: Floats) -> Floats:
     """Return the elements of ``Z = (LL')^-1`` on the pattern of L, stored as L is.
 
