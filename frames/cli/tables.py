@@ -1,0 +1,33 @@
+"""The options that settle what a table leaves open, shared by every verb that reads one."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+_OPTIONS = {
+    "axes": ("en|ne|...", "where x and y point: ne is x north, y east (default en)"),
+    "columns": ("LIST", "columns of a table without a header: name,x,y,z or PNEZD; - skips one"),
+    "angles": ("gon|deg|packed", "unit of angles that name none; packed is DDD.MMSS"),
+    "length_unit": ("m|ft|us-ft", "unit of lengths that name none (default m), or which foot"),
+    "decimal": ("point|comma", "the decimal mark, where 1,234 could be read either way"),
+    "date_order": ("dmy|mdy", "the order of day and month, where 01/02/2024 could be either"),
+    "encoding": ("NAME", "text encoding, such as cp1250, where it cannot be told"),
+    "sheet": ("NAME", "the sheet of a workbook that has several"),
+}
+
+
+def add_table_options(parser: argparse.ArgumentParser, *, axes: bool = True) -> None:
+    """Add the reading options. A verb that has its own ``--axes`` passes ``axes=False``."""
+    group = parser.add_argument_group("reading tables (needed only where a message asks for one)")
+    keys = tuple(key for key in _OPTIONS if axes or key != "axes")
+    for key in keys:
+        metavar, description = _OPTIONS[key]
+        group.add_argument(f"--{key.replace('_', '-')}", metavar=metavar, help=description)
+    parser.set_defaults(table_keys=keys)
+
+
+def table_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The reading options that were given, as keywords for `frames.read`."""
+    given = vars(arguments)
+    return {key: given[key] for key in arguments.table_keys if given[key] is not None}
