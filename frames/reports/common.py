@@ -1,0 +1,242 @@
+"""The parts that most reports share: points in any form, statistics and the verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from frames.core.arrays import Floats, Mask
+from frames.core.axes import axes_matrix
+from frames.core.columns import point_columns
+from frames.core.covariance import sandwich
+from frames.core.ellipses import error_ellipses
+from frames.core.ellipsoid import GRS80, horizon_at
+from frames.core.errors import counted
+from frames.core.points import Points
+from frames.core.result import Statistics
+from frames.core.units import MM, unit_size
+from frames.reports.document import Bars, Column, Facts, Map, Table
+from frames.reports.rows import Rows
+
+_POINTING = {"e": "east", "w": "west", "n": "north", "s": "south"}
+
+
+def percent(probability: float) -> str:
+    """``95 %`` for 0.95."""
+    return f"{100 * probability:.6g} %"
+
+
+def point_rows(points: Points, **extra: Any) -> Rows:
+    """The JSON's ``points``: the columns of a point table, then ``extra`` ones."""
+    return Rows({**point_columns(points), **extra})
+
+
+def component_names(points: Points) -> tuple[str, ...]:
+    """What sigmas and velocities are along: the axes x, y, z, or e, n, u."""
+    if points.form == "cartesian":
+        return points.coordinate_names
+    return ("h",) if points.dimension == 1 else ("e", "n", "u")[: points.dimension]
+
+
+def millimetre_columns(headings: Iterable[str], metres: Floats, unit: str = "mm") -> list[Column]:
+    """One column a heading from an ``(n, k)`` array in metres, with decimals to suit its size."""
+    values = np.asarray(metres) / MM
+    sizes = np.abs(values[:: 1 + len(values) // 1000])
+    sizes = sizes[sizes > 1e-4]
+    digits = 2 if len(sizes) and np.median(sizes) < 1 else 1
+    return [Column(name, part, digits, unit) for name, part in zip(headings, values.T, strict=True)]
+
+
+def ellipse_columns(ellipses: Floats, angle_unit: str = "deg", prefix: str = "") -> list[Column]:
+    """Semi-axes and bearing, from the array of `error_ellipses`."""
+    bearings = ellipses[:, 2] / unit_size(angle_unit, "angle")
+    axes = millimetre_columns([f"{prefix}a", f"{prefix}b"], ellipses[:, :2])
+    return [*axes, Column(f"{prefix}bearing", bearings, 1, angle_unit)]
+
+
+def points_table(
+    points: Points,
+    title: str = "Points",
+    *,
+    extra: Sequence[Column] = (),
+    flagged: Mask | None = None,
+    priority: Floats | None = None,
+    note: str = "",
+) -> Table:
+    """Names, coordinates, and whichever of sigmas, velocities and differing epochs there are."""
+    columns = [Column("name", points.names), *_coordinate_columns(points)]
+    components = component_names(points)
+    if points.sigmas is not None:
+        columns += millimetre_columns([f"s{name}" for name in components], points.sigmas)
+    if points.velocities is not None:
+        columns += millimetre_columns([f"v{n}" for n in components], points.velocities, "mm/yr")
+    if points.epochs is not None and len(points) and np.ptp(points.epochs) != 0:
+        columns.append(Column("epoch", points.epochs, 4))
+    return Table(title, [*columns, *extra], flagged, priority, note)
+
+
+def _coordinate_columns(points: Points) -> list[Column]:
+    columns = [
+        Column(name, values, 9, "deg") if name in ("lon", "lat") else Column(name, values, 4, "m")
+        for name, values in zip(points.coordinate_names, points.coordinates.T, strict=True)
+    ]
+    if points.form == "geographic":
+        columns[:2] = columns[1], columns[0]
+    return columns
+
+
+def points_summary(points: Points) -> str:
+    """``7 points (east, north) in EPSG:25830, from a.csv``, for a list of inputs."""
+    names = ", ".join(points.coordinate_names)
+    summary = f"{counted(len(points), 'point')} ({'geocentric ' * points.geocentric}{names})"
+    if references := list(dict.fromkeys(filter(None, [points.frame, crs_text(points)]))):
+        summary += f" in {', '.join(references)}"
+    if epochs := epoch_text(points):
+        summary += f" at {epochs}"
+    return summary if points._origin is None else f"{summary}, from {points._origin.path}"
+
+
+def crs_text(points: Points) -> str:
+    """The CRS as it was given; of WKT, only its name."""
+    crs = points.crs or ""
+    return crs.split('"')[1] if '["' in crs else crs
+
+
+def epoch_text(points: Points) -> str:
+    """The points' epoch, their span of epochs, or nothing."""
+    if points.epochs is None or not np.isfinite(points.epochs).any():
+        return ""
+    ends = dict.fromkeys(str(round(float(end(points.epochs)), 4)) for end in (np.nanmin, np.nanmax))
+    return " to ".join(ends)
+
+
+def axes_text(points: Points) -> str:
+    """Where the coordinates point, in words."""
+    if points.geocentric:
+        return "geocentric x, y, z"
+    if points.form != "cartesian":
+        return ", ".join(points.coordinate_names)
+    x, y = (_POINTING[letter] for letter in points.axes or "en")
+    return f"x {x}, y {y}" + ", z up" * (points.dimension == 3)
+
+
+def statistics_facts(
+    statistics: Statistics, *more: tuple[str, str], title: str = "Statistics"
+) -> Facts:
+    """The counts, ``vtpv``, ``sigma0`` and the global test, then ``more`` labelled statements."""
+    sigma0, test = statistics["sigma0"], statistics.get("global_test")
+    items = [
+        ("Observations", f"{statistics['observations']:,}"),
+        ("Unknowns", f"{statistics['unknowns']:,}"),
+        *([("Datum defect", str(statistics["defect"]))] if statistics["defect"] else []),
+        ("Degrees of freedom", f"{statistics['dof']:,}"),
+        ("vtpv", f"{statistics['vtpv']:.6g}"),
+        ("sigma0", "not estimable" if sigma0 is None else f"{sigma0:.4g}"),
+    ]
+    if test is not None:
+        limits = f"sigma0 should lie between {test.lower:.3f} and {test.upper:.3f}"
+        outcome = "passed" if test.passed else "failed"
+        items.append(("Global test", f"{outcome} at {percent(test.confidence)}: {limits}"))
+    return Facts(title, [*items, *more])
+
+
+def verdict(
+    statistics: Statistics, flagged: int = 0, noun: str = "observation"
+) -> tuple[str, bool | None]:
+    """A `Document`'s verdict and ``passed``, from the global test and the number of outliers."""
+    sigma0, test = statistics["sigma0"], statistics.get("global_test")
+    if sigma0 is None:
+        return f"There is no redundancy: nothing checks the {noun}s, so an error would pass.", None
+    outliers = f"No {noun} is flagged as an outlier."
+    if flagged:
+        outliers = f"{counted(flagged, noun)} {'is' if flagged == 1 else 'are'} flagged: check "
+        outliers += "it." if flagged == 1 else "them."
+    if test is None:
+        unstated = f"No sigmas were stated, so there is no global test (sigma0 {sigma0:.3g})."
+        return f"{unstated} {outliers}", False if flagged else None
+    if test.passed:
+        outcome = "passes: the residuals agree with the stated sigmas"
+    elif sigma0 > test.upper:
+        outcome = "fails: the residuals are larger than the stated sigmas allow"
+    else:
+        outcome = "fails on the safe side: the residuals are smaller than the stated sigmas imply"
+    sentence = f"The global test {outcome} (sigma0 {sigma0:.3g}). {outliers}"
+    return sentence, bool(test.passed) and not flagged
+
+
+def point_ellipses(points: Points, scale: float = 1.0) -> Floats | None:
+    """Horizontal error ellipses with bearings from north; None for heights or without sigmas."""
+    covariance = points.position_covariance
+    if covariance is None or points.dimension == 1:
+        return None
+    return error_ellipses(local_blocks(points, covariance.blocks()), scale)
+
+
+def points_figure(
+    points: Points,
+    title: str,
+    *,
+    vectors: Floats | None = None,
+    scale: float | None = 1.0,
+    ellipse_label: str = "standard ellipse",
+    **fields: Any,
+) -> Map | Bars:
+    """A plan of points in any form, or bars for heights.
+
+    ``vectors`` are in metres along the points' own axes. The points' ellipses are drawn times
+    ``scale``, or not at all for None. ``fields`` are further fields of `Map`.
+    """
+    if points.dimension == 1:
+        return _height_bars(points, title, vectors, scale, fields.get("flagged"))
+    if scale is not None and "ellipses" not in fields:
+        ellipses = point_ellipses(points, scale)
+        fields["ellipses"] = [] if ellipses is None else [(ellipse_label, ellipses)]
+    if points.geocentric:
+        positions = GRS80.geographic(points.coordinates)[:, :2]
+    else:
+        positions = points.coordinates[:, :2]
+        positions = positions @ axes_matrix(points.axes, 2).T if points.axes else positions
+    return Map(
+        title,
+        points.names,
+        positions,
+        geographic=points.geocentric or points.form == "geographic",
+        vectors=None if vectors is None else local_vectors(points, vectors),
+        **fields,
+    )
+
+
+def _height_bars(
+    points: Points, title: str, vectors: Floats | None, scale: float | None, flagged: Mask | None
+) -> Bars:
+    errors = None if points.sigmas is None or scale is None else scale * points.sigmas[:, 0] / MM
+    if vectors is not None:
+        return Bars(title, points.names, np.ravel(vectors) / MM, "mm", errors, flagged)
+    if errors is not None:
+        return Bars(f"{title}: uncertainty", points.names, errors, "mm", None, flagged)
+    return Bars(title, points.names, points.coordinates[:, 0], "m", None, flagged)
+
+
+def _local_turn(points: Points) -> Floats | None:
+    """From the points' own axes to east, north and up: one matrix, one a point, or None for I."""
+    if points.geocentric:
+        return horizon_at(points.coordinates)
+    return None if points.axes is None else axes_matrix(points.axes, points.dimension)
+
+
+def local_vectors(points: Points, vectors: Floats) -> Floats:
+    """``(n, d)`` vectors along the points' own axes, as east, north (and up)."""
+    turn = _local_turn(points)
+    if turn is None:
+        return vectors
+    # An unknown component must spoil only the directions that it takes part in.
+    terms = turn * vectors[:, None, :]
+    return np.where(turn == 0, 0.0, terms).sum(axis=2)
+
+
+def local_blocks(points: Points, blocks: Floats) -> Floats:
+    """``(n, d, d)`` covariance blocks along the points' own axes, as east, north (and up)."""
+    turn = _local_turn(points)
+    return blocks if turn is None else sandwich(turn, blocks)
