@@ -81,7 +81,7 @@ def _block_faults(blocks: Floats) -> tuple[Mask, Mask]:
     return lopsided, indefinite
 
 
-def _refuse(faulty: Mask, names: Sequence[str] | None, cause: str) -> None:
+def _refuse(faulty: Mask | np.bool_, names: Sequence[str] | None, cause: str) -> None:
     if faulty.any():
         rows = np.flatnonzero(faulty).tolist()
         labels = [str(row + 1) if names is None else names[row] for row in rows]

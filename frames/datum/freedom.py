@@ -1,0 +1,209 @@
+"""The datum defect: the motions of a whole network that its observations cannot see."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from frames.core.arrays import Floats, Mask
+from frames.core.errors import InputError
+from frames.core.similarity import PARAMETERS, choose_parameters, similarity_basis
+
+# With directions and levelling but no distance, the plan can stretch while the heights cannot.
+PLAN_SCALE = "sxy"
+_ASPECTS = {"t": "origin", "r": "orientation", "s": "scale"}
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """Free motions, each named after the similarity parameter that it changes.
+
+    ``generators`` is ``(defect, d, d + 1)``: a unit of a motion shifts the point ``x`` by
+    ``G @ [x - centre, 1]``. ``radius`` is the size of the network. ``active`` marks the
+    coordinates that exist, where not all do.
+    """
+
+    parameters: tuple[str, ...]
+    generators: Floats
+    centre: Floats
+    radius: float
+    active: Mask | None = None
+
+    @staticmethod
+    def of(
+        parameters: str | Iterable[str],
+        coordinates: Floats,
+        *,
+        about: Floats | None = None,
+        active: Mask | None = None,
+    ) -> Freedom:
+        """The named parameters, with rotations and scale ``about`` a fixed point or the centroid.
+
+        As in the thesis's cases, give ``about`` whenever a translation is not among them.
+        """
+        names = choose_parameters(parameters, coordinates.shape[1])
+        centre, radius = _extent(coordinates, active)
+        centre = centre if about is None else np.asarray(about, dtype=float)
+        return Freedom(names, _generators(names, len(centre)), centre, radius, active)
+
+    @property
+    def defect(self) -> int:
+        return len(self.parameters)
+
+    @property
+    def units(self) -> Floats:
+        """The amount of each parameter that moves the points by about a metre."""
+        return np.array([1.0 if name[0] == "t" else 1 / self.radius for name in self.parameters])
+
+    def basis(self, coordinates: Floats) -> Floats:
+        """``(n, d, defect)``: E transposed, centred and in `units`, so well conditioned."""
+        return self._shifts(coordinates, self.generators * self.units[:, None, None])
+
+    def textbook_basis(self, coordinates: Floats, pivot: Floats | None = None) -> Floats:
+        """E transposed in metres and radians, turning about ``pivot`` or the origin.
+
+        Along an axis whose translation is not free, rotation and scale keep their own centre.
+        """
+        dimension = len(self.centre)
+        lever = self.centre - (0.0 if pivot is None else pivot)
+        free = [name in self.parameters for name in PARAMETERS[dimension][:dimension]]
+        generators = self.generators.copy()
+        generators[:, :, -1] += generators[:, :, :-1] @ lever * free
+        return self._shifts(coordinates, generators)
+
+    def offset(self, coordinates: Floats, values: Mapping[str, float], pivot: Any = None) -> Floats:
+        """``E' PT*``: the ``(n, d)`` shifts for adopted values of the free parameters."""
+        if bound := [name for name in values if values[name] and name not in self.parameters]:
+            raise InputError(
+                f"the offset sets {', '.join(bound)}, which the datum cannot choose: "
+                f"the free parameters are {', '.join(self.parameters) or 'none'}"
+            )
+        amounts = [values.get(name, 0.0) for name in self.parameters]
+        return self.textbook_basis(coordinates, pivot) @ np.array(amounts)
+
+    def move(self, coordinates: Floats, amounts: Floats) -> tuple[Floats, Floats]:
+        """Coordinates after a finite motion by ``amounts`` of `basis`, and its linear part.
+
+        Unlike adding ``basis @ amounts``, this keeps the shape exactly.
+        """
+        dimension = len(self.centre)
+        generator = np.zeros((dimension + 1, dimension + 1))
+        generator[:-1] = np.tensordot(amounts * self.units, self.generators, 1)
+        change = (scipy.linalg.expm(generator) - np.eye(dimension + 1))[:-1]
+        moved = coordinates + self._shifts(coordinates, change[None])[:, :, 0]
+        return moved, np.eye(dimension) + change[:, :-1]
+
+    def describe(self) -> str:
+        """What is free, in words: ``origin and orientation are free (tx, ty, r)``."""
+        if not self.parameters:
+            return "nothing is free"
+        *first, last = dict.fromkeys(_ASPECTS[name[0]] for name in self.parameters)
+        subject = f"{', '.join(first)} and {last} are" if first else f"{last} is"
+        return f"{subject} free ({', '.join(self.parameters)})"
+
+    def restricted(self, combinations: Floats) -> Freedom:
+        """The freedom that is left when only these combinations (columns) of `basis` are free."""
+        rows, leading = _echelon(combinations.T)
+        units = self.units
+        mixture = rows * units / units[leading][:, None]
+        names = tuple(self.parameters[column] for column in leading)
+        generators = np.tensordot(mixture, self.generators, 1)
+        return Freedom(names, generators, self.centre, self.radius, self.active)
+
+    def _shifts(self, coordinates: Floats, generators: Floats) -> Floats:
+        reduced = np.nan_to_num(coordinates - self.centre)
+        shifts = np.tensordot(reduced, generators[:, :, :-1].T, 1) + generators[:, :, -1].T
+        return shifts if self.active is None else shifts * self.active[:, :, None]
+
+
+def find_freedom(
+    coordinates: Floats,
+    design: Any,
+    *,
+    nuisance: Any = None,
+    held: Mask | None = None,
+    active: Mask | None = None,
+    tolerance: float = 1e-9,
+) -> Freedom:
+    """The similarity motions that change no observation and move no ``held`` coordinate.
+
+    ``design`` is the sparse ``(m, n d)`` derivative of the observations by every coordinate,
+    held ones too. ``nuisance`` is the sparse derivative by unknowns that share no observation,
+    such as the orientations of direction sets.
+    """
+    count, dimension = coordinates.shape
+    names = PARAMETERS[dimension] + ((PLAN_SCALE,) if dimension == 3 else ())
+    centre, radius = _extent(coordinates, active)
+    every = Freedom(names, _generators(names, dimension), centre, radius, active)
+    flat = every.basis(coordinates).reshape(count * dimension, len(names))
+    effective = _independent_columns(flat, tolerance)
+    candidates = every.restricted(np.eye(len(names))[:, effective])
+    flat = flat[:, effective]
+
+    response = design @ flat
+    if nuisance is not None and nuisance.shape[1]:
+        squares = np.asarray(nuisance.multiply(nuisance).sum(axis=0)).reshape(-1, 1)
+        response -= nuisance @ (nuisance.T @ response / np.where(squares > 0, squares, 1.0))
+    norms = np.sqrt(np.asarray(design.multiply(design).sum(axis=1))).reshape(-1, 1)
+    response /= np.where(norms > 0, norms, 1.0)
+    if held is not None:
+        response = np.vstack([response, flat[held.ravel()]])
+    return candidates.restricted(null_combinations(response, tolerance))
+
+
+def null_combinations(matrix: Floats, tolerance: float) -> Floats:
+    """Orthonormal columns ``c`` with ``|matrix @ c|`` under ``tolerance``."""
+    if matrix.size == 0:
+        return np.eye(matrix.shape[1])
+    _, values, vectors = np.linalg.svd(np.linalg.qr(matrix, mode="r"))
+    return vectors[np.count_nonzero(values > tolerance) :].T
+
+
+def _extent(coordinates: Floats, active: Mask | None) -> tuple[Floats, float]:
+    present = ~np.isnan(coordinates) if active is None else active & ~np.isnan(coordinates)
+    centre = np.where(present, coordinates, 0.0).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
+    squares = np.where(present, coordinates - centre, 0.0) ** 2
+    radius = float(np.sqrt(squares.sum() / max(len(coordinates), 1)))
+    return centre, radius if radius > 1e-6 else 1.0
+
+
+def _generators(names: tuple[str, ...], dimension: int) -> Floats:
+    corners = np.vstack([np.eye(dimension), np.zeros(dimension)])
+    plain = ["s" if name == PLAN_SCALE else name for name in names]
+    generators = similarity_basis(corners, plain).T.copy()
+    generators[:, :, :-1] -= generators[:, :, -1:]
+    if PLAN_SCALE in names:
+        generators[names.index(PLAN_SCALE), 2] = 0.0
+    return generators
+
+
+def _independent_columns(matrix: Floats, tolerance: float) -> list[int]:
+    """The first columns that span the rest. Two points, say, cannot turn about their own line."""
+    triangle = np.linalg.qr(matrix, mode="r")
+    chosen: list[int] = []
+    for column in range(matrix.shape[1]):
+        if not null_combinations(triangle[:, [*chosen, column]], tolerance).size:
+            chosen.append(column)
+    return chosen
+
+
+def _echelon(rows: Floats) -> tuple[Floats, list[int]]:
+    """Reduced echelon form from the last column back, so that a motion is named after its scale
+    or rotation before its translation. Returns the rows and their leading columns, ascending."""
+    rows = rows.copy()
+    leading: list[int] = []
+    for done in range(len(rows)):
+        sizes = np.linalg.norm(rows[done:], axis=0)
+        column = int(np.flatnonzero(sizes > 1e-4 * sizes.max())[-1])
+        best = done + int(np.abs(rows[done:, column]).argmax())
+        rows[[done, best]] = rows[[best, done]]
+        unit = rows[done] / rows[done, column]
+        rows -= np.outer(rows[:, column], unit)
+        rows[done] = unit
+        leading.append(column)
+    rows[np.abs(rows) < 1e-14] = 0.0
+    return rows[np.argsort(leading)], sorted(leading)

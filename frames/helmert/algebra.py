@@ -1,0 +1,182 @@
+"""New transformations from old: inverse, product, and another pivot, epoch or convention."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+
+from frames.core.arrays import Floats, read_only
+from frames.core.errors import InputError
+from frames.helmert.model import Model
+from frames.helmert.state import State, all_names
+
+Factors = list[tuple[State, bool]]
+
+
+def inverse(state: State) -> State:
+    """The true inverse. A pivot other than the origin moves to its own image."""
+    shift = state.values[: state.model.dimension]
+    pivot = state.pivot + shift if state.pivot.any() else state.pivot
+    result = _product([(state, True)], state.model, pivot)
+    return replace(result, source_axes=state.target_axes, target_axes=state.source_axes)
+
+
+def compose(first: State, second: State) -> State:
+    """``first`` and then ``second``, whose errors are taken to be independent."""
+    if first.model.dimension != second.model.dimension:
+        raise InputError(
+            f"cannot compose transformations in {first.model.dimension}D "
+            f"and {second.model.dimension}D"
+        )
+    between = (first.target_axes or "en", second.source_axes or "en")
+    if between[0] != between[1]:
+        raise InputError(
+            "the first transformation ends in axes {}, the second starts in {}".format(*between)
+        )
+    model = Model(
+        first.model.dimension,
+        first.model.convention or second.model.convention,
+        any(state.model.exact and state.rotates for state in (first, second))
+        or (first.model.exact and second.model.exact),
+    )
+    result = _product([(first, False), (second, False)], model, first.pivot)
+    return replace(result, source_axes=first.source_axes, target_axes=second.target_axes)
+
+
+def restate(state: State, model: Model, pivot: Floats) -> State:
+    """The same transformation, with its parameters in another model or about another pivot."""
+    if model == state.model and np.array_equal(pivot, state.pivot):
+        return state
+    result = _product([(state, False)], model, pivot)
+    if model.exact == state.model.exact and not _curves(state, model, pivot):
+        result = replace(result, steps=state.steps)
+    return replace(result, source_axes=state.source_axes, target_axes=state.target_axes)
+
+
+def at_epoch(state: State, epoch: float) -> State:
+    """The same transformation with another reference epoch."""
+    size = len(state.model.names)
+    jacobian = np.eye(2 * size) + state.elapsed(epoch) * np.eye(2 * size, k=size)
+    names = {*state.names, *(name[1:] for name in state.names if name[0] == "d")}
+    covariance = None if state.covariance is None else jacobian @ state.covariance @ jacobian.T
+    # The parameters nearest to a chain of steps are not quite linear in time.
+    vector = nearest_vector(state, epoch) if state.steps else jacobian @ state.vector
+    return _finished(replace(state, epoch=epoch), vector, covariance, names)
+
+
+def frozen(state: State, epoch: float) -> State:
+    """The transformation at one epoch, without rates."""
+    moved = at_epoch(state, epoch)
+    keep = np.repeat([1.0, 0.0], len(state.model.names))
+    covariance = None if moved.covariance is None else moved.covariance * keep * keep[:, None]
+    vector = moved.vector * keep
+    steps = tuple((frozen(step, epoch), inverted) for step, inverted in state.steps)
+    names = {name for name in moved.names if name[0] != "d"}
+    return _finished(replace(moved, steps=steps), vector, covariance, names)
+
+
+def nearest_vector(state: State, epoch: float | None) -> Floats:
+    """The parameters and rates that come nearest to a state's steps at an epoch."""
+    factors = [(at_epoch(step, epoch) if epoch else step, flag) for step, flag in state.steps]
+    return _product(factors, state.model, state.pivot).vector
+
+
+def _curves(state: State, model: Model, pivot: Floats) -> bool:
+    """Whether restating makes parameters that were linear in time slightly curved."""
+    turned = model.convention != state.model.convention and model.exact and model.dimension == 3
+    return state.time_dependent and (turned or not np.array_equal(pivot, state.pivot))
+
+
+def _product(factors: Factors, model: Model, pivot: Floats) -> State:
+    """The product of factors, first to last, each perhaps inverted."""
+    states = [state for state, _ in factors]
+    moving = [state for state in states if state.time_dependent]
+    epoch = next((state.epoch for state in [*moving, *states] if state.epoch is not None), None)
+    factors = [
+        (at_epoch(state, epoch) if epoch and state.time_dependent else state, inverted)
+        for state, inverted in factors
+    ]
+    names = {name for state in states for name in state.names}
+    draft = State(model, tuple(names), np.zeros(2 * len(model.names)), read_only(pivot), epoch)
+    values, jacobian = _linearised(factors, draft, epoch)
+    rates = jacobian @ np.concatenate([state.rates for state, _ in factors])
+    covariance = None
+    if any(state.covariance is not None for state in states):
+        covariance = _covariance(factors, draft, jacobian)
+    closed = not moving and all(
+        not state.steps and ((state.model.exact and model.exact) or not state.rotates)
+        for state in states
+    )
+    steps = tuple(
+        (step, flag != inverted)
+        for state, inverted in factors
+        for step, flag in (reversed(state.chain) if inverted else state.chain)
+    )
+    if len(steps) == 1 and steps[0][0].model == model and not steps[0][1]:
+        closed = closed or np.array_equal(steps[0][0].pivot, pivot)
+    draft = replace(draft, steps=() if closed else steps)
+    return _finished(draft, np.concatenate([values, rates]), covariance, names)
+
+
+def _linearised(factors: Factors, draft: State, epoch: float | None) -> tuple[Floats, Floats]:
+    """The product's parameters at an epoch, and their derivatives by those of the factors."""
+    size = draft.model.dimension
+    total = _shift(draft.pivot)
+    changes = np.zeros((0, size + 1, size + 1))
+    for state, inverted in factors:
+        matrix = state.matrix(epoch)
+        own = np.zeros((len(state.model.names), size + 1, size + 1))
+        own[:, :size] = state.derivatives(epoch) @ _shift(-state.pivot)
+        if inverted:
+            matrix = np.linalg.inv(matrix)
+            own = -matrix @ own @ matrix
+        changes = np.concatenate([matrix @ changes, own @ total])
+        total = matrix @ total
+    values = draft.model.values(total[:size, :size], total[:size, size] - draft.pivot)
+    result = replace(draft, vector=np.concatenate([values, np.zeros_like(values)]))
+    # The translation is the last column itself; the rest follow from the matrix alone.
+    tangent = result.derivatives(None)[size:, :, :size].reshape(len(values) - size, -1)
+    turning = changes[:, :size, :size].reshape(len(changes), -1) @ np.linalg.pinv(tangent)
+    turning[np.abs(turning) < 1e-15] = 0.0
+    return values, np.hstack([changes[:, :size, size], turning]).T
+
+
+def _covariance(factors: Factors, draft: State, jacobian: Floats) -> Floats:
+    size = len(draft.model.names)
+    drift = np.zeros_like(jacobian)
+    if draft.epoch is not None and draft.time_dependent:
+        later, earlier = (
+            _linearised(factors, draft, draft.epoch + years)[1] for years in (0.5, -0.5)
+        )
+        drift = later - earlier
+    columns = [
+        np.block([[own, 0 * own], [change, own]])
+        for own, change in zip(
+            np.hsplit(jacobian, len(factors)), np.hsplit(drift, len(factors)), strict=True
+        )
+    ]
+    errorless = np.zeros((2 * size, 2 * size))
+    joint = scipy.linalg.block_diag(
+        *(errorless if state.covariance is None else state.covariance for state, _ in factors)
+    )
+    whole = np.hstack(columns)
+    return whole @ joint @ whole.T
+
+
+def _finished(draft: State, vector: Floats, covariance: Floats | None, names: set[str]) -> State:
+    """A state whose names are ``names`` and whatever else has gained a value or a variance."""
+    used = vector != 0
+    if covariance is not None:
+        covariance = read_only((covariance + covariance.T) / 2)
+        used |= np.diagonal(covariance) > 0
+    known = all_names(draft.model.dimension)
+    kept = tuple(name for name, flag in zip(known, used, strict=True) if flag or name in names)
+    return replace(draft, names=kept, vector=read_only(vector), covariance=covariance)
+
+
+def _shift(offset: Floats) -> Floats:
+    matrix = np.eye(len(offset) + 1)
+    matrix[:-1, -1] = offset
+    return matrix

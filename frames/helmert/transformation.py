@@ -1,0 +1,281 @@
+"""The Helmert transformation as a value."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from frames.core.arrays import Floats
+from frames.core.epochs import Epoch, decimal_year, decimal_years
+from frames.core.errors import InputError, choose
+from frames.core.files import PathLike
+from frames.core.points import Points
+from frames.helmert import algebra, proj, propagation, storage, wkt
+from frames.helmert.model import CONVENTIONS
+from frames.helmert.state import State, build
+
+
+class Helmert:
+    """``X = pivot + t + (1 + s) R (x - pivot)``, from source ``x`` to target ``X``. Immutable.
+
+    Bursa-Wolf is the pivot at the origin, and Molodensky-Badekas any other.
+    ``a.then(b)`` applies ``a`` first. Signs and units are in docs/conventions.md.
+
+    Parameters
+    ----------
+    **parameters
+        Any of ``tx ty tz rx ry rz s`` in 3D, ``tx ty r s`` in 2D or ``tz s`` in 1D, and their
+        rates ``dtx`` ... Numbers are metres, radians and scale - 1 (a year); a text names its
+        unit, as in ``rz="0.5arcsec"`` or ``dtx="1.2mm/yr"``.
+    dimension
+        By default that of the pivot, 2 if ``r`` is given, and otherwise 3.
+    convention
+        ``"position-vector"`` or ``"coordinate-frame"``. Rotations need it.
+    exact
+        False for the small-angle matrix, which the agencies' published parameters assume.
+    pivot
+        The point, in metres, that rotation and scale act about.
+    epoch
+        The reference epoch. Rates need it.
+    covariance, sigmas
+        The matrix in the order that the parameters are given, or a sigma for each by name.
+    source_axes, target_axes
+        Where x and y point on each side, if not east and north (``"ne"``). The parameters and
+        the pivot are in east and north all the same.
+
+    Examples
+    --------
+    >>> turn = Helmert(tx=10, r="100gon", convention="position-vector")
+    >>> turn.apply([[1, 0]]).round(9)
+    array([[10.,  1.]])
+    """
+
+    __slots__ = ("_state",)
+    _state: State
+
+    def __init__(
+        self,
+        *,
+        dimension: int | None = None,
+        convention: str | None = None,
+        exact: bool = True,
+        pivot: ArrayLike | None = None,
+        epoch: Epoch | None = None,
+        covariance: ArrayLike | None = None,
+        sigmas: Mapping[str, float | str] | None = None,
+        source_axes: str | None = None,
+        target_axes: str | None = None,
+        **parameters: float | str,
+    ) -> None:
+        self._state = build(
+            parameters,
+            dimension=dimension,
+            convention=convention,
+            exact=exact,
+            pivot=pivot,
+            epoch=epoch,
+            covariance=covariance,
+            sigmas=sigmas,
+            source_axes=source_axes,
+            target_axes=target_axes,
+        )
+
+    @classmethod
+    def _of(cls, state: State) -> Helmert:
+        helmert = cls.__new__(cls)
+        helmert._state = state
+        return helmert
+
+    @classmethod
+    def from_proj(cls, text: str) -> Helmert:
+        """From ``+proj=helmert``, ``+proj=molobadekas``, a pipeline of them, or ``+towgs84``."""
+        return cls._of(proj.from_proj(text))
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Helmert:
+        """From what `as_dict` gives."""
+        return cls._of(storage.from_dict(content))
+
+    @classmethod
+    def load(cls, path: PathLike) -> Helmert:
+        """From a TOML file. A key that is not known is an error."""
+        return cls._of(storage.load(path))
+
+    @property
+    def dimension(self) -> int:
+        """1, 2 or 3."""
+        return self._state.model.dimension
+
+    @property
+    def convention(self) -> str | None:
+        """``position-vector`` or ``coordinate-frame``; it may be None if nothing rotates."""
+        return self._state.model.convention
+
+    @property
+    def exact(self) -> bool:
+        """Whether R is a true rotation rather than the small-angle matrix."""
+        return self._state.model.exact
+
+    @property
+    def pivot(self) -> Floats:
+        """The point that rotation and scale act about, in metres."""
+        return self._state.pivot
+
+    @property
+    def epoch(self) -> float | None:
+        """The reference epoch, as a decimal year."""
+        return self._state.epoch
+
+    @property
+    def time_dependent(self) -> bool:
+        """Whether there are rates, so that points need an epoch."""
+        return self._state.time_dependent
+
+    @property
+    def source_axes(self) -> str | None:
+        """Where x and y of the source point, if that was declared."""
+        return self._state.source_axes
+
+    @property
+    def target_axes(self) -> str | None:
+        """Where x and y of the target point, if that was declared."""
+        return self._state.target_axes
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The parameters and rates in use, in metres, radians and years."""
+        state = self._state
+        return dict(zip(state.names, state.vector[state.slots].tolist(), strict=True))
+
+    @property
+    def covariance(self) -> Floats | None:
+        """The covariance in the order of `parameters`, or None if it is not known."""
+        state = self._state
+        return (
+            None if state.covariance is None else state.covariance[np.ix_(state.slots, state.slots)]
+        )
+
+    @property
+    def sigmas(self) -> dict[str, float] | None:
+        """The standard deviations by name, or None if they are not known."""
+        if (covariance := self.covariance) is None:
+            return None
+        deviations = np.sqrt(np.maximum(np.diagonal(covariance), 0.0))
+        return dict(zip(self._state.names, deviations.tolist(), strict=True))
+
+    @property
+    def correlations(self) -> Floats | None:
+        """The correlation coefficients in the order of `parameters`, or None."""
+        if (covariance := self.covariance) is None:
+            return None
+        variances = np.diagonal(covariance)
+        scale = 1 / np.sqrt(np.where(variances > 0, variances, np.inf))
+        correlations = np.clip(covariance * scale * scale[:, None], -1.0, 1.0)
+        np.fill_diagonal(correlations, 1.0)
+        return correlations
+
+    @overload
+    def apply(self, points: Points, epoch: Any = None) -> Points: ...
+
+    @overload
+    def apply(self, points: ArrayLike, epoch: Any = None) -> Floats: ...
+
+    def apply(self, points: Any, epoch: Any = None) -> Points | Floats:
+        """Transform points, or a plain ``(n, d)`` array into another.
+
+        Points carry their velocities, their own covariance and that of the parameters, which
+        are taken to be independent of them; for the points of a fit, use its ``points``.
+        ``epoch`` is that of the coordinates, one or one a point, if they do not have it.
+        """
+        if isinstance(getattr(points, "points", None), Points):
+            return propagation.transform_points(self._state, points.points, epoch)
+        return propagation.transform_array(self._state, points, epoch)
+
+    def inverse(self) -> Helmert:
+        """The true inverse, from target to source."""
+        return self._of(algebra.inverse(self._state))
+
+    def then(self, other: Helmert) -> Helmert:
+        """This transformation followed by ``other``, with independent errors.
+
+        If only one of them has a covariance, the result's holds that one's share alone.
+        """
+        return self._of(algebra.compose(self._state, other._state))
+
+    def with_pivot(self, pivot: ArrayLike | None) -> Helmert:
+        """The same transformation about another pivot; None is the origin (Bursa-Wolf)."""
+        checked = build({}, dimension=self.dimension, pivot=pivot).pivot
+        return self._of(algebra.restate(self._state, self._state.model, checked))
+
+    def with_convention(self, convention: str) -> Helmert:
+        """The same transformation with its rotations in the given convention."""
+        model = replace(self._state.model, convention=choose(convention, CONVENTIONS, "convention"))
+        return self._of(algebra.restate(self._state, model, self.pivot))
+
+    def with_epoch(self, epoch: Epoch) -> Helmert:
+        """The same transformation with another reference epoch."""
+        return self._of(algebra.at_epoch(self._state, decimal_year(epoch)))
+
+    def frozen_at(self, epoch: Epoch) -> Helmert:
+        """The transformation without rates that equals this one at one epoch."""
+        return self._of(algebra.frozen(self._state, decimal_year(epoch)))
+
+    def affine(self, epoch: Any = None) -> tuple[Floats, Floats]:
+        """The matrix and the offset of ``X = matrix @ x + offset``, at one epoch or at each."""
+        if self.time_dependent and epoch is None:
+            raise InputError("this transformation changes with time; give an epoch")
+        epochs = None if epoch is None else decimal_years(epoch)
+        matrix = self._state.in_table_axes(self._state.matrix(epochs))
+        return matrix[..., :-1, :-1], matrix[..., :-1, -1]
+
+    def as_proj(self) -> str:
+        """A PROJ string that moves points as `apply` does. PROJ has no place for covariance."""
+        return proj.to_proj(self._state)
+
+    def as_towgs84(self, *, tolerance: float = 1e-3) -> str:
+        """``+towgs84=...``; refused if a point on the Earth could be ``tolerance`` metres off."""
+        return proj.to_towgs84(self._state, tolerance)
+
+    def as_wkt(
+        self,
+        source_crs: Any = None,
+        target_crs: Any = None,
+        *,
+        name: str = "Helmert transformation",
+        tolerance: float = 1e-3,
+    ) -> str:
+        """A WKT2 coordinate operation; refused if a point could be ``tolerance`` metres off."""
+        return wkt.to_wkt(self._state, source_crs, target_crs, name, tolerance)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The content of the saved file, as plain values."""
+        return storage.to_dict(self._state)
+
+    def save(self, path: PathLike) -> None:
+        """Write a TOML file that `load` reads back exactly, covariance included."""
+        storage.save(self._state, path)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Helmert) and self.as_dict() == other.as_dict()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.parameters.items()))
+
+    def __repr__(self) -> str:
+        options = {
+            "dimension": self.dimension if self.dimension < 3 else None,
+            "convention": self.convention,
+            "exact": None if self.exact else False,
+            "pivot": self.pivot.tolist() if self.pivot.any() else None,
+            "epoch": self.epoch,
+            "source_axes": self.source_axes,
+            "target_axes": self.target_axes,
+        }
+        items = self.parameters | {
+            key: value for key, value in options.items() if value is not None
+        }
+        return f"Helmert({', '.join(f'{key}={value!r}' for key, value in items.items())})"

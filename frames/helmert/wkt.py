@@ -1,0 +1,143 @@
+"""WKT2 (ISO 19162:2019) coordinate operations, under EPSG's method and parameter codes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from frames.core.errors import InputError
+from frames.core.units import ARCSEC, PPM
+from frames.helmert.model import COORDINATE_FRAME, POSITION_VECTOR, Model
+from frames.helmert.proj import FAITHFUL, number, simplified
+from frames.helmert.state import State
+
+Unit = tuple[str, str, float]
+Parameter = tuple[str, int, float, Unit]
+
+_YEAR_SECONDS = 31556925.445
+_METRE: Unit = ("LENGTHUNIT", "metre", 1.0)
+_ARCSEC: Unit = ("ANGLEUNIT", "arc-second", ARCSEC)
+_PPM: Unit = ("SCALEUNIT", "parts per million", PPM)
+_UNITY: Unit = ("SCALEUNIT", "unity", 1.0)
+_SEVEN = [
+    *((f"{axis}-axis translation", _METRE, "metres per year") for axis in "XYZ"),
+    *((f"{axis}-axis rotation", _ARCSEC, "arc-seconds per year") for axis in "XYZ"),
+    ("Scale difference", _PPM, "parts per million per year"),
+]
+_METHODS = {
+    ("static", POSITION_VECTOR): ("Position Vector transformation (geocentric domain)", 1033),
+    ("static", COORDINATE_FRAME): ("Coordinate Frame rotation (geocentric domain)", 1032),
+    ("rates", POSITION_VECTOR): ("Time-dependent Position Vector tfm (geocentric)", 1053),
+    ("rates", COORDINATE_FRAME): ("Time-dependent Coordinate Frame rotation (geocen)", 1056),
+    ("pivot", POSITION_VECTOR): ("Molodensky-Badekas (PV geocentric domain)", 1061),
+    ("pivot", COORDINATE_FRAME): ("Molodensky-Badekas (CF geocentric domain)", 1034),
+    ("exact", COORDINATE_FRAME): ("Coordinate Frame rotation full matrix (geocen)", 1132),
+}
+
+
+def to_wkt(state: State, source_crs: Any, target_crs: Any, name: str, tolerance: float) -> str:
+    """The operation between two CRSs; without them, between unnamed Cartesian systems."""
+    size = state.model.dimension
+    if {state.source_axes, state.target_axes} - {None, "en"}:
+        raise InputError("WKT2 cannot carry this transformation's axes; use the PROJ string")
+    if size < 3 and state.time_dependent:
+        raise InputError(f"WKT2 has no {size}D method with rates; fix the parameters at one epoch")
+    method, parameters = {1: _heights, 2: _plane, 3: _spatial}[size](state, tolerance)
+    lines = [
+        f"COORDINATEOPERATION[{_quoted(name)}",
+        f"SOURCECRS[{_crs(source_crs, size, 'source')}]",
+        f"TARGETCRS[{_crs(target_crs, size, 'target')}]",
+        f'METHOD["{method[0]}",ID["EPSG",{method[1]}]]',
+    ]
+    for label, code, value, (kind, unit, factor) in parameters:
+        unit_text = f'{kind}["{unit}",{factor!r}]'
+        lines.append(f'PARAMETER["{label}",{number(value)},{unit_text},ID["EPSG",{code}]]')
+    return ",\n    ".join(lines) + "]"
+
+
+def _spatial(state: State, tolerance: float) -> tuple[tuple[str, int], list[Parameter]]:
+    convention = state.model.convention or POSITION_VECTOR
+    kind = "rates" if state.time_dependent else "pivot" if state.pivot.any() else "static"
+    pivot = state.pivot if kind == "pivot" else np.zeros(3)
+    # The usual methods are small-angle. Only a static rotation has an exact one to fall back on.
+    has_exact = state.model.exact and kind != "rates"
+    try:
+        limit = FAITHFUL if has_exact else tolerance
+        plain = simplified(state, Model(3, convention, False), pivot, "WKT2", limit)
+    except InputError:
+        if not has_exact:
+            raise
+        kind, convention = "exact", COORDINATE_FRAME
+        plain = simplified(state, Model(3, convention, True), np.zeros(3), "WKT2", tolerance)
+    parameters: list[Parameter] = [
+        (label, 8605 + slot, plain.values[slot] / unit[2], unit)
+        for slot, (label, unit, _) in enumerate(_SEVEN)
+    ]
+    if kind == "pivot":
+        for axis, code in enumerate((8617, 8618, 8667)):
+            parameters.append(
+                (f"Ordinate {axis + 1} of evaluation point", code, pivot[axis], _METRE)
+            )
+    if kind == "rates" and plain.epoch is not None:
+        for slot, (label, unit, per_year) in enumerate(_SEVEN):
+            rate_unit = (unit[0], per_year, unit[2] / _YEAR_SECONDS)
+            value = plain.rates[slot] / unit[2]
+            parameters.append((f"Rate of change of {label}", 1040 + slot, value, rate_unit))
+        year = ("TIMEUNIT", "year", _YEAR_SECONDS)
+        parameters.append(("Parameter reference epoch", 1047, plain.epoch, year))
+    return _METHODS[kind, convention], parameters
+
+
+def _plane(state: State, tolerance: float) -> tuple[tuple[str, int], list[Parameter]]:
+    plain = simplified(state, Model(2, COORDINATE_FRAME, True), np.zeros(2), "WKT2", tolerance)
+    east, north, angle, scale = plain.values
+    return ("Similarity transformation", 9621), [
+        ("Ordinate 1 of evaluation point in target CRS", 8621, east, _METRE),
+        ("Ordinate 2 of evaluation point in target CRS", 8622, north, _METRE),
+        ("Scale factor for source CRS axes", 1061, 1 + scale, _UNITY),
+        ("Rotation angle of source CRS axes", 8614, angle / ARCSEC, _ARCSEC),
+    ]
+
+
+def _heights(state: State, tolerance: float) -> tuple[tuple[str, int], list[Parameter]]:
+    if state.values[-1]:
+        raise InputError(
+            f"WKT2's vertical offset has no scale, and heights would be off by "
+            f"{abs(state.values[-1]) * 1000:.3g} m a kilometre; use the PROJ string"
+        )
+    return ("Vertical Offset", 9616), [("Vertical Offset", 8603, state.values[0], _METRE)]
+
+
+def _crs(crs: Any, size: int, side: str) -> str:
+    if crs is None:
+        return _unnamed(size, side)
+    import pyproj
+
+    try:
+        system = pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f"pyproj does not know the {side} CRS {crs!r}") from None
+    fits = {1: system.is_vertical, 2: system.is_projected, 3: system.is_geocentric}[size]
+    in_metres = all(axis.unit_conversion_factor == 1 for axis in system.axis_info)
+    if not (fits and in_metres) or (size == 2 and system.axis_info[0].direction != "east"):
+        wanted = {1: "vertical", 2: "projected, with east first,", 3: "geocentric"}[size]
+        raise InputError(f"the {side} CRS must be {wanted} and in metres; {system.name} is not")
+    return system.to_wkt("WKT2_2019")
+
+
+def _unnamed(size: int, side: str) -> str:
+    metre = 'LENGTHUNIT["metre",1]'
+    name = f'"unnamed {side}"'
+    if size == 1:
+        return f'VERTCRS[{name},VDATUM[{name}],CS[vertical,1],AXIS["(H)",up],{metre}]'
+    if size == 2:
+        return f'ENGCRS[{name},EDATUM[{name}],CS[Cartesian,2],AXIS["(E)",east],AXIS["(N)",north],{metre}]'
+    # WKT2 demands an ellipsoid, though none enters a geocentric operation.
+    datum = f'DATUM[{name},ELLIPSOID["GRS 1980",6378137,298.257222101]]'
+    axes = ",".join(f'AXIS["({axis})",geocentric{axis}]' for axis in "XYZ")
+    return f"GEODCRS[{name},{datum},CS[Cartesian,3],{axes},{metre}]"
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
