@@ -183,7 +183,7 @@ def _generators(names: tuple[str, ...], dimension: int) -> Floats:
 
 def _independent_columns(matrix: Floats, tolerance: float) -> list[int]:
     """The first columns that span the rest. Two points, say, cannot turn about their own line."""
-    triangle = np.linalg.qr(matrix, mode="r")
+    triangle = np.asarray(np.linalg.qr(matrix, mode="r"))
     chosen: list[int] = []
     for column in range(matrix.shape[1]):
         if not null_combinations(triangle[:, [*chosen, column]], tolerance).size:

@@ -60,7 +60,7 @@ def at_epoch(state: State, epoch: float) -> State:
     size = len(state.model.names)
     jacobian = np.eye(2 * size) + state.elapsed(epoch) * np.eye(2 * size, k=size)
     names = {*state.names, *(name[1:] for name in state.names if name[0] == "d")}
-    covariance = None if state.covariance is None else jacobian @ state.covariance @ jacobian.T
+    covariance = None if state.covariance is None else _propagated(jacobian, state.covariance)
     # The parameters nearest to a chain of steps are not quite linear in time.
     vector = nearest_vector(state, epoch) if state.steps else jacobian @ state.vector
     return _finished(replace(state, epoch=epoch), vector, covariance, names)
@@ -130,7 +130,7 @@ def _linearised(factors: Factors, draft: State, epoch: float | None) -> tuple[Fl
         own = np.zeros((len(state.model.names), size + 1, size + 1))
         own[:, :size] = state.derivatives(epoch) @ _shift(-state.pivot)
         if inverted:
-            matrix = np.linalg.inv(matrix)
+            matrix = np.asarray(np.linalg.inv(matrix), dtype=float)
             own = -matrix @ own @ matrix
         changes = np.concatenate([matrix @ changes, own @ total])
         total = matrix @ total
@@ -161,8 +161,16 @@ def _covariance(factors: Factors, draft: State, jacobian: Floats) -> Floats:
     joint = scipy.linalg.block_diag(
         *(errorless if state.covariance is None else state.covariance for state, _ in factors)
     )
-    whole = np.hstack(columns)
-    return whole @ joint @ whole.T
+    return _propagated(np.hstack(columns), joint)
+
+
+def _propagated(jacobian: Floats, covariance: Floats) -> Floats:
+    """``J C J'`` through a root of C, so that rounding cannot make it indefinite."""
+    sigmas = np.sqrt(np.maximum(np.diagonal(covariance), 0.0))
+    divisors = np.where(sigmas > 0, sigmas, 1.0)
+    values, vectors = np.linalg.eigh(covariance / divisors / divisors[:, None])
+    root = jacobian * sigmas @ vectors * np.sqrt(np.maximum(values, 0.0))
+    return root @ root.T
 
 
 def _finished(draft: State, vector: Floats, covariance: Floats | None, names: set[str]) -> State:

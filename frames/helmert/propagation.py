@@ -97,7 +97,7 @@ def parameter_coefficients(state: State, epoch: Any, velocities: bool) -> Floats
         return position[..., state.slots]
     drift = np.zeros_like(now)
     if state.time_dependent:
-        when = state.epoch if epoch is None else epoch
+        when: Any = state.epoch if epoch is None else epoch
         drift = np.swapaxes(state.derivatives(when + 0.5) - state.derivatives(when - 0.5), -1, -3)
     result = np.zeros((*now.shape[:-3], 2 * size + 1, 2 * size, position.shape[-1]))
     result[..., : size + 1, :size, :] = position

@@ -113,7 +113,7 @@ class State:
             for step, inverted in self.steps:
                 matrix, change = step.matrix(epoch), step.matrix_rate(epoch)
                 if inverted:
-                    matrix = np.linalg.inv(matrix)
+                    matrix = np.asarray(np.linalg.inv(matrix), dtype=float)
                     change = -matrix @ change @ matrix
                 total, rate = matrix @ total, change @ total + matrix @ rate
         elif self.time_dependent:

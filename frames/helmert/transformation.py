@@ -248,7 +248,11 @@ class Helmert:
         name: str = "Helmert transformation",
         tolerance: float = 1e-3,
     ) -> str:
-        """A WKT2 coordinate operation; refused if a point could be ``tolerance`` metres off."""
+        """A WKT2 coordinate operation.
+
+        EPSG's methods are small-angle. Where one would put a point on the Earth more than
+        ``tolerance`` metres off, the operation holds the PROJ string instead.
+        """
         return wkt.to_wkt(self._state, source_crs, target_crs, name, tolerance)
 
     def as_dict(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from frames.core.errors import InputError
 from frames.core.units import ARCSEC, PPM
 from frames.helmert.model import COORDINATE_FRAME, POSITION_VECTOR, Model
-from frames.helmert.proj import FAITHFUL, number, simplified
+from frames.helmert.proj import number, simplified, to_proj
 from frames.helmert.state import State
 
 Unit = tuple[str, str, float]
@@ -32,7 +32,6 @@ _METHODS = {
     ("rates", COORDINATE_FRAME): ("Time-dependent Coordinate Frame rotation (geocen)", 1056),
     ("pivot", POSITION_VECTOR): ("Molodensky-Badekas (PV geocentric domain)", 1061),
     ("pivot", COORDINATE_FRAME): ("Molodensky-Badekas (CF geocentric domain)", 1034),
-    ("exact", COORDINATE_FRAME): ("Coordinate Frame rotation full matrix (geocen)", 1132),
 }
 
 
@@ -43,13 +42,21 @@ def to_wkt(state: State, source_crs: Any, target_crs: Any, name: str, tolerance:
         raise InputError("WKT2 cannot carry this transformation's axes; use the PROJ string")
     if size < 3 and state.time_dependent:
         raise InputError(f"WKT2 has no {size}D method with rates; fix the parameters at one epoch")
-    method, parameters = {1: _heights, 2: _plane, 3: _spatial}[size](state, tolerance)
     lines = [
         f"COORDINATEOPERATION[{_quoted(name)}",
         f"SOURCECRS[{_crs(source_crs, size, 'source')}]",
         f"TARGETCRS[{_crs(target_crs, size, 'target')}]",
-        f'METHOD["{method[0]}",ID["EPSG",{method[1]}]]',
     ]
+    try:
+        method, parameters = {1: _heights, 2: _plane, 3: _spatial}[size](state, tolerance)
+        lines.append(f'METHOD["{method[0]}",ID["EPSG",{method[1]}]]')
+    except InputError:
+        if size < 3:
+            raise
+        # EPSG's method 1132 has exact rotations, but PROJ before 9.6 runs it as small-angle
+        # without a word. A method that only PROJ knows is either right or refused.
+        parameters = []
+        lines.append(f'METHOD["PROJ-based operation method: {to_proj(state)}"]')
     for label, code, value, (kind, unit, factor) in parameters:
         unit_text = f'{kind}["{unit}",{factor!r}]'
         lines.append(f'PARAMETER["{label}",{number(value)},{unit_text},ID["EPSG",{code}]]')
@@ -60,16 +67,7 @@ def _spatial(state: State, tolerance: float) -> tuple[tuple[str, int], list[Para
     convention = state.model.convention or POSITION_VECTOR
     kind = "rates" if state.time_dependent else "pivot" if state.pivot.any() else "static"
     pivot = state.pivot if kind == "pivot" else np.zeros(3)
-    # The usual methods are small-angle. Only a static rotation has an exact one to fall back on.
-    has_exact = state.model.exact and kind != "rates"
-    try:
-        limit = FAITHFUL if has_exact else tolerance
-        plain = simplified(state, Model(3, convention, False), pivot, "WKT2", limit)
-    except InputError:
-        if not has_exact:
-            raise
-        kind, convention = "exact", COORDINATE_FRAME
-        plain = simplified(state, Model(3, convention, True), np.zeros(3), "WKT2", tolerance)
+    plain = simplified(state, Model(3, convention, False), pivot, "WKT2", tolerance)
     parameters: list[Parameter] = [
         (label, 8605 + slot, plain.values[slot] / unit[2], unit)
         for slot, (label, unit, _) in enumerate(_SEVEN)
@@ -132,7 +130,8 @@ def _unnamed(size: int, side: str) -> str:
     if size == 1:
         return f'VERTCRS[{name},VDATUM[{name}],CS[vertical,1],AXIS["(H)",up],{metre}]'
     if size == 2:
-        return f'ENGCRS[{name},EDATUM[{name}],CS[Cartesian,2],AXIS["(E)",east],AXIS["(N)",north],{metre}]'
+        axes = 'AXIS["(E)",east],AXIS["(N)",north]'
+        return f"ENGCRS[{name},EDATUM[{name}],CS[Cartesian,2],{axes},{metre}]"
     # WKT2 demands an ellipsoid, though none enters a geocentric operation.
     datum = f'DATUM[{name},ELLIPSOID["GRS 1980",6378137,298.257222101]]'
     axes = ",".join(f'AXIS["({axis})",geocentric{axis}]' for axis in "XYZ")
