@@ -9,7 +9,7 @@ import numpy as np
 
 from frames.core.arrays import Floats, Mask
 from frames.core.axes import axes_matrix
-from frames.core.columns import point_columns
+from frames.core.columns import column_names, point_columns
 from frames.core.covariance import sandwich
 from frames.core.ellipses import error_ellipses
 from frames.core.ellipsoid import GRS80, horizon_at
@@ -35,9 +35,7 @@ def point_rows(points: Points, **extra: Any) -> Rows:
 
 def component_names(points: Points) -> tuple[str, ...]:
     """What sigmas and velocities are along: the axes x, y, z, or e, n, u."""
-    if points.form == "cartesian":
-        return points.coordinate_names
-    return ("h",) if points.dimension == 1 else ("e", "n", "u")[: points.dimension]
+    return tuple(name[1:] for name in column_names(points.form, points.dimension).sigmas)
 
 
 def millimetre_columns(headings: Iterable[str], metres: Floats, unit: str = "mm") -> list[Column]:

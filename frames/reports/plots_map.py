@@ -152,7 +152,7 @@ def _draw_points(axes: Any, plan: Map, sheet: _Sheet) -> list[Any]:
     marked, flagged = _mask(plan.marked, sheet), _mask(plan.flagged, sheet)
     size = float(np.clip(45 / math.sqrt(max(len(marked), 1)), 1.0, 4.0))
     marked_size = 1.9 * size if marked.sum() > _MOST_NAMES else 7.0
-    kinds = [
+    kinds: list[tuple[Mask, str, Any]] = [
         (sheet.placed & ~marked, "point", {"marker": "o", "ms": size, "color": INK, "mew": 0}),
         (marked, plan.marked_label, {"marker": "^", "ms": marked_size, "color": INK, "mew": 0}),
         (flagged, plan.flagged_label, {"marker": "o", "ms": 11, "color": RED, "mfc": "none"}),
@@ -185,7 +185,7 @@ def _draw_vectors(
         bars: Any = np.stack([starts, tops], axis=1)
         width = 1.5 if thin else 3.5
         axes.add_collection(LineCollection(bars, colors=GREEN, linewidths=width, alpha=0.6))
-        upright = {"marker": "|", "ms": 10, "mew": 3.5, "linestyle": "", "alpha": 0.6}
+        upright: Any = {"marker": "|", "ms": 10, "mew": 3.5, "linestyle": "", "alpha": 0.6}
         legend.append(Line2D([], [], color=GREEN, label="its height part, up or down", **upright))
     return legend
 
@@ -205,7 +205,7 @@ def _draw_ellipses(
         drawn = np.isfinite(shapes[rows]).all(axis=1) & np.isfinite(centres).all(axis=1)
         major, minor, bearing = shapes[rows][drawn].T
         diameter = 2 * enlargement * sheet.stretch
-        form = (diameter * major, diameter * minor, 90 - np.degrees(bearing))
+        form: tuple[Any, Any, Any] = (diameter * major, diameter * minor, 90 - np.degrees(bearing))
         places = {"offsets": centres[drawn], "offset_transform": axes.transData}
         axes.add_collection(EllipseCollection(*form, units="x", zorder=3, **places, **style), False)
         half_box = np.hypot(
@@ -229,7 +229,7 @@ def _draw_names(axes: Any, plan: Map, sheet: _Sheet) -> None:
     weights = [np.full(len(rows), 10.0), np.ones(len(obstacles[1]))]
     sides = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)])
     gaps = 7 * sides / np.hypot(*sides.T)[:, None]
-    for row in rows:
+    for row in rows.tolist():
         name = label(plan.names[row])
         half = np.array([2.6 * len(name), 5.0])
         middles = paper[row] + gaps + sides * half
