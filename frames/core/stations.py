@@ -12,11 +12,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
+
+from frames.core.arrays import Mask
 from frames.core.epochs import as_datetime, decimal_year
 from frames.core.errors import InputError
 from frames.core.points import Points
 
 DOMES = re.compile(r"\d{5}[MS]\d{3}", re.ASCII)
+# A velocity that nothing determines is zero, with this sigma in m/yr: about the fastest plate's.
+UNKNOWN_VELOCITY = 0.1
 # Bounds are whole seconds, and decimal years round at a thousandth of this.
 _INSTANT = 1e-9
 
@@ -50,6 +55,28 @@ class Station:
 def has_stations(points: Points) -> bool:
     """Whether the points carry site codes or DOMES numbers."""
     return "site_code" in points.columns or "domes" in points.columns
+
+
+def has_velocity(points: Points) -> Mask:
+    """Which points have a velocity that is known well enough to move them."""
+    if points.velocity_sigmas is None:
+        return np.full(len(points), points.velocities is not None)
+    return np.asarray(points.velocity_sigmas.max(axis=1) < UNKNOWN_VELOCITY / 2)
+
+
+def geocentric_points(points: Points, purpose: str) -> Points:
+    """Points as geocentric x, y, z, which they must be already unless they have a CRS."""
+    points._require_known(purpose)
+    if not points.geocentric and (points.crs is not None or points.form == "geographic"):
+        from frames.core.crs import to_geocentric
+
+        points = to_geocentric(points)
+    if not points.geocentric:
+        raise InputError(
+            f"{points._where()}{purpose} needs geocentric x, y, z on the Earth, or points with a "
+            "CRS; tie local coordinates to a frame with frames fit first"
+        )
+    return points
 
 
 def text_column(points: Points, key: str) -> list[str]:
@@ -105,6 +132,7 @@ def bounds(points: Points, key: str, missing: float) -> list[float]:
         raise InputError(f"{points._where()}column {key}: {error}") from None
 
 
+@lru_cache(maxsize=8192)
 def bound_text(year: float) -> str:
     """A start or an end as an ISO date and time, or nothing if it is open."""
     return as_datetime(year).isoformat() if math.isfinite(year) else ""

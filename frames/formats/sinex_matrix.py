@@ -1,0 +1,225 @@
+"""The matrix blocks of a SINEX file.
+
+Lines in the format's own columns are read as arrays, eight characters to a machine word. Any other
+line goes through `_parse_line`, which also words the errors.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from frames.core.arrays import Floats, Indices, Mask, chunks
+from frames.core.errors import InputError
+from frames.core.limits import require_matrix
+from frames.formats.sinex_blocks import Block, number
+
+KINDS = ("COVA", "CORR", "INFO")
+# A line is two indices of 6 columns, then up to three numbers of 22.
+_INDICES, _FIELD = 12, 22
+_LINES_AT_ONCE = 4096
+_EACH_BYTE = 0x0101010101010101
+_ZEROS = ord("0") * _EACH_BYTE
+_LONGEST_PADDING = 80
+# 10 ** k for k from -_REACH on, as a factor over a divisor, so that small powers are exact.
+_REACH = 120
+_POWERS = np.array([float(f"1e{power}") for power in range(_REACH + 1)])
+_DIVISORS = np.concatenate([_POWERS[:0:-1], np.ones(_REACH + 1)])
+_FACTORS = _DIVISORS[::-1].copy()
+
+# For each element: its line in the block, counted from 0, its row, its column and its value.
+_Elements = tuple[Indices, Indices, Indices, Floats]
+
+
+@dataclass(frozen=True)
+class Triangle:
+    """The elements that a block lists of a symmetric matrix. Those of CORR are covariances here."""
+
+    block: Block
+    size: int
+    rows: Indices
+    columns: Indices
+    values: Floats
+    # Whether it is a weight matrix, not a covariance.
+    inverse: bool
+
+    def diagonal(self) -> Floats:
+        diagonal = np.zeros(self.size)
+        on_it = np.flatnonzero(self.rows == self.columns)
+        diagonal[self.rows[on_it]] = self.values[on_it]
+        return diagonal
+
+    def dense(self) -> Floats:
+        what = f"{self.block.file.path}: {self.block.title[0]}"
+        require_matrix(self.size, self.size, what, "use a solution of fewer stations", copies=6)
+        matrix = np.zeros(self.size * self.size)
+        matrix[self.rows * self.size + self.columns] = self.values
+        matrix[self.columns * self.size + self.rows] = self.values
+        return matrix.reshape(self.size, self.size)
+
+
+def read_triangle(block: Block, size: int) -> Triangle:
+    """The matrix of a block, for ``size`` parameters."""
+    normal = "NORMAL" in block.title[0]
+    side, kind = (*block.title[1:], "", "")[:2]
+    if side not in ("L", "U") or not (normal or kind in KINDS):
+        needs = "L or U" if normal else f"L or U, then {', '.join(KINDS)}"
+        raise block.error(f"{block.title[0]} must be followed by {needs}")
+    parts = [_checked(block, part, size, side) for part in _elements(block)]
+    empty = (np.zeros(0, dtype=np.intp),) * 3 + (np.zeros(0),)
+    lines, rows, columns, values = map(np.concatenate, zip(empty, *parts, strict=True))
+    _refuse_repeats(block, lines, rows * size + columns)
+    triangle = Triangle(block, size, rows, columns, values, normal or kind == "INFO")
+    on_diagonal = rows == columns
+    _refuse(block, lines, on_diagonal & (values < 0), "a diagonal element is negative")
+    if kind == "CORR" and not normal:
+        beyond = ~on_diagonal & (np.abs(values) > 1 + 1e-9)
+        _refuse(block, lines, beyond, "a correlation lies outside -1 to 1")
+        sigmas = triangle.diagonal()
+        values *= np.where(on_diagonal, sigmas[rows], sigmas[rows] * sigmas[columns])
+    return triangle
+
+
+def _refuse(block: Block, lines: Indices, faulty: Mask, cause: str) -> None:
+    if faulty.any():
+        line = block.line + 1 + int(lines[faulty].min())
+        raise block.error(f"{cause}; the matrix is damaged, so get a sound copy", line)
+
+
+def _checked(block: Block, elements: _Elements, size: int, side: str) -> _Elements:
+    """The elements inside the matrix and its triangle. Zeros that fill up a line are dropped."""
+    lines, rows, columns, values = elements
+    outside = (np.minimum(rows, columns) < 0) | (np.maximum(rows, columns) >= size)
+    across = columns > rows if side == "L" else columns < rows
+    if not (outside.any() or across.any()):
+        return elements
+    cause = f"an index lies outside the {size:,} parameters of the file"
+    _refuse(block, lines, outside & ((values != 0) | (rows >= size) | (columns > size + 1)), cause)
+    _refuse(block, lines, across & (values != 0), f"an element lies outside triangle {side}")
+    keep = ~(outside | across)
+    return lines[keep], rows[keep], columns[keep], values[keep]
+
+
+def _refuse_repeats(block: Block, lines: Indices, places: Indices) -> None:
+    if (places[1:] <= places[:-1]).any():
+        order = np.argsort(places, kind="stable")
+        _refuse(block, lines[order[1:]], np.diff(places[order]) == 0, "an element is given twice")
+
+
+def _elements(block: Block) -> Iterator[_Elements]:
+    data = block.file.data
+    text = np.frombuffer(data, np.uint8)
+    # The word that starts at every byte. The block's closing line keeps all reads inside.
+    words = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
+    pieces = chunks(block.end - block.start, 2**18)
+    body = text[block.start : block.end]
+    breaks = [np.flatnonzero(body[part] == 10) + (block.start + part.start) for part in pieces]
+    edges = np.concatenate([[block.start - 1], *breaks])
+    for part in chunks(len(edges) - 1, _LINES_AT_ONCE):
+        starts, ends = edges[part] + 1, edges[part.start + 1 : part.stop + 1]
+        (lines, *rest), regular = _regular_lines(words, starts, _trimmed(text, starts, ends))
+        yield lines + part.start, rest[0], rest[1], rest[2]
+        others = [
+            element
+            for line in np.flatnonzero(~regular).tolist()
+            for element in _parse_line(block, part.start + line, data[starts[line] : ends[line]])
+        ]
+        if others:
+            table = np.array(others)
+            places = table[:, :3].astype(np.intp)
+            yield places[:, 0], places[:, 1], places[:, 2], table[:, 3]
+
+
+def _parse_line(block: Block, line: int, raw: bytes) -> list[tuple[int, int, int, float]]:
+    fields = raw.decode("latin-1").split()
+    if not fields or raw.startswith(b"*"):
+        return []
+    try:
+        if not 3 <= len(fields) <= 5 or not all(field.isdecimal() for field in fields[:2]):
+            raise InputError("expected a row, a column and one to three numbers")
+        if max(len(fields[0]), len(fields[1])) > 9:
+            raise InputError("an index lies far outside the parameters of the file")
+        values = [number(field) for field in fields[2:]]
+    except InputError as error:
+        cause = f"{error} in {block.title[0]}; get a sound copy"
+        raise block.error(cause, block.line + 1 + line) from None
+    row, column = int(fields[0]) - 1, int(fields[1]) - 1
+    return [(line, row, column + step, value) for step, value in enumerate(values)]
+
+
+def _trimmed(text: Any, starts: Indices, ends: Indices) -> Indices:
+    """The ends of lines without their trailing blanks."""
+    ends = ends.copy()
+    padded = np.arange(len(ends))
+    for _ in range(_LONGEST_PADDING):
+        last = text[ends[padded] - 1]
+        padded = padded[((last == 32) | (last == 13)) & (ends[padded] > starts[padded])]
+        if not len(padded):
+            break
+        ends[padded] -= 1
+    return ends
+
+
+def _regular_lines(words: Any, starts: Indices, ends: Indices) -> tuple[tuple[Any, ...], Mask]:
+    """The elements of the lines that keep to the format's columns, and which lines those are."""
+    counts, excess = np.divmod(ends - starts - _INDICES, _FIELD)
+    regular = (excess == 0) & (counts >= 1) & (counts <= 3)
+    rows, sound_rows = _indices(words[starts])
+    columns, sound_columns = _indices(words[starts + 6])
+    regular &= sound_rows & sound_columns
+    counts = np.where(regular, counts, 0)
+    lines = np.repeat(np.arange(len(starts)), counts)
+    steps = np.arange(len(lines)) - (np.cumsum(counts) - counts)[lines]
+    values, sound = _numbers(words, starts[lines] + (_INDICES + _FIELD * steps))
+    if not sound.all():
+        regular[lines[~sound]] = False
+        keep = regular[lines]
+        lines, steps, values = lines[keep], steps[keep], values[keep]
+    return (lines, rows[lines] - 1, columns[lines] + steps - 1, values), regular
+
+
+def _digits(word: Any) -> tuple[Any, Mask]:
+    """The integers that words of eight characters spell, and whether they are all digits."""
+    word = word ^ _ZEROS
+    sound = (word | (word + 0x76 * _EACH_BYTE)) & (0x80 * _EACH_BYTE) == 0
+    word = ((word * (10 << 8 | 1)) >> 8) & 0x00FF00FF00FF00FF
+    word = ((word * (100 << 16 | 1)) >> 16) & 0x0000FFFF0000FFFF
+    return ((word * (10_000 << 32 | 1)) >> 32).view(np.int64), sound
+
+
+def _indices(word: Any) -> tuple[Indices, Mask]:
+    """Right-aligned integers of six columns."""
+    word = (word << 16) | 0x2020
+    # A blank differs from a zero in one bit. Blanks must all come before the digits.
+    blanks = ~word & (0x10 * _EACH_BYTE)
+    mask = (blanks >> 4) * 0xFF
+    values, sound = _digits(word | blanks)
+    return values, sound & (mask & (mask + 1) == 0) & (word & mask == mask & 0x20 * _EACH_BYTE)
+
+
+def _numbers(words: Any, fields: Indices) -> tuple[Floats, Mask]:
+    """Fields of the forms `` -1.23456789012345E-05`` and `` -.123456789012345E-05``."""
+    head, tail = words[fields], words[fields + 14]
+    first = head & 0xFFFF
+    negative = first == 0x2D20
+    bare = (head >> 16) & 0xFF == ord(".")
+    sound = negative | (first == 0x2020) | (first == 0x2B20) | (bare & (first == 0x3020))
+    sound &= bare | ((head >> 24) & 0xFF == ord("."))
+
+    # The point becomes a leading zero, which leaves 16 digits.
+    front = words[fields + 2]
+    front = np.where(bare, front >> 8 << 8, (front >> 16 << 16) | (front & 0xFF) << 8) | ord("0")
+    high, sound_high = _digits(front)
+    low, sound_low = _digits(words[fields + 10])
+
+    letter, sign = (tail >> 32) & 0xDE, (tail >> 40) & 0xFF
+    sound &= (letter == ord("D")) & ((sign == ord("+")) | (sign == ord("-")))
+    exponent, sound_exponent = _digits((tail >> 48 << 48) | _ZEROS >> 16)
+    sound &= sound_high & sound_low & sound_exponent
+    power = np.where(sound, np.where(sign == ord("-"), -exponent, exponent) - bare, 0)
+    power += _REACH - 14
+    values = (high * 10**8 + low) * _FACTORS[power] / _DIVISORS[power]
+    return np.where(negative, -values, values), sound
