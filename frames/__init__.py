@@ -9,6 +9,7 @@ from __future__ import annotations
 import importlib
 from typing import Any
 
+from frames.core.files import Reader as _Reader
 from frames.core.result import Displayable as _Displayable
 
 __version__ = "0.1.0"
@@ -18,11 +19,12 @@ _HOMES = {
     "Alignment": "realisation.align",
     "Catalog": "terrestrial.catalog",
     "Combination": "realisation.combine",
-    "Comparison": "realisation.compare",
+    "Comparison": "realisation.compare_result",
     "ConvergenceError": "core.errors",
     "Covariance": "core.covariance",
     "Datum": "datum.definition",
-    "Design": "network.design",
+    "DatumStudy": "network.datum_study",
+    "Design": "network.design_result",
     "Fit": "helmert.result",
     "FramesError": "core.errors",
     "FramesWarning": "core.errors",
@@ -34,12 +36,14 @@ _HOMES = {
     "UndeterminedError": "core.errors",
     "adjust": "network.adjust",
     "align": "realisation.align",
+    "choose_datum": "network.datum_study_choice",
     "combine": "realisation.combine",
     "compare": "realisation.compare",
     "design": "network.design",
     "fit": "helmert.fit",
     "read": "formats.dispatch",
     "read_network": "formats.networks",
+    "study_datums": "network.datum_study",
     "transform": "terrestrial.transform",
     "transformation": "terrestrial.transform",
     "write": "formats.dispatch",
@@ -59,3 +63,4 @@ def __dir__() -> list[str]:
 
 
 _Displayable._presenter = lambda: importlib.import_module("frames.reports.present")
+_Reader.read = lambda path, **options: __getattr__("read")(path, **options)

@@ -27,6 +27,7 @@ VERBS = {
     "combine": "combine solutions and local ties into one frame",
     "compare": "find which points moved between two epochs",
     "design": "plan how well each observation of a network must be measured",
+    "datums": "lay several datums of a network side by side, and find the best",
     "convert": "read a file of points, and write it in another format",
     "catalog": "list the known frames, or show the route between two",
 }

@@ -135,12 +135,25 @@ def _linearised(factors: Factors, draft: State, epoch: float | None) -> tuple[Fl
         changes = np.concatenate([matrix @ changes, own @ total])
         total = matrix @ total
     values = draft.model.values(total[:size, :size], total[:size, size] - draft.pivot)
+    values[size:] = _tidied(values, factors, draft, epoch)[size:]
     result = replace(draft, vector=np.concatenate([values, np.zeros_like(values)]))
     # The translation is the last column itself; the rest follow from the matrix alone.
     tangent = result.derivatives(None)[size:, :, :size].reshape(len(values) - size, -1)
     turning = changes[:, :size, :size].reshape(len(changes), -1) @ np.linalg.pinv(tangent)
-    turning[np.abs(turning) < 1e-15] = 0.0
+    turning[np.abs(turning) < 1e-13] = 0.0
     return values, np.hstack([changes[:, :size, size], turning]).T
+
+
+def _tidied(values: Floats, factors: Factors, draft: State, epoch: float | None) -> Floats:
+    """The angles and the scale without the rounding that a trip through the matrix leaves."""
+    (first, inverted), *others = factors
+    if not others and not inverted and first.model == draft.model:
+        return first.values_at(epoch)
+    unused = [name not in draft.names for name in draft.model.names]
+    values = np.where(unused & (np.abs(values) < 1e-15), 0.0, values)
+    logarithms = [(-1) ** flag * np.log1p(state.values_at(epoch)[-1]) for state, flag in factors]
+    values[-1] = np.expm1(sum(logarithms)) + 0.0
+    return values
 
 
 def _covariance(factors: Factors, draft: State, jacobian: Floats) -> Floats:

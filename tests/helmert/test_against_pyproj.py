@@ -21,8 +21,12 @@ def gap(helmert, operation, epoch=2031.0):
 
 
 def bound(towgs84):
-    source = pyproj.CRS(f"+proj=geocent +ellps=GRS80 {towgs84}")
-    return pyproj.Transformer.from_crs(source, "EPSG:4978")
+    """The Helmert step that PROJ makes of a +towgs84."""
+    crs = pyproj.CRS(f"+proj=longlat +ellps=GRS80 {towgs84}")
+    (step,) = [
+        step for step in crs.coordinate_operation.to_proj4().split("+step") if "helmert" in step
+    ]
+    return step
 
 
 @pytest.mark.parametrize("inverted", [False, True])

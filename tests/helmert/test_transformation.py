@@ -89,7 +89,9 @@ def test_inverse_covariance_matches_finite_differences(name):
         jacobian = differences(helmert, lambda h: h.inverse().apply(image, 2031.0))
         expected = jacobian @ helmert.covariance @ jacobian.T
     found = helmert.inverse().apply(Points(None, image), 2031.0).covariance.dense()
-    limit = (1e-6 + curvature(helmert)) * expected.max()
+    # A small-angle matrix is a rotation only to within its angles, and so is its error.
+    angles = sum(abs(value) for key, value in helmert.parameters.items() if key[0] == "r")
+    limit = (1e-6 + curvature(helmert) + 2 * angles * (not helmert.exact)) * expected.max()
     np.testing.assert_allclose(found, expected, rtol=0, atol=limit)
 
 

@@ -1,0 +1,85 @@
+"""``frames fit``."""
+
+from __future__ import annotations
+
+import argparse
+
+from frames.cli.output import OutputPath, add_output_options
+from frames.cli.tables import add_table_options, table_options
+from frames.core.errors import InputError
+from frames.core.points import Points
+from frames.formats.dispatch import read
+from frames.helmert.fit import MODELS, fit
+from frames.helmert.model import CONVENTIONS
+from frames.helmert.result import Fit
+from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA
+
+EXAMPLE = """
+frames fit docs/examples/stuttgart-source.csv docs/examples/stuttgart-target.csv --save tie.toml
+"""
+_PASSED_ON = (
+    "model convention estimate rates epoch dimension exact source_sigma target_sigma sigma "
+    "axes reject robust alpha confidence"
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", metavar="SOURCE", help="the points to transform")
+    parser.add_argument("target", metavar="TARGET", help="control points in the target frame")
+    add = parser.add_argument_group("the transformation").add_argument
+    add(
+        "--model",
+        default=MODELS[0],
+        metavar="|".join(MODELS),
+        help="pivot at the origin (default) or at the centroid",
+    )
+    add(
+        "--convention",
+        default=CONVENTIONS[0],
+        metavar="|".join(CONVENTIONS),
+        help="of the rotations (default position-vector)",
+    )
+    add("--estimate", metavar="TRS", help="translations, rotations, scale, or a list: tx,ty,tz,rz")
+    add("--rates", action="store_true", help="estimate rates too, from velocities on both sides")
+    add("--epoch", metavar="T", help="the epoch of the fit; both sides are moved to it")
+    add("--dimension", type=int, choices=(1, 2, 3), help="2 fits only the plan, 1 only the heights")
+    add("--small-angle", dest="exact", action="store_false", help="the matrix that +towgs84 uses")
+    add("--save", type=OutputPath, metavar="FILE.toml", help="save it, with its covariance")
+    add = parser.add_argument_group("the points").add_argument
+    add("--axes", metavar="ne|en,ne", help="where local x and y point, in both sets or in each")
+    for side in ("source", "target"):
+        add(f"--{side}-sigma", metavar="V", help=f"sigma of the {side}: 5mm, or one an axis")
+        add(f"--{side}-crs", metavar="CRS", help=f"the CRS of the {side}, such as EPSG:4979")
+    add = parser.add_argument_group("tests").add_argument
+    add(
+        "--sigma",
+        default="aposteriori",
+        metavar="aposteriori|apriori",
+        help="scale covariances by sigma0 (default) or not",
+    )
+    add("--reject", action="store_true", help="leave out failing points, one at a time")
+    add("--robust", action="store_true", help="find outliers even if nearly half the points are")
+    add("--alpha", type=float, default=OUTLIER_ALPHA, help="of each point's test (default 0.001)")
+    add("--confidence", type=float, default=CONFIDENCE, help="of the other tests (default 0.95)")
+    add_output_options(parser)
+    add_table_options(parser, axes=False)
+
+
+def run(arguments: argparse.Namespace) -> Fit:
+    options = {key: getattr(arguments, key) for key in _PASSED_ON.split()}
+    result = fit(_points(arguments, "source"), _points(arguments, "target"), **options)
+    if arguments.save:
+        arguments.extra_outputs = [(arguments.save, result.transformation.save)]
+    return result
+
+
+def _points(arguments: argparse.Namespace, side: str) -> Points:
+    path, crs = getattr(arguments, side), getattr(arguments, f"{side}_crs")
+    points = read(path, **table_options(arguments))
+    if not isinstance(points, Points):
+        raise InputError(f"{path} holds no points")
+    if crs is not None and points.crs is not None:
+        raise InputError(f"{path} names its own CRS, {points.crs}; leave out --{side}-crs")
+    if points.form == "geographic" and not (crs or points.crs):
+        raise InputError(f"{path}: latitude and longitude need their ellipsoid; give --{side}-crs")
+    return points if crs is None else points.replace(crs=crs)

@@ -1,0 +1,142 @@
+"""The weight matrix of conditions that come in equal groups, from any storage of their covariance."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from frames.core.arrays import Floats, Mask, chunks
+from frames.core.covariance import (
+    BlockCovariance,
+    Covariance,
+    DenseCovariance,
+    LowRankCovariance,
+    terms,
+)
+
+# A pivot or eigenvalue of the matrix of correlations below this is a zero.
+_SINGULAR = 1e-10
+# Up to this many conditions, the dense matrix is as quick as any structure.
+_SMALL = 300
+
+
+@dataclass(frozen=True)
+class ConditionWeights:
+    """A symmetric matrix W, zero in the rows of inactive conditions.
+
+    If ``augmented``, W inverts ``M + A U A'`` rather than M (Rao's unified theory), which gives
+    the same estimate and exists when M is singular. Should even that be singular, the columns of
+    ``errorless`` are conditions, in units of their sigmas, that must hold by themselves.
+    ``share`` is the diagonal of the projector on the range of W.
+    """
+
+    matrix: Covariance
+    share: Floats
+    augmented: bool = False
+    errorless: Floats | None = None
+
+
+def compact(covariance: Covariance) -> Covariance:
+    """The same covariance in a storage that is cheap to use again and again."""
+    if covariance.independent or _structured(covariance):
+        return covariance
+    return DenseCovariance(covariance.dense(), covariance.width)
+
+
+def condition_weights(
+    covariance: Covariance, active: Mask | None, design: Callable[[], Floats]
+) -> ConditionWeights:
+    """Invert ``covariance`` over the ``active`` conditions. ``design`` gives A if it is needed."""
+    shape = (covariance.count, covariance.width)
+    share = np.broadcast_to(1.0, shape) if active is None else active.astype(float)
+    if covariance.independent or _structured(covariance):
+        own = [part for part in terms(covariance) if part.independent]
+        shared = [part for part in terms(covariance) if isinstance(part, LowRankCovariance)]
+        inverse = _invert_blocks(sum(own[1:], start=own[0]).blocks(), active)
+        if inverse is not None:
+            return ConditionWeights(_woodbury(BlockCovariance(inverse), shared), share)
+    return _dense_weights(covariance, share.ravel() > 0, design())
+
+
+def _structured(covariance: Covariance) -> bool:
+    """Whether a covariance is large, and blocks plus low-rank terms."""
+    parts = terms(covariance)
+    return (
+        covariance.count * covariance.width > _SMALL
+        and any(part.independent for part in parts)
+        and all(part.independent or isinstance(part, LowRankCovariance) for part in parts)
+    )
+
+
+def _invert_blocks(blocks: Floats, active: Mask | None) -> Floats | None:
+    """Every block's inverse, by sweeping all at once; None if one is singular."""
+    count, width, _ = blocks.shape
+    inverse = np.empty((count, width, width))
+    for part in chunks(count, 4096):
+        work = np.moveaxis(blocks[part], 0, 2).copy()
+        if active is not None:
+            flags = active[part].T
+            both = flags[:, None] & flags
+            work = np.where(both, work, np.eye(width)[:, :, None])
+        floors = _SINGULAR * np.einsum("iin->in", work)
+        for step in range(width):
+            if not (work[step, step] > floors[step]).all():
+                return None
+            reciprocal = 1 / work[step, step]
+            row = work[step] * reciprocal
+            work -= work[step][:, None] * row
+            work[step] = work[:, step] = row
+            work[step, step] = -reciprocal
+        np.negative(np.moveaxis(work if active is None else work * both, 2, 0), out=inverse[part])
+    return inverse
+
+
+def _woodbury(weights: Covariance, shared: list[LowRankCovariance]) -> Covariance:
+    """From the inverse of the blocks to the inverse of the blocks plus low-rank terms."""
+    for term in shared:
+        basis = term.basis.reshape(-1, term.rank)
+        weighted = weights @ basis
+        gram = basis.T @ weighted
+        scale = np.sqrt(np.diagonal(gram))
+        scale[scale == 0] = 1.0
+        core = term.core * scale * scale[:, None]
+        core = np.linalg.solve(np.eye(term.rank) + core @ (gram / scale / scale[:, None]), core)
+        correction = (weighted / scale).reshape(term.basis.shape)
+        weights = weights + LowRankCovariance(correction, -(core + core.T) / 2)
+    return weights
+
+
+def _dense_weights(covariance: Covariance, active: Mask, design: Floats) -> ConditionWeights:
+    matrix = covariance.dense()[np.ix_(active, active)]
+    variances = np.diagonal(matrix)
+    stated = variances > 1e-16 * variances.max()
+    typical = np.median(variances[stated]) if stated.any() else 1.0
+    scale = 1 / np.sqrt(np.where(stated, variances, typical))
+    span = np.linalg.qr(design.reshape(len(active), -1)[active] * scale[:, None])[0]
+    matrix = matrix * scale * scale[:, None] + span @ span.T
+
+    share, errorless = active.astype(float), None
+    if _regular(matrix):
+        inverse = np.linalg.inv(matrix)
+    else:
+        values, vectors = np.linalg.eigh(matrix)
+        kept = values > _SINGULAR * values[-1]
+        inverse = (vectors[:, kept] / values[kept]) @ vectors[:, kept].T
+        share[active] = (vectors[:, kept] ** 2).sum(axis=1)
+        errorless = np.zeros((len(active), np.count_nonzero(~kept)))
+        errorless[active] = vectors[:, ~kept] * scale[:, None]
+    full = np.zeros((len(active), len(active)))
+    full[np.ix_(active, active)] = (inverse + inverse.T) / 2 * scale * scale[:, None]
+    width = covariance.width
+    return ConditionWeights(DenseCovariance(full, width), share.reshape(-1, width), True, errorless)
+
+
+def _regular(correlations: Floats) -> bool:
+    try:
+        margin = _SINGULAR * np.linalg.norm(correlations, 1) * np.eye(len(correlations))
+        np.linalg.cholesky(correlations - margin)
+    except np.linalg.LinAlgError:
+        return False
+    return True

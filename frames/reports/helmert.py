@@ -1,0 +1,115 @@
+"""A transformation's part in any report: its parameters in the field's units, and its JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from frames.core.errors import InputError
+from frames.core.similarity import kind_of
+from frames.core.units import UNITS, Kind
+from frames.helmert.transformation import Helmert
+from frames.reports.document import Column, Correlations, Table
+
+# For each kind: units from fine to coarse, each with its decimals and the size that it suits.
+_LADDERS: dict[Kind, list[tuple[str, int, float]]] = {
+    "length": [("mm", 2, 1.0), ("m", 4, np.inf)],
+    "angle": [("mas", 3, 2e-6), ("arcsec", 5, 5e-3), ("deg", 10, np.inf)],
+    "scale": [("ppb", 3, 5e-7), ("ppm", 4, np.inf)],
+}
+_SENSES = {
+    "position-vector": "position-vector (a positive angle turns points counter-clockwise)",
+    "coordinate-frame": "coordinate-frame (a positive angle turns the axes counter-clockwise)",
+}
+
+
+def convention_text(helmert: Helmert) -> str:
+    """The rotation convention and the kind of matrix, in words."""
+    if helmert.convention is None or helmert.dimension == 1:
+        return "no rotation"
+    return f"{_SENSES[helmert.convention]}, {'exact' if helmert.exact else 'small-angle'} matrix"
+
+
+def proj_text(helmert: Helmert) -> str | None:
+    """The PROJ string, or None where PROJ cannot carry the transformation."""
+    try:
+        return helmert.as_proj()
+    except InputError:
+        return None
+
+
+def transformation_json(helmert: Helmert) -> dict[str, Any]:
+    """The JSON's ``transformation``."""
+    return {
+        "convention": helmert.convention,
+        "exact": helmert.exact,
+        "pivot": helmert.pivot,
+        "epoch": helmert.epoch,
+        "source_axes": helmert.source_axes,
+        "target_axes": helmert.target_axes,
+        "parameters": helmert.parameters,
+        "sigmas": helmert.sigmas,
+        "covariance": helmert.covariance,
+        "correlations": helmert.correlations,
+        "proj": proj_text(helmert),
+    }
+
+
+def parameter_table(
+    helmert: Helmert,
+    title: str = "Parameters",
+    *,
+    p_values: Mapping[str, float] | None = None,
+    alpha: float = 0.05,
+    names: Iterable[str] | None = None,
+    note: str = "",
+) -> Table:
+    """Values and sigmas, of all the parameters or of ``names``; with ``p_values``, significance."""
+    values, sigmas = helmert.parameters, helmert.sigmas
+    chosen = list(values if names is None else names)
+    units = [_unit(name, {key: values[key] for key in chosen}) for name in chosen]
+
+    def texts(numbers: Mapping[str, float]) -> list[str]:
+        return [
+            f"{round(numbers[name] / UNITS[kind_of(name)][unit], digits) + 0.0:.{digits}f}"
+            for name, (unit, digits) in zip(chosen, units, strict=True)
+        ]
+
+    columns = [Column("parameter", chosen), Column("value", _aligned(texts(values)))]
+    if sigmas is not None:
+        columns.append(Column("sigma", _aligned(texts(sigmas))))
+    labels = [
+        unit + "/yr" * (name[0] == "d") for name, (unit, _) in zip(chosen, units, strict=True)
+    ]
+    columns.append(Column("unit", labels))
+    if p_values is not None:
+        verdicts = [
+            "" if np.isnan(p_values[name]) else "yes" if p_values[name] < alpha else "no"
+            for name in chosen
+        ]
+        columns.append(Column(f"significant at {100 * (1 - alpha):.6g} %", verdicts))
+    return Table(title, columns, note=note)
+
+
+def correlation_figure(helmert: Helmert) -> list[Correlations]:
+    """The figure of the parameters' correlations, if they have any."""
+    matrix = helmert.correlations
+    if matrix is None or len(matrix) < 2:
+        return []
+    return [Correlations("Correlations of the parameters", list(helmert.parameters), matrix)]
+
+
+def _unit(name: str, values: Mapping[str, float]) -> tuple[str, int]:
+    """One unit for all the parameters of a kind, and one for their rates."""
+    kind = kind_of(name)
+    alike = [key for key in values if kind_of(key) == kind and (key[0] == "d") == (name[0] == "d")]
+    largest = max(abs(values[key]) for key in alike)
+    return next((unit, digits) for unit, digits, limit in _LADDERS[kind] if largest < limit)
+
+
+def _aligned(numbers: list[str]) -> list[str]:
+    """Numbers with different decimals, padded so that their points line up."""
+    whole = max((number.index(".") for number in numbers), default=0)
+    return [" " * (whole - number.index(".")) + number for number in numbers]
