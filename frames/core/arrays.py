@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+_Result = TypeVar("_Result")
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 
@@ -36,3 +38,15 @@ def chunks(count: int, size: int = 8192) -> Iterator[slice]:
     """Slices that cover ``range(count)``, short enough for temporaries to stay in the cache."""
     for start in range(0, count, size):
         yield slice(start, min(start + size, count))
+
+
+def map_chunks(work: Callable[[slice], _Result], count: int, size: int = 8192) -> list[_Result]:
+    """``work`` for each of the `chunks`, in order; on several threads if there are many."""
+    parts = list(chunks(count, size))
+    threads = min(os.cpu_count() or 1, len(parts) // 8, 4)
+    if threads < 2:
+        return [work(part) for part in parts]
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, parts))

@@ -6,14 +6,14 @@ No operation here builds the full matrix, except `Covariance.dense`.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frames.core.arrays import Floats, Indices, as_floats, chunks, read_only
+from frames.core.arrays import Floats, Indices, as_floats, chunks, map_chunks, read_only
 from frames.core.definiteness import check_blocks, check_matrix, check_sigmas
 from frames.core.errors import InputError
 from frames.core.limits import require_matrix
@@ -189,6 +189,8 @@ class BlockCovariance(Covariance):
         return self._blocks[first] * (first == second)[:, None, None]
 
     def _product(self, right: Floats) -> Floats:
+        if right.shape[2] == 1:  # Several times quicker than a stack of matrix products.
+            return np.einsum("nij,nj->ni", self._blocks, right[:, :, 0])[:, :, None]
         return self._blocks @ right
 
     def _dense(self, points: Indices) -> Floats:
@@ -274,6 +276,40 @@ class LowRankCovariance(Covariance):
 
     def scaled(self, factor: float) -> Covariance:
         return LowRankCovariance(self.basis, factor * self.core)
+
+
+class DeferredLowRank(LowRankCovariance):
+    """A low-rank term whose basis is made only when more than the variances is asked for.
+
+    ``make(rows)`` gives the basis of a slice of the points as ``(width, rank, points)``.
+    """
+
+    def __init__(self, make: Callable[[slice], Floats], count: int, width: int, core: Floats):
+        self._make, self.core = make, read_only(core)
+        self.count, self.width, self.rank = count, width, len(core)
+
+    @cached_property
+    def basis(self) -> Floats:  # type: ignore[override]
+        basis = np.empty((self.count, self.width, self.rank))
+
+        def fill(part: slice) -> None:
+            basis[part] = self._make(part).transpose(2, 0, 1)
+
+        map_chunks(fill, self.count, 4096)
+        return read_only(basis)
+
+    def variances(self) -> Floats:
+        variances = np.empty((self.count, self.width))
+
+        def fill(part: slice) -> None:
+            basis = self._make(part)
+            variances[part] = np.einsum("irn,irn->in", self.core @ basis, basis).T
+
+        map_chunks(fill, self.count, 4096)
+        return variances
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LowRankCovariance, (self.basis, self.core)
 
 
 class SumCovariance(Covariance):

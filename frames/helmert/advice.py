@@ -55,17 +55,18 @@ def small_area(central: State, reported: State, pairs: Pairs) -> Iterator[str]:
     if central.covariance is None or reported.covariance is None:
         return
     near, far = (
-        math.sqrt(np.trace(state.covariance[:size, :size]) / size) for state in (central, reported)
-    )  # type: ignore[index]
+        math.sqrt(np.trace(covariance[:size, :size]) / size)
+        for covariance in (central.covariance, reported.covariance)
+    )
     source = pairs.positions()[0]
     extent = 2 * float(np.linalg.norm(spread(source[sample(len(source), _EXAMINED)])))
     distance = float(np.linalg.norm(central.pivot))
     if far >= _SMALL_AREA * near and distance > _SMALL_AREA * extent / 2:
         yield (
-            f"the points cover a small area ({_distance(extent)} across, {_distance(distance)} from "
-            f"the origin), so the Bursa-Wolf translations (sigma {length(far)}) mean nothing by "
-            "themselves; use all the parameters together, unrounded and only in this area, or use "
-            f"--model molodensky-badekas (sigma {length(near)})"
+            f"the points cover a small area ({_distance(extent)} across, {_distance(distance)} "
+            f"from the origin), so the Bursa-Wolf translations (sigma {length(far)}) mean nothing "
+            "by themselves; use all the parameters together, unrounded and only in this area, "
+            f"or use --model molodensky-badekas (sigma {length(near)})"
         )
 
 
@@ -78,8 +79,8 @@ def _feet(source: Floats, target: Floats) -> Iterator[str]:
     for side, other, expected in (("source", "target", FOOT), ("target", "source", 1 / FOOT)):
         if abs(ratio / expected - 1) < _FEET:
             yield (
-                f"the target is {ratio:.6f} times the size of the source, which looks like a {side} "
-                f"in feet and a {other} in metres; name the unit in the {side}'s header, "
+                f"the target is {ratio:.6f} times the size of the source, which looks like a "
+                f"{side} in feet and a {other} in metres; name the unit in the {side}'s header, "
                 "as in x (ft) or x (us-ft)"
             )
 
@@ -100,7 +101,7 @@ def _mirror(pairing: Pairing, source: Floats, target: Floats, names: set[str]) -
     rounding = 1e-8 + 1e-10 * spread(target)[0]
     variance = max(min(given, mirrored) / max(dof, 1), rounding**2)
     limit = critical_square(1, _MIRROR_ALPHA, max(dof, 1)) * variance
-    remedy = "if x is north and y east in either set, say so (--axes ne, or --axes en,ne for the target alone)"
+    remedy = "if x is north and y east, say so: --axes ne, or --axes en,ne for the target alone"
     if given - mirrored > limit:
         spreads = [length(math.sqrt(squares / max(dof, 1))) for squares in (mirrored, given)]
         yield (
@@ -111,10 +112,11 @@ def _mirror(pairing: Pairing, source: Floats, target: Floats, names: set[str]) -
         shape = "plane" if size == 3 else "line"
         local = not (pairing.source.geocentric or pairing.target.geocentric)
         flipped = size == 3 and local and proper.rotation[2, 2] < -0.5
+        posture = ", which is upside down" if flipped else ""
         yield (
-            f"a mirrored fit cannot be told apart from this one{', which is upside down' * flipped}: "
-            f"the common points lie nearly in one {shape}, and with a left-handed set any point off "
-            f"it lands on the wrong side; add a common point off that {shape}, or state the axes "
+            f"a mirrored fit cannot be told apart from this one{posture}: the common points lie "
+            f"nearly in one {shape}, and with a left-handed set any point off it lands on the "
+            f"wrong side; add a common point off that {shape}, or state the axes "
             "(--axes en if x is east, --axes ne if x is north)"
         )
 
@@ -138,7 +140,10 @@ def _duplicates(pairing: Pairing, pairs: Pairs, used: Indices) -> Iterator[str]:
     for side, positions in zip(("source", "target"), pairs.positions(), strict=True):
         keys = positions @ np.array([1.0, math.pi / 4, math.e / 4])[: pairs.dimension]
         ordered = np.sort(keys)
-        suspects = np.flatnonzero(np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]]))
+        repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+        if not len(repeated):
+            continue
+        suspects = np.flatnonzero(np.isin(keys, repeated))
         _, which, counts = np.unique(
             positions[suspects], axis=0, return_inverse=True, return_counts=True
         )

@@ -13,11 +13,14 @@ from frames.helmert.pairing import Pairs
 from frames.helmert.propagation import parameter_coefficients, point_jacobian
 from frames.helmert.start import advanced, centroid, starting_state
 from frames.helmert.state import State
+from frames.leastsquares.condition_weights import ConditionWeights, condition_weights
 from frames.leastsquares.gauss_helmert import Design, Step, solve_step
 
 _ROUNDS = 100
 # The iteration ends with a step of less than this many sigmas of the parameters.
 _SETTLED = 1e-6
+# Among this many points, weights are kept until they are out of date by the same fraction.
+_MANY = 10_000
 
 
 @dataclass(frozen=True)
@@ -44,26 +47,33 @@ def estimate(draft: State, pairs: Pairs, *, central: bool) -> Solution:
     if central and len(pairs):
         draft = replace(draft, pivot=centroid(pairs.positions()[0]))
     state, rival = starting_state(draft, pairs)
-    source, target = _reduced(state, pairs)
-    rounding = 8 * float(np.spacing(max(np.abs(source).max(), np.abs(target).max())))
-    reach = np.abs(source[:, : pairs.dimension]).max()
-    lever = np.array([1.0 if "t" in name else reach for name in state.names])
-    features = _features(source, pairs.dimension)
+    features, target = _reduced(state, pairs)
+    rounding = 8 * float(np.spacing(max(_largest(features), _largest(target))))
+    reach = np.full(features.shape[1], _largest(features))
+    reach[pairs.dimension :] = 1.0
+    adjusted, uncertain = features, pairs.source.covariance is not None
+    weights, weighted_at = None, np.zeros(())
     for round_ in range(_ROUNDS):
-        jacobian, misclosure, covariance = _conditions(state, pairs, source, target)
-        design = Design(features, parameter_coefficients(state, None, pairs.rates))
-        step = solve_step(design, misclosure, covariance, pairs.active)
+        jacobian, misclosure = _conditions(state, pairs, features, target)
+        design = Design(adjusted, parameter_coefficients(state, None, pairs.rates))
+        if weights is None or _stale(weights, weighted_at, jacobian):
+            weights = condition_weights(_covariance(pairs, jacobian), pairs.active, design.rows)
+            weighted_at = jacobian
+        # Linearise at the adjusted source, which regular weights give before any step.
+        if uncertain and round_ == 0 and not weights.augmented:
+            design = replace(
+                design, features=_adjusted(features, pairs, jacobian, weights.times(misclosure))
+            )
+        step = solve_step(design, misclosure, weights)
         solution = Solution(advanced(state, step.update), step, jacobian, rival, rounding)
         state = solution.state
         size = step.update @ step.normal @ step.update
-        settled = size <= _SETTLED**2 * step.vtpv / max(solution.dof, 1)
-        # With an uncertain source, the first round is not yet at the adjusted observations.
-        if (round_ or pairs.source.covariance is None) and (
-            settled or np.abs(step.update * lever).max() <= rounding
-        ):
+        movement = (reach @ np.abs(design.coefficients @ step.update)).max()
+        settled = size <= _SETTLED**2 * step.vtpv / max(solution.dof, 1) or movement <= 4 * rounding
+        if settled and (round_ or not uncertain):
             return _checked(solution)
-        if pairs.source.covariance is not None:
-            features = _features(source + source_residuals(solution, pairs), pairs.dimension)
+        if uncertain:
+            adjusted = _adjusted(features, pairs, jacobian, step.correlates)
     raise ConvergenceError(
         "the fit does not settle: the two sets are far from similar figures; "
         "check that equal names are the same points, and the axes"
@@ -84,9 +94,10 @@ def prediction(solution: Solution, pairs: Pairs) -> tuple[Floats, Floats]:
     """For any pairs: transformed source minus target, and the ``(n, k, k)`` cofactors that this
     would have if they had taken no part in the fit."""
     state = solution.state
-    source, target = _reduced(state, pairs)
-    _, misfit, covariance = _conditions(state, pairs, source, target)
-    design = Design(_features(source, pairs.dimension), solution.step.design.coefficients)
+    features, target = _reduced(state, pairs)
+    jacobian, misfit = _conditions(state, pairs, features, target)
+    covariance = _covariance(pairs, jacobian)
+    design = Design(features, solution.step.design.coefficients)
     shared = design.times(solution.step.cofactor) @ np.swapaxes(design.rows(), 1, 2)
     return np.where(np.isnan(pairs.target.values), np.nan, misfit), covariance.blocks() + shared
 
@@ -102,32 +113,55 @@ def _checked(solution: Solution) -> Solution:
     return solution
 
 
+def _largest(values: Floats) -> float:
+    return float(max(values.max(), -values.min()))
+
+
+def _stale(weights: ConditionWeights, weighted_at: Floats, jacobian: Floats) -> bool:
+    if weights.augmented or weights.matrix.count < _MANY:
+        return True
+    return _largest(jacobian - weighted_at) > _SETTLED * _largest(jacobian)
+
+
 def _reduced(state: State, pairs: Pairs) -> tuple[Floats, Floats]:
-    origin = np.append(state.pivot, np.zeros(pairs.dimension * pairs.rates))
-    target = pairs.target.values - origin
-    return pairs.source.values - origin, target if pairs.active is None else np.nan_to_num(target)
+    """The source's features ``[x - pivot, 1, v]``, and the target's values less the pivot."""
+    size, source = pairs.dimension, pairs.source.values
+    features = np.ones((len(source), source.shape[1] + 1))
+    target = pairs.target.values.copy()
+    for axis in range(size):  # By column, which NumPy does several times faster than by row.
+        np.subtract(source[:, axis], state.pivot[axis], out=features[:, axis])
+        target[:, axis] -= state.pivot[axis]
+    features[:, size + 1 :] = source[:, size:]
+    return features, target if pairs.active is None else np.nan_to_num(target)
 
 
-def _features(source: Floats, dimension: int) -> Floats:
-    return np.insert(source, dimension, 1.0, axis=1)
+def _adjusted(features: Floats, pairs: Pairs, jacobian: Floats, correlates: Floats) -> Floats:
+    """The features of the source plus its residuals."""
+    residuals = _times(pairs.source.covariance, correlates @ -jacobian)
+    adjusted = residuals @ np.delete(np.eye(features.shape[1]), pairs.dimension, axis=0)
+    adjusted += features
+    return adjusted
 
 
 def _conditions(
-    state: State, pairs: Pairs, source: Floats, target: Floats
-) -> tuple[Floats, Floats, Covariance]:
-    """B, the misclosures at the observed values, and their covariance M."""
-    size, width = pairs.dimension, source.shape[1]
-    jacobian = point_jacobian(
-        state.matrix(None), state.matrix_rate(None), size, width, slice(None, size)
-    )
-    misclosure = source @ jacobian.T
+    state: State, pairs: Pairs, features: Floats, target: Floats
+) -> tuple[Floats, Floats]:
+    """B, and the misclosures at the observed values."""
+    size, width = pairs.dimension, target.shape[1]
+    jacobian = point_jacobian(state.matrix(None), state.matrix_rate(None), size, width, slice(size))
+    shift = np.append(state.values[:size], state.rates[:size])[:width]
+    misclosure = features @ np.insert(jacobian.T, size, shift, axis=0)
     misclosure -= target
-    misclosure += np.append(state.values[:size], state.rates[:size])[:width]
     if pairs.active is not None:
         misclosure *= pairs.active
+    return jacobian, misclosure
+
+
+def _covariance(pairs: Pairs, jacobian: Floats) -> Covariance:
+    """M, the covariance of the misclosures."""
     ours, theirs = pairs.source.covariance, _target_covariance(pairs)
     parts = [part for part in (ours and ours.mapped(jacobian), theirs) if part is not None]
-    return jacobian, misclosure, sum(parts[1:], start=parts[0])
+    return sum(parts[1:], start=parts[0])
 
 
 def _target_covariance(pairs: Pairs) -> Covariance | None:

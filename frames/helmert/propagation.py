@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from frames.core.arrays import Floats, as_floats, chunks
-from frames.core.covariance import Covariance, LowRankCovariance
+from frames.core.covariance import Covariance, DeferredLowRank
 from frames.core.epochs import decimal_years
 from frames.core.errors import InputError
 from frames.core.points import Points
 from frames.helmert.state import State
+
+# For a slice of the points: their ``(width, parameters, points)`` covariance with the parameters.
+Correlation = Callable[[slice], Floats]
 
 _SAME_EPOCH = 1e-6  # Years; half a minute.
 
@@ -36,12 +40,11 @@ def transform_array(state: State, array: Any, epoch: Any) -> Floats:
 
 
 def transform_points(
-    state: State, points: Points, epoch: Any = None, *, correlation: Floats | None = None
+    state: State, points: Points, epoch: Any = None, *, correlation: Correlation | None = None
 ) -> Points:
     """Points transformed, with their own covariance and that of the parameters.
 
-    ``correlation`` is the ``(n, width, parameters)`` covariance between the points, in
-    east-north axes, and the parameters.
+    ``correlation`` is in east-north axes, and for points that share one epoch.
     """
     _check_form(state, points)
     form, points = points.form, points.with_axes(None)
@@ -112,7 +115,7 @@ def _covariance(
     epochs: Any,
     matrix: Floats,
     rate: Floats | None,
-    correlation: Floats | None,
+    correlation: Correlation | None,
 ) -> Covariance | None:
     size, columns = points.dimension, _columns(state, points.dimension)
     if points.covariance is not None:
@@ -125,30 +128,31 @@ def _covariance(
         return own
     core = state.covariance[np.ix_(state.slots, state.slots)]
     rank = len(core)
-    basis = np.zeros((len(points), width, rank * (1 if correlation is None else 2)))
     rows = np.arange(width).reshape(-1, size)[:, columns].ravel()
-    chosen = slice(None) if len(rows) == width else rows
-    for part in chunks(len(points), 4096 if np.ndim(epochs) == 0 else 1024):
-        features = [
-            points.coordinates[part, columns] - state.pivot,
-            np.ones((part.stop - part.start, 1)),
-        ]
+    shared_coefficients = (
+        None if np.ndim(epochs) else parameter_coefficients(state, epochs, width > size)
+    )
+
+    def basis(part: slice) -> Floats:
+        reduced = points.coordinates[part, columns].T - state.pivot[:, None]
+        stack = [reduced, np.ones(reduced.shape[1])]
         if width > size and points.velocities is not None:
-            features.append(points.velocities[part, columns])
-        coefficients = parameter_coefficients(state, _at(epochs, part), width > size)
-        if coefficients.ndim == 3:
-            basis[part, chosen, :rank] = np.tensordot(np.hstack(features), coefficients, 1)
+            stack.append(points.velocities[part, columns].T)
+        features = np.vstack(stack)
+        result = np.zeros((width, rank * (1 if correlation is None else 2), features.shape[1]))
+        if shared_coefficients is None:
+            coefficients = parameter_coefficients(state, epochs[part], width > size)
+            result[rows, :rank] = np.einsum("fn,nfip->ipn", features, coefficients)
         else:
-            basis[part, chosen, :rank] = np.einsum(
-                "nf,nfip->nip", np.hstack(features), coefficients
-            )
+            for place, row in enumerate(rows):
+                np.matmul(shared_coefficients[:, place].T, features, out=result[row, :rank])
         if correlation is not None:
-            basis[part, :, rank:] = (
-                jacobian if jacobian.ndim == 2 else jacobian[part]
-            ) @ correlation[part]
+            result[:, rank:] = np.tensordot(jacobian, correlation(part), 1)
+        return result
+
     if correlation is not None:
         core = np.block([[core, np.eye(rank)], [np.eye(rank), 0 * core]])
-    shared = LowRankCovariance(basis, core)
+    shared = DeferredLowRank(basis, len(points), width, core)
     return shared if own is None else own + shared
 
 

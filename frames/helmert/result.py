@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats, Indices, Mask, chunks, read_only
+from frames.core.arrays import Floats, Indices, Mask, read_only
 from frames.core.covariance import sandwich
 from frames.core.ellipsoid import horizon_at
 from frames.core.points import Points
 from frames.core.result import Displayable, Statistics
 from frames.helmert.estimation import Solution, prediction, source_residuals, target_residuals
 from frames.helmert.pairing import Pairing
-from frames.helmert.propagation import transform_points
+from frames.helmert.propagation import Correlation, transform_points
 from frames.helmert.screening import Screening
 from frames.helmert.start import centroid
 from frames.helmert.state import State
@@ -214,21 +213,35 @@ class Fit(Displayable):
         errors[finite] *= np.sqrt(self._screening.factor(self._solution))
         return self._where_known(self._spread(errors))
 
-    def _correlation(self, source: Points) -> Floats | None:
+    def _correlation(self, source: Points) -> Correlation | None:
         """The covariance between every source point and the parameters: ``-Q B' W A N^-1``."""
         covariance, step = source.covariance, self._solution.step
         if covariance is None:
             return None
-        back = -(self._solution.jacobian @ self._pairing.reader(source)[:, : covariance.width]).T
+        width, size = covariance.width, len(step.update)
+        back = -(self._solution.jacobian @ self._pairing.reader(source)[:, :width]).T
         rows = self._pairing.match.first[self._used]
-        result: Any = np.zeros((len(source), covariance.width, len(step.update)))
-        weights = step.weights.matrix
-        if not (covariance.independent and weights.independent):
-            result[rows] = back @ step.gain()
-            return (covariance @ result.reshape(-1, len(step.update))).reshape(result.shape)
-        own, coefficients = covariance.blocks(), step.design.coefficients @ step.inverse
-        for part in chunks(len(rows), 4096):
-            spread = np.tensordot(step.design.features[part], coefficients, 1)
-            left = np.tensordot(own[rows[part]], back, 1) @ weights.blocks()[part]
-            result[rows[part]] = left @ spread
-        return result
+        if not (covariance.independent and step.weights.matrix.independent):
+            spread = np.zeros((len(source), width, size))
+            spread[rows] = back @ step.gain()
+            whole = (covariance @ spread.reshape(-1, size)).reshape(spread.shape)
+            return lambda part: whole[part].transpose(1, 2, 0)
+
+        places = np.full(len(source), -1)
+        places[rows] = np.arange(len(rows))
+        own, weights, features = (
+            covariance.blocks(),
+            step.weights.matrix.blocks(),
+            step.design.features,
+        )
+        coefficients = (step.design.coefficients @ step.inverse).transpose(1, 2, 0)
+        turn = np.kron(np.eye(width), back.T)
+
+        def correlation(part: slice) -> Floats:
+            chosen = places[part]
+            left = (turn @ own[part].reshape(len(chosen), -1).T).reshape(width, -1, len(chosen))
+            middle = weights.take(chosen, axis=0).transpose(1, 2, 0).copy()
+            right = coefficients @ (features.take(chosen, axis=0).T * (chosen >= 0))
+            return np.einsum("ijn,jpn->ipn", np.einsum("ijn,jkn->ikn", left, middle), right)
+
+        return correlation

@@ -44,10 +44,8 @@ class ClosedForm:
 
 
 def centroid(coordinates: Floats) -> Floats:
-    """The mean position, summed about the first point so that large coordinates keep their digits."""
-    return coordinates[0] + np.ones(len(coordinates)) @ (coordinates - coordinates[0]) / len(
-        coordinates
-    )
+    """The mean position."""
+    return np.array([column.mean() for column in coordinates.T])
 
 
 def spread(coordinates: Floats) -> Floats:
@@ -103,7 +101,7 @@ def starting_state(draft: State, pairs: Pairs) -> tuple[State, State | None]:
 
 
 def _closed_form_start(draft: State, source: Floats, target: Floats) -> State | None:
-    """The start for the usual case: all but perhaps the scale estimated, from well spread points."""
+    """The usual start: all but perhaps the scale is estimated, from well spread points."""
     size = draft.model.dimension
     if size == 1 or len(source) < size or not set(draft.model.names[:-1]) <= set(draft.names):
         return None

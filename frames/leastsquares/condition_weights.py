@@ -1,4 +1,4 @@
-"""The weight matrix of conditions that come in equal groups, from any storage of their covariance."""
+"""The weights of conditions that come in equal groups, from any storage of their covariance."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frames.core.arrays import Floats, Mask, chunks
+from frames.core.arrays import Floats, Mask, map_chunks
 from frames.core.covariance import (
     BlockCovariance,
     Covariance,
@@ -32,10 +32,15 @@ class ConditionWeights:
     ``share`` is the diagonal of the projector on the range of W.
     """
 
+    covariance: Covariance
     matrix: Covariance
     share: Floats
     augmented: bool = False
     errorless: Floats | None = None
+
+    def times(self, values: Floats) -> Floats:
+        """``W @ values`` for ``(n, k)`` values."""
+        return (self.matrix @ values.ravel()).reshape(values.shape)
 
 
 def compact(covariance: Covariance) -> Covariance:
@@ -56,7 +61,7 @@ def condition_weights(
         shared = [part for part in terms(covariance) if isinstance(part, LowRankCovariance)]
         inverse = _invert_blocks(sum(own[1:], start=own[0]).blocks(), active)
         if inverse is not None:
-            return ConditionWeights(_woodbury(BlockCovariance(inverse), shared), share)
+            return ConditionWeights(covariance, _woodbury(BlockCovariance(inverse), shared), share)
     return _dense_weights(covariance, share.ravel() > 0, design())
 
 
@@ -71,26 +76,30 @@ def _structured(covariance: Covariance) -> bool:
 
 
 def _invert_blocks(blocks: Floats, active: Mask | None) -> Floats | None:
-    """Every block's inverse, by sweeping all at once; None if one is singular."""
+    """Every block's inverse, by Gauss-Jordan on many at once; None if one is singular."""
     count, width, _ = blocks.shape
     inverse = np.empty((count, width, width))
-    for part in chunks(count, 4096):
-        work = np.moveaxis(blocks[part], 0, 2).copy()
+
+    def invert(part: slice) -> bool:
+        work = blocks[part].transpose(1, 2, 0).copy()
         if active is not None:
-            flags = active[part].T
-            both = flags[:, None] & flags
+            both = active[part].T[:, None] & active[part].T
             work = np.where(both, work, np.eye(width)[:, :, None])
         floors = _SINGULAR * np.einsum("iin->in", work)
         for step in range(width):
             if not (work[step, step] > floors[step]).all():
-                return None
+                return False
             reciprocal = 1 / work[step, step]
-            row = work[step] * reciprocal
-            work -= work[step][:, None] * row
-            work[step] = work[:, step] = row
-            work[step, step] = -reciprocal
-        np.negative(np.moveaxis(work if active is None else work * both, 2, 0), out=inverse[part])
-    return inverse
+            work[step, step] = 1.0
+            work[step] *= reciprocal
+            for other in (*range(step), *range(step + 1, width)):
+                change = work[other, step] * work[step]
+                work[other, step] = 0.0
+                work[other] -= change
+        inverse[part] = (work if active is None else work * both).transpose(2, 0, 1)
+        return True
+
+    return inverse if all(map_chunks(invert, count)) else None
 
 
 def _woodbury(weights: Covariance, shared: list[LowRankCovariance]) -> Covariance:
@@ -130,7 +139,9 @@ def _dense_weights(covariance: Covariance, active: Mask, design: Floats) -> Cond
     full = np.zeros((len(active), len(active)))
     full[np.ix_(active, active)] = (inverse + inverse.T) / 2 * scale * scale[:, None]
     width = covariance.width
-    return ConditionWeights(DenseCovariance(full, width), share.reshape(-1, width), True, errorless)
+    return ConditionWeights(
+        covariance, DenseCovariance(full, width), share.reshape(-1, width), True, errorless
+    )
 
 
 def _regular(correlations: Floats) -> bool:

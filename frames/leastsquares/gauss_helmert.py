@@ -1,7 +1,7 @@
 """One step of the mixed (Gauss-Helmert) adjustment ``A x + B v + w = 0``.
 
-The conditions come in n groups of k. The caller gives ``M = B Q B'``, which may be singular, and
-gets the correlates ``k``, from which ``v = -Q B' k``.
+The conditions come in n groups of k. The caller gives the weights of ``M = B Q B'``, which may be
+singular, and gets the correlates ``k``, from which ``v = -Q B' k``.
 """
 
 from __future__ import annotations
@@ -11,10 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from frames.core.arrays import Floats, Indices, Mask, chunks
+from frames.core.arrays import Floats, Indices, map_chunks
 from frames.core.covariance import Covariance, terms
 from frames.core.errors import UndeterminedError
-from frames.leastsquares.condition_weights import ConditionWeights, condition_weights
+from frames.leastsquares.condition_weights import ConditionWeights
 
 # A direction of a group with less redundancy than this is checked by nothing.
 _UNCHECKED = 1e-8
@@ -57,12 +57,15 @@ class Design:
     def _block_normal(self, blocks: Floats) -> Floats:
         """Through the moments of the features, which takes one product for all the groups."""
         features, width, _ = self.coefficients.shape
-        moments = np.zeros((features * features, width * width))
-        for part in chunks(len(blocks), 4096):
+
+        def moments(part: slice) -> Floats:
             own = self.features[part].T.copy()
-            products = (own[:, None] * own).reshape(len(moments), -1)
-            moments += products @ blocks[part].reshape(-1, width * width)
-        shaped = moments.reshape(features, features, width, width)
+            return (own[:, None] * own).reshape(features**2, -1) @ blocks[part].reshape(
+                -1, width**2
+            )
+
+        total = np.sum(map_chunks(moments, len(blocks)), axis=0)
+        shaped = total.reshape(features, features, width, width)
         half = np.einsum("abij,bjq->aiq", shaped, self.coefficients)
         return np.einsum("aip,aiq->pq", self.coefficients, half)
 
@@ -82,7 +85,6 @@ class Step:
     """A solved step. ``misfit`` is ``A x + w``, and ``inverse`` is that of ``A' W A``."""
 
     design: Design
-    covariance: Covariance
     weights: ConditionWeights
     normal: Floats
     inverse: Floats
@@ -90,7 +92,7 @@ class Step:
     misfit: Floats
     correlates: Floats
 
-    @property
+    @cached_property
     def conditions(self) -> int:
         """The number of independent conditions."""
         return round(float(self.weights.share.sum()))
@@ -108,7 +110,7 @@ class Step:
         )
 
     def gain(self) -> Floats:
-        """``W A (A' W A)^-1``, ``(n, k, parameters)``: the update is minus its transpose times w."""
+        """``W A (A' W A)^-1``, ``(n, k, parameters)``; the update is ``-gain' w``."""
         spread = self.design.times(self.inverse)
         return (self.weights.matrix @ spread.reshape(-1, len(self.update))).reshape(spread.shape)
 
@@ -118,7 +120,7 @@ class Step:
         if not self.weights.augmented:
             return self.inverse
         gain = self.gain().reshape(-1, len(self.update))
-        product = gain.T @ (self.covariance @ gain)
+        product = gain.T @ (self.weights.covariance @ gain)
         # A singular M can leave a parameter errorless, which rounding must not make negative.
         scale = np.sqrt(np.diagonal(self.inverse))
         values, vectors = np.linalg.eigh((product + product.T) / 2 / scale / scale[:, None])
@@ -149,21 +151,14 @@ def quadratic_forms(vectors: Floats, blocks: Floats, reference: Floats) -> tuple
     return (along**2 / np.where(checked, values, np.inf)).sum(axis=1), checked.sum(axis=1)
 
 
-def solve_step(
-    design: Design, misclosure: Floats, covariance: Covariance, active: Mask | None = None
-) -> Step:
-    """Solve for ``(n, k)`` misclosures with the covariance M, over the ``active`` conditions."""
-    weights = condition_weights(covariance, active, design.rows)
+def solve_step(design: Design, misclosure: Floats, weights: ConditionWeights) -> Step:
+    """Solve for ``(n, k)`` misclosures."""
     normal = design.normal(weights.matrix)
     inverse = _inverted(normal)
-
-    def weighted(values: Floats) -> Floats:
-        return (weights.matrix @ values.ravel()).reshape(values.shape)
-
-    update = -inverse @ design.transposed_times(weighted(misclosure))
+    update = -inverse @ design.transposed_times(weights.times(misclosure))
     misfit = design.times(update)
     misfit += misclosure
-    return Step(design, covariance, weights, normal, inverse, update, misfit, weighted(misfit))
+    return Step(design, weights, normal, inverse, update, misfit, weights.times(misfit))
 
 
 def _inverted(normal: Floats) -> Floats:

@@ -82,7 +82,7 @@ def test_lidar_with_errors_on_both_sides(shared, expected):
     check(result.as_json()["transformation"], result.statistics.sigma0, reference)
     errors = expected["lidar"][
         "published errors, first 10 points, unit weights on both sides (observed minus adjusted)"
-    ]  # noqa: E501
+    ]
     np.testing.assert_allclose(-result.source_residuals, errors["errors_source"], rtol=0, atol=5e-5)
     np.testing.assert_allclose(-result.target_residuals, errors["errors_target"], rtol=0, atol=5e-5)
     assert len(result.points) == 18

@@ -79,9 +79,7 @@ def test_significance_has_its_stated_rate():
 
 def test_residuals_in_the_horizon():
     source = np.array([[6378137.0, 0, 0], [0, 6378137.0, 0]])
-    result = frames.fit(
-        source, source + np.array([[0, 0, 0.2], [0, 0, 0.2]]) + [[0, 0.1, 0]], estimate="tx"
-    )
+    result = frames.fit(source, source + np.array([0, 0.1, 0.2]), estimate="tx")
     np.testing.assert_allclose(
         result.local_residuals, [[-0.1, -0.2, 0], [0, -0.2, -0.1]], atol=1e-7
     )
@@ -120,7 +118,7 @@ def test_a_sound_fit_warns_of_nothing():
         assert not frames.fit(cloud(6) + 4e6, noisy(6), model="molodensky-badekas").warnings
 
 
-LINE = np.outer(np.arange(4.0), [3, 4, 5]) + [4e6, 6e5, 4.9e6]
+LINE = np.outer(np.arange(4.0), [3, 4, 5]) + np.array([4e6, 6e5, 4.9e6])
 
 
 @pytest.mark.parametrize(
