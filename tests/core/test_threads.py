@@ -1,6 +1,6 @@
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from frames.leastsquares.threads import single_blas_thread
+from frames.core.threads import single_blas_thread
 
 
 def blas_threads():
