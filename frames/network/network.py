@@ -25,8 +25,8 @@ class Defaults:
     confidence: float = 0.95
     # The unit that reports show angles in, "gon" or "deg".
     angles: str = "deg"
-    # Whether undetermined points are left out with a warning, instead of being refused.
-    drop_undetermined: bool = False
+    # Whether the file calls its heights z, so that results should too.
+    heights_as_z: bool = False
     # In metres: a larger misclosure at the starting coordinates gets a warning.
     tolerance: float | None = None
     description: str = ""
@@ -53,11 +53,9 @@ class Network:
     points: Points
 
     _observations: Observations
-    # (n, d) masks from the file, or None: coordinates that are held, that define the datum,
-    # and that take part at all.
+    # (n, d) masks from the file, or None: coordinates that are held, and that define the datum.
     _fixed: Mask | None
     _datum: Mask | None
-    _declared: Mask | None
     # Whether horizontal angles, directions and azimuths run clockwise, seen from above.
     _clockwise: bool
     _defaults: Defaults
@@ -70,7 +68,6 @@ class Network:
             _observations=Observations.create(0),
             _fixed=None,
             _datum=None,
-            _declared=None,
             _clockwise=True,
             _defaults=Defaults(),
             _warnings=(),
@@ -171,8 +168,8 @@ class Network:
         """This network with ``points``, which are its own followed by any new ones."""
         padding = ((0, len(points) - len(self.points)), (0, 0))
         masks = {
-            name: np.pad(mask, padding, constant_values=name == "_declared")
-            for name in ("_fixed", "_datum", "_declared")
+            name: np.pad(mask, padding)
+            for name in ("_fixed", "_datum")
             if (mask := vars(self)[name]) is not None
         }
         return self._evolve(points=points, **masks)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import Any
@@ -30,6 +30,10 @@ class Kind(IntEnum):
 
 KIND_NAMES = tuple(kind.name.lower() for kind in Kind)
 ANGULAR = (Kind.DIRECTION, Kind.ANGLE, Kind.AZIMUTH, Kind.ZENITH)
+PLANAR = (Kind.DISTANCE, Kind.DIRECTION, Kind.ANGLE, Kind.AZIMUTH)
+# From this component on, an observed coordinate is the shift east, north or up of a geocentric
+# point from its a priori position.
+FIRST_LOCAL = 3
 
 # Each column's type, and what a row holds where the column does not apply.
 _COLUMNS: dict[str, tuple[Any, float]] = {
@@ -81,7 +85,7 @@ class Observations:
     # Pairs of rows (m, k) and their matrices of correlation coefficients (m, k, k).
     correlations: tuple[Correlations, ...] = ()
     group_names: tuple[str, ...] = ()
-    path: str | None = field(default=None)
+    path: str | None = None
 
     @classmethod
     def create(
@@ -125,6 +129,20 @@ class Observations:
         table = np.zeros(len(Kind), dtype=bool)
         table[list(kinds)] = True
         return table[self.kinds]
+
+    def needs(self) -> tuple[Mask, Mask]:
+        """Which rows depend on plane coordinates, and which on heights, of points in space."""
+        by_component = self.of(Kind.VECTOR, Kind.COORDINATE)
+        upright = self.of(Kind.DH) | (by_component & (self.components == 2))
+        return ~upright, ~(self.of(*PLANAR) | (by_component & ~upright))
+
+    def touching(self, in_plane: Mask, in_height: Mask) -> Mask:
+        """Which rows depend on the plane position, or on the height, of the marked points."""
+        touched = np.zeros(len(self), dtype=bool)
+        for marked, needed in zip((in_plane, in_height), self.needs(), strict=True):
+            at_back = marked[self.backs] & self.of(Kind.ANGLE)
+            touched |= needed & (marked[self.stations] | marked[self.targets] | at_back)
+        return touched
 
     def where(self, row: int | None = None) -> str:
         """``file, line 7: `` to start a message with, as far as the origin is known."""

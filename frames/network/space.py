@@ -1,0 +1,208 @@
+"""The coordinates that a network is adjusted in, and the way back to the user's.
+
+Local and grid points are adjusted as they are. GNSS vectors need geocentric coordinates. Without
+them, geographic and geocentric points go to a conformal grid centred on the network, where the
+rotation about the vertical is exactly free.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from frames.core.arrays import Mask
+from frames.core.errors import InputError, listing
+from frames.core.points import Points
+from frames.datum.definition import Datum
+from frames.network.checks import refuse
+from frames.network.model import is_geocentric
+from frames.network.observations import FIRST_LOCAL, Kind, Observations, split_covariance
+
+# Metres: the sigma that holds a geocentric point along its east, north or up alone.
+HOLDING_SIGMA = 1e-6
+# Metres: an observed position further than this from its point is in other coordinates.
+_ELSEWHERE = 1e4
+
+
+@dataclass(frozen=True)
+class Space:
+    """The a priori points as the user has them, and as they are adjusted."""
+
+    given: Points
+    working: Points
+
+    @property
+    def converted(self) -> bool:
+        return self.working is not self.given
+
+    def check(self, datum: Datum) -> None:
+        """Refuse a datum that speaks of axes which the working coordinates do not have."""
+        geocentric = is_geocentric(self.working) or is_geocentric(self.given)
+        single = [entry for entry in datum.points or () if entry not in self.given._positions]
+        by_axis = any(":" in entry for entry in single) or datum.matrix is not None
+        if self.converted and geocentric and (by_axis or datum.offset):
+            form = "geocentric" if is_geocentric(self.working) else "grid"
+            raise InputError(
+                f"this network is adjusted in {form} coordinates, so its datum can only name "
+                f"whole points; for single axes or an offset, give the points as {form} ones"
+            )
+
+    def back(self, points: Points) -> Points:
+        """Working points in the user's form."""
+        if not self.converted:
+            return points
+        from frames.core.crs import to_crs
+
+        result = to_crs(points, self.given.crs or _default_crs(self.given))
+        return result._evolve(crs=self.given.crs, form=self.given.form)
+
+
+def with_heights(points: Points, observations: Observations) -> Points:
+    """Plane points given a third coordinate, not known, if heights were observed."""
+    if points.dimension != 2 or not observations.of(Kind.DH, Kind.ZENITH).any():
+        return points
+    covariance = points.position_covariance
+    return points._evolve(
+        coordinates=np.pad(points.coordinates, ((0, 0), (0, 1)), constant_values=np.nan),
+        covariance=None if covariance is None else covariance.mapped(np.eye(3, 2)),
+        velocities=None,
+    )
+
+
+def choose_space(points: Points, observations: Observations, crs: Any) -> Space:
+    """Where to adjust ``observations`` between ``points``, which are in ``crs`` if it is given."""
+    given = points if crs is None else _in_crs(points, crs)
+    geocentric = is_geocentric(given)
+    if given.dimension == 1 or not (geocentric or given.crs or given.form == "geographic"):
+        return Space(given, given)
+    kinds = set(observations.by_kind)
+    if geocentric and (kinds & {Kind.VECTOR, Kind.COORDINATE} or kinds == {Kind.SLOPE}):
+        return Space(given, given)
+    if Kind.VECTOR in kinds:
+        return Space(given, _geocentric(given, observations))
+    if not geocentric and given.form != "geographic":
+        return Space(given, given)
+    cause = "is not in metres on a grid; give its point sigmas, and name it in --control"
+    refuse(observations.of(Kind.COORDINATE), observations, given, cause)
+    return Space(given, _on_local_grid(given))
+
+
+def _default_crs(points: Points) -> str:
+    return f"+proj={'longlat' if points.form == 'geographic' else 'geocent'} +ellps=GRS80"
+
+
+def _in_crs(points: Points, crs: Any) -> Points:
+    """Points declared to be in ``crs``; geographic ones are projected if it is a grid."""
+    from frames.core.crs import lookup, to_crs
+
+    declared = points.replace(crs=crs)
+    system = lookup(declared.crs)
+    if points.dimension == 1:
+        return declared
+    if system.is_projected and (points.form == "geographic" or is_geocentric(points)):
+        own = system.geodetic_crs.to_wkt() if points.form == "geographic" else _default_crs(points)
+        return to_crs(points._evolve(crs=points.crs or own), declared.crs)
+    if points.crs is not None and lookup(points.crs) != system:
+        raise InputError(f"{points._where()}the points are in {points.crs}, not {declared.crs}")
+    suits = system.is_geographic if points.form == "geographic" else system.is_projected
+    if not (suits or (system.is_geocentric and points.geocentric)):
+        raise InputError(
+            f"{points._where()}points with {', '.join(points.coordinate_names)} cannot be in "
+            f"{system.name}, a {system.type_name}; name the grid that they are on"
+        )
+    return declared
+
+
+def _geocentric(given: Points, observations: Observations) -> Points:
+    from frames.core.crs import to_geocentric
+
+    if given.dimension != 3:
+        raise InputError(f"{given._where()}GNSS vectors need points with heights; add a column h")
+    working = _converted(given, to_geocentric)
+    placed = observations.of(Kind.COORDINATE) & (observations.components < FIRST_LOCAL)
+    expected = working.coordinates[observations.targets, observations.components % FIRST_LOCAL]
+    cause = "must be geocentric, as the vectors are; or give its point sigmas and use --control"
+    refuse(
+        placed & (np.abs(observations.values - expected) > _ELSEWHERE), observations, given, cause
+    )
+    return working
+
+
+def _on_local_grid(given: Points) -> Points:
+    from frames.core.crs import lookup, to_crs
+
+    system = lookup(given.crs or _default_crs(given))
+    shape = f"+a={system.ellipsoid.semi_major_metre!r} +b={system.ellipsoid.semi_minor_metre!r}"
+    source = given._evolve(crs=given.crs or _default_crs(given))
+    geographic = _converted(source, lambda points: to_crs(points, f"+proj=longlat {shape}"))
+    longitudes, latitudes = geographic.coordinates[geographic.known[:, 0], :2].T
+    longitude = float(np.angle(np.exp(1j * np.radians(longitudes)).sum(), deg=True))
+    grid = f"+proj=stere +lat_0={latitudes.mean():.6f} +lon_0={longitude:.6f} {shape}"
+    working = _converted(source, lambda points: to_crs(points, grid))
+    if given.form == "cartesian":
+        return working
+    coordinates = np.where(given.known, working.coordinates, np.nan)
+    return working._evolve(coordinates=coordinates)
+
+
+def _converted(points: Points, convert: Any) -> Points:
+    """Convert points of which some are not placed, or have no height; those stay unplaced."""
+    known = points.known
+    placed = known.all(axis=1) if points.form == "cartesian" else known[:, :2].all(axis=1)
+    if not placed.any():
+        raise InputError(
+            f"{points._where()}at least one point needs coordinates to be on the Earth"
+        )
+    filled = np.where(placed[:, None], points.coordinates, points.coordinates[placed.argmax()])
+    if points.dimension == 3:
+        typical = np.nanmean(filled[:, 2]) if not np.isnan(filled[:, 2]).all() else 0.0
+        filled[np.isnan(filled[:, 2]), 2] = typical
+    result: Points = convert(points._evolve(coordinates=filled))
+    return result._evolve(coordinates=np.where(placed[:, None], result.coordinates, np.nan))
+
+
+def hold_locally(held: Mask, observations: Observations) -> tuple[Mask, Observations]:
+    """For geocentric points: whole holds stay, and those along east, north or up alone become
+    observations that the point does not move that way."""
+    whole = held.all(axis=1)
+    points, axes = np.nonzero(held & ~whole[:, None])
+    holds = Observations.create(
+        len(points),
+        kinds=Kind.COORDINATE,
+        stations=points,
+        targets=points,
+        components=FIRST_LOCAL + axes,
+        values=0.0,
+        sigmas=HOLDING_SIGMA,
+    )
+    return held & whole[:, None], observations.joined(holds) if len(points) else observations
+
+
+def control_observations(points: Points, chosen: Mask) -> Observations:
+    """The ``chosen`` a priori coordinates as observations, with their own covariance."""
+    covariance = points.position_covariance
+    variances = np.zeros(chosen.shape) if covariance is None else covariance.variances()
+    if (lacking := (chosen & ~(points.known & (variances > 0))).any(axis=1)).any():
+        names = [points.names[row] for row in np.flatnonzero(lacking)]
+        raise InputError(
+            f"{points._where(int(lacking.argmax()))}control point {listing(names)} needs "
+            "coordinates and sigmas above zero; give them, or hold the point with --fix",
+            points=names,
+        )
+    assert covariance is not None
+    rows = np.flatnonzero(chosen.any(axis=1))
+    stack = covariance.blocks()[rows] if covariance.independent else covariance.dense(rows)[None]
+    sigmas, correlations = split_covariance(stack)
+    every = Observations.create(
+        sigmas.size,
+        kinds=Kind.COORDINATE,
+        stations=np.repeat(rows, points.dimension),
+        targets=np.repeat(rows, points.dimension),
+        components=np.tile(np.arange(points.dimension), len(rows)),
+        values=points.coordinates[rows].ravel(),
+        sigmas=sigmas.ravel(),
+        correlations=[(np.arange(sigmas.size).reshape(sigmas.shape), correlations)],
+    )
+    return every.select(chosen[rows].ravel())

@@ -1,0 +1,314 @@
+"""The report of an adjustment."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from frames.core.arrays import Floats
+from frames.core.errors import counted, listing
+from frames.core.units import MM, unit_size
+from frames.network import summary
+from frames.network.observations import Kind
+from frames.network.result import Adjustment
+from frames.reports import adjust_observations, common
+from frames.reports.document import Column, Document, Facts, Figure, Table, Text
+from frames.reports.helmert import convention_text, parameter_table, transformation_json
+from frames.reports.rows import Rows
+
+Section = Table | Facts | Text
+
+# Above this many lines, relative ellipses are left to `Adjustment.relative_ellipses`.
+_MOST_LINES = 100_000
+# Metres: a network narrower than this cannot tell geocentric translations from rotations.
+_SMALL_AREA = 500e3
+
+
+def describe(result: Adjustment) -> Document:
+    """The verdict, inputs, datum, statistics, parameters, points and observations."""
+    figures = result.statistics
+    verdict, passed = common.verdict(figures, figures.outlier_test.flagged)
+    if figures.distortion_test is not None and not figures.distortion_test.passed:
+        verdict, passed = f"{verdict} The constraints distort the network.", False
+    sections = [
+        _inputs(result),
+        _datum(result),
+        _statistics(result),
+        *_variance_components(result),
+        *_transformations(result),
+        *_point_tables(result),
+        *adjust_observations.tables(result),
+    ]
+    return Document(
+        "Network adjustment", verdict, passed, sections, _figures(result), result.warnings
+    )
+
+
+def as_json(result: Adjustment) -> dict[str, Any]:
+    """The object of ``--json``, in metres and radians."""
+    points, helmert, fit = result.points, result.transformation, result.geocentric_fit
+    extra: dict[str, Any] = {}
+    if points.dimension == 1 and result._network._defaults.heights_as_z:
+        assert points.sigmas is not None
+        extra = {"z": points.coordinates[:, 0], "sz": points.sigmas[:, 0]}
+    if points.dimension > 1:
+        extra = dict(
+            zip(("ellipse_a", "ellipse_b", "ellipse_bearing"), result.ellipses().T, strict=True)
+        )
+    content = {
+        "points": common.point_rows(points, **extra),
+        "statistics": result.statistics,
+        "transformation": None if helmert is None else transformation_json(helmert),
+        "residuals": adjust_observations.rows(result),
+        "left_out": result.left_out,
+    }
+    if fit is not None:
+        content["geocentric_transformation"] = {
+            **transformation_json(fit.transformation),
+            "p_values": fit.p_values,
+        }
+    stations, angles = _orientations(result)
+    if len(angles):
+        content["orientations"] = Rows({"station": stations, "orientation": angles})
+    return content
+
+
+def _inputs(result: Adjustment) -> Facts:
+    network, outcome = result._network, result._outcome
+    observations = outcome.problem.observations
+    kinds = [f"{len(rows):,} {kind.name.lower()}" for kind, rows in observations.by_kind.items()]
+    by_component = {Kind.VECTOR, Kind.COORDINATE} & set(observations.by_kind)
+    source = f", from {observations.path}" if observations.path else ""
+    items = [
+        ("Description", network._defaults.description[:300]),
+        ("Points", common.points_summary(outcome.problem.space.given)),
+        ("Observations", f"{', '.join(kinds)}{' (by component)' * bool(by_component)}{source}"),
+        ("Left out", listing(result.left_out)),
+        ("Axes", common.axes_text(result.points)),
+    ]
+    if outcome.solution.model.angular.any():
+        items.append(("Angles", "clockwise" if network._clockwise else "counter-clockwise"))
+    levelled = (observations.of(Kind.SLOPE) & ~np.isnan(observations.zeniths)).any()
+    steps = ["slope distances to the horizon"] * bool(levelled) + list(outcome.reductions)
+    items += [("Reductions" if place == 0 else "", step) for place, step in enumerate(steps)]
+    return Facts("Input", [item for item in items if item[1]])
+
+
+def _datum(result: Adjustment) -> Facts:
+    figures, model = result.statistics, result._outcome.solution.model
+    names = model.points.names
+    items = [("Defect", f"{figures.defect}: {figures.freedom}")]
+    if model.held.any():
+        items.append(
+            ("Fixed", listing(names[row] for row in np.flatnonzero(model.held.any(axis=1))))
+        )
+    if figures.defect or result.datum.matrix is not None:
+        stated, chosen = str(result.datum), result._constraints.selection.any(axis=1)
+        own = result.datum.points is None and result.datum.matrix is None
+        if own and (model.estimated.any(axis=1) & ~chosen).any():
+            stated = stated.replace(
+                "all points", listing(names[row] for row in np.flatnonzero(chosen)), 1
+            )
+        kind = "Constraints" if result._outcome.solution.surplus else "Minimum constraints"
+        items.append((kind, stated))
+    return Facts("Datum", items)
+
+
+def _statistics(result: Adjustment) -> Facts:
+    figures = result.statistics
+    test, strain = figures.outlier_test, figures.distortion_test
+    scaled = (
+        "scaled by sigma0" if figures.sigma == "aposteriori" else "as stated, not scaled by sigma0"
+    )
+    more = [("Sigmas", scaled)]
+    if figures.dof:
+        limit = f"|{test.name}| over {test.critical:.2f} (alpha {test.alpha:g})"
+        rejected = f", {test.rejected:,} rejected" * bool(test.rejected)
+        more.append(("Outlier test", f"{limit}: {test.flagged:,} flagged{rejected}"))
+    if strain is not None:
+        more.append(
+            (
+                "Distortion test",
+                f"{'passed' if strain.passed else 'failed'} for "
+                f"{counted(strain.constraints, 'surplus constraint')}: {strain.statistic:.3g} "
+                f"against a limit of {strain.critical:.3g}; vtpv is {strain.free_vtpv:.4g} without",
+            )
+        )
+    more.append(
+        ("Solution", f"method {figures.method}, {counted(figures.iterations, 'iteration')}")
+    )
+    return common.statistics_facts(figures, *more)
+
+
+def _variance_components(result: Adjustment) -> list[Section]:
+    groups = result.statistics.variance_components
+    if len(groups) < 2 or not result.statistics.dof:
+        return []
+    values = {
+        key: np.array([group[key] for group in groups.values()], dtype=float)
+        for key in ("observations", "redundancy", "vtpv", "factor")
+    }
+    applied = result._outcome.problem.options.variance_components
+    columns = [
+        Column("group", list(groups)),
+        Column("observations", values["observations"], 0),
+        Column("redundancy", values["redundancy"], 2),
+        Column("vtpv", values["vtpv"], 3),
+        Column("sigma factor", np.sqrt(np.maximum(values["factor"], 0.0)), 3),
+    ]
+    note = (
+        "The stated sigmas were multiplied by these factors."
+        if applied
+        else "A first estimate; --variance-components iterates it and applies it."
+    )
+    return [Table("Variance components", columns, note=note)]
+
+
+def _transformations(result: Adjustment) -> list[Section]:
+    sections: list[Section] = []
+    if (helmert := result.transformation) is not None:
+        pivot = ", ".join(f"{value:.3f}" for value in helmert.pivot)
+        where = f"about ({pivot})" if helmert.pivot.any() else "about the origin"
+        turned = "; x is east and y north here" * (helmert.source_axes not in (None, "en"))
+        note = f"Set by the datum, so errorless. {convention_text(helmert)}, {where}{turned}."
+        note = note if helmert.dimension > 1 else "Set by the datum, so errorless."
+        sections.append(parameter_table(helmert, "From the a priori frame", note=note))
+    if (fit := result.geocentric_fit) is not None:
+        alpha = 1 - result._outcome.problem.options.confidence
+        title = "From the a priori frame, geocentric"
+        note = f"{_significance(result, alpha)} Rotations: {convention_text(fit.transformation)}."
+        table = parameter_table(
+            fit.transformation, title, p_values=fit.p_values, alpha=alpha, note=note
+        )
+        sections.append(table)
+    return sections
+
+
+def _significance(result: Adjustment, alpha: float) -> str:
+    fit = result.geocentric_fit
+    assert fit is not None
+    significant = [name for name, chance in fit.p_values.items() if chance < alpha]
+    words = (
+        f"Significant: {', '.join(significant)}." if significant else "These are not significant."
+    )
+    corners = fit.transformation.apply(fit._pairing.source.coordinates)
+    extent = float(np.linalg.norm(np.ptp(corners, axis=0)))
+    if extent < _SMALL_AREA:
+        words += (
+            f" The network is {extent / 1000:.2g} km across and the pivot is the geocentre, so a "
+            "translation cannot be told from a rotation or the scale."
+        )
+    return words
+
+
+def _point_tables(result: Adjustment) -> list[Section]:
+    points, confidence = result.points, result._outcome.problem.options.confidence
+    unit = result._network._defaults.angles
+    corrections = _corrections(result)
+    headings = [f"d{name}" for name in common.component_names(points)]
+    assert points.sigmas is not None
+    note = "d is adjusted minus a priori."
+    if (
+        (passed := ~result._outcome.solution.model.active[result._rows] & points.known)
+        .all(axis=0)
+        .any()
+    ):
+        unseen = [points.coordinate_names[axis] for axis in np.flatnonzero(passed.all(axis=0))]
+        note += f" No observation bears on {', '.join(unseen)}, which is as given."
+    tables: list[Section] = [
+        common.points_table(
+            points,
+            extra=common.millimetre_columns(headings, corrections),
+            priority=points.sigmas.max(axis=1),
+            note=note,
+        )
+    ]
+    if points.dimension > 1 and result._outcome.solution.model.estimated[:, 0].any():
+        tables += _ellipse_tables(result, confidence, unit)
+    stations, angles = _orientations(result)
+    columns = [
+        Column("station", stations),
+        Column("orientation", angles / unit_size(unit, "angle"), 5, unit),
+    ]
+    return [*tables, Table("Orientations of the direction sets", columns)]
+
+
+def _ellipse_tables(result: Adjustment, confidence: float, unit: str) -> list[Section]:
+    points, level = result.points, common.percent(confidence)
+    ellipses, scale = result.ellipses(), result._scale(confidence, 2)
+    shown = ellipses[:, 0] > 0
+    names = np.array(points.names, dtype=object)
+    columns = [
+        Column("name", names[shown]),
+        *common.ellipse_columns(ellipses[shown], unit),
+        *common.millimetre_columns([f"a {level}", f"b {level}"], scale * ellipses[shown, :2]),
+    ]
+    if points.dimension == 3:
+        axes = result.ellipsoids(confidence)[0][shown]
+        columns += common.millimetre_columns([f"ellipsoid {level}"], axes[:, :1])
+    note = (
+        f"a and b are the standard ellipse, which holds 39.3 %; times {scale:.2f} it holds {level}."
+    )
+    note += " The ellipsoid is given by its longest semi-axis." * (points.dimension == 3)
+    tables: list[Section] = [
+        Table("Error ellipses", columns, priority=ellipses[shown, 0], note=note)
+    ]
+    lines = result.lines
+    if 0 < len(lines) <= _MOST_LINES:
+        relative = result.relative_ellipses()
+        ends = [Column("from", names[lines[:, 0]]), Column("to", names[lines[:, 1]])]
+        columns = [*ends, *common.ellipse_columns(relative, unit)]
+        tables.append(Table("Relative standard ellipses", columns, priority=relative[:, 0]))
+    return tables
+
+
+def _corrections(result: Adjustment) -> Floats:
+    """Adjusted minus given coordinates in metres, along the axes of the sigmas; NaN if derived."""
+    space, rows = result._outcome.problem.space, result._rows
+    given, adjusted = space.given.coordinates[rows], result.points.coordinates
+    if space.given.form != "geographic":
+        return adjusted - given
+    working = (result._working.coordinates - space.working.coordinates)[rows]
+    return common.local_vectors(result._working.select(rows), working)
+
+
+def _orientations(result: Adjustment) -> tuple[Any, Floats]:
+    model = result._outcome.solution.model
+    if not len(model.set_stations):
+        return [], np.zeros(0)
+    stations = np.array(model.points.names, dtype=object)[model.set_stations]
+    return stations, summary.orientations(result._outcome, result._working.coordinates)
+
+
+def _figures(result: Adjustment) -> list[Figure]:
+    points, outcome, rows = result.points, result._outcome, result._rows
+    model, confidence = outcome.solution.model, outcome.problem.options.confidence
+    held = model.held.any(axis=1)
+    flagged = np.zeros(len(held), dtype=bool)
+    flagged[outcome.problem.observations.targets[result.outliers]] = True
+    flagged[outcome.problem.observations.stations[result.outliers]] = True
+    if points.dimension == 1:
+        return [common.points_figure(points, "Heights", flagged=flagged[rows])]
+    fields: dict[str, Any] = {
+        "lines": result.lines,
+        "marked": (held | result._constraints.selection.any(axis=1))[rows],
+        "marked_label": "datum point" if result.statistics.defect else "fixed point",
+    }
+    figures: list[Figure] = [
+        common.points_figure(
+            points,
+            "Network",
+            scale=result._scale(confidence, 2),
+            ellipse_label=f"{common.percent(confidence)} ellipse",
+            flagged=flagged[rows],
+            flagged_label="end of a flagged observation",
+            **fields,
+        )
+    ]
+    corrections = np.nan_to_num(_corrections(result))
+    if np.abs(corrections).max() > 0.01 * MM:
+        title = "Corrections to the a priori coordinates"
+        options = {"vectors": corrections, "scale": None, "vector_label": "correction"}
+        figures.append(common.points_figure(points, title, **options, **fields))
+    return figures

@@ -1,0 +1,138 @@
+"""The observations of an adjustment, as tables for people and as rows for programs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from frames.core.arrays import Floats, Indices, Mask
+from frames.core.units import ARCSEC, CC, MM, unit_size
+from frames.network.observations import ANGULAR, KIND_NAMES, Kind
+from frames.network.result import Adjustment
+from frames.reports.document import Column, Table
+from frames.reports.rows import Rows
+
+# Up to this many observations times unknowns, each error's largest shift of a point is computed.
+_MOST_EFFECTS = 2_000_000
+_STATES = np.array(["used", "flagged", "rejected", "left out"], dtype=object)
+_NOTE = (
+    "v is adjusted minus observed, r the redundancy number, MDE the minimal detectable error, and "
+    "effect the most that such an error moves {}."
+)
+
+
+def rows(result: Adjustment) -> Rows:
+    """The JSON's ``residuals``: one row an observation, in the input's order."""
+    outcome = result._outcome
+    observations, reduced = outcome.problem.observations, outcome.reduced
+    everything = np.arange(len(observations))
+    labels = _labels(result, everything)
+    columns = {
+        **{key: np.where(values == "", None, values) for key, values in labels.items()},  # type: ignore[call-overload]
+        "line": observations.lines,
+        "observed": observations.values,
+        **({} if reduced.values is observations.values else {"reduced": reduced.values}),
+        "adjusted": reduced.values + result.residuals,
+        "residual": result.residuals,
+        "sigma": _sigmas(result),
+        "redundancy": result.redundancy,
+        "w": result.w,
+        "tau": result.tau,
+        "detectable_error": result.detectable_errors,
+        "external_reliability": result.external_reliability,
+        "status": _STATES[_states(result)],
+    }
+    if (shifts := _largest_shifts(result)) is not None:
+        columns["largest_shift"] = shifts
+    return Rows(columns)
+
+
+def tables(result: Adjustment) -> list[Table]:
+    """One table of the angles and one of the lengths, each in the field's units."""
+    observations = result._outcome.problem.observations
+    angular, shifts = observations.of(*ANGULAR), _largest_shifts(result)
+    unit = result._network._defaults.angles
+    small = ("cc", CC) if unit == "gon" else ("arcsec", ARCSEC)
+    parts = [
+        ("Angular observations", angular, (unit, unit_size(unit, "angle"), 5), small),
+        ("Linear observations", ~angular, ("m", 1.0, 4), ("mm", MM)),
+    ]
+    return [_table(result, shifts, *part) for part in parts if part[1].any()]
+
+
+def _table(
+    result: Adjustment,
+    shifts: Floats | None,
+    title: str,
+    chosen: Mask,
+    large: tuple[str, float, int],
+    small: tuple[str, float],
+) -> Table:
+    outcome, test = result._outcome, result.statistics.outlier_test.name
+    rows = np.flatnonzero(chosen)
+    observed, reduced = outcome.problem.observations.values[rows], outcome.reduced.values[rows]
+    columns = [Column(heading, texts) for heading, texts in _labels(result, rows).items()]
+    columns.append(Column("observed", observed / large[1], large[2], large[0]))
+    if not np.array_equal(observed, reduced):
+        columns.append(Column("reduced", reduced / large[1], large[2], large[0]))
+    values, states = getattr(result, test)[rows], _states(result)[rows]
+    sigmas = _sigmas(result)[rows] / small[1]
+    digits = 2 if np.nanmin(sigmas, initial=np.inf) < 1 else 1
+    columns += [
+        Column("sigma", sigmas, digits, small[0]),
+        Column("v", result.residuals[rows] / small[1], digits, small[0]),
+        Column("r", result.redundancy[rows], 2),
+        Column(test, values, 2),
+        Column("MDE", _finite(result.detectable_errors[rows]) / small[1], digits, small[0]),
+    ]
+    if shifts is None:
+        columns.append(Column("effect", _finite(result.external_reliability[rows]), 1, "sigmas"))
+    else:
+        columns.append(Column("effect", shifts[rows] / MM, 1, "mm"))
+    if (states > 1).any():
+        columns.append(Column("status", np.where(states > 1, _STATES[states], "")))
+    note = _NOTE.format("a coordinate, in its own sigmas" if shifts is None else "a point")
+    return Table(title, columns, states > 0, np.abs(np.nan_to_num(values)), note)
+
+
+def _labels(result: Adjustment, rows: Indices) -> dict[str, Any]:
+    """The columns that say which observation a row is, as far as any row needs them."""
+    outcome = result._outcome
+    observations, points = outcome.problem.observations, outcome.apriori
+    names = np.array([*points.names, ""], dtype=object)
+    kinds = observations.kinds[rows]
+    labels = {"kind": np.array(KIND_NAMES, dtype=object)[kinds]}
+    labels["from"] = names[observations.stations[rows]]
+    if (kinds == Kind.ANGLE).any():
+        labels["back"] = names[np.where(kinds == Kind.ANGLE, observations.backs[rows], -1)]
+    labels["to"] = names[observations.targets[rows]]
+    by_component = observations.of(Kind.VECTOR, Kind.COORDINATE)[rows]
+    if by_component.any():
+        own = ["z"] if result._network._defaults.heights_as_z and points.dimension == 1 else []
+        axes = [*(own or points.coordinate_names), "", ""][:3]
+        words = np.array([*axes, "east", "north", "up", ""], dtype=object)
+        labels["component"] = words[np.where(by_component, observations.components[rows], -1)]
+    return labels
+
+
+def _sigmas(result: Adjustment) -> Floats:
+    """The sigmas that the observations were weighted with."""
+    outcome = result._outcome
+    return result._spread(np.sqrt(outcome.solution.weights.variances))
+
+
+def _states(result: Adjustment) -> Indices:
+    """Each observation's position in `_STATES`."""
+    return np.select([result.rejected, ~result._outcome.used, result.outliers], [2, 3, 1], 0)
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _largest_shifts(result: Adjustment) -> Floats | None:
+    """The longest shift of a point for each detectable error, if the network is small."""
+    if len(result.residuals) * result._outcome.solution.model.active.size > _MOST_EFFECTS:
+        return None
+    return np.asarray(np.linalg.norm(result.error_effects(), axis=2).max(axis=1))
