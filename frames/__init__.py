@@ -18,7 +18,7 @@ _HOMES = {
     "Adjustment": "network.result",
     "Alignment": "realisation.align",
     "Catalog": "terrestrial.catalog",
-    "Combination": "realisation.combine",
+    "Combination": "realisation.combination",
     "Comparison": "realisation.compare_result",
     "ConvergenceError": "core.errors",
     "Covariance": "core.covariance",

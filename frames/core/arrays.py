@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from frames.core.errors import InputError
+from frames.core.threads import single_blas_thread
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -48,5 +49,5 @@ def map_chunks(work: Callable[[slice], _Result], count: int, size: int = 8192) -
         return [work(part) for part in parts]
     from concurrent.futures import ThreadPoolExecutor
 
-    with ThreadPoolExecutor(threads) as pool:
+    with single_blas_thread(), ThreadPoolExecutor(threads) as pool:
         return list(pool.map(work, parts))

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from frames.core.arrays import Floats
-from frames.core.covariance import BlockCovariance, Covariance
+from frames.core.covariance import BlockCovariance, Covariance, DenseCovariance
 from frames.core.errors import ConvergenceError, NoSolutionError
+from frames.core.threads import single_blas_thread
 from frames.helmert.pairing import Pairs
 from frames.helmert.propagation import parameter_coefficients, point_jacobian
 from frames.helmert.start import advanced, centroid, starting_state
@@ -46,6 +48,15 @@ def estimate(draft: State, pairs: Pairs, *, central: bool) -> Solution:
     """Fit the parameters that ``draft`` names. With ``central``, the pivot is the centroid."""
     if central and len(pairs):
         draft = replace(draft, pivot=centroid(pairs.positions()[0]))
+    covariances = [side.covariance for side in (pairs.source, pairs.target)]
+    thin = len(pairs) >= _MANY and not any(
+        isinstance(each, DenseCovariance) for each in covariances
+    )
+    with single_blas_thread() if thin else nullcontext():
+        return _iterate(draft, pairs)
+
+
+def _iterate(draft: State, pairs: Pairs) -> Solution:
     state, rival = starting_state(draft, pairs)
     features, target = _reduced(state, pairs)
     rounding = 8 * float(np.spacing(max(_largest(features), _largest(target))))
