@@ -11,10 +11,10 @@ from scipy import sparse
 from frames.core.arrays import Floats, Indices
 from frames.core.errors import InputError, choose
 from frames.core.limits import require_matrix
+from frames.core.threads import single_blas_thread
 from frames.leastsquares.normal import NormalInverse, Sparse
 from frames.leastsquares.pseudoinverse import Pseudoinverse
 from frames.leastsquares.sparse_inverse import SparseInverse
-from frames.leastsquares.threads import single_blas_thread
 
 __all__ = ["METHODS", "NormalInverse", "invert"]
 

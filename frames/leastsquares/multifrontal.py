@@ -9,12 +9,15 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from frames.core.arrays import Floats, Indices
+from frames.core.arrays import Floats, Indices, chunks
+from frames.core.threads import single_blas_thread
 from frames.leastsquares.structure import Structure
-from frames.leastsquares.threads import single_blas_thread
 
 #: A diagonal element this large, among others of 1, holds its unknown at zero far below rounding.
 HOLD = 1e60
+
+#: Rows added to a front at a time. Strips bound the index arrays and skip the upper triangle.
+_STRIP = 96
 
 
 @single_blas_thread()
@@ -31,7 +34,7 @@ def factorise(structure: Structure, storage: Floats, tolerance: float) -> Indice
         if node.children:
             front = np.zeros((height, height))
             for child, places in node.children:
-                np.add.at(front.ravel(), _block(places, height).ravel(), updates.pop(child).ravel())
+                _extend_add(front, places, updates.pop(child))
             panel += front[:, :width]
             update = front[width:, width:].copy()
         else:
@@ -95,9 +98,12 @@ def selected_inverse(structure: Structure, factor: Floats) -> Floats:
     return storage
 
 
-def _block(places: Indices, height: int) -> Indices:
-    """Return the flat indices of the rows and columns `places` of a square matrix."""
-    return (places * height)[:, None] + places
+def _extend_add(front: Floats, places: Indices, update: Floats) -> None:
+    """Add the lower triangle of `update` to the rows and columns `places` of `front`."""
+    row_starts = places[:, None] * len(front)
+    for rows in chunks(len(places), _STRIP):
+        targets = row_starts[rows] + places[: rows.stop]
+        np.add.at(front.ravel(), targets.ravel(), update[rows, : rows.stop].ravel())
 
 
 def _factorise_block(block: Floats, tolerance: float) -> list[int]:

@@ -11,7 +11,7 @@ from frames.core.arrays import Indices
 from frames.leastsquares.normal import Sparse
 
 #: The stored zeros that cost as much as the interpreter's work for one more supernode.
-_FREE_ZEROS = 1000
+_FREE_ZEROS = 400
 
 #: Supernodes with a common parent are packed together up to this many unknowns.
 _PACKED_WIDTH = 48

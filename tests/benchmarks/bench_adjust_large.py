@@ -1,0 +1,96 @@
+"""`frames.adjust` of a large free plane grid beside one SciPy `splu` of a matrix with its pattern.
+
+The time of frames includes every error ellipse and every redundancy number, but not the reading.
+Each side runs in a process of its own, so that its peak memory is its own.
+"""
+
+import argparse
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+from harness import compare, peak_memory
+from simulated_networks import plane_grid, write_tables
+
+TARGET_SIZE = 100_000
+MEMORY_LIMIT = 4
+
+
+def write(size, points, observations):
+    write_tables(plane_grid(size), points, observations)
+
+
+def run_frames(points, observations):
+    import frames
+
+    network = frames.read_network(points, observations, angles="gon")
+    start = time.perf_counter()
+    result = frames.adjust(network)
+    ellipses, redundancy = result.ellipses(), result.redundancy
+    seconds = time.perf_counter() - start
+
+    statistics = result.statistics
+    excess = redundancy.sum() - statistics.dof
+    print(
+        f"{statistics.observations:,} observations, sigma0 {statistics.sigma0:.4f}, "
+        f"largest ellipse {1000 * ellipses[:, 0].max():.2f} mm, "
+        f"sum of redundancy numbers minus dof {excess:.1e}"
+    )
+    expected_scatter = 1 / np.sqrt(2 * statistics.dof)
+    if not (abs(excess) < 1e-3 and abs(statistics.sigma0 - 1) < 4 * expected_scatter):
+        raise SystemExit("the result DISAGREES with the simulation")
+    return seconds, peak_memory()
+
+
+def run_splu(size):
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    grid = plane_grid(size)
+    # A sighting joins east, north and orientation of its station with east and north of its target.
+    unknowns = np.hstack(
+        [3 * grid.stations[:, None] + [0, 1, 2], 3 * grid.targets[:, None] + [0, 1]]
+    )
+    values = np.random.default_rng(0).standard_normal(unknowns.size)
+    design = sparse.csr_array((values, unknowns.ravel(), np.arange(0, unknowns.size + 1, 5)))
+    normal = design.T @ design
+    # With a dominant diagonal, splu never pivots and so takes its shortest time.
+    matrix = sparse.csc_array(normal + sparse.diags_array(abs(normal).sum(axis=1)))
+    start = time.perf_counter()
+    splu(matrix)
+    return time.perf_counter() - start, peak_memory()
+
+
+def in_new_process(job, *arguments):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(job, *arguments).result()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--size", type=int, default=TARGET_SIZE, help="stations")
+    parser.add_argument("--alone", action="store_true", help="leave out splu")
+    arguments = parser.parse_args()
+    job = f"adjust {arguments.size:,} stations"
+    with tempfile.TemporaryDirectory() as folder:
+        tables = Path(folder, "points.csv"), Path(folder, "observations.csv")
+        in_new_process(write, arguments.size, *tables)
+        seconds, memory = in_new_process(run_frames, *tables)
+    print(f"{job}: frames {seconds:.3f} s, {memory:.2f} GiB", flush=True)
+    if arguments.size == TARGET_SIZE:
+        print(f"memory limit {MEMORY_LIMIT} GiB: {'met' if memory <= MEMORY_LIMIT else 'MISSED'}")
+    if arguments.alone:
+        return
+    peer, peer_memory = in_new_process(run_splu, arguments.size)
+    print(f"{job}: splu {peer:.3f} s, {peer_memory:.2f} GiB")
+    if arguments.size == TARGET_SIZE:
+        compare(job, seconds, "splu", peer, within=2)
+    else:
+        print(f"{seconds / peer:.2f} times its time (no target at this size)")
+
+
+if __name__ == "__main__":
+    main()
