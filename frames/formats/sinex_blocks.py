@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 from frames.core.epochs import as_datetime, decimal_year
@@ -28,7 +28,8 @@ _LARGEST = 1e100
 class Block:
     """The bytes from ``start`` to ``end`` of a file, between a ``+TITLE`` line and its close."""
 
-    file: SinexFile
+    path: str
+    data: bytes = field(repr=False)
     title: tuple[str, ...]
     start: int
     end: int
@@ -36,18 +37,18 @@ class Block:
     @cached_property
     def line(self) -> int:
         """The number of the title's line."""
-        return self.file.line_at(self.start - 1)
+        return self.data.count(b"\n", 0, self.start - 1) + 1
 
     @property
     def where(self) -> str:
-        return f"{self.file.path}, line {self.line}: "
+        return f"{self.path}, line {self.line}: "
 
     def error(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.file.path}, line {line or self.line}: {cause}")
+        return InputError(f"{self.path}, line {line or self.line}: {cause}")
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """The data lines with their numbers."""
-        content = self.file.data[self.start : self.end]
+        content = self.data[self.start : self.end]
         for number, raw in enumerate(content.split(b"\n"), self.line + 1):
             if raw.startswith(b"+") and self.title[0] != "FILE/COMMENT":
                 raise self.error(f"a block opens inside {self.title[0]}; close that first", number)
@@ -121,7 +122,7 @@ class SinexFile:
             raise self._fault(f"expected -{title[0]}, to close that block, or a data line", end)
         if title[0] in self.blocks and title[0].startswith(("SOLUTION/", "SITE/ID")):
             raise self._fault(f"a second {title[0]} block; keep one", start - 1)
-        self.blocks.setdefault(title[0], Block(self, title, start, end))
+        self.blocks.setdefault(title[0], Block(self.path, self.data, title, start, end))
         return after
 
     def _line(self, offset: int) -> tuple[bytes, int]:

@@ -53,7 +53,7 @@ class Triangle:
         return diagonal
 
     def dense(self) -> Floats:
-        what = f"{self.block.file.path}: {self.block.title[0]}"
+        what = f"{self.block.path}: {self.block.title[0]}"
         require_matrix(self.size, self.size, what, "use a solution of fewer stations", copies=6)
         matrix = np.zeros(self.size * self.size)
         matrix[self.rows * self.size + self.columns] = self.values
@@ -110,7 +110,7 @@ def _refuse_repeats(block: Block, lines: Indices, places: Indices) -> None:
 
 
 def _elements(block: Block) -> Iterator[_Elements]:
-    data = block.file.data
+    data = block.data
     text = np.frombuffer(data, np.uint8)
     # The word that starts at every byte. The block's closing line keeps all reads inside.
     words = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))

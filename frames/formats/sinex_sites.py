@@ -37,6 +37,18 @@ class SiteRecords:
     constraints: Mapping[str, str]
     statistics: tuple[str, ...] = ()
 
+    def after(self, earlier: SiteRecords | None) -> SiteRecords:
+        """For a combination: these lines, and earlier ones on other sites and antennas."""
+        blocks = {} if earlier is None else dict(earlier.blocks)
+        for name, lines in self.blocks.items():
+            width = 27 if name.startswith("SITE") and "PHASE" in name else 5
+            renewed = {line[:width] for line in lines}
+            blocks[name] = (
+                *(old for old in blocks.get(name, ()) if old[:width] not in renewed),
+                *lines,
+            )
+        return SiteRecords(blocks, {})
+
 
 def kept_blocks(file: SinexFile) -> dict[str, tuple[str, ...]]:
     names = [name for name in _KEPT if name in file.blocks]

@@ -10,7 +10,7 @@ import numpy as np
 
 from frames import __version__
 from frames.core.arrays import Floats, Indices
-from frames.core.covariance import Covariance
+from frames.core.covariance import Covariance, DenseCovariance
 from frames.core.epochs import decimal_year
 from frames.core.errors import InputError, warn
 from frames.core.files import PathLike, whole_file
@@ -146,7 +146,7 @@ def _constraint_blocks(points: Points, labels: list[str]) -> list[_Block]:
     except InputError as error:
         warn(f"{str(error).partition(';')[0]}; they are not written")
         return [plain]
-    normal = shape_weights(free.factor @ free.factor.T, free.null)[0]
+    normal = shape_weights(DenseCovariance(free.factor @ free.factor.T, 3), free.null)[0]
     return [
         plain,
         (NORMAL_VECTOR, _vector(labels, normal @ (free.values - values))),

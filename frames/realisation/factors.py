@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from frames.core.arrays import Floats
+from frames.core.covariance import BlockCovariance, Covariance
 
 # Eigenvalues of a matrix with a unit diagonal: below the first they are a file's rounding of zero,
 # and below minus the second they cannot be.
@@ -63,22 +64,33 @@ def span(columns: Floats) -> Floats:
     return np.asarray(scipy.linalg.orth(columns[:, used] / norms[used], rcond=1e-7))
 
 
-def shape_weights(covariance: Floats, motions: Floats) -> tuple[Floats, int, int]:
+def shape_weights(covariance: Covariance, motions: Floats) -> tuple[Floats, int, int]:
     """The weight matrix that is left when the columns of ``motions`` are free parameters.
 
     The covariance may be singular along those motions, or as loose as it likes. Also returned are
     the matrix's rank, and the number of other directions that have no variance and get no weight.
     """
-    free = span(motions)
-    projected = covariance - free @ (free.T @ covariance)
+    free, size = span(motions), len(motions)
+    if free.shape[1] == size:
+        return np.zeros((size, size)), 0, 0
+    if covariance.independent and _regular_blocks(covariance.blocks()):
+        weights = BlockCovariance(np.linalg.inv(covariance.blocks()).astype(float))
+        spread = weights @ free
+        reduced = weights.dense() - spread @ np.linalg.solve(free.T @ spread, spread.T)
+        return reduced, size - free.shape[1], 0
+    projected = covariance.dense()
+    projected = projected - free @ (free.T @ projected)
     projected -= (projected @ free) @ free.T
-    if free.shape[1] == len(covariance):
-        return np.zeros_like(covariance), 0, 0
     typical = float(np.median(np.diagonal(projected)))
     projected += (typical if typical > 0 else 1.0) * free @ free.T
     factor, exact = inverse_factor(projected)
     factor -= free @ (free.T @ factor)
     return factor @ factor.T, factor.shape[1] - free.shape[1], exact.shape[1]
+
+
+def _regular_blocks(blocks: Floats) -> bool:
+    values = np.linalg.eigvalsh(blocks)
+    return bool(values.min() > _ROUNDING * np.median(values))
 
 
 def _regular_inverse_factor(matrix: Floats, noise: float) -> Floats | None:

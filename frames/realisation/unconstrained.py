@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from frames.core import motion
 from frames.core.arrays import Floats, Indices
 from frames.core.covariance import DenseCovariance
 from frames.core.errors import InputError
@@ -156,6 +157,22 @@ class FreeSolution:
     factor: Floats | None = None
     # A doubt for the user to know of.
     doubt: str = ""
+
+    def mapped(self, points: Points, jacobian: Floats) -> FreeSolution:
+        """This solution as ``points``, which follow from it with one Jacobian, or one a point."""
+
+        def carried(columns: Floats) -> Floats:
+            by_point = columns.reshape(len(points), jacobian.shape[-1], columns.shape[1])
+            return (jacobian @ by_point).reshape(columns.shape)
+
+        factor = None if self.factor is None else carried(self.factor)
+        return FreeSolution(points, carried(self.null), factor, self.doubt)
+
+    def moved(self, epochs: Floats) -> FreeSolution:
+        """This solution at other epochs, by its velocities."""
+        assert self.points.epochs is not None
+        jacobian = motion.motion_jacobian(epochs - self.points.epochs, 3)
+        return self.mapped(motion.moved(self.points, epochs), jacobian)
 
 
 def state_of(points: Points) -> Floats:

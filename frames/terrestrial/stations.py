@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from frames.core import motion
 from frames.core.arrays import Floats
 from frames.core.covariance import BlockCovariance
 from frames.core.epochs import Epoch, decimal_year
@@ -45,20 +46,14 @@ def moved(points: Points, epochs: Floats) -> Points:
     """Geocentric points, each at a new epoch by its velocity and any post-seismic model."""
     if points.epochs is None:
         raise InputError(f"{points._where()}the stations have no epoch to be moved from; give one")
-    years = epochs - points.epochs
-    if years.any():
-        if points.velocities is None:
+    if points.velocities is None:
+        if (epochs != points.epochs).any():
             raise InputError(
                 f"{points._where()}the stations have no velocities, so they hold only at their own "
                 "epoch; give velocities (--velocities), or use frames transform with --plate"
             )
-        covariance = points.covariance
-        if covariance is not None and covariance.width == 6:
-            covariance = covariance.mapped(np.eye(6) + years[:, None, None] * np.eye(6, k=3))
-        coordinates = points.coordinates + years[:, None] * points.velocities
-        linear = points._evolve(coordinates=coordinates, covariance=covariance, epochs=epochs)
-    else:
-        linear = points
+        return points
+    linear = motion.moved(points, epochs)
     model: PostSeismic | None = points._metadata.get("post_seismic")
     return linear if model is None else _deformed(linear, model, points.epochs, epochs)
 

@@ -1,0 +1,41 @@
+"""``frames align``."""
+
+from __future__ import annotations
+
+import argparse
+
+from frames.cli.output import add_output_options
+from frames.cli.station_datum import add_datum_options, datum_options, read_reference
+from frames.cli.stations import add_station_options
+from frames.cli.tables import add_table_options, table_options
+from frames.formats.dispatch import read
+from frames.realisation.align import Alignment, align
+
+EXAMPLE = """
+frames align docs/examples/tie-gnss.snx docs/examples/tie-reference.ssc -o aligned.snx
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("solution", metavar="SOLUTION", help="SINEX, or any geocentric points")
+    parser.add_argument("reference", metavar="REFERENCE", help="a station catalog, or any points")
+    add = add_datum_options(parser).add_argument
+    add("--rate-conditions", metavar="TRS|none", help="for velocities (default: the conditions)")
+    add("--reject", action="store_true", help="leave stations that disagree out of the datum")
+    add("--reference-noise", action="store_true", help="add the reference's own uncertainty")
+    add("--epoch", metavar="T", help="of a solution that has none, or to move one with velocities")
+    add_station_options(parser, "the reference's companions")
+    add_output_options(parser)
+    add_table_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> Alignment:
+    return align(
+        read(arguments.solution, **table_options(arguments)),
+        read_reference(arguments),
+        rate_conditions=arguments.rate_conditions,
+        reject=arguments.reject,
+        reference_noise=arguments.reference_noise,
+        epoch=arguments.epoch,
+        **datum_options(arguments),
+    )

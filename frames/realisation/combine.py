@@ -1,0 +1,309 @@
+"""Combining solutions and local ties into one frame."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from frames.core.arrays import read_only
+from frames.core.covariance import DenseCovariance
+from frames.core.epochs import Epoch, decimal_year
+from frames.core.errors import InputError, choose, listing, warn
+from frames.core.points import Points, as_points
+from frames.core.stations import UNKNOWN_VELOCITY, geocentric_points
+from frames.core.units import MM
+from frames.leastsquares import statistics
+from frames.realisation.census import Census, Survey, survey
+from frames.realisation.combination import Combination, Gatherer
+from frames.realisation.combined_datum import CombinedDatum, combined_datum
+from frames.realisation.contribution import Contribution, Model
+from frames.realisation.minimum_constraints import Offset, stated_conditions
+from frames.realisation.reference import Names, loaded, local_differences
+from frames.realisation.roster import find_breaks, roster
+from frames.realisation.series import Member, Series, members
+from frames.realisation.stacking import Joint, Stack, examine, stack
+from frames.realisation.unknowns import VELOCITY_SPAN, Unknowns, arrange
+from frames.terrestrial.postseismic import PostSeismic
+from frames.terrestrial.station_breaks import Discontinuities
+from frames.terrestrial.stations import moved
+
+MOTIONS = ("auto", "linear", "none")
+# Years of data beyond which the motion that is ignored without velocities deserves a warning.
+_STILL = 0.05
+# Stands in for the epoch where no solution has one.
+_ANY_EPOCH = 2000.0
+
+
+def combine(
+    solutions: Iterable[Any],
+    *,
+    reference: Any = None,
+    ties: Iterable[Any] | None = None,
+    stations: Names = None,
+    exclude: Names = None,
+    conditions: str | Iterable[str] = "TRS",
+    weights: bool | str | Mapping[str, Any] | None = None,
+    offset: Offset = None,
+    epoch: Epoch | None = None,
+    motion: str = "auto",
+    discontinuities: Any = None,
+    post_seismic: Any = None,
+    keep_constraints: bool = False,
+    sigma: str = "aposteriori",
+    alpha: float = statistics.OUTLIER_ALPHA,
+    confidence: float = statistics.CONFIDENCE,
+    scheduler: Any = None,
+) -> Combination:
+    """Estimate one set of stations from many solutions, each in a frame of its own.
+
+    Parameters
+    ----------
+    solutions
+        Paths, points or results. Paths are read one at a time, so any number fits in memory.
+    reference
+        The catalog that gives the datum. Without one it is the mean of the solutions' frames.
+    ties
+        Local surveys. Their vectors are kept within their sigmas, and their stations move as one.
+    stations, exclude, weights, offset
+        The datum, as for `align`.
+    conditions
+        The Helmert parameters that each solution gets, and that the datum then settles.
+    epoch
+        That of the result if it has velocities (by default the mean), and of undated solutions.
+    motion
+        ``linear`` estimates velocities, ``none`` does not, and ``auto`` does if the solutions
+        have them or span a quarter of a year.
+    discontinuities, post_seismic
+        A list of jumps and a post-seismic model: paths, or what `read` gives for them.
+    keep_constraints
+        Take the solutions as their files give them.
+    sigma
+        ``aposteriori`` estimates a variance factor for each solution; ``apriori`` does not.
+    alpha, confidence
+        The false-alarm rate of each station's test in each solution, and the global test's level.
+    scheduler
+        The address of a Dask scheduler, or a client. Its workers must see the same files.
+    """
+    statistics.check_probability(alpha, "alpha")
+    statistics.check_probability(confidence, "confidence")
+    weigh = choose(sigma, ("aposteriori", "apriori"), "sigma") == "aposteriori"
+    stated = stated_conditions(conditions, None, weights, offset)
+    given = members(solutions, "solution", keep_constraints)
+    if not given:
+        raise InputError("there is no solution to combine")
+    catalog = (
+        None
+        if reference is None
+        else geocentric_points(as_points(loaded(reference)), "the reference")
+    )
+    inputs = _Inputs(
+        members([] if ties is None else ties, "tie", keep_constraints),
+        catalog,
+        _companion(discontinuities, Discontinuities, "a list of discontinuities"),
+        _companion(post_seismic, PostSeismic, "a post-seismic model")
+        or (catalog._metadata.get("post_seismic") if catalog is not None else None),
+        None if epoch is None else decimal_year(epoch),
+        choose(motion, MOTIONS, "motion"),
+    )
+    notices: list[str] = []
+    with _client(scheduler) as client:
+        series = Series(given, client)
+        census, unknowns, year = _plan(series, inputs, notices)
+        model = Model(
+            unknowns, stated[0].parameters, inputs.post_seismic if unknowns.moving else None
+        )
+        target = _reference(inputs, unknowns.moving)
+        datum = combined_datum(unknowns, target, stated, (stations, exclude), year, notices)
+        local = [Contribution(member, model, tie=True) for member in inputs.ties]
+        stacked = stack(series, local, model, datum, weigh)
+        gathered = _gather(series, local, model, stacked, alpha)
+    notices += stacked.notices + _reservations(unknowns, gathered)
+    points = _points(model, stacked.estimate, year, census, catalog)
+    facts = {
+        "conditions": stated[0].parameters,
+        "datum": stated[0].datum,
+        "reference": catalog,
+        "post_seismic": inputs.post_seismic,
+        "span": (census.epochs.first, census.epochs.last) if np.isfinite(year) else None,
+        "factors_estimated": stacked.factors_estimated,
+        "eliminated": dict(census.eliminated),
+    }
+    summary = statistics.summarise(
+        observations=stacked.observations,
+        unknowns=stacked.unknowns,
+        defect=datum.defect,
+        vtpv=stacked.vtpv,
+        confidence=confidence,
+        flagged=gathered.flagged,
+    )
+    return Combination(
+        points,
+        summary,
+        tuple(gathered.parts[: len(given)]),
+        tuple(gathered.parts[len(given) :]),
+        tuple(points.names[row] for row in np.flatnonzero(datum.chosen)),
+        read_only(gathered.scatter()),
+        read_only(np.array([part.redundancy for part in gathered.parts])),
+        tuple(gathered.outliers),
+        tuple(notices),
+        gathered.counts,
+        tuple(gathered.tie_residuals),
+        _against_reference(points, datum),
+        facts,
+    )
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    ties: list[Member]
+    reference: Points | None
+    discontinuities: Discontinuities | None
+    post_seismic: PostSeismic | None
+    epoch: float | None
+    motion: str
+
+
+def _companion(source: Any, kind: type, what: str) -> Any:
+    value = loaded(source)
+    if value is not None and not isinstance(value, kind):
+        raise InputError(f"{source} is not {what}")
+    return value
+
+
+def _client(scheduler: Any) -> Any:
+    if scheduler is None:
+        return nullcontext()
+    from frames.core.cluster import connect
+
+    return connect(scheduler)
+
+
+def _counted(census: Census, series: Series, ties: list[Survey]) -> Census:
+    for found in series.each("reading", survey, None):
+        census.add(found)
+    for tie in ties:
+        census.add(tie, tie=True)
+    return census
+
+
+def _plan(series: Series, inputs: _Inputs, notices: list[str]) -> tuple[Census, Unknowns, float]:
+    """The census, the unknowns, and the epoch of the result, which is NaN if there is none."""
+    ties = [survey(member) for member in inputs.ties]
+    census = _counted(Census(undated=inputs.epoch or np.nan), series, ties)
+    notices += map(warn, dict.fromkeys(census.notices))
+    dated = census.epochs.count > 0
+    if census.without_epoch and dated and inputs.epoch is None:
+        raise InputError(f"{census.without_epoch} has no epoch, but others do; give it one")
+    entries = roster(census)
+    notices += find_breaks(entries, inputs.discontinuities, inputs.reference)
+    breaks = {key: entry.breaks for entry in entries for key in entry.tallies if entry.breaks}
+    undated = inputs.epoch or (census.epochs.mean if dated else _ANY_EPOCH)
+    if breaks or not all(tally.epochs.count for tally in census.tallies.values()):
+        census = _counted(Census(breaks, undated), series, ties)
+    census.undated = undated
+    moving = _is_moving(census, inputs, notices)
+    unknowns = arrange(entries, census, ties, moving, notices)
+    return (
+        census,
+        unknowns,
+        (inputs.epoch if moving else None) or (unknowns.epoch if dated else np.nan),
+    )
+
+
+def _is_moving(census: Census, inputs: _Inputs, notices: list[str]) -> bool:
+    epochs, given = census.epochs, any(tally.moving for tally in census.tallies.values())
+    if inputs.motion == "linear" or (
+        inputs.motion == "auto" and (given or epochs.length >= VELOCITY_SPAN)
+    ):
+        return True
+    if (
+        inputs.epoch is not None
+        and not epochs.first - _STILL <= inputs.epoch <= epochs.last + _STILL
+    ):
+        raise InputError(
+            f"without velocities the combination holds at {epochs.mean:.4f}; leave out --epoch, "
+            "and move the result with frames transform --to-epoch"
+        )
+    if epochs.length > _STILL:
+        notices.append(warn(f"the stations' motion over {epochs.length:.2f} years is ignored"))
+    return False
+
+
+def _reference(inputs: _Inputs, moving: bool) -> Points | None:
+    """A combination with velocities is linear, like its reference; one without holds it all."""
+    reference, model = inputs.reference, inputs.post_seismic
+    if reference is None or model is None or reference.velocities is None:
+        return reference
+    own: PostSeismic | None = reference._metadata.get("post_seismic")
+    if not moving:
+        return reference if own is not None else model.attached(reference)
+    if own is not None and own.included:
+        raise InputError(
+            "the reference already holds its post-seismic motion; read it without epoch"
+        )
+    return reference._evolve(_metadata={})
+
+
+def _gather(
+    series: Series, ties: list[Contribution], model: Model, stacked: Stack, alpha: float
+) -> Gatherer:
+    gathered, joint = Gatherer(model.unknowns.draft.names, alpha), stacked.estimate
+    for index, details in enumerate(examine(series, model, joint)):
+        label, factor = series.members[index].label, float(joint.factors[index])
+        gathered.add(label, details, stacked.fitness[index], factor)
+    for tie, fitness in zip(ties, stacked.fitness[len(series.members) :], strict=True):
+        gathered.add(tie.label, tie.details(joint.values, joint.covariance, 1.0), fitness, None)
+    return gathered
+
+
+def _reservations(unknowns: Unknowns, gathered: Gatherer) -> list[str]:
+    notices = []
+    if weak := [unknowns.draft.names[row] for row in np.flatnonzero(unknowns.weak_segments)]:
+        notices.append(
+            f"under {VELOCITY_SPAN} years of data give no velocity for {listing(weak)}; each is "
+            f"given at its own epoch, with a velocity drawn to 0 by {UNKNOWN_VELOCITY} m/yr"
+        )
+    size, label = gathered.neglected
+    if size > 0.2 * MM:
+        notices.append(
+            f"{label} is so far turned or scaled from the rest that the linear model may err by "
+            f"{size / MM:.1f} mm; align it first"
+        )
+    return [warn(notice) for notice in notices]
+
+
+def _points(
+    model: Model, joint: Joint, epoch: float, census: Census, reference: Points | None
+) -> Points:
+    unknowns = model.unknowns
+    rows, width = np.arange(len(unknowns.draft)), 6 if unknowns.moving else 3
+    epochs = np.where(unknowns.weak_segments, unknowns.mean_epochs, epoch)
+    design = unknowns.design(rows, epochs, width)
+    state = unknowns.approximate(rows, width) + (design @ joint.values).reshape(-1, width)
+    frames = census.frames if reference is None else {reference.frame}
+    points = unknowns.draft._evolve(
+        coordinates=state[:, :3],
+        velocities=state[:, 3:] if unknowns.moving else None,
+        covariance=DenseCovariance(design @ (design @ joint.covariance).T, width),
+        epochs=None if np.isnan(epoch) else epochs,
+        frame=next(iter(frames)) if len(frames) == 1 else None,
+        _metadata={} if census.records is None else {"sinex": census.records},
+    )
+    if np.isnan(epoch):
+        blank = ("",) * len(points)
+        return points._evolve(columns={**points.columns, "data_start": blank, "data_end": blank})
+    return points if model.post_seismic is None else model.post_seismic.attached(points)
+
+
+def _against_reference(points: Points, datum: CombinedDatum) -> Any:
+    if datum.common is None:
+        return None
+    reference = datum.common.reference
+    ours = points._evolve(covariance=None, _metadata={}).select(datum.common.rows)
+    if ours.velocities is not None and reference.epochs is not None:
+        ours = moved(ours, reference.epochs)
+    return reference.names, local_differences(ours, reference)
