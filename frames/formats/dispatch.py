@@ -1,39 +1,143 @@
-"""Reading and writing points in any format."""
+"""Reading points from any format, told by content, and writing them, told by extension."""
 
 from __future__ import annotations
 
-import importlib
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from frames.core.files import PathLike
+from frames.core.errors import InputError
+from frames.core.files import PathLike, refuse_overwrite
 from frames.core.points import Points, as_points
-from frames.core.text import read_bytes
-from frames.formats.point_table import read_point_table, write_point_table
+from frames.core.text import read_head, read_start
+from frames.formats.point_table import read_point_chunks
+from frames.formats.table_options import OPTION_NAMES, checked_options
 
-_WRITERS = {
-    ".nc": ("netcdf", "write_netcdf"),
-    ".snx": ("sinex_writer", "write_sinex"),
-    ".geojson": ("geojson", "write_geojson"),
-}
+# Bytes of text in one part of a streamed table.
+CHUNK = 2**23
+_DELIMITERS = {".csv": ",", ".txt": ",", ".tsv": "\t", ".tab": "\t"}
+_FORMATS = ".csv, .tsv, .txt (each also with .gz), .xlsx, .geojson, .nc or .snx"
 
 
 def read(path: PathLike, **options: Any) -> Points:
-    """The points of a file."""
-    head = read_bytes(path)[:8192]
-    if head.startswith((b"\x89HDF", b"CDF")):
-        return importlib.import_module("frames.formats.netcdf").read_netcdf(path)
-    if Path(__file__).with_name("stations.py").exists():
-        stations = importlib.import_module("frames.formats.stations")
-        if stations.recognise(head.decode("latin-1")):
-            return stations.read_stations(path, **options)
-    return read_point_table(path, **options)
+    """Read points from a table (text or .xlsx), SINEX, a station catalog or netCDF.
+
+    The content tells the format, and gzip and ``.Z`` are unpacked. No option is needed unless the
+    file is ambiguous, and then the error names the one to give.
+
+    Parameters
+    ----------
+    axes
+        Where x and y point: ``"ne"`` is x north, y east. The coordinates stay as in the file.
+    columns
+        The columns of a table without a header, as a list, ``"name,x,y,z"`` or ``"PNEZD"``; or
+        new names for a header's columns, as ``{"Alt": "h"}``. ``"-"`` leaves a column out.
+    angles
+        ``"packed"`` if latitudes and longitudes are ``DDD.MMSS``.
+    length_unit
+        The unit of lengths that name none; ``"us-ft"`` also says which foot ``ft`` is.
+    decimal
+        ``"point"`` or ``"comma"``.
+    date_order
+        ``"dmy"`` or ``"mdy"``.
+    encoding, sheet
+        The encoding of a text file, and the sheet of a workbook.
+    epoch, velocities, discontinuities, post_seismic
+        For a station catalog: the epoch wanted, and the files that go with it.
+    """
+    (points,) = _parts(path, options, None)
+    return points
+
+
+def read_chunks(path: PathLike, **options: Any) -> Iterator[Points]:
+    """As `read`, but a large text table comes in parts, which all have the same columns."""
+    return _parts(path, options, CHUNK)
 
 
 def write(points: Any, path: PathLike) -> None:
-    """Write points, or a result's points, in the format of the file's extension."""
-    if entry := _WRITERS.get(Path(path).suffix.lower()):
-        module = importlib.import_module(f"frames.formats.{entry[0]}")
-        getattr(module, entry[1])(as_points(points), path)
+    """Write points, or a result's points, in the format of the file's extension.
+
+    ``.csv``, ``.tsv``, ``.txt`` (each also with ``.gz``), ``.xlsx`` and ``.geojson`` keep each
+    point's own covariance; ``.nc`` and ``.snx`` keep that between points too. The file is written
+    whole or not at all, and never over the one that the points were read from.
+    """
+    write_chunks([as_points(points)], path)
+
+
+def write_chunks(chunks: Iterable[Points], path: PathLike) -> int:
+    """Write parts as one file, and return the count of points. See `streams`."""
+    check_format(path)
+    parts = (_not_from(points, path) for points in chunks)
+    if streams(path):
+        from frames.formats.table_writer import write_csv
+
+        compress = Path(path).suffix.lower() == ".gz"
+        return write_csv(parts, path, delimiter=_DELIMITERS[_extension(path)], compress=compress)
+    points = next(parts)
+    if next(parts, None) is not None:
+        raise InputError(f"cannot write {path} in parts; write .csv")
+    _writer(path)(points, path)
+    return len(points)
+
+
+def streams(path: PathLike) -> bool:
+    """Whether a file of this name can be written in several parts, in bounded memory."""
+    return _extension(path) in _DELIMITERS
+
+
+def check_format(path: PathLike) -> None:
+    """Raise unless the extension names a format that can be written."""
+    if not streams(path):
+        _writer(path)
+
+
+def _extension(path: PathLike) -> str:
+    return Path(Path(path).name.lower().removesuffix(".gz")).suffix
+
+
+def _not_from(points: Points, path: PathLike) -> Points:
+    if points._origin is not None:
+        refuse_overwrite(path, [points._origin.path])
+    return points
+
+
+def _writer(path: PathLike) -> Callable[[Points, PathLike], None]:
+    match Path(path).suffix.lower():
+        case ".xlsx":
+            from frames.formats.table_writer import write_workbook
+
+            return write_workbook
+        case ".nc":
+            from frames.formats.netcdf import write_netcdf
+
+            return write_netcdf
+        case ".snx" | ".sinex":
+            from frames.formats.sinex_writer import write_sinex
+
+            return write_sinex
+        case ".geojson":
+            from frames.formats.geojson import write_geojson
+
+            return write_geojson
+    raise InputError(f"cannot tell the format of {path} from its extension; use {_FORMATS}")
+
+
+def _parts(path: PathLike, options: dict[str, Any], size: int | None) -> Iterator[Points]:
+    from frames.formats.stations import read_stations, recognise
+
+    # A verb gives its table options to all its files, so other formats pass over them.
+    own = {key: value for key, value in options.items() if key not in OPTION_NAMES}
+    encoding = options.get("encoding")
+    if read_start(path).startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        from frames.formats.netcdf import read_netcdf
+
+        checked_options(options)
+        yield read_netcdf(path)
+        return
+    head = read_head(path, encoding=encoding)
+    if recognise(head):
+        yield read_stations(path, encoding=encoding, **own)
+    elif head.lstrip().startswith("{"):
+        raise InputError(f"{path} is JSON, which is not read; give a table, .nc or SINEX")
     else:
-        write_point_table(as_points(points), path)
+        yield from read_point_chunks(path, checked_options(options), size=size)

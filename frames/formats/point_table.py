@@ -1,62 +1,241 @@
-"""Tables of points."""
+"""Reading a table of points."""
 
 from __future__ import annotations
 
-import csv
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from frames.core.columns import column_names, covariance_blocks, point_columns
-from frames.core.errors import InputError
-from frames.core.files import PathLike, whole_file
+from frames.core.arrays import Floats
+from frames.core.axes import parse_axes
+from frames.core.epochs import EARLIEST, LATEST
+from frames.core.errors import InputError, listing, warn
+from frames.core.files import PathLike
 from frames.core.points import FORMS, Origin, Points
-from frames.core.text import read_text
+from frames.formats.dates import date_order, parse_epoch
+from frames.formats.numbers import is_number
+from frames.formats.point_precision import with_precision
+from frames.formats.table import Table, read_tables
+from frames.formats.table_options import TableOptions
+from frames.formats.unit_names import fold
+from frames.formats.vocabulary import POINTS
+
+_PLANE_FORMS = ("cartesian", "grid", "geographic")
+_TOTALS = (
+    "total totals sum summe gesamt suma somme soma mean average mittel mittelwert media moyenne"
+)
 
 
-def read_point_table(path: PathLike, *, axes: str | None = None, **options: Any) -> Points:
-    """The points of a table."""
-    header, *rows = csv.reader(read_text(path).strip().split("\n"))
-    cells = dict(zip(header, zip(*rows, strict=True), strict=True))
-    form = next((form for form, keys in FORMS.items() if keys[0] in cells), None)
-    if form is None:
-        raise InputError(f"{path}: no coordinate columns")
-    names = column_names(form, sum(key in cells for key in FORMS[form]))
+def read_point_chunks(
+    path: PathLike, options: TableOptions, *, size: int | None = None
+) -> Iterator[Points]:
+    """The points of a table: all at once, or in parts of about ``size`` bytes of text."""
+    reader = _PointReader(options)
+    for table in read_tables(path, POINTS, options, size=size):
+        yield reader.read(table)
 
-    def take(keys: Any) -> Any:
-        if keys[0] not in cells:
+
+class _PointReader:
+    """Keeps what the first rows of a table settle for the later ones."""
+
+    def __init__(self, options: TableOptions) -> None:
+        self._count = 0
+        self._date_order = options.date_order
+        self._name_column: str | None = None
+        self._outline: dict[str, object] | None = None
+
+    def read(self, table: Table) -> Points:
+        form, keys = _form(table)
+        table = _without_total(table, keys)
+        others = dict(table.others)
+        for key in set(table.columns) & POINTS.essential - {"name", *keys}:
+            others[f"{table.columns[key].title.text}_original"] = table.columns[key].cells
+        names = self._names(table, others)
+        form, coordinates = _coordinates(table, form, keys)
+        points = Points(
+            None,
+            np.ma.MaskedArray(coordinates, np.isnan(coordinates))
+            if np.isnan(coordinates).any()
+            else coordinates,
+            form=form,
+            axes=_axes(table, form),
+            frame=_constant(table, "frame"),
+            crs=_crs(table),
+            epochs=self._epochs(table),
+        )
+        points = points._evolve(
+            _names=names,
+            _origin=Origin(table.path, table.lines),
+            columns={
+                key: _texts(cells.texts())
+                for key, cells in sorted(
+                    others.items(), key=lambda item: item[0] not in table.others
+                )
+            },
+        )
+        points = with_precision(points, table)
+        self._check_outline(points)
+        self._count += len(points)
+        return points
+
+    def _names(self, table: Table, others: dict[str, Any]) -> tuple[str, ...]:
+        if (column := table.columns.get("name")) is not None:
+            names = _texts(column.cells.texts())
+            if not all(names):
+                raise column.fault(names.index(""), "the point has no name; give it one")
+            return names
+        if table.first:
+            self._name_column = _likely_names(table)
+        if self._name_column in others:
+            return _texts(others.pop(self._name_column).texts())
+        return tuple(map(str, range(self._count + 1, self._count + len(table) + 1)))
+
+    def _epochs(self, table: Table) -> Floats | None:
+        column = table.columns.get("epoch")
+        if column is None:
             return None
-        return np.array([[float(cell or "nan") for cell in cells.pop(key)] for key in keys]).T
+        years = column.plain()
+        if years is None or ((years < EARLIEST) | (years > LATEST)).any():
+            self._date_order = self._date_order or date_order(column.cells.categories()[0])
+            years = column.parsed(lambda text: parse_epoch(text, column.style, self._date_order))
+        if np.isnan(years).all():
+            return None
+        column.refuse(np.isnan(years), "the epoch is empty, though other points have one; give it")
+        return years
 
-    coordinates, sigmas, blocks = take(names.coordinates), take(names.sigmas), None
-    if sigmas is not None:
-        if (more := take(names.velocity_sigmas)) is not None:
-            sigmas = np.hstack([sigmas, more])
-        pairs = {at: take([key])[:, 0] for key, at in names.correlations.items() if key in cells}
-        blocks = covariance_blocks(sigmas, pairs)
-    points = Points(
-        cells.pop("name"),
-        np.ma.masked_invalid(coordinates),
-        covariance=blocks,
-        velocities=take(names.velocities),
-        epochs=cells.pop("epoch", None),
-        frame=cells.pop("frame", [None])[0],
-        crs=cells.pop("crs", [None])[0],
-        axes=cells.pop("axes", [axes])[0],
-        form=form,
-        columns=cells,
+    def _check_outline(self, points: Points) -> None:
+        """Raise if later rows lack, or change, something that the first rows have."""
+        outline = {
+            "coordinates": points.dimension,
+            "sigmas": None if points.covariance is None else points.covariance.width,
+            "velocities": points.velocities is None,
+            "epochs": points.epochs is None,
+            "frame": points.frame,
+            "crs": points.crs,
+            "axes": points.axes,
+            "columns without a title": list(points.columns),
+        }
+        self._outline = self._outline or outline
+        for key, value in outline.items():
+            if value != self._outline[key]:
+                raise InputError(
+                    f"{points._where(0)}from about here the rows differ from the first in their "
+                    f"{key}; fill every row alike, or split the table"
+                )
+
+
+def _texts(texts: Sequence[str]) -> tuple[str, ...]:
+    """Plain texts: a workbook's numbers are of a subclass."""
+    return tuple(map(str, texts))
+
+
+def _form(table: Table) -> tuple[str, list[str]]:
+    """The form of the points, and the columns that hold their coordinates."""
+    columns = table.columns
+    forms = [form for form in _PLANE_FORMS if all(key in columns for key in FORMS[form][:2])]
+    if not forms:
+        return "height", ["h" if "h" in columns else "z"]
+    form, (first, second) = forms[0], FORMS[forms[0]][:2]
+    if forms[:2] == ["cartesian", "grid"]:
+        raise InputError(
+            f"{table.path} has both x, y and east, north; leave one pair out with "
+            f'--columns "{columns["x"].title.text}=-,{columns["y"].title.text}=-" or the like'
+        )
+    thirds = [key for key in ("zh" if form == "cartesian" else "hz") if key in columns]
+    keys = [first, second, *thirds[:1]]
+    if unused := [key for key in columns if key in POINTS.essential - {"name", *keys}]:
+        table.warn(
+            f"the coordinates are read from {listing(columns[key].title.text for key in keys)}; "
+            f"{listing(columns[key].title.text for key in unused)} pass through unchanged"
+        )
+    return form, keys
+
+
+def _coordinates(table: Table, form: str, keys: list[str]) -> tuple[str, Floats]:
+    table.require_length_titles([key for key in keys if key not in ("lon", "lat")])
+    values = [
+        _degrees(table, key) if key in ("lon", "lat") else table.lengths(table.columns[key])
+        for key in keys
+    ]
+    return form, np.column_stack(values)
+
+
+def _degrees(table: Table, key: str) -> Floats:
+    column = table.columns[key]
+    if "length" in column.title.units:
+        raise column.fault(None, "expected an angle; for metres, name the columns east and north")
+    unit = column.title.units.get("angle", "packed" if table.options.angles == "packed" else "deg")
+    values = column.degrees(unit, hemispheres="NS" if key == "lat" else "EW")
+    limit = 90 if key == "lat" else 360
+    column.refuse(np.abs(values) > limit, f"the angle is beyond {limit} degrees; check the columns")
+    return values
+
+
+def _likely_names(table: Table) -> str | None:
+    """The first unknown column whose cells can be names, when no title says which they are."""
+    for title, cells in list(table.others.items())[:1]:
+        texts = cells.texts()
+        measured = any(is_number(text) and not text.isdigit() for text in texts[:100])
+        if all(texts) and len(set(texts)) == len(texts) and not measured:
+            table.warn(f"no column is titled name, so the names are taken from {title!r}")
+            return title
+    if table.options.columns is None:
+        table.warn("no column is titled name, so the points are numbered in their order")
+    return None
+
+
+def _without_total(table: Table, keys: list[str]) -> Table:
+    """The table without a last row that sums or averages the others."""
+    column = table.columns.get("name")
+    if column is None or len(table) < 2:
+        return table
+    name = column.cells.take(np.array([len(table) - 1])).texts()[0]
+    if fold(name) not in _TOTALS.split():
+        return table
+    place = f"{table.path}, line {table.lines[-1]}"
+    values = _coordinates(replace(table, first=False), "", keys)[1]
+    sums = np.nansum(values[:-1], axis=0)
+    for figures in (sums, sums / (len(table) - 1)):
+        if (np.isclose(values[-1], figures, rtol=1e-9, atol=0.01) | np.isnan(values[-1])).all():
+            warn(f"{place}: {name!r} sums up the rows above it, and is left out")
+            return table.take(np.arange(len(table) - 1))
+    warn(f"{place}: {name!r} is read as a point; if it is not one, remove the row")
+    return table
+
+
+def _constant(table: Table, key: str) -> str | None:
+    """The one value of a column that describes the whole table. Empty cells repeat it."""
+    column = table.columns.get(key)
+    if column is None:
+        return None
+    texts, codes = column.cells.categories()
+    given = [str(text) for text in texts if text]
+    differing = np.array([bool(text) and text.casefold() != given[0].casefold() for text in texts])
+    column.refuse(
+        differing[codes],
+        f"one table has one {key}, but this has {listing(dict.fromkeys(given), 3)}; split it",
     )
-    return points._evolve(_origin=Origin(str(path), np.arange(len(rows)) + 2))
+    return given[0] if given else None
 
 
-def write_point_table(points: Points, path: PathLike) -> None:
-    """Write points as CSV."""
-    columns = point_columns(points)
-    for key in ("frame", "crs", "axes"):
-        if getattr(points, key):
-            columns[key] = [getattr(points, key)] * len(points)
-    with whole_file(path) as scratch, open(scratch, "w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
-        for row in zip(*columns.values(), strict=True):
-            writer.writerow(["" if cell != cell else cell for cell in row])
+def _crs(table: Table) -> str | None:
+    crs = _constant(table, "crs")
+    return f"EPSG:{crs}" if crs and crs.isdigit() else crs
+
+
+def _axes(table: Table, form: str) -> str | None:
+    """Where x and y point. Columns named east and north need no telling."""
+    option, stated = table.options.axes, _constant(table, "axes")
+    if form != "cartesian":
+        return None
+    if stated is None:
+        return option
+    try:
+        stated = parse_axes(stated)
+    except InputError as error:
+        raise table.columns["axes"].fault(0, str(error)) from None
+    if option not in (None, stated):
+        raise table.columns["axes"].fault(0, f"it says {stated}, but --axes says {option}")
+    return stated

@@ -1,0 +1,57 @@
+"""``frames convert``: show what is read from a file, or write it in another format."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from itertools import chain
+
+from frames.cli.output import add_output_options
+from frames.cli.tables import add_table_options, table_options
+from frames.core.errors import counted
+from frames.core.points import Points
+from frames.core.progress import progress
+from frames.formats.dispatch import check_format, read, read_chunks, streams, write_chunks
+from frames.reports.escape import printable
+
+EXAMPLE = "frames convert docs/examples/stuttgart-source.csv -o stuttgart.xlsx"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="a point table, SINEX, a station catalog, netCDF or a network"
+    )
+    group = parser.add_argument_group("station catalogs")
+    group.add_argument("--epoch", metavar="T", help="give each station at this epoch")
+    group.add_argument("--velocities", metavar="FILE", help="the VEL file of a CRD file")
+    group.add_argument("--discontinuities", metavar="FILE", help="when each solution is valid")
+    group.add_argument("--post-seismic", metavar="FILE", help="the catalog's post-seismic model")
+    add_table_options(parser)
+    add_output_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> Points | None:
+    given = vars(arguments)
+    keys = ("epoch", "velocities", "discontinuities", "post_seismic")
+    options = table_options(arguments) | {key: given[key] for key in keys if given[key] is not None}
+    if arguments.output:
+        check_format(arguments.output)
+    shown = arguments.json or arguments.report or arguments.plot or arguments.full
+    if shown or not arguments.output or not streams(arguments.output):
+        return read(arguments.file, **options)
+    parts = read_chunks(arguments.file, **options)
+    first, second = next(parts), next(parts, None)
+    if second is None:
+        return first
+    count = write_chunks(_with_progress(chain([first, second], parts)), arguments.output)
+    print(f"{counted(count, 'point')} written to {printable(arguments.output)}.")
+    return None
+
+
+def _with_progress(parts: Iterator[Points]) -> Iterator[Points]:
+    count = 0
+    with progress("converting") as show:
+        for points in parts:
+            yield points
+            count += len(points)
+            show(counted(count, "point"))
