@@ -7,6 +7,9 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
+from frames.core.arrays import Floats
 from frames.core.epochs import decimal_year
 from frames.core.errors import InputError
 from frames.core.files import PathLike
@@ -23,11 +26,13 @@ class Lines:
     def __init__(self, path: PathLike, encoding: str | None) -> None:
         self.path, self.line = str(path), 0
         texts = read_text(path, encoding=encoding).split("\n")
-        self._records = (
-            (number, text)
+        self._numbers = [
+            number
             for number, text in enumerate(texts, 1)
             if text and not text.isspace() and text[0] not in "*\x1a"
-        )
+        ]
+        self._texts = [texts[number - 1] for number in self._numbers]
+        self._read = 0
         with self.located():
             self._read_header(next(self, "").strip())
 
@@ -35,8 +40,34 @@ class Lines:
         return self
 
     def __next__(self) -> str:
-        self.line, text = next(self._records)
-        return text
+        if self._read == len(self._texts):
+            raise StopIteration
+        self.skip(1)
+        return self._texts[self._read - 1]
+
+    def skip(self, count: int) -> None:
+        """Move on by ``count`` lines."""
+        self._read += count
+        self.line = self._numbers[self._read - 1]
+
+    def run(self, prefix: str, length: int) -> tuple[list[int], list[str]]:
+        """The numbers and texts of the whole records from the current line on, without moving.
+
+        Each has ``length`` lines and starts with ``prefix``.
+        """
+        start = stop = self._read - 1
+        while stop + length <= len(self._texts) and self._texts[stop].startswith(prefix):
+            stop += length
+        return self._numbers[start:stop], self._texts[start:stop]
+
+    @staticmethod
+    def numbers(texts: list[str], field: slice) -> Floats:
+        """One field of many lines. Raises ValueError wherever `number` would refuse."""
+        fields = [text[field] for text in texts]
+        values = np.fromiter(map(float, fields), np.float64, len(fields))
+        if "_" in "".join(fields) or not (np.abs(values) < _LARGEST).all():
+            raise ValueError("not plain numbers")
+        return values
 
     @contextmanager
     def located(self) -> Iterator[None]:

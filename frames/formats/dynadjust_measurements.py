@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -96,6 +97,8 @@ class _Reader:
         self.refused: dict[str, int] = {}
         self.ignored: list[int] = []
         self.orthometric: list[int] = []
+        # The last line of a run of baselines that has to be read one record at a time.
+        self.irregular_until = 0
 
     def record(self, text: str) -> None:
         """Read the record that starts with this line."""
@@ -113,8 +116,56 @@ class _Reader:
             size = 1 if letter == "G" else self._size(text)
             for _ in range(4 * size + 3 * size * (size - 1) // 2 - 1):
                 self._next()
-        else:
+        elif not self._baselines():
             self._cluster(letter, text)
+
+    def _baselines(self) -> bool:
+        """Read a run of plain baselines by columns, or leave it to `_cluster` and return False."""
+        if self.lines.line <= self.irregular_until:
+            return False
+        numbers, texts = self.lines.run("G ", 4)
+        if not texts:
+            return False
+        heads, first = texts[::4], len(self.members)
+        try:
+            ends = [
+                [self.positions[head[field].strip()] for head in heads]
+                for field in self.layout.names[:2]
+            ]
+            values, elements = self._baseline_numbers(texts)
+        except (KeyError, ValueError, InputError):
+            self.irregular_until = numbers[-1]
+            return False
+        self.members += zip(repeat(int(Kind.VECTOR)), ends[0], ends[1], numbers[::4])
+        self.values += values.ravel().tolist()
+        self.clusters[1] += enumerate(elements.tolist(), first)
+        frame = self.layout.details[4]
+        self.frames.update(head[frame].strip() or self.lines.frame for head in heads)
+        self.lines.skip(len(texts) - 1)
+        return True
+
+    def _baseline_numbers(self, texts: list[str]) -> tuple[Floats, Floats]:
+        """``(n, 3)`` values and ``(n, 9)`` covariance. Raises ValueError on anything irregular."""
+        heads, rows = texts[::4], [texts[axis::4] for axis in (1, 2, 3)]
+        value, *columns = self.layout.numbers
+        if "".join([text[2 : value.start] for row in rows for text in row]).strip():
+            raise ValueError("a measurement is cut short")
+        overall, *local = self.layout.details[:4]
+        for head in {head[overall.stop : local[-1].stop]: head for head in heads}.values():
+            if any(self.lines.number(head[field], 1.0) not in (0, 1) for field in local):
+                raise ValueError("scaled north, east or up")
+        fields = [head[overall] for head in heads]
+        factors = {field: self.lines.number(field, 1.0) or 1.0 for field in set(fields)}
+        if min(factors.values()) < 0:
+            raise ValueError("a negative scale factor")
+        xx, xy, yy, xz, yz, zz = (
+            self.lines.numbers(row, column)
+            for axis, row in enumerate(rows)
+            for column in columns[: axis + 1]
+        )
+        elements = np.column_stack([xx, xy, xz, xy, yy, yz, xz, yz, zz])
+        elements *= np.array([factors[field] for field in fields])[:, None]
+        return np.column_stack([self.lines.numbers(row, value) for row in rows]), elements
 
     def _next(self) -> str:
         text = next(self.lines, None)

@@ -100,9 +100,18 @@ def build_network(content: Content, path: str) -> Network:
     unused = np.pad(roles == _UNUSED, ((0, len(named) - len(listed)), (0, 0)), constant_values=True)
     usable = ~observations.touching(unused[:, 0], unused[:, 2])
     warnings = _warnings(content, observations, usable, named, unused)
-    if not usable.any():
-        raise InputError(f"{path}: no observation joins points that have fix or adj; add those")
     observations = observations.select(usable)
+    if (lone := _lone_directions(observations)).any():
+        warnings.append(
+            warn(
+                f"{path}: {counted(int(lone.sum()), 'direction')} left out "
+                f"(line {listing(observations.lines[lone].tolist(), 5)}): "
+                "a set with one target says nothing of the coordinates"
+            )
+        )
+        observations = observations.select(~lone)
+    if len(observations) == 0:
+        raise InputError(f"{path}: no observation joins points that have fix or adj; add those")
 
     plane, height = observations.needs()
     axes = [0, 1] * bool(plane.any()) + [2] * bool(height.any())
@@ -169,6 +178,15 @@ def _correlations(bands: list[tuple[int, Floats]], sigmas: Floats, path: str) ->
         firsts = np.array([first for first, _ in blocks])
         pairs.append((firsts[:, None] + np.arange(size), split_covariance(matrices)[1]))
     return pairs
+
+
+def _lone_directions(observations: Observations) -> Mask:
+    """The directions of sets that have a single target, however often it was read."""
+    directions = observations.of(Kind.DIRECTION)
+    sets, targets = observations.sets[directions], observations.targets[directions]
+    one_target = np.zeros(observations.sets.max(initial=0) + 1, dtype=np.intp)
+    one_target[sets] = targets
+    return directions & ~np.isin(observations.sets, sets[targets != one_target[sets]])
 
 
 def _warnings(

@@ -10,7 +10,7 @@ from frames.core.points import Points
 from frames.network.equations import FULL_CIRCLE
 from frames.network.observations import ANGULAR, PLANAR, Kind, Observations
 
-# No length on or near the Earth reaches this many metres, and its square is still far from overflow.
+# No length near the Earth reaches this many metres, and its square is far from overflow.
 LARGEST = 1e10
 _SMALLEST_SIGMA = 1e-12
 

@@ -11,7 +11,7 @@ import cmath
 import copy
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -218,7 +218,7 @@ class Frame:
                 turn = self.orientations[number]
                 loci.rays += [(place, -cmath.rect(1.0, turn + angle)) for place, angle in seen]
             else:
-                pairs = zip(seen, seen[1:], strict=False)
+                pairs = pairwise(seen)
                 loci.arcs += [(a[0], b[0], b[1] - a[1]) for a, b in pairs if a[0] != b[0]]
         return loci
 
