@@ -12,6 +12,7 @@ from frames.core.arrays import Floats, Indices
 from frames.core.errors import InputError, choose
 from frames.core.limits import require_matrix
 from frames.core.threads import single_blas_thread
+from frames.leastsquares.analysis import Analysis
 from frames.leastsquares.normal import NormalInverse, Sparse
 from frames.leastsquares.pseudoinverse import Pseudoinverse
 from frames.leastsquares.sparse_inverse import SparseInverse
@@ -37,7 +38,7 @@ def invert(
     *,
     null_space: ArrayLike | None = None,
     groups: ArrayLike | None = None,
-    like: NormalInverse | None = None,
+    like: NormalInverse | Analysis | None = None,
 ) -> NormalInverse:
     """Return a generalised inverse of a symmetric positive semi-definite matrix.
 
@@ -54,7 +55,7 @@ def invert(
     groups
         A label for each unknown. Those of one group are ordered and eliminated together.
     like
-        An earlier inverse, whose ordering is used again if this matrix fits its pattern.
+        An earlier inverse or its `analysis`, whose ordering is reused if this matrix fits it.
     """
     method = choose(method, METHODS, "method")
     normal = _checked(normal)
@@ -66,8 +67,9 @@ def invert(
     if size == 0:
         return Pseudoinverse(np.empty((0, 0)), method, known, labels)
     if method == "sparse":
+        analysis = like.analysis if isinstance(like, NormalInverse) else like
         with single_blas_thread():
-            return SparseInverse(sparse.csr_array(normal), known, labels, like)
+            return SparseInverse(sparse.csr_array(normal), known, labels, analysis)
     what = f"The inverse by {method}"
     require_matrix(size, size, what, "use the method 'sparse'", copies=_DENSE_COPIES)
     full = normal if isinstance(normal, np.ndarray) else normal.toarray()

@@ -70,16 +70,18 @@ def substitute(structure: Structure, factor: Floats, right: Floats) -> None:
 
 @single_blas_thread()
 def selected_inverse(structure: Structure, factor: Floats) -> Floats:
-    """Return the elements of ``Z = (LL')^-1`` on the pattern of L, stored as L is.
+    """Return the elements of ``Z = (LL')^-1`` in the linked rows of the panels of L.
 
     From the root down, with ``T = L21 L11^-1``: ``Z21 = -Z22 T``, ``Z11 = (L11 L11')^-1 - T'Z21``.
     Z22 is part of the parent's front.
     """
-    storage = np.empty_like(factor)
+    storage = np.empty(structure.selected)
+    stop = len(storage)
     known: dict[int, Floats] = {}
     for number in reversed(range(len(structure.supernodes))):
         node = structure.supernodes[number]
-        source, panel = node.panel(factor), node.panel(storage)
+        source = node.panel(factor)
+        panel = np.empty_like(source)
         height, width = panel.shape
         own, below = panel[:width].T, panel[width:].T
         panel[:width] = source[:width]
@@ -89,6 +91,9 @@ def selected_inverse(structure: Structure, factor: Floats) -> Floats:
             reduced = blas.dtrsm(1.0, source[:width].T, source[width:].T)
             blas.dsymm(-1.0, later.T, reduced, c=below, side=1, overwrite_c=True)
             blas.dgemm(-1.0, below, reduced, 1.0, own, trans_b=True, overwrite_c=True)
+        start = stop - width * len(node.linked)
+        storage[start:stop] = panel[node.linked].ravel()
+        stop = start
         if node.children:
             front = np.empty((height, height))  # The part left unset is above the diagonal.
             front[:, :width] = panel

@@ -49,6 +49,11 @@ class NormalInverse(ABC):
     def null_space(self) -> Floats:
         """A basis of the null space as columns: those given beforehand, then those found."""
 
+    @property
+    def analysis(self) -> Any:
+        """What `invert` can reuse, to pass as its `like` without keeping this inverse in memory."""
+        return None
+
     @abstractmethod
     def solve(self, right: ArrayLike) -> Floats:
         """Return ``Q @ right`` for a vector or a matrix."""

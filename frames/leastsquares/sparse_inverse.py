@@ -10,6 +10,7 @@ from scipy import linalg
 
 from frames.core.arrays import Floats, Indices, chunks
 from frames.core.limits import require_matrix
+from frames.leastsquares.analysis import Analysis
 from frames.leastsquares.multifrontal import HOLD, factorise, selected_inverse, substitute
 from frames.leastsquares.normal import (
     RANK_TOLERANCE,
@@ -21,7 +22,6 @@ from frames.leastsquares.normal import (
     scaled_null_basis,
     unit_diagonal_scale,
 )
-from frames.leastsquares.structure import Structure
 
 #: The most elements in one batch of right-hand sides.
 _BATCH = 1 << 24
@@ -37,11 +37,11 @@ class SparseInverse(NormalInverse):
     method = "sparse"
 
     def __init__(
-        self, normal: Sparse, known: Floats, groups: Indices | None, like: NormalInverse | None
+        self, normal: Sparse, known: Floats, groups: Indices | None, like: Analysis | None
     ) -> None:
         self.size = normal.shape[0]
         self._known = known
-        self._layout = _Layout.of(normal, groups, like)
+        self._analysis = Analysis.of(normal, groups, like)
         scale, unobserved = unit_diagonal_scale(normal, groups)
         scaled = _scaled(normal, scale, unobserved)
         norm = float((magnitudes(scaled) @ np.ones(self.size)).max(initial=1.0))
@@ -53,6 +53,11 @@ class SparseInverse(NormalInverse):
         self._further_rows = normal[further]
         self._scale = scale
         self._scale[self.held] = 0.0
+
+    @property
+    def analysis(self) -> Analysis:
+        """The work on the pattern, without the factor."""
+        return self._analysis
 
     @cached_property
     def null_space(self) -> Floats:
@@ -75,13 +80,17 @@ class SparseInverse(NormalInverse):
         return solution.reshape(values.shape)
 
     def entries(self, rows: ArrayLike, columns: ArrayLike) -> Floats:
-        """Return ``Q[rows, columns]`` element by element; the index arrays broadcast."""
+        """Return ``Q[rows, columns]`` element by element; the index arrays broadcast.
+
+        Elements on the pattern of N or within a group come from one selected inversion. Others may
+        cost a solve for each column.
+        """
         pairs = np.broadcast_arrays(np.asarray(rows, np.intp), np.asarray(columns, np.intp))
         first, second = pairs[0].ravel(), pairs[1].ravel()
         values = np.empty(len(first))
         outside = np.empty(len(first), dtype=bool)
         for part in chunks(len(first)):
-            places = self._layout.structure.locate(first[part], second[part])
+            places = self._analysis.structure.in_selected(first[part], second[part])
             scale = self._scale[first[part]] * self._scale[second[part]]
             values[part] = self._selected[places] * scale
             outside[part] = places < 0
@@ -91,7 +100,7 @@ class SparseInverse(NormalInverse):
 
     @cached_property
     def _selected(self) -> Floats:
-        return selected_inverse(self._layout.structure, self._factor)
+        return selected_inverse(self._analysis.structure, self._factor)
 
     def _entries_by_solving(self, rows: Indices, columns: Indices) -> Floats:
         """Solve for one column of each pair: the one that serves more pairs."""
@@ -111,7 +120,7 @@ class SparseInverse(NormalInverse):
         return values
 
     def _solve_scaled(self, right: Floats) -> Floats:
-        structure = self._layout.structure
+        structure = self._analysis.structure
         work = np.ascontiguousarray(right[structure.order])
         if work.size:
             substitute(structure, self._factor, work)
@@ -121,11 +130,11 @@ class SparseInverse(NormalInverse):
 
     def _factorise(self, scaled: Sparse, tolerance: float) -> None:
         """Factorise, holding more unknowns until what is left is positive definite."""
-        structure = self._layout.structure
+        structure = self._analysis.structure
         probes = 3
         while True:
-            self._factor = self._layout.scatter(scaled.data)
-            self._factor[structure.locate(self.held, self.held)] = HOLD
+            self._factor = self._analysis.scatter(scaled.data)
+            self._factor[structure.in_factor(self.held, self.held)] = HOLD
             dropped = structure.order[factorise(structure, self._factor, tolerance)]
             self.held = np.concatenate([self.held, dropped])
             missed = self._probe(scaled, tolerance, probes)
@@ -159,45 +168,6 @@ class SparseInverse(NormalInverse):
         vector -= self._solve_scaled(scaled @ vector)
         if abs(np.vdot(vector, scaled @ vector)) > limit * np.vdot(vector, vector):
             raise indefinite_error()
-
-
-class _Layout:
-    """A structure, and the place in its storage of each element of one sparse pattern."""
-
-    def __init__(self, normal: Sparse, structure: Structure) -> None:
-        self.structure = structure
-        self._starts, self._columns = normal.indptr.copy(), normal.indices.copy()
-        rows = np.repeat(
-            np.arange(structure.size, dtype=self._columns.dtype), np.diff(self._starts)
-        )
-        self._lower = rows >= self._columns
-        rows, columns = rows[self._lower], self._columns[self._lower]
-        self._places = np.empty(len(rows), dtype=np.intp)
-        for part in chunks(len(rows)):
-            self._places[part] = structure.locate(rows[part], columns[part])
-
-    @classmethod
-    def of(cls, normal: Sparse, groups: Indices | None, like: NormalInverse | None) -> _Layout:
-        """Return the layout of `normal`, taking over from `like` as much as fits."""
-        if isinstance(like, SparseInverse) and like.size == normal.shape[0]:
-            earlier = like._layout
-            if groups is None or np.array_equal(groups, earlier.structure.groups):
-                if earlier._matches(normal):
-                    return earlier
-                layout = cls(normal, earlier.structure)
-                if (layout._places >= 0).all():
-                    return layout
-        return cls(normal, Structure(normal, groups))
-
-    def _matches(self, normal: Sparse) -> bool:
-        same_lengths = np.array_equal(normal.indptr, self._starts)
-        return same_lengths and np.array_equal(normal.indices, self._columns)
-
-    def scatter(self, values: Floats) -> Floats:
-        """Return a new storage that holds one triangle of the matrix with these stored values."""
-        storage = np.zeros(self.structure.stored)
-        np.add.at(storage, self._places, values[self._lower])
-        return storage
 
 
 def _scaled(normal: Sparse, scale: Floats, unobserved: Indices) -> Sparse:

@@ -22,6 +22,7 @@ class Supernode(NamedTuple):
     stop: int
     offset: int  #: Where the panel begins in the flat storage.
     below: Indices  #: The rows under the diagonal block, ascending.
+    linked: Indices  #: The rows of the panel that the matrix itself reaches, rather than fill.
     children: list[tuple[int, Indices]]  #: Each child, and where its `below` lies in this front.
 
     def panel(self, storage: Floats) -> Floats:
@@ -38,8 +39,8 @@ class Structure:
     ----------
     order, position
         The unknown in each place of the elimination, and the place of each unknown.
-    stored
-        The length of the flat storage that holds all panels.
+    stored, selected
+        The lengths of the flat storages for all panels, and for their linked rows alone.
     """
 
     def __init__(self, pattern: Sparse, groups: Indices | None) -> None:
@@ -56,8 +57,8 @@ class Structure:
         self._index_fronts()
 
     def _index_fronts(self) -> None:
-        """Give each row of each panel a key, supernode * size + row, for `locate` to search."""
-        keys, offsets = [], []
+        """Give each linked row of each panel a key, supernode * size + row, to search for."""
+        keys, offsets, widths = [], [], []
         self._key_base = np.empty(self.size, dtype=np.int64)
         self._column_in_panel = np.empty(self.size, dtype=np.intp)
         self.stored = 0
@@ -65,20 +66,31 @@ class Structure:
             width = node.stop - node.start
             rows = np.concatenate([np.arange(node.start, node.stop), node.below])
             self.stored = node.offset + width * len(rows)
-            keys.append(number * self.size + rows)
-            offsets.append(np.arange(node.offset, self.stored, width))
+            keys.append(number * self.size + rows[node.linked])
+            offsets.append(node.offset + width * node.linked)
+            widths.append(width)
             self._key_base[node.start : node.stop] = number * self.size
             self._column_in_panel[node.start : node.stop] = np.arange(width)
         self._keys = np.concatenate(keys)
-        self._row_offsets = np.concatenate(offsets)
+        self._factor_offsets = np.concatenate(offsets)
+        lengths = np.repeat(widths, [len(part) for part in keys])
+        self._selected_offsets = lengths.cumsum() - lengths
+        self.selected = int(lengths.sum())
 
-    def locate(self, rows: Indices, columns: Indices) -> Indices:
-        """Return where pairs of unknowns are stored, or -1 outside the pattern of the factor."""
+    def in_factor(self, rows: Indices, columns: Indices) -> Indices:
+        """Return where the factor stores pairs of unknowns, or -1 outside the linked rows."""
+        return self._locate(rows, columns, self._factor_offsets)
+
+    def in_selected(self, rows: Indices, columns: Indices) -> Indices:
+        """Return where the selected inverse stores pairs of unknowns, or -1 if it does not."""
+        return self._locate(rows, columns, self._selected_offsets)
+
+    def _locate(self, rows: Indices, columns: Indices, row_offsets: Indices) -> Indices:
         first, second = self.position[rows], self.position[columns]
         earlier = np.minimum(first, second)
         keys = self._key_base[earlier] + np.maximum(first, second)
         found = np.searchsorted(self._keys, keys)
-        places = self._row_offsets[found] + self._column_in_panel[earlier]
+        places = row_offsets[found] + self._column_in_panel[earlier]
         places[self._keys[found] != keys] = -1
         return places
 
@@ -125,7 +137,10 @@ def _supernodes(graph: Sparse, sizes: Indices, bounds: Indices) -> list[Supernod
         below = _ranges(firsts[nodes], sizes[nodes])
         front = np.concatenate([np.arange(start, stop), below])
         places = [(child, front.searchsorted(supernodes[child].below)) for child, _ in children]
-        supernodes.append(Supernode(start, stop, offset, below, places))
+        marks = np.zeros(len(nodes), dtype=bool)
+        marks[nodes.searchsorted(own[own >= end])] = True
+        linked = np.concatenate([np.ones(stop - start, dtype=bool), marks.repeat(sizes[nodes])])
+        supernodes.append(Supernode(start, stop, offset, below, np.flatnonzero(linked), places))
         offset += (stop - start) * len(front)
     return supernodes
 

@@ -172,6 +172,15 @@ def test_sparse_on_random_patterns(seed):
     assert_allclose(matrix @ normal @ matrix, matrix, atol=1e-8)
 
 
+def test_elements_on_the_pattern_need_no_solve(monkeypatch):
+    network = grid(16)
+    inverse = invert(network.normal, "sparse", groups=network.groups)
+    rows, columns = network.normal.tocoo().coords
+    expected = full(inverse)[rows, columns]
+    monkeypatch.delattr("frames.leastsquares.sparse_inverse.substitute")
+    assert_allclose(inverse.entries(rows, columns), expected, atol=1e-10 * expected.max())
+
+
 def test_like_is_safe_whatever_the_pattern():
     points, lines = grid_geometry(12)
     earlier = invert(plane(points, lines).normal, "sparse")
@@ -191,8 +200,9 @@ def test_like_spares_the_ordering(monkeypatch):
     network = grid(6)
     earlier = invert(network.normal, "sparse", groups=network.groups)
     monkeypatch.delattr("frames.leastsquares.structure.supernodal_order")
-    later = invert(4 * network.normal, "sparse", groups=network.groups, like=earlier)
-    assert_allclose(4 * full(later), full(earlier))
+    for like in earlier, earlier.analysis:
+        later = invert(4 * network.normal, "sparse", groups=network.groups, like=like)
+        assert_allclose(4 * full(later), full(earlier))
 
 
 @pytest.mark.parametrize("method", ["cholesky", "sparse"])
