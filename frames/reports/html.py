@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
+import re
 from collections.abc import Sequence
 from functools import cache
 from html import escape
@@ -14,15 +15,17 @@ from typing import Any
 import jinja2
 
 from frames import __version__
+from frames.core.arrays import Indices
 from frames.reports import plots
 from frames.reports.cells import cell_texts, chosen_rows, cut_notice, row_count
-from frames.reports.document import Document, Facts, Figure, Table, Text
+from frames.reports.document import Column, Document, Facts, Figure, Table, Text
 from frames.reports.escape import printable
 
 # Rows of one table: a browser sorts the first number at once, and a notebook cell holds the second.
 _PAGE_ROWS, _NOTEBOOK_ROWS = 10_000, 12
 # A notebook draws at every display, so it leaves large results to `plot()`.
 _NOTEBOOK_POINTS = 1000
+_DECIMAL = re.compile(r" *-?[0-9]+\.[0-9]+")
 _STATUS = {True: ("passed", "Passed"), False: ("failed", "Attention"), None: ("untested", "")}
 
 
@@ -90,23 +93,29 @@ def _section(section: Table | Facts | Text, most: int, remedy: str) -> dict[str,
     rows = chosen_rows(section, most)
     flags = [section.flagged is not None and bool(section.flagged[row]) for row in rows]
     notice = cut_notice(section, rows)
+    cells = [_cells(column, rows) for column in section.columns]
+    starts = ['<tr class="flagged">' if flag else "<tr>" for flag in flags]
+    lines = zip(starts, *(column for _, column in cells), strict=True)
     return {
         "kind": "table",
-        "columns": section.columns,
-        "body": _body(section, rows, flags),
+        "columns": zip(section.columns, (numeric for numeric, _ in cells), strict=True),
+        "body": "\n".join(f"{''.join(line)}</tr>" for line in lines),
         "any_flagged": any(flags),
         "notice": f"{notice} {remedy}" if len(rows) < row_count(section) else notice,
         "note": section.note,
     }
 
 
-def _body(table: Table, rows: Any, flags: Sequence[bool]) -> str:
-    """The table's rows, escaped here because a template is slow over a million cells."""
-    columns = [
-        [f'<td class="text">{escape(cell)}</td>' for cell in cell_texts(column, rows)]
-        if column.digits is None
-        else [f"<td>{cell}</td>" for cell in cell_texts(column, rows)]
-        for column in table.columns
-    ]
-    starts = ['<tr class="flagged">' if flag else "<tr>" for flag in flags]
-    return "\n".join(f"{''.join(cells)}</tr>" for cells in zip(starts, *columns, strict=True))
+def _cells(column: Column, rows: Indices) -> tuple[bool, list[str]]:
+    """Whether a column holds numbers, and its cells, escaped here because a template is slow."""
+    texts = cell_texts(column, rows)
+    if column.digits is None:
+        if column.heading == "name" or not all(map(_DECIMAL.fullmatch, texts)):
+            return False, [f'<td class="text">{escape(text)}</td>' for text in texts]
+        # Numbers with decimals of their own: spaces as wide as a digit line up their points.
+        decimals = [len(text) - text.index(".") for text in texts]
+        texts = [
+            text.strip() + "\u2007" * (max(decimals) - count)
+            for text, count in zip(texts, decimals, strict=True)
+        ]
+    return True, [f"<td>{text}</td>" for text in texts]

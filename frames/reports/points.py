@@ -34,7 +34,10 @@ def describe(points: Points) -> Document:
 def as_json(points: Points) -> dict[str, Any]:
     """The rows, and what they refer to."""
     references = {"frame": points.frame, "crs": points.crs, "axes": points.axes}
-    return {"points": common.point_rows(points), **references}
+    content = {"points": common.point_rows(points), **references}
+    if eliminated := points._metadata.get("eliminated"):
+        content["eliminated"] = eliminated
+    return content
 
 
 def _facts(points: Points) -> Facts:
@@ -53,6 +56,9 @@ def _facts(points: Points) -> Facts:
     ]
     if partial := int((~points.known).any(axis=1).sum()):
         items.append(("Partly known", counted(partial, "point")))
+    if eliminated := points._metadata.get("eliminated"):
+        counts = ", ".join(f"{count:,} {kind}" for kind, count in eliminated.items())
+        items.append(("Eliminated", f"parameters other than stations: {counts}"))
     if points.columns:
         items.append(("Other columns", ", ".join(points.columns)))
     return Facts("Conventions", items)

@@ -13,6 +13,9 @@ import numpy as np
 
 from frames.core.arrays import chunks
 
+# Above this many cells, importing Arrow takes less time than it saves.
+_LONG = 300_000
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -75,6 +78,8 @@ def _dump(value: Any) -> str:
 def _encode_rows(rows: Rows) -> str:
     if not len(rows):
         return "[]"
+    if len(rows) * len(rows.columns) > _LONG:
+        return _encode_long_rows(rows)
     keys = (json.dumps(str(key)).replace("%", "%%") for key in rows.columns)
     template = "  {" + ", ".join(f"{key}: %s" for key in keys) + "}"
     parts = []
@@ -84,7 +89,27 @@ def _encode_rows(rows: Rows) -> str:
     return "[\n" + ",\n".join(parts) + "\n]"
 
 
+def _encode_long_rows(rows: Rows) -> str:
+    from frames.reports.long_rows import lines
+
+    labels = [f", {json.dumps(str(key))}: " for key in rows.columns]
+    labels[0] = "  {" + labels[0].removeprefix(", ")
+    parts = ["[\n"]
+    for part in chunks(len(rows)):
+        columns = [values[part] for values in rows.columns.values()]
+        cells = [values if _are_floats(values) else _encode_cells(values) for values in columns]
+        parts.append(lines(labels, cells, "},\n"))
+    parts[-1] = parts[-1].removesuffix(",\n") + "\n]"
+    return "".join(parts)
+
+
+def _are_floats(values: Any) -> bool:
+    return isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind == "f"
+
+
 def _encode_cells(values: Any) -> list[str]:
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "fbiu":
         return _dump(values)[1:-1].split(", ")
+    if isinstance(values, np.ndarray) and values.dtype.kind == "U":
+        values = values.tolist()
     return [encode_basestring_ascii(cell) if type(cell) is str else _dump(cell) for cell in values]

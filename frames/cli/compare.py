@@ -1,0 +1,78 @@
+"""``frames compare``."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from frames.cli.output import add_output_options
+from frames.cli.tables import add_table_options, table_options
+from frames.core.errors import InputError
+
+EXAMPLE = "frames compare docs/examples/dam-2024.gkf docs/examples/dam-2025.gkf"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "first",
+        metavar="FIRST",
+        help="the earlier epoch: a table with sigmas, .nc, SINEX, or a network (.gkf) to adjust",
+    )
+    parser.add_argument("second", metavar="SECOND", help="the later epoch, in any datum")
+    parser.add_argument(
+        "--candidates", metavar="A,B,C", help="seek the stable points among these (default: all)"
+    )
+    parser.add_argument(
+        "--estimate",
+        metavar="TRS|none",
+        help="what the datums may differ by (default: TR, and S if a datum has set the scale)",
+    )
+    parser.add_argument(
+        "--confidence", type=float, default=0.95, help="level of tests and regions (default 0.95)"
+    )
+    for ordinal in ("first", "second"):
+        parser.add_argument(
+            f"--{ordinal}-sigma", metavar="2mm", help=f"sigma of the {ordinal} epoch's coordinates"
+        )
+    parser.add_argument(
+        "--dof", type=int, help="degrees of freedom behind the sigmas of tables, for F tests"
+    )
+    parser.add_argument(
+        "--axes", metavar="ne|en,ne", help="where x and y of tables point: in both, or in each"
+    )
+    add_output_options(parser)
+    add_table_options(parser, axes=False)
+
+
+def run(arguments: argparse.Namespace) -> Any:
+    from frames.realisation.compare import compare
+
+    axes = arguments.axes.split(",") if arguments.axes else [None]
+    if len(axes) > 2:
+        raise InputError(f"--axes takes one pair of letters or two, as en,ne; got {arguments.axes}")
+    options = table_options(arguments)
+    return compare(
+        _epoch(arguments.first, axes[0], options),
+        _epoch(arguments.second, axes[-1], options),
+        candidates=arguments.candidates,
+        estimate=arguments.estimate,
+        confidence=arguments.confidence,
+        first_sigma=arguments.first_sigma,
+        second_sigma=arguments.second_sigma,
+        dof=arguments.dof,
+    )
+
+
+def _epoch(path: str, axes: str | None, options: dict[str, Any]) -> Any:
+    """The points in a file, or the adjustment of the network in it."""
+    from frames.core.text import read_head
+    from frames.formats import gama
+
+    if gama.recognise(read_head(path, encoding=options.get("encoding"))):
+        from frames.formats.networks import read_network
+        from frames.network.adjust import adjust
+
+        return adjust(read_network(path, encoding=options.get("encoding")))
+    from frames.formats.dispatch import read
+
+    return read(path, **options, **({"axes": axes} if axes else {}))

@@ -1,0 +1,105 @@
+"""``frames design``."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from frames.cli.output import OutputPath, add_output_options
+from frames.cli.tables import add_table_options, table_options
+
+EXAMPLE = """
+frames design docs/examples/plan-points.csv docs/examples/plan-observations.csv --criterion taylor-karman --point-sigma 2mm --instrument distance=3mm+2ppm
+"""  # noqa: E501
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="POINTS OBSERVATIONS, or a network file (.gkf)"
+    )
+    parser.add_argument(
+        "--criterion",
+        metavar="identity|taylor-karman|FILE",
+        help="the covariance wanted; a FILE holds a matrix in m², or is a .nc or .snx solution. "
+        "Without one, the precision that the given sigmas lead to is predicted",
+    )
+    parser.add_argument(
+        "--point-sigma", metavar="2mm", help="each coordinate's sigma in a named criterion (1 m)"
+    )
+    parser.add_argument(
+        "--correlation-length",
+        metavar="500m",
+        help="of taylor-karman (default: the median length of the planned lines)",
+    )
+    parser.add_argument(
+        "--method",
+        metavar="nonnegative|direct|matched",
+        help="direct may give negative weights; matched gives each line the variance wanted of it "
+        "(default nonnegative)",
+    )
+    parser.add_argument(
+        "--meet", action="store_true", help="scale the weights until every ellipse fits its target"
+    )
+    parser.add_argument(
+        "--instrument",
+        metavar="KIND=SIGMA,...",
+        help="the sigma of one measurement, as in distance=2mm+2ppm,direction=10cc "
+        "(default: the table's sigmas)",
+    )
+    parser.add_argument("--datum", metavar="A,B,C:x", help="the datum's points (default: all)")
+    parser.add_argument("--fix", metavar="A,B", help="points that will be held")
+    parser.add_argument(
+        "--alternative",
+        action="append",
+        nargs="+",
+        default=[],
+        metavar="FILE",
+        help="the files of another plan to rank against this one; may be repeated",
+    )
+    add_output_options(parser)
+    add_table_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> Any:
+    from frames.formats.networks import read_network
+    from frames.network.design import design
+
+    options = table_options(arguments)
+    _refuse_overwriting_alternatives(arguments)
+    return design(
+        read_network(*arguments.files, **options),
+        criterion=_criterion(arguments.criterion, options),
+        point_sigma=arguments.point_sigma,
+        correlation_length=arguments.correlation_length,
+        method=arguments.method,
+        meet=arguments.meet,
+        instrument=arguments.instrument,
+        datum=arguments.datum,
+        fix=arguments.fix,
+        alternatives={
+            " ".join(files): read_network(*files, **options) for files in arguments.alternative
+        },
+    )
+
+
+def _refuse_overwriting_alternatives(arguments: argparse.Namespace) -> None:
+    from frames.core.files import refuse_overwrite
+
+    for value in vars(arguments).values():
+        if isinstance(value, OutputPath):
+            refuse_overwrite(value, [path for files in arguments.alternative for path in files])
+
+
+def _criterion(word: str | None, options: dict[str, Any]) -> Any:
+    """A file's matrix or points; any other word is left for `design` to accept or refuse."""
+    from pathlib import Path
+
+    from frames.formats.dispatch import read
+    from frames.formats.matrix import read_matrix
+    from frames.network.criteria import NAMED_CRITERIA
+
+    if word is None or word in NAMED_CRITERIA or not (Path(word).suffix or Path(word).exists()):
+        return word
+    if {".nc", ".snx"} & {suffix.lower() for suffix in Path(word).suffixes}:
+        return read(word)
+    return read_matrix(word, **{k: v for k, v in options.items() if k in ("decimal", "encoding")})
