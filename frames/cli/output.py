@@ -55,6 +55,10 @@ def check_outputs(arguments: argparse.Namespace) -> None:
             raise InputError(f"{output} is named for two outputs; give each its own file")
         if not os.path.isdir(os.path.dirname(place)):
             raise InputError(f"cannot write {output}: its folder does not exist")
+    if getattr(arguments, "output", None):
+        from frames.formats.dispatch import check_format
+
+        check_format(arguments.output)
 
 
 def deliver(result: Any, arguments: argparse.Namespace) -> None:
