@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -28,6 +29,7 @@ FORMS = {
 }
 # Distances from the geocentre between which x, y, z are taken for a place on the Earth.
 _EARTH_SHELL = (6.34e6, 6.40e6)
+_HIGHEST = 9000.0
 
 
 @dataclass(frozen=True)
@@ -165,13 +167,27 @@ class Points(Displayable):
 
     @cached_property
     def geocentric(self) -> bool:
-        """Whether these are x, y, z that all lie near the Earth's surface, seen from its centre."""
+        """Whether these are x, y, z that all lie near the Earth's surface, seen from its centre.
+
+        Grid coordinates with a northing of about 6,370 km pass that test too. So where z is small
+        enough to be a height, the points must also have a geocentric CRS, or a frame and no CRS.
+        """
         if self.form != "cartesian" or self.dimension != 3:
             return False
         squares = np.einsum("ni,ni->n", self.coordinates, self.coordinates)
         squares = squares[~np.isnan(squares)]
         low, high = _EARTH_SHELL
-        return bool(len(squares) and low**2 < squares.min() and squares.max() < high**2)
+        if not (len(squares) and low**2 < squares.min() and squares.max() < high**2):
+            return False
+        if np.nanmax(np.abs(self.coordinates[:, 2])) > _HIGHEST:
+            return True
+        if self.crs is None:
+            return self.frame is not None or "geocentric" in self._metadata
+        import pyproj
+
+        with suppress(pyproj.exceptions.CRSError):
+            return pyproj.CRS(self.crs).is_geocentric
+        return False  # Whatever needs this CRS will say what is wrong with it.
 
     @cached_property
     def _all_sigmas(self) -> Floats | None:

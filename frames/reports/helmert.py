@@ -69,7 +69,7 @@ def parameter_table(
     """Values and sigmas, of all the parameters or of ``names``; with ``p_values``, significance."""
     values, sigmas = helmert.parameters, helmert.sigmas
     chosen = list(values if names is None else names)
-    units = [_unit(name, {key: values[key] for key in chosen}) for name in chosen]
+    units = [_unit(name, {key: values[key] for key in chosen}, sigmas or {}) for name in chosen]
 
     def texts(numbers: Mapping[str, float]) -> list[str]:
         return [
@@ -101,12 +101,15 @@ def correlation_figure(helmert: Helmert) -> list[Correlations]:
     return [Correlations("Correlations of the parameters", list(helmert.parameters), matrix)]
 
 
-def _unit(name: str, values: Mapping[str, float]) -> tuple[str, int]:
-    """One unit for all the parameters of a kind, and one for their rates."""
+def _unit(name: str, values: Mapping[str, float], sigmas: Mapping[str, float]) -> tuple[str, int]:
+    """One unit for all the parameters of a kind, and one for their rates; with enough decimals
+    for two digits of their sigmas, up to two more than usual."""
     kind = kind_of(name)
     alike = [key for key in values if kind_of(key) == kind and (key[0] == "d") == (name[0] == "d")]
-    largest = max(abs(values[key]) for key in alike)
-    return next((unit, digits) for unit, digits, limit in _LADDERS[kind] if largest < limit)
+    largest = max(max(abs(values[key]), sigmas.get(key, 0.0)) for key in alike)
+    unit, digits = next((unit, digits) for unit, digits, limit in _LADDERS[kind] if largest < limit)
+    shown = [sigmas.get(key, 0.0) / UNITS[kind][unit] * 10**digits for key in alike]
+    return unit, digits + sum(any(1e-3 < units < limit for units in shown) for limit in (10, 1))
 
 
 def _aligned(numbers: list[str]) -> list[str]:

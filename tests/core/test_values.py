@@ -30,6 +30,15 @@ def test_points_do_not_change():
     assert points.frame is None
 
 
+def test_a_northing_as_large_as_the_earth_is_not_geocentric():
+    points = Points(None, [[500_000, 6_358_000, 40], [500_100, 6_358_200, 45]])
+    assert not points.geocentric
+    assert not points.replace(crs="EPSG:25832", frame="ETRF2000").geocentric
+    assert points.replace(crs="EPSG:4978").geocentric
+    assert points.replace(frame="ITRF2020").geocentric
+    assert Points(None, [[4157222, 664789, 4774952]]).geocentric
+
+
 def test_axes_turn_coordinates_velocities_and_covariance():
     points = Points(
         None,

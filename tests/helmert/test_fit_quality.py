@@ -79,7 +79,9 @@ def test_significance_has_its_stated_rate():
 
 def test_residuals_in_the_horizon():
     source = np.array([[6378137.0, 0, 0], [0, 6378137.0, 0]])
-    result = frames.fit(source, source + np.array([0, 0.1, 0.2]), estimate="tx")
+    result = frames.fit(
+        source, Points(None, source + np.array([0, 0.1, 0.2]), frame="ITRF2020"), estimate="tx"
+    )
     np.testing.assert_allclose(
         result.local_residuals, [[-0.1, -0.2, 0], [0, -0.2, -0.1]], atol=1e-7
     )
