@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from frames.core.arrays import Floats, Indices
-from frames.formats.cells import Cells, tidy
+from frames.formats.cells import Cells
 
 
 class ArrowCells(Cells):
@@ -35,9 +35,12 @@ class ArrowCells(Cells):
     def categories(self) -> tuple[Sequence[str], Indices]:
         encoded = self._array.dictionary_encode(null_encoding="encode")
         codes = _to_numpy(encoded.indices, np.int32).astype(np.intp)
-        return [tidy(text) for text in _texts(encoded.dictionary)], codes
+        return Cells(_texts(encoded.dictionary)).texts(), codes
 
     def plain_numbers(self, mark: str) -> Floats | None:
+        # A cast that fails is slow, so the first cells are tried alone.
+        if Cells(_texts(self._array[:64])).plain_numbers(mark) is None:
+            return None
         array = self._array
         if mark == ",":
             if pc.any(pc.match_substring(array, ".")).as_py():

@@ -59,7 +59,11 @@ class Cells:
         cells = self.raw()
         joined = "".join(cells)
         if joined.isascii() and not any(sign in joined for sign in "'\t\n\r\0"):
-            return [cell.strip(" ") for cell in cells] if " " in joined else cells
+            return (
+                [cell.strip(" ") if " " in cell else cell for cell in cells]
+                if " " in joined
+                else cells
+            )
         return [tidy(cell) for cell in cells]
 
     def categories(self) -> tuple[Sequence[str], Indices]:
@@ -67,7 +71,7 @@ class Cells:
         cells = self.raw()
         positions = {cell: position for position, cell in enumerate(dict.fromkeys(cells))}
         codes = np.fromiter(map(positions.__getitem__, cells), np.intp, len(cells))
-        return [tidy(cell) for cell in positions], codes
+        return Cells(list(positions)).texts(), codes
 
     def plain_numbers(self, mark: str) -> Floats | None:
         """The values, NaN where blank, if every cell is a bare finite number with this mark."""

@@ -32,7 +32,7 @@ _MONTHS = (
 
 
 def date_order(cells: Iterable[str]) -> str | None:
-    """``dmy`` or ``mdy``, if the dates show it: by a day over 12, or by points between the parts."""
+    """``dmy`` or ``mdy``, if the dates show it: by a day over 12, or by points in them."""
     orders = set()
     for cell in cells:
         if match := _YEAR_LAST.fullmatch(cell):

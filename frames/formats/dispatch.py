@@ -20,7 +20,7 @@ _FORMATS = ".csv, .tsv, .txt (each also with .gz), .xlsx, .geojson, .nc or .snx"
 
 
 def read(path: PathLike, **options: Any) -> Points:
-    """Read points from a table (text or .xlsx), SINEX, a station catalog or netCDF.
+    """Read points from a table (text or .xlsx), SINEX, a station catalog, netCDF or a network.
 
     The content tells the format, and gzip and ``.Z`` are unpacked. No option is needed unless the
     file is ambiguous, and then the error names the one to give.
@@ -137,7 +137,21 @@ def _parts(path: PathLike, options: dict[str, Any], size: int | None) -> Iterato
     head = read_head(path, encoding=encoding)
     if recognise(head):
         yield read_stations(path, encoding=encoding, **own)
+    elif head.lstrip().startswith(("<?xml", "<gama", "<!")):
+        from frames.formats.gama import read_gama
+
+        yield read_gama(path, encoding=encoding).points
+    elif head.lstrip().startswith("!#=DNA") or _extension(path) in (".stn", ".msr"):
+        yield _dynadjust_stations(path, head, encoding)
     elif head.lstrip().startswith("{"):
         raise InputError(f"{path} is JSON, which is not read; give a table, .nc or SINEX")
     else:
         yield from read_point_chunks(path, checked_options(options), size=size)
+
+
+def _dynadjust_stations(path: PathLike, head: str, encoding: str | None) -> Points:
+    from frames.formats.dynadjust import read_dynadjust, recognise
+
+    if recognise(path, head) != "STN":
+        raise InputError(f"{path} holds measurements, not points; give the station file")
+    return read_dynadjust(path, encoding=encoding).points

@@ -18,6 +18,7 @@ from frames.formats.vocabulary import KINDS, OBSERVATIONS, POINTS, Vocabulary
 
 # The header must be among this many lines, and have no more columns than this.
 HEAD_LINES, MOST_COLUMNS = 500, 1000
+_USUAL_HEAD = 12
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*$')
 _NO_UNIT = re.compile(r"|units?|unidad(es)?|einheit(en)?|unites?|text|none|na|1|yr|years?|a")
 
@@ -61,15 +62,29 @@ def text_readings(lines: Sequence[str], vocabulary: Vocabulary) -> Iterator[Read
         for delimiter in DELIMITERS:
             if delimiter == " ":
                 splits = [split_wide(line), _phrases(split_line(line, " "), vocabulary)]
-            elif delimiter not in line or (delimiter == "\t" and re.search(r"\S\t\t+\S", line)):
+            elif delimiter not in line or (delimiter == "\t" and _tabs_align(line, lines[end:])):
                 continue
             else:
                 splits = [split_line(line, delimiter)]
             for cells in splits:
                 yield Reading(start, end, delimiter, [*map(tidy, cells)], bool(comment), line)
-        if re.search(r"\S\t\t+\S", line):
-            cells = [*map(tidy, split_line(line, "\t"))]
-            yield Reading(start, end, "\t", cells, bool(comment), line)
+
+
+def _tabs_align(line: str, below: Sequence[str]) -> bool:
+    """Whether runs of tabs only line the columns up, rather than stand for empty cells."""
+    if not re.search(r"\S\t\t+\S", line):
+        return False
+    return any("\t" in row and row.count("\t") != line.count("\t") for row in below[:10])
+
+
+def head_readings(text: str, vocabulary: Vocabulary) -> list[Reading]:
+    """The readings of as many of a text's first lines as it takes to find its header."""
+    lines = text[: 2**20].split("\n", HEAD_LINES)[:HEAD_LINES]
+    readings = list(text_readings(lines[:_USUAL_HEAD], vocabulary))
+    found = find_header(readings, vocabulary, DeclaredColumns())
+    if found and len(_keys(found[1])) > 1 and any(_follows(item, found[0]) for item in readings):
+        return readings
+    return list(text_readings(lines, vocabulary))
 
 
 def find_layout(
@@ -106,45 +121,45 @@ def find_header(
     readings: Sequence[Reading], vocabulary: Vocabulary, declared: DeclaredColumns
 ) -> tuple[Reading, list[Title]] | None:
     """The likeliest header above the first row of data, with its titles."""
-    best: tuple[tuple[object, ...], Reading, list[Title]] | None = None
+    found: tuple[Reading, list[Title]] | None = None
+    best: tuple[int, ...] = (0,)
     for reading in readings:
-        if best is not None and reading.start >= best[1].end and _follows(reading, best[1]):
-            if best[0][0] and not vocabulary.complete(
-                _keys(_titles(reading, vocabulary, declared))
-            ):
-                break
-        if (
-            len(reading.cells) > MOST_COLUMNS
-            or sum(map(is_number, reading.cells)) > len(reading.cells) // 2
-        ):
-            continue
-        titles = _titles(reading, vocabulary, declared)
-        keys = _keys(titles)
-        unknown = sum(bool(title.text) and not title.key for title in titles)
-        # In a sentence, or beside a number, a word such as "height" is not a title.
-        firm = len(keys) >= unknown or (reading.delimiter != " " and len(keys) > 1)
-        if not vocabulary.complete(keys) or not (firm or len(keys) > 2):
-            continue
-        if len(keys) < 3 and any(map(is_number, reading.cells)):
-            continue
-        if _is_cut_short(reading, vocabulary):
-            continue
-        score = (firm and len(keys) > 1, not reading.commented, len(set(keys)), -unknown)
-        score += (reading.start, reading.delimiter != " ")
-        if best is None or score > best[0]:
-            best = score, reading, titles
-    return None if best is None else best[1:]
+        titles = _titles(reading, vocabulary, declared) if _is_wordy(reading) else []
+        score = _score(reading, titles, vocabulary)
+        if score is None and found and best[0] and _follows(reading, found[0]):
+            break
+        if score is not None and score > best:
+            found, best = (reading, titles), score
+    return found
 
 
-def _is_cut_short(reading: Reading, vocabulary: Vocabulary) -> bool:
-    """Whether a line was split at spaces although it has real separators, as in ``x, y, z``."""
-    return reading.delimiter == " " and any(cell.endswith((",", ";")) for cell in reading.cells)
+def _is_wordy(reading: Reading) -> bool:
+    """Whether a line is mostly words, and not split at spaces despite separators (``x, y, z``)."""
+    cells = reading.cells
+    if reading.delimiter == " " and any(cell.endswith((",", ";")) for cell in cells):
+        return False
+    return len(cells) <= MOST_COLUMNS and 2 * sum(map(is_number, cells)) <= len(cells)
+
+
+def _score(reading: Reading, titles: list[Title], vocabulary: Vocabulary) -> tuple[int, ...] | None:
+    """How good a header a line makes, or None. The first entry says whether it is convincing."""
+    keys = _keys(titles)
+    if not vocabulary.complete(keys):
+        return None
+    unknown = sum(bool(title.text) and not title.key for title in titles)
+    separated = reading.delimiter != " "
+    firm = len(keys) >= unknown or (separated and len(keys) > 1)
+    # In a sentence, or beside a number, a word such as "height" is not a title.
+    if len(keys) < 3 and (not firm or any(map(is_number, reading.cells))):
+        return None
+    convincing = firm and len(keys) > 1
+    return convincing, not reading.commented, len(set(keys)), -unknown, reading.start, separated
 
 
 def _follows(reading: Reading, header: Reading) -> bool:
     """Whether a line can be a row under this header."""
     alike = reading.delimiter == header.delimiter and len(reading.cells) == len(header.cells)
-    return alike and not reading.commented
+    return alike and reading.start >= header.end and not reading.commented
 
 
 def _titles(reading: Reading, vocabulary: Vocabulary, declared: DeclaredColumns) -> list[Title]:
@@ -207,15 +222,9 @@ def _with_units_row(
     below = [item for item in readings if item.start >= header.end]
     below = [item for item in below if item.start == below[0].start]
     for reading in below:
-        if reading.delimiter != header.delimiter:
+        if reading.delimiter != header.delimiter or not _is_units_row(reading.cells):
             continue
         cells = list(reading.cells)
-        named = [is_unit(cell) for cell in cells]
-        vague = [bool(_NO_UNIT.fullmatch(fold(cell))) for cell in cells]
-        if not any(named) or any(map(is_number, filter("1".__ne__, cells))):
-            continue
-        if sum(not (unit or blank) for unit, blank in zip(named, vague, strict=True)) >= sum(named):
-            continue
         if header.delimiter == " " and len(cells) == len(titles) - 1 and titles[0].key == "name":
             cells = ["", *cells]
         if header.delimiter == " " and len(cells) != len(titles):
@@ -224,6 +233,15 @@ def _with_units_row(
         notes = ["" if _NO_UNIT.fullmatch(fold(c)) and not is_unit(c) else c for c in cells]
         return [*map(annotated, titles, notes)], reading.end
     return titles, header.end
+
+
+def _is_units_row(cells: Sequence[str]) -> bool:
+    """Whether a row has no number, and holds mostly units, or only dashes and the like."""
+    if any(is_number(cell) and cell != "1" for cell in cells):
+        return False
+    units = sum(map(is_unit, cells))
+    others = sum(not is_unit(cell) and not _NO_UNIT.fullmatch(fold(cell)) for cell in cells)
+    return others < units or (others == 0 and "-" in cells and "1" not in cells)
 
 
 def _headerless(

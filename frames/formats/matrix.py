@@ -89,13 +89,17 @@ def _without_labels(rows: Rows) -> Rows:
     start = next((place for place, (_, cells) in enumerate(rows) if numeric(cells)), len(rows))
     # An empty corner marks labels along the top and down the side, even where they are numbers.
     cornered = any(not tidy(cells[0]) for _, cells in rows[max(start - 1, 0) : start + 1])
-    if cornered and start < len(rows) and not tidy(rows[start][1][0]):
-        if all(tidy(cells[0]) for _, cells in rows[start + 1 :]):
-            start += 1
+    if _has_corner(rows[start:]):
+        start += 1
     rows = rows[start:]
     if cornered or not numeric([cells[0] for _, cells in rows]):
         return [(line, cells[1:]) for line, cells in rows]
     return rows
+
+
+def _has_corner(rows: Rows) -> bool:
+    firsts = [bool(tidy(cells[0])) for _, cells in rows]
+    return firsts[:1] == [False] and all(firsts[1:])
 
 
 def _read_npy(path: PathLike) -> Floats:

@@ -47,7 +47,7 @@ def is_observation_table(path: PathLike, **options: Any) -> bool:
 
         heads = [*map(sheet_readings, read_sheets(str(path), checked.sheet).values())]
     else:
-        lines = read_head(path, encoding=checked.encoding).split("\n")[:100]
+        lines = read_head(path, encoding=checked.encoding).split("\n")[:60]
         heads = [list(text_readings(lines, OBSERVATIONS))]
     renames = DeclaredColumns(renames=declared_columns(checked.columns, OBSERVATIONS).renames)
     return any(find_header(readings, OBSERVATIONS, renames) for readings in heads)
@@ -118,7 +118,7 @@ def _ends(table: Table, kinds: Any, points: Points) -> tuple[Points, dict[str, I
     return points, {"stations": stations, "targets": targets, "backs": backs}
 
 
-def _refuse(table: Table, faulty: Mask, cause: str) -> None:
+def _refuse(table: Table, faulty: Any, cause: str) -> None:
     if faulty.any():
         raise InputError(f"{table.path}, line {table.lines[faulty.argmax()]}: {cause}")
 

@@ -63,12 +63,13 @@ def _blocks(points: Points, table: Table, *, moving: bool) -> Floats | None:
         try:
             check_blocks(blocks, points.names)
         except InputError as error:
-            place = points._where(points.names.index(error.points[0]))
-            raise InputError(f"{place}{error}", points=error.points) from None
+            where = points._where(points.names.index(error.points[0]))
+            raise InputError(f"{where}{error}", points=error.points) from None
     turn = _turn(points, table, family or own)
     if turn is None:
         return blocks
-    return sandwich(np.kron(np.eye(sigmas.shape[1] // points.dimension), turn), blocks)
+    both = np.kron(np.eye(sigmas.shape[1] // points.dimension), turn)
+    return sandwich(np.asarray(both, dtype=np.float64), blocks)
 
 
 def _sigmas(points: Points, table: Table, names: ColumnNames, *, moving: bool) -> Floats | None:

@@ -22,6 +22,7 @@ from frames.formats.table_options import TableOptions
 from frames.formats.unit_names import fold
 from frames.formats.vocabulary import POINTS
 
+_SPREADSHEET_ERRORS = frozenset({"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!"})
 _PLANE_FORMS = ("cartesian", "grid", "geographic")
 _TOTALS = (
     "total totals sum summe gesamt suma somme soma mean average mittel mittelwert media moyenne"
@@ -50,30 +51,23 @@ class _PointReader:
         form, keys = _form(table)
         table = _without_total(table, keys)
         others = dict(table.others)
-        for key in set(table.columns) & POINTS.essential - {"name", *keys}:
+        for key in _unused_coordinates(table, keys):
             others[f"{table.columns[key].title.text}_original"] = table.columns[key].cells
         names = self._names(table, others)
-        form, coordinates = _coordinates(table, form, keys)
+        coordinates = _coordinates(table, keys)
+        unknown = np.isnan(coordinates)
         points = Points(
             None,
-            np.ma.MaskedArray(coordinates, np.isnan(coordinates))
-            if np.isnan(coordinates).any()
-            else coordinates,
+            np.ma.MaskedArray(coordinates, unknown) if unknown.any() else coordinates,
             form=form,
             axes=_axes(table, form),
             frame=_constant(table, "frame"),
             crs=_crs(table),
             epochs=self._epochs(table),
-        )
-        points = points._evolve(
+        )._evolve(
             _names=names,
             _origin=Origin(table.path, table.lines),
-            columns={
-                key: _texts(cells.texts())
-                for key, cells in sorted(
-                    others.items(), key=lambda item: item[0] not in table.others
-                )
-            },
+            columns={key: _texts(cells.texts()) for key, cells in others.items()},
         )
         points = with_precision(points, table)
         self._check_outline(points)
@@ -85,6 +79,8 @@ class _PointReader:
             names = _texts(column.cells.texts())
             if not all(names):
                 raise column.fault(names.index(""), "the point has no name; give it one")
+            for error in _SPREADSHEET_ERRORS.intersection(names):
+                raise column.fault(names.index(error), f"{error} is a spreadsheet's error; mend it")
             return names
         if table.first:
             self._name_column = _likely_names(table)
@@ -107,7 +103,7 @@ class _PointReader:
 
     def _check_outline(self, points: Points) -> None:
         """Raise if later rows lack, or change, something that the first rows have."""
-        outline = {
+        outline: dict[str, object] = {
             "coordinates": points.dimension,
             "sigmas": None if points.covariance is None else points.covariance.width,
             "velocities": points.velocities is None,
@@ -128,7 +124,7 @@ class _PointReader:
 
 def _texts(texts: Sequence[str]) -> tuple[str, ...]:
     """Plain texts: a workbook's numbers are of a subclass."""
-    return tuple(map(str, texts))
+    return tuple(texts if set(map(type, texts)) == {str} else map(str, texts))
 
 
 def _form(table: Table) -> tuple[str, list[str]]:
@@ -145,7 +141,7 @@ def _form(table: Table) -> tuple[str, list[str]]:
         )
     thirds = [key for key in ("zh" if form == "cartesian" else "hz") if key in columns]
     keys = [first, second, *thirds[:1]]
-    if unused := [key for key in columns if key in POINTS.essential - {"name", *keys}]:
+    if unused := _unused_coordinates(table, keys):
         table.warn(
             f"the coordinates are read from {listing(columns[key].title.text for key in keys)}; "
             f"{listing(columns[key].title.text for key in unused)} pass through unchanged"
@@ -153,13 +149,17 @@ def _form(table: Table) -> tuple[str, list[str]]:
     return form, keys
 
 
-def _coordinates(table: Table, form: str, keys: list[str]) -> tuple[str, Floats]:
+def _unused_coordinates(table: Table, keys: list[str]) -> list[str]:
+    return [key for key in table.columns if key in POINTS.essential - {"name", *keys}]
+
+
+def _coordinates(table: Table, keys: list[str]) -> Floats:
     table.require_length_titles([key for key in keys if key not in ("lon", "lat")])
     values = [
         _degrees(table, key) if key in ("lon", "lat") else table.lengths(table.columns[key])
         for key in keys
     ]
-    return form, np.column_stack(values)
+    return np.column_stack(values)
 
 
 def _degrees(table: Table, key: str) -> Floats:
@@ -195,7 +195,7 @@ def _without_total(table: Table, keys: list[str]) -> Table:
     if fold(name) not in _TOTALS.split():
         return table
     place = f"{table.path}, line {table.lines[-1]}"
-    values = _coordinates(replace(table, first=False), "", keys)[1]
+    values = _coordinates(replace(table, first=False), keys)
     sums = np.nansum(values[:-1], axis=0)
     for figures in (sums, sums / (len(table) - 1)):
         if (np.isclose(values[-1], figures, rtol=1e-9, atol=0.01) | np.isnan(values[-1])).all():

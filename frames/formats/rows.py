@@ -41,6 +41,7 @@ class RowSplitter:
         needed = [place + 1 for place, key in enumerate(keys) if key in vocabulary.essential]
         self._least = max(needed, default=1)
         self._ends_in_number = keys[-1] is not None and keys[-1] not in vocabulary.texts
+        self._starts_with_name = keys[0] in ("name", "from", "to")
         self._ends_in_remark = keys[-1] is None
         self._header = None if layout.header is None else layout.header.text.strip()
         # The next block's first line, and the start of a quoted cell that the last one cut.
@@ -85,7 +86,7 @@ class RowSplitter:
         if self._least <= len(cells) <= width:
             return cells + [""] * (width - len(cells))
         if len(cells) == 1:
-            remedy = "if the line is a remark, start it with #"
+            remedy = "start a remark with #, and keep the separators of empty cells"
         elif delimiter == " ":
             remedy = "align the columns, or separate them with commas"
         elif len(cells) < width:
@@ -105,7 +106,7 @@ class RowSplitter:
             return None
         if comment := COMMENT.match(line):
             cells = split_line(line[comment.end() :], self._layout.delimiter)
-            if len(cells) == self._width and is_number(cells[self._least - 1].strip()):
+            if self._starts_with_name and self._is_row(cells):
                 hidden.append(number)
             return None
         if (
@@ -114,6 +115,11 @@ class RowSplitter:
         ):
             return None
         return _TRAILING_COMMENT.sub("", line) if self._ends_in_number and '"' not in line else line
+
+    def _is_row(self, cells: list[str]) -> bool:
+        return self._least <= len(cells) <= self._width and any(
+            map(is_number, map(tidy, cells[1:]))
+        )
 
     def _kept(self, lines: Sequence[str], first: int) -> tuple[list[str], list[int]]:
         kept, numbers = [], []

@@ -10,7 +10,8 @@ import numpy as np
 
 # The last stands for any run of spaces.
 DELIMITERS = ("\t", ";", ",", "|", " ")
-COMMENT = re.compile(r"[ \t]*(?:#+|//+|%+ )")
+# A spreadsheet's errors, such as #N/A and #REF!, are not comments.
+COMMENT = re.compile(r"[ \t]*(?:#+(?!N/A|[A-Z/0]+[!?])|//+|%+ )")
 # A ruled line under a header, or the fence around text that was copied from a page.
 _DECORATION = re.compile(r"[-=_|:+*~ \t]{3,}|```\w*")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')

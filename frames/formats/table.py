@@ -16,7 +16,7 @@ from frames.core.text import Decoder, read_start
 from frames.core.units import FOOT, US_FOOT
 from frames.formats.cells import Cells
 from frames.formats.column import Column
-from frames.formats.header import HEAD_LINES, Layout, find_layout, text_readings
+from frames.formats.header import Layout, find_layout, head_readings
 from frames.formats.numbers import NumberStyle, number_styles
 from frames.formats.rows import Body, RowSplitter
 from frames.formats.table_options import TableOptions
@@ -150,9 +150,11 @@ def _text_bodies(
     text = next(blocks, "")
     if len(re.findall("[\0-\x08\x0e-\x1a\ufffd]", text[:4096])) > 8 + len(text[:4096]) // 5:
         raise InputError(f"{path} is not text, nor any format that frames reads")
-    head = text[: 2**20].split("\n", HEAD_LINES)[:HEAD_LINES]
-    layout = find_layout(path, list(text_readings(head, vocabulary)), vocabulary, options)
-    text = text[sum(len(line) + 1 for line in head[: layout.start]) :]
+    layout = find_layout(path, head_readings(text, vocabulary), vocabulary, options)
+    start = 0
+    for _ in range(layout.start):
+        start = text.find("\n", start) + 1 or len(text)
+    text = text[start:]
 
     def bodies(texts: Iterator[str]) -> Iterator[Body]:
         splitter, told = RowSplitter(path, layout, vocabulary), False

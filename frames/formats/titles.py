@@ -19,6 +19,7 @@ _HARMLESS = re.compile(
     r"|lv\d|ngf|a?msl|zone|huso|grid|local|geoc|el+ip|orth?o|approx|adjusted)\w*"
     r"|1(sigma|σ|s)|yr|years?|a|text|unitless|"
 )
+_ORDINARY = ("note", "notes", "nota", "notas", "date", "data", "code", "time", "ort", "sol")
 _OF_PRECISION = re.compile(
     r"sigm|sgm|σ|std|stdev|^sd|^rms|^err|^corr?[xyzenuv]|correl|^cov|^var[xyzenu]$|varian|^[cq][xyzenu]{2}$"
     r"|^m[xyzh]$|accura|precis|uncert|genauig|weight|gewicht|^vel[xyzenuo]|epoc|height"
@@ -87,6 +88,8 @@ def is_unit(text: str) -> bool:
 def near_miss(text: str, vocabulary: Vocabulary, present: Collection[str]) -> str | None:
     """The standard name that an unknown title may stand for; empty if it only looks important."""
     word = fold(_BRACKETS.sub("", text[:_LONGEST]))
+    if word.endswith("original") or word in _ORDINARY:
+        return None
     absent = {
         spelling: key
         for spelling, key in vocabulary.words.items()

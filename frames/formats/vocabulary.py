@@ -145,7 +145,8 @@ OBSERVATIONS = Vocabulary(
             "depuis origine origem estacao occupied",
             "to": "target topoint tostation foresight fs hasta hacia a al destino visado nach bis "
             "ziel zielpunkt vers cible vise pointvise para ate alvo vante",
-            "back": "backsight bs atras espalda referencia ruckblick rueckblick anschluss arriere re",
+            "back": "backsight bs atras espalda referencia ruckblick rueckblick anschluss "
+            "arriere re",
             "value": "observed observation measured measurement reading obs val valor medida "
             "lectura wert messwert beobachtung valeur mesure leitura",
             "sigma": f"{_SIGMA} σ s",
