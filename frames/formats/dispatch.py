@@ -11,6 +11,7 @@ from frames.core.files import PathLike, refuse_overwrite
 from frames.core.points import Points, as_points
 from frames.core.text import read_head, read_start
 from frames.formats.point_table import read_point_chunks
+from frames.formats.table import release_memory
 from frames.formats.table_options import OPTION_NAMES, checked_options
 
 # Bytes of text in one part of a streamed table.
@@ -46,6 +47,7 @@ def read(path: PathLike, **options: Any) -> Points:
         For a station catalog: the epoch wanted, and the files that go with it.
     """
     (points,) = _parts(path, options, None)
+    release_memory()
     return points
 
 

@@ -18,7 +18,7 @@ from frames.formats.declared_columns import DeclaredColumns, declared_columns
 from frames.formats.header import find_header, text_readings
 from frames.formats.numbers import is_number, parse_number, split_unit
 from frames.formats.point_precision import read_correlation
-from frames.formats.table import Table, is_workbook, read_tables
+from frames.formats.table import Table, is_workbook, read_tables, release_memory
 from frames.formats.table_options import checked_options
 from frames.formats.unit_names import fold
 from frames.formats.vocabulary import KINDS, OBSERVATIONS
@@ -55,7 +55,12 @@ def is_observation_table(path: PathLike, **options: Any) -> bool:
 
 def read_observations(path: PathLike, points: Points, **options: Any) -> Network:
     """The network of these points and a table's observations. New names become new points."""
-    (table,) = read_tables(path, OBSERVATIONS, checked_options(options))
+    network = _network(*read_tables(path, OBSERVATIONS, checked_options(options)), points=points)
+    release_memory()
+    return network
+
+
+def _network(table: Table, *, points: Points) -> Network:
     kinds = _kinds(table)
     points, ends = _ends(table, kinds, points)
     sets, _ = _labels(table, "set")
@@ -75,7 +80,7 @@ def read_observations(path: PathLike, points: Points, **options: Any) -> Network
             columns[f"{key}s"] = np.nan_to_num(table.lengths(table.columns[key]))
     columns = _with_components(table, columns, points)
     observations = Observations.create(
-        len(columns["kinds"]), **columns, group_names=group_names, path=str(path)
+        len(columns["kinds"]), **columns, group_names=group_names, path=table.path
     )
     defaults = Defaults(angles=_shown_unit(table))
     return Network(points)._evolve(_observations=observations, _defaults=defaults)

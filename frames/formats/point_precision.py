@@ -17,6 +17,7 @@ from frames.core.points import Points
 from frames.formats.table import Table
 
 _FAMILIES = ("cartesian", "grid")
+_NO_HEIGHT = 1e5
 
 
 def with_precision(points: Points, table: Table) -> Points:
@@ -176,4 +177,9 @@ def _turn(points: Points, table: Table, family: str) -> Floats | None:
     if points.geocentric:
         points._require_known("turning east, north and up to x, y, z")
         return np.swapaxes(horizon_at(points.coordinates), 1, 2)
+    if (np.abs(points.coordinates[:, 2:]) > _NO_HEIGHT).any():
+        raise InputError(
+            f"{table.path}: z is no height, yet not all points lie on the Earth, so east, north "
+            "and up have no meaning; check the coordinates, or give sx, sy, sz and vx, vy, vz"
+        )
     return axes_matrix(points.axes, points.dimension).T

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -106,6 +107,12 @@ class Table:
                 f"it names no unit, but {named.title.text} is not in metres; "
                 "name the unit in its title, or give --length-unit",
             )
+
+
+def release_memory() -> None:
+    """Give back what Arrow keeps of a large table whose cells have been dropped."""
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
 
 
 def is_workbook(path: PathLike) -> bool:

@@ -220,11 +220,11 @@ def test_an_empty_cell_in_aligned_columns_keeps_its_place(tmp_path):
 
 
 def test_local_sigmas_and_velocities_beside_geocentric_coordinates_are_turned(tmp_path):
-    # On the equator at longitude 0, x is up, y east and z north.
-    table = "name,x,y,z,se,sn,su,ve,vn,vu\nA,6378137,0,0,1,2,3,4,5,6\n"
+    # At 45° north and 90° east, x is west, and y and z share north and up equally.
+    table = "name,x,y,z,se,sn,su,ve,vn,vu\nA,0,4517590.879,4487348.409,1,2,3,4,5,6\n"
     points = read_quietly(tmp_path, table)
-    assert_allclose(points.sigmas, [[3, 1, 2]])
-    assert_allclose(points.velocities, [[6, 4, 5]])
+    assert_allclose(points.sigmas, [[1, 6.5**0.5, 6.5**0.5]])
+    assert_allclose(points.velocities, [[-4, 1 / 2**0.5, 11 / 2**0.5]])
 
 
 def test_sx_beside_eastings_follows_the_axes(tmp_path):
