@@ -6,10 +6,11 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
 from frames.core.arrays import Floats, Indices
 from frames.core.covariance import Covariance, DenseCovariance
-from frames.core.definiteness import check_matrix
+from frames.core.definiteness import TOLERANCE, check_matrix
 from frames.core.errors import InputError, listing, warn
 from frames.core.points import Origin, Points
 from frames.core.stations import UNKNOWN_VELOCITY, station_names
@@ -19,7 +20,7 @@ from frames.formats.sinex_matrix import Triangle
 from frames.formats.sinex_parameters import Layout, station_layout
 from frames.formats.sinex_sites import SiteRecords, kept_blocks, site_columns, stated_frame
 from frames.formats.sinex_system import APRIORI_MATRIX, MATRIX, NORMAL_MATRIX, System, read_system
-from frames.realisation.unconstrained import ConstrainedEstimate, Source, state_of
+from frames.realisation.unconstrained import ConstrainedEstimate, NormalEquations, Source, state_of
 
 
 def read_sinex(file: SinexFile) -> Points:
@@ -83,12 +84,20 @@ def _covariance(
             return Covariance.from_blocks(blocks, names=names)
         if system.covariance is not None:
             matrix = _part(system.covariance, rows.ravel())
-            check_matrix(matrix, rows.shape[1], names)
+            if not _plainly_definite(matrix):
+                check_matrix(matrix, rows.shape[1], names)
             return DenseCovariance(matrix, rows.shape[1])
     except InputError as error:
         raise (file.blocks.get(MATRIX) or file.blocks[NORMAL_MATRIX]).error(str(error)) from None
     sigmas = np.where(rows < 0, unknown, system.sigmas[rows])
     return Covariance.from_sigmas(sigmas, names=names) if sigmas.any() else None
+
+
+def _plainly_definite(matrix: Floats) -> bool:
+    """A quick test, for a matrix that is symmetric and finite by construction."""
+    raised = matrix.copy()
+    raised[np.diag_indices(len(matrix))] *= 1 + TOLERANCE / 10
+    return not scipy.linalg.lapack.dpotrf(raised.T, lower=True, clean=False, overwrite_a=True)[1]
 
 
 def _blocks(triangle: Triangle, rows: Indices) -> Floats:
@@ -125,10 +134,12 @@ def _metadata(file: SinexFile, system: System, layout: Layout, points: Points) -
     metadata: dict[str, Any] = {"sinex": records, "eliminated": dict(others)}
     metadata["constrained"] = file.declared()[1] == "0" or "0" in codes
     block = file.blocks.get(APRIORI_MATRIX, system.block)
-    if system.normals is not None:
+    whole: NormalEquations | ConstrainedEstimate | None = system.normals
+    if whole is not None:
         block = file.blocks.get(NORMAL_MATRIX, block)
-        metadata["source"] = Source(system.normals, layout.rows, state_of(points), block.where)
     elif system.prior is not None and isinstance(system.covariance, np.ndarray):
         whole = ConstrainedEstimate(system.values, system.covariance, system.prior)
-        metadata["source"] = Source(whole, layout.rows, state_of(points), block.where)
+    if whole is not None:
+        state = state_of(points)
+        metadata["source"] = Source(whole, layout.rows, state, points.sigmas, block.where)
     return metadata

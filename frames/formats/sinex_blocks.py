@@ -19,7 +19,9 @@ OPEN_EPOCH = "00:000:00000"
 # What two-digit years can say.
 _YEARS = range(1951, 2051)
 _HEADER = re.compile(r"%=SNX.*:\d{5} +\S? +(\d+)(?: +([012]))?", re.ASCII)
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([EeDd][-+]?\d+|[-+]\d{3})?", re.ASCII)
+_NUMBER = re.compile(
+    r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[Ee][-+]?\d+|([Dd][-+]?\d+|[-+]\d{3}))?", re.ASCII
+)
 _EPOCH = re.compile(r"[ \d]\d:[ \d]{2}\d:[ \d]{4}\d", re.ASCII)
 _LARGEST = 1e100
 
@@ -113,8 +115,11 @@ class SinexFile:
     def _add_block(self, opening: bytes, start: int) -> int:
         """Record the block that starts here, and return where the text after it starts."""
         title = _title(opening)
-        mark = b"\n-FILE/COMMENT" if title[0] == "FILE/COMMENT" else b"\n-"
-        end = self.data.find(mark, start - 1) + 1
+        end = 0
+        # A comment may hold any line, and a long mark is found much faster in a large matrix.
+        if title[0] == "FILE/COMMENT" or "MATRIX" in title[0]:
+            end = self.data.find(f"\n-{title[0]}".encode(), start - 1) + 1
+        end = end or self.data.find(b"\n-", start - 1) + 1
         if end == 0:
             raise self._cut_short(f"the end of {title[0]}")
         closing, after = self._line(end)
@@ -142,8 +147,7 @@ def number(text: str) -> float:
     found = _NUMBER.fullmatch(text) if len(text) < 64 else None
     if found is None:
         raise InputError(f"{text[:30]!r} is not a number")
-    exponent = (found[2] or "0").lstrip("EeDd")
-    value = float(f"{text[: found.end(1)]}e{exponent}")
+    value = float(text if found[2] is None else f"{found[1]}e{found[2].lstrip('Dd')}")
     if not abs(value) < _LARGEST:
         raise InputError(f"{text} is too large to be meant")
     return value
@@ -169,6 +173,7 @@ def epoch_field(year: float) -> str:
     return f"{moment:%y:%j}:{seconds:05d}"
 
 
+@lru_cache(maxsize=4096)
 def code_field(text: str) -> str:
     """A point code or a solution number without padding; dashes mean none."""
     code = text.strip().strip("-")

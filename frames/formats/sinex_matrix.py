@@ -112,15 +112,13 @@ def _refuse_repeats(block: Block, lines: Indices, places: Indices) -> None:
 def _elements(block: Block) -> Iterator[_Elements]:
     data = block.data
     text = np.frombuffer(data, np.uint8)
-    # The word that starts at every byte. The block's closing line keeps all reads inside.
-    words = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
     pieces = chunks(block.end - block.start, 2**18)
     body = text[block.start : block.end]
     breaks = [np.flatnonzero(body[part] == 10) + (block.start + part.start) for part in pieces]
     edges = np.concatenate([[block.start - 1], *breaks])
     for part in chunks(len(edges) - 1, _LINES_AT_ONCE):
         starts, ends = edges[part] + 1, edges[part.start + 1 : part.stop + 1]
-        (lines, *rest), regular = _regular_lines(words, starts, _trimmed(text, starts, ends))
+        (lines, *rest), regular = _regular_lines(data, starts, _trimmed(text, starts, ends))
         yield lines + part.start, rest[0], rest[1], rest[2]
         others = [
             element
@@ -163,8 +161,10 @@ def _trimmed(text: Any, starts: Indices, ends: Indices) -> Indices:
     return ends
 
 
-def _regular_lines(words: Any, starts: Indices, ends: Indices) -> tuple[tuple[Any, ...], Mask]:
+def _regular_lines(data: bytes, starts: Indices, ends: Indices) -> tuple[tuple[Any, ...], Mask]:
     """The elements of the lines that keep to the format's columns, and which lines those are."""
+    # The word that starts at every byte. The block's closing line keeps all reads inside.
+    words = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
     counts, excess = np.divmod(ends - starts - _INDICES, _FIELD)
     regular = (excess == 0) & (counts >= 1) & (counts <= 3)
     rows, sound_rows = _indices(words[starts])
@@ -173,7 +173,7 @@ def _regular_lines(words: Any, starts: Indices, ends: Indices) -> tuple[tuple[An
     counts = np.where(regular, counts, 0)
     lines = np.repeat(np.arange(len(starts)), counts)
     steps = np.arange(len(lines)) - (np.cumsum(counts) - counts)[lines]
-    values, sound = _numbers(words, starts[lines] + (_INDICES + _FIELD * steps))
+    values, sound = _numbers(data, starts[lines] + (_INDICES + _FIELD * steps))
     if not sound.all():
         regular[lines[~sound]] = False
         keep = regular[lines]
@@ -200,26 +200,37 @@ def _indices(word: Any) -> tuple[Indices, Mask]:
     return values, sound & (mask & (mask + 1) == 0) & (word & mask == mask & 0x20 * _EACH_BYTE)
 
 
-def _numbers(words: Any, fields: Indices) -> tuple[Floats, Mask]:
+def _pairs(meanings: dict[str, float], other: float) -> Any:
+    """A table from two characters, read as one 16-bit number, to what they mean."""
+    table = np.full(2**16, other)
+    for text, meaning in meanings.items():
+        table[int.from_bytes(text.encode(), "little")] = meaning
+    return table
+
+
+_SIGNS = _pairs({"  ": 1, " +": 1, " 0": 1, " -": -1}, 0).astype(np.int8)
+_EXPONENT_SIGNS = _pairs({e + sign: int(f"{sign}1") for e in "EeDd" for sign in "+-"}, 0).astype(
+    np.int8
+)
+_EXPONENTS = _pairs({f"{value:02d}": value for value in range(100)}, -1).astype(np.int8)
+
+
+def _numbers(data: bytes, fields: Indices) -> tuple[Floats, Mask]:
     """Fields of the forms `` -1.23456789012345E-05`` and `` -.123456789012345E-05``."""
-    head, tail = words[fields], words[fields + 14]
-    first = head & 0xFFFF
-    negative = first == 0x2D20
-    bare = (head >> 16) & 0xFF == ord(".")
-    sound = negative | (first == 0x2020) | (first == 0x2B20) | (bare & (first == 0x3020))
-    sound &= bare | ((head >> 24) & 0xFF == ord("."))
-
+    layout = {"sign": "<u2", "front": "<u8", "back": "<u8", "letter": "<u2", "exponent": "<u2"}
+    windows = np.ndarray(len(data) - _FIELD + 1, f"V{_FIELD}", data, strides=(1,))
+    parts = windows[fields].view(list(layout.items()))
+    front = parts["front"].copy()
+    first = front & 0xFF
+    bare = first == ord(".")
+    sound = bare | (front & 0xFF00 == ord(".") << 8)
     # The point becomes a leading zero, which leaves 16 digits.
-    front = words[fields + 2]
-    front = np.where(bare, front >> 8 << 8, (front >> 16 << 16) | (front & 0xFF) << 8) | ord("0")
-    high, sound_high = _digits(front)
-    low, sound_low = _digits(words[fields + 10])
+    front ^= (first ^ ord(".")) << 8
+    high, sound_high = _digits(front ^ first ^ ord("0"))
+    low, sound_low = _digits(parts["back"])
 
-    letter, sign = (tail >> 32) & 0xDE, (tail >> 40) & 0xFF
-    sound &= (letter == ord("D")) & ((sign == ord("+")) | (sign == ord("-")))
-    exponent, sound_exponent = _digits((tail >> 48 << 48) | _ZEROS >> 16)
-    sound &= sound_high & sound_low & sound_exponent
-    power = np.where(sound, np.where(sign == ord("-"), -exponent, exponent) - bare, 0)
-    power += _REACH - 14
-    values = (high * 10**8 + low) * _FACTORS[power] / _DIVISORS[power]
-    return np.where(negative, -values, values), sound
+    signs, exponents = _SIGNS.take(parts["sign"]), _EXPONENTS.take(parts["exponent"])
+    directions = _EXPONENT_SIGNS.take(parts["letter"])
+    sound &= sound_high & sound_low & (signs != 0) & (directions != 0) & (exponents >= 0)
+    power = (directions * exponents - bare).astype(np.intp) + (_REACH - 14)
+    return (high * 10**8 + low) * signs * _FACTORS.take(power) / _DIVISORS.take(power), sound

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from frames.core.arrays import read_only
+from frames.core.cluster import connect
 from frames.core.covariance import DenseCovariance
 from frames.core.epochs import Epoch, decimal_year
 from frames.core.errors import InputError, choose, listing, warn
@@ -67,7 +67,8 @@ def combine(
     reference
         The catalog that gives the datum. Without one it is the mean of the solutions' frames.
     ties
-        Local surveys. Their vectors are kept within their sigmas, and their stations move as one.
+        Local surveys, taken as given. Their vectors are observations, and their stations share
+        one velocity.
     stations, exclude, weights, offset
         The datum, as for `align`.
     conditions
@@ -101,7 +102,7 @@ def combine(
         else geocentric_points(as_points(loaded(reference)), "the reference")
     )
     inputs = _Inputs(
-        members([] if ties is None else ties, "tie", keep_constraints),
+        members([] if ties is None else ties, "tie", keep_constraints=True),
         catalog,
         _companion(discontinuities, Discontinuities, "a list of discontinuities"),
         _companion(post_seismic, PostSeismic, "a post-seismic model")
@@ -110,7 +111,7 @@ def combine(
         choose(motion, MOTIONS, "motion"),
     )
     notices: list[str] = []
-    with _client(scheduler) as client:
+    with connect(scheduler) as client:
         series = Series(given, client)
         census, unknowns, year = _plan(series, inputs, notices)
         model = Model(
@@ -172,14 +173,6 @@ def _companion(source: Any, kind: type, what: str) -> Any:
     if value is not None and not isinstance(value, kind):
         raise InputError(f"{source} is not {what}")
     return value
-
-
-def _client(scheduler: Any) -> Any:
-    if scheduler is None:
-        return nullcontext()
-    from frames.core.cluster import connect
-
-    return connect(scheduler)
 
 
 def _counted(census: Census, series: Series, ties: list[Survey]) -> Census:

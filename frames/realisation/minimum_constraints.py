@@ -29,12 +29,10 @@ class Conditions:
 
     def resolve(self, reference: Points, rows: Indices, count: int) -> tuple[Freedom, Constraints]:
         """The motions and equations for ``count`` points of which ``rows`` are ``reference``."""
-        datum = self.datum
-        if isinstance(datum.weights, Mapping):
-            weights = {
-                name: datum.weights[name] for name in reference.names if name in datum.weights
-            }
-            datum = Datum(weights=weights, offset=datum.offset)
+        weights = self.datum.weights
+        if isinstance(weights, Mapping):
+            weights = {name: weights[name] for name in reference.names if name in weights}
+        datum = Datum(reference.names, weights=weights, offset=self.datum.offset)
         freedom = freedom_of(self.parameters, reference.coordinates)
         matrix = np.zeros((freedom.defect, count, 3))
         if not freedom.defect:

@@ -112,28 +112,31 @@ class ConstrainedEstimate:
 class Source:
     """A file's whole system of parameters, attached to the points that were read from it.
 
-    ``rows`` holds each point's parameters, and ``state`` the values that they were read with.
+    ``rows`` holds each point's parameters, and ``state`` and ``sigmas`` what they were read with.
     """
 
     system: NormalEquations | ConstrainedEstimate
     rows: Indices
     state: Floats
+    sigmas: Floats | None
     # The file and line of the matrix that an error is blamed on.
     where: str
 
     def rows_of(self, points: Points) -> Indices | None:
         """The parameters of these points, or None if they have been changed since reading."""
         values = state_of(points)
-        if values.shape[1] > self.state.shape[1] or points.covariance is None:
+        width = values.shape[1]
+        if width > self.state.shape[1] or points.sigmas is None or self.sigmas is None:
             return None
-        known = self.state[:, : values.shape[1]]
+        values = np.hstack([values, points.sigmas])
+        known = np.hstack([self.state[:, :width], self.sigmas])
         if np.array_equal(values, known):
-            return self.rows[:, : values.shape[1]]
+            return self.rows[:, :width]
         places = {row.tobytes(): place for place, row in enumerate(known)}
         found = [places.get(row.tobytes(), -1) for row in values]
         if -1 in found or len(set(found)) < len(found):
             return None
-        return self.rows[found, : values.shape[1]]
+        return self.rows[found, :width]
 
     def free(self, rows: Indices) -> Estimate:
         """The unconstrained estimate of the given parameters."""

@@ -123,10 +123,10 @@ def _verdict(result: Combination) -> tuple[str, bool | None]:
 
 def _inputs(result: Combination) -> Facts:
     facts, points = result._facts, result.points
-    span = "" if facts["span"] is None else " from {:.4f} to {:.4f}".format(*facts["span"])
+    ends = " to ".join(dict.fromkeys(f"{end:.4f}" for end in facts["span"] or ()))
     stations = len(set(zip(points.columns["site_code"], points.columns["domes"], strict=True)))
     items = [
-        ("Solutions", f"{len(result.solutions):,}{span}"),
+        ("Solutions", f"{len(result.solutions):,}" + (f", of {ends}" if ends else "")),
         ("Stations", f"{stations:,}, in {counted(len(points), 'segment')}"),
         ("Motion", "none" if points.velocities is None else "linear"),
     ]
@@ -204,7 +204,9 @@ def _residual_table(title: str, residuals: Sequence[Residual], note: str) -> Tab
         Column("test", tests, 2),
         Column("limit", limits, 2),
     ]
-    return Table(title, columns, tests > limits, np.nan_to_num(tests), note)
+    # Where all rows fail, marking them would only keep the table from being cut.
+    flagged = None if (tests > limits).all() else tests > limits
+    return Table(title, columns, flagged, np.nan_to_num(tests), note)
 
 
 def _repeatability(result: Combination) -> Table:

@@ -54,6 +54,8 @@ def read(tmp_path):
 def test_real_files_give_the_numbers_in_their_columns(shared, name):
     points, content = frames.read(shared / name), (shared / name).read_text(encoding="latin-1")
     lines = [line for line in text.block(content, "SOLUTION/ESTIMATE") if line[7:10] == "STA"]
+    solutions = {line[14:26]: None for line in lines}
+    lines.sort(key=lambda line: list(solutions).index(line[14:26]))
     assert len(set(points.names)) == len(points) == COUNTS[name]
     assert points.coordinates.ravel().tolist() == [float(line[47:68]) for line in lines]
     assert np.allclose(points.sigmas.ravel(), [float(line[69:80]) for line in lines], 1e-4, 0)
@@ -159,8 +161,7 @@ def test_the_fast_path_reads_numbers_as_python_does(digits, exponent, start):
     figures = f"{digits:015d}"
     for field in (f"{start}{figures}", f"-{figures[0]}.{figures[1:]}"):
         data = f" {field}E{exponent:+03d}".encode()
-        words = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
-        values, sound = _numbers(words, np.array([0]))
+        values, sound = _numbers(data, np.array([0]))
         assert sound[0]
         assert values[0] == pytest.approx(float(data), rel=3e-16, abs=0)
 
