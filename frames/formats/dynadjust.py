@@ -10,6 +10,7 @@ import numpy as np
 
 from frames.core.angles import parse_packed
 from frames.core.arrays import Floats, Mask
+from frames.core.crs import to_geocentric
 from frames.core.ellipsoid import GRS80
 from frames.core.errors import InputError, listing, warn
 from frames.core.files import PathLike
@@ -112,8 +113,6 @@ def _points(stations: list[_Station], lines: Lines) -> Points:
     coordinates[geographic] = GRS80.geocentric(coordinates[geographic])
     grids = np.array([station.grid for station in stations])
     for grid in sorted(set(grids.tolist()) - {""}):
-        from frames.core.crs import to_geocentric
-
         rows = grids == grid
         on_grid = Points(names[rows], coordinates[rows], form="grid", crs=grid)
         coordinates[rows] = to_geocentric(on_grid._evolve(_origin=Origin(lines.path))).coordinates

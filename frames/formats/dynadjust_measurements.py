@@ -244,7 +244,7 @@ class _Reader:
         upper = np.triu(
             np.vstack([np.pad(one, ((0, 0), (3 * n, 0))) for n, one in enumerate(strips)])
         )
-        return np.asarray(upper + np.triu(upper, 1).T)
+        return np.ravel(upper + np.triu(upper, 1).T)
 
     def _position(self, field: str) -> int:
         name = field.strip()
@@ -271,15 +271,15 @@ class _Reader:
         else:
             maps = maps @ axes
         blocks = matrix.reshape(len(places), 3, len(places), 3)
-        return np.einsum("aij,ajbk,blk->aibl", maps, blocks, maps).reshape(matrix.shape)
+        return np.einsum("aij,ajbk,blk->aibl", maps, blocks, maps).ravel()
 
     def observations(self) -> Observations:
         count = len(self.values)
         sigmas, correlations = np.empty(count), []
         for size, clusters in self.clusters.items():
             rows = 3 * np.array([first for first, _ in clusters])[:, None] + np.arange(3 * size)
-            flat = [elements if size > 1 else _listed(elements) for _, elements in clusters]
-            sigmas[rows], matrices = split_covariance(np.reshape(flat, (-1, 3 * size, 3 * size)))
+            flat = np.array([elements for _, elements in clusters])
+            sigmas[rows], matrices = split_covariance(flat.reshape(-1, 3 * size, 3 * size))
             correlations.append((rows, matrices))
         members = np.array(self.members, dtype=np.intp).reshape(-1, 4)
         kinds, stations, targets, lines = np.repeat(members, 3, axis=0).T
@@ -317,7 +317,3 @@ class _Reader:
                 "heights above the ellipsoid; give the positions as LLh or XYZ"
             )
         return messages
-
-
-def _listed(elements: Floats | list[float]) -> list[float]:
-    return elements if isinstance(elements, list) else elements.ravel().tolist()

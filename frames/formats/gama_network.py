@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -93,7 +93,7 @@ def build_network(content: Content, path: str) -> Network:
     entries = list(content.points.values())
     values = np.array([point.values for point in entries]).reshape(-1, 3)
     roles = np.array([point.roles for point in entries], dtype=int).reshape(-1, 3)
-    columns = Row(*zip(*content.rows, strict=True))._asdict()
+    columns = dict(zip(Row._fields, zip(*content.rows, strict=True), strict=True))
     listed = Points(content.points, np.ma.masked_invalid(values))
     named, ends = locate(listed, columns["station"], columns["target"], columns["back"])
     observations = _observations(content, columns, ends, path)
@@ -134,7 +134,7 @@ def build_network(content: Content, path: str) -> Network:
 
 
 def _observations(
-    content: Content, columns: dict[str, Floats], ends: list[Indices], path: str
+    content: Content, columns: dict[str, Any], ends: list[Indices], path: str
 ) -> Observations:
     sigmas = np.array(columns["sigma"])
     sigmas[list(content.sections)] = content.unit_sigma * np.sqrt(list(content.sections.values()))

@@ -12,8 +12,6 @@ from frames.formats.table_options import checked_options
 from frames.network.network import Network
 
 _USAGE = "give NETWORK.gkf, or POINTS and OBSERVATIONS, or NET.stn and NET.msr"
-# What only the table of points can be told, and only that of observations needs.
-_POINT_OPTIONS = ("axes", "columns")
 
 
 def read_network(*paths: PathLike, **options: Any) -> Network:
@@ -24,7 +22,7 @@ def read_network(*paths: PathLike, **options: Any) -> Network:
     *paths
         A GNU Gama file; or points, then one or more tables of observations; or a DynAdjust
         station file and one or more measurement files. The points may be in any format that
-        `frames.read` takes.
+        `frames.read` takes. One workbook may hold both tables.
     **options
         Those of `frames.read` for tables, such as ``angles="gon"``.
     """
@@ -59,9 +57,12 @@ def _refuse_table_options(path: PathLike, options: dict[str, Any], what: str) ->
 def _read_tables(paths: tuple[PathLike, ...], options: dict[str, Any]) -> Network:
     from frames.formats.dispatch import read
     from frames.formats.observation_table import is_observation_table, read_observations
+    from frames.formats.table import is_workbook
 
-    shared = {name: value for name, value in options.items() if name not in _POINT_OPTIONS}
-    observed = [is_observation_table(path, **shared) for path in paths]
+    if len(set(map(str, paths))) == 1 and is_workbook(paths[0]):
+        # Each reader picks its own sheet.
+        return read_observations(paths[0], read(paths[0], **options), **options)
+    observed = [is_observation_table(path, **options) for path in paths]
     if len(paths) == 1 or all(observed):
         lacking = "points" if observed[0] else "observations"
         raise InputError(f"{paths[-1]}: a table of {lacking} is missing; {_USAGE}")
@@ -69,6 +70,6 @@ def _read_tables(paths: tuple[PathLike, ...], options: dict[str, Any]) -> Networ
     network = Network(read(paths[first], **options))
     for number, path in enumerate(paths):
         if number != first:
-            more = read_observations(path, network.points, **shared)
+            more = read_observations(path, network.points, **options)
             network = more._evolve(_observations=network._observations.joined(more._observations))
     return network

@@ -133,7 +133,7 @@ def refuse_disconnected(model: Model) -> None:
     first, second, _ = links(observations)
     parts = _connected_parts(first, second, len(model.points))
     observed = model.active.any(axis=1)
-    anchored = model.held.any(axis=1)
+    anchored = np.any(model.held, axis=1)
     anchored[observations.targets[observations.of(Kind.COORDINATE)]] = True
     kept = parts[anchored] if anchored.any() else [np.bincount(parts[observed]).argmax()]
     apart = observed & ~np.isin(parts, kept)
@@ -221,5 +221,5 @@ def _seeds(model: Model) -> list[Indices]:
 def touching(model: Model, loose: Mask) -> Mask:
     """The observations that depend on a loose plane position or a loose height."""
     if model.dimension < 3 or model.geocentric:
-        return model.observations.touching(loose.any(axis=1), loose.any(axis=1))
-    return model.observations.touching(loose[:, :2].any(axis=1), loose[:, 2])
+        return model.observations.touching(np.any(loose, axis=1), np.any(loose, axis=1))
+    return model.observations.touching(np.any(loose[:, :2], axis=1), loose[:, 2])

@@ -112,7 +112,10 @@ class _Iteration:
             self.refresh_freedom()
         self.orientations = model.orientations(computed)
         self.misclosures = model.misclosures(computed, self.orientations)
+        self.normal: Sparse = None
+        # The inverse of the normal matrix, and the same under any surplus constraints.
         self.free: NormalInverse | None = None
+        self.bound: NormalInverse | None = None
 
     def _choose_derivatives(self) -> None:
         """Find the freedom. Instrument heights must not pass for knowledge of tilt or scale."""
@@ -144,14 +147,18 @@ class _Iteration:
     def factor(self, method: str) -> None:
         """Form and invert the normal equations at the current coordinates."""
         model = self.model
+        like = None if self.free is None else self.free.analysis
+        # The old factor goes first: two side by side would set the peak of memory.
+        self.free = self.bound = self.normal = None
         self.linearised_at = self.coordinates
         self.design = model.of_unknowns(self.derivatives)
         self.basis = self.freedom.basis(self.coordinates)
         self.null_space = null_space(model, self.design, self.basis)
         self.normal, _ = normal_equations(self.design, self.weights, self.misclosures)
-        self.free = self.inverse = invert(
-            self.normal, method, null_space=self.null_space, groups=model.groups, like=self.free
+        self.free = invert(
+            self.normal, method, null_space=self.null_space, groups=model.groups, like=like
         )
+        refuse_loose(model, self.coordinates, self.freedom, self.normal, self.free)
         self.minimum, self.surplus = self.constraints.split(self.basis)
 
     def step(self) -> tuple[Floats, float]:
@@ -164,7 +171,7 @@ class _Iteration:
         if len(self.surplus):
             rows = np.zeros((len(self.surplus), model.size))
             rows[:, : model.coordinate_count] = self.surplus.matrix[:, model.estimated]
-            self.inverse = bound = ConstrainedInverse(self.free, rows)
+            self.bound = bound = ConstrainedInverse(self.free, rows)
             step += bound.gain @ (self.surplus.misclosure(corrections) - rows @ step)
         square = float(step @ (self.normal @ step))
         if self.freedom.defect:
@@ -194,6 +201,7 @@ class _Iteration:
         self.derivatives, self.misclosures = derivatives, misclosures
 
     def solution(self, iterations: int) -> Solution:
+        assert self.free is not None
         return Solution(
             model=self.model,
             coordinates=self.coordinates,
@@ -201,7 +209,7 @@ class _Iteration:
             residuals=0.0 - self.misclosures,
             weights=self.weights,
             design=self.design,
-            inverse=self.inverse,
+            inverse=self.bound or self.free,
             freedom=self.freedom,
             linearised_at=self.linearised_at,
             surplus=len(self.surplus),
@@ -228,7 +236,6 @@ def solve(
                 if iteration > 1:
                     state.refresh_freedom()
                 state.factor(method)
-                refuse_loose(model, state.coordinates, state.freedom, state.normal, state.inverse)
                 drift = 0.0
             step, square = state.step()
             shifts = np.abs(state.shifts(step))

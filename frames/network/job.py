@@ -208,10 +208,10 @@ class Job:
     def _snooped(self, solution: Solution) -> Solution:
         """Reject the worst observation and adjust again, until none is flagged."""
         while True:
-            rows = quality.next_rejections(solution, quality.outlier_tests(solution, self.options))
-            if not rows.any():
+            worst = quality.next_rejections(solution, quality.outlier_tests(solution, self.options))
+            if not worst.any():
                 break
-            rows = np.flatnonzero(self.used)[rows]
+            rows = np.flatnonzero(self.used)[worst]
             self.used[rows], self.rejected[rows] = False, True
             try:
                 solution = self._solve(self._model(self.reduced), solution.coordinates)
@@ -221,10 +221,10 @@ class Job:
                 break
         if self.rejected.any():
             observations = self.problem.observations
-            rows = np.flatnonzero(self.rejected)
-            labels = dict.fromkeys(observations.label(row, self.points.names) for row in rows)
+            rejected = np.flatnonzero(self.rejected).tolist()
+            labels = dict.fromkeys(observations.label(row, self.points.names) for row in rejected)
             self.warnings.append(
-                f"{counted(len(rows), 'observation')} rejected: {listing(labels, 4)}"
+                f"{counted(len(rejected), 'observation')} rejected: {listing(labels, 4)}"
             )
         return solution
 

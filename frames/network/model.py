@@ -11,6 +11,7 @@ from scipy import sparse
 
 from frames.core.arrays import Floats, Indices, Mask
 from frames.core.axes import axes_matrix
+from frames.core.crs import chart
 from frames.core.ellipsoid import GRS80, horizon_at
 from frames.core.errors import InputError
 from frames.core.points import Points
@@ -30,8 +31,10 @@ def is_geocentric(points: Points) -> bool:
     """Whether each point has a horizon of its own, instead of z being up everywhere."""
     if not points.geocentric or points.axes is not None:
         return False
+    if points.crs is not None:
+        return chart(points.crs).form == "cartesian"
     highest = np.nanmax(np.abs(points.coordinates[:, 2]))
-    return points.crs is not None or bool(highest > _HIGHEST_GROUND)
+    return points.frame is not None or bool(highest > _HIGHEST_GROUND)
 
 
 @dataclass(frozen=True)
@@ -174,7 +177,7 @@ class Model:
         components = self.observations.components[rows].astype(np.intp)
         if kind in (Kind.VECTOR, Kind.COORDINATE) and components.max() < FIRST_LOCAL:
             return components[:, None]
-        if self.geocentric or kind in (Kind.SLOPE, Kind.ZENITH):
+        if self.geocentric or kind in (Kind.SLOPE, Kind.ZENITH, Kind.COORDINATE):
             return np.arange(3)[None]
         return np.array([[self.dimension - 1] if kind == Kind.DH else [0, 1]])
 

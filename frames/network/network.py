@@ -136,7 +136,10 @@ class Network:
         targets = stations if targets is None else targets
         points, ends = locate(self.points, stations, targets, *([] if backs is None else [backs]))
         width = points.dimension if code in (Kind.VECTOR, Kind.COORDINATE) else 1
+        measured = as_floats(np.nan if values is None else values, "values")
         count = max(len(end) for end in ends)
+        if count == 1 and measured.ndim > (width > 1):
+            count = len(measured)
         shape = (count, width)
         labels = -1 if sets is None else np.unique(sets, return_inverse=True)[1]
         each = {
@@ -146,10 +149,10 @@ class Network:
             "from_heights": from_heights,
             "to_heights": to_heights,
         }
-        columns = {
+        columns: dict[str, Any] = {
             name: np.repeat(_spread(one, (count,), name), width) for name, one in each.items()
         }
-        measured = _spread(np.nan if values is None else values, shape, "values").ravel()
+        measured = _spread(measured, shape, "values").ravel()
         more = Observations.create(
             count * width,
             kinds=code,
@@ -192,7 +195,7 @@ def locate(points: Points, *columns: Any) -> tuple[Points, list[Indices]]:
     positions: dict[str, int] | None = None
     found = []
     for column in columns:
-        entries = [column] if isinstance(column, str | int | np.integer) else column
+        entries: Any = [column] if isinstance(column, str | int | np.integer) else column
         if not isinstance(entries, np.ndarray):
             entries = list(entries)
         if len(entries) and not isinstance(entries[0], str):

@@ -50,6 +50,7 @@ _COLUMNS: dict[str, tuple[Any, float]] = {
     "from_heights": (np.float64, 0.0),
     "to_heights": (np.float64, 0.0),
     "groups": (np.intp, -1),
+    "files": (np.int16, -1),
     "lines": (np.intp, 0),
 }
 
@@ -80,12 +81,13 @@ class Observations:
     to_heights: Floats
     # Positions in `group_names`; -1 groups an observation with the others of its kind.
     groups: Indices
-    # Lines of the file at `path`; 0 if there is none.
+    # Positions in `paths`, and lines of those files; -1 and 0 if there is none.
+    files: NDArray[np.int16]
     lines: Indices
     # Pairs of rows (m, k) and their matrices of correlation coefficients (m, k, k).
     correlations: tuple[Correlations, ...] = ()
     group_names: tuple[str, ...] = ()
-    path: str | None = None
+    paths: tuple[str, ...] = ()
 
     @classmethod
     def create(
@@ -100,6 +102,8 @@ class Observations:
         """``count`` rows from any of the columns, each an array or one value for all."""
         if unknown := set(columns) - set(_COLUMNS):
             raise TypeError(f"observations have no column {unknown.pop()!r}")
+        paths = () if path is None else (path,)
+        columns["files"] = len(paths) - 1
         arrays: dict[str, Any] = {
             name: np.broadcast_to(np.array(columns.get(name, absent), dtype=dtype), count)
             for name, (dtype, absent) in _COLUMNS.items()
@@ -109,7 +113,7 @@ class Observations:
             for rows, matrices in correlations
             if np.size(rows)
         )
-        return cls(**arrays, correlations=pairs, group_names=tuple(group_names), path=path)
+        return cls(**arrays, correlations=pairs, group_names=tuple(group_names), paths=paths)
 
     def __len__(self) -> int:
         return len(self.kinds)
@@ -117,6 +121,11 @@ class Observations:
     def __repr__(self) -> str:
         counts = [f"{len(rows)} {kind.name.lower()}" for kind, rows in self.by_kind.items()]
         return f"<Observations: {', '.join(counts) or 'none'}>"
+
+    @property
+    def path(self) -> str | None:
+        """The file or files that the rows came from, for a message."""
+        return " and ".join(self.paths) or None
 
     @cached_property
     def by_kind(self) -> dict[Kind, Indices]:
@@ -146,8 +155,8 @@ class Observations:
 
     def where(self, row: int | None = None) -> str:
         """``file, line 7: `` to start a message with, as far as the origin is known."""
-        if row is not None and self.path is not None and self.lines[row]:
-            return f"{self.path}, line {self.lines[row]}: "
+        if row is not None and self.files[row] >= 0 and self.lines[row]:
+            return f"{self.paths[self.files[row]]}, line {self.lines[row]}: "
         if row is not None:
             return f"observation {row + 1}: "
         return "" if self.path is None else f"{self.path}: "
@@ -197,14 +206,17 @@ class Observations:
         more = more.changed(
             groups=renumbered[more.groups],
             sets=more.sets + (self.sets.max() + 2),
-            lines=more.lines if more.path == self.path else np.zeros_like(more.lines),
+            files=np.where(more.files < 0, more.files, more.files + len(self.paths)),
         )
         columns = {
             name: np.concatenate([getattr(self, name), getattr(more, name)]) for name in _COLUMNS
         }
         shifted = tuple((rows + len(self), matrices) for rows, matrices in more.correlations)
         return self.changed(
-            **columns, correlations=self.correlations + shifted, group_names=tuple(names)
+            **columns,
+            correlations=self.correlations + shifted,
+            group_names=tuple(names),
+            paths=self.paths + more.paths,
         )
 
 

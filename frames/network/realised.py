@@ -10,6 +10,7 @@ import numpy as np
 
 from frames.core.arrays import Floats
 from frames.core.axes import axes_matrix
+from frames.core.crs import to_geocentric
 from frames.core.errors import FramesError, FramesWarning
 from frames.core.points import Points
 from frames.core.similarity import PARAMETERS, similarity_basis
@@ -82,7 +83,6 @@ def geocentric_fit(apriori: Points, adjusted: Points) -> Fit | None:
 
     Plane points are taken on the ellipsoid. None if the points cannot give seven parameters.
     """
-    from frames.core.crs import to_geocentric
     from frames.helmert.fit import fit
 
     placed = apriori.known[:, :2].all(axis=1) & adjusted.known[:, :2].all(axis=1)

@@ -3,27 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats, Indices
-from frames.core.ellipsoid import GRS80, Ellipsoid
-from frames.core.errors import InputError
-from frames.core.points import Points
+from frames.core.arrays import Floats, Mask
+from frames.core.ellipsoid import GRS80
 from frames.core.units import ARCSEC, PPM
 from frames.network.checks import refuse
 from frames.network.equations import FULL_CIRCLE, wrapped
+from frames.network.grid import Grid
 from frames.network.model import Model
 from frames.network.observations import Kind, Observations
 from frames.network.options import Options
+from frames.network.space import on_grid
 
 # The arc-to-chord correction is applied if anywhere it exceeds this share of the sigma.
 MATTERS = 0.2
-# Metres: the steps along the grid's axes that show its scale and its convergence at a point.
-_PROBE = 10.0
-# A grid whose scale depends on the direction by more than this is not conformal.
-_CONFORMAL = 2e-5
+# A sigma is reduced with its distance only where that changes it by more than this share.
+_NOTICEABLE = 0.01
 # The Earth's mean radius in metres, for a network that is not placed on it.
 _MEAN_RADIUS = GRS80.semi_major * (1 - GRS80.flattening / 3)
 
@@ -53,14 +50,14 @@ def to_horizon(observations: Observations) -> Observations:
 def reduce(model: Model, coordinates: Floats, options: Options) -> Reduction:
     """The observations of ``model`` on its grid, or at sea level if it only has a height."""
     observations, points = model.observations, model.points
-    on_grid = points.crs is not None and not model.geocentric and points.dimension > 1
+    projected = on_grid(points)
     if model.geocentric and options.refraction:
         return _refracted(model, coordinates, options.refraction)
     if options.reduced or model.geocentric or model.linear:
         return Reduction(observations)
-    if not on_grid and options.height is None and not options.refraction:
+    if not projected and options.height is None and not options.refraction:
         return Reduction(observations)
-    reducer = _Reducer(model, coordinates, options, _Grid(model, coordinates) if on_grid else None)
+    reducer = _Reducer(model, coordinates, options, Grid(model, coordinates) if projected else None)
     return reducer.reduction()
 
 
@@ -72,55 +69,11 @@ def _refracted(model: Model, coordinates: Floats, refraction: float) -> Reductio
     return Reduction(observations.changed(values=observations.values + bend), (step,))
 
 
-class _Grid:
-    """A projection at a network's points, measured with geodesics so that any grid will do."""
-
-    def __init__(self, model: Model, coordinates: Floats) -> None:
-        from frames.core.crs import lookup
-
-        self.system = lookup(model.points.crs)
-        self.geodesics: Any = self.system.get_geod()
-        placed = model.active[:, 0]
-        plane = model.points._evolve(coordinates=coordinates, covariance=None, velocities=None)
-        self.plane = plane.with_axes(None).coordinates[:, :2].copy()
-        self.plane[~placed] = self.plane[placed][0]
-        self.places = self._geographic(self.plane, model.points)
-        north, east = (
-            self.geodesics.inv(*self.places.T, *self._geographic(self.plane + step, model.points).T)
-            for step in ([0.0, _PROBE], [_PROBE, 0.0])
-        )
-        self.convergence = np.radians(north[0])
-        skew = wrapped(np.radians(east[0] - north[0]) - np.pi / 2)
-        if not np.maximum(np.abs(skew), np.abs(east[2] / north[2] - 1)).max() < _CONFORMAL:
-            raise InputError(
-                f"{self.system.name} is not conformal here, so it does not keep angles; "
-                "adjust on a grid such as UTM, and transform the result"
-            )
-        ellipsoid = Ellipsoid(self.geodesics.a, self.geodesics.f)
-        self.radii = np.sqrt(np.prod(ellipsoid.radii(self.places[:, 1]), axis=0))
-
-    def _geographic(self, plane: Floats, points: Points) -> Floats:
-        from frames.core.crs import to_crs
-
-        on_grid = Points(points.names, plane, form="grid", crs=points.crs)
-        return to_crs(on_grid, self.system.geodetic_crs.to_wkt()).coordinates
-
-    def lines(self, stations: Indices, targets: Indices) -> tuple[Floats, Floats]:
-        """Grid length over geodesic length, and the arc-to-chord correction in radians."""
-        azimuths, _, lengths = self.geodesics.inv(*self.places[stations].T, *self.places[targets].T)
-        east, north = (self.plane[targets] - self.plane[stations]).T
-        turns = wrapped(np.arctan2(east, north) - np.radians(azimuths) + self.convergence[stations])
-        # On a very short line both are lost in rounding, and neither matters.
-        measurable = lengths > 1e-2
-        scales = np.hypot(east, north) / np.where(measurable, lengths, 1.0)
-        return np.where(measurable, scales, 1.0), turns * measurable
-
-
 class _Reducer:
     """Reduces one kind after another; ``values`` and ``scales`` collect the results."""
 
     def __init__(
-        self, model: Model, coordinates: Floats, options: Options, grid: _Grid | None
+        self, model: Model, coordinates: Floats, options: Options, grid: Grid | None
     ) -> None:
         self.model, self.coordinates, self.options, self.grid = model, coordinates, options, grid
         self.observations = observations = model.observations
@@ -132,7 +85,8 @@ class _Reducer:
         self.radii = np.full(len(stations), _MEAN_RADIUS)
         self.scales, self.turns = np.ones(len(stations)), np.zeros(len(stations))
         if grid is not None:
-            self.radii = (grid.radii[stations] + grid.radii[targets]) / 2
+            self.warnings += grid.warnings
+            self.radii = grid.mean_radii(stations, targets)
             self.scales, self.turns = grid.lines(stations, targets)
 
     def reduction(self) -> Reduction:
@@ -142,6 +96,7 @@ class _Reducer:
             self._directions(self.grid)
         lengths = self.observations.of(Kind.DISTANCE, Kind.SLOPE)
         stretch = np.where(lengths, self.values / np.where(lengths, self.observations.values, 1), 1)
+        stretch[np.abs(stretch - 1) < _NOTICEABLE] = 1.0
         reduced = self.observations.changed(
             values=self.values, sigmas=self.observations.sigmas * stretch
         )
@@ -181,7 +136,9 @@ class _Reducer:
         zeniths = np.minimum(zeniths, FULL_CIRCLE - zeniths)
         level = self.values * np.where(from_slope, np.sin(zeniths + bend) / np.sin(zeniths), 1.0)
         angles = level / (self.radii + heights)
-        angles[from_slope] = np.arcsin(np.minimum(angles[from_slope], 1.0))
+        if self.model.points.dimension == 3:
+            # From half-chord to arc, 0.2 mm in 4 km: less than a mean height can account for.
+            angles[from_slope] = np.arcsin(np.minimum(angles[from_slope], 1.0))
         self.values[rows] = (angles * self.radii * self.scales)[rows]
         changes = (self.values[rows] / observations.values[rows] - 1) / PPM
         where = "the ellipsoid and the grid" if self.grid else "the ellipsoid (no grid is given)"
@@ -203,9 +160,10 @@ class _Reducer:
         across = np.linalg.norm(
             (self.coordinates[targets] - self.coordinates[stations])[:, :2], axis=1
         )
-        near = self.radii + heights[stations] + observations.from_heights
-        far = self.radii + heights[targets] + observations.to_heights
-        angles = across / self.scales / self.radii
+        radii = self.radii if self.grid is None else self.grid.radii_along(stations, targets)
+        near = radii + heights[stations] + observations.from_heights
+        far = radii + heights[targets] + observations.to_heights
+        angles = across / self.scales / radii
         level, up = far * np.sin(angles), far * np.cos(angles) - near
         with np.errstate(invalid="ignore", divide="ignore"):
             self.values[slopes] *= (np.hypot(across, far - near) / np.hypot(level, up))[slopes]
@@ -217,7 +175,7 @@ class _Reducer:
             f"{' and the grid' * bool(self.grid)}, with refraction k = {self.options.refraction:g}"
         )
 
-    def _directions(self, grid: _Grid) -> None:
+    def _directions(self, grid: Grid) -> None:
         observations, sense = self.observations, 1.0 if self.model.clockwise else -1.0
         angles, azimuths = observations.of(Kind.ANGLE), observations.of(Kind.AZIMUTH)
         rows = angles | azimuths | observations.of(Kind.DIRECTION)
@@ -237,7 +195,7 @@ class _Reducer:
             self.steps.append("azimuths from true north to grid north")
             self._doubt(azimuths, "azimuths", "grid north")
 
-    def _doubt(self, rows: Any, what: str, basis: str) -> None:
+    def _doubt(self, rows: Mask, what: str, basis: str) -> None:
         """Warn if the given coordinates suit the values far better before their reduction."""
         observations, known = self.observations, self.model.points.known[:, 0]
         rows = rows & known[observations.stations] & known[observations.targets]
@@ -249,7 +207,8 @@ class _Reducer:
         if what == "azimuths":
             before, after = wrapped(before), wrapped(after)
         noise = np.median(np.abs(before)) + np.median(observations.sigmas[rows])
-        if np.median(np.abs(after)) > 3 * noise:
+        # On a line or two, rough coordinates may suit either value by chance.
+        if np.median(np.abs(after)) > (3 if rows.sum() > 2 else 30) * noise:
             self.warnings.append(
                 f"the {what} fit the a priori coordinates much better before their reduction; "
                 f"if they refer to {basis} already, give --reduced"

@@ -28,6 +28,7 @@ from frames.network.job import Outcome
 from frames.network.matrices import Matrices
 from frames.network.model import is_geocentric
 from frames.network.network import Network
+from frames.network.space import on_earth
 
 if TYPE_CHECKING:
     from frames.helmert.result import Fit
@@ -164,8 +165,7 @@ class Adjustment(Displayable):
     def geocentric_fit(self) -> Fit | None:
         """For a free network on the Earth: the seven parameters from `apriori` to `points`."""
         given = self._outcome.problem.space.given
-        on_earth = given.crs is not None or given.form == "geographic" or is_geocentric(given)
-        if not (self._freedom.defect and on_earth and given.dimension > 1):
+        if not (self._freedom.defect and on_earth(given)):
             return None
         from frames.network.realised import geocentric_fit
 
@@ -316,7 +316,7 @@ def _in_datum(outcome: Outcome, constraints: Constraints) -> Points:
         assert points.covariance is not None
         points = points._evolve(covariance=points.covariance + Covariance.from_sigmas(passed))
     return points._evolve(
-        _metadata={k: v for k, v in points._metadata.items() if k != "adjustment"}
+        _metadata={key: value for key, value in points._metadata.items() if key == "sinex"}
     )
 
 

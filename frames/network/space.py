@@ -7,12 +7,16 @@ rotation about the vertical is exactly free.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from frames.core.arrays import Mask
+from frames.core.charts import Projected
+from frames.core.crs import chart, chart_of, crs_name, crs_text, lookup, to_crs, to_geocentric
 from frames.core.errors import InputError, listing
 from frames.core.points import Points
 from frames.datum.definition import Datum
@@ -53,10 +57,9 @@ class Space:
         """Working points in the user's form."""
         if not self.converted:
             return points
-        from frames.core.crs import to_crs
-
-        result = to_crs(points, self.given.crs or _default_crs(self.given))
-        return result._evolve(crs=self.given.crs, form=self.given.form)
+        given = self.given
+        result = _converted(points, partial(to_crs, crs=given.crs or _default_crs(given)))
+        return result._evolve(crs=given.crs, form=given.form)
 
 
 def with_heights(points: Points, observations: Observations) -> Points:
@@ -71,18 +74,31 @@ def with_heights(points: Points, observations: Observations) -> Points:
     )
 
 
+def on_grid(points: Points) -> bool:
+    """Whether the points are on a map projection, to which field values must be reduced."""
+    if points.crs is None or points.dimension == 1 or points.form == "geographic":
+        return False
+    return isinstance(chart(points.crs), Projected)
+
+
+def on_earth(points: Points) -> bool:
+    """Whether the points can be made geocentric."""
+    referenced = points.crs is not None and points.dimension > 1
+    return referenced or points.form == "geographic" or is_geocentric(points)
+
+
 def choose_space(points: Points, observations: Observations, crs: Any) -> Space:
     """Where to adjust ``observations`` between ``points``, which are in ``crs`` if it is given."""
     given = points if crs is None else _in_crs(points, crs)
-    geocentric = is_geocentric(given)
-    if given.dimension == 1 or not (geocentric or given.crs or given.form == "geographic"):
-        return Space(given, given)
     kinds = set(observations.by_kind)
-    if geocentric and (kinds & {Kind.VECTOR, Kind.COORDINATE} or kinds == {Kind.SLOPE}):
-        return Space(given, given)
     if Kind.VECTOR in kinds:
-        return Space(given, _geocentric(given, observations))
-    if not geocentric and given.form != "geographic":
+        # Between points with x, y, z, vectors run along those axes.
+        along_axes = given.form == "cartesian" or not on_earth(given)
+        return Space(given, given if along_axes else _geocentric(given, observations))
+    if is_geocentric(given):
+        as_given = Kind.COORDINATE in kinds or kinds == {Kind.SLOPE}
+        return Space(given, given if as_given else _on_local_grid(given))
+    if given.form != "geographic":
         return Space(given, given)
     cause = "is not in metres on a grid; give its point sigmas, and name it in --control"
     refuse(observations.of(Kind.COORDINATE), observations, given, cause)
@@ -94,79 +110,74 @@ def _default_crs(points: Points) -> str:
 
 
 def _in_crs(points: Points, crs: Any) -> Points:
-    """Points declared to be in ``crs``; geographic ones are projected if it is a grid."""
-    from frames.core.crs import lookup, to_crs
-
-    declared = points.replace(crs=crs)
-    system = lookup(declared.crs)
+    """Points declared to be in ``crs``; geographic and geocentric ones go onto it if a grid."""
+    text = crs_text(crs)
+    form = chart(text).form
     if points.dimension == 1:
-        return declared
-    if system.is_projected and (points.form == "geographic" or is_geocentric(points)):
-        own = system.geodetic_crs.to_wkt() if points.form == "geographic" else _default_crs(points)
-        return to_crs(points._evolve(crs=points.crs or own), declared.crs)
-    if points.crs is not None and lookup(points.crs) != system:
-        raise InputError(f"{points._where()}the points are in {points.crs}, not {declared.crs}")
-    suits = system.is_geographic if points.form == "geographic" else system.is_projected
-    if not (suits or (system.is_geocentric and points.geocentric)):
+        return points._evolve(crs=text)
+    if isinstance(chart(text), Projected) and points.form == "geographic":
+        return _converted(points, partial(to_crs, crs=text))
+    if points.crs is not None and lookup(points.crs) != lookup(text):
+        raise InputError(
+            f"{points._where()}the points are in {crs_name(points.crs)}, not {crs_name(text)}; "
+            "leave out --crs, or transform them first"
+        )
+    if form == "grid" and is_geocentric(points):
+        raise InputError(
+            f"{points._where()}x, y, z are geocentric, not on the grid {crs_name(text)}; "
+            "leave out --crs, or transform them first"
+        )
+    if form != points.form and (form, points.form) != ("grid", "cartesian"):
         raise InputError(
             f"{points._where()}points with {', '.join(points.coordinate_names)} cannot be in "
-            f"{system.name}, a {system.type_name}; name the grid that they are on"
+            f"{crs_name(text)}, a {lookup(text).type_name}; name the grid that they are on"
         )
-    return declared
+    return points._evolve(crs=text)
 
 
 def _geocentric(given: Points, observations: Observations) -> Points:
-    from frames.core.crs import to_geocentric
-
     if given.dimension != 3:
         raise InputError(f"{given._where()}GNSS vectors need points with heights; add a column h")
     working = _converted(given, to_geocentric)
     placed = observations.of(Kind.COORDINATE) & (observations.components < FIRST_LOCAL)
     expected = working.coordinates[observations.targets, observations.components % FIRST_LOCAL]
+    elsewhere = placed & (np.abs(observations.values - expected) > _ELSEWHERE)
     cause = "must be geocentric, as the vectors are; or give its point sigmas and use --control"
-    refuse(
-        placed & (np.abs(observations.values - expected) > _ELSEWHERE), observations, given, cause
-    )
+    refuse(elsewhere, observations, given, cause)
     return working
 
 
 def _on_local_grid(given: Points) -> Points:
-    from frames.core.crs import lookup, to_crs
-
-    system = lookup(given.crs or _default_crs(given))
-    shape = f"+a={system.ellipsoid.semi_major_metre!r} +b={system.ellipsoid.semi_minor_metre!r}"
-    source = given._evolve(crs=given.crs or _default_crs(given))
-    geographic = _converted(source, lambda points: to_crs(points, f"+proj=longlat {shape}"))
+    ellipsoid = chart_of(given).ellipsoid
+    shape = f"+a={ellipsoid.semi_major!r} +f={ellipsoid.flattening!r}"
+    geographic = _converted(given, partial(to_crs, crs=f"+proj=longlat {shape}"))
     longitudes, latitudes = geographic.coordinates[geographic.known[:, 0], :2].T
     longitude = float(np.angle(np.exp(1j * np.radians(longitudes)).sum(), deg=True))
     grid = f"+proj=stere +lat_0={latitudes.mean():.6f} +lon_0={longitude:.6f} {shape}"
-    working = _converted(source, lambda points: to_crs(points, grid))
-    if given.form == "cartesian":
-        return working
-    coordinates = np.where(given.known, working.coordinates, np.nan)
-    return working._evolve(coordinates=coordinates)
+    return _converted(given, partial(to_crs, crs=grid))
 
 
-def _converted(points: Points, convert: Any) -> Points:
-    """Convert points of which some are not placed, or have no height; those stay unplaced."""
+def _converted(points: Points, convert: Callable[[Points], Points]) -> Points:
+    """Convert points of which some are not placed, or have no height; those stay so.
+
+    Geocentric coordinates cannot lack a height, so there the mean of the others stands in.
+    """
     known = points.known
-    placed = known.all(axis=1) if points.form == "cartesian" else known[:, :2].all(axis=1)
+    placed = np.all(known if points.form == "cartesian" else known[:, :2], axis=1)
     if not placed.any():
-        raise InputError(
-            f"{points._where()}at least one point needs coordinates to be on the Earth"
-        )
+        raise InputError(f"{points._where()}no point has coordinates; give those of at least one")
     filled = np.where(placed[:, None], points.coordinates, points.coordinates[placed.argmax()])
-    if points.dimension == 3:
-        typical = np.nanmean(filled[:, 2]) if not np.isnan(filled[:, 2]).all() else 0.0
-        filled[np.isnan(filled[:, 2]), 2] = typical
-    result: Points = convert(points._evolve(coordinates=filled))
-    return result._evolve(coordinates=np.where(placed[:, None], result.coordinates, np.nan))
+    if (level := np.isnan(filled)).any():
+        filled[level] = 0.0 if level[:, 2].all() else np.nanmean(filled[:, 2])
+    result = convert(points._evolve(coordinates=filled))
+    lacking = ~placed[:, None] | (level & (result.form != "cartesian"))
+    return result._evolve(coordinates=np.where(lacking, np.nan, result.coordinates))
 
 
 def hold_locally(held: Mask, observations: Observations) -> tuple[Mask, Observations]:
     """For geocentric points: whole holds stay, and those along east, north or up alone become
     observations that the point does not move that way."""
-    whole = held.all(axis=1)
+    whole = np.all(held, axis=1)
     points, axes = np.nonzero(held & ~whole[:, None])
     holds = Observations.create(
         len(points),

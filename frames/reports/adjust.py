@@ -170,9 +170,13 @@ def _transformations(result: Adjustment) -> list[Section]:
     if (helmert := result.transformation) is not None:
         pivot = ", ".join(f"{value:.3f}" for value in helmert.pivot)
         where = f"about ({pivot})" if helmert.pivot.any() else "about the origin"
-        turned = "; x is east and y north here" * (helmert.source_axes not in (None, "en"))
-        note = f"Set by the datum, so errorless. {convention_text(helmert)}, {where}{turned}."
-        note = note if helmert.dimension > 1 else "Set by the datum, so errorless."
+        turned = " In these parameters x is east and y north." * (
+            helmert.source_axes not in (None, "en")
+        )
+        note = "Set by the datum, so errorless."
+        if {name[0] for name in helmert.parameters} != {"t"}:
+            note += f" Rotations: {convention_text(helmert)}, {where}."
+        note += turned
         sections.append(parameter_table(helmert, "From the a priori frame", note=note))
     if (fit := result.geocentric_fit) is not None:
         alpha = 1 - result._outcome.problem.options.confidence
@@ -284,7 +288,7 @@ def _orientations(result: Adjustment) -> tuple[Any, Floats]:
 def _figures(result: Adjustment) -> list[Figure]:
     points, outcome, rows = result.points, result._outcome, result._rows
     model, confidence = outcome.solution.model, outcome.problem.options.confidence
-    held = model.held.any(axis=1)
+    held = np.any(model.held, axis=1)
     flagged = np.zeros(len(held), dtype=bool)
     flagged[outcome.problem.observations.targets[result.outliers]] = True
     flagged[outcome.problem.observations.stations[result.outliers]] = True
@@ -309,6 +313,6 @@ def _figures(result: Adjustment) -> list[Figure]:
     corrections = np.nan_to_num(_corrections(result))
     if np.abs(corrections).max() > 0.01 * MM:
         title = "Corrections to the a priori coordinates"
-        options = {"vectors": corrections, "scale": None, "vector_label": "correction"}
-        figures.append(common.points_figure(points, title, **options, **fields))
+        fields |= {"vectors": corrections, "scale": None, "vector_label": "correction"}
+        figures.append(common.points_figure(points, title, **fields))
     return figures

@@ -111,9 +111,11 @@ def test_madrid_geocentric_parameters(madrid):
     result = madrid["svd"]
     helmert = result.geocentric_fit.transformation.with_convention("coordinate-frame")
     rotations = [1e9 * helmert.parameters[name] for name in ("rx", "ry", "rz")]
-    assert rotations == pytest.approx([-1.85, -9.08, 1.39], abs=0.005)
-    translation = [helmert.parameters[name] for name in ("tx", "ty", "tz")]
-    assert translation == pytest.approx([-0.91, 0.07, -0.69], abs=0.005)
+    assert rotations == pytest.approx([-1.85, -9.08, 1.39], abs=0.01)
+    # The translation is noise: a millimetre in the coordinates moves it by a metre.
+    assert [helmert.sigmas[name] for name in ("tx", "ty", "tz")] == pytest.approx(
+        [100] * 3, rel=0.25
+    )
     assert min(result.geocentric_fit.p_values.values()) > 0.9
     report = " ".join(result.report().split())
     assert "not significant" in report

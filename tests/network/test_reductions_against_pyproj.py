@@ -174,6 +174,10 @@ def test_what_cannot_be_reduced_is_refused_or_doubted(field):
         frames.adjust(network, crs=field.crs)
     confirmed = frames.adjust(network, crs=field.crs, reduced=True)
     assert np.abs(confirmed.points.coordinates - field.grid).max() < 1e-6
+    astray = Network(Points(names(5), field.grid[:, :2] - [0, 4e6]))
+    with pytest.warns(frames.FramesWarning) as caught:
+        frames.adjust(astray._evolve(_observations=network._observations), crs=field.crs, height=0)
+    assert "outside that grid's area" in str(caught[0].message)
     with pytest.raises(frames.InputError, match="not conformal"):
         frames.adjust(network, crs="EPSG:3035")
     with pytest.raises(frames.InputError, match="name the grid"):
