@@ -3,10 +3,24 @@
 from __future__ import annotations
 
 import argparse
+import os
+from pathlib import Path
 from typing import Any
 
 from frames.cli.output import OutputPath, add_output_options
 from frames.cli.tables import add_table_options, table_options
+from frames.core.errors import InputError
+from frames.core.files import refuse_overwrite
+from frames.formats.dispatch import read
+from frames.formats.matrix import read_matrix
+from frames.formats.networks import read_network
+from frames.network.criteria import NAMED_CRITERIA, own_criterion
+from frames.network.design import design
+from frames.network.design_result import Design
+from frames.network.model import planned
+from frames.network.network import Network
+
+_MATRIX_OPTIONS = ("decimal", "encoding")
 
 EXAMPLE = """
 frames design docs/examples/plan-points.csv docs/examples/plan-observations.csv --criterion taylor-karman --point-sigma 2mm --instrument distance=3mm+2ppm
@@ -60,15 +74,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_table_options(parser)
 
 
-def run(arguments: argparse.Namespace) -> Any:
-    from frames.formats.networks import read_network
-    from frames.network.design import design
-
+def run(arguments: argparse.Namespace) -> Design:
     options = table_options(arguments)
     _refuse_overwriting_alternatives(arguments)
+    network = read_network(*arguments.files, **options)
     return design(
-        read_network(*arguments.files, **options),
-        criterion=_criterion(arguments.criterion, options),
+        network,
+        criterion=_criterion(arguments, network, options),
         point_sigma=arguments.point_sigma,
         correlation_length=arguments.correlation_length,
         method=arguments.method,
@@ -83,23 +95,22 @@ def run(arguments: argparse.Namespace) -> Any:
 
 
 def _refuse_overwriting_alternatives(arguments: argparse.Namespace) -> None:
-    from frames.core.files import refuse_overwrite
-
     for value in vars(arguments).values():
         if isinstance(value, OutputPath):
             refuse_overwrite(value, [path for files in arguments.alternative for path in files])
 
 
-def _criterion(word: str | None, options: dict[str, Any]) -> Any:
+def _criterion(arguments: argparse.Namespace, network: Network, options: dict[str, Any]) -> Any:
     """A file's matrix or points; any other word is left for `design` to accept or refuse."""
-    from pathlib import Path
-
-    from frames.formats.dispatch import read
-    from frames.formats.matrix import read_matrix
-    from frames.network.criteria import NAMED_CRITERIA
-
-    if word is None or word in NAMED_CRITERIA or not (Path(word).suffix or Path(word).exists()):
+    word = arguments.criterion
+    if word is None or word in NAMED_CRITERIA or not (Path(word).suffix or os.path.exists(word)):
         return word
     if {".nc", ".snx"} & {suffix.lower() for suffix in Path(word).suffixes}:
         return read(word)
-    return read_matrix(word, **{k: v for k, v in options.items() if k in ("decimal", "encoding")})
+    matrix = read_matrix(word, **{key: options[key] for key in _MATRIX_OPTIONS if key in options})
+    estimated = planned(network, arguments.fix)[0].estimated
+    try:
+        own_criterion(matrix, network.points, estimated)
+    except InputError as error:
+        raise InputError(f"{word}: {error}") from None
+    return matrix

@@ -28,6 +28,8 @@ from frames.network.result import Adjustment
 
 # Every set of points is tried while that takes fewer than this many matrix elements.
 _EXHAUSTIVE = 20_000_000
+# Otherwise the search starts from this many different points, divided by the size of the set.
+_STARTS = 60
 # Points that resist a motion less than this, in the square, do not fix it.
 _ADMISSIBLE = 1e-14
 # Above this many coordinates, optimal weights are given as the constraints K that they lead to.
@@ -154,7 +156,11 @@ class Candidates:
         if math.comb(total, count) * (count * dimension) ** 2 <= _EXHAUSTIVE:
             sets = np.array(list(combinations(range(total), count)))
             return sets[np.argmin(self.costs(sets, optimal))], True
-        return np.sort(self._exchanged(self._gathered(count, optimal), optimal)), False
+        starts = np.linspace(0, total - 1, min(total, max(1, _STARTS // count)), dtype=np.intp)
+        found = [
+            self._exchanged(self._gathered(start, count, optimal), optimal) for start in starts
+        ]
+        return np.sort(found[np.argmin(self.costs(np.array(found), optimal))]), False
 
     def costs(self, sets: Indices, optimal: bool) -> Floats:
         """What each row of ``sets`` adds to the least possible trace; infinite if inadmissible."""
@@ -174,9 +180,9 @@ class Candidates:
         rows = (sets[:, :, None] * dimension + np.arange(dimension)).reshape(len(sets), -1)
         return self.basis.reshape(-1, defect)[rows], self.noise[rows[:, :, None], rows[:, None]]
 
-    def _gathered(self, count: int, optimal: bool) -> Indices:
+    def _gathered(self, first: int, count: int, optimal: bool) -> Indices:
         """A set built point by point: for its spread until it fixes the datum, then by cost."""
-        chosen = np.zeros(0, dtype=np.intp)
+        chosen = np.array([first])
         while len(chosen) < count:
             sets = self._with_one_more(chosen)
             costs = self.costs(sets, optimal)
@@ -206,7 +212,7 @@ class Candidates:
 def _candidate_rows(adjustment: Adjustment, names: str | Iterable[str] | None) -> Indices:
     points, given = adjustment._working, adjustment._outcome.problem.space.working.known
     estimated = adjustment._outcome.solution.model.estimated
-    usable = (given | ~estimated).all(axis=1) & estimated.any(axis=1)
+    usable = np.asarray((given | ~estimated).all(axis=1) & estimated.any(axis=1))
     rows = np.flatnonzero(usable) if names is None else np.unique(points.index(split_names(names)))
     if derived := [points.names[row] for row in rows[~usable[rows]]]:
         raise InputError(

@@ -235,12 +235,14 @@ def _weights(
     weights = _SOLVERS[method](problem, target)
     cofactors = problem.cofactors(weights)
     dropping = (weights[problem.shares.sum(axis=1) > 0] == 0).any()
-    ruined = cofactors is None or np.linalg.norm(cofactors - target) > np.linalg.norm(target)
-    if method == "nonnegative" and dropping and ruined:
-        fault = "undetermined" if cofactors is None else "far from the criterion"
-        message = f"the least-squares weights drop observations and leave the network {fault}"
-        warnings.append(warn(f"{message}, so those of --method matched are given instead"))
-        return _weights(problem, target, "matched", warnings)
+    miss = np.inf if cofactors is None else np.linalg.norm(cofactors - target)
+    if method == "nonnegative" and dropping and miss > np.linalg.norm(target):
+        matched = _weights(problem, target, "matched", warnings)
+        if np.linalg.norm(matched[1] - target) < miss:
+            fault = "undetermined" if cofactors is None else "far from the criterion"
+            message = f"the least-squares weights drop observations and leave the network {fault}"
+            warnings.append(warn(f"{message}, so those of --method matched are given instead"))
+            return matched
     if cofactors is None:
         raise UndeterminedError(
             f"the {method} weights leave the network undetermined; use "
@@ -251,7 +253,8 @@ def _weights(
 
 def _negative_weights(plan: Plan, negative: Mask) -> str:
     observations, names = plan.network._observations, plan.network.points.names
-    labels = listing((observations.label(row, names) for row in np.flatnonzero(negative)), 4)
+    rows = np.flatnonzero(negative).tolist()
+    labels = listing((observations.label(row, names) for row in rows), 4)
     return (
         f"{counted(int(negative.sum()), 'negative weight')} ({labels}), which no measurement can "
         "have; use --method nonnegative"

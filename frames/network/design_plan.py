@@ -12,7 +12,7 @@ from scipy import sparse
 
 from frames.core.arrays import Floats, Indices, Mask
 from frames.core.covariance import Covariance, DenseCovariance
-from frames.core.errors import InputError, choose
+from frames.core.errors import InputError, UndeterminedError, choose
 from frames.core.units import distance_sigma, quantity
 from frames.datum.constraints import Constraints
 from frames.datum.definition import split_names
@@ -42,6 +42,7 @@ def with_instrument(network: Network, instrument: str | Mapping[str, Any] | None
         instrument = dict(entry.split("=", 1) for entry in entries)
     observations = network._observations
     sigmas, proportional = observations.sigmas.copy(), observations.proportional.copy()
+    used = False
     for name, value in instrument.items():
         kind = Kind(KIND_NAMES.index(choose(name, KIND_NAMES, "an instrument's kind")))
         what, rows = f"the instrument's {name}", observations.of(kind)
@@ -50,6 +51,11 @@ def with_instrument(network: Network, instrument: str | Mapping[str, Any] | None
         if min(parts) < 0 or max(parts) == 0:
             raise InputError(f"{what} needs a sigma above zero; got {value!r}")
         sigmas[rows], proportional[rows] = parts
+        used |= bool(rows.any())
+    if not used:
+        raise InputError(
+            f"the instrument has {', '.join(instrument)}, and the plan has no observation of that kind"
+        )
     changed = observations.changed(sigmas=sigmas, proportional=proportional)
     return network._evolve(_observations=changed)
 
@@ -102,7 +108,12 @@ class Plan:
             points=points if points.geocentric else points._evolve(crs=None),
             _observations=network._observations.changed(values=values, zeniths=zeniths),
         )
-        return adjust(errorless, datum=self.datum, fix=self.fix, sigma="apriori", reduced=True)
+        try:
+            return adjust(errorless, datum=self.datum, fix=self.fix, sigma="apriori", reduced=True)
+        except UndeterminedError as error:
+            # A plan has no --drop-undetermined.
+            message = str(error).partition(", or leave")[0]
+            raise UndeterminedError(message, points=error.points) from None
 
     def predict_nominal(self) -> Adjustment:
         """With any reasonable sigmas: it finds the datum, and refuses an undetermined plan."""

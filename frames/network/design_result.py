@@ -79,7 +79,7 @@ class Design(Displayable):
 
     @property
     def sigmas(self) -> Floats:
-        """The sigma that each observation needs, in metres or radians; NaN unless its weight > 0."""
+        """The sigma that each observation needs, in metres or radians; NaN without a weight."""
         return np.where(self.weights > 0, self.weights, np.nan) ** -0.5
 
     @property

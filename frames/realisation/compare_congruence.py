@@ -71,7 +71,8 @@ class Congruence(ABC):
     def motion(self, members: Mask) -> Floats:
         """How much of each motion of ``basis`` the members' differences show, unweighted."""
         right = self.differences[members].ravel()
-        return np.linalg.lstsq(self.basis[members].reshape(len(right), -1), right)[0]
+        design = self.basis[members].reshape(len(right), -1)
+        return np.linalg.lstsq(design, right)[0].astype(float)
 
     @abstractmethod
     def form(self, members: Mask) -> Form:

@@ -10,6 +10,7 @@ import numpy as np
 
 from frames.core.arrays import Indices
 from frames.core.covariance import Covariance
+from frames.core.crs import chart_of, to_crs, to_geocentric
 from frames.core.errors import InputError, counted, listing, warn
 from frames.core.matching import match
 from frames.core.points import Points
@@ -97,17 +98,18 @@ def _in_metres(first: Points, second: Points) -> tuple[Points, Points]:
     placed = all(points.crs is not None or points.geocentric for points in epochs)
     if first.dimension == 1 or not (geographic or (placed and first.crs != second.crs)):
         return epochs
-    from frames.core.crs import to_crs, to_geocentric
-
     if first.dimension == 3:
         return to_geocentric(first), to_geocentric(second)
     grids = [points.crs for points in epochs if points.form != "geographic" and points.crs]
-    if not grids:
-        raise InputError(
-            f"{first._where()}latitude and longitude alone cannot be compared in metres; "
-            "give both epochs heights, or take them to a grid with frames transform"
-        )
-    return to_crs(first, grids[0]), to_crs(second, grids[0])
+    if grids:
+        return to_crs(first, grids[0]), to_crs(second, grids[0])
+    # Each goes to the same conformal plane, on its own ellipsoid.
+    longitudes, latitudes = np.radians(first.coordinates[first.known.all(axis=1)]).T
+    centre = np.degrees([np.angle(np.exp(1j * longitudes).sum()), latitudes.mean()])
+    plane = "+proj=stere +lon_0={:.6f} +lat_0={:.6f}".format(*centre)
+    shapes = [chart_of(points).ellipsoid for points in epochs]
+    systems = [f"{plane} +a={shape.semi_major!r} +f={shape.flattening!r}" for shape in shapes]
+    return to_crs(first, systems[0]), to_crs(second, systems[1])
 
 
 def _positions_only(points: Points) -> Points:

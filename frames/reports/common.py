@@ -11,6 +11,7 @@ from frames.core.arrays import Floats, Mask
 from frames.core.axes import axes_matrix
 from frames.core.columns import column_names, point_columns
 from frames.core.covariance import sandwich
+from frames.core.crs import crs_name
 from frames.core.ellipses import error_ellipses
 from frames.core.ellipsoid import GRS80, horizon_at
 from frames.core.errors import counted
@@ -48,8 +49,9 @@ def millimetre_columns(headings: Iterable[str], metres: Floats, unit: str = "mm"
 
 
 def ellipse_columns(ellipses: Floats, angle_unit: str = "deg", prefix: str = "") -> list[Column]:
-    """Semi-axes and bearing, from the array of `error_ellipses`."""
-    bearings = ellipses[:, 2] / unit_size(angle_unit, "angle")
+    """Semi-axes and bearing, from the array of `error_ellipses`. A circle has no bearing."""
+    round_ = ellipses[:, 0] - ellipses[:, 1] <= 1e-6 * ellipses[:, 0] + 1e-9
+    bearings = np.where(round_, np.nan, ellipses[:, 2]) / unit_size(angle_unit, "angle")
     axes = millimetre_columns([f"{prefix}a", f"{prefix}b"], ellipses[:, :2])
     return [*axes, Column(f"{prefix}bearing", bearings, 1, angle_unit)]
 
@@ -98,8 +100,7 @@ def points_summary(points: Points) -> str:
 
 def crs_text(points: Points) -> str:
     """The CRS as it was given; of WKT, only its name."""
-    crs = points.crs or ""
-    return crs.split('"')[1] if '["' in crs else crs
+    return crs_name(points.crs or "")
 
 
 def epoch_text(points: Points) -> str:

@@ -82,8 +82,8 @@ def _verdict(study: DatumStudy) -> str:
     number = list(errors).index(study.best) + 1
     counted = "the reference's noise included" if _noisy(study) else "with an errorless reference"
     return (
-        f"Datum {number} ({study.best}) gives the least error: {errors[study.best]:.2f} mm a point, "
-        f"{counted}. The worst gives {max(errors.values()):.2f} mm."
+        f"Datum {number} ({study.best}) gives the least error: {errors[study.best]:.2f} mm "
+        f"a point, {counted}. The worst gives {max(errors.values()):.2f} mm."
     )
 
 

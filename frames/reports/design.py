@@ -51,12 +51,12 @@ def as_json(result: Design) -> dict[str, Any]:
         "redundancy": result.redundancy,
         "detectable_error": result.detectable_errors,
     }
-    extra = {}
+    extra: dict[str, Any] = {}
     for prefix, points in (("ellipse", result.points), ("wanted", result.wanted)):
         if (ellipses := _ellipses(points)) is not None:
             keys = (f"{prefix}_{key}" for key in ("a", "b", "bearing"))
             extra.update(zip(keys, ellipses.T, strict=True))
-    content = {
+    content: dict[str, Any] = {
         "weights": result.weights,
         "variances": result.variances,
         "misfit": result.misfit,
@@ -241,7 +241,7 @@ def _figures(result: Design) -> list[Figure]:
             if (ellipses := _ellipses(each)) is not None
         ],
         lines=(nominal if result.prediction is None else result.prediction).lines,
-        marked=anchors.any(axis=1)[nominal._rows],
+        marked=anchors[nominal._rows].any(axis=1),
         marked_label="datum point" if nominal.statistics.defect else "fixed point",
     )
     return [plan]

@@ -205,9 +205,12 @@ def _draw_ellipses(
         drawn = np.isfinite(shapes[rows]).all(axis=1) & np.isfinite(centres).all(axis=1)
         major, minor, bearing = shapes[rows][drawn].T
         diameter = 2 * enlargement * sheet.stretch
-        form: tuple[Any, Any, Any] = (diameter * major, diameter * minor, 90 - np.degrees(bearing))
+        form: Any = {"widths": diameter * major, "heights": diameter * minor, "units": "x"}
+        angles = 90 - np.degrees(bearing)
         places = {"offsets": centres[drawn], "offset_transform": axes.transData}
-        axes.add_collection(EllipseCollection(*form, units="x", zorder=3, **places, **style), False)
+        axes.add_collection(
+            EllipseCollection(angles=angles, zorder=3, **form, **places, **style), False
+        )
         half_box = np.hypot(
             major[:, None] * np.column_stack([np.sin(bearing), np.cos(bearing)]),
             minor[:, None] * np.column_stack([np.cos(bearing), np.sin(bearing)]),

@@ -50,10 +50,12 @@ def test_no_text_reaches_the_terminal_with_control_characters():
     assert text.count(r"a\x1b[2J\r\u202eb") == 14
 
 
-def test_the_fast_json_is_strict_and_equals_the_plain_one():
+@pytest.mark.parametrize("long", [0, 10**9], ids=["arrow", "python"])
+def test_the_fast_json_is_strict_and_equals_the_plain_one(long, monkeypatch):
+    monkeypatch.setattr("frames.reports.rows._LONG", long)
     count = 9000
     numbers = np.random.default_rng(1).normal(size=count)
-    numbers[[0, 8500]] = np.nan, np.inf
+    numbers[[0, 8500, 2, 3, 4, 5]] = np.nan, np.inf, 3.0, -0.0, 1e22, 5e-324
     columns = {
         "100%": numbers,
         "name": ['a", \n%s é'] * count,
