@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from functools import lru_cache
 from typing import Any
 
@@ -77,13 +78,20 @@ def chart(crs: str) -> Chart:
 
 def _origin(conversion: Any, ellipsoid: Ellipsoid, crs: str) -> tuple[float, ...]:
     """The geocentric origin of a topocentric conversion, from its EPSG parameters."""
+    if place := dict(re.findall(r"\+(lon|lat|h)_0=(\S+)", crs)):
+        # PROJ takes such a string for a CRS, but forgets this form of its origin.
+        try:
+            numbers = [float(place[key]) for key in ("lon", "lat", "h")]
+        except (KeyError, ValueError):
+            raise InputError(f"{crs} needs +lat_0 and +lon_0 in degrees, and +h_0") from None
+        return tuple(ellipsoid.geocentric(np.array([numbers]))[0].tolist())
     values = {item.code: item.value * item.unit_conversion_factor for item in conversion.params}
     if {"8837", "8838", "8839"} <= set(values):
         return values["8837"], values["8838"], values["8839"]
     if not {"8834", "8835", "8836"} <= set(values):
         raise InputError(f"{crs_name(crs)} has no origin; give +lat_0, +lon_0 and +h_0")
-    place = [math.degrees(values["8835"]), math.degrees(values["8834"]), values["8836"]]
-    return tuple(ellipsoid.geocentric(np.array([place]))[0].tolist())
+    numbers = [math.degrees(values["8835"]), math.degrees(values["8834"]), values["8836"]]
+    return tuple(ellipsoid.geocentric(np.array([numbers]))[0].tolist())
 
 
 def chart_of(points: Points, ellipsoid: Ellipsoid = GRS80) -> Chart:

@@ -1,0 +1,91 @@
+"""``frames transform``."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from collections.abc import Iterator
+from dataclasses import fields
+from itertools import chain
+from typing import Any
+
+from frames.cli.catalog import add_route_options
+from frames.cli.output import add_output_options
+from frames.cli.stations import add_station_options, station_options
+from frames.cli.tables import add_table_options, table_options
+from frames.core.cluster import connect
+from frames.core.errors import InputError
+from frames.core.points import Points, as_points
+from frames.formats.dispatch import check_format, read, read_chunks, streams, write_chunks
+from frames.terrestrial.planning import Request
+from frames.terrestrial.streaming import Stream
+from frames.terrestrial.timing import has_segments
+from frames.terrestrial.transform import Transformed
+
+EXAMPLE = """
+frames transform docs/examples/gnss-itrf2020.csv --from ITRF2020 --to ETRF2000 --epoch 2010.0
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "points", metavar="POINTS", help="a point table, SINEX, a station catalog, netCDF or Zarr"
+    )
+    add = parser.add_argument_group("frames").add_argument
+    add("--from", dest="source", metavar="A", help="the points' frame, or EPSG code of their CRS")
+    add("--to", dest="target", metavar="B", help="the frame or CRS to take them to")
+    add("--using", metavar="FILE.toml", help='or a saved transformation, or "+proj=helmert ..."')
+    add("--inverse", action="store_true", help="go the other way")
+    add = parser.add_argument_group("forms").add_argument
+    forms = "a CRS such as EPSG:25830, or geocentric, geographic or enu"
+    add("--from-crs", dest="source_crs", metavar="CRS", help=f"of the input: {forms}")
+    add("--to-crs", dest="target_crs", metavar="CRS", help="of the output (default: as the input)")
+    add("--origin", metavar="NAME", help="of enu: a point, or lat=40.4,lon=-3.7,h=650")
+    add = parser.add_argument_group("epochs").add_argument
+    add("--epoch", metavar="T", help="when the coordinates hold: 2026.5, 2026-07-02, 26:183:43200")
+    add("--to-epoch", metavar="T", help="move the points to this epoch")
+    add("--plate", metavar="NAME", help="take velocities from this tectonic plate, such as EURA")
+    add("--plate-model", metavar="MODEL", help="ITRF2020 or ITRF2014 (default: the nearest)")
+    add("--origin-rate-bias", action="store_true", help="add the plate model's, horizontally")
+    add_route_options(parser)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
+    add_output_options(parser)
+    add_station_options(parser)
+    add_table_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> Transformed:
+    options = {field.name: getattr(arguments, field.name) for field in fields(Request)}
+    if os.path.isdir(arguments.points) and str(arguments.output).rstrip("/").endswith(".zarr"):
+        from frames.cli.transform_zarr import run_on_store
+
+        return run_on_store(arguments, options)
+    if arguments.output:
+        check_format(arguments.output)
+    request = Request(**options)
+    parts = _parts(arguments, table_options(arguments) | station_options(arguments))
+    first, second = next(parts), next(parts, None)
+    with connect(arguments.scheduler) as client:
+        stream = Stream(first, request, client)
+        if second is None:
+            return stream.whole()
+        if has_segments(first) and request.to_epoch is not None:
+            return Stream(
+                read(arguments.points, **table_options(arguments)), request, client
+            ).whole()
+        write_chunks(stream.parts(chain([second], parts)), arguments.output)
+    arguments.output = None
+    return stream.summary()
+
+
+def _parts(arguments: argparse.Namespace, options: dict[str, Any]) -> Iterator[Points]:
+    """The input: in parts if it is large and only goes to a table, and otherwise whole."""
+    whole = arguments.json or arguments.report or arguments.plot or arguments.full
+    if whole or not arguments.output or not streams(arguments.output):
+        parts: Any = [read(arguments.points, **options)]
+    else:
+        parts = read_chunks(arguments.points, **options)
+    for part in parts:
+        if not isinstance(getattr(part, "points", None), Points):
+            raise InputError(f"{arguments.points} holds no points")
+        yield as_points(part)

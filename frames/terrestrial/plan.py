@@ -1,0 +1,195 @@
+"""A transformation settled to the last step, which any number of points can then go through."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from frames.core.arrays import Floats, Mask
+from frames.core.charts import Chart, Geocentric
+from frames.core.crs import converted, require_plan, with_heights, without_heights
+from frames.core.errors import InputError
+from frames.core.points import Points
+from frames.helmert.transformation import Helmert
+from frames.terrestrial import timing, tuned
+from frames.terrestrial.areas import DEEPEST, Area
+from frames.terrestrial.findings import Findings
+from frames.terrestrial.plates import PlateMotion
+from frames.terrestrial.routing import Steps
+
+_DEEP = "deep inside the Earth: check that the coordinates are what the CRS says, and in metres"
+
+
+@dataclass(frozen=True)
+class Side:
+    """A frame's name, a CRS, and the chart; which is None for coordinates taken as they stand."""
+
+    frame: str | None
+    crs: str | None
+    chart: Chart | None
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """An area, how many degrees beyond it are still allowed, and what is said of the rest."""
+
+    area: Area
+    margin: float
+    doubt: str
+
+
+@dataclass(frozen=True)
+class Plan:
+    """In order: ``before``, to geocentric, the change of epoch, ``helmert``, out, and ``after``.
+
+    ``before`` and ``after`` are ties between a site's own coordinates and a map grid.
+    """
+
+    source: Side
+    target: Side
+    steps: Steps = ()
+    helmert: Helmert | None = None
+    before: Helmert | None = None
+    after: Helmert | None = None
+    epoch: Floats | None = None
+    to_epoch: Floats | None = None
+    plate: PlateMotion | None = None
+    bounds: tuple[Bounds, ...] = ()
+    # Whether x, y, z that are nowhere near the Earth's surface are refused.
+    strict: bool = False
+    # What is left out of the result's uncertainty, and any other warnings of the whole job.
+    omitted: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
+
+    @cached_property
+    def bare(self) -> Plan:
+        """The same without the parameters' covariance, for coordinates alone."""
+        helmerts = {key: getattr(self, key) for key in ("helmert", "before", "after")}
+        for key, helmert in helmerts.items():
+            if helmert is not None and helmert._state.covariance is not None:
+                helmerts[key] = Helmert._of(replace(helmert._state, covariance=None))
+        return replace(self, **helmerts)
+
+    def run(self, points: Points) -> tuple[Points, Findings]:
+        """The points transformed, and what was doubtful about them."""
+        findings = Findings()
+        points = timing.dated(points, self.epoch)
+        self._require_epochs(points)
+        result = self._quickly(points, findings)
+        if result is None:
+            result = self.plainly(points, findings)
+        self._check_epochs(result, findings)
+        # An adjustment's record of its datum holds only for the coordinates as they were.
+        metadata = {key: value for key, value in result._metadata.items() if key != "adjustment"}
+        labels = {"frame": self.target.frame, "crs": self.target.crs, "_metadata": metadata}
+        return result._evolve(**labels), findings
+
+    def plainly(self, points: Points, findings: Findings) -> Points:
+        """Step by step, with velocities and covariance."""
+        points._require_known("a transformation")
+        if self.before is not None:
+            points = self._tied(points, self.before)
+        source, target = self.source.chart, self.target.chart
+        flat = points.dimension == 2 and source is not None
+        if source is not None:
+            if flat:
+                require_plan(points, source, *filter(None, [target]))
+            points = converted(with_heights(points) if flat else points, source, Geocentric())
+            self._check_places(points, findings, self.strict)
+        points = timing.at_epochs(points, self.to_epoch, self.plate)
+        if self.helmert is not None:
+            points = self.helmert.apply(points)
+        if target is None:
+            return points._evolve(form="cartesian") if points.geocentric else points
+        if source is None:
+            self._check_places(points, findings, not isinstance(target, Geocentric))
+        points = converted(points, Geocentric(), target)
+        points = without_heights(points) if flat else points
+        return points if self.after is None else self._tied(points, self.after)
+
+    @staticmethod
+    def _tied(points: Points, tie: Helmert) -> Points:
+        return tie.apply(points)._evolve(crs=None)
+
+    def _quickly(self, points: Points, findings: Findings) -> Points | None:
+        """By the compiled loop, or None if the job is small or carries more than coordinates."""
+        source, target, helmert = self.source.chart, self.target.chart, self.helmert or Helmert()
+        extras = (points.covariance, points.velocities, points.axes, helmert._state.covariance)
+        extras += (self.to_epoch, self.plate, self.before, self.after)  # type: ignore[assignment]
+        if len(points) < tuned.THRESHOLD or any(extra is not None for extra in extras):
+            return None
+        if source is None or target is None or (terms := tuned.polynomial(helmert)) is None:
+            return None
+        given = points
+        if points.dimension == 2:
+            require_plan(points, source, target)
+            given = with_heights(points)
+        if not tuned.suits(source):
+            given, source = converted(given, source, Geocentric()), Geocentric()
+        inner = target if tuned.suits(target) else Geocentric()
+        limits = [bounds.area.limits(bounds.margin) for bounds in self.bounds]
+        coordinates, (faults, *counts) = tuned.transformed(
+            given.coordinates, given.epochs, terms, (source, inner), limits
+        )
+        if faults:
+            points._require_known("a transformation")
+            Points(points._names, points.coordinates, form=points.form)
+            return None
+        self._count_places(given, source, counts, findings, self.strict)
+        result = given._evolve(coordinates=coordinates, form=inner.form)
+        result = result if inner is target else converted(result, inner, target)
+        return without_heights(result) if points.dimension == 2 else result
+
+    def _check_places(self, points: Points, findings: Findings, strict: bool) -> None:
+        counts = [int(self._doubtful(points.coordinates, test).sum()) for test in self._tests]
+        self._count_places(points, Geocentric(), counts, findings, strict)
+
+    @property
+    def _tests(self) -> tuple[Bounds | None, ...]:
+        """None stands for the test of depth."""
+        return (None, *self.bounds)
+
+    @staticmethod
+    def _doubtful(geocentric: Floats, bounds: Bounds | None) -> Mask:
+        if bounds is None:
+            return np.asarray(np.einsum("ni,ni->n", geocentric, geocentric) < DEEPEST**2)
+        return bounds.area.excludes(geocentric, bounds.margin)
+
+    def _count_places(
+        self, points: Points, chart: Chart, counts: list[int], findings: Findings, strict: bool
+    ) -> None:
+        if strict and counts[0] == len(points) > 0:
+            raise InputError(
+                f"{points._where()}x, y, z are not geocentric metres; say what they are with "
+                "--from-crs: geographic for (lon, lat, h), or a grid such as EPSG:25830"
+            )
+        for bounds, count in zip(self._tests, counts, strict=True):
+
+            def test(part: slice, bounds: Bounds | None = bounds) -> Mask:
+                return self._doubtful(chart.geocentric(points.coordinates[part]), bounds)
+
+            findings.count(_DEEP if bounds is None else bounds.doubt, int(count), points, test)
+
+    def _require_epochs(self, points: Points) -> None:
+        helmerts = filter(None, [self.before, self.helmert, self.after])
+        if points.epochs is not None or not any(helmert.time_dependent for helmert in helmerts):
+            return
+        moving = [str(step) for step in self.steps if step.link.helmert.time_dependent]
+        raise InputError(
+            f"{points._where()}{moving[0] if moving else 'this transformation'} changes with time, "
+            "so it needs the epoch of the coordinates; give --epoch, or an epoch column"
+        )
+
+    def _check_epochs(self, points: Points, findings: Findings) -> None:
+        for step in self.steps:
+            epoch = step.link.holds_at
+            if epoch is None or points.epochs is None:
+                continue
+            findings.note(
+                f"not at {epoch:g}, the one epoch at which {step} holds: the motion since then is "
+                f"not allowed for; pass through it with --to-epoch {epoch:g}",
+                points,
+                np.abs(points.epochs - epoch) > 0.01,
+            )
