@@ -12,6 +12,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+from adjust_agreement import check_agreement
 from harness import compare, run_process
 from simulated_networks import plane_grid, write_gama
 
@@ -39,16 +40,10 @@ def gama_result(path):
     return rows, float(root.findtext(".//sum-of-squares", namespaces=NAMESPACE))
 
 
-def check_agreement(result, rows, vtpv):
-    ours = {row["name"]: [row[key] for key in ("x", "y", "sx", "sy")] for row in result["points"]}
-    errors = 1000 * np.abs([np.subtract(ours[name], row) for name, row in rows.items()])
-    ratio = result["statistics"]["vtpv"] / vtpv - 1
-    print(
-        f"largest differences: coordinates {errors[:, :2].max():.5f} mm, "
-        f"sigmas {errors[:, 2:].max():.5f} mm, vtpv {ratio:.1e} of itself"
-    )
-    if len(ours) != len(rows) or not errors.max() <= 0.01 or not abs(ratio) <= 1e-3:
-        raise SystemExit("the results DISAGREE")
+def frames_result(path):
+    result = json.loads(path.read_text())
+    rows = {row["name"]: [row[key] for key in ("x", "y", "sx", "sy")] for row in result["points"]}
+    return rows, result["statistics"]["vtpv"]
 
 
 def main():
@@ -70,7 +65,7 @@ def main():
             compare(job, seconds, "gama-local", peer, faster=TARGETS[size])
         else:
             print(f"{peer / seconds:.1f} times faster (no target at this size)")
-        check_agreement(json.loads(ours.read_text()), *gama_result(theirs))
+        check_agreement(frames_result(ours), gama_result(theirs))
 
 
 if __name__ == "__main__":

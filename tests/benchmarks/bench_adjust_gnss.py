@@ -13,6 +13,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from adjust_agreement import check_agreement
 from harness import compare, run_process
 from simulated_networks import write_gnss
 
@@ -59,17 +60,10 @@ def in_peer_form(point):
     return np.concatenate([position, np.sqrt(np.diag(horizon @ covariance @ horizon.T))])
 
 
-def check_agreement(result, rows, vtpv):
-    errors = 1000 * np.abs(
-        [in_peer_form(point) - rows[point["name"]] for point in result["points"]]
-    )
-    ratio = result["statistics"]["vtpv"] / vtpv - 1
-    print(
-        f"largest differences: coordinates {errors[:, :3].max():.4f} mm, "
-        f"sigmas {errors[:, 3:].max():.4f} mm, vtpv {ratio:.1e} of itself"
-    )
-    if len(errors) != len(rows) or not errors.max() <= 0.01 or not abs(ratio) <= 1e-3:
-        raise SystemExit("the results DISAGREE")
+def frames_result(path):
+    result = json.loads(path.read_text())
+    rows = {row["name"]: in_peer_form(row) for row in result["points"]}
+    return rows, result["statistics"]["vtpv"]
 
 
 def main():
@@ -92,7 +86,7 @@ def main():
             print(f"{share:.2f} of its memory (limit 0.25): {'met' if share <= 0.25 else 'MISSED'}")
         else:
             print(f"{peer / seconds:.1f} times faster, {share:.2f} of its memory (no target here)")
-        check_agreement(json.loads((folder / "net.json").read_text()), *peer_result(folder))
+        check_agreement(frames_result(folder / "net.json"), peer_result(folder))
 
 
 if __name__ == "__main__":
