@@ -81,7 +81,7 @@ def with_velocities(points: Points, path: str, text: str) -> Points:
 def _rows(path: str, text: str, heading: int, rates: bool) -> dict[int, re.Match[str]]:
     rows = {}
     for line, raw in enumerate(text.split("\n")[heading:], heading + 1):
-        row = raw.expandtabs().rstrip()[:200]
+        row = raw.rstrip()[:200]
         if not row.strip(" -") or row.lstrip()[0] == "#" or (rates and _NO_VALUES.fullmatch(row)):
             continue
         found = _ROW.fullmatch(row)

@@ -31,7 +31,8 @@ from frames.formats.sinex_system import (
 from frames.realisation.factors import shape_weights
 from frames.realisation.unconstrained import ConstrainedEstimate, Prior, Source, state_of
 
-_AGENCY = "---"
+# No agency is known, and some readers need three letters here.
+_AGENCY = "XXX"
 _VECTOR_HEADING = "*INDEX TYPE__ CODE PT SOLN _REF_EPOCH__ UNIT S VALUE________________ STD_DEV____"
 _MATRIX_HEADING = "*PARA1 PARA2 ____PARA2+0__________ ____PARA2+1__________ ____PARA2+2__________"
 _MATRIX_LINES = [" %5d %5d" + " %21.14E" * count for count in range(4)]

@@ -1,4 +1,4 @@
-"""The station tables of the ITRF and of EUREF (SSC): a line of position, then one of velocity."""
+"""The station tables of the ITRF (SSC): a line of position, then one of velocity."""
 
 from __future__ import annotations
 

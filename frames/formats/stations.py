@@ -51,7 +51,7 @@ def read_stations(
     if velocities is not None:
         from frames.formats.bernese import with_velocities
 
-        points = with_velocities(points, str(velocities), read_text(velocities))
+        points = with_velocities(points, str(velocities), _spaced(read_text(velocities)))
     return with_companions(points, discontinuities, post_seismic, epoch)
 
 
@@ -101,8 +101,13 @@ def read_post_seismic(source: PathLike | PostSeismic) -> PostSeismic:
     return model
 
 
+def _spaced(text: str) -> str:
+    """Text with plain spaces, as it was before an editor or a web page changed them."""
+    return text.replace("\xa0", " ").expandtabs()
+
+
 def _kind(head: str) -> str | None:
-    head = head.lstrip("\ufeff").expandtabs()
+    head = _spaced(head.lstrip("\ufeff"))
     found = (kind for kind, mark in _SIGNATURES.items() if re.search(mark, head, re.MULTILINE))
     return next(found, None)
 
@@ -113,7 +118,7 @@ def _content(path: PathLike, encoding: str | None) -> Points | Discontinuities |
     kind = _kind(read_head(path, encoding=encoding))
     if kind == "sinex":
         return _sinex(path, encoding)
-    text = read_text(path, encoding=encoding).expandtabs()
+    text = _spaced(read_text(path, encoding=encoding))
     if kind == "ssc":
         return ssc.read_ssc(str(path), text)
     if kind == "post-seismic":

@@ -24,7 +24,7 @@ from frames.realisation.contribution import Contribution, Model
 from frames.realisation.minimum_constraints import Offset, stated_conditions
 from frames.realisation.reference import Names, loaded, local_differences
 from frames.realisation.roster import find_breaks, roster
-from frames.realisation.series import Member, Series, members
+from frames.realisation.series import Member, Series, members, warn_once_each
 from frames.realisation.stacking import Joint, Stack, examine, stack
 from frames.realisation.unknowns import VELOCITY_SPAN, Unknowns, arrange
 from frames.terrestrial.postseismic import PostSeismic
@@ -187,7 +187,7 @@ def _plan(series: Series, inputs: _Inputs, notices: list[str]) -> tuple[Census, 
     """The census, the unknowns, and the epoch of the result, which is NaN if there is none."""
     ties = [survey(member) for member in inputs.ties]
     census = _counted(Census(undated=inputs.epoch or np.nan), series, ties)
-    notices += map(warn, dict.fromkeys(census.notices))
+    notices += warn_once_each(census.notices)
     dated = census.epochs.count > 0
     if census.without_epoch and dated and inputs.epoch is None:
         raise InputError(f"{census.without_epoch} has no epoch, but others do; give it one")

@@ -120,7 +120,10 @@ def _common(
 def _usable(unknowns: Unknowns, rows: Indices, chosen: Mask) -> Mask:
     usable = chosen & ~unknowns.weak_segments[rows]
     if not usable.any():
-        cause = f"has {VELOCITY_SPAN} years of data, which velocities need; use --motion none"
+        cause = (
+            f"has {VELOCITY_SPAN} years of data between two jumps, which velocities need; "
+            "add solutions, or use --motion none if they are close in time"
+        )
         raise UndeterminedError(f"no station of the datum {cause if chosen.any() else 'is left'}")
     return usable
 

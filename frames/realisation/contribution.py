@@ -174,7 +174,7 @@ class Contribution:
                 "fixed points or a datum that its own parameters do not cover, and are left free"
             )
         if not rank:
-            self.notices.append(f"{self.label} has too few stations to add anything")
+            self.notices.append(f"{self.label}: too few stations to add anything")
         return weights, rank
 
     def _transformation(self, amounts: Floats, covariance: Floats) -> Helmert:

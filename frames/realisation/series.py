@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import os
+import re
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from frames.core.errors import FramesWarning, InputError
+from frames.core.errors import FramesWarning, InputError, warn
 from frames.core.files import Reader
 from frames.core.points import Points, as_points
 from frames.core.progress import progress
@@ -103,6 +104,18 @@ class Series:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
+
+
+def warn_once_each(notices: Iterable[str]) -> list[str]:
+    """Issue the solutions' warnings, with one for all that differ only in file and figures."""
+    alike: dict[str, list[str]] = {}
+    for notice in dict.fromkeys(notices):
+        cause = re.sub(r"[\d,.]", "", notice.partition(": ")[2] or notice)
+        alike.setdefault(cause, []).append(notice)
+    return [
+        warn(f"{first} (likewise for {len(rest):,} more)" if rest else first)
+        for first, *rest in alike.values()
+    ]
 
 
 def _same(value: _Result) -> _Result:

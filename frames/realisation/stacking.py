@@ -14,7 +14,7 @@ from frames.core.stations import UNKNOWN_VELOCITY
 from frames.realisation.combined_datum import CombinedDatum
 from frames.realisation.contribution import Contribution, Details, Model
 from frames.realisation.factors import IndefiniteError, inverse_factor
-from frames.realisation.series import Member, Series
+from frames.realisation.series import Member, Series, warn_once_each
 
 # Below this redundancy of all solutions together, their stated sigmas are kept.
 _LEAST_REDUNDANCY = 10
@@ -106,7 +106,7 @@ def stack(
     require_matrix(size, size, "the normal matrix", "combine fewer stations", copies=10)
     this = _Round(model, datum)
     sums, factors = _summed(series, ties, this, 1.0)
-    notices = [warn(notice) for notice in sums.notices]
+    notices = warn_once_each(sums.notices)
     estimate = _solved(sums, this, factors)
     sums, factors = _summed(series, ties, replace(this, estimate=estimate), 1.0)
     weak = estimate.values[_weak_columns(model)] / UNKNOWN_VELOCITY

@@ -167,6 +167,8 @@ def _figure(result: Alignment, used: Mask, flagged: Mask) -> Any:
     count = len(result.points)
     vectors, marks = np.full((count, 3), np.nan), np.zeros((2, count), dtype=bool)
     vectors[result._rows], marks[:, result._rows] = result.residuals[:, :3], (used, flagged)
-    figure = common.points_figure(result.points, "Residuals", marked=marks[0], flagged=marks[1])
+    figure = common.points_figure(
+        result.points, "Residuals", scale=None, marked=marks[0], flagged=marks[1]
+    )
     assert isinstance(figure, Map)
     return replace(figure, vectors=vectors, marked_label="datum station")

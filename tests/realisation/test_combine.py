@@ -220,6 +220,15 @@ def test_memory_does_not_grow_with_the_number_of_solutions(tmp_path):
     assert peaks[2] - peaks[1] < 2 * 8 * 120**2
 
 
+def test_a_fault_of_every_file_is_one_warning(tmp_path):
+    series, paths = simulation.Series(13), [tmp_path / f"{day}.snx" for day in range(5)]
+    for path in paths:
+        frames.write(series.solution(2020.5), path)
+        path.write_text(path.read_text().replace(" 00036 2 ", " 00036 0 "))
+    with pytest.warns(frames.FramesWarning, match="keeps its a priori .*likewise for 4 more"):
+        assert len(frames.combine(paths).warnings) == 1
+
+
 def test_progress_shows_on_a_terminal(monkeypatch):
     terminal = io.StringIO()
     terminal.isatty = lambda: True
