@@ -55,14 +55,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Transformed:
-    options = {field.name: getattr(arguments, field.name) for field in fields(Request)}
+    request = Request(**{field.name: getattr(arguments, field.name) for field in fields(Request)})
     if os.path.isdir(arguments.points) and str(arguments.output).rstrip("/").endswith(".zarr"):
         from frames.cli.transform_zarr import run_on_store
 
-        return run_on_store(arguments, options)
+        return run_on_store(arguments, request)
     if arguments.output:
         check_format(arguments.output)
-    request = Request(**options)
     parts = _parts(arguments, table_options(arguments) | station_options(arguments))
     first, second = next(parts), next(parts, None)
     with connect(arguments.scheduler) as client:

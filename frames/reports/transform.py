@@ -8,6 +8,7 @@ from frames.core.charts import Geocentric
 from frames.core.crs import crs_name
 from frames.core.errors import counted
 from frames.core.points import Points
+from frames.helmert.transformation import Helmert
 from frames.reports import common
 from frames.reports.catalog_route import source_text, step_facts, step_json
 from frames.reports.document import Document, Facts, Table, Text
@@ -98,7 +99,7 @@ def _uncertainty(result: Transformed) -> str:
         )
     if not omitted:
         return "The sigmas include that of the points and of every step."
-    return f"The sigmas are too small: the uncertainty is not included for {omitted}."
+    return f"In the sigmas, the uncertainty is not included for {omitted}."
 
 
 def _entries(result: Transformed) -> list[_Entry]:
@@ -107,7 +108,7 @@ def _entries(result: Transformed) -> list[_Entry]:
         (f"frame, {step}", list(step_facts(step, "").items), step_json(step)) for step in plan.steps
     ]
     if not plan.steps and plan.helmert is not None:
-        links.append(_given(result))
+        links.append(_given(result, plan.helmert))
     start, stop = plan.before is not None, len(links) - (plan.after is not None)
     return [
         *links[:start],
@@ -117,6 +118,17 @@ def _entries(result: Transformed) -> list[_Entry]:
         *_conversion(plan.target, result.points.dimension, inward=False),
         *links[stop:],
     ]
+
+
+def _given(result: Transformed, helmert: Helmert) -> _Entry:
+    columns = ", ".join(result.given.coordinate_names)
+    standing = result.plan.source.chart is None
+    known = helmert.covariance is not None
+    items = [
+        ("Acts on", f"{columns}, as they stand" if standing else "geocentric x, y, z"),
+        ("Uncertainty", "included" if known else "it has no sigmas, so this is not included"),
+    ]
+    return "the given transformation", items, {"kind": "helmert", "uncertainty": items[1][1]}
 
 
 def _conversion(side: Side, dimension: int, *, inward: bool) -> list[_Entry]:

@@ -31,18 +31,44 @@ _ORDER = ("tx", "ty", "tz", "s", "rx", "ry", "rz")
 # EPSG ellipsoid 7030.
 _ELLIPSOIDS = {"GRS80": GRS80, "WGS84": Ellipsoid(6378137.0, 1 / 298.257223563)}
 _EPOCH = int | float | str
-_NAMED = dict(name=str, title=str, aliases=list, epsg=list, epsg_datum=int, citation=str)
-_NAMED |= dict(ellipsoid=str)
-_NUMBERS = dict(units=list, sigmas=list, rate_sigmas=list)
-_INLINE = dict(values=list, rates=list, convention=str, rotation=str, epoch=_EPOCH, pivot=list)
-_ABOUT = dict(source=str, target=str, citation=str, area=list, holds_at=_EPOCH, crs=str | int)
+_NAMED = {
+    "name": str,
+    "title": str,
+    "aliases": list,
+    "epsg": list,
+    "epsg_datum": int,
+    "citation": str,
+}
+_NAMED |= {"ellipsoid": str}
+_NUMBERS = {"units": list, "sigmas": list, "rate_sigmas": list}
+_INLINE = {
+    "values": list,
+    "rates": list,
+    "convention": str,
+    "rotation": str,
+    "epoch": _EPOCH,
+    "pivot": list,
+}
+_ABOUT = {
+    "source": str,
+    "target": str,
+    "citation": str,
+    "area": list,
+    "holds_at": _EPOCH,
+    "crs": str | int,
+}
 _KEYS: dict[str, dict[str, Any]] = {
     "system": _NAMED,
-    "frame": _NAMED | dict(system=str, hub=bool, stations=str),
-    "link": _ABOUT | _NUMBERS | _INLINE | dict(epsg=int, file=str),
-    "plate_model": dict(
-        name=str, frame=str, citation=str, units=list, plates=dict, origin_rate_bias=list
-    ),
+    "frame": _NAMED | {"system": str, "hub": bool, "stations": str},
+    "link": _ABOUT | _NUMBERS | _INLINE | {"epsg": int, "file": str},
+    "plate_model": {
+        "name": str,
+        "frame": str,
+        "citation": str,
+        "units": list,
+        "plates": dict,
+        "origin_rate_bias": list,
+    },
 }
 
 
@@ -129,7 +155,7 @@ def _tables(text: str) -> list[tuple[str, int, dict[str, Any]]]:
         raise InputError(f'a catalog starts with format = "{FORMAT}" and version = {VERSION}')
     if content["version"] != VERSION:
         raise InputError(f"this release reads version {VERSION} of a catalog; upgrade frames")
-    _check_keys(content, dict(format=str, version=int) | dict.fromkeys(_KEYS, object))
+    _check_keys(content, {"format": str, "version": int} | dict.fromkeys(_KEYS, object))
     for kind in _KEYS:
         tables = content.setdefault(kind, [])
         if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):

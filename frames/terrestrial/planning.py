@@ -76,7 +76,7 @@ def make_plan(points: Points, request: Request) -> Plan:
     return replace(
         plan,
         bounds=_bounds(plan),
-        omitted=_omitted(plan, points, request),
+        omitted=_omitted(plan, points),
         notices=(*plan.notices, *_notices(plan, points)),
     )
 
@@ -298,17 +298,16 @@ def _bounds(plan: Plan) -> tuple[Bounds, ...]:
     return tuple(Bounds(*key, doubt) for key, doubt in found.items())
 
 
-def _omitted(plan: Plan, points: Points, request: Request) -> tuple[str, ...]:
+def _omitted(plan: Plan, points: Points) -> tuple[str, ...]:
     """Each thing whose uncertainty the result leaves out, with the reason."""
+    exact_velocities = points.covariance is None or points.covariance.width == points.dimension
     omitted = [f"{step} (no sigmas are published)" for step in without_sigmas(plan.steps)]
-    if request.using is not None and not plan.steps and plan.helmert is not None:
-        if plan.helmert.covariance is None:
-            omitted.append("the transformation (it has no sigmas)")
+    if not plan.steps and plan.helmert is not None and plan.helmert.covariance is None:
+        omitted.append("the transformation (it has no sigmas)")
     if plan.to_epoch is not None and plan.plate is not None:
         omitted.append(f"the motion of plate {plan.plate.plate} (the catalog has no sigmas for it)")
-    elif plan.to_epoch is not None and points.velocities is not None:
-        if points.covariance is None or points.covariance.width == points.dimension:
-            omitted.append("the velocities (they have no sigmas)")
+    elif plan.to_epoch is not None and points.velocities is not None and exact_velocities:
+        omitted.append("the velocities (they have no sigmas)")
     if points.covariance is None:
         omitted.append("the points themselves (they have no sigmas)")
     return tuple(omitted)

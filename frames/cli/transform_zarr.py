@@ -1,0 +1,56 @@
+"""``frames transform`` from one Zarr store to another, which never holds the whole of either."""
+
+from __future__ import annotations
+
+import argparse
+from itertools import count
+from typing import Any
+
+from frames.accessor import transform_dataset
+from frames.core.cluster import connect, require
+from frames.core.errors import InputError
+from frames.core.progress import progress
+from frames.formats.dataset import has_full_covariance
+from frames.formats.netcdf import understood
+from frames.formats.zarr_store import open_store, save_store, whole_store
+from frames.terrestrial.planning import Request
+from frames.terrestrial.transform import Transformed
+
+
+def run_on_store(arguments: argparse.Namespace, request: Request) -> Transformed:
+    """Write the new store, and return what its report needs."""
+    if arguments.report or arguments.plot:
+        raise InputError("a Zarr store is not held whole, so leave out --report and --plot")
+    dataset = open_store(arguments.points)
+    with understood(arguments.points, "Zarr"):
+        # A covariance between points, or a station's segments, tie the chunks together.
+        if has_full_covariance(dataset) or "valid_from" in dataset:
+            dataset = dataset.compute()
+        result, summary = transform_dataset(dataset, request)
+    with connect(arguments.scheduler) as client, whole_store(arguments.output) as scratch:
+        task = save_store(result, scratch, compute=False)
+        with understood(arguments.points, "Zarr"):
+            _compute(task, client)
+    arguments.output = None
+    return summary
+
+
+def _compute(task: Any, client: Any) -> None:
+    with progress("transforming") as show:
+        if client is None:
+            callbacks = require("dask.callbacks", "a Zarr store")
+            with callbacks.Callback(posttask=lambda *state: show(_share(state[3]))):
+                task.compute(scheduler="threads")
+            return
+        future = client.compute(task)
+        for seconds in count(1):
+            try:
+                future.result(timeout=1)
+                return
+            except TimeoutError:
+                show(f"{seconds} s on the cluster")
+
+
+def _share(state: dict[str, Any]) -> str:
+    done = len(state["finished"])
+    return f"{done / (done + sum(len(state[key]) for key in ('ready', 'waiting', 'running'))):.0%}"
