@@ -11,6 +11,7 @@ from typing import Any
 
 from frames.core.files import Reader as _Reader
 from frames.core.result import Displayable as _Displayable
+from frames.xarray_hook import register as _register_accessor
 
 __version__ = "0.1.0"
 
@@ -26,6 +27,7 @@ _HOMES = {
     "DatumStudy": "network.datum_study",
     "Design": "network.design_result",
     "Fit": "helmert.result",
+    "Frame": "terrestrial.entries",
     "FramesError": "core.errors",
     "FramesWarning": "core.errors",
     "Helmert": "helmert.transformation",
@@ -33,6 +35,7 @@ _HOMES = {
     "Network": "network.network",
     "NoSolutionError": "core.errors",
     "Points": "core.points",
+    "Route": "terrestrial.route",
     "UndeterminedError": "core.errors",
     "adjust": "network.adjust",
     "align": "realisation.align",
@@ -41,9 +44,11 @@ _HOMES = {
     "compare": "realisation.compare",
     "design": "network.design",
     "fit": "helmert.fit",
+    "from_dataset": "formats.dataset",
     "read": "formats.dispatch",
     "read_network": "formats.networks",
     "study_datums": "network.datum_study",
+    "to_dataset": "formats.dataset",
     "transform": "terrestrial.transform",
     "transformation": "terrestrial.transform",
     "write": "formats.dispatch",
@@ -64,3 +69,4 @@ def __dir__() -> list[str]:
 
 _Displayable._presenter = lambda: importlib.import_module("frames.reports.present")
 _Reader.read = lambda path, **options: __getattr__("read")(path, **options)
+_register_accessor()
