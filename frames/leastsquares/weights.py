@@ -62,11 +62,6 @@ class Weights:
         if np.isnan(self.variances).any():
             raise ValueError("the blocks must name each observation exactly once")
 
-    @classmethod
-    def from_variances(cls, variances: ArrayLike) -> Weights:
-        """Return the weights of uncorrelated observations."""
-        return cls([(np.arange(np.size(variances)), variances)])
-
     @cached_property
     def matrix(self) -> Sparse:
         """P as a sparse matrix, in which each block is stored whole."""
@@ -90,15 +85,6 @@ class Weights:
     def square_sum(self, residuals: Floats) -> float:
         """Return ``v'Pv``."""
         return float(residuals @ self.apply(residuals))
-
-    def scaled(self, factors: ArrayLike) -> Weights:
-        """Return the weights with each variance times its factor, and the same correlations."""
-        roots = np.sqrt(np.broadcast_to(factors, self.count))
-        pairs = []
-        for block in self.blocks:
-            root = roots[block.rows]
-            pairs.append((block.rows, block.covariance * root[:, :, None] * root[:, None, :]))
-        return Weights(pairs)
 
     def subset(self, keep: ArrayLike) -> Weights:
         """Return the weights of the observations that the mask `keep` marks, numbered afresh."""

@@ -23,6 +23,10 @@ class Plane:
         return normal_equations(self.design, self.weights, np.zeros(self.weights.count))[0]
 
 
+def uncorrelated(variances):
+    return Weights([(np.arange(len(variances)), variances)])
+
+
 def plane(points, lines, distances_only=()):
     """A direction and a distance both ways along `lines`; one distance along each of the rest."""
     lines = np.vstack([lines, np.asarray(lines)[:, ::-1]])
@@ -54,7 +58,7 @@ def plane(points, lines, distances_only=()):
     variances = np.repeat([5e-6**2, 0.002**2], [len(lines), len(measured)])
     return Plane(
         sparse.vstack([directions, distances], format="csr"),
-        Weights.from_variances(variances),
+        uncorrelated(variances),
         null_space.reshape(-1, 3),
         np.repeat(np.arange(count), 3),
     )

@@ -9,7 +9,7 @@ from frames.leastsquares import gauss_markov
 from frames.leastsquares.gauss_markov import normal_equations, reliability, variance_components
 from frames.leastsquares.inverse import invert
 from frames.leastsquares.weights import SingularCovarianceError, Weights
-from tests.leastsquares.designs import grid, traverse
+from tests.leastsquares.designs import grid, traverse, uncorrelated
 
 
 def correlated(count, seed=0):
@@ -51,13 +51,6 @@ def test_subset_inverts_the_block_that_is_left():
     assert_allclose(weights.subset(keep).matrix.toarray(), expected, atol=1e-11)
 
 
-def test_scaling_keeps_correlations():
-    weights, covariance = correlated(120)
-    factors = np.linspace(0.5, 4, 120)
-    expected = np.linalg.inv(covariance * np.sqrt(np.outer(factors, factors)))
-    assert_allclose(weights.scaled(factors).matrix.toarray(), expected, atol=1e-11)
-
-
 @pytest.mark.parametrize("bad", [np.ones((2, 2)), [[1, 2], [2, 1]], [[1, 0], [0, np.nan]]])
 def test_a_bad_block_is_named(bad):
     covariance = np.tile(np.eye(2), (9, 1, 1))
@@ -69,14 +62,14 @@ def test_a_bad_block_is_named(bad):
 
 def test_each_observation_needs_one_positive_variance():
     with pytest.raises(SingularCovarianceError, match="observation 2"):
-        Weights.from_variances([1.0, 0.0, 1.0])
+        uncorrelated([1.0, 0.0, 1.0])
     with pytest.raises(ValueError, match="exactly once"):
         Weights([([0, 0], [1.0, 1.0])])
 
 
 def test_normal_equations_keep_elements_that_cancel():
     design = sparse.csr_array([[1.0, 1.0], [1.0, -1.0]])
-    normal, right = normal_equations(design, Weights.from_variances([0.5, 0.5]), np.array([3, 1.0]))
+    normal, right = normal_equations(design, uncorrelated([0.5, 0.5]), np.array([3, 1.0]))
     assert normal.nnz == 4
     assert_array_equal(normal.toarray(), [[4, 0], [0, 4]])
     assert_array_equal(right, [8, 4])
@@ -133,7 +126,7 @@ def test_variance_components_recover_the_simulated_noise():
         residuals = network.design @ inverse.solve(right) - observed
         redundancy = reliability(network.design, weights, inverse).redundancy
         components = variance_components(residuals, weights, redundancy, labels)
-        weights = weights.scaled(np.repeat(components.factors, components.counts))
+        weights = uncorrelated(weights.variances * components.factors.repeat(components.counts))
     assert list(components.groups) == ["direction", "distance"]
     assert_allclose(components.factors, 1, atol=1e-4)
     three_sigma = 3 * np.sqrt(2 / components.redundancy.min())
