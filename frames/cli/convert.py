@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 from frames.cli.output import add_output_options
+from frames.cli.stations import add_station_options, station_options
 from frames.cli.tables import add_table_options, table_options
 from frames.core.errors import counted
 from frames.core.points import Points
@@ -21,19 +22,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="a point table, SINEX, a station catalog, netCDF or a network"
     )
-    group = parser.add_argument_group("station catalogs")
-    group.add_argument("--epoch", metavar="T", help="give each station at this epoch")
-    group.add_argument("--velocities", metavar="FILE", help="the VEL file of a CRD file")
-    group.add_argument("--discontinuities", metavar="FILE", help="when each solution is valid")
-    group.add_argument("--post-seismic", metavar="FILE", help="the catalog's post-seismic model")
+    parser.add_argument("--epoch", metavar="T", help="give a catalog's stations at this epoch")
+    add_station_options(parser)
     add_table_options(parser)
     add_output_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> Points | None:
-    given = vars(arguments)
-    keys = ("epoch", "velocities", "discontinuities", "post_seismic")
-    options = table_options(arguments) | {key: given[key] for key in keys if given[key] is not None}
+    options = table_options(arguments) | station_options(arguments)
+    if arguments.epoch is not None:
+        options["epoch"] = arguments.epoch
     if arguments.output:
         check_format(arguments.output)
     shown = arguments.json or arguments.report or arguments.plot or arguments.full

@@ -29,6 +29,8 @@ def likely_code_page(data: bytes) -> str:
         return "cp1252"
     if _looks_cyrillic(sample.decode("cp1251", "replace")):
         return "cp1251"
+    if _looks_japanese(sample.decode("cp932", "replace")):
+        return "cp932"
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=[*_EAST_ASIAN, *_OTHERS, *_LATIN]).best()
@@ -40,10 +42,15 @@ def _looks_latin(text: str, letters: str) -> bool:
         return False
     crowded = re.search(r"[^\W\x00-\x7f]{4}", text)
     sign_in_word = re.search(r"[a-zA-Z][^\w\x00-\x7f’´–—·×\u00a0][a-z]|[a-z][²³][a-z]", text)
-    return not crowded and not sign_in_word
+    capital_in_word = re.search(r"[a-zà-ÿ][À-ÖØ-Þ]", text)
+    return not (crowded or sign_in_word or capital_in_word)
 
 
 def _looks_cyrillic(text: str) -> bool:
     words = re.findall(r"[^\x00-\x7f]{3,}", text)
     spelled = all(re.fullmatch(r"[А-ЯЁІЇЄ]?[а-яёіїє]+|[А-ЯЁІЇЄ]+", word) for word in words)
     return bool(words) and spelled
+
+
+def _looks_japanese(text: str) -> bool:
+    return "\ufffd" not in text and bool(re.search(r"[ぁ-ヶ]{2}", text))

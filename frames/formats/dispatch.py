@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from frames.formats.table_options import OPTION_NAMES, checked_options
 # Bytes of text in one part of a streamed table.
 CHUNK = 2**23
 _DELIMITERS = {".csv": ",", ".txt": ",", ".tsv": "\t", ".tab": "\t"}
-_FORMATS = ".csv, .tsv, .txt (each also with .gz), .xlsx, .geojson, .nc or .snx"
+_FORMATS = ".csv, .tsv, .txt (each also with .gz), .xlsx, .geojson, .nc, .zarr or .snx"
 
 
 def read(path: PathLike, **options: Any) -> Points:
@@ -60,8 +61,8 @@ def write(points: Any, path: PathLike) -> None:
     """Write points, or a result's points, in the format of the file's extension.
 
     ``.csv``, ``.tsv``, ``.txt`` (each also with ``.gz``), ``.xlsx`` and ``.geojson`` keep each
-    point's own covariance; ``.nc`` and ``.snx`` keep that between points too. The file is written
-    whole or not at all, and never over the one that the points were read from.
+    point's own covariance; ``.nc``, ``.zarr`` and ``.snx`` keep that between points too. The file
+    is written whole or not at all, and never over the one that the points were read from.
     """
     write_chunks([as_points(points)], path)
 
@@ -113,6 +114,10 @@ def _writer(path: PathLike) -> Callable[[Points, PathLike], None]:
             from frames.formats.netcdf import write_netcdf
 
             return write_netcdf
+        case ".zarr":
+            from frames.formats.zarr_store import write_zarr
+
+            return write_zarr
         case ".snx" | ".sinex":
             from frames.formats.sinex_writer import write_sinex
 
@@ -130,6 +135,12 @@ def _parts(path: PathLike, options: dict[str, Any], size: int | None) -> Iterato
     # A verb gives its table options to all its files, so other formats pass over them.
     own = {key: value for key, value in options.items() if key not in OPTION_NAMES}
     encoding = options.get("encoding")
+    if isinstance(path, str | os.PathLike) and os.path.isdir(path):
+        from frames.formats.zarr_store import read_zarr
+
+        checked_options(options)
+        yield read_zarr(path)
+        return
     if read_start(path).startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
         from frames.formats.netcdf import read_netcdf
 
@@ -147,6 +158,8 @@ def _parts(path: PathLike, options: dict[str, Any], size: int | None) -> Iterato
         yield _dynadjust_stations(path, head, encoding)
     elif head.lstrip().startswith("{"):
         raise InputError(f"{path} is JSON, which is not read; give a table, .nc or SINEX")
+    elif _extension(path) == ".toml":
+        raise InputError(f"{path} holds no points; a saved transformation goes with --using")
     else:
         yield from read_point_chunks(path, checked_options(options), size=size)
 

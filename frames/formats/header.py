@@ -283,10 +283,11 @@ def _no_header(
     other = OBSERVATIONS if vocabulary is POINTS else POINTS
     if find_header(readings, other, DeclaredColumns()):
         return InputError(f"{path} is a table of {other.noun}; expected one of {vocabulary.noun}")
-    plain = [item for item in readings[:100] if len(item.cells) <= MOST_COLUMNS]
-    plain = [item for item in plain if not any(map(is_number, item.cells))]
+    plain = [item for item in readings[:100] if _is_wordy(item) and not item.commented]
+    plain = [item for item in plain if len(item.cells) > 1 and not any(map(is_number, item.cells))]
     known = [len(_keys(_titles(item, vocabulary, declared))) for item in plain]
-    if max(known, default=0) > 0 and len((near := plain[known.index(max(known))]).cells) > 1:
+    if max(known, default=0) > 0:
+        near = plain[known.index(max(known))]
         return InputError(
             f"{path}, line {near.start + 1}: the columns {listing(c[:30] for c in near.cells)} "
             f"do not include {vocabulary.needs}; rename them, or give --columns"

@@ -32,6 +32,9 @@ def checked_options(given: Mapping[str, Any]) -> TableOptions:
     """Options from keywords, with unknown ones refused and spellings made standard."""
     options = {key: value for key, value in given.items() if value is not None}
     for key in options:
+        if key in ("epoch", "velocities", "discontinuities", "post_seismic"):
+            flag = f"--{key.replace('_', '-')}"
+            raise InputError(f"{flag} is for reading a station catalog, and this file is not one")
         if key not in OPTION_NAMES:
             raise InputError(f"a table takes no option {key!r}{suggestion(key, OPTION_NAMES)}")
     if "axes" in options:

@@ -28,7 +28,8 @@ def test_blocks_are_whole_lines_wherever_they_are_cut(tmp_path, encoding, size):
 
 
 @pytest.mark.parametrize(
-    ("words", "page"), [("Plzeň Łódź Šťáhlavy", "cp1250"), ("Москва Пулково", "cp1251")]
+    ("words", "page"),
+    [("Plzeň Łódź Šťáhlavy", "cp1250"), ("Москва Пулково", "cp1251"), ("表サエ", "cp932")],
 )
 def test_other_code_pages(tmp_path, words, page):
     assert read_text(saved(tmp_path, words, encoding=page)) == words
