@@ -10,7 +10,8 @@ from frames.cli.stations import add_station_options
 from frames.core.errors import InputError
 from frames.formats.dispatch import read
 from frames.realisation.combination import Combination
-from frames.realisation.combine import MOTIONS, combine
+from frames.realisation.combine import combine
+from frames.realisation.combine_plan import MOTIONS
 
 EXAMPLE = """
 frames combine docs/examples/tie-gnss.snx docs/examples/tie-gnss-next-day.snx

@@ -48,7 +48,8 @@ def read_bernese(path: str, text: str) -> Points:
             "flag": [found[5] or "" for found in rows.values()],
         },
     )
-    return points._evolve(_origin=Origin(path, np.array(list(rows), dtype=np.intp)))
+    origin = Origin(path, np.array(list(rows), dtype=np.intp))
+    return points._evolve(_origin=origin, _metadata={"geocentric": True})
 
 
 def with_velocities(points: Points, path: str, text: str) -> Points:

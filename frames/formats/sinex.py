@@ -131,7 +131,7 @@ def _metadata(file: SinexFile, system: System, layout: Layout, points: Points) -
     records = SiteRecords(
         kept_blocks(file), dict(zip(points.names, codes, strict=True)), statistics
     )
-    metadata: dict[str, Any] = {"sinex": records, "eliminated": dict(others)}
+    metadata: dict[str, Any] = {"geocentric": True, "sinex": records, "eliminated": dict(others)}
     metadata["constrained"] = file.declared()[1] == "0" or "0" in codes
     block = file.blocks.get(APRIORI_MATRIX, system.block)
     whole: NormalEquations | ConstrainedEstimate | None = system.normals

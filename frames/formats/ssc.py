@@ -60,7 +60,8 @@ def read_ssc(path: str, text: str) -> Points:
         raise InputError(f"{path}, line {line}: {error}; correct it or get a whole copy") from None
     frame = _FRAME.search(title)
     points = _points(rows, np.array(rates), frame[0].replace(" ", "") if frame else None)
-    return points._evolve(_origin=Origin(path, np.array([row.line for row in rows], dtype=np.intp)))
+    origin = Origin(path, np.array([row.line for row in rows], dtype=np.intp))
+    return points._evolve(_origin=origin, _metadata={"geocentric": True})
 
 
 def _is_filler(row: str) -> bool:

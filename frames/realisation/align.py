@@ -19,6 +19,7 @@ from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA, check_prob
 from frames.realisation.agreement import Comparer
 from frames.realisation.aligner import Aligner
 from frames.realisation.minimum_constraints import (
+    Conditions,
     Offset,
     stated_conditions,
 )
@@ -127,26 +128,17 @@ def align(
     notices = [warn(free.doubt)] if free.doubt else []
     free = _dated(free, catalog, None if epoch is None else decimal_year(epoch))
     points = free.points
-    rates = points.velocities is not None and catalog.velocities is not None
-    if not rates:
-        if (rate_conditions is not None and on_rates.parameters) or on_rates.datum.offset:
-            raise InputError(
-                "conditions on rates need velocities in the solution and the reference"
-            )
-        on_rates = replace(on_rates, parameters=())
-    if points.velocities is not None and catalog.velocities is None:
-        notices.append(warn("the reference has no velocities, so the solution's are not aligned"))
-
+    on_rates = _possible(on_rates, rate_conditions is not None, points, catalog, notices)
     common = _common(points, catalog, stations, exclude, notices)
     if points.epochs is None:
         free = replace(free, points=_at_reference_epoch(points, common.reference))
-    frame = Aligner(free, common, on_positions, on_rates)
+    aligner = Aligner(free, common, on_positions, on_rates)
     same = on_rates.parameters == on_positions.parameters
     comparer = Comparer(on_positions.parameters, same, reject, alpha, confidence)
-    agreement = frame.agreement(comparer)
+    agreement = aligner.agreement(comparer)
     used = common.chosen.copy()
     used[used] = agreement.used
-    aligned, transformation = frame.realise(used, reference_noise)
+    aligned, transformation = aligner.realise(used, reference_noise)
 
     facts = {
         "conditions": on_positions.parameters,
@@ -154,12 +146,13 @@ def align(
         "datum": on_positions.datum,
         "offset": {
             **on_positions.datum.offset,
-            **{f"d{k}": v for k, v in on_rates.datum.offset.items()},
+            **{f"d{name}": rate for name, rate in on_rates.datum.offset.items()},
         },
         "constraints_removed": removed,
         "defect": free.null.shape[1],
         "reference_noise": reference_noise,
     }
+    paired = aligned._evolve(covariance=None).select(common.rows)
     names = np.array(common.reference.names, dtype=object)
     return Alignment(
         aligned._evolve(frame=catalog.frame, crs=catalog.crs),
@@ -168,11 +161,7 @@ def align(
         tuple(names),
         tuple(names[used]),
         tuple(names[common.chosen & ~used]),
-        read_only(
-            local_differences(
-                aligned._evolve(covariance=None).select(common.rows), common.reference
-            )
-        ),
+        read_only(local_differences(paired, common.reference)),
         read_only(_spread(agreement.redundancy, common.chosen, 0.0)),
         tuple(notices),
         given,
@@ -181,6 +170,19 @@ def align(
         _spread(np.column_stack([agreement.tests, agreement.limits]), common.chosen, np.nan),
         facts,
     )
+
+
+def _possible(
+    on_rates: Conditions, stated: bool, points: Points, reference: Points, notices: list[str]
+) -> Conditions:
+    """The conditions on velocities, or none unless both sides have velocities."""
+    if points.velocities is not None and reference.velocities is not None:
+        return on_rates
+    if (stated and on_rates.parameters) or on_rates.datum.offset:
+        raise InputError("conditions on rates need velocities in the solution and the reference")
+    if points.velocities is not None:
+        notices.append(warn("the reference has no velocities, so the solution's are not aligned"))
+    return replace(on_rates, parameters=())
 
 
 def _dated(free: FreeSolution, reference: Points, epoch: float | None) -> FreeSolution:

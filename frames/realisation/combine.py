@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,31 +10,23 @@ import numpy as np
 from frames.core.arrays import read_only
 from frames.core.cluster import connect
 from frames.core.covariance import DenseCovariance
-from frames.core.epochs import Epoch, decimal_year
+from frames.core.epochs import Epoch
 from frames.core.errors import InputError, choose, listing, warn
-from frames.core.points import Points, as_points
-from frames.core.stations import UNKNOWN_VELOCITY, geocentric_points
+from frames.core.points import Points
+from frames.core.stations import UNKNOWN_VELOCITY
 from frames.core.units import MM
 from frames.leastsquares import statistics
-from frames.realisation.census import Census, Survey, survey
+from frames.realisation.census import Census
 from frames.realisation.combination import Combination, Gatherer
+from frames.realisation.combine_plan import checked_inputs, datum_reference, plan
 from frames.realisation.combined_datum import CombinedDatum, combined_datum
 from frames.realisation.contribution import Contribution, Model
 from frames.realisation.minimum_constraints import Offset, stated_conditions
-from frames.realisation.reference import Names, loaded, local_differences
-from frames.realisation.roster import find_breaks, roster
-from frames.realisation.series import Member, Series, members, warn_once_each
+from frames.realisation.reference import Names, local_differences
+from frames.realisation.series import Series, members
 from frames.realisation.stacking import Joint, Stack, examine, stack
-from frames.realisation.unknowns import VELOCITY_SPAN, Unknowns, arrange
-from frames.terrestrial.postseismic import PostSeismic
-from frames.terrestrial.station_breaks import Discontinuities
+from frames.realisation.unknowns import VELOCITY_SPAN, Unknowns
 from frames.terrestrial.stations import moved
-
-MOTIONS = ("auto", "linear", "none")
-# Years of data beyond which the motion that is ignored without velocities deserves a warning.
-_STILL = 0.05
-# Stands in for the epoch where no solution has one.
-_ANY_EPOCH = 2000.0
 
 
 def combine(
@@ -96,38 +87,24 @@ def combine(
     given = members(solutions, "solution", keep_constraints)
     if not given:
         raise InputError("there is no solution to combine")
-    catalog = (
-        None
-        if reference is None
-        else geocentric_points(as_points(loaded(reference)), "the reference")
-    )
-    inputs = _Inputs(
-        members([] if ties is None else ties, "tie", keep_constraints=True),
-        catalog,
-        _companion(discontinuities, Discontinuities, "a list of discontinuities"),
-        _companion(post_seismic, PostSeismic, "a post-seismic model")
-        or (catalog._metadata.get("post_seismic") if catalog is not None else None),
-        None if epoch is None else decimal_year(epoch),
-        choose(motion, MOTIONS, "motion"),
-    )
+    inputs = checked_inputs(ties, reference, discontinuities, post_seismic, epoch, motion)
     notices: list[str] = []
     with connect(scheduler) as client:
         series = Series(given, client)
-        census, unknowns, year = _plan(series, inputs, notices)
-        model = Model(
-            unknowns, stated[0].parameters, inputs.post_seismic if unknowns.moving else None
-        )
-        target = _reference(inputs, unknowns.moving)
+        census, unknowns, year = plan(series, inputs, notices)
+        deformation = inputs.post_seismic if unknowns.moving else None
+        model = Model(unknowns, stated[0].parameters, deformation)
+        target = datum_reference(inputs, unknowns.moving)
         datum = combined_datum(unknowns, target, stated, (stations, exclude), year, notices)
         local = [Contribution(member, model, tie=True) for member in inputs.ties]
         stacked = stack(series, local, model, datum, weigh)
         gathered = _gather(series, local, model, stacked, alpha)
     notices += stacked.notices + _reservations(unknowns, gathered)
-    points = _points(model, stacked.estimate, year, census, catalog)
+    points = _points(model, stacked.estimate, year, census, inputs.reference)
     facts = {
         "conditions": stated[0].parameters,
         "datum": stated[0].datum,
-        "reference": catalog,
+        "reference": inputs.reference,
         "post_seismic": inputs.post_seismic,
         "span": (census.epochs.first, census.epochs.last) if np.isfinite(year) else None,
         "factors_estimated": stacked.factors_estimated,
@@ -156,89 +133,6 @@ def combine(
         _against_reference(points, datum),
         facts,
     )
-
-
-@dataclass(frozen=True)
-class _Inputs:
-    ties: list[Member]
-    reference: Points | None
-    discontinuities: Discontinuities | None
-    post_seismic: PostSeismic | None
-    epoch: float | None
-    motion: str
-
-
-def _companion(source: Any, kind: type, what: str) -> Any:
-    value = loaded(source)
-    if value is not None and not isinstance(value, kind):
-        raise InputError(f"{source} is not {what}")
-    return value
-
-
-def _counted(census: Census, series: Series, ties: list[Survey]) -> Census:
-    for found in series.each("reading", survey, None):
-        census.add(found)
-    for tie in ties:
-        census.add(tie, tie=True)
-    return census
-
-
-def _plan(series: Series, inputs: _Inputs, notices: list[str]) -> tuple[Census, Unknowns, float]:
-    """The census, the unknowns, and the epoch of the result, which is NaN if there is none."""
-    ties = [survey(member) for member in inputs.ties]
-    census = _counted(Census(undated=inputs.epoch or np.nan), series, ties)
-    notices += warn_once_each(census.notices)
-    dated = census.epochs.count > 0
-    if census.without_epoch and dated and inputs.epoch is None:
-        raise InputError(f"{census.without_epoch} has no epoch, but others do; give it one")
-    entries = roster(census)
-    notices += find_breaks(entries, inputs.discontinuities, inputs.reference)
-    breaks = {key: entry.breaks for entry in entries for key in entry.tallies if entry.breaks}
-    undated = inputs.epoch or (census.epochs.mean if dated else _ANY_EPOCH)
-    if breaks or not all(tally.epochs.count for tally in census.tallies.values()):
-        census = _counted(Census(breaks, undated), series, ties)
-    census.undated = undated
-    moving = _is_moving(census, inputs, notices)
-    unknowns = arrange(entries, census, ties, moving, notices)
-    return (
-        census,
-        unknowns,
-        (inputs.epoch if moving else None) or (unknowns.epoch if dated else np.nan),
-    )
-
-
-def _is_moving(census: Census, inputs: _Inputs, notices: list[str]) -> bool:
-    epochs, given = census.epochs, any(tally.moving for tally in census.tallies.values())
-    if inputs.motion == "linear" or (
-        inputs.motion == "auto" and (given or epochs.length >= VELOCITY_SPAN)
-    ):
-        return True
-    if (
-        inputs.epoch is not None
-        and not epochs.first - _STILL <= inputs.epoch <= epochs.last + _STILL
-    ):
-        raise InputError(
-            f"without velocities the combination holds at {epochs.mean:.4f}; leave out --epoch, "
-            "and move the result with frames transform --to-epoch"
-        )
-    if epochs.length > _STILL:
-        notices.append(warn(f"the stations' motion over {epochs.length:.2f} years is ignored"))
-    return False
-
-
-def _reference(inputs: _Inputs, moving: bool) -> Points | None:
-    """A combination with velocities is linear, like its reference; one without holds it all."""
-    reference, model = inputs.reference, inputs.post_seismic
-    if reference is None or model is None or reference.velocities is None:
-        return reference
-    own: PostSeismic | None = reference._metadata.get("post_seismic")
-    if not moving:
-        return reference if own is not None else model.attached(reference)
-    if own is not None and own.included:
-        raise InputError(
-            "the reference already holds its post-seismic motion; read it without epoch"
-        )
-    return reference._evolve(_metadata={})
 
 
 def _gather(
@@ -277,6 +171,7 @@ def _points(
     epochs = np.where(unknowns.weak_segments, unknowns.mean_epochs, epoch)
     design = unknowns.design(rows, epochs, width)
     state = unknowns.approximate(rows, width) + (design @ joint.values).reshape(-1, width)
+    records = {} if census.records is None else {"sinex": census.records}
     frames = census.frames if reference is None else {reference.frame}
     points = unknowns.draft._evolve(
         coordinates=state[:, :3],
@@ -284,7 +179,7 @@ def _points(
         covariance=DenseCovariance(design @ (design @ joint.covariance).T, width),
         epochs=None if np.isnan(epoch) else epochs,
         frame=next(iter(frames)) if len(frames) == 1 else None,
-        _metadata={} if census.records is None else {"sinex": census.records},
+        _metadata={"geocentric": True, **records},
     )
     if np.isnan(epoch):
         blank = ("",) * len(points)

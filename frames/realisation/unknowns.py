@@ -214,4 +214,4 @@ def _draft(entries: list[Entry], segments: list[_Segment], epoch: float, moving:
         velocities=0.0 if moving else None,
         epochs=epoch,
         columns=columns,
-    )
+    )._evolve(_metadata={"geocentric": True})

@@ -105,6 +105,11 @@ def test_grid_points_are_written_geocentric(written):
     assert np.abs(written(grid)[0].coordinates[0] - expected).max() < 1e-6
 
 
+def test_a_site_on_the_equator_is_not_taken_for_a_grid(written):
+    back, _ = written(Points(["A"], [[6378137, 0, 100]], epochs=2020, frame="ITRF2020"))
+    assert back.replace(frame=None).geocentric
+
+
 def test_a_latitude_just_south_of_the_equator_keeps_its_sign(written):
     place = GRS80.geocentric(np.array([[-90.30366, -0.743, 2.0]]))
     line = text.block(written(Points(["GLPS"], place, epochs=2020))[1], "SITE/ID")[0]
