@@ -6,7 +6,7 @@ import argparse
 from itertools import count
 from typing import Any
 
-from frames.accessor import transform_dataset
+from frames.formats.dataset_transform import transform_dataset
 from frames.core.cluster import connect, require
 from frames.core.errors import InputError
 from frames.core.progress import progress
