@@ -9,9 +9,9 @@ from __future__ import annotations
 import importlib
 from typing import Any
 
+from frames.accessor import register as _register_accessor
 from frames.core.files import Reader as _Reader
 from frames.core.result import Displayable as _Displayable
-from frames.xarray_hook import register as _register_accessor
 
 __version__ = "0.1.0"
 

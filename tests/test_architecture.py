@@ -22,7 +22,6 @@ FLOORS = {
     "reports": 5,
     "accessor": 6,
     "cli": 6,
-    "xarray_hook": 7,
 }
 HEAVY = ["dask", "jinja2", "matplotlib", "numba", "pandas", "pyarrow", "scipy.stats", "xarray"]
 

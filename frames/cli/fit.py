@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import argparse
+from typing import Any
 
 from frames.cli.output import OutputPath, add_output_options
+from frames.cli.stations import add_station_options, station_options
 from frames.cli.tables import add_table_options, table_options
 from frames.core.errors import InputError
 from frames.core.points import Points
 from frames.formats.dispatch import read
 from frames.helmert.fit import MODELS, fit
 from frames.helmert.model import CONVENTIONS
+from frames.helmert.pairing import one_epoch
 from frames.helmert.result import Fit
 from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA
 
@@ -62,20 +65,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--alpha", type=float, default=OUTLIER_ALPHA, help="of each point's test (default 0.001)")
     add("--confidence", type=float, default=CONFIDENCE, help="of the other tests (default 0.95)")
     add_output_options(parser)
+    add_station_options(parser, "if the target is a station catalog")
     add_table_options(parser, axes=False)
 
 
 def run(arguments: argparse.Namespace) -> Fit:
     options = {key: getattr(arguments, key) for key in _PASSED_ON.split()}
-    result = fit(_points(arguments, "source"), _points(arguments, "target"), **options)
+    source, companions = _points(arguments, "source"), station_options(arguments)
+    if arguments.post_seismic:
+        companions["epoch"] = arguments.epoch or one_epoch(source)
+    result = fit(source, _points(arguments, "target", **companions), **options)
     if arguments.save:
         arguments.extra_outputs = [(arguments.save, result.transformation.save)]
     return result
 
 
-def _points(arguments: argparse.Namespace, side: str) -> Points:
+def _points(arguments: argparse.Namespace, side: str, **companions: Any) -> Points:
     path, crs = getattr(arguments, side), getattr(arguments, f"{side}_crs")
-    points = read(path, **table_options(arguments))
+    points = read(path, **table_options(arguments), **companions)
     if not isinstance(points, Points):
         raise InputError(f"{path} holds no points")
     if crs is not None and points.crs is not None:

@@ -53,7 +53,7 @@ def warn(message: str) -> str:
 
 def listing(items: Iterable[object], most: int = 8) -> str:
     """``A, B, C and 12 more``: a list short enough for a message."""
-    texts = [str(item) for item in items]
+    texts = [str(item).replace("\n", "\\n") for item in items]
     if len(texts) <= most:
         return ", ".join(texts)
     return f"{', '.join(texts[:most])} and {len(texts) - most} more"

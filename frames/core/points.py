@@ -223,7 +223,7 @@ class Points(Displayable):
             raise InputError(f"{self._where()}no point {listing(missing)}{near}", points=missing)
         return np.array([positions[name] for name in wanted], dtype=np.intp)
 
-    def select(self, points: Iterable[str] | ArrayLike) -> Self:
+    def select(self, points: Iterable[str] | ArrayLike | slice) -> Self:
         """The points chosen by name, by position or by a mask, with their joint covariance."""
         rows = self._rows(points)
         order = rows.tolist()

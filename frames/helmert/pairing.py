@@ -241,7 +241,8 @@ def _without_blanks(found: Match, source: Points, target: Points) -> Match:
     )
 
 
-def _one_epoch(points: Points) -> float | None:
+def one_epoch(points: Points) -> float | None:
+    """The epoch that all the points share, if there is one."""
     if points.epochs is None or not len(points) or np.ptp(points.epochs) > _SAME_EPOCH:
         return None
     return float(points.epochs[0])
@@ -249,13 +250,16 @@ def _one_epoch(points: Points) -> float | None:
 
 def _at_common_epoch(pairing: Pairing) -> Pairing:
     source, target, epoch = pairing.source, pairing.target, pairing.epoch
+    for points in (source, target):
+        if not getattr(points._metadata.get("post_seismic"), "included", True):
+            raise _post_seismic_error(points)
     if pairing.rates:
         for label, points in (("source", source), ("target", target)):
             if points.velocities is None:
                 raise InputError(
                     f"{points._where()}rates need velocities, and the {label} has none"
                 )
-        epoch = epoch or _one_epoch(source) or _one_epoch(target)
+        epoch = epoch or one_epoch(source) or one_epoch(target)
         if epoch is None:
             raise InputError(
                 "rates need a reference epoch, and the points share none; give --epoch"
@@ -267,11 +271,11 @@ def _at_common_epoch(pairing: Pairing) -> Pairing:
     if epoch is not None:
         return _moving(_moving(replace(pairing, epoch=epoch), "source", epoch), "target", epoch)
     if source.epochs is None or target.epochs is None or not len(pairing.match):
-        return replace(pairing, epoch=_one_epoch(target) or _one_epoch(source))
+        return replace(pairing, epoch=one_epoch(target) or one_epoch(source))
     ours, theirs = source.epochs[pairing.match.first], target.epochs[pairing.match.second]
     gap = float(np.abs(ours - theirs).max())
     if gap <= _SAME_EPOCH:
-        return replace(pairing, epoch=_one_epoch(source))
+        return replace(pairing, epoch=one_epoch(source))
     if target.velocities is not None:
         return _to_partner(pairing, "target", source, pairing.match.second, ours)
     if source.velocities is not None:
@@ -280,13 +284,13 @@ def _at_common_epoch(pairing: Pairing) -> Pairing:
         f"the two sets are up to {gap:.3g} years apart and have no velocities, so the parameters "
         "include the points' motion in that time"
     )
-    return replace(pairing, epoch=_one_epoch(target), warnings=(warn(message),))
+    return replace(pairing, epoch=one_epoch(target), warnings=(warn(message),))
 
 
 def _to_partner(
     pairing: Pairing, side: str, other: Points, rows: Indices, theirs: Floats
 ) -> Pairing:
-    epoch = _one_epoch(other)
+    epoch = one_epoch(other)
     epochs = np.array(getattr(pairing, side).epochs)
     epochs[rows] = theirs
     return _moving(replace(pairing, epoch=epoch), side, epoch or epochs)
@@ -304,8 +308,17 @@ def _moving(pairing: Pairing, side: str, epochs: Any) -> Pairing:
                 f"{points._where()}the {side} is not at epoch {epochs} and has no velocities to "
                 "move it with; leave out --epoch, or give velocities"
             )
+        if "post_seismic" in points._metadata:
+            raise _post_seismic_error(points)
         points = moved(points, epochs)
         when = "its partners' epochs" if np.ndim(epochs) else f"{epochs:.4f}"
         notes += (f"The {side} was moved to {when} with its velocities.",)
     changes: dict[str, Any] = {side: points}
     return replace(pairing, notes=notes, **changes)
+
+
+def _post_seismic_error(points: Points) -> InputError:
+    return InputError(
+        f"{points._where()}a fit moves points by their velocities alone; to apply the "
+        "post-seismic model, read this catalog at the epoch of the fit (epoch=, --epoch)"
+    )

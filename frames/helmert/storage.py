@@ -55,7 +55,7 @@ def to_dict(state: State) -> dict[str, Any]:
 
 def from_dict(content: Mapping[str, Any]) -> State:
     """The state that `to_dict`, or a person, wrote."""
-    if content.get("format") != FORMAT or "version" not in content:
+    if content.get("format") != FORMAT or not isinstance(content.get("version"), int):
         raise InputError(
             f'a transformation starts with format = "{FORMAT}" and version = {VERSION}'
         )
@@ -133,7 +133,8 @@ def _state(table: Mapping[str, Any]) -> State:
     turns = any(name.removeprefix("d").startswith("r") for name in parameters)
     rotation = table.get("rotation", None if turns else "exact")
     if rotation not in _ROTATIONS:
-        raise InputError('rotations need rotation = "exact" or rotation = "small-angle"')
+        found = "" if rotation is None else f", not {rotation!r}"
+        raise InputError(f'rotations need rotation = "exact" or rotation = "small-angle"{found}')
     if covariance is not None:
         if set(covariance) != set(parameters):
             raise InputError(f"[covariance] needs one row for each of {', '.join(parameters)}")

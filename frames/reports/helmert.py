@@ -103,13 +103,19 @@ def correlation_figure(helmert: Helmert) -> list[Correlations]:
 
 def _unit(name: str, values: Mapping[str, float], sigmas: Mapping[str, float]) -> tuple[str, int]:
     """One unit for all the parameters of a kind, and one for their rates; with enough decimals
-    for two digits of their sigmas, up to two more than usual."""
+    for two digits of their sigmas, or for published values in full, up to two more than usual."""
     kind = kind_of(name)
     alike = [key for key in values if kind_of(key) == kind and (key[0] == "d") == (name[0] == "d")]
     largest = max(max(abs(values[key]), sigmas.get(key, 0.0)) for key in alike)
     unit, digits = next((unit, digits) for unit, digits, limit in _LADDERS[kind] if largest < limit)
-    shown = [sigmas.get(key, 0.0) / UNITS[kind][unit] * 10**digits for key in alike]
-    return unit, digits + sum(any(1e-3 < units < limit for units in shown) for limit in (10, 1))
+    if not any(sigmas.get(key) for key in alike):
+        shown = np.array([values[key] for key in alike]) / UNITS[kind][unit]
+        exact = (
+            more for more in range(3) if np.allclose(shown.round(digits + more), shown, 0, 1e-9)
+        )
+        return unit, digits + next(exact, 0)
+    counts = [sigmas.get(key, 0.0) / UNITS[kind][unit] * 10**digits for key in alike]
+    return unit, digits + sum(any(1e-3 < count < limit for count in counts) for limit in (10, 1))
 
 
 def _aligned(numbers: list[str]) -> list[str]:

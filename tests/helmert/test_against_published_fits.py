@@ -114,3 +114,24 @@ def test_mirrored(key, options, fit, expected):
     assert [result["points"][4][axis] for axis in "xyz"] == pytest.approx(reference["P5"], abs=5e-4)
     assert result["statistics"]["sigma0"] == pytest.approx(reference["sigma0"], abs=5e-5)
     assert any("mirrored" in warning for warning in result["warnings"]) == (not options)
+
+
+def test_a_post_seismic_model_is_applied_or_refused(shared, command, tmp_path):
+    catalog, model = (
+        shared / "frames/ITRF2014_GNSS.SSC.txt",
+        shared / "frames/ITRF2014-psd-gnss.dat",
+    )
+    with pytest.warns(frames.FramesWarning, match="left out"):
+        stations = frames.read(catalog, post_seismic=model, epoch=2020.4).select(
+            ["COCO", "TONG", "GRAS"]
+        )
+    survey = frames.Points(stations.names, stations.coordinates, epochs=2020.4)
+    frames.write(survey, tmp_path / "survey.csv")
+    words = ["fit", tmp_path / "survey.csv", catalog, "--estimate", "T", "--json"]
+    assert max(abs(row["de"]) for row in command(*words).json["residuals"]) > 0.02
+    assert (
+        max(abs(row["de"]) for row in command(*words, "--post-seismic", model).json["residuals"])
+        < 1e-6
+    )
+    with pytest.raises(frames.InputError, match="post-seismic"):
+        frames.fit(survey, frames.read(catalog, post_seismic=model))
