@@ -1,13 +1,12 @@
-"""``Dataset.frames``: the points of an xarray Dataset."""
+"""``Dataset.frames``, which is added to xarray whenever that is imported. Nothing here loads it."""
 
 from __future__ import annotations
 
-from typing import Any
+import sys
+from typing import TYPE_CHECKING, Any
 
-from frames.core.points import Points
-from frames.formats.dataset import from_dataset
-from frames.formats.dataset_transform import transform_dataset
-from frames.terrestrial.planning import Request
+if TYPE_CHECKING:
+    from frames.core.points import Points
 
 
 class FramesAccessor:
@@ -19,6 +18,8 @@ class FramesAccessor:
     @property
     def points(self) -> Points:
         """The dataset as `Points`; see `frames.from_dataset`."""
+        from frames.formats.dataset import from_dataset
+
         return from_dataset(self._dataset)
 
     def transform(self, source: Any = None, target: Any = None, **options: Any) -> Any:
@@ -28,4 +29,47 @@ class FramesAccessor:
         the variable ``epoch``, or else a coordinate ``time``. A point with a NaN comes out as NaN.
         A chunked dataset stays lazy, and keeps each point's own covariance only.
         """
+        from frames.formats.dataset_transform import transform_dataset
+        from frames.terrestrial.planning import Request
+
         return transform_dataset(self._dataset, Request(source=source, target=target, **options))[0]
+
+
+def register() -> None:
+    """Register the accessor now if xarray is loaded, and otherwise as soon as it is."""
+    if "xarray" in sys.modules:
+        _attach(sys.modules["xarray"])
+    else:
+        sys.meta_path.insert(0, _Watcher())
+
+
+def _attach(xarray: Any) -> None:
+    if hasattr(xarray, "Dataset") and not hasattr(xarray.Dataset, "frames"):
+        xarray.register_dataset_accessor("frames")(FramesAccessor)
+
+
+class _Watcher:
+    """A finder that leaves the finding to the others, and acts after xarray's own loader."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+        if name != "xarray":
+            return None
+        others = (finder for finder in sys.meta_path if not isinstance(finder, _Watcher))
+        found = (finder.find_spec(name, path, target) for finder in others)
+        spec = next(filter(None, found), None)
+        if spec is not None and spec.loader is not None:
+            spec.loader = _Loader(spec.loader)  # type: ignore[assignment]
+        return spec
+
+
+class _Loader:
+    def __init__(self, loader: Any) -> None:
+        self._loader = loader
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._loader, name)
+
+    def exec_module(self, module: Any) -> None:
+        module.__loader__ = module.__spec__.loader = self._loader
+        self._loader.exec_module(module)
+        _attach(module)
