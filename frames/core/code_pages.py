@@ -22,6 +22,8 @@ def likely_code_page(data: bytes) -> str:
     """The code page in which the words of ``data`` look most like words."""
     words = [match[0][:200] for match in islice(_WORD.finditer(data), 2000)]
     sample = b" ".join(dict.fromkeys(words))
+    if _looks_japanese(sample.decode("cp932", "replace")):
+        return "cp932"
     for page, letters in _LATIN.items():
         if _looks_latin(sample.decode(page, "replace"), letters):
             return page
@@ -29,8 +31,6 @@ def likely_code_page(data: bytes) -> str:
         return "cp1252"
     if _looks_cyrillic(sample.decode("cp1251", "replace")):
         return "cp1251"
-    if _looks_japanese(sample.decode("cp932", "replace")):
-        return "cp932"
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=[*_EAST_ASIAN, *_OTHERS, *_LATIN]).best()

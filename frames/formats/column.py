@@ -12,12 +12,12 @@ from frames.core.angles import parse_dms, parse_packed
 from frames.core.arrays import Floats, Indices, Mask
 from frames.core.errors import InputError
 from frames.core.units import DEGREE, UNITS
-from frames.formats.cells import Cells
+from frames.formats.cells import Cells, Exact
 from frames.formats.numbers import NumberStyle, is_number, parse_number, split_unit
 from frames.formats.titles import Title
 from frames.formats.unit_names import length_size, unit_name
 
-NO_ANGLE_UNIT = "give --angles gon, deg or packed (DDD.MMSS)"
+_NO_ANGLE_UNIT = "give --angles gon, deg or packed (DDD.MMSS)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,16 +107,12 @@ def parse_angle(text: str, style: NumberStyle, unit: str | None, hemispheres: st
         text, unit = number, found[1]
     if unit == "grad":
         raise InputError("grad is a gon in English and a degree in German; write gon or deg")
-    if is_number(text) and " " not in text:
-        if unit is None:
-            raise InputError(f"the angle {text} has no unit; {NO_ANGLE_UNIT}")
-        if unit == "packed":
-            return parse_packed(text)
-        return parse_number(text, style) * (UNITS["angle"][unit] / DEGREE)
-    if is_number(text.strip("NSEWLnsewl ")) and unit not in (None, "deg"):
-        # A hemisphere letter alone does not make a number degrees.
+    bare = text if isinstance(text, Exact) else text.strip("NSEWLnsewl ")
+    if is_number(bare) and " " not in bare:
+        if unit in (None, "dms"):
+            raise InputError(f"the angle {text} has no unit; {_NO_ANGLE_UNIT}")
         if unit == "packed":
             return parse_packed(text, hemispheres=hemispheres)
-        sign = math.copysign(1.0, parse_dms(text, hemispheres=hemispheres))
-        return sign * parse_angle(text.strip("NSEWLnsewl "), style, unit)
+        sign = 1.0 if bare == text else math.copysign(1, parse_dms(text, hemispheres=hemispheres))
+        return sign * parse_number(bare, style) * (UNITS["angle"][str(unit)] / DEGREE)
     return parse_dms(text, hemispheres=hemispheres)

@@ -139,7 +139,7 @@ def _labels(table: Table, key: str) -> tuple[Indices, list[str]]:
 
 def _angle_unit(table: Table, column: Column) -> str | None:
     unit = column.title.units.get("angle")
-    return unit if unit not in (None, "grad") else table.options.angles or unit
+    return unit if unit not in (None, "grad", "dms") else table.options.angles or unit
 
 
 def _radians(table: Table, column: Column) -> Floats:
@@ -174,7 +174,7 @@ def _angle_sigmas(table: Table, column: Column) -> Floats:
 
     def degrees(text: str) -> float:
         if is_number(text) and (
-            unit in (None, "packed") or parse_number(text, column.style) >= _DOUBTFUL_SIGMA
+            unit in (None, "packed", "dms") or parse_number(text, column.style) >= _DOUBTFUL_SIGMA
         ):
             raise InputError(
                 f"the sigma {text} of an angle needs its unit; write it as {text}cc, {text}mgon, "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,7 @@ from frames.core.epochs import EARLIEST, LATEST
 from frames.core.errors import InputError, listing, warn
 from frames.core.files import PathLike
 from frames.core.points import FORMS, Origin, Points
+from frames.formats.cells import Cells
 from frames.formats.dates import date_order, parse_epoch
 from frames.formats.numbers import is_number
 from frames.formats.point_precision import with_precision
@@ -23,6 +25,8 @@ from frames.formats.unit_names import fold
 from frames.formats.vocabulary import POINTS
 
 _SPREADSHEET_ERRORS = frozenset({"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!"})
+# Oeste or Ost, where the title of the longitudes shows the language.
+_MEANING_OF_O = {"longitud": "W", "lange": "E", "laenge": "E", "langengrad": "E"}
 _PLANE_FORMS = ("cartesian", "grid", "geographic")
 _TOTALS = (
     "total totals sum summe gesamt suma somme soma mean average mittel mittelwert media moyenne"
@@ -54,6 +58,7 @@ class _PointReader:
         for key in _unused_coordinates(table, keys):
             others[f"{table.columns[key].title.text}_original"] = table.columns[key].cells
         names = self._names(table, others)
+        _tell_spare_numbers(table, keys)
         coordinates = _coordinates(table, keys)
         unknown = np.isnan(coordinates)
         points = Points(
@@ -153,6 +158,22 @@ def _unused_coordinates(table: Table, keys: list[str]) -> list[str]:
     return [key for key in table.columns if key in POINTS.essential - {"name", *keys}]
 
 
+def _tell_spare_numbers(table: Table, keys: list[str]) -> None:
+    """Warn if unknown columns hold just the measurements that would complete the coordinates."""
+    first = np.arange(min(len(table), 20))
+    spare = [title for title, cells in table.others.items() if _measured(cells.take(first).texts())]
+    if 0 < 3 - len(keys) <= len(spare):
+        used = listing(table.columns[key].title.text for key in keys)
+        table.warn(
+            f"the coordinates are {used} alone, and {listing(spare, 4)} only passes through; "
+            f'to use it, rename it, as in --columns "{spare[0]}={"h" if len(keys) == 2 else "x"}"'
+        )
+
+
+def _measured(texts: Sequence[str]) -> bool:
+    return any(is_number(text) and not text.lstrip("+-").isdigit() for text in texts)
+
+
 def _coordinates(table: Table, keys: list[str]) -> Floats:
     table.require_length_titles([key for key in keys if key not in ("lon", "lat")])
     values = [
@@ -166,8 +187,15 @@ def _degrees(table: Table, key: str) -> Floats:
     column = table.columns[key]
     if "length" in column.title.units:
         raise column.fault(None, "expected an angle; for metres, name the columns east and north")
-    unit = column.title.units.get("angle", "packed" if table.options.angles == "packed" else "deg")
-    values = column.degrees(unit, hemispheres="NS" if key == "lat" else "EW")
+    unit, option = column.title.units.get("angle"), table.options.angles
+    if unit in (None, "dms") and option in ("packed", "deg"):
+        unit = option
+    if letter := _MEANING_OF_O.get(column.title.word):
+        texts = [
+            re.sub("^O|O$", letter, text) if "O" in text else text for text in column.cells.texts()
+        ]
+        column = replace(column, cells=Cells(texts))
+    values = column.degrees(unit or "deg", hemispheres="NS" if key == "lat" else "EW")
     limit = 90 if key == "lat" else 360
     column.refuse(np.abs(values) > limit, f"the angle is beyond {limit} degrees; check the columns")
     return values
@@ -177,8 +205,7 @@ def _likely_names(table: Table) -> str | None:
     """The first unknown column whose cells can be names, when no title says which they are."""
     for title, cells in list(table.others.items())[:1]:
         texts = cells.texts()
-        measured = any(is_number(text) and not text.isdigit() for text in texts[:100])
-        if all(texts) and len(set(texts)) == len(texts) and not measured:
+        if all(texts) and len(set(texts)) == len(texts) and not _measured(texts[:100]):
             table.warn(f"no column is titled name, so the names are taken from {title!r}")
             return title
     if table.options.columns is None:

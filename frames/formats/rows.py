@@ -14,7 +14,14 @@ from frames.core.errors import InputError, counted, listing, warn
 from frames.formats.cells import Cells, tidy
 from frames.formats.header import Layout
 from frames.formats.numbers import is_number
-from frames.formats.splitting import COMMENT, is_blank, split_aligned, split_line, split_wide
+from frames.formats.splitting import (
+    COMMENT,
+    is_blank,
+    join_angles,
+    split_aligned,
+    split_line,
+    split_wide,
+)
 from frames.formats.vocabulary import Vocabulary
 
 # Text longer than this is worth the import of Arrow.
@@ -42,6 +49,7 @@ class RowSplitter:
         self._least = max(needed, default=1)
         self._ends_in_number = keys[-1] is not None and keys[-1] not in vocabulary.texts
         self._starts_with_name = keys[0] in ("name", "from", "to")
+        self._angles = [key in ("lat", "lon", "value", "zenith") for key in keys]
         self._ends_in_remark = keys[-1] is None
         self._header = None if layout.header is None else layout.header.text.strip()
         # The next block's first line, and the start of a quoted cell that the last one cut.
@@ -80,8 +88,7 @@ class RowSplitter:
         width, delimiter = self._width, self._layout.delimiter
         while len(cells) > width and not tidy(cells[-1]):
             cells.pop()
-        if len(cells) > width and self._ends_in_remark and self._layout.header is None:
-            # The description of a PNEZD file runs to the end of the line.
+        if len(cells) > width and self._has_open_end(cells):
             return [*cells[: width - 1], delimiter.join(cells[width - 1 :])]
         if self._least <= len(cells) <= width:
             return cells + [""] * (width - len(cells))
@@ -97,6 +104,12 @@ class RowSplitter:
             f"{self._path}, line {line}: {counted(len(cells), 'cell')} for "
             f"{counted(width, 'column')}; {remedy}"
         )
+
+    def _has_open_end(self, cells: list[str]) -> bool:
+        """Whether the spare cells are a description that runs to the end of a headerless line."""
+        rest = [tidy(cell) for cell in cells[self._width - 1 :]]
+        # Numbers there are more likely the halves of numbers that a decimal comma has split.
+        return self._ends_in_remark and self._layout.header is None and not is_number(rest[0])
 
     def _content(self, line: str, number: int, hidden: list[int]) -> str | None:
         """A line without its comment, or None if it holds no row."""
@@ -198,6 +211,9 @@ class RowSplitter:
     def _spaced_row(self, line: str, cells: list[str], number: int) -> list[str]:
         if len(cells) == self._width:
             return cells
+        joined = join_angles(cells, self._angles)
+        if len(joined) == self._width:
+            return joined
         wide = split_wide(line)
         if len(wide) == self._width or (self._ends_in_remark and len(wide) == self._width - 1 > 1):
             return wide

@@ -16,6 +16,8 @@ COMMENT = re.compile(r"[ \t]*(?:#+(?!N/A|[A-Z/0]+[!?])|//+|%+ )")
 _DECORATION = re.compile(r"[-=_|:+*~ \t]{3,}|```\w*")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
+_THREE_PARTS = r"""[-+−]?\d{1,3}[°º]? \d\d?['′]? \d\d?(?:[.,]\d*)?["″]?"""
+_SPACED_ANGLE = re.compile(rf"(?:[NSEW] ?{_THREE_PARTS}|{_THREE_PARTS}(?: ?[NSEW])?)(?!\S)")
 _LONGEST_ALIGNED = 1000
 
 
@@ -39,6 +41,18 @@ def split_line(line: str, delimiter: str) -> list[str]:
 def split_wide(line: str) -> list[str]:
     """The cells of a line in which one space is part of a cell, and two part the cells."""
     return _WIDE_GAP.split(line.strip())
+
+
+def join_angles(words: Sequence[str], angles: Sequence[bool]) -> list[str]:
+    """Words as cells, where a marked column may hold an angle such as ``-0 44 34.8``."""
+    cells, position = [], 0
+    for angle in angles:
+        match = _SPACED_ANGLE.match(" ".join(words[position : position + 4])) if angle else None
+        count = match[0].count(" ") + 1 if match else 1
+        if position < len(words):
+            cells.append(" ".join(words[position : position + count]))
+        position += count
+    return [*cells, *words[position:]]
 
 
 def split_aligned(

@@ -20,11 +20,13 @@ _SPELLINGS = {
         "ussurveyft feetus footus",
     },
     "angle": {
-        "deg": "degree degrees degs dd decdeg decimaldegrees grados graus degres altgrad dms gms "
+        "deg": "degree degrees degs dd decdeg decimaldegrees grados graus degres altgrad "
         "degreesnorth degreeseast degn dege",
         "gon": "gons grads gradians neugrad",
         # Grad is a degree in German and a gon in English.
         "grad": "",
+        # This leaves a bare number open: it may be packed, or decimal after all.
+        "dms": "gms",
         "packed": "ddmmss dddmmss ddmmsss dddmmsss ddmmssss dddmmssss dddmmsssss dmmss hp",
         "arcmin": "",
         "arcsec": "sec secs seconds arcseconds segundos sekunden secondes",
@@ -42,7 +44,7 @@ _UNITS = {
     for name, spellings in units.items()
     for spelling in (name, *spellings.split())
 }
-_SIGNS = {"°": "deg", "º": "deg", "°n": "deg", "°e": "deg", "°'\"": "deg", "°′″": "deg"}
+_SIGNS = {"°": "deg", "º": "deg", "°n": "deg", "°e": "deg", "°'\"": "dms", "°′″": "dms"}
 _SIGNS |= {'"': "arcsec", "″": "arcsec", "''": "arcsec"}
 _PER_YEAR = re.compile(
     r"(?: ?/ ?|[ _]per[ _]|[ _])(?:yr|year|y|a|an|ano|año|jahr)$|[ .·*](?:yr|a)\^?(?:-1|⁻¹)$"
@@ -65,7 +67,7 @@ def unit_name(text: str) -> tuple[str, str] | None:
     if re.search(r"[/\d]", text):
         return None
     if re.fullmatch(r"d+[ :-]m+[ :-]s[s.]*", text):
-        return "angle", "deg"
+        return "angle", "dms"
     return _UNITS.get(fold(text))
 
 

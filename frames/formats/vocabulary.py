@@ -56,10 +56,12 @@ _SIGMA = (
 )
 _VELOCITY = "vel velocity velocidad velocidade vitesse geschwindigkeit"
 _COORDINATES = {
-    **{axis: _joined(axis, _COORDINATE) for axis in "xyz"},
+    "x": f"abscisse abscisa abscissa {_joined('x', _COORDINATE)}",
+    "y": f"ordonnee ordenada {_joined('y', _COORDINATE)}",
+    "z": _joined("z", _COORDINATE),
     "east": f"{_AXES['e']} eastings {_joined('e east este est', _COORDINATE)}",
     "north": f"{_AXES['n']} northings {_joined('n north norte nord', _COORDINATE)}",
-    "h": f"{_AXES['u']} el ht hgt elevacion elevacao altitud level rl reducedlevel "
+    "h": f"{_AXES['u']} el ht hgt cote elevacion elevacao altitud level rl reducedlevel "
     + _joined(
         "h height ht hohe hoehe altura hauteur altitude",
         "ell ellip ellips ellipsoid ellipsoidal ellipsoidische ellipsoidale elipsoidal ortho "

@@ -90,6 +90,7 @@ def test_saved_variants_give_the_same_points(tmp_path, variant):
         ("name,x,y,x,y\nA,1,2,3,4\n", "--columns"),
         ("name,x,y,east,north\nA,1,2,3,4\n", "both x, y and east"),
         ("name,lat,lon,sx,sy\nA,1,2,3,4\n", "geocentric or local"),
+        ("name,lat (DMS),lon (DMS)\nA,40.30,-0.45\n", "no unit; give --angles"),
         ("name,lat,lon\nA,120,40\n", "line 2, column lat.*beyond 90"),
         ("name,lat,lon\nA,3 W,40 N\n", "expected E or W"),
         ("name,x,y,epoch\nA,1,2,01/02/2024\n", "--date-order"),
@@ -116,6 +117,7 @@ def test_faults_and_ambiguities_are_named(tmp_path, content, message):
         ("name\tx\ty\nA\t121,622\t-128,066\n", "--decimal point"),
         ("Units: feet\nname,x,y\nA,1,2\n", "mentions feet"),
         ("name,x (ft),y (ft)\nA,1000000,2\n", "us-ft"),
+        ("name,X1,Y1,Z\nA,1.5,2.5,3\n", "Z alone"),
         ("x,y\n1,2\n", "numbered"),
         ("name,x,y\nPeña,1,2\n".encode("cp1252"), "cp1252.*'Peña'"),
     ],
@@ -164,6 +166,10 @@ def test_feet(tmp_path):
         ("name,lat,lon\nA,40°30'00\"N,0°45′00″ W\n", {}),
         ("name;Latitud;Longitud\nA;40°30'00,0\";-0 45 00,0\n", {}),
         ("name  lat         lon\nA     40 30 00.0  -0 45 00.0\n", {}),
+        ("name lat lon\nA 40 30 00.0 N 0 45 00 W\n", {}),
+        ("name lat lon\nA N 40 30 00.0 W 0 45 00\n", {}),
+        ("name;Latitud;Longitud\nA;40°30'N;0°45'O\n", {}),
+        ("name,lat (DMS),lon (DMS)\nA,40.30,-0.45\n", {"angles": "packed"}),
         ("name,lat,lon\nA,40.30,-0.45\n", {"angles": "packed"}),
         ("name,lat,lon\nA,40.5,-0.75\n", {"angles": "gon"}),
         ("name,lat (DDD.MMSS),lon (DDD.MMSS)\nA,40.3N,0.45W\n", {}),
@@ -192,6 +198,11 @@ def test_headerless_files(tmp_path, content, columns):
 def test_a_faulty_first_row_is_not_taken_for_a_title(tmp_path):
     with pytest.raises(InputError, match="line 1"):
         frames.read(saved(tmp_path, "1,2O.5,10.5,3\n2,21,11,4\n"), columns="PNEZ")
+
+
+def test_decimal_commas_between_commas_do_not_hide_in_the_description(tmp_path):
+    with pytest.raises(InputError, match="8 cells"):
+        frames.read(saved(tmp_path, "1,5000,5,6000,5,100,5,pin\n"), columns="PNEZD")
 
 
 def test_a_header_outranks_listed_columns_but_can_be_renamed(tmp_path):

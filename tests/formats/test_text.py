@@ -13,8 +13,12 @@ PLAIN = "Peñón,Müller\nSão João,40°\nend\n"
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850"]
 
 
+def lzw(data):
+    return ncompress.compress(data)
+
+
 @pytest.mark.parametrize("encoding", ENCODINGS)
-@pytest.mark.parametrize("pack", [bytes, gzip.compress, ncompress.compress])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, lzw])
 def test_every_encoding_and_compression_gives_one_text(tmp_path, encoding, pack):
     assert read_text(saved(tmp_path, pack(WORDS.encode(encoding)))) == PLAIN
 
@@ -47,7 +51,7 @@ def test_a_stray_byte_in_utf8(tmp_path):
     assert read_text(saved(tmp_path, "Müller ".encode() + b"Pe\xf1a")) == "Müller Peña"
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, ncompress.compress])
+@pytest.mark.parametrize("pack", [gzip.compress, lzw])
 def test_a_bomb_is_refused_but_its_head_is_read(tmp_path, pack, monkeypatch):
     monkeypatch.setattr(text, "EXPANSION_FLOOR", 2**20)
     path = saved(tmp_path, pack(b"a" * 2**22))
