@@ -1,5 +1,0 @@
-"""Registering the accessor."""
-
-from frames.accessor import register
-
-__all__ = ["register"]
