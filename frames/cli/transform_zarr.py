@@ -6,11 +6,11 @@ import argparse
 from itertools import count
 from typing import Any
 
-from frames.formats.dataset_transform import transform_dataset
 from frames.core.cluster import connect, require
 from frames.core.errors import InputError
 from frames.core.progress import progress
 from frames.formats.dataset import has_full_covariance
+from frames.formats.dataset_transform import transform_dataset
 from frames.formats.netcdf import understood
 from frames.formats.zarr_store import open_store, save_store, whole_store
 from frames.terrestrial.planning import Request

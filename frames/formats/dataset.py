@@ -48,7 +48,7 @@ class Layout:
     def variables(self) -> tuple[str, ...]:
         return (*self.names.coordinates, *self.velocities, *self.sigmas, *self.correlations)
 
-    def points(self, columns: Mapping[str, Floats], names: Any = None, **more: Any) -> Points:
+    def points(self, columns: Mapping[str, Floats], names: Any = None, /, **more: Any) -> Points:
         """Points from flat arrays of the `variables`, in metres and degrees."""
 
         def stacked(keys: tuple[str, ...]) -> Floats:

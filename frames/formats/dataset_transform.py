@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import xarray
 from frames.core.arrays import Floats
 from frames.core.columns import column_names, column_unit, numeric_columns
 from frames.core.epochs import decimal_years
-from frames.core.errors import FramesWarning, InputError, suggestion, warn
+from frames.core.errors import FramesWarning, InputError, warn
 from frames.core.points import Points
 from frames.formats import dataset as storage
 from frames.formats.dataset import Layout

@@ -48,7 +48,7 @@ def understood(path: PathLike, kind: str) -> Iterator[None]:
         raise
     except Exception as error:  # HDF5, Zarr and their codecs raise nearly every kind.
         raise InputError(
-            f"{path} cannot be read as {kind} ({_first_line(error)}); it may be damaged or cut short"
+            f"{path} cannot be read as {kind} ({_first_line(error)}); it may be damaged"
         ) from None
 
 

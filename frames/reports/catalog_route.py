@@ -10,7 +10,7 @@ from frames.reports.helmert import convention_text, parameter_table, proj_text, 
 from frames.terrestrial.entries import Link, Step
 from frames.terrestrial.route import Route
 
-NOT_INCLUDED = "no sigmas are published, so the uncertainty of this step is not included"
+NOT_INCLUDED = "not included: the catalog has no published sigmas for this step"
 
 
 def describe(route: Route) -> Document:

@@ -38,7 +38,10 @@ def describe(result: Transformed) -> Document:
     sections.append(common.points_table(points, title))
     figures = []
     if len(points):
-        motion = {"vectors": points.velocities, "vector_label": "velocity, in one year"}
+        motion: dict[str, Any] = {
+            "vectors": points.velocities,
+            "vector_label": "velocity, in one year",
+        }
         figures.append(common.points_figure(points, "Transformed points", **motion))
     return Document("Transformation", _verdict(result), None, sections, figures)
 

@@ -115,9 +115,8 @@ def read_catalog(path: PathLike, *, own: bool = True) -> Contents:
         with located(f"{path}, [[{kind}]] {number}: "):
             _check_keys(table, _KEYS[kind])
             if kind == "link":
-                entry = LinkEntry(
-                    *_required(table, "source", "target"), partial(_link, table, folder)
-                )
+                source, target = _required(table, "source", "target")
+                entry = LinkEntry(source, target, partial(_link, table, folder))
                 contents.links.append(settled(entry.load()) if own else entry)
             elif kind == "plate_model":
                 contents.plate_models.append(_plate_model(table))
@@ -169,6 +168,8 @@ def _check_keys(table: Mapping[str, Any], kinds: Mapping[str, Any]) -> None:
             raise InputError(f"unknown key {key!r}{suggestion(key, kinds)}")
         if not isinstance(value, kinds[key]) or isinstance(value, bool) != (kinds[key] is bool):
             raise InputError(f"{key} cannot be {repr(value)[:60]}")
+        if isinstance(value, int) and abs(value) > 10**9:
+            raise InputError(f"{key} is too large")
 
 
 def _required(table: Mapping[str, Any], *keys: str) -> list[Any]:
@@ -200,7 +201,7 @@ def _units(table: Mapping[str, Any], *kinds: Kind) -> dict[Kind, float]:
 
 def _reference(kind: str, table: dict[str, Any], folder: Path, own: bool) -> System | Frame:
     _required(table, "name")
-    shared = {
+    shared: dict[str, Any] = {
         key: table[key] for key in ("name", "title", "citation", "epsg_datum") if key in table
     }
     shared["aliases"] = _items(table.get("aliases", []), "aliases", str, "names")
@@ -265,7 +266,8 @@ def _helmert(table: dict[str, Any], folder: Path, listed: Link | None) -> Helmer
     options: dict[str, Any] = {
         key: getattr(given, key) for key in ("convention", "exact", "epoch", "pivot")
     }
-    return Helmert(**options | given.parameters, sigmas=sigmas)
+    options |= given.parameters
+    return Helmert(**options, sigmas=sigmas)
 
 
 def _refuse(table: Mapping[str, Any], keys: list[str], other: str) -> None:

@@ -60,7 +60,7 @@ def link(code: int) -> Link:
         raise InputError(
             f"EPSG:{code} is not an operation in pyproj's database; check it, or upgrade pyproj"
         ) from None
-    given = {parameter.code: parameter for parameter in operation.params}
+    given: dict[str, Any] = {parameter.code: parameter for parameter in operation.params}
     if "8605" not in given or set(given) - {
         *_VALUES,
         *_RATES,

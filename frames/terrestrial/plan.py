@@ -134,8 +134,8 @@ class Plan:
             given.coordinates, given.epochs, terms, (source, inner), limits
         )
         if faults:
-            points._require_known("a transformation")
-            Points(points._names, points.coordinates, form=points.form)
+            if points._origin is None:  # An array, which only now gets the checks of `Points`.
+                Points(points._names, points.coordinates, form=points.form)
             return None
         self._count_places(given, source, counts, findings, self.strict)
         result = given._evolve(coordinates=coordinates, form=inner.form)

@@ -16,6 +16,7 @@ from frames.core.errors import InputError
 from frames.core.points import Points
 from frames.helmert.transformation import Helmert
 from frames.terrestrial import ends, epsg
+from frames.terrestrial.areas import Area
 from frames.terrestrial.catalog import Catalog, as_catalog
 from frames.terrestrial.ends import End
 from frames.terrestrial.entries import System
@@ -286,7 +287,7 @@ def _about_origin(plan: Plan, points: Points, origin: Any) -> Plan:
 
 
 def _bounds(plan: Plan) -> tuple[Bounds, ...]:
-    found = {}
+    found: dict[tuple[Area, float], str] = {}
     for step in plan.steps:
         if step.link.area is not None and not step.link.area.worldwide:
             doubt = f"outside the area of use of {step} ({step.link.area})"
@@ -295,13 +296,15 @@ def _bounds(plan: Plan) -> tuple[Bounds, ...]:
         if isinstance(side.chart, Projected) and (area := epsg.area_of(side.chart.system)):
             doubt = f"far outside the area of use of {side.chart.system.name} ({area})"
             found.setdefault((area, _GRID_MARGIN), f"{doubt}: check the zone, units and axes")
-    return tuple(Bounds(*key, doubt) for key, doubt in found.items())
+    return tuple(Bounds(area, margin, doubt) for (area, margin), doubt in found.items())
 
 
 def _omitted(plan: Plan, points: Points) -> tuple[str, ...]:
     """Each thing whose uncertainty the result leaves out, with the reason."""
     exact_velocities = points.covariance is None or points.covariance.width == points.dimension
-    omitted = [f"{step} (no sigmas are published)" for step in without_sigmas(plan.steps)]
+    omitted = [
+        f"{step} (no published sigmas in the catalog)" for step in without_sigmas(plan.steps)
+    ]
     if not plan.steps and plan.helmert is not None and plan.helmert.covariance is None:
         omitted.append("the transformation (it has no sigmas)")
     if plan.to_epoch is not None and plan.plate is not None:

@@ -87,9 +87,15 @@ def plate_motion(
         for each in models
         if code in each.plates
     ]
-    steps, chosen = min(routes, key=lambda route: len(route[0]))
+    steps, chosen = min(routes, key=lambda route: _distance(route[0]))
     if with_bias and chosen.origin_rate_bias is None:
         raise InputError(f"{chosen.name} has no origin rate bias; leave out --origin-rate-bias")
     if any(step.link.crs for step in steps):
         raise InputError(f"{frame.name} is tied to a grid; transform first, then use --plate")
     return PlateMotion(chosen, code, with_bias, steps, composed(steps))
+
+
+def _distance(steps: Steps) -> tuple[int, bool]:
+    """How far a frame is from a model's: the number of steps, then whether the origin moves."""
+    shifts = (step.link.helmert.parameters.get(f"t{axis}") for step in steps for axis in "xyz")
+    return len(steps), any(shifts)

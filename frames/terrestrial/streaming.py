@@ -38,7 +38,7 @@ class Stream:
         with progress("transforming") as show:
             for result, findings in self._results(chain([self._first], rest)):
                 if self._count == 0:
-                    self._sample = result.select(slice(_SHOWN))
+                    self._sample = result.select(range(min(_SHOWN, len(result))))
                 yield result
                 self._findings.merge(findings)
                 self._count += len(result)

@@ -58,6 +58,7 @@ def at_epochs(points: Points, epochs: Floats | None, plate: PlateMotion | None) 
             "give --epoch, or an epoch column"
         )
     years = one_or_each(epochs, len(points), "to_epoch")
+    moving = np.abs(years - points.epochs).max(initial=0.0) > SAME_EPOCH
     if has_segments(points) and len(points):
         if np.ptp(years) > 0:
             raise InputError(f"{points._where()}a station catalog goes to one epoch; give one")
@@ -69,7 +70,7 @@ def at_epochs(points: Points, epochs: Floats | None, plate: PlateMotion | None) 
         points = _on_plate(points, plate)
     if points.velocities is not None:
         return motion.moved(points, years)
-    if np.abs(years - points.epochs).max(initial=0.0) > SAME_EPOCH:
+    if moving:
         raise InputError(
             f"{points._where()}a change of epoch needs velocities; add the columns vx, vy, vz "
             "(or ve, vn, vu) in m/yr, or name the tectonic plate, as --plate EURA"
