@@ -20,7 +20,7 @@ from frames.formats.sinex_blocks import Block, number
 KINDS = ("COVA", "CORR", "INFO")
 # A line is two indices of 6 columns, then up to three numbers of 22.
 _INDICES, _FIELD = 12, 22
-_LINES_AT_ONCE = 4096
+_LINES_AT_ONCE = 8192
 _EACH_BYTE = 0x0101010101010101
 _ZEROS = ord("0") * _EACH_BYTE
 _LONGEST_PADDING = 80
