@@ -152,7 +152,10 @@ class Candidates:
         """The best ``count`` candidates, and whether every set was tried."""
         total, dimension, _ = self.basis.shape
         if not isinstance(count, int | np.integer) or not 1 <= count <= total:
-            raise InputError(f"cannot choose {count} of {counted(total, 'candidate')}")
+            raise InputError(
+                f"cannot choose {count} of {counted(total, 'candidate')}; "
+                "a candidate is an adjusted point whose coordinates were given"
+            )
         if math.comb(total, count) * (count * dimension) ** 2 <= _EXHAUSTIVE:
             sets = np.array(list(combinations(range(total), count)))
             return sets[np.argmin(self.costs(sets, optimal))], True

@@ -53,9 +53,8 @@ def with_instrument(network: Network, instrument: str | Mapping[str, Any] | None
         sigmas[rows], proportional[rows] = parts
         used |= bool(rows.any())
     if not used:
-        raise InputError(
-            f"the instrument has {', '.join(instrument)}, and the plan has no observation of that kind"
-        )
+        kinds = ", ".join(instrument)
+        raise InputError(f"the instrument has {kinds}; the plan has no observation of that kind")
     changed = observations.changed(sigmas=sigmas, proportional=proportional)
     return network._evolve(_observations=changed)
 

@@ -68,6 +68,8 @@ class WeightProblem:
 def direct_weights(problem: WeightProblem, criterion: Floats) -> Floats:
     """``p = (k ⊙ k)+ vec(Qx)`` with ``k = Qx A'``. Weights may be negative."""
     normal, right, scale = _khatri_rao_equations(problem, criterion)
+    if (solution := _regular_solution(normal, right)) is not None:
+        return problem.shares @ (scale * solution)
     values, vectors = linalg.eigh(normal, overwrite_a=True, check_finite=False)
     # Observations that say the same, such as a line from both ends, share their weight equally.
     kept = values > len(values) * np.finfo(float).eps * values[-1]
@@ -78,7 +80,9 @@ def direct_weights(problem: WeightProblem, criterion: Floats) -> Floats:
 def nonnegative_weights(problem: WeightProblem, criterion: Floats) -> Floats:
     """The least-squares solution of the same equations among weights that are not negative."""
     normal, right, scale = _khatri_rao_equations(problem, criterion)
-    solution = _minimise(lambda x: (normal @ x - right, normal.copy()), np.ones(len(right)))
+    solution = _regular_solution(normal, right)
+    if solution is None or solution.min() < _ZERO:
+        solution = _minimise(lambda x: (normal @ x - right, normal.copy()), np.ones(len(right)))
     return problem.shares @ (scale * solution)
 
 
@@ -112,6 +116,14 @@ def _khatri_rao_equations(problem: WeightProblem, criterion: Floats) -> tuple[Fl
     normal *= scale[:, None]
     size = (scale * right).max()
     return normal, scale * right / size, scale * size
+
+
+def _regular_solution(normal: Floats, right: Floats) -> Floats | None:
+    """The solution by Cholesky, or None if the matrix is nearly singular."""
+    factor, failed = linalg.lapack.dpotrf(normal)
+    if failed or linalg.lapack.dpocon(factor, np.linalg.norm(normal, 1))[0] < 1e-12:
+        return None
+    return linalg.cho_solve((factor, False), right, check_finite=False)
 
 
 def _minimise(derivatives: Derivatives, start: Floats) -> Floats:

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from frames.core.arrays import Mask, read_only
 from frames.core.errors import counted, listing, warn
-from frames.core.points import as_points
+from frames.core.points import Points, as_points
 from frames.core.result import Statistics
 from frames.helmert.start import ClosedForm
+from frames.helmert.transformation import Helmert
 from frames.leastsquares.statistics import CONFIDENCE, check_probability, critical_square, p_value
 from frames.realisation.compare_congruence import Congruence, Form, block_squares
 from frames.realisation.compare_datum import EpochPair, require_points, transformed
@@ -83,7 +85,7 @@ def compare(
         ratios=read_only(ratios),
         verdicts=tuple(verdicts if settled else [UNDECIDED] * len(members)),
         statistics=_statistics(search, groups[0] if settled else None, confidence),
-        transformation=transformation,
+        transformation=_in_own_axes(transformation, *inputs),
         redundancy=read_only(search.congruence.redundancy),
         unmatched=epochs.unmatched,
         warnings=(*epochs.warnings, *map(warn, _reservations(pair, search, groups))),
@@ -93,6 +95,11 @@ def compare(
         _inputs=inputs,
         _variance_note=epochs.variance_note,
     )
+
+
+def _in_own_axes(transformation: Helmert, first: Points, second: Points) -> Helmert:
+    state = replace(transformation._state, source_axes=second.axes, target_axes=first.axes)
+    return Helmert._of(state)
 
 
 def _stable_groups(pair: EpochPair, candidates: Mask, alpha: float) -> tuple[Search, list[Form]]:
@@ -162,8 +169,23 @@ def _reservations(pair: EpochPair, search: Search, groups: list[Form]) -> Iterat
             f"another group is about as stable ({names}), so it is not certain which points "
             "moved; name those on firm ground with --candidates"
         )
+    if count < total and any(map(_lost_correlations, (pair.epochs.first, pair.epochs.second))):
+        yield (
+            "a table holds no correlations between points, so if it comes from an adjustment, "
+            "false alarms are more frequent than stated; save epochs as .nc to keep them"
+        )
     if count < 0.8 * total and pair.common.dimension > 1:
         yield from _shape_hints(pair, search)
+
+
+def _lost_correlations(points: Points) -> bool:
+    """Whether these are a file's plane points with ellipses but nothing between them."""
+    covariance = points.covariance
+    if points._origin is None or covariance is None or not covariance.independent:
+        return False
+    return (
+        points.dimension > 1 and not points.geocentric and bool(covariance.blocks()[:, 0, 1].any())
+    )
 
 
 def _shape_hints(pair: EpochPair, search: Search) -> Iterator[str]:

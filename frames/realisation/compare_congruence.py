@@ -83,7 +83,9 @@ def _floor(variances: Floats) -> float:
     # Rounding leaves held coordinates a variance of its own, which must not count as typical.
     real = variances[variances > max(1e-12 * variances.max(), 1e-24)]
     if not len(real):
-        raise InputError("both epochs have sigmas of zero; give the real ones, or state a sigma")
+        raise InputError(
+            "both epochs have sigmas of zero; state them, or adjust with --sigma apriori"
+        )
     return _FLOOR * float(np.median(real))
 
 

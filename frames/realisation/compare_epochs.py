@@ -21,6 +21,8 @@ from frames.leastsquares.statistics import p_value
 _ORDINALS = ("first", "second")
 # Up to this many coordinates, a covariance is examined for a scale that the datum has set.
 _EXAMINED = 3000
+# A smaller variance factor is the rounding of computed observations, and estimates nothing.
+_ERRORLESS = 1e-6
 # By dimension. In space the vertical may or may not fix the tilt.
 _DEFECTS_WITH_SCALE = {2: (4,), 3: (5, 7)}
 
@@ -142,6 +144,9 @@ def _variance_factors(
     (ours, our_dof), (theirs, their_dof) = estimates
     dof = our_dof + their_dof
     pooled = (ours * our_dof + theirs * their_dof) / dof
+    if pooled < _ERRORLESS:
+        note = "the stated sigmas, since the observations fit without error (chi-square tests)"
+        return (1 / ours, 1 / theirs), None, note
     chance = float(p_value(our_dof * ours / theirs, our_dof, their_dof))
     if min(chance, 1 - chance) < 0.001:
         message = (

@@ -151,7 +151,10 @@ def verdict(
     outliers = f"No {noun} is flagged as an outlier."
     if flagged:
         outliers = f"{counted(flagged, noun)} {'is' if flagged == 1 else 'are'} flagged: check "
-        outliers += "it." if flagged == 1 else "them."
+        outliers += "it" if flagged == 1 else "them"
+        alpha = statistics.get("outlier_test", {}).get("alpha", 0.0)
+        chance = alpha * statistics["observations"] if noun == "observation" else 0.0
+        outliers += f" (chance alone flags about {chance:,.0f})." if chance >= 1 else "."
     if test is None:
         unstated = f"No sigmas were stated, so there is no global test (sigma0 {sigma0:.3g})."
         return f"{unstated} {outliers}", False if flagged else None
@@ -214,7 +217,8 @@ def _height_bars(
     if vectors is not None:
         return Bars(title, points.names, np.ravel(vectors) / MM, "mm", errors, flagged)
     if errors is not None:
-        return Bars(f"{title}: uncertainty", points.names, errors, "mm", None, flagged)
+        kind = "standard deviation" if scale == 1 else "half the confidence interval"
+        return Bars(f"{title}: {kind}", points.names, errors, "mm", None, flagged)
     return Bars(title, points.names, points.coordinates[:, 0], "m", None, flagged)
 
 

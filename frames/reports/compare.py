@@ -27,7 +27,7 @@ def describe(result: Comparison) -> Document:
         note = f"About ({pivot}) m; {convention_text(result.transformation)}."
         title = "From the second epoch's datum to the first's"
         sections.append(parameter_table(result.transformation, title, note=note))
-    sections.append(common.points_table(result.points, "Second epoch in that datum"))
+    sections.append(common.points_table(result.points, "Second epoch, in the common datum"))
     return Document("Comparison of two epochs", *_verdict(result), sections, [_plan(result)])
 
 
@@ -145,14 +145,14 @@ def _displacements(result: Comparison) -> Table:
     if points.dimension > 1:
         columns += common.millimetre_columns(["length"], np.linalg.norm(vectors, axis=1)[:, None])
         columns += common.ellipse_columns(error_ellipses(blocks, _scale(result)))
-        reach.append("a, b and bearing in plan")
+        reach.append("semi-axes a and b in plan")
     if points.dimension != 2:
         columns += common.millimetre_columns(["± up"], _height_limits(result, blocks)[:, None])
         reach.append("± up in height")
     columns += [Column("ratio", result.ratios, 2), Column("verdict", result.verdicts)]
     level = common.percent(result.statistics.global_test.confidence)
     note = (
-        f"The {level} confidence region reaches {', and '.join(reach)}. A displacement with a "
+        f"The {level} confidence region: {', and '.join(reach)}. A displacement with a "
         "ratio above 1 lies outside it, as a few stable ones do by chance."
     )
     return Table("Displacements", columns, np.array(result.verdicts) == MOVED, result.ratios, note)

@@ -162,7 +162,7 @@ def _figures(study: DatumStudy) -> list[Figure]:
     last = study._last
     marked = list(study.datums.values())[-1].influence > 0
     numbered = list(enumerate(study.datums.values(), 1))
-    drawn = numbered[:1] + numbered[1:][1 - _MOST_DRAWN :]
+    drawn = numbered[: _MOST_DRAWN - 1] + numbered[_MOST_DRAWN - 1 :][-1:]
     if study.points.dimension == 1:
         return [common.points_figure(each.adjustment.points, f"Datum {n}") for n, each in drawn]
     plan = common.points_figure(

@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 
 from frames.core.arrays import Floats, Indices, Mask
 from frames.reports.document import Map
+from frames.reports.plots_names import draw_names
 from frames.reports.plots_style import BLUE, GREEN, GREY, INK, ORANGE, RED, label
 
 # Beyond these numbers a plan would be solid ink. What is left out is said under it.
@@ -55,19 +56,23 @@ def draw(axes: Any, plan: Map) -> None:
     """Draw the plan, its legend and its scales."""
     sheet = _sheet(plan)
     rows = _spread_rows(plan, sheet)
-    ellipse_reach, vector_reach = _reaches(plan, rows)
-    # The longest symbol takes this length on the plot.
-    room = sheet.size * min(0.11, 0.5 / math.sqrt(max(len(rows), 1)))
+    # A large symbol takes this share of the network's size.
+    share = min(0.09, 0.5 / math.sqrt(max(len(rows), 1)))
+    room, (ellipse_reach, vector_reach) = share * sheet.size, _reaches(plan, rows, share)
     legend = _draw_lines(axes, plan, sheet) + _draw_points(axes, plan, sheet)
-    centres, scales = sheet.positions[rows], []
+    centres, scales, ink = sheet.positions[rows], [], [_along(_line_ends(plan, sheet), 30)]
     if vector_reach:
         legend += _draw_vectors(axes, plan, sheet, rows, room / vector_reach)
         scales.append(("vectors", vector_reach, ORANGE))
-        if plan.ellipses_at_tips and plan.vectors is not None:
-            centres = centres + sheet.offsets(plan.vectors[rows, :2], room / vector_reach)
+        assert plan.vectors is not None
+        tips = centres + sheet.offsets(plan.vectors[rows, :2], room / vector_reach)
+        ink.append(_along(np.stack([centres, tips], axis=1), 20))
+        centres = tips if plan.ellipses_at_tips else centres
     if ellipse_reach:
         legend += _draw_ellipses(axes, plan, sheet, rows, centres, room / ellipse_reach)
         scales.append(("ellipses", ellipse_reach, BLUE))
+        outlines = sheet.offsets(_outlines(plan.ellipses[0][1][rows]), room / ellipse_reach)
+        ink.append((centres[:, None] + outlines).reshape(-1, 2))
     if plan.ellipses_at_tips and len(scales) == 2:
         scales = [("vectors and ellipses", vector_reach, INK)]
     if scales and len(rows) < sheet.placed.sum():
@@ -76,11 +81,13 @@ def draw(axes: Any, plan: Map) -> None:
         legend.append(_remark(f"{np.count_nonzero(~sheet.placed):,} without a position"))
     for artist in (*axes.collections, *axes.lines):
         artist.set_rasterized(len(sheet.placed) > _MOST_SHAPES)
-    _draw_names(axes, plan, sheet)
+    _draw_names(axes, plan, sheet, np.vstack(ink))
     _frame(axes, plan, sheet, room if scales else 0.0)
     _draw_scales(axes, scales, room * sheet.stretch)
     if len(legend) > 1:
-        axes.figure.legend(handles=legend, loc="outside lower center", ncols=min(len(legend), 4))
+        fits = sum(len(entry.get_label()) + 8 for entry in legend) < 115
+        columns = len(legend) if fits else 3
+        axes.figure.legend(handles=legend, loc="outside lower center", ncols=columns)
 
 
 def _sheet(plan: Map) -> _Sheet:
@@ -114,21 +121,25 @@ def _spread_rows(plan: Map, sheet: _Sheet) -> Indices:
     return np.union1d(rows[np.unique(cells, return_index=True)[1]], flagged)
 
 
-def _reaches(plan: Map, rows: Indices) -> tuple[float, float]:
+def _reaches(plan: Map, rows: Indices, share: float) -> tuple[float, float]:
     """The metres of ellipse and of vector that fill a symbol's room; 0 for nothing to draw."""
-    ellipses = max((_longest(shapes[rows, 0]) for _, shapes in plan.ellipses), default=0.0)
-    vectors = 0.0
+    reaches = (_reach(shapes[rows, 0], 0.12 / share) for _, shapes in plan.ellipses)
+    ellipses, vectors = max(reaches, default=0.0), 0.0
     if plan.vectors is not None:
-        flat = np.hypot(plan.vectors[rows, 0], plan.vectors[rows, 1])
-        vectors = max(_longest(flat), _longest(np.abs(plan.vectors[rows, 2:])))
+        parts = np.nan_to_num(np.abs(plan.vectors[rows]), posinf=0.0)
+        lengths = np.maximum(np.hypot(parts[:, 0], parts[:, 1]), parts[:, -1])
+        vectors = _reach(lengths / 1.5, 0.15 / share)
     if plan.ellipses_at_tips and vectors and ellipses:
-        return (max(vectors / 1.5, ellipses),) * 2
+        return (max(vectors, ellipses),) * 2
     return ellipses, vectors
 
 
-def _longest(lengths: Floats) -> float:
-    longest = float(lengths[np.isfinite(lengths)].max(initial=0.0))
-    return longest if longest > _NEGLIGIBLE else 0.0
+def _reach(lengths: Floats, overshoot: float) -> float:
+    """A length that most stay within, and that none exceeds more than ``overshoot`` times."""
+    lengths = lengths[np.isfinite(lengths) & (lengths > _NEGLIGIBLE)]
+    if not len(lengths):
+        return 0.0
+    return max(float(np.quantile(lengths, 0.9)), float(lengths.max()) / overshoot)
 
 
 def _remark(text: str) -> Any:
@@ -211,64 +222,53 @@ def _draw_ellipses(
         axes.add_collection(
             EllipseCollection(angles=angles, zorder=3, **form, **places, **style), False
         )
-        half_box = np.hypot(
-            major[:, None] * np.column_stack([np.sin(bearing), np.cos(bearing)]),
-            minor[:, None] * np.column_stack([np.cos(bearing), np.sin(bearing)]),
-        )
-        for sign in (-1, 1):
-            axes.update_datalim(centres[drawn] + sheet.offsets(sign * half_box, enlargement))
+        outlines = sheet.offsets(_outlines(shapes[rows][drawn]), enlargement)
+        axes.update_datalim((centres[drawn][:, None] + outlines).reshape(-1, 2))
         legend.append(Patch(label=label(name, 40), **style))
     return legend
 
 
-def _draw_names(axes: Any, plan: Map, sheet: _Sheet) -> None:
-    """Name the points, or in a large network the flagged ones, each on its clearest side."""
+def _outlines(ellipses: Floats) -> Floats:
+    """``(n, 32, 2)``: places round each ellipse, in metres from its centre."""
+    turns = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+    major, minor, bearing = ellipses.T[:, :, None]
+    places = (major * np.cos(turns) + 1j * minor * np.sin(turns)) * 1j * np.exp(-1j * bearing)
+    return np.stack([places.real, places.imag], axis=2)
+
+
+def _line_ends(plan: Map, sheet: _Sheet) -> Floats:
+    if plan.lines is None or len(sheet.placed) > _MOST_NAMES:
+        return np.zeros((0, 2, 2))
+    return sheet.positions[np.unique(np.sort(plan.lines, axis=1), axis=0)[:300]]
+
+
+def _along(ends: Floats, count: int) -> Floats:
+    """Places along ``(m, 2, 2)`` lines."""
+    shares = np.linspace(0, 1, count)[1:, None, None]
+    return (ends[:, 0] + shares * (ends[:, 1] - ends[:, 0])).reshape(-1, 2)
+
+
+def _draw_names(axes: Any, plan: Map, sheet: _Sheet, ink: Floats) -> None:
+    """Name the points, or in a large network the flagged ones."""
     rows = np.flatnonzero(sheet.placed)
     if len(rows) > _MOST_NAMES:
-        rows = np.flatnonzero(_mask(plan.flagged, sheet))[: _MOST_NAMES // 2]
-    # In typographic points, about.
-    paper = sheet.positions / (sheet.stretch, 1) / sheet.size * 50 * _WIDTH_INCHES
-    obstacles = [paper[rows], _line_samples(plan, paper)]
-    weights = [np.full(len(rows), 10.0), np.ones(len(obstacles[1]))]
-    sides = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)])
-    gaps = 7 * sides / np.hypot(*sides.T)[:, None]
-    for row in rows.tolist():
-        name = label(plan.names[row])
-        half = np.array([2.6 * len(name), 5.0])
-        middles = paper[row] + gaps + sides * half
-        covered = (np.abs(np.vstack(obstacles) - middles[:, None]) < half + 3).all(axis=2)
-        best = int(np.argmin(covered @ np.concatenate(weights)))
-        obstacles.append(middles[best] + np.linspace(-1, 1, 5)[:, None] * (half[0], 0))
-        weights.append(np.full(5, 10.0))
-        axes.annotate(
-            name,
-            sheet.positions[row],
-            gaps[best],
-            textcoords="offset points",
-            ha=("center", "left", "right")[sides[best, 0]],
-            va=("center", "bottom", "top")[sides[best, 1]],
-            size=8.5 if len(rows) < 25 else 7,
-            color=INK,
-            zorder=6,
-            bbox={"boxstyle": "round,pad=0.1", "fc": "#ffffffb0", "ec": "none"},
-        )
-
-
-def _line_samples(plan: Map, paper: Floats) -> Floats:
-    """Places along the lines, which a name had better not cover."""
-    if plan.lines is None or len(paper) > _MOST_NAMES:
-        return np.zeros((0, 2))
-    ends = paper[np.unique(np.sort(plan.lines, axis=1), axis=0)[:300]]
-    along = np.linspace(0, 1, 30)[1:-1, None, None]
-    return (ends[:, 0] + along * (ends[:, 1] - ends[:, 0])).reshape(-1, 2)
+        rows, ink = np.flatnonzero(_mask(plan.flagged, sheet))[: _MOST_NAMES // 2], ink[:0]
+    # The network takes about 45 typographic points for each inch of the figure.
+    paper = 45 * _WIDTH_INCHES / sheet.size / np.array([sheet.stretch, 1])
+    names = [label(plan.names[row]) for row in rows.tolist()]
+    draw_names(axes, names, sheet.positions[rows], ink, paper)
 
 
 def _frame(axes: Any, plan: Map, sheet: _Sheet, room: float) -> None:
     if sheet.placed.any():
-        margin = np.array([sheet.stretch, 1.0]) * 0.06 * sheet.size
+        margin = (
+            np.array([sheet.stretch, 1.0])
+            * (0.06 if len(sheet.placed) <= _MOST_NAMES else 0.01)
+            * sheet.size
+        )
         low, high = np.nanmin(sheet.positions, axis=0), np.nanmax(sheet.positions, axis=0)
         # The scales lie in a strip under the network.
-        strip = (0, room + 0.04 * sheet.size if room else 0)
+        strip = (0, 0.6 * room + 0.03 * sheet.size if room else 0)
         axes.update_datalim([low - margin - strip, high + margin])
     axes.margins(0.02)
     axes.set_aspect(sheet.stretch, adjustable="datalim")
@@ -277,6 +277,9 @@ def _frame(axes: Any, plan: Map, sheet: _Sheet, room: float) -> None:
     axes.tick_params(axis="y", labelrotation=90)
     for tick in axes.get_yticklabels():
         tick.set_verticalalignment("center")
+    if plan.geographic:
+        axes.xaxis.set_major_formatter(lambda x, _: f"{x - 360 * round(x / 360):z.10g}")
+        axes.yaxis.set_major_formatter(lambda y, _: f"{y:z.10g}" if abs(y) <= 90 else "")
     axes.grid()
     axes.set_xlabel("longitude (°)" if plan.geographic else "east (m)")
     axes.set_ylabel("latitude (°)" if plan.geographic else "north (m)")

@@ -10,7 +10,7 @@ from frames.reports import common
 from frames.reports.document import Column, Document, Facts
 
 # Passed-through columns beyond this number are left to the files.
-_MOST_COLUMNS = 3
+_MOST_COLUMNS = 2
 
 
 def describe(points: Points) -> Document:

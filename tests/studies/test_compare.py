@@ -5,8 +5,10 @@ from scipy.spatial.transform import Rotation
 
 import frames
 from frames.core.crs import to_crs
+from frames.core.ellipsoid import GRS80
 from tests.studies.plans import (
     distance_matrix,
+    distances,
     every_pair,
     measured,
     scattered,
@@ -87,6 +89,15 @@ def test_planted_movements_are_found_and_their_regions_hold_the_truth():
         covered += square < 2 * stats.f.ppf(0.95, 2, 56)
     assert within_sampling_error(exact, trials, 0.95)
     assert within_sampling_error(covered, trials, 0.95)
+
+
+def test_computed_observations_are_tested_with_their_stated_sigmas():
+    truths = POINTS.coordinates, POINTS.coordinates + PLANTED
+    networks = [trilateration(POINTS, distances(truth).round(7), 0.002) for truth in truths]
+    result = frames.compare(*map(frames.adjust, networks))
+    assert result.moved == ("P2", "P7")
+    assert result.statistics.variance_dof is None
+    np.testing.assert_allclose(result.displacements, PLANTED, atol=1e-6)
 
 
 def test_both_epochs_come_in_the_datum_of_the_stable_points():
@@ -178,6 +189,15 @@ def test_points_held_in_both_epochs_add_no_degrees_of_freedom():
     assert result.moved == ("P2", "P7")
 
 
+def test_each_epoch_may_have_its_own_axes():
+    first, second = two_tables(np.random.default_rng(11), 10, PLANTED)
+    second = second.with_axes("sw")
+    result = frames.compare(first.with_axes("ne"), second)
+    np.testing.assert_allclose(result.displacements, PLANTED[:, ::-1], atol=0.005)
+    moved = result.transformation.apply(second.coordinates)
+    np.testing.assert_allclose(moved, result.points.coordinates, rtol=0, atol=1e-8)
+
+
 def test_candidates_keep_the_other_points_out_of_the_datum():
     epochs = two_tables(np.random.default_rng(11), 10, PLANTED)
     result = frames.compare(*epochs, candidates="P0,P1,P2,P3,P4,P5")
@@ -201,7 +221,7 @@ def test_plain_latitudes_and_longitudes_are_compared_in_metres():
     first = frames.Points(POINTS.names, places, sigmas=0.001, form="geographic")
     later = first.replace(coordinates=places + np.outer(np.arange(10) == 3, [0, 2e-7]))
     # A degree of latitude at 50 degrees, from the meridian's radius of curvature on GRS80.
-    metres = 2e-7 * np.radians(frames.core.ellipsoid.GRS80.radii(np.array(50.0))[0])
+    metres = 2e-7 * np.radians(GRS80.radii(np.array(50.0))[0])
     np.testing.assert_allclose(
         frames.compare(first, later).displacements[3], [0, metres], atol=1e-5
     )
@@ -252,6 +272,7 @@ def test_the_command_takes_networks_netcdf_and_tables(examples, command, tmp_pat
             assert command("adjust", network, "-o", path).status == 0
         result = command("compare", *saved, "--json").json
         assert result["moved"] == direct["moved"]
+        assert ("no correlations between" in str(result["warnings"])) == (extension == "csv")
         for ours, theirs in zip(result["residuals"], direct["residuals"], strict=True):
             assert [ours["dx"], ours["dy"]] == pytest.approx([theirs["dx"], theirs["dy"]], abs=1e-5)
 

@@ -216,7 +216,8 @@ def test_the_command_reads_a_criterion_from_a_file(examples, command, tmp_path):
     path = tmp_path / "criterion.csv"
     np.savetxt(path, 4e-6 * np.eye(12), delimiter=",")
     named = command("design", *plan, "--point-sigma", "2mm", "--json").json
-    assert command("design", *plan, "--criterion", path, "--json").json["weights"] == pytest.approx(named["weights"])
+    own = command("design", *plan, "--criterion", path, "--json").json
+    assert own["weights"] == pytest.approx(named["weights"])
     np.savetxt(path, np.eye(5))
     outcome = command("design", *plan, "--criterion", path)
     assert outcome.status == 2
