@@ -125,7 +125,7 @@ def _points(stations: list[_Station], lines: Lines) -> Points:
         columns={"description": descriptions} if any(descriptions) else None,
     )
     numbers = np.array([station.line for station in stations])
-    return points._evolve(_origin=Origin(lines.path, numbers))
+    return points._evolve(_origin=Origin(lines.path, numbers), _metadata={"geocentric": True})
 
 
 def _height_warnings(stations: list[_Station], lines: Lines) -> list[str]:

@@ -30,6 +30,9 @@ def read_network(*paths: PathLike, **options: Any) -> Network:
         raise InputError(f"no file is named; {_USAGE}")
     encoding = checked_options(options).encoding
     heads = [read_head(path, encoding=encoding) for path in paths]
+    for path, head in zip(paths, heads, strict=True):
+        if not head:
+            raise InputError(f"{path} is empty")
     if any(map(gama.recognise, heads)):
         if len(paths) > 1:
             raise InputError(f"an XML network is read alone; {_USAGE}")

@@ -63,7 +63,7 @@ def free_motions(model: Model, coordinates: Floats, derivatives: Sparse, held: M
     """The freedom that the matrix of `Model.linearised` and the ``held`` coordinates leave."""
     split = model.active.size
     freedom = find_freedom(
-        np.where(model.active, coordinates, np.nan),
+        coordinates,
         derivatives[:, :split] if len(model.set_stations) else derivatives,
         nuisance=derivatives[:, split:] if len(model.set_stations) else None,
         held=held,

@@ -18,6 +18,7 @@ from frames.core.points import Points
 from frames.datum.constraints import Constraints, resolve
 from frames.datum.definition import Datum
 from frames.datum.freedom import Freedom
+from frames.leastsquares.statistics import variance_factor
 from frames.network import quality
 from frames.network.defect import LoosePointsError, refuse_disconnected, touching
 from frames.network.iteration import Solution, solve
@@ -66,9 +67,14 @@ class Outcome:
     used: Mask
     rejected: Mask
     # What the variances of each group were multiplied by.
-    variance_factors: Floats
+    group_factors: Floats
     reductions: tuple[str, ...]
     warnings: tuple[str, ...]
+
+    @property
+    def variance_factor(self) -> float:
+        """What the covariance is scaled by."""
+        return variance_factor(self.solution.vtpv, self.solution.dof, self.problem.options.sigma)
 
 
 class Job:
@@ -105,7 +111,7 @@ class Job:
             reduced=self.reduced,
             used=self.used,
             rejected=self.rejected,
-            variance_factors=self.factors,
+            group_factors=self.factors,
             reductions=self.steps,
             warnings=tuple(map(warn, dict.fromkeys(self.warnings + self.notes))),
         )

@@ -11,7 +11,6 @@ from scipy import sparse
 
 from frames.core.arrays import Floats, Indices, Mask
 from frames.core.axes import axes_matrix
-from frames.core.crs import chart
 from frames.core.ellipsoid import GRS80, horizon_at
 from frames.core.errors import InputError
 from frames.core.points import Points
@@ -23,18 +22,10 @@ from frames.network.checks import check_structure
 from frames.network.network import Network
 from frames.network.observations import ANGULAR, FIRST_LOCAL, PLANAR, Kind, Observations
 
-# Within this many metres of the equator's plane, x, y, z may as well be a grid with a height.
-_HIGHEST_GROUND = 9000.0
-
 
 def is_geocentric(points: Points) -> bool:
     """Whether each point has a horizon of its own, instead of z being up everywhere."""
-    if not points.geocentric or points.axes is not None:
-        return False
-    if points.crs is not None:
-        return chart(points.crs).form == "cartesian"
-    highest = np.nanmax(np.abs(points.coordinates[:, 2]))
-    return points.frame is not None or bool(highest > _HIGHEST_GROUND)
+    return points.geocentric and points.axes is None
 
 
 @dataclass(frozen=True)

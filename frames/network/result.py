@@ -34,6 +34,9 @@ if TYPE_CHECKING:
     from frames.helmert.result import Fit
     from frames.helmert.transformation import Helmert
 
+# What of the a priori points' metadata still holds for the adjusted ones.
+_LASTING = ("sinex", "geocentric")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Adjustment(Displayable):
@@ -64,17 +67,12 @@ class Adjustment(Displayable):
     def points(self) -> Points:
         """The adjusted points with their full covariance, which is singular in a free network."""
         points = self._shown(self._working)
+        details = {"dof": self.statistics.dof, "variance_factor": self._variance_factor}
         if not self._outcome.problem.space.converted:
             freedom = self._freedom
             active = None if freedom.active is None else freedom.active[self._rows]
-            details = {
-                "freedom": replace(freedom, active=active),
-                "dof": self.statistics.dof,
-                "variance_factor": self._variance_factor,
-                "apriori": self.apriori,
-            }
-            points = points._evolve(_metadata={**points._metadata, "adjustment": details})
-        return points
+            details |= {"freedom": replace(freedom, active=active), "apriori": self.apriori}
+        return points._evolve(_metadata={**points._metadata, "adjustment": details})
 
     @cached_property
     def apriori(self) -> Points:
@@ -238,7 +236,7 @@ class Adjustment(Displayable):
 
     @property
     def _variance_factor(self) -> float:
-        return _variance_factor(self._outcome)
+        return self._outcome.variance_factor
 
     @cached_property
     def _rows(self) -> Indices:
@@ -293,17 +291,12 @@ class Adjustment(Displayable):
         return sandwich(axes_matrix(points.axes, points.dimension), blocks)
 
 
-def _variance_factor(outcome: Outcome) -> float:
-    solution = outcome.solution
-    return statistics.variance_factor(solution.vtpv, solution.dof, outcome.problem.options.sigma)
-
-
 def _in_datum(outcome: Outcome, constraints: Constraints) -> Points:
     """The solution's points and their covariance under ``constraints``."""
     solution, apriori = outcome.solution, outcome.apriori
     model, freedom = solution.model, solution.freedom
     covariance = OperatorCovariance(solution.inverse, model.unknowns).scaled(
-        _variance_factor(outcome)
+        outcome.variance_factor
     )
     points = apriori._evolve(
         coordinates=solution.coordinates, covariance=covariance, velocities=None
@@ -316,7 +309,7 @@ def _in_datum(outcome: Outcome, constraints: Constraints) -> Points:
         assert points.covariance is not None
         points = points._evolve(covariance=points.covariance + Covariance.from_sigmas(passed))
     return points._evolve(
-        _metadata={key: value for key, value in points._metadata.items() if key == "sinex"}
+        _metadata={key: value for key, value in points._metadata.items() if key in _LASTING}
     )
 
 
@@ -329,6 +322,8 @@ def conclude(outcome: Outcome, datum: Datum) -> Adjustment:
     messages = summary.warnings(outcome, figures) + summary.datum_warnings(
         outcome, datum, constraints
     )
+    working = _in_datum(outcome, constraints)
+    messages += summary.weak_points(outcome, working)
     return Adjustment(
         datum=datum,
         statistics=figures,
@@ -336,5 +331,5 @@ def conclude(outcome: Outcome, datum: Datum) -> Adjustment:
         _outcome=outcome,
         _tests=tests,
         _constraints=constraints,
-        _working=_in_datum(outcome, constraints),
+        _working=working,
     )

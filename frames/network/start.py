@@ -175,7 +175,7 @@ class _Search:
         self.ambiguous = list(frame.ambiguous)
         if len(known) < 2 <= len(places):
             self._note_local(len(known), bool(sightings.seeing[NORTH]))
-        if frame.mirrorable:
+        if frame.arbitrary_image:
             self.assumptions.append(
                 "distances alone cannot tell the network from its mirror image; "
                 "give three points rough coordinates to settle which it is"

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import cmath
 import copy
+import math
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
@@ -21,6 +22,8 @@ from frames.network.loci import Loci, Placing
 NORTH = -1
 # How many two-way choices are followed up before the search gives up.
 _TRIALS = 30
+# An angle whose sine is less than this cannot tell left from right.
+_TELLING = 0.01
 
 
 class Sightings:
@@ -87,6 +90,8 @@ class Frame:
         self.misfit = 0.0
         # Whether the mirror image of this frame fits the observations as well.
         self.mirrorable = False
+        # Whether this frame was founded on one of two such images.
+        self.arbitrary_image = False
         self._waiting: dict[int, None] = {}
         self._queue: deque[int] = deque()
 
@@ -207,6 +212,8 @@ class Frame:
         if self.scaled:
             lengths = sightings.distances[point].items()
             loci.circles = [(places[other], length) for other, length in lengths if other in places]
+        if self.mirrorable:
+            return loci  # Angles have a sense, which such a frame does not know yet.
         for station, number in sightings.seeing[point].items():
             if station in places and number in self.orientations:
                 bearing = self.orientations[number] + sightings.bundles[number][1][point]
@@ -232,6 +239,8 @@ def _local_frame(sightings: Sightings, first: int, second: int) -> Frame:
         frame.grow()
         if (factor := _missing_factor(frame)) is not None:
             frame = _transformed(frame, *factor)
+        elif frame.mirrorable and (handed := _handed(frame)) is not None:
+            frame = handed
         elif frame.resolve_one():
             continue
         elif len(frame.places) == 2 and frame.ambiguous and not frame.oriented:
@@ -241,6 +250,24 @@ def _local_frame(sightings: Sightings, first: int, second: int) -> Frame:
             frame.add({point: placing.place})
         else:
             return frame
+
+
+def _handed(frame: Frame) -> Frame | None:
+    """The frame or its mirror image, whichever an angle among its points agrees with."""
+    places = frame.places
+    for station in places:
+        for number in frame.sightings.at[station]:
+            directions = frame.sightings.bundles[number][1].items()
+            seen = [
+                (places[to] - places[station], angle) for to, angle in directions if to in places
+            ]
+            for (first, back), (second, fore) in pairwise(seen):
+                if abs(sine := math.sin(fore - back)) > _TELLING:
+                    same = sine * (second * first.conjugate()).imag > 0
+                    handed = Frame(frame.sightings, scaled=True, oriented=False)
+                    handed.add({at: z if same else z.conjugate() for at, z in places.items()})
+                    return handed
+    return None
 
 
 def _missing_factor(frame: Frame) -> tuple[complex, bool, bool] | None:
@@ -329,6 +356,6 @@ def _attach_part(frame: Frame) -> bool:
         for point in local.places:
             tried[point].add(number)
     if best is not None:
-        frame.mirrorable |= best[0].mirrorable and len(frame.places) < 2
+        frame.arbitrary_image |= best[0].mirrorable and len(frame.places) < 2
         frame.add(best[1])
     return best is not None

@@ -9,6 +9,7 @@ import numpy as np
 from frames.core.arrays import Floats, Indices
 from frames.core.errors import InputError, listing
 from frames.core.limits import require_matrix
+from frames.core.points import Points
 from frames.core.result import Statistics
 from frames.datum.constraints import Constraints
 from frames.datum.definition import Datum
@@ -19,6 +20,12 @@ from frames.network.defect import explain
 from frames.network.equations import wrapped
 from frames.network.job import Outcome
 from frames.network.model import Model
+
+# A sigma0 above this comes from a blunder or a false minimum, not from optimistic sigmas.
+_ABSURD = 100.0
+# A point is weak if its sigma is this many times an observation's, and this many metres.
+_WEAK = 1000.0
+_WEAK_SIGMA = 0.1
 
 
 def kept_points(outcome: Outcome) -> Indices:
@@ -62,7 +69,7 @@ def _variance_components(outcome: Outcome) -> dict[str, Statistics]:
     estimate = quality.components(outcome.solution, numbers[outcome.used])
     groups: dict[str, Statistics] = {}
     for place, number in enumerate(estimate.groups.tolist()):
-        factor = float(estimate.factors[place] * outcome.variance_factors[number])
+        factor = float(estimate.factors[place] * outcome.group_factors[number])
         name = names[number] if names[number] not in groups else f"other {names[number]}"
         groups[name] = Statistics(
             observations=int(estimate.counts[place]),
@@ -74,7 +81,7 @@ def _variance_components(outcome: Outcome) -> dict[str, Statistics]:
 
 
 def warnings(outcome: Outcome, figures: Statistics) -> list[str]:
-    """Points that took no part, and control that strains the network."""
+    """Points that took no part, a gross misfit, and control that strains the network."""
     problem, model = outcome.problem, outcome.solution.model
     observations, names = problem.observations, model.points.names
     named = np.zeros(len(names) + 1, dtype=bool)
@@ -90,6 +97,11 @@ def warnings(outcome: Outcome, figures: Statistics) -> list[str]:
     idle = [names[row] for row in np.flatnonzero(~named[:-1] & kept)]
     if idle and outcome.solution.freedom.defect:
         messages.append(f"fixed point {listing(idle)} is not observed, so it holds nothing")
+    if (figures.sigma0 or 0.0) > _ABSURD:
+        messages.append(
+            f"the residuals are {figures.sigma0:,.0f} times their sigmas, so the result cannot "
+            "be trusted; check the units, the axes, the names and the starting coordinates"
+        )
     test = figures.distortion_test
     if test is not None and not test.passed:
         messages.append(
@@ -97,6 +109,24 @@ def warnings(outcome: Outcome, figures: Statistics) -> list[str]:
             f"{test.free_vtpv:.4g} without; check the control, for instance with --free"
         )
     return messages
+
+
+def weak_points(outcome: Outcome, points: Points) -> list[str]:
+    """Points that are determined in theory only, as by an intersection of nearly parallel lines."""
+    assert points.sigmas is not None
+    model, weights = outcome.solution.model, outcome.solution.weights
+    sigmas = (points.sigmas * model.estimated).max(axis=1)
+    # What each observation is worth in metres across or along its line.
+    reaches = np.where(model.angular, model.lengths(points.coordinates), 1.0)
+    typical = float(np.median(np.sqrt(weights.variances * outcome.variance_factor) * reaches))
+    weak = np.flatnonzero(sigmas > max(_WEAK * typical, _WEAK_SIGMA))
+    if not len(weak):
+        return []
+    names = listing(points.names[row] for row in weak[np.argsort(-sigmas[weak])])
+    return [
+        f"the geometry determines {names} only weakly, with sigmas of up to {sigmas.max():.3g} m; "
+        "add observations from another side, or spread the datum more widely"
+    ]
 
 
 def datum_warnings(outcome: Outcome, datum: Datum, constraints: Constraints) -> list[str]:

@@ -92,7 +92,7 @@ def _inputs(result: Adjustment) -> Facts:
     levelled = (observations.of(Kind.SLOPE) & ~np.isnan(observations.zeniths)).any()
     steps = ["slope distances to the horizon"] * bool(levelled) + list(outcome.reductions)
     items += [("Reductions" if place == 0 else "", step) for place, step in enumerate(steps)]
-    return Facts("Input", [item for item in items if item[1]])
+    return Facts("Inputs", [item for item in items if item[1]])
 
 
 def _datum(result: Adjustment) -> Facts:

@@ -1,6 +1,7 @@
 """The defect of each kind of network, and what no choice of datum may change."""
 
 import pickle
+from itertools import product
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import scipy.linalg
 
 import frames
 from frames import Datum, Network, Points
+from frames.datum.freedom import Freedom
 from tests.network.surveys import lattice, names, observe, rough, scatter, survey
 
 SPACE, PLANE, HEIGHTS = scatter(6, 3), scatter(6, 2), scatter(6, 1)
@@ -45,6 +47,39 @@ def test_geometry_and_null_space_give_the_same_defect(truth, kinds, fix, free):
     assert scipy.linalg.subspace_angles(algebraic, result.matrices.null_space.T).max() < 1e-7
     assert 0.3 < result.statistics.sigma0 < 2
     assert result.report()
+
+
+@pytest.mark.parametrize(
+    ("dimension", "letters"),
+    [*product((3, 2), ("TRS", "TR", "RS", "TS", "R", "T", "S")), (1, "T")],
+)
+def test_e_of_the_fifteen_cases_of_the_thesis(dimension, letters):
+    """Its section 2.6, with rotation and scale about the fixed point where there is one."""
+    truth = scatter(6, dimension)
+    about = None if "T" in letters else truth[0]
+    x, y, z = np.pad(truth - (0 if about is None else about), ((0, 0), (0, 3 - dimension))).T
+    one, zero = np.ones(6), np.zeros(6)
+    rows = {
+        "T": [(one, zero, zero), (zero, one, zero), (zero, zero, one)][:dimension],
+        "R": [(y, -x, zero), (zero, z, -y), (-z, zero, x)][: 1 if dimension == 2 else 3],
+        "S": [(x, y, z)],
+    }
+    printed = np.array(
+        [np.transpose(row[:dimension]).ravel() for key in letters for row in rows[key]]
+    )
+    basis = Freedom.of(letters, truth, about=about).basis(truth).reshape(truth.size, -1)
+    assert basis.shape[1] == len(printed)
+    assert scipy.linalg.subspace_angles(basis, printed.T).max() < 1e-9
+
+
+def test_a_tilt_that_moves_a_levelled_point_is_not_taken_for_free():
+    lines = [(a, b) for a in range(4) for b in range(a + 1, 4)]
+    result = frames.adjust(
+        survey(SPACE[:5], ("slope", lines), ("dh", [(0, 4), (4, 0), (1, 2), (2, 3)]))
+    )
+    design, motions = result.matrices.design, result.matrices.null_space
+    assert result.statistics.defect == 4
+    assert np.abs(design @ motions.T).max() < 1e-6
 
 
 DATUMS = {
@@ -249,6 +284,13 @@ def test_a_loose_height_costs_only_the_height():
         frames.adjust(network)
     with pytest.warns(frames.FramesWarning):
         assert frames.adjust(network, drop_undetermined=True).left_out == ()
+
+
+def test_a_barely_determined_point_is_named():
+    truth = np.array([[0, 0], [100, 0], [900, 0.2]])
+    network = survey(truth, ("azimuth", [(0, 2), (1, 2)]), points=rough(truth, error=0), noise=0)
+    with pytest.warns(frames.FramesWarning, match="determines P2 only weakly"):
+        frames.adjust(network, fix="P0,P1")
 
 
 def test_an_unobserved_point_is_named():

@@ -117,6 +117,15 @@ def test_errors_do_not_run_away_across_a_large_network(kinds):
     assert np.abs(start.coordinates - truth).max() < 1.0
 
 
+@pytest.mark.parametrize("angle", [(6, 5, 4), (6, 4, 5)])
+def test_one_far_angle_settles_the_mirror_image_of_a_trilateration(angle):
+    strip = [(a, b) for a in range(7) for b in range(a + 1, min(a + 4, 7))]
+    points = rough(PLANE, error=0, unknown=range(2, 7))
+    network = survey(PLANE, ("distance", strip), ("angle", [angle]), points=points, noise=0)
+    start = starting_coordinates(Model(points, network._observations))
+    assert np.abs(start.coordinates - PLANE).max() < 1e-6
+
+
 def test_a_blunder_does_not_spoil_the_start():
     network = survey(PLANE, "direction", "distance", points=rough(PLANE, error=0, unknown=[5, 6]))
     network = with_error(network, 4, 0.5)

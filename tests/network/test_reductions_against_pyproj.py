@@ -73,7 +73,9 @@ def test_a_spatial_network_on_a_grid(grid):
     result = frames.adjust(network, fix="P0", crs=field.crs)
     assert np.abs(result.points.coordinates - field.grid).max() < 1e-3
     assert result.points.crs == field.crs
-    assert np.abs(frames.adjust(network, fix="P0").points.coordinates - field.grid).max() > 0.3
+    with pytest.warns(frames.FramesWarning, match="cannot be trusted"):
+        flat = frames.adjust(network, fix="P0")
+    assert np.abs(flat.points.coordinates - field.grid).max() > 0.3
 
 
 @pytest.mark.parametrize("grid", GRIDS.values(), ids=GRIDS)
