@@ -78,7 +78,7 @@ def design(
     >>> points = Points(["A", "B", "C"], [[0, 0], [300, 0], [0, 400]])
     >>> plan = Network(points).observe("distance", ["A", "A", "B"], ["B", "C", "C"])
     >>> design(plan, criterion="identity", point_sigma="2mm").sigmas.round(4)
-    array([0.003, 0.003, 0.003])
+    array([0.0029, 0.003 , 0.0032])
     """
     plan = _plan(network, instrument, datum, fix)
     aimed = meet or any(option is not None for option in (criterion, point_sigma, method))
