@@ -9,7 +9,7 @@ from itertools import chain
 from frames.cli.output import add_output_options
 from frames.cli.stations import add_station_options, station_options
 from frames.cli.tables import add_table_options, table_options
-from frames.core.errors import counted
+from frames.core.errors import InputError, counted
 from frames.core.points import Points
 from frames.core.progress import progress
 from frames.formats.dispatch import check_format, read, read_chunks, streams, write_chunks
@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file", metavar="FILE", help="a point table, SINEX, a station catalog, netCDF or a network"
     )
     parser.add_argument("--epoch", metavar="T", help="give a catalog's stations at this epoch")
+    parser.add_argument("--crs", metavar="CRS", help="declare the points' CRS; no point moves")
     add_station_options(parser)
     add_table_options(parser)
     add_output_options(parser)
@@ -36,14 +37,28 @@ def run(arguments: argparse.Namespace) -> Points | None:
         check_format(arguments.output)
     shown = arguments.json or arguments.report or arguments.plot or arguments.full
     if shown or not arguments.output or not streams(arguments.output):
-        return read(arguments.file, **options)
-    parts = read_chunks(arguments.file, **options)
+        return _in_crs(read(arguments.file, **options), arguments.crs)
+    parts = (_in_crs(points, arguments.crs) for points in read_chunks(arguments.file, **options))
     first, second = next(parts), next(parts, None)
     if second is None:
         return first
     count = write_chunks(_with_progress(chain([first, second], parts)), arguments.output)
     print(f"{counted(count, 'point')} written to {printable(arguments.output)}.")
     return None
+
+
+def _in_crs(points: Points, crs: str | None) -> Points:
+    if crs is None or not isinstance(points, Points):
+        return points
+    from frames.core.crs import crs_text, lookup
+
+    declared = lookup(crs)
+    if points.crs is not None and lookup(points.crs) != declared:
+        raise InputError(
+            f"{points._where()}the points are in {points.crs}; --crs only declares a CRS, "
+            "and frames transform changes one"
+        )
+    return points._evolve(crs=crs_text(crs))
 
 
 def _with_progress(parts: Iterator[Points]) -> Iterator[Points]:

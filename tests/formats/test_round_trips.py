@@ -138,3 +138,10 @@ def test_convert_reads_every_kind_of_file(shared, command):
     for name, count in (("networks/gnss-network.stn", 43), ("helmert/lidar-source.csv", 18)):
         assert len(command("convert", shared / name, "--json").json["points"]) == count
     assert command("convert", min((shared / "gama").glob("*.gkf")), "--json").json["points"]
+
+
+def test_convert_declares_a_crs_but_never_changes_one(tmp_path, examples, command):
+    path = tmp_path / "a.csv"
+    command("convert", examples / "madrid-points.csv", "--crs", "EPSG:25830", "-o", path)
+    assert frames.read(path).crs == "EPSG:25830"
+    assert "frames transform" in command("convert", path, "--crs", "EPSG:25831").err
