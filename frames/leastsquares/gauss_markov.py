@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from frames.core.arrays import Floats, Indices
+from frames.core.arrays import Floats, Indices, chunks
 from frames.leastsquares.normal import RANK_TOLERANCE, NormalInverse, Sparse, magnitudes
 from frames.leastsquares.weights import Weights
 
@@ -118,7 +118,10 @@ def _rounding(design: Sparse, inverse: NormalInverse) -> Floats:
     """Return the rounding error of ``diag(A Qxx A')``, whose terms can be far larger than it."""
     unknowns = np.arange(inverse.size)
     sigmas = np.sqrt(np.abs(inverse.entries(unknowns, unknowns)))
-    return RANK_TOLERANCE * (magnitudes(design) @ sigmas) ** 2
+    terms = np.empty(design.shape[0])
+    for part in chunks(len(terms), _CHUNK):
+        terms[part] = magnitudes(design[part]) @ sigmas
+    return RANK_TOLERANCE * terms**2
 
 
 def _pattern(matrix: Sparse) -> Sparse:

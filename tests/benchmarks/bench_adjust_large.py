@@ -27,10 +27,11 @@ def run_frames(points, observations):
     import frames
 
     network = frames.read_network(points, observations, angles="gon")
-    start = time.perf_counter()
+    start, processor_start = time.perf_counter(), time.process_time()
     result = frames.adjust(network)
     ellipses, redundancy = result.ellipses(), result.redundancy
     seconds = time.perf_counter() - start
+    print(f"frames: {time.process_time() - processor_start:.1f} s of processor time")
 
     statistics = result.statistics
     excess = redundancy.sum() - statistics.dof
@@ -59,9 +60,11 @@ def run_splu(size):
     normal = design.T @ design
     # With a dominant diagonal, splu never pivots and so takes its shortest time.
     matrix = sparse.csc_array(normal + sparse.diags_array(abs(normal).sum(axis=1)))
-    start = time.perf_counter()
+    start, processor_start = time.perf_counter(), time.process_time()
     splu(matrix)
-    return time.perf_counter() - start, peak_memory()
+    seconds = time.perf_counter() - start
+    print(f"splu: {time.process_time() - processor_start:.1f} s of processor time")
+    return seconds, peak_memory()
 
 
 def in_new_process(job, *arguments):
