@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,8 @@ VERSION = 1
 DIMENSION = "point"
 REFERENCES = ("frame", "crs", "axes")
 _OTHER_NAMES = (*VARIABLES, "component", "other_component", "other_point", "parameter")
+# Of the adjustment that gave the points; a comparison of two epochs tests with them.
+_STATISTICS = ("dof", "variance_factor")
 _PER_YEAR = ("/year", "/yr", "/y", "/a", " year-1", " yr-1", " a-1")
 _METRES = {"metre": "m", "meter": "m", "metres": "m", "meters": "m"}
 
@@ -130,12 +133,22 @@ def from_dataset(dataset: Any) -> Points:
     if has_full_covariance(dataset):
         more["covariance"] = _full_covariance(dataset, layout, list(sizes), columns)
     named = labels is not None and set(dataset[labels].dims) <= set(sizes)
-    return layout.points(columns, _plain(flat(dataset[labels])) if named else None, **more)
+    points = layout.points(columns, _plain(flat(dataset[labels])) if named else None, **more)
+    return points._evolve(_metadata=_adjustment(dataset.attrs))
+
+
+def _adjustment(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    dof, factor = (attributes.get(key) for key in _STATISTICS)
+    if not (isinstance(dof, Integral) and isinstance(factor, Real)):
+        return {}
+    return {"adjustment": {"dof": int(dof), "variance_factor": float(factor)}}
 
 
 def attributes(points: Points) -> dict[str, Any]:
     """The attributes of the dataset of these points."""
     known = {key: getattr(points, key) for key in REFERENCES if getattr(points, key) is not None}
+    record = points._metadata.get("adjustment", {})
+    known |= {key: record[key] for key in _STATISTICS if record.get(key) is not None}
     return {"format": FORMAT, "format_version": VERSION, **known}
 
 

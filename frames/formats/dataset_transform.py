@@ -198,7 +198,7 @@ def _chunked_alike(arrays: dict[str, Any]) -> dict[str, Any]:
 def _first_point(arrays: dict[str, Any]) -> dict[str, Floats]:
     """The first point without a NaN, read in growing corners of the arrays."""
     sizes = {key: size for array in arrays.values() for key, size in array.sizes.items()}
-    reach = 16
+    reach = 1
     while True:
         corner = xarray.Dataset({name: array.variable for name, array in arrays.items()})
         corner = corner.isel({key: slice(reach) for key in sizes}).compute()

@@ -196,10 +196,10 @@ class Catalog:
     def _not_a_frame(self, found: Reference | None, given: Any = None) -> InputError:
         if found is None:
             return InputError(f"{str(given)[:80]} names no datum; give the frame by its name")
-        members = listing((frame.name for frame in self._members(found)), 5)
+        members = listing((frame.name for frame in self._members(found)), 4)
         return InputError(
             f"{found.name} is an ensemble of frames, and here it matters which; name the "
-            f"realisation: {members}"
+            f"realisation, as one of {members}, and any grid with --from-crs or --to-crs"
         )
 
 

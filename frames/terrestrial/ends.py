@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -178,7 +179,11 @@ def crs_in_frame(catalog: Catalog, crs: str, reference: Reference | None) -> str
     if datum is None and alike(written.ellipsoid, reference._ellipsoid):
         return crs
     if isinstance(written, Projected):
-        return _rebased(crs, geographic_crs(reference, reference._ellipsoid, 2), reference.name)
+        base = geographic_crs(reference, reference._ellipsoid, 2)
+        own, asked = reference._ellipsoid, written.ellipsoid
+        if own != asked and alike(own, asked):
+            base = geographic_crs(None, asked, 2)
+        return _rebased(crs, base, reference.name)
     if isinstance(written, Geographic):
         return geographic_crs(reference, reference._ellipsoid, 3)
     if isinstance(written, Geocentric):
@@ -211,4 +216,8 @@ def _rebased(crs: str, base: str, name: str) -> str:
         geodetic_crs=lookup(base),
     )
     code = rebased.to_epsg(min_confidence=90)
-    return rebased.to_wkt() if code is None else f"EPSG:{code}"
+    if code is not None:
+        return f"EPSG:{code}"
+    with warnings.catch_warnings(action="ignore"):  # Of losing the datum, which is the aim.
+        text = rebased.to_proj4()
+    return rebased.to_wkt() if text is None else text.replace(" +no_defs +type=crs", "")

@@ -29,6 +29,8 @@ class Side:
     frame: str | None
     crs: str | None
     chart: Chart | None
+    # The CRS that was asked for, where ``crs`` is its projection without its datum.
+    asked: str | None = None
 
 
 @dataclass(frozen=True)
@@ -81,8 +83,9 @@ class Plan:
         if result is None:
             result = self.plainly(points, findings)
         self._check_epochs(result, findings)
-        # An adjustment's record of its datum holds only for the coordinates as they were.
-        metadata = {key: value for key, value in result._metadata.items() if key != "adjustment"}
+        metadata = dict(result._metadata)
+        if record := metadata.get("adjustment"):  # Its datum held for the old coordinates only.
+            metadata["adjustment"] = {key: record[key] for key in ("dof", "variance_factor")}
         labels = {"frame": self.target.frame, "crs": self.target.crs, "_metadata": metadata}
         return result._evolve(**labels), findings
 
@@ -97,14 +100,15 @@ class Plan:
             if flat:
                 require_plan(points, source, *filter(None, [target]))
             points = converted(with_heights(points) if flat else points, source, Geocentric())
-            self._check_places(points, findings, self.strict)
+            self._check_places(points, findings)
         points = timing.at_epochs(points, self.to_epoch, self.plate)
         if self.helmert is not None:
-            points = self.helmert.apply(points)
+            points = tuned.for_points(self.helmert, points).apply(points)
         if target is None:
             return points._evolve(form="cartesian") if points.geocentric else points
         if source is None:
-            self._check_places(points, findings, not isinstance(target, Geocentric))
+            self._require_on_earth(points)
+            self._check_places(points, findings)
         points = converted(points, Geocentric(), target)
         points = without_heights(points) if flat else points
         return points if self.after is None else self._tied(points, self.after)
@@ -116,8 +120,8 @@ class Plan:
     def _quickly(self, points: Points, findings: Findings) -> Points | None:
         """By the compiled loop, or None if the job is small or carries more than coordinates."""
         source, target, helmert = self.source.chart, self.target.chart, self.helmert or Helmert()
-        extras = (points.covariance, points.velocities, points.axes, helmert._state.covariance)
-        extras += (self.to_epoch, self.plate, self.before, self.after)  # type: ignore[assignment]
+        carried = (points.covariance, points.velocities, points.axes, helmert._state.covariance)
+        extras = (*carried, self.to_epoch, self.plate, self.before, self.after)
         if len(points) < tuned.THRESHOLD or any(extra is not None for extra in extras):
             return None
         if source is None or target is None or (terms := tuned.polynomial(helmert)) is None:
@@ -137,14 +141,21 @@ class Plan:
             if points._origin is None:  # An array, which only now gets the checks of `Points`.
                 Points(points._names, points.coordinates, form=points.form)
             return None
-        self._count_places(given, source, counts, findings, self.strict)
+        self._count_places(given, source, counts, findings)
         result = given._evolve(coordinates=coordinates, form=inner.form)
         result = result if inner is target else converted(result, inner, target)
         return without_heights(result) if points.dimension == 2 else result
 
-    def _check_places(self, points: Points, findings: Findings, strict: bool) -> None:
+    def _require_on_earth(self, points: Points) -> None:
+        if points.dimension < 3 or (len(points) and self._doubtful(points.coordinates, None).all()):
+            raise InputError(
+                f"{points._where()}the points do not come out geocentric; if they are on a grid, "
+                "name it with --from-crs, or as the crs of their link in the catalog"
+            )
+
+    def _check_places(self, points: Points, findings: Findings) -> None:
         counts = [int(self._doubtful(points.coordinates, test).sum()) for test in self._tests]
-        self._count_places(points, Geocentric(), counts, findings, strict)
+        self._count_places(points, Geocentric(), counts, findings)
 
     @property
     def _tests(self) -> tuple[Bounds | None, ...]:
@@ -158,9 +169,9 @@ class Plan:
         return bounds.area.excludes(geocentric, bounds.margin)
 
     def _count_places(
-        self, points: Points, chart: Chart, counts: list[int], findings: Findings, strict: bool
+        self, points: Points, chart: Chart, counts: list[int], findings: Findings
     ) -> None:
-        if strict and counts[0] == len(points) > 0:
+        if self.strict and counts[0] == len(points) > 0:
             raise InputError(
                 f"{points._where()}x, y, z are not geocentric metres; say what they are with "
                 "--from-crs: geographic for (lon, lat, h), or a grid such as EPSG:25830"

@@ -158,9 +158,9 @@ def _along(
         )
     unplaced = source.local or (not steps and target.declared() is None and not target.keyword)
     reading = None if planar else _reading(points, source, unplaced and plate is None)
-    outward = _writing(catalog, points, source, reading, target, bool(middle))
+    outward = _writing(catalog, points, source, reading, target, helmert)
     if after is not None:
-        outward = Side(final.name, None, outward.chart)
+        outward = Side(final.name, None, outward.chart, outward.crs)
     return Plan(
         Side(source.name, source.crs, reading),
         outward,
@@ -187,51 +187,57 @@ def _reading(points: Points, source: End, unplaced: bool) -> Chart | None:
 
 
 def _writing(
-    catalog: Catalog, points: Points, source: End, reading: Chart | None, target: End, moves: bool
+    catalog: Catalog,
+    points: Points,
+    source: End,
+    reading: Chart | None,
+    target: End,
+    helmert: Helmert | None,
 ) -> Side:
     """The target's side: as asked, or else in the form that the points came in."""
     name, reference = target.name, target.reference
     if target.crs is not None:
         crs = ends.crs_in_frame(catalog, target.crs, reference)
-        return Side(name, crs, chart(crs))
+        return Side(name, crs, chart(crs), target.crs)
     ellipsoid = source.ellipsoid if reference is None else target.ellipsoid
     if target.keyword is not None:
-        kind = Geographic if target.keyword == "geographic" else Geocentric
-    elif reading is None or (target.local and moves and not _stays_on_earth(catalog, target)):
+        geographic = target.keyword == "geographic"
+    elif reading is None:
+        placed = helmert is not None and not target.local
+        return Side(name, None, Geocentric(ellipsoid) if placed else None)
+    elif target.local and helmert is not None and not _stays_on_earth(helmert):
         return Side(name, None, None)
     elif source.crs is not None and isinstance(reading, Topocentric):
         return Side(name, source.crs, reading)
-    elif source.crs is not None and (isinstance(reading, Projected) or not moves):
+    elif source.crs is not None and isinstance(reading, Projected):
         crs = ends.crs_in_frame(catalog, source.crs, reference)
-        if chart(crs).form == reading.form:
-            return Side(name, crs, chart(crs))
-        kind = type(reading)  # type: ignore[assignment]
+        return Side(name, crs, chart(crs))
+    elif helmert is None:
+        return Side(name, source.crs, reading)
     else:
-        kind = type(reading)  # type: ignore[assignment]
-    if kind is Geocentric:
+        geographic = isinstance(reading, Geographic)
+    if not geographic:
         return Side(name, None, Geocentric(ellipsoid))
-    return Side(name, ends.geographic_crs(reference, ellipsoid, points.dimension), kind(ellipsoid))
+    crs = ends.geographic_crs(reference, ellipsoid, points.dimension)
+    return Side(name, crs, Geographic(ellipsoid))
 
 
-def _stays_on_earth(catalog: Catalog, target: End) -> bool:
-    """Whether a user's frame is geocentric: whether its ties to the others are small."""
-    for name in (frame.name for frame in catalog.frames if not frame._own):
-        entry = catalog._links.get(frozenset([name, target.name or ""]))
-        if entry is not None:
-            helmert = entry.load().helmert
-            matrix, offset = helmert.affine(helmert.epoch)
-            return bool(np.abs(matrix - np.eye(3)).max() < 1e-3 and np.abs(offset).max() < 1e4)
-    return False
+def _stays_on_earth(helmert: Helmert) -> bool:
+    """Whether a transformation is one between two geocentric frames: whether it is small."""
+    matrix, offset = helmert.affine(helmert.epoch)
+    return bool(np.abs(matrix - np.eye(3)).max() < 1e-3 and np.abs(offset).max() < 1e4)
 
 
 def _using(points: Points, request: Request, source: End, target: End) -> Plan:
     helmert = load_helmert(request.using)
     helmert = helmert.inverse() if request.inverse else helmert
-    steps = helmert.steps if isinstance(helmert, Route) else ()
-    named = helmert.target if isinstance(helmert, Route) else None
+    steps, named = (helmert.steps, helmert.target) if isinstance(helmert, Route) else ((), None)
+    if isinstance(helmert, Route) and source.name not in (None, helmert.source):
+        raise InputError(f"the points are in {source.name}, but the route is from {helmert.source}")
     placed = points.form == "geographic" or request.source_crs is not None
     if not placed and request.target_crs is None:
-        return Plan(Side(source.name, source.crs, None), Side(named, None, None), steps, helmert)
+        sides = Side(source.name, source.crs, None), Side(named, None, None)
+        return Plan(*sides, steps, helmert, notices=_standing(points, helmert))
     if helmert.dimension < 3:
         raise InputError(
             f"{points._where()}a {helmert.dimension}D transformation acts on grid or site "
@@ -251,6 +257,24 @@ def _using(points: Points, request: Request, source: End, target: End) -> Plan:
         )
     outward = Side(named, target.crs, writing or Geocentric())
     return Plan(Side(source.name, source.crs, reading), outward, steps, helmert)
+
+
+def _standing(points: Points, helmert: Helmert) -> tuple[str, ...]:
+    """Any doubt about applying a transformation to the coordinates as they stand."""
+    columns = ", ".join(points.coordinate_names)
+    if helmert.dimension > points.dimension:
+        raise InputError(
+            f"{points._where()}the transformation is in {helmert.dimension}D, but the points have "
+            f"only {columns}; add the rest, or give one in the plane (in PROJ, with +theta)"
+        )
+    gridded = points.crs is not None and chart(points.crs).form == "grid"
+    unlikely = gridded or (helmert.time_dependent and not points.geocentric)
+    if helmert.dimension < 3 or not unlikely:
+        return ()
+    return (
+        f"the transformation is applied to {columns} as they stand; if it is one of geocentric "
+        "coordinates, give --from-crs and --to-crs",
+    )
 
 
 def load_helmert(using: Any) -> Helmert:
@@ -293,8 +317,9 @@ def _bounds(plan: Plan) -> tuple[Bounds, ...]:
             doubt = f"outside the area of use of {step} ({step.link.area})"
             found.setdefault((step.link.area, 0.0), doubt)
     for side in (plan.source, plan.target):
-        if isinstance(side.chart, Projected) and (area := epsg.area_of(side.chart.system)):
-            doubt = f"far outside the area of use of {side.chart.system.name} ({area})"
+        grid = lookup(side.asked or side.crs) if isinstance(side.chart, Projected) else None
+        if grid is not None and (area := epsg.area_of(grid)):
+            doubt = f"far outside the area of use of {grid.name} ({area})"
             found.setdefault((area, _GRID_MARGIN), f"{doubt}: check the zone, units and axes")
     return tuple(Bounds(area, margin, doubt) for (area, margin), doubt in found.items())
 

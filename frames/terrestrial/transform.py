@@ -112,9 +112,7 @@ def announce(plan: Plan, result: Points, findings: Findings) -> tuple[str, ...]:
     """Issue the warnings of a whole job."""
     notices = list(plan.notices)
     if result.covariance is not None and plan.omitted:
-        notices.append(
-            f"not included in the sigmas is the uncertainty of {'; '.join(plan.omitted)}"
-        )
+        notices.append(f"the sigmas do not include the uncertainty of {'; '.join(plan.omitted)}")
     return (*map(warn, notices), *findings.warn(result._where()))
 
 
@@ -123,6 +121,8 @@ def _transform_array(array: Any, request: Request) -> Floats:
         raise InputError(f"transform takes points, not a path; give it frames.read({array!r})")
     if np.ma.is_masked(array):
         raise InputError("some coordinates are masked; a transformation needs them all")
+    if str(next(iter(getattr(array, "columns", ())), "")).lower().startswith(("lat", "north")):
+        raise InputError("an array runs (lon, lat, h) or (east, north, h); reorder the columns")
     given = as_floats(array, "coordinates")
     request = replace(request, catalog=as_catalog(request.catalog))
     if request.using is not None:

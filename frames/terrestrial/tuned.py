@@ -1,15 +1,19 @@
-"""The quick way through a transformation for many bare coordinates."""
+"""The quick way through a transformation for many points."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from frames.core.arrays import Floats, Indices, map_chunks, read_only
 from frames.core.charts import Chart, Geocentric, Geographic
 from frames.core.epochs import EARLIEST, LATEST
+from frames.core.points import Points
+from frames.helmert.state import State
 from frames.helmert.transformation import Helmert
 
 # Fewer points than this are done before the compiled loop would have loaded.
@@ -43,6 +47,33 @@ def polynomial(helmert: Helmert) -> Floats | None:
     misfit = np.tensordot(np.vander(years, 3, increasing=True), terms, 1) - shifts
     error = np.abs(misfit[..., :3]).max() * _REACH + np.abs(misfit[..., 3]).max()
     return terms if error < _FAITHFUL else None
+
+
+@dataclass(frozen=True, eq=False)
+class _Quadratic(State):
+    """A state whose matrices come from its `polynomial`, with no inverse to take at each epoch."""
+
+    terms: Any = None
+
+    def matrix(self, epoch: Any) -> Floats:
+        years = np.asarray(epoch) - _MIDDLE
+        return self._weighted([np.ones_like(years), years, years**2]) + np.eye(4)
+
+    def matrix_rate(self, epoch: Any) -> Floats:
+        years = np.asarray(epoch) - _MIDDLE
+        return self._weighted([np.zeros_like(years), np.ones_like(years), 2 * years])
+
+    def _weighted(self, weights: list[Floats]) -> Floats:
+        square = np.pad(self.terms, ((0, 0), (0, 1), (0, 0)))
+        return np.tensordot(np.stack(weights, axis=-1), square, 1)
+
+
+def for_points(helmert: Helmert, points: Points) -> Helmert:
+    """The transformation in the form that is quickest to `Helmert.apply` to these points."""
+    many = len(points) >= THRESHOLD and helmert.time_dependent and helmert.dimension == 3
+    if not many or (terms := polynomial(helmert)) is None:
+        return helmert
+    return Helmert._of(_Quadratic(**vars(helmert._state), terms=terms))
 
 
 def transformed(

@@ -12,7 +12,7 @@ import frames
 from frames.core.covariance import terms
 from tests.terrestrial.places import geocentric, places, stations
 
-pytestmark = pytest.mark.filterwarnings("ignore:not included")
+pytestmark = pytest.mark.filterwarnings("ignore:the sigmas do not include")
 EUROPE = {"source": "ITRF2020", "target": "ETRF2000"}
 
 
@@ -39,6 +39,16 @@ def test_files_keep_everything(tmp_path, suffix):
         assert (getattr(back, key) == getattr(points, key)).all()
     assert (back.covariance.dense() == points.covariance.dense()).all()
     assert len(list(tmp_path.iterdir())) == 1
+
+
+@pytest.mark.filterwarnings("ignore::frames.FramesWarning")
+def test_an_adjustment_keeps_its_covariance_and_redundancy(tmp_path, examples):
+    files = (examples / f"trilateration-{part}.csv" for part in ("points", "observations"))
+    result = frames.adjust(frames.read_network(*files), method="sparse")
+    frames.write(result, tmp_path / "network.nc")
+    back = frames.read(tmp_path / "network.nc")
+    assert back.covariance.dense() == pytest.approx(result.points.covariance.dense(), abs=1e-16)
+    assert back._metadata["adjustment"]["dof"] == 6
 
 
 def test_a_low_rank_covariance_stays_compact(tmp_path):

@@ -1,6 +1,7 @@
 """Streaming, and a real Dask cluster on the loopback interface."""
 
 import io
+import socket
 import sys
 import time
 import tracemalloc
@@ -49,7 +50,7 @@ def test_a_table_in_parts_is_the_table_whole(command, tmp_path, monkeypatch):
     outcome = command("transform", source, *WORDS, "-o", tmp_path / "parts.csv")
     assert "3,000 points transformed" in outcome.out
     assert "The first 10 points" in outcome.out
-    assert outcome.err.count("1 point (3000) outside") == outcome.err.count("not included") == 1
+    assert outcome.err.count("1 point (3000) outside") == outcome.err.count("do not include") == 1
     whole, parts = (frames.read(tmp_path / f"{name}.csv") for name in ("whole", "parts"))
     assert whole.names == parts.names
     assert (whole.coordinates == parts.coordinates).all()
@@ -115,6 +116,16 @@ def test_a_missing_extra_is_named(command, examples, monkeypatch, cluster):
     words = [examples / "gnss-itrf2020.csv", *WORDS, "--epoch=2010"]
     outcome = command("transform", *words, "--scheduler", cluster.scheduler_address)
     assert (outcome.status, "frames[cluster]" in outcome.err) == (2, True)
+
+
+def test_a_scheduler_that_does_not_answer(command, examples, monkeypatch):
+    monkeypatch.setattr("frames.core.cluster._CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        words = [examples / "gnss-itrf2020.csv", *WORDS, "--epoch=2010", "--scheduler", address]
+        outcome = command("transform", *words)
+    assert (outcome.status, "no Dask scheduler answers" in outcome.err) == (2, True)
 
 
 def test_more_than_the_workers_hold_with_one_stopped_midway(cluster, tmp_path):

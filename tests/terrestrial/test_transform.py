@@ -10,7 +10,7 @@ import frames
 from frames.core.ellipsoid import GRS80, horizon_at
 from tests.terrestrial.places import BRUSSELS, geocentric, places, stations
 
-pytestmark = pytest.mark.filterwarnings("ignore:not included")
+pytestmark = pytest.mark.filterwarnings("ignore:the sigmas do not include")
 EUROPE = {"source": "ITRF2020", "target": "ETRF2000"}
 GRIDS = {
     25830: (-6, 37, 0, 43),
@@ -54,7 +54,7 @@ def test_an_ensemble_lends_its_projection_but_not_its_name():
     points = frames.transform(
         frames.Points(None, BRUSSELS), "ITRF2020", "ITRF2020", target_crs=25831
     )
-    assert pyproj.CRS(points.crs).name == "ITRF2020 / UTM zone 31N"
+    assert (points.frame, points.crs) == ("ITRF2020", "+proj=utm +zone=31 +ellps=GRS80 +units=m")
     back = frames.transform(points, target_crs="geocentric")
     assert back.coordinates == pytest.approx(BRUSSELS, abs=1e-6, rel=0)
 
@@ -138,7 +138,7 @@ def test_a_direct_link_has_the_sigmas_of_the_two_that_it_is_made_of():
 def test_a_link_without_sigmas_never_passes_for_zero(command, examples):
     words = ["transform", examples / "gnss-itrf2020.csv", "--from=ITRF2020", "--to=ETRF2000"]
     outcome = command(*words, "--epoch=2010")
-    assert "not included" in outcome.err
+    assert "do not include" in outcome.err
     assert "not included" in " ".join(outcome.out.split())
     assert frames.transform(frames.Points(None, BRUSSELS), **EUROPE, epoch=2010).covariance is None
     route = frames.transformation("IGS14", "ITRF2008")
@@ -230,6 +230,7 @@ ANGLES = frames.Points(["A"], places(1), form="geographic")
         (DATED, {"target": "EPSG:99999"}, "not a CRS"),
         (DATED, {"target": "EPSG:7415"}, "geoid"),
         (DATED, {}, "say where"),
+        (DATED, {"using": frames.transformation("ITRF2020", "ETRF2000")}, "route is from ITRF2020"),
         (BRUSSELS, {"target": "ETRF2000", "epoch": 2020}, "--from"),
         (DATED, EUROPE, "in ITRF2014, not ITRF2020"),
         (DATED, {"target": "ETRF2000", "epoch": 2021}, "2020, not 2021.*--to-epoch"),
@@ -258,6 +259,8 @@ def test_refusals_name_the_remedy(points, options, message):
         (DATED, {"source": "IGS14", "target": "ITRF2020"}, "in ITRF2014; taken as IGS14"),
         (DATED.replace(frame="mine"), EUROPE, "unknown frame"),
         (DATED.replace(velocities=0.01), {"to_epoch": 2021, "plate": "EURA"}, "replaced"),
+        (DATED.replace(form="grid", crs=25831), {"using": "+proj=helmert +x=1"}, "as they stand"),
+        (ANGLES, {"source": "ITRF2020", "target": "ITRF2020", "target_crs": 32640}, "far outside"),
         (ANGLES, {"source": "ETRF2000", "target_crs": 25836}, "far outside"),
         (
             geocentric(1, (-50, -20, -45, -15)),

@@ -62,6 +62,18 @@ def test_points_grids_plans_and_large_rotations(both):
     assert np.abs(GRS80.geocentric(plain) - GRS80.geocentric(quick)).max() < 1e-7
 
 
+@pytest.mark.filterwarnings("ignore::frames.FramesWarning")
+def test_velocities_and_covariance_agree_too(monkeypatch):
+    options = {"sigmas": 0.01, "velocities": [0.01, 0.02, -0.01], "velocity_sigmas": 0.001}
+    points = frames.Points(None, GRS80.geocentric(WORLD), epochs=EPOCHS, **options)
+    plain = frames.transform(points, "ETRF2000", "GDA94")
+    monkeypatch.setattr(tuned, "THRESHOLD", 1)
+    quick = frames.transform(points, "ETRF2000", "GDA94")
+    assert 0 < np.abs(plain.coordinates - quick.coordinates).max() < 1e-7
+    assert np.abs(plain.velocities - quick.velocities).max() < 1e-9
+    assert np.abs(plain.covariance.blocks() - quick.covariance.blocks()).max() < 1e-12
+
+
 def test_fast_rates_are_left_to_the_plain_path():
     spin = frames.Helmert(drz="1deg", epoch=2000, convention="position-vector")
     assert tuned.polynomial(spin) is None

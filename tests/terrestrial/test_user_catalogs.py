@@ -8,7 +8,7 @@ import pytest
 import frames
 from tests.terrestrial.places import BRUSSELS, geocentric
 
-pytestmark = pytest.mark.filterwarnings("ignore:not included")
+pytestmark = pytest.mark.filterwarnings("ignore:the sigmas do not include")
 HEAD = 'format = "frames-catalog"\nversion = 1\n'
 OWN = f"""{HEAD}
 [[frame]]
@@ -78,6 +78,9 @@ def test_a_plane_tie_to_a_grid():
     assert found == pytest.approx(expected, abs=1e-8, rel=0)
     back = frames.transform(found, "ITRF2020", "Yard", epoch=2020, catalog=catalog)
     assert back == pytest.approx(site, abs=1e-6)
+    gridless = catalog.with_link("Yard", "ETRF2000", frames.Helmert(tx=595000, ty=5628000))
+    with pytest.raises(frames.InputError, match="crs of their link"):
+        frames.transform(site, "Yard", "ETRF2000", catalog=gridless)
     with pytest.raises(frames.InputError, match="no frame 'Yard'"):
         frames.Catalog().frame("Yard")
 
