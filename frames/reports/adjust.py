@@ -200,7 +200,7 @@ def _significance(result: Adjustment, alpha: float) -> str:
     extent = float(np.linalg.norm(np.ptp(corners, axis=0)))
     if extent < _SMALL_AREA:
         words += (
-            f" The network is {extent / 1000:.2g} km across and the pivot is the geocentre, so a "
+            f" The network is {extent / 1000:.1f} km across and the pivot is the geocentre, so a "
             "translation cannot be told from a rotation or the scale."
         )
     return words
