@@ -20,7 +20,7 @@ from frames.formats.sinex_blocks import Block, number
 KINDS = ("COVA", "CORR", "INFO")
 # A line is two indices of 6 columns, then up to three numbers of 22.
 _INDICES, _FIELD = 12, 22
-_LINES_AT_ONCE = 8192
+_LINES_AT_ONCE, _ELEMENTS_AT_ONCE = 8192, 16_384
 _EACH_BYTE = 0x0101010101010101
 _ZEROS = ord("0") * _EACH_BYTE
 _LONGEST_PADDING = 80
@@ -56,8 +56,10 @@ class Triangle:
         what = f"{self.block.path}: {self.block.title[0]}"
         require_matrix(self.size, self.size, what, "use a solution of fewer stations", copies=6)
         matrix = np.zeros(self.size * self.size)
-        matrix[self.rows * self.size + self.columns] = self.values
-        matrix[self.columns * self.size + self.rows] = self.values
+        for part in chunks(len(self.values), _ELEMENTS_AT_ONCE):
+            rows, columns = self.rows[part].astype(np.intp), self.columns[part].astype(np.intp)
+            matrix[rows * self.size + columns] = self.values[part]
+            matrix[columns * self.size + rows] = self.values[part]
         return matrix.reshape(self.size, self.size)
 
 
@@ -68,10 +70,7 @@ def read_triangle(block: Block, size: int) -> Triangle:
     if side not in ("L", "U") or not (normal or kind in KINDS):
         needs = "L or U" if normal else f"L or U, then {', '.join(KINDS)}"
         raise block.error(f"{block.title[0]} must be followed by {needs}")
-    parts = [_checked(block, part, size, side) for part in _elements(block)]
-    empty = (np.zeros(0, dtype=np.intp),) * 3 + (np.zeros(0),)
-    lines, rows, columns, values = map(np.concatenate, zip(empty, *parts, strict=True))
-    _refuse_repeats(block, lines, rows * size + columns)
+    lines, rows, columns, values = _collected(block, size, side)
     triangle = Triangle(block, size, rows, columns, values, normal or kind == "INFO")
     on_diagonal = rows == columns
     _refuse(block, lines, on_diagonal & (values < 0), "a diagonal element is negative")
@@ -83,6 +82,27 @@ def read_triangle(block: Block, size: int) -> Triangle:
     return triangle
 
 
+def _collected(block: Block, size: int, side: str) -> _Elements:
+    """All elements, put straight into small arrays: fresh memory costs as much as parsing."""
+    edges = _line_edges(block)
+    room = min(3 * len(edges), (block.end - block.start) // 2)
+    store: tuple[Any, ...] = (*np.empty((3, room), dtype=np.int32), np.empty(room))
+    count, last, ordered = 0, -1, True
+    for found in _elements(block, edges):
+        part = _checked(block, found, size, side)
+        for whole, piece in zip(store, part, strict=True):
+            whole[count : count + len(piece)] = piece
+        places = np.append(last, part[1] * size + part[2])
+        ordered = ordered and bool((places[1:] > places[:-1]).all())
+        count, last = count + len(places) - 1, places[-1]
+    lines, rows, columns, values = (whole[:count] for whole in store)
+    if not ordered:
+        places = rows.astype(np.intp) * size + columns
+        order = np.argsort(places, kind="stable")
+        _refuse(block, lines[order[1:]], np.diff(places[order]) == 0, "an element is given twice")
+    return lines, rows, columns, values
+
+
 def _refuse(block: Block, lines: Indices, faulty: Mask, cause: str) -> None:
     if faulty.any():
         line = block.line + 1 + int(lines[faulty].min())
@@ -92,10 +112,11 @@ def _refuse(block: Block, lines: Indices, faulty: Mask, cause: str) -> None:
 def _checked(block: Block, elements: _Elements, size: int, side: str) -> _Elements:
     """The elements inside the matrix and its triangle. Zeros that fill up a line are dropped."""
     lines, rows, columns, values = elements
-    outside = (np.minimum(rows, columns) < 0) | (np.maximum(rows, columns) >= size)
-    across = columns > rows if side == "L" else columns < rows
-    if not (outside.any() or across.any()):
+    low, high = (columns, rows) if side == "L" else (rows, columns)
+    across = low > high
+    if not across.any() and low.min(initial=0) >= 0 and high.max(initial=-1) < size:
         return elements
+    outside = (np.minimum(rows, columns) < 0) | (np.maximum(rows, columns) >= size)
     cause = f"an index lies outside the {size:,} parameters of the file"
     _refuse(block, lines, outside & ((values != 0) | (rows >= size) | (columns > size + 1)), cause)
     _refuse(block, lines, across & (values != 0), f"an element lies outside triangle {side}")
@@ -103,19 +124,17 @@ def _checked(block: Block, elements: _Elements, size: int, side: str) -> _Elemen
     return lines[keep], rows[keep], columns[keep], values[keep]
 
 
-def _refuse_repeats(block: Block, lines: Indices, places: Indices) -> None:
-    if (places[1:] <= places[:-1]).any():
-        order = np.argsort(places, kind="stable")
-        _refuse(block, lines[order[1:]], np.diff(places[order]) == 0, "an element is given twice")
+def _line_edges(block: Block) -> Indices:
+    """Where the line ends are, from that of the title on."""
+    body = np.frombuffer(block.data, np.uint8)[block.start : block.end]
+    pieces = chunks(len(body), 2**18)
+    breaks = [np.flatnonzero(body[part] == 10) + (block.start + part.start) for part in pieces]
+    return np.concatenate([[block.start - 1], *breaks])
 
 
-def _elements(block: Block) -> Iterator[_Elements]:
+def _elements(block: Block, edges: Indices) -> Iterator[_Elements]:
     data = block.data
     text = np.frombuffer(data, np.uint8)
-    pieces = chunks(block.end - block.start, 2**18)
-    body = text[block.start : block.end]
-    breaks = [np.flatnonzero(body[part] == 10) + (block.start + part.start) for part in pieces]
-    edges = np.concatenate([[block.start - 1], *breaks])
     for part in chunks(len(edges) - 1, _LINES_AT_ONCE):
         starts, ends = edges[part] + 1, edges[part.start + 1 : part.stop + 1]
         (lines, *rest), regular = _regular_lines(data, starts, _trimmed(text, starts, ends))
@@ -172,22 +191,25 @@ def _regular_lines(data: bytes, starts: Indices, ends: Indices) -> tuple[tuple[A
     regular &= sound_rows & sound_columns
     counts = np.where(regular, counts, 0)
     lines = np.repeat(np.arange(len(starts)), counts)
-    steps = np.arange(len(lines)) - (np.cumsum(counts) - counts)[lines]
-    values, sound = _numbers(data, starts[lines] + (_INDICES + _FIELD * steps))
+    steps = np.arange(len(lines)) - (np.cumsum(counts) - counts).take(lines)
+    values, sound = _numbers(data, (starts + _INDICES).take(lines) + _FIELD * steps)
     if not sound.all():
         regular[lines[~sound]] = False
         keep = regular[lines]
         lines, steps, values = lines[keep], steps[keep], values[keep]
-    return (lines, rows[lines] - 1, columns[lines] + steps - 1, values), regular
+    return (lines, (rows - 1).take(lines), (columns - 1).take(lines) + steps, values), regular
 
 
 def _digits(word: Any) -> tuple[Any, Mask]:
     """The integers that words of eight characters spell, and whether they are all digits."""
     word = word ^ _ZEROS
     sound = (word | (word + 0x76 * _EACH_BYTE)) & (0x80 * _EACH_BYTE) == 0
-    word = ((word * (10 << 8 | 1)) >> 8) & 0x00FF00FF00FF00FF
-    word = ((word * (100 << 16 | 1)) >> 16) & 0x0000FFFF0000FFFF
-    return ((word * (10_000 << 32 | 1)) >> 32).view(np.int64), sound
+    # Neighbouring digits join into pairs, then fours, then all eight.
+    for lanes, bits, base in ((np.uint16, 8, 10), (np.uint32, 16, 100), (np.uint64, 32, 10_000)):
+        groups = word.view(lanes)
+        groups *= base << bits | 1
+        groups >>= bits
+    return word.view(np.int64), sound
 
 
 def _indices(word: Any) -> tuple[Indices, Mask]:

@@ -220,6 +220,8 @@ def _prior(
         diagonal = (sigmas_of(apriori) * marked) ** 2
     else:
         diagonal = triangle.diagonal()
+    if not diagonal.any():
+        return None
     places = corresponding(system.parameters, apriori)
     used = np.flatnonzero((diagonal > 0) & (places >= 0))
     for row in np.flatnonzero((diagonal > 0) & (places < 0)):
