@@ -135,8 +135,6 @@ class Catalog:
                     f"{source.name} to {target.name}: a link joins two different frames, once"
                 )
             seen.add(ends)
-            for frame in (source, target):
-                self._named.setdefault(name_key(frame.name), frame)
             self._links[ends] = replace(entry, source=source.name, target=target.name)
 
     def _resolve(self, name: Any) -> tuple[Reference | None, str | None]:
@@ -159,7 +157,7 @@ class Catalog:
             names = [each for entry in self._references() for each in (entry.name, *entry.aliases)]
             raise InputError(
                 f"no frame {text[:80]!r}{suggestion(text[:80], names)}; frames catalog lists them, "
-                "and --catalog adds your own"
+                "and a [[frame]] in a file for --catalog adds your own"
             )
         crs = system.to_string()
         return self._datum_of(crs), crs if system.is_projected or system.is_compound else None

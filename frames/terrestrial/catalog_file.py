@@ -152,7 +152,7 @@ def _tables(text: str) -> list[tuple[str, int, dict[str, Any]]]:
         raise InputError(f"not valid TOML: {error}") from None
     if content.get("format") != FORMAT or "version" not in content:
         raise InputError(f'a catalog starts with format = "{FORMAT}" and version = {VERSION}')
-    if content["version"] != VERSION:
+    if content["version"] != VERSION and isinstance(content["version"], int):
         raise InputError(f"this release reads version {VERSION} of a catalog; upgrade frames")
     _check_keys(content, {"format": str, "version": int} | dict.fromkeys(_KEYS, object))
     for kind in _KEYS:
