@@ -93,7 +93,7 @@ class Plan:
         """Step by step, with velocities and covariance."""
         points._require_known("a transformation")
         if self.before is not None:
-            points = self._tied(points, self.before)
+            points = self.before.apply(points)
         source, target = self.source.chart, self.target.chart
         flat = points.dimension == 2 and source is not None
         if source is not None:
@@ -111,11 +111,7 @@ class Plan:
             self._check_places(points, findings)
         points = converted(points, Geocentric(), target)
         points = without_heights(points) if flat else points
-        return points if self.after is None else self._tied(points, self.after)
-
-    @staticmethod
-    def _tied(points: Points, tie: Helmert) -> Points:
-        return tie.apply(points)._evolve(crs=None)
+        return points if self.after is None else self.after.apply(points)
 
     def _quickly(self, points: Points, findings: Findings) -> Points | None:
         """By the compiled loop, or None if the job is small or carries more than coordinates."""

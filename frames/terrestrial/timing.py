@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from frames.core import motion
 from frames.core.arrays import Floats
-from frames.core.epochs import decimal_years
 from frames.core.errors import InputError
 from frames.core.points import Points
 from frames.core.stations import has_stations
@@ -18,9 +15,8 @@ from frames.terrestrial.plates import PlateMotion
 SAME_EPOCH = 1e-6  # Years; half a minute.
 
 
-def one_or_each(epochs: Any, count: int, what: str) -> Floats:
+def one_or_each(years: Floats, count: int, what: str) -> Floats:
     """Decimal years, one a point, from one epoch or from as many as there are points."""
-    years = decimal_years(epochs)
     if years.shape not in ((), (count,)):
         raise InputError(f"{what} must be one epoch or {count}; got shape {years.shape}")
     return np.broadcast_to(years, count)
