@@ -49,4 +49,9 @@ def run(arguments: argparse.Namespace) -> Listing | Route:
         return Listing((found,), catalog._members(found))
     if not isinstance(found, Frame):
         raise catalog._not_a_frame(found, arguments.source)
+    if found not in catalog.frames:
+        raise InputError(
+            f"{found.name} is a datum of EPSG's that the catalog does not list; name a second "
+            "frame to see whether EPSG has a route"
+        )
     return Listing((), (found,), steps=direct_steps(catalog, found))

@@ -139,6 +139,7 @@ def test_the_catalog_verb(command, tmp_path):
     assert "NAD83(CSRS)v7" in command("catalog").out
     assert "ITRF2020" not in command("catalog", "etrs89").out
     assert "ETRF2000" in command("catalog", "EPSG:9988").out
+    assert "does not list" in command("catalog", "ED50").err
     shown = command("catalog", "IGS20", "ETRF2020", "--report", tmp_path / "route.html").out
     assert all(text in shown for text in ("EUREF Technical Note 1", "0.519", "+proj="))
     route = command("catalog", "ITRF2014", "GDA94", "--via", "GDA2020", "--json").json
