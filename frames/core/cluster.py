@@ -19,7 +19,7 @@ def require(module: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(
-            f'{purpose} needs {module}; install it with pip install "frames[cluster]"'
+            f'{purpose} needs {module}; install it with pip install "dask[array,distributed]" zarr'
         ) from None
 
 

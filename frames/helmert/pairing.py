@@ -102,7 +102,7 @@ class Pairing:
         """The matrix that picks the fit's values out of a point's position and velocity."""
         axes = np.eye(points.dimension)
         axes = axes[-1:] if self.dimension == 1 else axes[: self.dimension]
-        return np.kron(np.eye(1 + self.rates, 2), axes)
+        return np.kron(np.eye(1 + self.rates, 2), axes).astype(float)
 
     def pairs(self) -> Pairs:
         sides = (

@@ -193,7 +193,7 @@ class Fit(Displayable):
             return None
         positions = self._screening.pairs.positions()[side == "target"]
         turns = horizon_at(positions)
-        return np.kron(np.eye(2), turns) if self._pairing.rates else turns
+        return np.kron(np.eye(2), turns).astype(float) if self._pairing.rates else turns
 
     @staticmethod
     def _in_horizon(values: Floats, turns: Floats | None) -> Floats | None:

@@ -111,7 +111,8 @@ def _woodbury(weights: Covariance, shared: list[LowRankCovariance]) -> Covarianc
         scale = np.sqrt(np.diagonal(gram))
         scale[scale == 0] = 1.0
         core = term.core * scale * scale[:, None]
-        core = np.linalg.solve(np.eye(term.rank) + core @ (gram / scale / scale[:, None]), core)
+        inner = np.eye(term.rank) + core @ (gram / scale / scale[:, None])
+        core = np.asarray(np.linalg.solve(inner, core), dtype=float)
         correction = (weighted / scale).reshape(term.basis.shape)
         weights = weights + LowRankCovariance(correction, -(core + core.T) / 2)
     return weights

@@ -115,7 +115,7 @@ def test_a_missing_extra_is_named(command, examples, monkeypatch, cluster):
     monkeypatch.setitem(sys.modules, "distributed", None)
     words = [examples / "gnss-itrf2020.csv", *WORDS, "--epoch=2010"]
     outcome = command("transform", *words, "--scheduler", cluster.scheduler_address)
-    assert (outcome.status, "frames[cluster]" in outcome.err) == (2, True)
+    assert (outcome.status, "pip install" in outcome.err) == (2, True)
 
 
 def test_a_scheduler_that_does_not_answer(command, examples, monkeypatch):
