@@ -59,6 +59,11 @@ def test_public_names_load_and_are_documented(name):
     assert f"`{name}" in (Path(__file__).parents[1] / "docs/api.md").read_text(encoding="utf-8")
 
 
+def test_type_checkers_see_every_public_name():
+    seen = set(imported(PACKAGE / "__init__.py"))
+    assert {f"frames.{home}.{name}" for name, home in frames._HOMES.items()} <= seen
+
+
 @pytest.mark.parametrize(
     "words",
     [
