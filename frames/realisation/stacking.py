@@ -210,7 +210,8 @@ def _solved(sums: _Sums, this: _Round, factors: Floats) -> Joint:
         names = this.model.unknowns.names_along(null)
         raise UndeterminedError(
             f"the combination leaves {listing(names)} undetermined (a defect of {null.shape[1]}); "
-            "each solution needs three stations in common with the rest, and each tie one",
+            "each solution needs three stations in common with the rest; a local survey needs "
+            "only one if it is given with --ties",
             points=names,
         )
     whitened = factor.T @ (sums.right + weight * matrix.T @ values)
