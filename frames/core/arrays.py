@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from frames.core.errors import InputError
-from frames.core.threads import single_blas_thread
+from frames.core.threads import map_threads
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -44,10 +43,4 @@ def chunks(count: int, size: int = 8192) -> Iterator[slice]:
 def map_chunks(work: Callable[[slice], _Result], count: int, size: int = 8192) -> list[_Result]:
     """``work`` for each of the `chunks`, in order; on several threads if there are many."""
     parts = list(chunks(count, size))
-    threads = min(os.cpu_count() or 1, len(parts) // 8, 4)
-    if threads < 2:
-        return [work(part) for part in parts]
-    from concurrent.futures import ThreadPoolExecutor
-
-    with single_blas_thread(), ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, parts))
+    return map_threads(work, parts, len(parts) // 8)

@@ -167,7 +167,12 @@ def sandwich(jacobian: Floats, blocks: Floats) -> Floats:
     if jacobian.ndim == 3:
         return jacobian @ blocks @ np.swapaxes(jacobian, 1, 2)
     rows, columns = jacobian.shape
-    flat = blocks.reshape(len(blocks), columns * columns) @ np.kron(jacobian, jacobian).T
+    both, flat = np.kron(jacobian, jacobian).T.copy(), np.empty((len(blocks), rows * rows))
+
+    def fill(part: slice) -> None:
+        np.matmul(blocks[part].reshape(-1, columns * columns), both, out=flat[part])
+
+    map_chunks(fill, len(blocks))
     return flat.reshape(len(blocks), rows, rows)
 
 
@@ -189,9 +194,15 @@ class BlockCovariance(Covariance):
         return self._blocks[first] * (first == second)[:, None, None]
 
     def _product(self, right: Floats) -> Floats:
-        if right.shape[2] == 1:  # Several times quicker than a stack of matrix products.
-            return np.einsum("nij,nj->ni", self._blocks, right[:, :, 0])[:, :, None]
-        return self._blocks @ right
+        if right.shape[2] != 1:
+            return self._blocks @ right
+        result = np.empty(right.shape)
+
+        def fill(part: slice) -> None:  # Several times quicker than a stack of matrix products.
+            np.einsum("nij,nj->ni", self._blocks[part], right[part, :, 0], out=result[part, :, 0])
+
+        map_chunks(fill, self.count, 16384)
+        return result
 
     def _dense(self, points: Indices) -> Floats:
         count = len(points)
@@ -206,7 +217,28 @@ class BlockCovariance(Covariance):
         return BlockCovariance(self._blocks[points])
 
     def _mapped(self, jacobian: Floats) -> Covariance:
+        if jacobian.ndim == 2:
+            return _MappedBlocks(self._blocks, jacobian.copy())
         return BlockCovariance(sandwich(jacobian, self._blocks))
+
+
+class _MappedBlocks(BlockCovariance):
+    """Blocks after one linear map, which are made only when more than variances is asked for."""
+
+    def __init__(self, base: Floats, jacobian: Floats) -> None:
+        self._base, self._jacobian = base, jacobian
+        self.count, self.width = len(base), len(jacobian)
+
+    @cached_property
+    def _blocks(self) -> Floats:  # type: ignore[override]
+        return read_only(sandwich(self._jacobian, self._base))
+
+    def variances(self) -> Floats:
+        squares = np.einsum("ij,ik->jki", self._jacobian, self._jacobian).reshape(-1, self.width)
+        return self._base.reshape(self.count, len(squares)) @ squares
+
+    def _mapped(self, jacobian: Floats) -> Covariance:
+        return BlockCovariance(self._base)._mapped(jacobian @ self._jacobian)
 
 
 class DenseCovariance(Covariance):
@@ -295,7 +327,7 @@ class DeferredLowRank(LowRankCovariance):
         def fill(part: slice) -> None:
             basis[part] = self._make(part).transpose(2, 0, 1)
 
-        map_chunks(fill, self.count, 4096)
+        map_chunks(fill, self.count)
         return read_only(basis)
 
     def variances(self) -> Floats:
@@ -305,7 +337,7 @@ class DeferredLowRank(LowRankCovariance):
             basis = self._make(part)
             variances[part] = np.einsum("irn,irn->in", self.core @ basis, basis).T
 
-        map_chunks(fill, self.count, 4096)
+        map_chunks(fill, self.count)
         return variances
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,16 +1,49 @@
-"""Keeping BLAS to one thread while it is given many small matrices."""
+"""Spreading work over threads, and keeping BLAS to one while it is given small matrices."""
 
 from __future__ import annotations
 
+import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 _lock = threading.Lock()
 _limit = ExitStack()
 _users = 0
+
+
+def map_threads(
+    work: Callable[[_Item], _Result], items: Sequence[_Item], threads: int
+) -> list[_Result]:
+    """``work`` for each item, in order, on at most so many threads, this one included."""
+    threads = min(threads, os.cpu_count() or 1, 4)
+    if threads < 2:
+        return [work(item) for item in items]
+    from concurrent.futures import ThreadPoolExecutor
+
+    count, waiting = len(items), dict.fromkeys(range(len(items)), True)
+    results: dict[int, _Result] = {}
+
+    def run(first: int) -> None:
+        for number in (*range(first, count), *range(first)):
+            if waiting.pop(number, False):
+                results[number] = work(items[number])
+
+    # The threads start far apart: side by side, they queue for the same fresh pages of memory.
+    with single_blas_thread(), ThreadPoolExecutor(threads - 1) as pool:
+        others = [pool.submit(run, count * each // threads) for each in range(1, threads)]
+        try:
+            run(0)
+        finally:
+            waiting.clear()
+    for other in others:
+        other.result()
+    return [results[number] for number in range(count)]
 
 
 @contextmanager

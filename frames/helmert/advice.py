@@ -9,6 +9,7 @@ import numpy as np
 
 from frames.core.arrays import Floats, Indices
 from frames.core.errors import listing
+from frames.core.threads import map_threads
 from frames.core.units import FOOT
 from frames.helmert.estimation import Solution
 from frames.helmert.pairing import Pairing, Pairs
@@ -137,20 +138,23 @@ def _thin(extents: Floats) -> Iterator[str]:
 def _duplicates(pairing: Pairing, pairs: Pairs, used: Indices) -> Iterator[str]:
     if pairs.dimension == 1:
         return  # Equal heights are nothing unusual.
-    for side, positions in zip(("source", "target"), pairs.positions(), strict=True):
-        keys = positions @ np.array([1.0, math.pi / 4, math.e / 4])[: pairs.dimension]
-        ordered = np.sort(keys)
-        repeated = ordered[1:][ordered[1:] == ordered[:-1]]
-        if not len(repeated):
-            continue
-        suspects = np.flatnonzero(np.isin(keys, repeated))
-        _, which, counts = np.unique(
-            positions[suspects], axis=0, return_inverse=True, return_counts=True
-        )
-        if len(twins := suspects[counts[which.ravel()] > 1]):
+    found = map_threads(_twins, pairs.positions(), 2 if len(pairs) > 100_000 else 1)
+    for side, twins in zip(("source", "target"), found, strict=True):
+        if len(twins):
             names = listing(pairing.names[row] for row in used[twins].tolist())
             yield (
                 f"points {names} have duplicate coordinates in the {side}; if one is a copy of "
                 "another it counts twice, so remove it"
             )
             return
+
+
+def _twins(positions: Floats) -> Indices:
+    """The rows that equal another."""
+    keys = positions @ np.array([1.0, math.pi / 4, math.e / 4])[: positions.shape[1]]
+    ordered = np.sort(keys)
+    suspects = np.flatnonzero(np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]]))
+    _, which, counts = np.unique(
+        positions[suspects], axis=0, return_inverse=True, return_counts=True
+    )
+    return suspects[counts[which.ravel()] > 1]

@@ -21,6 +21,8 @@ from frames.leastsquares.gauss_helmert import Design, Step, solve_step
 _ROUNDS = 100
 # The iteration ends with a step of less than this many sigmas of the parameters.
 _SETTLED = 1e-6
+# Those sigmas shrink as points are added. Past this redundancy, the step allowed does not.
+_AMPLE = 100
 # Among this many points, weights are kept until they are out of date by the same fraction.
 _MANY = 10_000
 
@@ -80,7 +82,8 @@ def _iterate(draft: State, pairs: Pairs) -> Solution:
         state = solution.state
         size = step.update @ step.normal @ step.update
         movement = (reach @ np.abs(design.coefficients @ step.update)).max()
-        settled = size <= _SETTLED**2 * step.vtpv / max(solution.dof, 1) or movement <= 4 * rounding
+        allowed = _SETTLED**2 * step.vtpv / min(max(solution.dof, 1), _AMPLE)
+        settled = size <= allowed or movement <= 4 * rounding
         if settled and (round_ or not uncertain):
             return _checked(solution)
         if uncertain:

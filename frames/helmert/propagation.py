@@ -14,8 +14,9 @@ from frames.core.errors import InputError
 from frames.core.points import Points
 from frames.helmert.state import State
 
-# For a slice of the points: their ``(width, parameters, points)`` covariance with the parameters.
-Correlation = Callable[[slice], Floats]
+# For a slice of the points, mapped by a Jacobian: their ``(width, parameters, points)`` covariance
+# with the parameters.
+Correlation = Callable[[slice, Floats], Floats]
 
 _SAME_EPOCH = 1e-6  # Years; half a minute.
 
@@ -134,11 +135,12 @@ def _covariance(
     )
 
     def basis(part: slice) -> Floats:
-        reduced = points.coordinates[part, columns].T - state.pivot[:, None]
-        stack = [reduced, np.ones(reduced.shape[1])]
+        positions = points.coordinates[part, columns].T
+        moving = len(positions)
+        features = np.ones((len(rows) + 1, positions.shape[1]))
+        np.subtract(positions, state.pivot[:, None], out=features[:moving])
         if width > size and points.velocities is not None:
-            stack.append(points.velocities[part, columns].T)
-        features = np.vstack(stack)
+            features[moving + 1 :] = points.velocities[part, columns].T
         result = np.zeros((width, rank * (1 if correlation is None else 2), features.shape[1]))
         if shared_coefficients is None:
             coefficients = parameter_coefficients(state, epochs[part], width > size)
@@ -147,7 +149,7 @@ def _covariance(
             for place, row in enumerate(rows):
                 np.matmul(shared_coefficients[:, place].T, features, out=result[row, :rank])
         if correlation is not None:
-            result[:, rank:] = np.tensordot(jacobian, correlation(part), 1)
+            result[:, rank:] = correlation(part, jacobian)
         return result
 
     if correlation is not None:

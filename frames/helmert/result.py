@@ -59,10 +59,11 @@ class Fit(Displayable):
         """
         pairing, factor = self._pairing, self._screening.factor(self._solution)
         source, target = pairing.source, pairing.target
+        correlation = self._correlation(source, factor)
         if source.covariance is not None:
             source = source._evolve(covariance=source.covariance.scaled(factor))
         state = replace(self._central, source_axes=None)
-        points = transform_points(state, source, correlation=self._correlation(source))
+        points = transform_points(state, source, correlation=correlation)
         if pairing.epoch is not None:
             points = points._evolve(epochs=np.broadcast_to(pairing.epoch, len(points)))
         points = points._evolve(frame=target.frame, crs=target.crs)
@@ -213,19 +214,19 @@ class Fit(Displayable):
         errors[finite] *= np.sqrt(self._screening.factor(self._solution))
         return self._where_known(self._spread(errors))
 
-    def _correlation(self, source: Points) -> Correlation | None:
+    def _correlation(self, source: Points, factor: float) -> Correlation | None:
         """The covariance between every source point and the parameters: ``-Q B' W A N^-1``."""
         covariance, step = source.covariance, self._solution.step
         if covariance is None:
             return None
         width, size = covariance.width, len(step.update)
-        back = -(self._solution.jacobian @ self._pairing.reader(source)[:, :width]).T
+        back = -factor * (self._solution.jacobian @ self._pairing.reader(source)[:, :width]).T
         rows = self._pairing.match.first[self._used]
         if not (covariance.independent and step.weights.matrix.independent):
             spread = np.zeros((len(source), width, size))
             spread[rows] = back @ step.gain()
             whole = (covariance @ spread.reshape(-1, size)).reshape(spread.shape)
-            return lambda part: whole[part].transpose(1, 2, 0)
+            return lambda part, jacobian: (jacobian @ whole[part]).transpose(1, 2, 0)
 
         places = np.full(len(source), -1)
         places[rows] = np.arange(len(rows))
@@ -235,10 +236,9 @@ class Fit(Displayable):
             step.design.features,
         )
         coefficients = (step.design.coefficients @ step.inverse).transpose(1, 2, 0)
-        turn = np.kron(np.eye(width), back.T)
 
-        def correlation(part: slice) -> Floats:
-            chosen = places[part]
+        def correlation(part: slice, jacobian: Floats) -> Floats:
+            chosen, turn = places[part], np.kron(jacobian, back.T)
             left = (turn @ own[part].reshape(len(chosen), -1).T).reshape(width, -1, len(chosen))
             middle = weights.take(chosen, axis=0).transpose(1, 2, 0).copy()
             right = coefficients @ (features.take(chosen, axis=0).T * (chosen >= 0))
