@@ -1,6 +1,6 @@
 """``python -m frames`` is the ``frames`` command."""
 
-from frames.cli.main import main
+from frames.cli.main import program
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(program())

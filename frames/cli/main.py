@@ -7,6 +7,7 @@ Each verb is a module of this package with ``EXAMPLE``, ``add_arguments(parser)`
 from __future__ import annotations
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -84,6 +85,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("interrupted")
         return 130
     return 0
+
+
+def program() -> int:
+    """`main`, for a process that does nothing else."""
+    # Imports and readers make many objects and few cycles. Searching them, as they are made and
+    # again at exit, takes a tenth of the run.
+    gc.set_threshold(50_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def _run(words: list[str]) -> None:

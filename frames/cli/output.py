@@ -80,6 +80,6 @@ def deliver(result: Any, arguments: argparse.Namespace) -> None:
 
             write(result, arguments.output)
     if options.get("json"):
-        print(present.json_text(result, warnings=arguments.warnings))
+        sys.stdout.writelines(present.json_pieces(result, warnings=arguments.warnings))
     else:
         print(present.text(result, full=options.get("full", False)))

@@ -23,8 +23,8 @@ def json_object(result: Any) -> dict[str, Any]:
     return rows.plain(_content(result, ()))
 
 
-def json_text(result: Any, *, warnings: Iterable[str] = ()) -> str:
-    """Strict JSON. ``warnings`` are those raised on the way, as when reading the inputs."""
+def json_pieces(result: Any, *, warnings: Iterable[str] = ()) -> list[str]:
+    """Strict JSON, in pieces. ``warnings`` are those raised on the way, as by the readers."""
     return rows.encode(_content(result, warnings))
 
 

@@ -62,45 +62,47 @@ def _plain_array(array: np.ndarray[Any, Any]) -> Any:
     return array.tolist() if array.dtype.kind in "biuU" else plain(array.tolist())
 
 
-def encode(content: Mapping[str, Any]) -> str:
-    """One JSON object in ASCII, with each key and each row of a table on its own line."""
-    members = [
-        f"{json.dumps(key)}: {_encode_rows(value) if isinstance(value, Rows) else _dump(value)}"
-        for key, value in content.items()
-    ]
-    return "{\n" + ",\n".join(members) + "\n}"
+def encode(content: Mapping[str, Any]) -> list[str]:
+    """One JSON object in ASCII, with each key and each row of a table on its own line.
+
+    It comes in pieces, because joining those of a large result takes longer than writing them.
+    """
+    tables = [value for value in content.values() if isinstance(value, Rows)]
+    long = sum(len(rows) * len(rows.columns) for rows in tables) > _LONG
+    pieces = ["{"]
+    for place, (key, value) in enumerate(content.items()):
+        pieces.append(f"{',' * bool(place)}\n{json.dumps(key)}: ")
+        if isinstance(value, Rows) and len(value):
+            lines = _long_lines(value) if long else _lines(value)
+            pieces += ["[\n", *lines[:-1], lines[-1].removesuffix(",\n"), "\n]"]
+        else:
+            pieces.append(_dump(value))
+    return [*pieces, "\n}\n"]
 
 
 def _dump(value: Any) -> str:
     return json.dumps(plain(value), allow_nan=False, check_circular=False)
 
 
-def _encode_rows(rows: Rows) -> str:
-    if not len(rows):
-        return "[]"
-    if len(rows) * len(rows.columns) > _LONG:
-        return _encode_long_rows(rows)
+def _lines(rows: Rows) -> list[str]:
     keys = (json.dumps(str(key)).replace("%", "%%") for key in rows.columns)
-    template = "  {" + ", ".join(f"{key}: %s" for key in keys) + "}"
-    parts = []
-    for part in chunks(len(rows)):
-        cells = [_encode_cells(values[part]) for values in rows.columns.values()]
-        parts.append(",\n".join([template % row for row in zip(*cells, strict=True)]))
-    return "[\n" + ",\n".join(parts) + "\n]"
+    template = "  {" + ", ".join(f"{key}: %s" for key in keys) + "},\n"
+    cells = [_encode_cells(values) for values in rows.columns.values()]
+    return ["".join([template % row for row in zip(*cells, strict=True)])]
 
 
-def _encode_long_rows(rows: Rows) -> str:
+def _long_lines(rows: Rows) -> list[str]:
     from frames.reports.long_rows import lines
 
     labels = [f", {json.dumps(str(key))}: " for key in rows.columns]
     labels[0] = "  {" + labels[0].removeprefix(", ")
-    parts = ["[\n"]
-    for part in chunks(len(rows)):
+
+    def encoded(part: slice) -> str:
         columns = [values[part] for values in rows.columns.values()]
         cells = [values if _are_floats(values) else _encode_cells(values) for values in columns]
-        parts.append(lines(labels, cells, "},\n"))
-    parts[-1] = parts[-1].removesuffix(",\n") + "\n]"
-    return "".join(parts)
+        return lines(labels, cells, "},\n")
+
+    return [encoded(part) for part in chunks(len(rows))]
 
 
 def _are_floats(values: Any) -> bool:
@@ -110,6 +112,15 @@ def _are_floats(values: Any) -> bool:
 def _encode_cells(values: Any) -> list[str]:
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "fbiu":
         return _dump(values)[1:-1].split(", ")
-    if isinstance(values, np.ndarray) and values.dtype.kind == "U":
+    if isinstance(values, np.ndarray) and values.dtype.kind in "UO":
         values = values.tolist()
-    return [encode_basestring_ascii(cell) if type(cell) is str else _dump(cell) for cell in values]
+    try:
+        return list(map(encode_basestring_ascii, values))
+    except TypeError:  # Not every cell is a text.
+        return list(map(_encode_cell, values))
+
+
+def _encode_cell(cell: Any) -> str:
+    if type(cell) is str:
+        return encode_basestring_ascii(cell)
+    return "null" if cell is None else _dump(cell)

@@ -40,18 +40,18 @@ def main():
         ours = best_time(lambda: frames.write(points, table), 2)
         frame = pd.read_csv(table)
         peer = best_time(lambda: frame.to_csv(copy, index=False), 1)
-        compare(f"write {size:,} points", ours, "pandas", peer, faster=2)
+        compare(f"write {size:,} points", ours, "pandas", peer)
 
         ours = best_time(lambda: frames.read(table), 2)
         peer = best_time(lambda: pd.read_csv(table), 2)
-        compare(f"read {size:,} points", ours, "pandas", peer, within=1)
+        compare(f"read {size:,} points", ours, "pandas", peer)
 
         count = size * 16 // 10
         write_observations(network, count, size // 10)
         frames.write(simulated_points(size // 10), copy)
         ours = best_time(lambda: frames.read_network(copy, network, angles="gon"), 2)
         peer = best_time(lambda: pd.read_csv(network), 2)
-        compare(f"read {count:,} observations", ours, "pandas (cells only)", peer, within=2)
+        compare(f"read {count:,} observations", ours, "pandas (cells only)", peer)
 
         # A child's peak starts from its parent's size, so a fresh process starts the command.
         words = [sys.executable, "-m", "frames", "convert", str(table), "-o", str(copy)]

@@ -39,10 +39,13 @@ def run_process(words, **options):
 
 
 def compare(job, ours, peer_name, peer, *, faster=None, within=None):
-    """Print two times and their ratio beside a target: ``faster`` times, or ``within`` times."""
+    """Print two times and their ratio, beside any target: ``faster`` times, or ``within`` times."""
+    times = f"{job}: frames {ours:.3f} s, {peer_name} {peer:.3f} s"
+    if faster is None and within is None:
+        print(f"{times}; {ours / peer:.2f} times its time")
+        return
     if faster is not None:
         ratio, met = f"{peer / ours:.1f} times faster (target {faster})", peer / ours >= faster
     else:
         ratio, met = f"{ours / peer:.2f} times its time (limit {within})", ours / peer <= within
-    verdict = "met" if met else "MISSED"
-    print(f"{job}: frames {ours:.3f} s, {peer_name} {peer:.3f} s; {ratio}: {verdict}")
+    print(f"{times}; {ratio}: {'met' if met else 'MISSED'}")

@@ -68,7 +68,7 @@ def test_the_fast_json_is_strict_and_equals_the_plain_one(long, monkeypatch):
         "none": Rows({}),
         "more": Statistics(a=np.int64(1), b=-np.inf),
     }
-    parsed = json.loads(encode(content), parse_constant=pytest.fail)
+    parsed = json.loads("".join(encode(content)), parse_constant=pytest.fail)
     assert parsed == plain(content)
     assert [row["100%"] for row in parsed["rows"][:2]] == [None, numbers[1]]
     assert parsed["more"] == {"a": 1, "b": None}
@@ -76,7 +76,7 @@ def test_the_fast_json_is_strict_and_equals_the_plain_one(long, monkeypatch):
 
 def test_points_give_table_rows_and_each_warning_once():
     points = frames.Points(["007"], np.ma.masked_invalid([[1.0, np.nan]]), sigmas=0.5)
-    content = json.loads(present.json_text(points, warnings=["careful", "careful"]))
+    content = json.loads("".join(present.json_pieces(points, warnings=["careful", "careful"])))
     row = {"name": "007", "x": 1.0, "y": None, "sx": 0.5, "sy": 0.5, "corr_xy": 0.0}
     assert content["points"] == [row]
     assert content["warnings"] == ["careful"]
