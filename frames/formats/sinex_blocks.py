@@ -144,6 +144,12 @@ class SinexFile:
 
 def number(text: str) -> float:
     """A Fortran real, such as ``-.142E-09`` or ``1.5D+03``."""
+    if len(text) < 64 and not text.strip("0123456789+-.Ee"):
+        try:  # Of these characters, Python reads a subset of what Fortran does, and much faster.
+            if abs(value := float(text)) < _LARGEST:
+                return value
+        except ValueError:
+            pass
     found = _NUMBER.fullmatch(text) if len(text) < 64 else None
     if found is None:
         raise InputError(f"{text[:30]!r} is not a number")

@@ -12,15 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats, Indices, Mask, chunks
+from frames.core.arrays import Floats, Indices, Mask, chunks, map_chunks
 from frames.core.errors import InputError
 from frames.core.limits import require_matrix
+from frames.core.threads import map_threads
 from frames.formats.sinex_blocks import Block, number
 
 KINDS = ("COVA", "CORR", "INFO")
 # A line is two indices of 6 columns, then up to three numbers of 22.
 _INDICES, _FIELD = 12, 22
-_LINES_AT_ONCE, _ELEMENTS_AT_ONCE = 8192, 16_384
+_LINES_AT_ONCE, _PARTS_AT_ONCE, _ELEMENTS_AT_ONCE = 32_768, 6, 16_384
 _EACH_BYTE = 0x0101010101010101
 _ZEROS = ord("0") * _EACH_BYTE
 _LONGEST_PADDING = 80
@@ -127,27 +128,38 @@ def _checked(block: Block, elements: _Elements, size: int, side: str) -> _Elemen
 def _line_edges(block: Block) -> Indices:
     """Where the line ends are, from that of the title on."""
     body = np.frombuffer(block.data, np.uint8)[block.start : block.end]
-    pieces = chunks(len(body), 2**18)
-    breaks = [np.flatnonzero(body[part] == 10) + (block.start + part.start) for part in pieces]
-    return np.concatenate([[block.start - 1], *breaks])
+
+    def breaks(part: slice) -> Indices:
+        return np.flatnonzero(body[part] == 10) + (block.start + part.start)
+
+    return np.concatenate([[block.start - 1], *map_chunks(breaks, len(body), 2**20)])
 
 
 def _elements(block: Block, edges: Indices) -> Iterator[_Elements]:
-    data = block.data
-    text = np.frombuffer(data, np.uint8)
-    for part in chunks(len(edges) - 1, _LINES_AT_ONCE):
+    text = np.frombuffer(block.data, np.uint8)
+
+    def read(part: slice) -> tuple[_Elements, Indices]:
         starts, ends = edges[part] + 1, edges[part.start + 1 : part.stop + 1]
-        (lines, *rest), regular = _regular_lines(data, starts, _trimmed(text, starts, ends))
-        yield lines + part.start, rest[0], rest[1], rest[2]
-        others = [
-            element
-            for line in np.flatnonzero(~regular).tolist()
-            for element in _parse_line(block, part.start + line, data[starts[line] : ends[line]])
-        ]
-        if others:
-            table = np.array(others)
-            places = table[:, :3].astype(np.intp)
-            yield places[:, 0], places[:, 1], places[:, 2], table[:, 3]
+        (lines, *rest), regular = _regular_lines(block.data, starts, _trimmed(text, starts, ends))
+        found = lines + part.start, rest[0], rest[1], rest[2]
+        return found, np.flatnonzero(~regular) + part.start
+
+    parts = list(chunks(len(edges) - 1, _LINES_AT_ONCE))
+    for batch in chunks(len(parts), _PARTS_AT_ONCE):
+        for found, others in map_threads(read, parts[batch], len(parts[batch]) // 2):
+            yield found
+            yield _other_lines(block, edges, others)
+
+
+def _other_lines(block: Block, edges: Indices, lines: Indices) -> _Elements:
+    elements = [
+        element
+        for line in lines.tolist()
+        for element in _parse_line(block, line, block.data[edges[line] + 1 : edges[line + 1]])
+    ]
+    table = np.reshape(elements, (-1, 4))
+    places = table[:, :3].astype(np.intp)
+    return places[:, 0], places[:, 1], places[:, 2], table[:, 3]
 
 
 def _parse_line(block: Block, line: int, raw: bytes) -> list[tuple[int, int, int, float]]:
