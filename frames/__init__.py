@@ -10,85 +10,85 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from frames.accessor import register as _register_accessor
-from frames.core.files import Reader as _Reader
 from frames.core.result import Displayable as _Displayable
+from frames.support.files import Reader as _Reader
 
 if TYPE_CHECKING:  # The names of _HOMES again, for editors and type checkers.
+    from frames.catalog.catalog import Catalog as Catalog
+    from frames.catalog.entries import Frame as Frame
+    from frames.catalog.route import Route as Route
+    from frames.conversion.transform import transform as transform
+    from frames.conversion.transform import transformation as transformation
     from frames.core.covariance import Covariance as Covariance
-    from frames.core.errors import ConvergenceError as ConvergenceError
-    from frames.core.errors import FramesError as FramesError
-    from frames.core.errors import FramesWarning as FramesWarning
-    from frames.core.errors import InputError as InputError
-    from frames.core.errors import NoSolutionError as NoSolutionError
-    from frames.core.errors import UndeterminedError as UndeterminedError
     from frames.core.points import Points as Points
     from frames.datum.definition import Datum as Datum
-    from frames.formats.dataset import from_dataset as from_dataset
-    from frames.formats.dataset import to_dataset as to_dataset
+    from frames.deformation.compare import compare as compare
+    from frames.deformation.result import Comparison as Comparison
+    from frames.fitting.fit import fit as fit
+    from frames.fitting.result import Fit as Fit
+    from frames.formats.datasets.dataset import from_dataset as from_dataset
+    from frames.formats.datasets.dataset import to_dataset as to_dataset
     from frames.formats.dispatch import read as read
     from frames.formats.dispatch import write as write
     from frames.formats.networks import read_network as read_network
-    from frames.helmert.fit import fit as fit
-    from frames.helmert.result import Fit as Fit
     from frames.helmert.transformation import Helmert as Helmert
-    from frames.network.adjust import adjust as adjust
-    from frames.network.datum_study import DatumStudy as DatumStudy
-    from frames.network.datum_study import study_datums as study_datums
-    from frames.network.datum_study_choice import choose_datum as choose_datum
-    from frames.network.design import design as design
-    from frames.network.design_result import Design as Design
-    from frames.network.network import Network as Network
-    from frames.network.result import Adjustment as Adjustment
-    from frames.realisation.align import Alignment as Alignment
-    from frames.realisation.align import align as align
-    from frames.realisation.combination import Combination as Combination
-    from frames.realisation.combine import combine as combine
-    from frames.realisation.compare import compare as compare
-    from frames.realisation.compare_result import Comparison as Comparison
-    from frames.terrestrial.catalog import Catalog as Catalog
-    from frames.terrestrial.entries import Frame as Frame
-    from frames.terrestrial.route import Route as Route
-    from frames.terrestrial.transform import transform as transform
-    from frames.terrestrial.transform import transformation as transformation
+    from frames.network.adjustment.adjust import adjust as adjust
+    from frames.network.adjustment.result import Adjustment as Adjustment
+    from frames.network.datum_study.choice import choose_datum as choose_datum
+    from frames.network.datum_study.study import DatumStudy as DatumStudy
+    from frames.network.datum_study.study import study_datums as study_datums
+    from frames.network.design.design import design as design
+    from frames.network.design.result import Design as Design
+    from frames.observations.network import Network as Network
+    from frames.realisation.alignment.align import Alignment as Alignment
+    from frames.realisation.alignment.align import align as align
+    from frames.realisation.combination.combine import combine as combine
+    from frames.realisation.combination.result import Combination as Combination
+    from frames.support.errors import ConvergenceError as ConvergenceError
+    from frames.support.errors import FramesError as FramesError
+    from frames.support.errors import FramesWarning as FramesWarning
+    from frames.support.errors import InputError as InputError
+    from frames.support.errors import NoSolutionError as NoSolutionError
+    from frames.support.errors import UndeterminedError as UndeterminedError
 
 __version__ = "0.1.0"
 
 _HOMES = {
-    "Adjustment": "network.result",
-    "Alignment": "realisation.align",
-    "Catalog": "terrestrial.catalog",
-    "Combination": "realisation.combination",
-    "Comparison": "realisation.compare_result",
-    "ConvergenceError": "core.errors",
+    "Adjustment": "network.adjustment.result",
+    "Alignment": "realisation.alignment.align",
+    "Catalog": "catalog.catalog",
+    "Combination": "realisation.combination.result",
+    "Comparison": "deformation.result",
+    "ConvergenceError": "support.errors",
     "Covariance": "core.covariance",
     "Datum": "datum.definition",
-    "DatumStudy": "network.datum_study",
-    "Design": "network.design_result",
-    "Fit": "helmert.result",
-    "Frame": "terrestrial.entries",
-    "FramesError": "core.errors",
-    "FramesWarning": "core.errors",
+    "DatumStudy": "network.datum_study.study",
+    "Design": "network.design.result",
+    "Fit": "fitting.result",
+    "Frame": "catalog.entries",
+    "FramesError": "support.errors",
+    "FramesWarning": "support.errors",
     "Helmert": "helmert.transformation",
-    "InputError": "core.errors",
-    "Network": "network.network",
-    "NoSolutionError": "core.errors",
+    "InputError": "support.errors",
+    "Network": "observations.network",
+    "NoSolutionError": "support.errors",
     "Points": "core.points",
-    "Route": "terrestrial.route",
-    "UndeterminedError": "core.errors",
-    "adjust": "network.adjust",
-    "align": "realisation.align",
-    "choose_datum": "network.datum_study_choice",
-    "combine": "realisation.combine",
-    "compare": "realisation.compare",
-    "design": "network.design",
-    "fit": "helmert.fit",
-    "from_dataset": "formats.dataset",
+    "Route": "catalog.route",
+    "UndeterminedError": "support.errors",
+    "adjust": "network.adjustment.adjust",
+    "align": "realisation.alignment.align",
+    "choose_datum": "network.datum_study.choice",
+    "combine": "realisation.combination.combine",
+    "compare": "deformation.compare",
+    "design": "network.design.design",
+    "fit": "fitting.fit",
+    "from_dataset": "formats.datasets.dataset",
     "read": "formats.dispatch",
     "read_network": "formats.networks",
-    "study_datums": "network.datum_study",
-    "to_dataset": "formats.dataset",
-    "transform": "terrestrial.transform",
-    "transformation": "terrestrial.transform",
+    "study_datums": "network.datum_study.study",
+    "to_dataset": "formats.datasets.dataset",
+    "transform": "conversion.transform",
+    "transformation": "conversion.transform",
     "write": "formats.dispatch",
 }
 __all__ = sorted(_HOMES)

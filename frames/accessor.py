@@ -18,7 +18,7 @@ class FramesAccessor:
     @property
     def points(self) -> Points:
         """The dataset as `Points`; see `frames.from_dataset`."""
-        from frames.formats.dataset import from_dataset
+        from frames.formats.datasets.dataset import from_dataset
 
         return from_dataset(self._dataset)
 
@@ -29,8 +29,8 @@ class FramesAccessor:
         the variable ``epoch``, or else a coordinate ``time``. A point with a NaN comes out as NaN.
         A chunked dataset stays lazy, and keeps each point's own covariance only.
         """
-        from frames.formats.dataset_transform import transform_dataset
-        from frames.terrestrial.planning import Request
+        from frames.conversion.datasets import transform_dataset
+        from frames.conversion.request import Request
 
         return transform_dataset(self._dataset, Request(source=source, target=target, **options))[0]
 

@@ -6,13 +6,13 @@ import argparse
 
 from frames.cli.output import add_output_options
 from frames.cli.tables import add_table_options, table_options
-from frames.core.errors import InputError
 from frames.datum.definition import WEIGHTINGS, Datum
 from frames.formats.networks import read_network
 from frames.leastsquares.inverse import METHODS
 from frames.leastsquares.statistics import OUTLIER_ALPHA
-from frames.network.adjust import adjust
-from frames.network.result import Adjustment
+from frames.network.adjustment.adjust import adjust
+from frames.network.adjustment.result import Adjustment
+from frames.support.errors import InputError
 
 EXAMPLE = """
 frames adjust docs/examples/madrid-points.csv docs/examples/madrid-observations.csv --angles gon

@@ -9,7 +9,7 @@ from frames.cli.station_datum import add_datum_options, datum_options, read_refe
 from frames.cli.stations import add_station_options
 from frames.cli.tables import add_table_options, table_options
 from frames.formats.dispatch import read
-from frames.realisation.align import Alignment, align
+from frames.realisation.alignment.align import Alignment, align
 
 EXAMPLE = """
 frames align docs/examples/tie-gnss.snx docs/examples/tie-reference.ssc -o aligned.snx

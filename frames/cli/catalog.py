@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import argparse
 
+from frames.catalog.catalog import as_catalog
+from frames.catalog.entries import Frame, Listing, System
+from frames.catalog.route import Route, transformation
+from frames.catalog.routing import direct_steps
 from frames.cli.output import add_output_options
-from frames.core.errors import InputError
-from frames.terrestrial.catalog import as_catalog
-from frames.terrestrial.entries import Frame, Listing, System
-from frames.terrestrial.route import Route, transformation
-from frames.terrestrial.routing import direct_steps
+from frames.support.errors import InputError
 
 EXAMPLE = """
 frames catalog

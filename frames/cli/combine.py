@@ -7,11 +7,11 @@ import argparse
 from frames.cli.output import add_output_options
 from frames.cli.station_datum import add_datum_options, datum_options
 from frames.cli.stations import add_station_options
-from frames.core.errors import InputError
 from frames.formats.dispatch import read
-from frames.realisation.combination import Combination
-from frames.realisation.combine import combine
-from frames.realisation.combine_plan import MOTIONS
+from frames.realisation.combination.combine import combine
+from frames.realisation.combination.inputs import MOTIONS
+from frames.realisation.combination.result import Combination
+from frames.support.errors import InputError
 
 EXAMPLE = """
 frames combine docs/examples/tie-gnss.snx docs/examples/tie-gnss-next-day.snx

@@ -7,7 +7,7 @@ from typing import Any
 
 from frames.cli.output import add_output_options
 from frames.cli.tables import add_table_options, table_options
-from frames.core.errors import InputError
+from frames.support.errors import InputError
 
 EXAMPLE = "frames compare docs/examples/dam-2024.gkf docs/examples/dam-2025.gkf"
 
@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Any:
-    from frames.realisation.compare import compare
+    from frames.deformation.compare import compare
 
     axes = arguments.axes.split(",") if arguments.axes else [None]
     if len(axes) > 2:
@@ -65,12 +65,12 @@ def run(arguments: argparse.Namespace) -> Any:
 
 def _epoch(path: str, axes: str | None, options: dict[str, Any]) -> Any:
     """The points in a file, or the adjustment of the network in it."""
-    from frames.core.text import read_head
-    from frames.formats import gama
+    from frames.formats.gama import reader as gama
+    from frames.support.text import read_head
 
     if gama.recognise(read_head(path, encoding=options.get("encoding"))):
         from frames.formats.networks import read_network
-        from frames.network.adjust import adjust
+        from frames.network.adjustment.adjust import adjust
 
         return adjust(read_network(path, encoding=options.get("encoding")))
     from frames.formats.dispatch import read

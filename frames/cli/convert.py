@@ -9,11 +9,11 @@ from itertools import chain
 from frames.cli.output import add_output_options
 from frames.cli.stations import add_station_options, station_options
 from frames.cli.tables import add_table_options, table_options
-from frames.core.errors import InputError, counted
 from frames.core.points import Points
-from frames.core.progress import progress
 from frames.formats.dispatch import check_format, read, read_chunks, streams, write_chunks
-from frames.reports.escape import printable
+from frames.reports.render.escape import printable
+from frames.support.errors import InputError, counted
+from frames.support.progress import progress
 
 EXAMPLE = "frames convert docs/examples/stuttgart-source.csv -o stuttgart.xlsx"
 
@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> Points | None:
 def _in_crs(points: Points, crs: str | None) -> Points:
     if crs is None or not isinstance(points, Points):
         return points
-    from frames.core.crs import crs_text, lookup
+    from frames.core.coordinates import crs_text, lookup
 
     declared = lookup(crs)
     if points.crs is not None and lookup(points.crs) != declared:

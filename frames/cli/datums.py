@@ -7,8 +7,8 @@ import argparse
 from frames.cli.output import add_output_options
 from frames.cli.tables import add_table_options, table_options
 from frames.formats.networks import read_network
-from frames.network.adjust import adjust
-from frames.network.datum_study import DatumStudy, study_datums
+from frames.network.adjustment.adjust import adjust
+from frames.network.datum_study.study import DatumStudy, study_datums
 
 EXAMPLE = """
 frames datums docs/examples/control-points.csv docs/examples/control-distances.csv --datum A,B,C --best 3 --optimal

@@ -9,16 +9,16 @@ from typing import Any
 
 from frames.cli.output import OutputPath, add_output_options
 from frames.cli.tables import add_table_options, table_options
-from frames.core.errors import InputError
-from frames.core.files import refuse_overwrite
 from frames.formats.dispatch import read
-from frames.formats.matrix import read_matrix
 from frames.formats.networks import read_network
-from frames.network.criteria import NAMED_CRITERIA, own_criterion
-from frames.network.design import design
-from frames.network.design_result import Design
-from frames.network.model import planned
-from frames.network.network import Network
+from frames.formats.tables.matrix import read_matrix
+from frames.network.adjustment.model import planned
+from frames.network.design.criteria import NAMED_CRITERIA, own_criterion
+from frames.network.design.design import design
+from frames.network.design.result import Design
+from frames.observations.network import Network
+from frames.support.errors import InputError
+from frames.support.files import refuse_overwrite
 
 _MATRIX_OPTIONS = ("decimal", "encoding")
 

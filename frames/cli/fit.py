@@ -8,14 +8,14 @@ from typing import Any
 from frames.cli.output import OutputPath, add_output_options
 from frames.cli.stations import add_station_options, station_options
 from frames.cli.tables import add_table_options, table_options
-from frames.core.errors import InputError
 from frames.core.points import Points
+from frames.fitting.fit import MODELS, fit
+from frames.fitting.pairing import one_epoch
+from frames.fitting.result import Fit
 from frames.formats.dispatch import read
-from frames.helmert.fit import MODELS, fit
 from frames.helmert.model import CONVENTIONS
-from frames.helmert.pairing import one_epoch
-from frames.helmert.result import Fit
 from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA
+from frames.support.errors import InputError
 
 EXAMPLE = """
 frames fit docs/examples/stuttgart-source.csv docs/examples/stuttgart-target.csv --save tie.toml

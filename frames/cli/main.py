@@ -18,7 +18,13 @@ from typing import NoReturn
 
 from frames import __version__
 from frames.cli.output import check_outputs, deliver, say
-from frames.core.errors import FramesError, FramesWarning, InputError, NoSolutionError, suggestion
+from frames.support.errors import (
+    FramesError,
+    FramesWarning,
+    InputError,
+    NoSolutionError,
+    suggestion,
+)
 
 VERBS = {
     "fit": "estimate a Helmert transformation from common points",

@@ -8,9 +8,9 @@ import sys
 from contextlib import ExitStack
 from typing import Any
 
-from frames.core.errors import InputError
-from frames.core.files import refuse_overwrite, whole_file
-from frames.reports.escape import printable
+from frames.reports.render.escape import printable
+from frames.support.errors import InputError
+from frames.support.files import refuse_overwrite, whole_file
 
 
 class OutputPath(str):

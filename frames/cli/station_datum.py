@@ -10,7 +10,7 @@ from frames.cli.tables import table_options
 from frames.core.points import Points, as_points
 from frames.datum.definition import WEIGHTINGS
 from frames.formats.dispatch import read
-from frames.formats.stations import with_companions
+from frames.formats.station_files.reader import with_companions
 from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA
 
 _PASSED_ON = "stations exclude conditions weights offset keep_constraints alpha confidence"

@@ -13,14 +13,14 @@ from frames.cli.catalog import add_route_options
 from frames.cli.output import add_output_options
 from frames.cli.stations import add_station_options, station_options
 from frames.cli.tables import add_table_options, table_options
-from frames.core.cluster import connect
-from frames.core.errors import InputError
+from frames.conversion.request import Request
+from frames.conversion.streaming import Stream
+from frames.conversion.timing import has_segments
+from frames.conversion.transform import Transformed
 from frames.core.points import Points, as_points
 from frames.formats.dispatch import check_format, read, read_chunks, streams, write_chunks
-from frames.terrestrial.planning import Request
-from frames.terrestrial.streaming import Stream
-from frames.terrestrial.timing import has_segments
-from frames.terrestrial.transform import Transformed
+from frames.support.cluster import connect
+from frames.support.errors import InputError
 
 EXAMPLE = """
 frames transform docs/examples/gnss-itrf2020.csv --from ITRF2020 --to ETRF2000 --epoch 2010.0

@@ -6,15 +6,15 @@ import argparse
 from itertools import count
 from typing import Any
 
-from frames.core.cluster import connect, require
-from frames.core.errors import InputError
-from frames.core.progress import progress
-from frames.formats.dataset import has_full_covariance
-from frames.formats.dataset_transform import transform_dataset
-from frames.formats.netcdf import understood
-from frames.formats.zarr_store import open_store, save_store, whole_store
-from frames.terrestrial.planning import Request
-from frames.terrestrial.transform import Transformed
+from frames.conversion.datasets import transform_dataset
+from frames.conversion.request import Request
+from frames.conversion.transform import Transformed
+from frames.formats.datasets.dataset import has_full_covariance
+from frames.formats.datasets.netcdf import understood
+from frames.formats.datasets.zarr_store import open_store, save_store, whole_store
+from frames.support.cluster import connect, require
+from frames.support.errors import InputError
+from frames.support.progress import progress
 
 
 def run_on_store(arguments: argparse.Namespace, request: Request) -> Transformed:

@@ -1,1 +1,1 @@
-"""The values that every other package shares: points, covariance, units, epochs, errors."""
+"""The values that every verb shares: points, their covariance, and results."""

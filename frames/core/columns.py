@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats
 from frames.core.points import FORMS, Points
+from frames.support.arrays import Floats
 
 _LETTERS = {"cartesian": "xyz", "grid": "enu", "geographic": "enu", "height": "u"}
 

@@ -13,10 +13,10 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frames.core.arrays import Floats, Indices, as_floats, chunks, map_chunks, read_only
 from frames.core.definiteness import check_blocks, check_matrix, check_sigmas
-from frames.core.errors import InputError
-from frames.core.limits import require_matrix
+from frames.support.arrays import Floats, Indices, as_floats, chunks, map_chunks, read_only
+from frames.support.errors import InputError
+from frames.support.limits import require_matrix
 
 
 class Covariance(ABC):

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from frames.core.arrays import Floats, Mask, chunks
-from frames.core.errors import InputError, listing
+from frames.support.arrays import Floats, Mask, chunks
+from frames.support.errors import InputError, listing
 
 # Room for rounding in a singular matrix, as an eigenvalue of the matrix of correlations.
 TOLERANCE = 1e-6

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from frames.core.arrays import Floats
+from frames.support.arrays import Floats
 
 
 def error_ellipses(blocks: Floats, scale: float = 1.0) -> Floats:

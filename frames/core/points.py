@@ -13,12 +13,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frames.core.arrays import Floats, Indices, Mask, as_floats, read_only
-from frames.core.axes import axes_matrix, parse_axes
 from frames.core.covariance import Covariance
-from frames.core.epochs import decimal_years
-from frames.core.errors import InputError, choose, counted, listing, suggestion
 from frames.core.result import Displayable
+from frames.geodesy.axes import axes_matrix, parse_axes
+from frames.geodesy.epochs import decimal_years
+from frames.support.arrays import Floats, Indices, Mask, as_floats, read_only
+from frames.support.errors import InputError, choose, counted, listing, suggestion
 
 # The names of the coordinates in each form, in the order of the array's columns.
 FORMS = {

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from frames.core.arrays import Floats, Mask
 from frames.core.covariance import Covariance
-from frames.core.errors import InputError, UndeterminedError, listing
 from frames.core.points import Points
 from frames.datum.definition import Datum, select_coordinates
 from frames.datum.freedom import Freedom, null_combinations
+from frames.support.arrays import Floats, Mask
+from frames.support.errors import InputError, UndeterminedError, listing
 
 # A motion that the constraints resist less than this, relative to the best, is left free.
 _ADMISSIBLE = 1e-9

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frames.core.arrays import Floats, Mask, as_floats, read_only
-from frames.core.errors import InputError, choose, listing
 from frames.core.points import Points
-from frames.core.similarity import PARAMETERS, parameter_value
+from frames.datum.similarity import PARAMETERS, parameter_value
+from frames.support.arrays import Floats, Mask, as_floats, read_only
+from frames.support.errors import InputError, choose, listing
 
 WEIGHTINGS = ("block-of-inverse", "inverse-of-block", "diagonal")
 _PARAMETER_NAMES = (*PARAMETERS[3], "r")

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from frames.core.arrays import Floats, Mask
-from frames.core.errors import InputError
-from frames.core.similarity import PARAMETERS, choose_parameters, similarity_basis
+from frames.datum.similarity import PARAMETERS, choose_parameters, similarity_basis
+from frames.support.arrays import Floats, Mask
+from frames.support.errors import InputError
 
 # With directions and levelling but no distance, the plan can stretch while the heights cannot.
 PLAN_SCALE = "sxy"

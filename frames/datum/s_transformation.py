@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from frames.core.arrays import Floats
 from frames.core.covariance import Covariance, LowRankCovariance
-from frames.core.errors import ConvergenceError
 from frames.core.points import Points
 from frames.datum.constraints import Constraints
 from frames.datum.freedom import Freedom
+from frames.support.arrays import Floats
+from frames.support.errors import ConvergenceError
 
 _ROUNDS = 50
 _SETTLED = 1e-10  # Metres, or the rounding of the coordinates where that is more.

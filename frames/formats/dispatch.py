@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from frames.core.errors import InputError
-from frames.core.files import PathLike, refuse_overwrite
 from frames.core.points import Points, as_points
-from frames.core.text import read_head, read_start
-from frames.formats.point_table import read_point_chunks
-from frames.formats.table import release_memory
-from frames.formats.table_options import OPTION_NAMES, checked_options
+from frames.formats.tables.options import OPTION_NAMES, checked_options
+from frames.formats.tables.point_table import read_point_chunks
+from frames.formats.tables.table import release_memory
+from frames.support.errors import InputError
+from frames.support.files import PathLike, refuse_overwrite
+from frames.support.text import read_head, read_start
 
 # Bytes of text in one part of a streamed table.
 CHUNK = 2**23
@@ -72,7 +72,7 @@ def write_chunks(chunks: Iterable[Points], path: PathLike) -> int:
     check_format(path)
     parts = (_not_from(points, path) for points in chunks)
     if streams(path):
-        from frames.formats.table_writer import write_csv
+        from frames.formats.tables.writer import write_csv
 
         compress = Path(path).suffix.lower() == ".gz"
         return write_csv(parts, path, delimiter=_DELIMITERS[_extension(path)], compress=compress)
@@ -107,42 +107,42 @@ def _not_from(points: Points, path: PathLike) -> Points:
 def _writer(path: PathLike) -> Callable[[Points, PathLike], None]:
     match Path(path).suffix.lower():
         case ".xlsx":
-            from frames.formats.table_writer import write_workbook
+            from frames.formats.tables.writer import write_workbook
 
             return write_workbook
         case ".nc":
-            from frames.formats.netcdf import write_netcdf
+            from frames.formats.datasets.netcdf import write_netcdf
 
             return write_netcdf
         case ".zarr":
-            from frames.formats.zarr_store import write_zarr
+            from frames.formats.datasets.zarr_store import write_zarr
 
             return write_zarr
         case ".snx" | ".sinex":
-            from frames.formats.sinex_writer import write_sinex
+            from frames.formats.sinex.writer import write_sinex
 
             return write_sinex
         case ".geojson":
-            from frames.formats.geojson import write_geojson
+            from frames.formats.gis.geojson import write_geojson
 
             return write_geojson
     raise InputError(f"cannot tell the format of {path} from its extension; use {_FORMATS}")
 
 
 def _parts(path: PathLike, options: dict[str, Any], size: int | None) -> Iterator[Points]:
-    from frames.formats.stations import read_stations, recognise
+    from frames.formats.station_files.reader import read_stations, recognise
 
     # A verb gives its table options to all its files, so other formats pass over them.
     own = {key: value for key, value in options.items() if key not in OPTION_NAMES}
     encoding = options.get("encoding")
     if isinstance(path, str | os.PathLike) and os.path.isdir(path):
-        from frames.formats.zarr_store import read_zarr
+        from frames.formats.datasets.zarr_store import read_zarr
 
         checked_options(options)
         yield read_zarr(path)
         return
     if read_start(path).startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
-        from frames.formats.netcdf import read_netcdf
+        from frames.formats.datasets.netcdf import read_netcdf
 
         checked_options(options)
         yield read_netcdf(path)
@@ -151,7 +151,7 @@ def _parts(path: PathLike, options: dict[str, Any], size: int | None) -> Iterato
     if recognise(head):
         yield read_stations(path, encoding=encoding, **own)
     elif head.lstrip().startswith(("<?xml", "<gama", "<!")):
-        from frames.formats.gama import read_gama
+        from frames.formats.gama.reader import read_gama
 
         yield read_gama(path, encoding=encoding).points
     elif head.lstrip().startswith("!#=DNA") or _extension(path) in (".stn", ".msr"):
@@ -165,7 +165,7 @@ def _parts(path: PathLike, options: dict[str, Any], size: int | None) -> Iterato
 
 
 def _dynadjust_stations(path: PathLike, head: str, encoding: str | None) -> Points:
-    from frames.formats.dynadjust import read_dynadjust, recognise
+    from frames.formats.dynadjust.stations import read_dynadjust, recognise
 
     if recognise(path, head) != "STN":
         raise InputError(f"{path} holds measurements, not points; give the station file")

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from frames.core.errors import InputError
-from frames.core.files import PathLike
-from frames.core.text import read_head
-from frames.formats import dynadjust, gama
-from frames.formats.table_options import checked_options
-from frames.network.network import Network
+from frames.formats.dynadjust import stations as dynadjust
+from frames.formats.gama import reader as gama
+from frames.formats.tables.options import checked_options
+from frames.observations.network import Network
+from frames.support.errors import InputError
+from frames.support.files import PathLike
+from frames.support.text import read_head
 
 _USAGE = "give NETWORK.gkf, or POINTS and OBSERVATIONS, or NET.stn and NET.msr"
 
@@ -59,8 +60,8 @@ def _refuse_table_options(path: PathLike, options: dict[str, Any], what: str) ->
 
 def _read_tables(paths: tuple[PathLike, ...], options: dict[str, Any]) -> Network:
     from frames.formats.dispatch import read
-    from frames.formats.observation_table import is_observation_table, read_observations
-    from frames.formats.table import is_workbook
+    from frames.formats.tables.observation_table import is_observation_table, read_observations
+    from frames.formats.tables.table import is_workbook
 
     if len(set(map(str, paths))) == 1 and is_workbook(paths[0]):
         # Each reader picks its own sheet.

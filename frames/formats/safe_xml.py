@@ -6,9 +6,9 @@ import re
 from collections.abc import Callable
 from xml.parsers import expat
 
-from frames.core.errors import InputError
-from frames.core.files import PathLike
-from frames.core.text import read_start, read_text
+from frames.support.errors import InputError
+from frames.support.files import PathLike
+from frames.support.text import read_start, read_text
 
 DEEPEST = 32
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w.-]{1,40})["']""")

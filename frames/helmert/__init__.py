@@ -1,1 +1,1 @@
-"""The Helmert transformation as a value, and its estimation."""
+"""The Helmert transformation, its algebra and its exports."""

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
-from frames.core.arrays import Floats, read_only
-from frames.core.errors import InputError
 from frames.helmert.model import Model
 from frames.helmert.state import State, all_names
+from frames.support.arrays import Floats, read_only
+from frames.support.errors import InputError
 
 Factors = list[tuple[State, bool]]
 

@@ -8,8 +8,8 @@ from functools import reduce
 
 import numpy as np
 
-from frames.core.arrays import Floats
-from frames.core.similarity import GENERATORS, PARAMETERS
+from frames.datum.similarity import GENERATORS, PARAMETERS
+from frames.support.arrays import Floats
 
 POSITION_VECTOR = "position-vector"
 COORDINATE_FRAME = "coordinate-frame"

@@ -9,12 +9,12 @@ from functools import reduce
 
 import numpy as np
 
-from frames.core.axes import AXES, axes_matrix
-from frames.core.errors import InputError, suggestion
-from frames.core.units import ARCSEC, PPM
+from frames.geodesy.axes import AXES, axes_matrix
+from frames.geodesy.units import ARCSEC, PPM
 from frames.helmert import algebra
 from frames.helmert.model import COORDINATE_FRAME, POSITION_VECTOR, Model
 from frames.helmert.state import State, build, departure
+from frames.support.errors import InputError, suggestion
 
 # An exported PROJ string moves no point on the Earth by more than this from the original.
 FAITHFUL = 5e-7

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats, as_floats, chunks
 from frames.core.covariance import Covariance, DeferredLowRank
-from frames.core.epochs import decimal_years
-from frames.core.errors import InputError
 from frames.core.points import Points
+from frames.geodesy.epochs import decimal_years
 from frames.helmert.state import State
+from frames.support.arrays import Floats, as_floats, chunks
+from frames.support.errors import InputError
 
 # For a slice of the points, mapped by a Jacobian: their ``(width, parameters, points)`` covariance
 # with the parameters.

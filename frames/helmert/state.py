@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats, as_floats, read_only
-from frames.core.axes import axes_matrix, parse_axes
 from frames.core.covariance import Covariance
-from frames.core.epochs import decimal_year
-from frames.core.errors import InputError, choose, suggestion
-from frames.core.similarity import PARAMETERS, parameter_value
+from frames.datum.similarity import PARAMETERS, parameter_value
+from frames.geodesy.axes import axes_matrix, parse_axes
+from frames.geodesy.epochs import decimal_year
 from frames.helmert.model import CONVENTIONS, Model
+from frames.support.arrays import Floats, as_floats, read_only
+from frames.support.errors import InputError, choose, suggestion
 
 # Exports are judged this far from the origin, and this many years either side of the epoch.
 _REACH = 6.4e6

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.errors import InputError, suggestion
-from frames.core.files import PathLike, write_text
-from frames.core.text import read_text
 from frames.helmert import algebra
 from frames.helmert.state import State, all_names, build
+from frames.support.errors import InputError, suggestion
+from frames.support.files import PathLike, write_text
+from frames.support.text import read_text
 
 FORMAT = "frames-helmert"
 VERSION = 1

@@ -9,14 +9,14 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frames.core.arrays import Floats
-from frames.core.epochs import Epoch, decimal_year, decimal_years
-from frames.core.errors import InputError, choose
-from frames.core.files import PathLike
 from frames.core.points import Points
+from frames.geodesy.epochs import Epoch, decimal_year, decimal_years
 from frames.helmert import algebra, proj, propagation, storage, wkt
 from frames.helmert.model import CONVENTIONS
 from frames.helmert.state import State, build
+from frames.support.arrays import Floats
+from frames.support.errors import InputError, choose
+from frames.support.files import PathLike
 
 
 class Helmert:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.errors import InputError
-from frames.core.units import ARCSEC, PPM
+from frames.geodesy.units import ARCSEC, PPM
 from frames.helmert.model import COORDINATE_FRAME, POSITION_VECTOR, Model
 from frames.helmert.proj import number, simplified, to_proj
 from frames.helmert.state import State
+from frames.support.errors import InputError
 
 Unit = tuple[str, str, float]
 Parameter = tuple[str, int, float, Unit]

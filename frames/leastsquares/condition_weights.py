@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frames.core.arrays import Floats, Mask, map_chunks
 from frames.core.covariance import (
     BlockCovariance,
     Covariance,
@@ -15,6 +14,7 @@ from frames.core.covariance import (
     LowRankCovariance,
     terms,
 )
+from frames.support.arrays import Floats, Mask, map_chunks
 
 # A pivot or eigenvalue of the matrix of correlations below this is a zero.
 _SINGULAR = 1e-10

@@ -11,10 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from frames.core.arrays import Floats, Indices, map_chunks
 from frames.core.covariance import Covariance, terms
-from frames.core.errors import UndeterminedError
 from frames.leastsquares.condition_weights import ConditionWeights
+from frames.support.arrays import Floats, Indices, map_chunks
+from frames.support.errors import UndeterminedError
 
 # A direction of a group with less redundancy than this is checked by nothing.
 _UNCHECKED = 1e-8

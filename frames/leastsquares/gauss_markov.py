@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from frames.core.arrays import Floats, Indices, chunks
 from frames.leastsquares.normal import RANK_TOLERANCE, NormalInverse, Sparse, magnitudes
 from frames.leastsquares.weights import Weights
+from frames.support.arrays import Floats, Indices, chunks
 
 #: The most elements of Qxx that are gathered at once, unless a single block needs more.
 _CHUNK = 1 << 18

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from frames.core.arrays import Floats, Indices
-from frames.core.errors import InputError, choose
-from frames.core.limits import require_matrix
-from frames.core.threads import single_blas_thread
-from frames.leastsquares.analysis import Analysis
 from frames.leastsquares.normal import NormalInverse, Sparse
 from frames.leastsquares.pseudoinverse import Pseudoinverse
-from frames.leastsquares.sparse_inverse import SparseInverse
+from frames.leastsquares.sparse.analysis import Analysis
+from frames.leastsquares.sparse.inverse import SparseInverse
+from frames.support.arrays import Floats, Indices
+from frames.support.errors import InputError, choose
+from frames.support.limits import require_matrix
+from frames.support.threads import single_blas_thread
 
 __all__ = ["METHODS", "NormalInverse", "invert"]
 

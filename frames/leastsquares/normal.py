@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frames.core.arrays import Floats, Indices
-from frames.core.errors import InputError
+from frames.support.arrays import Floats, Indices
+from frames.support.errors import InputError
 
 #: A scipy.sparse matrix or array. SciPy ships no annotations for them.
 Sparse: TypeAlias = Any

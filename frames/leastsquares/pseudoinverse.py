@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from frames.core.arrays import Floats, Indices
 from frames.leastsquares.normal import (
     RANK_TOLERANCE,
     ROUNDING_LIMIT,
@@ -24,6 +23,7 @@ from frames.leastsquares.normal import (
     scaled_null_basis,
     unit_diagonal_scale,
 )
+from frames.support.arrays import Floats, Indices
 
 
 class Pseudoinverse(NormalInverse):

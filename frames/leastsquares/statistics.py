@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from frames.core.arrays import Floats
-from frames.core.errors import InputError, choose
 from frames.core.result import Statistics
+from frames.support.arrays import Floats
+from frames.support.errors import InputError, choose
 
 # Baarda's usual levels for the test of one observation.
 OUTLIER_ALPHA = 0.001

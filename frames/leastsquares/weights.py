@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from frames.core.arrays import Floats, Indices
-from frames.core.errors import InputError
 from frames.leastsquares.normal import Sparse
+from frames.support.arrays import Floats, Indices
+from frames.support.errors import InputError
 
 #: A block whose correlation matrix has a Cholesky pivot below this has no usable inverse.
 _SMALLEST_PIVOT = 1e-13

@@ -1,1 +1,1 @@
-"""Aligning, combining and comparing solutions."""
+"""Realising a frame from solutions."""

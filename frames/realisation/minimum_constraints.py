@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats, Indices
-from frames.core.errors import InputError
 from frames.core.points import Points
-from frames.core.similarity import choose_parameters, parameter_value
 from frames.datum.constraints import Constraints, resolve
 from frames.datum.definition import Datum, split_names
 from frames.datum.freedom import Freedom
+from frames.datum.similarity import choose_parameters, parameter_value
 from frames.realisation.reference import freedom_of
+from frames.support.arrays import Floats, Indices
+from frames.support.errors import InputError
 
 Offset = str | Mapping[str, float | str] | None
 

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats, Indices, Mask
-from frames.core.ellipsoid import east_north_up
-from frames.core.errors import InputError, UndeterminedError, listing, suggestion, warn
-from frames.core.files import Reader
-from frames.core.matching import match
 from frames.core.points import Points
-from frames.core.stations import has_velocity, identities
 from frames.datum.definition import split_names
 from frames.datum.freedom import Freedom
-from frames.terrestrial.stations import moved
+from frames.geodesy.ellipsoid import east_north_up
+from frames.stations.identity import has_velocity, identities
+from frames.stations.matching import match
+from frames.stations.segments import moved
+from frames.support.arrays import Floats, Indices, Mask
+from frames.support.errors import InputError, UndeterminedError, listing, suggestion, warn
+from frames.support.files import Reader
 
 Names = str | Iterable[str] | None
 

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats
-from frames.core.errors import counted, listing
-from frames.core.units import MM, unit_size
-from frames.network import summary
-from frames.network.observations import Kind
-from frames.network.result import Adjustment
+from frames.geodesy.units import MM, unit_size
+from frames.network.adjustment import summary
+from frames.network.adjustment.result import Adjustment
+from frames.observations.table import Kind
 from frames.reports import adjust_observations, common
 from frames.reports.document import Column, Document, Facts, Figure, Table, Text
 from frames.reports.helmert import convention_text, parameter_table, transformation_json
-from frames.reports.rows import Rows
+from frames.reports.render.rows import Rows
+from frames.support.arrays import Floats
+from frames.support.errors import counted, listing
 
 Section = Table | Facts | Text
 

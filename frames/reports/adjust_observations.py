@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats, Indices, Mask
-from frames.core.units import ARCSEC, CC, MM, unit_size
-from frames.network.observations import ANGULAR, KIND_NAMES, Kind
-from frames.network.result import Adjustment
+from frames.geodesy.units import ARCSEC, CC, MM, unit_size
+from frames.network.adjustment.result import Adjustment
+from frames.observations.table import ANGULAR, KIND_NAMES, Kind
 from frames.reports.document import Column, Table
-from frames.reports.rows import Rows
+from frames.reports.render.rows import Rows
+from frames.support.arrays import Floats, Indices, Mask
 
 # Up to this many observations times unknowns, each error's largest shift of a point is computed.
 _MOST_EFFECTS = 2_000_000

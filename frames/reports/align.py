@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats, Mask
-from frames.core.errors import counted, listing
-from frames.core.units import MM
-from frames.realisation.align import Alignment
+from frames.geodesy.units import MM
+from frames.realisation.alignment.align import Alignment
 from frames.reports import common
 from frames.reports.document import Column, Document, Facts, Map, Table
 from frames.reports.helmert import convention_text, parameter_table, transformation_json
-from frames.reports.rows import Rows
+from frames.reports.render.rows import Rows
+from frames.support.arrays import Floats, Mask
+from frames.support.errors import counted, listing
 
 # Residuals are held as east, north, up, and shown as the field lists them.
 _NORTH_FIRST = [1, 0, 2]

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from frames.core.errors import counted
+from frames.catalog.entries import Frame, Listing, Reference, Step
 from frames.reports import common
 from frames.reports.catalog_route import source_text, step_json
 from frames.reports.document import Column, Document, Facts, Table
-from frames.terrestrial.entries import Frame, Listing, Reference, Step
+from frames.support.errors import counted
 
 _NO_SYSTEM = "Other"
 

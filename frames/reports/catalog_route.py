@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from frames.core.errors import counted
+from frames.catalog.entries import Link, Step
+from frames.catalog.route import Route
 from frames.reports.document import Document, Facts, Table, Text
 from frames.reports.helmert import convention_text, parameter_table, proj_text, transformation_json
-from frames.terrestrial.entries import Link, Step
-from frames.terrestrial.route import Route
+from frames.support.errors import counted
 
 NOT_INCLUDED = "not included: the catalog has no published sigmas for this step"
 

@@ -8,11 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats
-from frames.core.errors import counted, listing
-from frames.core.similarity import kind_of
-from frames.core.units import MAS, MM, PPB
-from frames.realisation.combination import Combination, Part, Residual
+from frames.datum.similarity import kind_of
+from frames.geodesy.units import MAS, MM, PPB
+from frames.realisation.combination.result import Combination, Part, Residual
 from frames.reports import common
 from frames.reports.align import (
     COMPONENTS,
@@ -24,7 +22,9 @@ from frames.reports.align import (
 )
 from frames.reports.document import Column, Document, Facts, Table
 from frames.reports.helmert import transformation_json
-from frames.reports.rows import Rows
+from frames.reports.render.rows import Rows
+from frames.support.arrays import Floats
+from frames.support.errors import counted, listing
 
 _UNITS = {"length": ("mm", MM, 1), "angle": ("mas", MAS, 2), "scale": ("ppb", PPB, 2)}
 _SCATTER = ("rms_e", "rms_n", "rms_u")

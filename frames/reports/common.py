@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats, Mask
-from frames.core.axes import axes_matrix
 from frames.core.columns import column_names, point_columns
+from frames.core.coordinates import crs_name
 from frames.core.covariance import sandwich
-from frames.core.crs import crs_name
 from frames.core.ellipses import error_ellipses
-from frames.core.ellipsoid import GRS80, horizon_at
-from frames.core.errors import counted
 from frames.core.points import Points
 from frames.core.result import Statistics
-from frames.core.units import MM, unit_size
+from frames.geodesy.axes import axes_matrix
+from frames.geodesy.ellipsoid import GRS80, horizon_at
+from frames.geodesy.units import MM, unit_size
 from frames.reports.document import Bars, Column, Facts, Map, Table
-from frames.reports.rows import Rows
+from frames.reports.render.rows import Rows
+from frames.support.arrays import Floats, Mask
+from frames.support.errors import counted
 
 _POINTING = {"e": "east", "w": "west", "n": "north", "s": "south"}
 

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats
 from frames.core.ellipses import error_ellipses
-from frames.core.errors import counted, listing
 from frames.core.points import Points
+from frames.deformation.result import MOVED, Comparison
 from frames.leastsquares.statistics import confidence_scale
-from frames.realisation.compare_result import MOVED, Comparison
 from frames.reports import common
 from frames.reports.document import Column, Document, Facts, Figure, Table, Text
 from frames.reports.helmert import convention_text, parameter_table, transformation_json
-from frames.reports.rows import Rows
+from frames.reports.render.rows import Rows
+from frames.support.arrays import Floats
+from frames.support.errors import counted, listing
 
 
 def describe(result: Comparison) -> Document:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats
-from frames.core.similarity import PARAMETERS, kind_of
-from frames.core.units import MM, unit_size
-from frames.network.datum_study import DatumStudy, StudiedDatum
+from frames.datum.similarity import PARAMETERS, kind_of
+from frames.geodesy.units import MM, unit_size
+from frames.network.datum_study.study import DatumStudy, StudiedDatum
 from frames.reports import common
 from frames.reports.document import Column, Document, Facts, Figure, Table
 from frames.reports.helmert import transformation_json
+from frames.support.arrays import Floats
 
 _UNITS = {"length": ("mm", 2), "angle": ("arcsec", 4), "scale": ("ppm", 3)}
 # More sets of ellipses than this cannot be told apart on one plan.

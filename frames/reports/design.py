@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats, Mask
-from frames.core.errors import counted, listing
 from frames.core.points import Points
-from frames.core.units import ARCSEC, CC, MM
-from frames.network.design_result import Design
+from frames.geodesy.units import ARCSEC, CC, MM
+from frames.network.design.result import Design
 from frames.reports import common
 from frames.reports.adjust_observations import _labels
 from frames.reports.document import Bars, Column, Document, Facts, Figure, Table
-from frames.reports.rows import Rows
+from frames.reports.render.rows import Rows
+from frames.support.arrays import Floats, Mask
+from frames.support.errors import counted, listing
 
 # An observation with a smaller redundancy number is as good as unchecked.
 _UNCHECKED = 0.01

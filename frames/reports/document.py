@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from frames.core.arrays import Floats, Indices, Mask
+from frames.support.arrays import Floats, Indices, Mask
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.arrays import Floats
-from frames.core.errors import counted, listing
 from frames.core.points import Points
-from frames.helmert.result import Fit
+from frames.fitting.result import Fit
 from frames.helmert.transformation import Helmert
 from frames.leastsquares.statistics import CONFIDENCE, POWER
 from frames.reports import common
@@ -21,7 +19,9 @@ from frames.reports.helmert import (
     proj_text,
     transformation_json,
 )
-from frames.reports.rows import Rows
+from frames.reports.render.rows import Rows
+from frames.support.arrays import Floats
+from frames.support.errors import counted, listing
 
 _MODELS = {"bursa-wolf": "Bursa-Wolf", "molodensky-badekas": "Molodensky-Badekas"}
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.errors import InputError
-from frames.core.similarity import kind_of
-from frames.core.units import UNITS, Kind
+from frames.datum.similarity import kind_of
+from frames.geodesy.units import UNITS, Kind
 from frames.helmert.transformation import Helmert
 from frames.reports.document import Column, Correlations, Table
+from frames.support.errors import InputError
 
 # For each kind: units from fine to coarse, each with its decimals and the size that it suits.
 _LADDERS: dict[Kind, list[tuple[str, int, float]]] = {

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from frames.core.errors import counted
 from frames.core.points import Points
 from frames.reports import common
 from frames.reports.document import Column, Document, Facts
+from frames.support.errors import counted
 
 # Passed-through columns beyond this number are left to the files.
 _MOST_COLUMNS = 2

@@ -8,9 +8,9 @@ from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
-from frames.core.files import PathLike
-from frames.reports import rows, terminal
 from frames.reports.document import Document
+from frames.reports.render import rows, terminal
+from frames.support.files import PathLike
 
 
 def text(result: Any, *, full: bool = False) -> str:
@@ -30,28 +30,28 @@ def json_pieces(result: Any, *, warnings: Iterable[str] = ()) -> list[str]:
 
 def page(result: Any, *, warnings: Iterable[str] = ()) -> str:
     """One self-contained HTML page."""
-    from frames.reports import html
+    from frames.reports.render import html
 
     return html.page(document(result, warnings))
 
 
 def fragment(result: Any) -> str:
     """A short piece of HTML for a notebook."""
-    from frames.reports import html
+    from frames.reports.render import html
 
     return html.fragment(document(result))
 
 
 def figure(result: Any) -> Any:
     """A Matplotlib figure with all of the result's plots."""
-    from frames.reports import plots
+    from frames.reports.plots import figures as plots
 
     return plots.figure(document(result))
 
 
 def save_figure(result: Any, path: PathLike) -> None:
     """Draw the result in the format of the file's extension."""
-    from frames.reports import plots
+    from frames.reports.plots import figures as plots
 
     plots.save(document(result), path)
 

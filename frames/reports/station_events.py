@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.errors import counted
-from frames.core.stations import bound_text
-from frames.core.units import MM
+from frames.geodesy.units import MM
 from frames.reports.document import Column, Document, Table
-from frames.reports.rows import Rows
-from frames.terrestrial.postseismic import COMPONENTS, PostSeismic
-from frames.terrestrial.station_breaks import Discontinuities
+from frames.reports.render.rows import Rows
+from frames.stations.discontinuities import Discontinuities
+from frames.stations.identity import bound_text
+from frames.stations.postseismic import COMPONENTS, PostSeismic
+from frames.support.errors import counted
 
 
 def describe(events: Discontinuities | PostSeismic) -> Document:

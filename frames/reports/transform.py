@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
-from frames.core.charts import Geocentric
-from frames.core.crs import crs_name
-from frames.core.errors import counted
+from frames.conversion.plan import Plan, Side
+from frames.conversion.timing import has_segments
+from frames.conversion.transform import Transformed
+from frames.core.coordinates import crs_name
 from frames.core.points import Points
+from frames.geodesy.coordinate_systems import Geocentric
 from frames.helmert.transformation import Helmert
 from frames.reports import common
 from frames.reports.catalog_route import source_text, step_facts, step_json
 from frames.reports.document import Document, Facts, Table, Text
 from frames.reports.helmert import convention_text, parameter_table, proj_text, transformation_json
-from frames.terrestrial.plan import Plan, Side
-from frames.terrestrial.timing import has_segments
-from frames.terrestrial.transform import Transformed
+from frames.support.errors import counted
 
 # A step's title, its facts, and its JSON.
 _Entry = tuple[str, list[tuple[str, str]], dict[str, Any]]

@@ -17,7 +17,7 @@ from adjust_agreement import check_agreement
 from harness import compare, run_process
 from simulated_networks import write_gnss
 
-from frames.core.ellipsoid import horizon_at
+from frames.geodesy.ellipsoid import horizon_at
 
 TARGET_SIZE = 10_000
 PEER = {

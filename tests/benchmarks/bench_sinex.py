@@ -14,7 +14,7 @@ import numpy as np
 from harness import best_time, compare, peak_memory
 
 import frames
-from frames.core.ellipsoid import GRS80
+from frames.geodesy.ellipsoid import GRS80
 
 PEER = """
 import sys, timeit

@@ -7,7 +7,7 @@ import pyproj
 from harness import best_time, compare, peak_memory
 
 import frames
-from frames.core.ellipsoid import GRS80
+from frames.geodesy.ellipsoid import GRS80
 
 # ITRF2020 to ETRF2000, and how many times faster than pyproj each form should be.
 JOBS = {"geocentric": ("EPSG:9988", "EPSG:7930", 6), "geographic": ("EPSG:9989", "EPSG:7931", 4)}

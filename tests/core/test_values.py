@@ -6,10 +6,10 @@ import pytest
 
 from frames import InputError, Points
 from frames.core.ellipses import error_ellipses
-from frames.core.ellipsoid import GRS80, horizon_at
-from frames.core.epochs import decimal_year, decimal_years
-from frames.core.files import whole_file
-from frames.core.units import distance_sigma, quantity
+from frames.geodesy.ellipsoid import GRS80, horizon_at
+from frames.geodesy.epochs import decimal_year, decimal_years
+from frames.geodesy.units import distance_sigma, quantity
+from frames.support.files import whole_file
 
 
 def test_points_do_not_change():

@@ -7,11 +7,11 @@ import pytest
 
 import frames
 from frames import FramesError, Points
-from frames.formats import rows
-from frames.formats.matrix import read_matrix
-from frames.formats.observation_table import read_observations
+from frames.formats.tables import rows
+from frames.formats.tables.matrix import read_matrix
+from frames.formats.tables.observation_table import read_observations
 from tests.formats.saved import saved
-from tests.formats.test_point_table import SAME
+from tests.formats.tables.test_point_table import SAME
 
 pytestmark = pytest.mark.filterwarnings("ignore::frames.FramesWarning", "error::RuntimeWarning")
 

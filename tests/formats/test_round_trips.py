@@ -11,7 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import frames
 from frames import FramesWarning, InputError, Points
-from frames.formats import dispatch, rows, table_writer
+from frames.formats import dispatch
+from frames.formats.tables import rows
+from frames.formats.tables import writer as table_writer
 from tests.formats.saved import saved
 
 FORMS = [("cartesian", 2), ("cartesian", 3), ("grid", 3), ("geographic", 3), ("height", 1)]

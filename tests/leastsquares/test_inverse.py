@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
 
-from frames.core.errors import InputError
 from frames.leastsquares.inverse import invert
+from frames.support.errors import InputError
 from tests.leastsquares.designs import grid, grid_geometry, plane, traverse
 
 DENSE = ["constraints", "lu", "cholesky", "svd"]
@@ -177,7 +177,7 @@ def test_elements_on_the_pattern_need_no_solve(monkeypatch):
     inverse = invert(network.normal, "sparse", groups=network.groups)
     rows, columns = network.normal.tocoo().coords
     expected = full(inverse)[rows, columns]
-    monkeypatch.delattr("frames.leastsquares.sparse_inverse.substitute")
+    monkeypatch.delattr("frames.leastsquares.sparse.inverse.substitute")
     assert_allclose(inverse.entries(rows, columns), expected, atol=1e-10 * expected.max())
 
 
@@ -199,7 +199,7 @@ def test_like_is_safe_whatever_the_pattern():
 def test_like_spares_the_ordering(monkeypatch):
     network = grid(6)
     earlier = invert(network.normal, "sparse", groups=network.groups)
-    monkeypatch.delattr("frames.leastsquares.structure.supernodal_order")
+    monkeypatch.delattr("frames.leastsquares.sparse.structure.supernodal_order")
     for like in earlier, earlier.analysis:
         later = invert(4 * network.normal, "sparse", groups=network.groups, like=like)
         assert_allclose(4 * full(later), full(earlier))

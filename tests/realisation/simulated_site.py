@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from frames.core.ellipsoid import GRS80, horizon_at
+from frames.geodesy.ellipsoid import GRS80, horizon_at
+from tests.formats.sinex import sinex_text as text
 from tests.realisation import simulation
-from tests.realisation import sinex_text as text
 
 # Three GNSS pillars, a survey pillar and a telescope, in the site's own x, y and z.
 SITE = {

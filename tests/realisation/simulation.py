@@ -3,7 +3,7 @@
 import numpy as np
 
 from frames import Points
-from frames.core.ellipsoid import GRS80
+from frames.geodesy.ellipsoid import GRS80
 
 
 def stations(count, generator, spread=20.0):

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import frames
-from frames.reports import common, html
+from frames.reports import common
 from frames.reports.document import Column, Document, Facts, Table, Text
+from frames.reports.render import html
 
 MARKUP = '</td><script>document.title="x"</script><img src=x>&amp;'
 

@@ -12,9 +12,10 @@ from matplotlib.quiver import Quiver
 from matplotlib.text import Text
 
 import frames
-from frames.core.ellipsoid import GRS80, horizon
-from frames.reports import common, plots, present
+from frames.geodesy.ellipsoid import GRS80, horizon
+from frames.reports import common, present
 from frames.reports.document import Bars, Correlations, Document
+from frames.reports.plots import figures as plots
 
 matplotlib.use("agg")
 

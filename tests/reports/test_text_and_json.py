@@ -8,9 +8,10 @@ import pytest
 import frames
 from frames.core.result import Statistics
 from frames.leastsquares.statistics import summarise
-from frames.reports import common, present, terminal
+from frames.reports import common, present
 from frames.reports.document import Column, Document, Facts, Table, Text
-from frames.reports.rows import Rows, encode, plain
+from frames.reports.render import terminal
+from frames.reports.render.rows import Rows, encode, plain
 
 
 def shown(*sections, full=False):
@@ -52,7 +53,7 @@ def test_no_text_reaches_the_terminal_with_control_characters():
 
 @pytest.mark.parametrize("long", [0, 10**9], ids=["arrow", "python"])
 def test_the_fast_json_is_strict_and_equals_the_plain_one(long, monkeypatch):
-    monkeypatch.setattr("frames.reports.rows._LONG", long)
+    monkeypatch.setattr("frames.reports.render.rows._LONG", long)
     count = 9000
     numbers = np.random.default_rng(1).normal(size=count)
     numbers[[0, 8500, 2, 3, 4, 5]] = np.nan, np.inf, 3.0, -0.0, 1e22, 5e-324

@@ -1,0 +1,1 @@
+"""Reference systems, frames, the links and routes between them, and plates."""

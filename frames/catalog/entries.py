@@ -1,0 +1,136 @@
+"""What a catalog holds: systems, their realisations, the links between them, and plate models."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from frames.catalog.areas import Area
+from frames.core.points import Points, as_points
+from frames.core.result import Displayable
+from frames.geodesy.ellipsoid import GRS80, Ellipsoid
+from frames.helmert.transformation import Helmert
+from frames.support.errors import InputError
+from frames.support.files import Reader
+
+
+def name_key(name: str) -> str:
+    """A name without its letter case, spaces and punctuation."""
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reference:
+    """What coordinates can be said to be in. ``epsg`` holds the codes of its geodetic CRSs."""
+
+    name: str
+    title: str = field(default="", compare=False, repr=False)
+    aliases: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    epsg: tuple[int, ...] = field(default=(), compare=False, repr=False)
+    epsg_datum: int | None = field(default=None, compare=False, repr=False)
+    citation: str = field(default="", compare=False, repr=False)
+    _ellipsoid: Ellipsoid = field(default=GRS80, compare=False, repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class System(Reference):
+    """A terrestrial reference system, such as ETRS89: a definition, which frames realise."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frame(Reference):
+    """A realisation, such as ETRF2000. ``system`` is the name of the system that it realises."""
+
+    system: str | None = None
+    # Whether chains prefer to pass through it.
+    _hub: bool = field(default=False, compare=False, repr=False)
+    # Whether it is a user's, whose x, y, z need not be geocentric.
+    _own: bool = field(default=False, compare=False, repr=False)
+    _stations: Points | str | None = field(default=None, compare=False, repr=False)
+
+    @cached_property
+    def stations(self) -> Points | None:
+        """The stations that realise the frame, if the catalog holds them."""
+        if self._stations is None:
+            return None
+        given = self._stations
+        points = as_points(Reader.read(given) if isinstance(given, str) else given)
+        names = {name_key(name) for name in (self.name, *self.aliases)}
+        if points.frame is not None and name_key(points.frame) not in names:
+            raise InputError(
+                f"{points._where()}the stations of {self.name} say that they are in "
+                f"{points.frame}; transform them, or give the frame that name as an alias"
+            )
+        return points._evolve(frame=self.name)
+
+
+@dataclass(frozen=True)
+class Link:
+    """A transformation between two frames, in the direction in which it was published."""
+
+    source: str
+    target: str
+    helmert: Helmert
+    citation: str = ""
+    epsg: int | None = None
+    area: Area | None = None
+    # EPSG's figure for the whole operation, in metres. It is not a sigma.
+    accuracy: float | None = None
+    # The one epoch at which the link holds, if it does not hold at all.
+    holds_at: float | None = None
+    # The grid that the target's coordinates are on, if they are not geocentric.
+    crs: str | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    """A link on a route, followed forwards or ``inverted``."""
+
+    link: Link
+    inverted: bool = False
+
+    @property
+    def source(self) -> str:
+        return self.link.target if self.inverted else self.link.source
+
+    @property
+    def target(self) -> str:
+        return self.link.source if self.inverted else self.link.target
+
+    @cached_property
+    def helmert(self) -> Helmert:
+        """The transformation in the direction of the route."""
+        return self.link.helmert.inverse() if self.inverted else self.link.helmert
+
+    def __str__(self) -> str:
+        return f"{self.source} to {self.target}"
+
+
+@dataclass(frozen=True)
+class PlateModel:
+    """Rotation rates of rigid plates in a frame, in rad/yr, and its origin rate bias in m/yr."""
+
+    name: str
+    frame: str
+    plates: Mapping[str, tuple[float, ...]]
+    origin_rate_bias: tuple[float, ...] | None = None
+    citation: str = ""
+
+
+@dataclass(frozen=True)
+class Listing(Displayable):
+    """Part of a catalog, to be shown: systems and frames, or one frame with its links."""
+
+    _report = "catalog"
+    systems: tuple[System, ...]
+    frames: tuple[Frame, ...]
+    plate_models: tuple[PlateModel, ...] = ()
+    steps: tuple[Step, ...] | None = None
+
+    @property
+    def points(self) -> Points:
+        stations = None if self.steps is None else self.frames[0].stations
+        if stations is None:
+            raise InputError("there are no points to write; name one frame that holds stations")
+        return stations

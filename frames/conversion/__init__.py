@@ -1,0 +1,1 @@
+"""Taking points from one reference to another."""

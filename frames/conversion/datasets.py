@@ -1,0 +1,243 @@
+"""Feeding the variables of an xarray Dataset through a transformation, lazily if it is chunked."""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray
+
+from frames.conversion.findings import Findings
+from frames.conversion.plan import Plan
+from frames.conversion.request import Request, make_plan
+from frames.conversion.timing import SAME_EPOCH
+from frames.conversion.transform import Transformed, announce, transformed
+from frames.core.columns import column_names, column_unit, numeric_columns
+from frames.core.points import Points
+from frames.formats.datasets import dataset as storage
+from frames.formats.datasets.covariance import VARIABLES, covariance_variables
+from frames.formats.datasets.dataset import Layout
+from frames.geodesy.epochs import decimal_years
+from frames.support.arrays import Floats
+from frames.support.errors import FramesWarning, InputError, warn
+
+_TIMES = ("epoch", "to_epoch")
+
+
+def transform_dataset(dataset: xarray.Dataset, request: Request) -> tuple[Any, Transformed]:
+    """The new dataset, and for a report the plan with the first point."""
+    layout = storage.layout_of(dataset)
+    arrays = {name: storage.measured(dataset[name]) for name in layout.variables}
+    times = _times(dataset, request, arrays[layout.variables[0]])
+    dimensions = {key for array in (arrays | times).values() for key in array.dims}
+    simple = len(dimensions) == 1 and dimensions == set(arrays[layout.variables[0]].dims)
+    lazy = any(array.chunks is not None for array in (arrays | times).values())
+    if simple and not lazy and not any(a.isnull().any() for a in (arrays | times).values()):
+        return _as_points(dataset, layout, request, times, dimensions.pop())
+    if "valid_from" in dataset and layout.velocities and request.to_epoch is not None:
+        raise InputError("a station catalog changes epoch as a whole; transform ds.frames.points")
+    if storage.has_full_covariance(dataset):
+        warn("the covariance between points is dropped; to keep it, transform ds.frames.points")
+    return _blockwise(dataset, layout, request, arrays, times)
+
+
+def _times(dataset: xarray.Dataset, request: Request, like: Any) -> dict[str, Any]:
+    """The epochs before and after as arrays of decimal years, where there are any."""
+    times = {
+        key: _years(dataset, getattr(request, key), like, key)
+        for key in _TIMES
+        if getattr(request, key) is not None
+    }
+    own = storage.own_epochs(dataset)
+    if own is None:
+        return times
+    years = _years(dataset, own, like, "epoch")
+    if "epoch" in times and (abs(years - times["epoch"]) > SAME_EPOCH).any():
+        if own.name == "epoch":
+            raise InputError(
+                "the dataset has epochs that differ from the one given; leave out epoch, or move "
+                "the points there with to_epoch"
+            )
+        warn("the epoch that was given is used, not that of the coordinate time")
+        return times
+    return times | {"epoch": years}
+
+
+def _years(dataset: xarray.Dataset, value: Any, like: Any, what: str) -> Any:
+    if isinstance(value, str) and value in dataset.variables:
+        value = dataset[value]
+    if not isinstance(value, xarray.DataArray):
+        years = decimal_years(value)
+        if years.shape not in ((), like.shape):
+            raise InputError(f"{what} must be one epoch, a DataArray, or of shape {like.shape}")
+        return xarray.DataArray(years, dims=like.dims if years.ndim else ())
+    try:
+        xarray.align(dataset, value, join="exact", copy=False)
+    except ValueError:
+        raise InputError(f"the labels of {what} differ from the dataset's; align them") from None
+    return xarray.apply_ufunc(
+        _known_years, value, dask="parallelized", output_dtypes=[float], keep_attrs=False
+    )
+
+
+def _known_years(values: Any) -> Floats:
+    values = np.asarray(values)
+    known = values == values
+    years = np.full(values.shape, np.nan)
+    years[known] = decimal_years(values[known])
+    return years
+
+
+def _as_points(
+    dataset: xarray.Dataset, layout: Layout, request: Request, times: dict[str, Any], along: Any
+) -> tuple[Any, Transformed]:
+    """Through `Points`, which keeps the covariance between them."""
+    dated = dataset.assign(epoch=times["epoch"].variable) if "epoch" in times else dataset
+    points = storage.from_dataset(dated)
+    to_epoch = times["to_epoch"].values if "to_epoch" in times else None
+    result = transformed(points, replace(request, epoch=None, to_epoch=to_epoch))
+    if result.points.names != points.names:
+        return storage.to_dataset(result.points), result
+    columns = numeric_columns(result.points)
+    columns.pop("epoch", None)
+    new = {name: xarray.Variable(along, np.array(values)) for name, values in columns.items()}
+    assembled = _assembled(dataset, layout, new, times, result.points)
+    return assembled.assign(covariance_variables(result.points.covariance, along)), result
+
+
+@dataclass(frozen=True)
+class _Block:
+    """What is done to one block of arrays, wherever it is computed."""
+
+    plan: Plan
+    layout: Layout
+    references: dict[str, Any]
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+
+    def __call__(self, *arrays: Floats) -> Any:
+        spread = np.broadcast_arrays(*arrays)
+        columns = {name: array.ravel() for name, array in zip(self.inputs, spread, strict=True)}
+        missing = np.zeros(spread[0].size, dtype=bool)
+        for values in columns.values():
+            missing |= np.isnan(values)
+        rows = np.flatnonzero(~missing) if missing.any() else slice(None)
+        results = [np.full(len(missing), np.nan) for _ in self.outputs]
+        if not missing.all():
+            columns = {name: values[rows] for name, values in columns.items()}
+            points, findings = self.run(columns)
+            _forward(findings)
+            computed = numeric_columns(points, every_correlation=True)
+            for name, result in zip(self.outputs, results, strict=True):
+                result[rows] = computed[name]
+        shaped = tuple(result.reshape(spread[0].shape) for result in results)
+        return shaped if len(shaped) > 1 else shaped[0]
+
+    def run(self, columns: dict[str, Floats]) -> tuple[Points, Findings]:
+        points = self.layout.points(columns, epochs=columns.get("epoch"), **self.references)
+        return replace(self.plan, to_epoch=columns.get("to_epoch")).run(points)
+
+
+def _forward(findings: Findings) -> None:
+    """Warn of a block's findings: at the client, if this is a cluster's worker."""
+    for doubt in findings.doubts:
+        if (distributed := sys.modules.get("distributed")) is None:
+            warn(f"some points are {doubt}")
+        else:
+            distributed.warn(f"some points are {doubt}", FramesWarning)
+
+
+def _blockwise(
+    dataset: xarray.Dataset,
+    layout: Layout,
+    request: Request,
+    arrays: dict[str, Any],
+    times: dict[str, Any],
+) -> tuple[Any, Transformed]:
+    if isinstance(request.origin, str) and "=" not in request.origin:
+        raise InputError("here the origin cannot be a name; give it as lat=40.4,lon=-3.7,h=650")
+    arrays = _chunked_alike(arrays | times)
+    columns, references = _first_point(arrays), storage.references(dataset)
+    first = layout.points(columns, epochs=columns.get("epoch"), **references)
+    plan = make_plan(first, replace(request, epoch=None, to_epoch=columns.get("to_epoch")))
+    sample = plan.run(first)[0]
+    outputs = tuple(
+        key for key in numeric_columns(sample, every_correlation=True) if key != "epoch"
+    )
+    results = xarray.apply_ufunc(
+        _Block(plan, layout, references, tuple(arrays), outputs),
+        *arrays.values(),
+        output_core_dims=[()] * len(outputs),
+        dask="parallelized",
+        output_dtypes=[float] * len(outputs),
+        keep_attrs=False,
+    )
+    new = dict(zip(outputs, results if len(outputs) > 1 else [results], strict=True))
+    count = new[outputs[0]].size
+    summary = Transformed(sample, first, plan, announce(plan, sample, Findings()), count)
+    return _assembled(dataset, layout, new, times, sample), summary
+
+
+def _chunked_alike(arrays: dict[str, Any]) -> dict[str, Any]:
+    chunks: dict[Any, Any] = {}
+    for array in arrays.values():
+        chunks = dict(array.chunksizes) | chunks
+    if not chunks:
+        return arrays
+    bare = {
+        name: xarray.DataArray(array.variable.to_base_variable()) for name, array in arrays.items()
+    }
+    return {
+        name: array.chunk({key: chunks.get(key, -1) for key in array.dims})
+        for name, array in bare.items()
+    }
+
+
+def _first_point(arrays: dict[str, Any]) -> dict[str, Floats]:
+    """The first point without a NaN, read in growing corners of the arrays."""
+    sizes = {key: size for array in arrays.values() for key, size in array.sizes.items()}
+    reach = 1
+    while True:
+        corner = xarray.Dataset({name: array.variable for name, array in arrays.items()})
+        corner = corner.isel({key: slice(reach) for key in sizes}).compute()
+        spread = xarray.broadcast(*(corner[name] for name in arrays))
+        table = np.array([array.values.ravel() for array in spread])
+        whole = np.flatnonzero(~np.isnan(table).any(axis=0))
+        if len(whole):
+            return dict(zip(arrays, table[:, whole[:1]], strict=True))
+        if reach >= max(sizes.values(), default=0):
+            raise InputError(f"no point has all of {', '.join(arrays)}; check for NaN")
+        reach *= 8
+
+
+def _assembled(
+    dataset: xarray.Dataset,
+    layout: Layout,
+    new: dict[str, Any],
+    times: dict[str, Any],
+    like: Points,
+) -> Any:
+    """The dataset with its points' variables replaced, and its attributes brought up to date."""
+    names = column_names(like.form, like.dimension)
+    result = dataset.drop_vars([*layout.variables, *VARIABLES], errors="ignore")
+    if taken := [name for name in new if name in result.variables]:
+        raise InputError(f"the result's {taken[0]} would replace another variable; rename that one")
+    variables = {name: getattr(array, "variable", array) for name, array in new.items()}
+    epochs = times.get("to_epoch", times.get("epoch"))
+    if epochs is not None and ("to_epoch" in times or "epoch" not in dataset.variables):
+        result = result.assign_coords(
+            {key: epochs[key] for key in epochs.indexes if key not in result}
+        )
+        variables["epoch"] = epochs.variable.to_base_variable().copy(deep=False)
+    for name, variable in variables.items():
+        kept = dataset[name].attrs if name in dataset.variables else {}
+        variable.attrs = {key: kept[key] for key in ("long_name", "standard_name") if key in kept}
+        variable.attrs["units"], variable.encoding = column_unit(name), {}
+    result = result.assign(variables)
+    if set(layout.names.coordinates) <= set(dataset.coords):
+        result = result.set_coords(list(names.coordinates))
+    kept = {key: value for key, value in dataset.attrs.items() if key not in storage.REFERENCES}
+    result.attrs = storage.attributes(like) | kept
+    return result

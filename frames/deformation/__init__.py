@@ -1,0 +1,1 @@
+"""Deformation analysis: which points moved between two epochs."""

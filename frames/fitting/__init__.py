@@ -1,0 +1,1 @@
+"""Estimating a transformation from common points."""

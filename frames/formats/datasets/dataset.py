@@ -1,0 +1,297 @@
+"""`Points` as an xarray Dataset whose variables are the columns of a point table, and back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from frames.core.columns import (
+    ColumnNames,
+    column_names,
+    column_unit,
+    covariance_blocks,
+    numeric_columns,
+)
+from frames.core.covariance import Covariance
+from frames.core.points import FORMS, Points, as_points
+from frames.formats.datasets.covariance import VARIABLES, covariance_variables, stored_covariance
+from frames.geodesy.epochs import EARLIEST, LATEST, decimal_years
+from frames.geodesy.units import unit_size
+from frames.support.arrays import Floats
+from frames.support.errors import InputError, listing
+from frames.support.limits import require_matrix
+
+FORMAT = "frames-points"
+VERSION = 1
+DIMENSION = "point"
+REFERENCES = ("frame", "crs", "axes")
+_OTHER_NAMES = (*VARIABLES, "component", "other_component", "other_point", "parameter")
+# Of the adjustment that gave the points; a comparison of two epochs tests with them.
+_STATISTICS = ("dof", "variance_factor")
+_PER_YEAR = ("/year", "/yr", "/y", "/a", " year-1", " yr-1", " a-1")
+_METRES = {"metre": "m", "meter": "m", "metres": "m", "meters": "m"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which variables of a dataset describe its points."""
+
+    form: str
+    names: ColumnNames
+    velocities: tuple[str, ...]
+    sigmas: tuple[str, ...]
+    correlations: tuple[str, ...]
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (*self.names.coordinates, *self.velocities, *self.sigmas, *self.correlations)
+
+    def points(self, columns: Mapping[str, Floats], names: Any = None, /, **more: Any) -> Points:
+        """Points from flat arrays of the `variables`, in metres and degrees."""
+
+        def stacked(keys: tuple[str, ...]) -> Floats:
+            return np.column_stack([columns[key] for key in keys])
+
+        if self.sigmas and "covariance" not in more:
+            sigmas = stacked(self.sigmas)
+            if (sigmas < 0).any():
+                raise InputError(f"one of {', '.join(self.sigmas)} is negative")
+            places = {self.names.correlations[key]: columns[key] for key in self.correlations}
+            more["covariance"] = Covariance.from_blocks(
+                covariance_blocks(sigmas, places), names=names
+            )
+        coordinates = stacked(self.names.coordinates)
+        unknown = np.isnan(coordinates)
+        return Points(
+            names,
+            np.ma.masked_array(coordinates, unknown) if unknown.any() else coordinates,
+            velocities=stacked(self.velocities) if self.velocities else None,
+            form=self.form,
+            **more,
+        )
+
+
+def to_dataset(points: Any) -> Any:
+    """Points, or a result's, as an xarray Dataset, with units and the full covariance.
+
+    The variables are the columns of a point table, along ``point``, which holds the names. The
+    frame and the CRS are attributes. `from_dataset` is the way back.
+    """
+    import xarray
+
+    points = as_points(points)
+    variables: dict[str, Any] = {
+        name: (DIMENSION, np.array(values), {"units": column_unit(name)})
+        for name, values in numeric_columns(points).items()
+    }
+    variables |= covariance_variables(points.covariance, DIMENSION)
+    reserved = {*all_variables(points.form, points.dimension), *_OTHER_NAMES, "epoch", DIMENSION}
+    for key, values in points.columns.items():
+        name = key.replace("/", "_").strip() or "column"
+        while name in variables or name in reserved:
+            name = f"{name}_original"
+        variables[name] = (DIMENSION, _passenger(values), {"column": key})
+    names = {DIMENSION: np.array(points.names, dtype=object)}
+    return xarray.Dataset(variables, names, attributes(points))
+
+
+def from_dataset(dataset: Any) -> Points:
+    """The `Points` of a Dataset with the variables of a point table.
+
+    Extra dimensions are laid end to end, and their labels become columns. The epochs are those of
+    the variable ``epoch``, or else of a coordinate ``time``.
+    """
+    layout = layout_of(dataset)
+    arrays = {name: measured(dataset[name]) for name in layout.variables}
+    if (epochs := own_epochs(dataset)) is not None:
+        arrays["epoch"] = epochs
+    sizes = {key: size for array in arrays.values() for key, size in array.sizes.items()}
+    count = math.prod(sizes.values())
+    require_matrix(count, len(arrays), "the dataset", "transform it from Zarr to Zarr", copies=6)
+
+    def flat(array: Any) -> Any:
+        return array.variable.set_dims(sizes).transpose(*sizes).values.ravel()
+
+    columns = {name: flat(array) for name, array in arrays.items()}
+    labels = next((key for key in (DIMENSION, "name", "station") if key in dataset.variables), None)
+    labels = labels or next((key for key in sizes if _is_text(dataset[key])), None)
+    passengers = {
+        str(array.attrs.get("column", name)): _plain(flat(dataset[name]))
+        for name, array in dataset.variables.items()
+        if name not in {*arrays, *VARIABLES, labels}
+        and array.dims
+        and set(array.dims) <= set(sizes)
+    }
+    more = references(dataset) | {"columns": passengers}
+    if "epoch" in columns:
+        more["epochs"] = decimal_years(columns["epoch"])
+    if has_full_covariance(dataset):
+        more["covariance"] = _full_covariance(dataset, layout, list(sizes), columns)
+    named = labels is not None and set(dataset[labels].dims) <= set(sizes)
+    points = layout.points(columns, _plain(flat(dataset[labels])) if named else None, **more)
+    return points._evolve(_metadata=_adjustment(dataset.attrs))
+
+
+def _adjustment(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    dof, factor = (attributes.get(key) for key in _STATISTICS)
+    if not (isinstance(dof, Integral) and isinstance(factor, Real)):
+        return {}
+    return {"adjustment": {"dof": int(dof), "variance_factor": float(factor)}}
+
+
+def attributes(points: Points) -> dict[str, Any]:
+    """The attributes of the dataset of these points."""
+    known = {key: getattr(points, key) for key in REFERENCES if getattr(points, key) is not None}
+    record = points._metadata.get("adjustment", {})
+    known |= {key: record[key] for key in _STATISTICS if record.get(key) is not None}
+    return {"format": FORMAT, "format_version": VERSION, **known}
+
+
+def references(dataset: Any) -> dict[str, Any]:
+    """The frame, CRS and axes that a dataset's attributes name."""
+    return {key: str(dataset.attrs[key]) for key in REFERENCES if key in dataset.attrs}
+
+
+def all_variables(form: str, dimension: int) -> tuple[str, ...]:
+    """Every variable that points of this form can have, but the epoch."""
+    names = column_names(form, dimension)
+    groups = (names.coordinates, names.sigmas, names.velocities, names.velocity_sigmas)
+    return (*(name for group in groups for name in group), *names.correlations)
+
+
+def has_full_covariance(dataset: Any) -> bool:
+    """Whether the dataset holds a covariance between points."""
+    return any(name in dataset for name in VARIABLES)
+
+
+def layout_of(dataset: Any) -> Layout:
+    """Which form the dataset's points have, and what is known of them."""
+    if not hasattr(dataset, "data_vars"):
+        raise InputError(f"expected an xarray Dataset; got {type(dataset).__name__}")
+    version = dataset.attrs.get("format_version")
+    if str(dataset.attrs.get("format")) == FORMAT and str(version) != str(VERSION):
+        raise InputError(f"version {version} is not one that this release reads; upgrade frames")
+    present = set(dataset.variables)
+    forms = [form for form, names in FORMS.items() if len(names) > 1 and set(names[:2]) <= present]
+    forms = forms or ["height"] * ("h" in present)
+    if len(forms) != 1:
+        raise InputError(
+            "expected one set of variables: x, y, z or lon, lat, h or east, north, h; got "
+            f"{listing(dataset.variables) or 'none'}: rename or drop some"
+        )
+    names = column_names(forms[0], sum(name in present for name in FORMS[forms[0]]))
+
+    def group(members: tuple[str, ...]) -> tuple[str, ...]:
+        missing = [name for name in members if name not in present]
+        if 0 < len(missing) < len(members):
+            raise InputError(f"of {', '.join(members)}, {listing(missing)} is missing; give all")
+        return () if missing else members
+
+    sigmas, velocities = group(names.sigmas), group(names.velocities)
+    of_velocities = group(names.velocity_sigmas)
+    correlations = tuple(name for name in names.correlations if name in present)
+    width = len(sigmas) + len(of_velocities)
+    if of_velocities and not (sigmas and velocities):
+        raise InputError(
+            f"{listing(of_velocities)} need {listing(names.sigmas + names.velocities)}"
+        )
+    if stray := [name for name in correlations if names.correlations[name][1] >= width]:
+        raise InputError(f"{listing(stray)} cannot be used without the sigmas; give those too")
+    _refuse_foreign(forms[0], present, bool(sigmas), bool(velocities))
+    return Layout(forms[0], names, velocities, sigmas + of_velocities, correlations)
+
+
+def _refuse_foreign(form: str, present: set[str], sigmas: bool, velocities: bool) -> None:
+    """Sigmas or velocities along other axes would pass through as if they had been transformed."""
+    if form == "height":
+        return
+    own, other = (
+        column_names(form, 3),
+        column_names("grid" if form == "cartesian" else "cartesian", 3),
+    )
+    for used, ours, theirs in (
+        (sigmas, own.sigmas, other.sigmas),
+        (velocities, own.velocities, other.velocities),
+    ):
+        if not used and set(theirs[:2]) <= present:
+            raise InputError(
+                f"{listing(theirs)} are not along {listing(own.coordinates)}; give {listing(ours)}"
+            )
+
+
+def measured(array: Any) -> Any:
+    """A variable as floats in the library's units, which it has unless it names others."""
+    name, unit = str(array.name), str(array.attrs.get("units", "")).strip().lower()
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{name} must hold numbers; got {array.dtype}")
+    array, wanted = array.astype(float, copy=False), column_unit(name)
+    if not unit or unit == wanted or wanted == "1":
+        return array
+    if wanted.startswith("degrees"):
+        if unit.startswith("deg") or unit == "°":
+            return array
+        raise InputError(f"{name} is in {unit!r}; give degrees")
+    if wanted == "m/year":
+        suffix = next((each for each in _PER_YEAR if unit.endswith(each)), None)
+        if suffix is None:
+            raise InputError(f"{name} is in {unit!r}; give m/year or mm/year")
+        unit = unit.removesuffix(suffix)
+    try:
+        return array * unit_size(_METRES.get(unit, unit), "length")
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def own_epochs(dataset: Any) -> Any:
+    """The variable ``epoch``, or else a coordinate ``time`` of dates or years; or None."""
+    if "epoch" in dataset.variables:
+        return dataset["epoch"]
+    if "time" not in dataset.coords:
+        return None
+    time = dataset["time"]
+    years = time.dtype.kind in "fiu" and bool(((time >= EARLIEST) & (time <= LATEST)).all())
+    years = years and str(time.attrs.get("units", "year")).startswith(("y", "a"))
+    return time if years or time.dtype.kind == "M" else None
+
+
+def _full_covariance(
+    dataset: Any, layout: Layout, dimensions: list[str], columns: Mapping[str, Floats]
+) -> Covariance | None:
+    if len(dimensions) != 1 or not layout.sigmas:
+        raise InputError(
+            "a covariance between points needs sigmas, and points along one dimension; "
+            "drop the covariance variables"
+        )
+    covariance = stored_covariance(dataset, dimensions[0], len(layout.sigmas))
+    stated = np.column_stack([columns[name] for name in layout.sigmas]) ** 2
+    rounding = 1e-9 * stated.max(initial=0.0)
+    if covariance is None or not np.allclose(covariance.variances(), stated, 1e-6, rounding):
+        raise InputError(
+            f"{', '.join(layout.sigmas)} do not agree with the covariance between the points; "
+            "to use other sigmas, drop the covariance variables"
+        )
+    return covariance
+
+
+def _is_text(array: Any) -> bool:
+    return array.dtype.kind in "OSUT"
+
+
+def _passenger(values: Any) -> Any:
+    if all(isinstance(value, int | float | np.number) for value in values):
+        numbers = np.array(values)
+        if numbers.dtype.kind != "O":
+            return numbers
+    return np.array(["" if value is None else str(value) for value in values], dtype=object)
+
+
+def _plain(values: Any) -> list[Any]:
+    if values.dtype.kind == "M":
+        return list(np.datetime_as_string(values, unit="s").tolist())
+    items = values.tolist()
+    return [item.decode(errors="replace") if isinstance(item, bytes) else item for item in items]

@@ -1,0 +1,65 @@
+"""netCDF files of points, with the full covariance."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from frames.core.points import Origin, Points
+from frames.formats.datasets.dataset import from_dataset, to_dataset
+from frames.support.errors import InputError
+from frames.support.files import PathLike, whole_file
+from frames.support.limits import require_matrix
+from frames.support.text import read_start
+
+
+def read_netcdf(path: PathLike) -> Points:
+    """The points of a file whose variables are the columns of a point table."""
+    import xarray
+
+    classic = read_start(path).startswith(b"CDF")
+    options: dict[str, Any] = {"engine": "scipy"} if classic else {"engine": "h5netcdf"}
+    with understood(path, "netCDF"):
+        if not classic:
+            _check_size(path)
+        with xarray.open_dataset(path, decode_timedelta=False, **options) as dataset:
+            return from_dataset(dataset)._evolve(_origin=Origin(str(path)))
+
+
+def write_netcdf(points: Points, path: PathLike) -> None:
+    """Write the file, whole or not at all."""
+    dataset = to_dataset(points)
+    with whole_file(path) as scratch:
+        try:
+            dataset.to_netcdf(scratch, engine="h5netcdf")
+        except ValueError as error:
+            raise InputError(f"cannot write {path}: {_first_line(error)}; write .csv") from None
+
+
+@contextmanager
+def understood(path: PathLike, kind: str) -> Iterator[None]:
+    """Name the file in any error, and turn those of the libraries that read it into our own."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}", points=error.points) from None
+    except MemoryError:
+        raise
+    except Exception as error:  # HDF5, Zarr and their codecs raise nearly every kind.
+        raise InputError(
+            f"{path} cannot be read as {kind} ({_first_line(error)}); it may be damaged"
+        ) from None
+
+
+def _first_line(error: Exception) -> str:
+    return (str(error).strip() or type(error).__name__).splitlines()[0][:120]
+
+
+def _check_size(path: PathLike) -> None:
+    """A few bytes of HDF5 can claim any size, and xarray loads the labels as it opens a file."""
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        size = sum(getattr(item, "size", None) or 0 for item in file.values())
+    require_matrix(size, 1, "its content", "store it as Zarr", copies=3)

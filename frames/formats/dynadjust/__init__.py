@@ -1,0 +1,1 @@
+"""DynAdjust's stations and measurements."""

@@ -1,0 +1,1 @@
+"""Station catalogs and the files that go with them."""

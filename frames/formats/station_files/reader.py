@@ -1,0 +1,145 @@
+"""Telling the station files apart by their content, and reading one with its companions."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from frames.core.points import Points
+from frames.geodesy.epochs import Epoch
+from frames.stations.discontinuities import Discontinuities
+from frames.stations.postseismic import PostSeismic
+from frames.support.errors import InputError
+from frames.support.files import PathLike
+from frames.support.text import read_head, read_text
+
+_SIGNATURES = {
+    "sinex": r"\A\s*(?:\*.*\n\s*)*+(?:%=SNX|\+(?:FILE|INPUT|SITE|SOLUTION)/)",
+    "ssc": r"(?i)^ *DOMES NB\b.*X/VX",
+    "bernese": r"(?i)^ *NUM +STATION NAME +V?X \(M",
+    "post-seismic": r"^ ?\S{1,4} +(?:\S{1,2} +)?\d{5}[MS]\d{3} +\d\d:\d{3}:\d{5} +E +\d",
+}
+
+
+def recognise(head: str) -> bool:
+    """Whether a file that starts with this text is a station file."""
+    return _kind(head) is not None
+
+
+def read_stations(
+    path: PathLike,
+    *,
+    encoding: str | None = None,
+    velocities: PathLike | None = None,
+    discontinuities: PathLike | Discontinuities | None = None,
+    post_seismic: PathLike | PostSeismic | None = None,
+    epoch: Epoch | None = None,
+    **unknown: Any,
+) -> Any:
+    """The stations of a SINEX file, an SSC table or a CRD file, as `Points`.
+
+    ``velocities`` is a Bernese VEL file, ``discontinuities`` says when each numbered solution is
+    valid, and ``post_seismic`` is the model that belongs to the catalog. With an ``epoch`` each
+    station is given there. A list of discontinuities or a model, read alone, gives itself.
+    """
+    if unknown:
+        raise InputError(f"{path} is a station file, which has no option {', '.join(unknown)}")
+    content = _content(path, encoding)
+    if all(option is None for option in (velocities, discontinuities, post_seismic, epoch)):
+        return content
+    points: Points = content.points
+    if velocities is not None:
+        from frames.formats.station_files.bernese import with_velocities
+
+        points = with_velocities(points, str(velocities), _spaced(read_text(velocities)))
+    return with_companions(points, discontinuities, post_seismic, epoch)
+
+
+def with_companions(
+    points: Points,
+    discontinuities: PathLike | Discontinuities | None = None,
+    post_seismic: PathLike | PostSeismic | None = None,
+    epoch: Epoch | None = None,
+) -> Points:
+    """A catalog with the files that describe its motion, and at ``epoch`` if one is given."""
+    from frames.stations.segments import at_epoch
+
+    if discontinuities is not None:
+        points = read_discontinuities(discontinuities).bound(points)
+    if post_seismic is not None:
+        if points.velocities is None or not points.geocentric:
+            raise InputError(
+                f"{points._where()}a post-seismic model belongs to a geocentric catalog with "
+                "velocities; measured positions already hold the deformation"
+            )
+        points = read_post_seismic(post_seismic).attached(points)
+    return points if epoch is None else at_epoch(points, epoch)
+
+
+def read_discontinuities(source: PathLike | Discontinuities) -> Discontinuities:
+    """The SOLUTION/DISCONTINUITY block of a file."""
+    from frames.formats.sinex.blocks import SinexFile
+    from frames.formats.station_files.discontinuities import DISCONTINUITY, read_block
+
+    if isinstance(source, Discontinuities):
+        return source
+    if (
+        _kind(read_head(source)) != "sinex"
+        or DISCONTINUITY not in (file := SinexFile(source)).blocks
+    ):
+        raise InputError(f"{source} is not a list of discontinuities: it has no {DISCONTINUITY}")
+    return read_block(file)
+
+
+def read_post_seismic(source: PathLike | PostSeismic) -> PostSeismic:
+    """A post-seismic model in either form."""
+    if isinstance(source, PostSeismic):
+        return source
+    model = _content(source, None) if recognise(read_head(source)) else None
+    if not isinstance(model, PostSeismic):
+        raise InputError(f"{source} is not a post-seismic model; give the ITRF's .dat or .snx file")
+    return model
+
+
+def _spaced(text: str) -> str:
+    """Text with plain spaces, as it was before an editor or a web page changed them."""
+    return text.replace("\xa0", " ").expandtabs()
+
+
+def _kind(head: str) -> str | None:
+    head = _spaced(head.lstrip("\ufeff"))
+    found = (kind for kind, mark in _SIGNATURES.items() if re.search(mark, head, re.MULTILINE))
+    return next(found, None)
+
+
+def _content(path: PathLike, encoding: str | None) -> Points | Discontinuities | PostSeismic:
+    from frames.formats.station_files import bernese, postseismic, ssc
+
+    kind = _kind(read_head(path, encoding=encoding))
+    if kind == "sinex":
+        return _sinex(path, encoding)
+    text = _spaced(read_text(path, encoding=encoding))
+    if kind == "ssc":
+        return ssc.read_ssc(str(path), text)
+    if kind == "post-seismic":
+        return postseismic.read_table(str(path), text)
+    if bernese.holds_velocities(text):
+        raise InputError(
+            f"{path} holds velocities only; give the CRD file, and this as --velocities"
+        )
+    return bernese.read_bernese(str(path), text)
+
+
+def _sinex(path: PathLike, encoding: str | None) -> Points | Discontinuities | PostSeismic:
+    from frames.formats.sinex import reader as sinex
+    from frames.formats.sinex import system as sinex_system
+    from frames.formats.sinex.blocks import SinexFile
+    from frames.formats.station_files import discontinuities, postseismic
+
+    file = SinexFile(path, encoding)
+    solved = {sinex_system.ESTIMATE, sinex_system.NORMAL_VECTOR} & set(file.blocks)
+    if not solved and discontinuities.DISCONTINUITY in file.blocks:
+        return discontinuities.read_block(file)
+    if postseismic.holds_model(file):
+        return postseismic.read_sinex_model(file)
+    return sinex.read_sinex(file)

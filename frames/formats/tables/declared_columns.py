@@ -1,0 +1,76 @@
+"""The ``--columns`` option: the columns in order, or new names for some of a header's."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+from frames.formats.tables.titles import Title, parse_title
+from frames.formats.tables.unit_names import fold
+from frames.formats.tables.vocabulary import OBSERVATIONS, POINTS, Vocabulary
+from frames.support.errors import InputError, listing
+
+_LETTERS = {"P": "name", "N": "north", "E": "east", "D": "description", "C": "code"}
+
+
+@dataclass(frozen=True)
+class DeclaredColumns:
+    """Titles for a table without a header, or new meanings by the title in the file."""
+
+    titles: list[Title] = field(default_factory=list)
+    renames: dict[str, Title] = field(default_factory=dict)
+
+    def renamed(self, text: str) -> Title | None:
+        """The meaning given to this title of a header, if any. It keeps the title's own unit."""
+        if not self.renames:
+            return None
+        base, bracket, rest = re.sub(r"\[", "(", text).partition("(")
+        new = self.renames.get(text) or self.renames.get(fold(text)) or self.renames.get(fold(base))
+        if new is None or new.key is None:
+            return new
+        own = parse_title(f"x {bracket}{rest}", POINTS) if bracket else parse_title(text, POINTS)
+        if new.units:
+            return replace(new, text=text)
+        return replace(new, text=text, units=own.units, remark=own.remark)
+
+
+def declared_columns(columns: object, vocabulary: Vocabulary) -> DeclaredColumns:
+    """What ``--columns`` says to this kind of table.
+
+    A verb gives the option to all its files, so a list that is meant for the other kind of table
+    says nothing.
+    """
+    if columns is None:
+        return DeclaredColumns()
+    words = _words(columns)
+    if all("=" in word for word in words):
+        pairs = [word.rpartition("=")[::2] for word in words]
+        renames = {old.strip(): _title(new, vocabulary) for old, new in pairs}
+        # Titles match in any letter case, unless case is all that tells them apart (h and H).
+        folded = {fold(old): new for old, new in renames.items() if len(old) > 1}
+        return DeclaredColumns(renames=folded | renames)
+    if any("=" in word for word in words):
+        raise InputError("--columns takes either the columns in order, or TITLE=NAME pairs")
+    for kind in (OBSERVATIONS, POINTS):
+        titles = [_title(word, kind) for word in words]
+        if kind.complete([title.key for title in titles if title.key]):
+            return DeclaredColumns(titles if kind is vocabulary else [])
+    raise InputError(f"--columns {listing(words, 12)} does not include {vocabulary.needs}")
+
+
+def _words(columns: object) -> list[str]:
+    if isinstance(columns, Mapping):
+        return [f"{old}={new}" for old, new in columns.items()]
+    if not isinstance(columns, str):
+        if not isinstance(columns, Iterable):
+            raise InputError(f"columns must be a text or a list of names; got {columns!r}")
+        return [str(word) for word in columns]
+    if re.fullmatch("[PNEXYZHDC]{2,}", letters := columns.strip().upper()):
+        return [_LETTERS.get(letter, letter.lower()) for letter in letters]
+    return re.split("[,;]", columns) if re.search("[,;=]", columns) else columns.split()
+
+
+def _title(word: str, vocabulary: Vocabulary) -> Title:
+    word = word.strip()
+    return Title("-", dropped=True) if word in ("", "-", "_") else parse_title(word, vocabulary)

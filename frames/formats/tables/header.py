@@ -1,0 +1,299 @@
+"""Finding a table's header among title rows and comments, or its first row if it has none."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from frames.formats.tables.cells import tidy
+from frames.formats.tables.declared_columns import DeclaredColumns, declared_columns
+from frames.formats.tables.numbers import is_number
+from frames.formats.tables.options import TableOptions
+from frames.formats.tables.splitting import COMMENT, DELIMITERS, is_blank, split_line, split_wide
+from frames.formats.tables.titles import Title, annotated, is_unit, parse_title
+from frames.formats.tables.unit_names import fold
+from frames.formats.tables.vocabulary import KINDS, OBSERVATIONS, POINTS, Vocabulary
+from frames.support.errors import InputError, listing, warn
+
+# The header must be among this many lines, and have no more columns than this.
+HEAD_LINES, MOST_COLUMNS = 500, 1000
+_USUAL_HEAD = 12
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*$')
+_NO_UNIT = re.compile(r"|units?|unidad(es)?|einheit(en)?|unites?|text|none|na|1|yr|years?|a")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way to split a line near the top of a file. ``start`` and ``end`` count from 0."""
+
+    start: int
+    end: int
+    delimiter: str
+    cells: Sequence[str]
+    commented: bool = False
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table's columns, and where its rows start."""
+
+    titles: list[Title]
+    delimiter: str
+    # The number of lines before the first row.
+    start: int
+    header: Reading | None
+    # The text above the header.
+    preamble: str = ""
+
+
+def text_readings(lines: Sequence[str], vocabulary: Vocabulary) -> Iterator[Reading]:
+    """Every likely way to split each of the first lines of a text."""
+    for start, line in enumerate(lines):
+        if is_blank(line) or len(line) > 100 * MOST_COLUMNS:
+            continue
+        comment, end = COMMENT.match(line), start + 1
+        if comment:
+            line = " " * comment.end() + line[comment.end() :]
+        # A spreadsheet keeps the line break of a wrapped title.
+        while _OPEN_QUOTE.search(line) and end < min(len(lines), start + 20):
+            line, end = f"{line} {lines[end]}", end + 1
+        for delimiter in DELIMITERS:
+            if delimiter == " ":
+                splits = [split_wide(line), _phrases(split_line(line, " "), vocabulary)]
+            elif delimiter not in line or (delimiter == "\t" and _tabs_align(line, lines[end:])):
+                continue
+            else:
+                splits = [split_line(line, delimiter)]
+            for cells in splits:
+                yield Reading(start, end, delimiter, [*map(tidy, cells)], bool(comment), line)
+
+
+def _tabs_align(line: str, below: Sequence[str]) -> bool:
+    """Whether runs of tabs only line the columns up, rather than stand for empty cells."""
+    if not re.search(r"\S\t\t+\S", line):
+        return False
+    return any("\t" in row and row.count("\t") != line.count("\t") for row in below[:10])
+
+
+def head_readings(text: str, vocabulary: Vocabulary) -> list[Reading]:
+    """The readings of as many of a text's first lines as it takes to find its header."""
+    lines = text[: 2**20].split("\n", HEAD_LINES)[:HEAD_LINES]
+    readings = list(text_readings(lines[:_USUAL_HEAD], vocabulary))
+    found = find_header(readings, vocabulary, DeclaredColumns())
+    if found and len(_keys(found[1])) > 1 and any(_follows(item, found[0]) for item in readings):
+        return readings
+    return list(text_readings(lines, vocabulary))
+
+
+def find_layout(
+    path: str, readings: Sequence[Reading], vocabulary: Vocabulary, options: TableOptions
+) -> Layout:
+    """The layout that the header, or else ``--columns``, gives."""
+    declared = declared_columns(options.columns, vocabulary)
+    found = find_header(readings, vocabulary, declared)
+    if declared.titles and (found is None or _repeats(found[1])):
+        return _headerless(path, readings, declared.titles, vocabulary)
+    if found is None:
+        raise _no_header(path, readings, vocabulary, declared)
+    header, titles = found
+    if declared.titles and _keys(declared.titles) != _keys(titles):
+        warn(
+            f"{path} has its own header, which is used instead of --columns; "
+            "to rename a column, give --columns TITLE=NAME"
+        )
+    above = [reading for reading in readings if reading.end <= header.start]
+    for reading in above:
+        if reading.delimiter == header.delimiter and _is_full_row(reading, titles, vocabulary):
+            raise InputError(
+                f"{path}, line {reading.start + 1}: a row of numbers stands above the header in "
+                f"line {header.start + 1}; move it below, or start it with #"
+            )
+    while not titles[-1].text:
+        titles = titles[:-1]
+    titles, start = _with_units_row(titles, header, readings)
+    preamble = "\n".join({item.start: " ".join(item.cells) for item in above}.values())
+    return Layout(titles, header.delimiter, start, header, preamble)
+
+
+def find_header(
+    readings: Sequence[Reading], vocabulary: Vocabulary, declared: DeclaredColumns
+) -> tuple[Reading, list[Title]] | None:
+    """The likeliest header above the first row of data, with its titles."""
+    found: tuple[Reading, list[Title]] | None = None
+    best: tuple[int, ...] = (0,)
+    for reading in readings:
+        titles = _titles(reading, vocabulary, declared) if _is_wordy(reading) else []
+        score = _score(reading, titles, vocabulary)
+        if score is None and found and best[0] and _follows(reading, found[0]):
+            break
+        if score is not None and score > best:
+            found, best = (reading, titles), score
+    return found
+
+
+def _is_wordy(reading: Reading) -> bool:
+    """Whether a line is mostly words, and not split at spaces despite separators (``x, y, z``)."""
+    cells = reading.cells
+    if reading.delimiter == " " and any(cell.endswith((",", ";")) for cell in cells):
+        return False
+    return len(cells) <= MOST_COLUMNS and 2 * sum(map(is_number, cells)) <= len(cells)
+
+
+def _score(reading: Reading, titles: list[Title], vocabulary: Vocabulary) -> tuple[int, ...] | None:
+    """How good a header a line makes, or None. The first entry says whether it is convincing."""
+    keys = _keys(titles)
+    if not vocabulary.complete(keys):
+        return None
+    unknown = sum(bool(title.text) and not title.key for title in titles)
+    separated = reading.delimiter != " "
+    firm = len(keys) >= unknown or (separated and len(keys) > 1)
+    # In a sentence, or beside a number, a word such as "height" is not a title.
+    if len(keys) < 3 and (not firm or any(map(is_number, reading.cells))):
+        return None
+    convincing = firm and len(keys) > 1
+    return convincing, not reading.commented, len(set(keys)), -unknown, reading.start, separated
+
+
+def _follows(reading: Reading, header: Reading) -> bool:
+    """Whether a line can be a row under this header."""
+    alike = reading.delimiter == header.delimiter and len(reading.cells) == len(header.cells)
+    return alike and reading.start >= header.end and not reading.commented
+
+
+def _titles(reading: Reading, vocabulary: Vocabulary, declared: DeclaredColumns) -> list[Title]:
+    titles = [declared.renamed(cell) or parse_title(cell, vocabulary) for cell in reading.cells]
+    words = [title.word or fold(title.text) for title in titles]
+    if vocabulary is POINTS and "north" not in _keys(titles) and {"r", "h"} <= set(words):
+        # German R and H are Rechtswert and Hochwert.
+        for word, name in (("r", "east"), ("h", "north")):
+            place = words.index(word)
+            titles[place] = replace(titles[place], key=name)
+    return titles
+
+
+def _keys(titles: Sequence[Title]) -> list[str]:
+    return [title.key for title in titles if title.key]
+
+
+def _repeats(titles: Sequence[Title]) -> bool:
+    keys = [key for key in _keys(titles) if key != "name"]
+    return len(set(keys)) < len(keys)
+
+
+def _phrases(words: list[str], vocabulary: Vocabulary) -> list[str]:
+    """Words with each unit in brackets, and each second word of a title, joined to the first."""
+    phrases: list[str] = []
+    for word in words[: MOST_COLUMNS + 1]:
+        last = phrases[-1] if phrases else ""
+        unclosed = last.count("(") + last.count("[") > last.count(")") + last.count("]")
+        known = word.isalpha() and last.isalpha() and fold(last + word) in vocabulary.words
+        if last and (word.startswith(("(", "[")) or unclosed or (known and len(last) > 1)):
+            phrases[-1] += f" {word}"
+        else:
+            phrases.append(word)
+    return phrases
+
+
+def _numbers_in(reading: Reading, titles: Sequence[Title], vocabulary: Vocabulary) -> list[bool]:
+    """For each column of numbers, whether the line has one there, or an angle."""
+    return [
+        place < len(reading.cells) and _is_value(reading.cells[place])
+        for place, title in enumerate(titles)
+        if title.key and title.key not in vocabulary.texts
+    ]
+
+
+def _is_value(cell: str) -> bool:
+    angle = re.fullmatch(r"""[NSEW]? ?[-+]?\d[\d.,]*[-°º:][-\d.,°º:'′"″ ]*[NSEW]?""", cell)
+    return (is_number(cell) and " " not in cell) or bool(angle)
+
+
+def _is_full_row(reading: Reading, titles: Sequence[Title], vocabulary: Vocabulary) -> bool:
+    numbers = _numbers_in(reading, titles, vocabulary)
+    return len(numbers) > 1 and all(numbers) and not reading.commented
+
+
+def _with_units_row(
+    titles: list[Title], header: Reading, readings: Sequence[Reading]
+) -> tuple[list[Title], int]:
+    """The titles with the units of a row below them, and the number of lines above the rows."""
+    below = [item for item in readings if item.start >= header.end]
+    below = [item for item in below if item.start == below[0].start]
+    for reading in below:
+        if reading.delimiter != header.delimiter or not _is_units_row(reading.cells):
+            continue
+        cells = list(reading.cells)
+        if header.delimiter == " " and len(cells) == len(titles) - 1 and titles[0].key == "name":
+            cells = ["", *cells]
+        if header.delimiter == " " and len(cells) != len(titles):
+            continue
+        cells += [""] * len(titles)
+        notes = ["" if _NO_UNIT.fullmatch(fold(c)) and not is_unit(c) else c for c in cells]
+        return [*map(annotated, titles, notes)], reading.end
+    return titles, header.end
+
+
+def _is_units_row(cells: Sequence[str]) -> bool:
+    """Whether a row has no number, and holds mostly units, or only dashes and the like."""
+    if any(is_number(cell) and cell != "1" for cell in cells):
+        return False
+    units = sum(map(is_unit, cells))
+    others = sum(not is_unit(cell) and not _NO_UNIT.fullmatch(fold(cell)) for cell in cells)
+    return others < units or (others == 0 and "-" in cells and "1" not in cells)
+
+
+def _headerless(
+    path: str, readings: Sequence[Reading], titles: list[Title], vocabulary: Vocabulary
+) -> Layout:
+    """The delimiter under which most lines fit the declared columns, and the first such line."""
+    fits: dict[str, dict[int, int]] = {}
+    for reading in readings:
+        numbers = sum(_numbers_in(reading, titles, vocabulary))
+        if vocabulary is OBSERVATIONS and _kind_in(reading, titles):
+            numbers += 1
+        if numbers and not reading.commented:
+            by_line = fits.setdefault(reading.delimiter, {})
+            by_line[reading.start] = max(numbers, by_line.get(reading.start, 0))
+    if not fits:
+        raise InputError(f"{path}: no line fits --columns {listing(t.text for t in titles)}")
+    delimiter = max(fits, key=lambda key: (sum(fits[key].values()), -DELIMITERS.index(key)))
+    most = max(fits[delimiter].values())
+    # A title may hold a number by chance, but not in half of the columns.
+    start = min(line for line, numbers in fits[delimiter].items() if 2 * numbers >= most)
+    skipped = sorted(
+        {item.start + 1 for item in readings if item.start < start and not item.commented}
+    )
+    if skipped:
+        warn(f"{path}: line {listing(skipped)} does not fit --columns, and is taken for a title")
+    return Layout(titles, delimiter, start, None)
+
+
+def _kind_in(reading: Reading, titles: Sequence[Title]) -> bool:
+    pairs = zip(titles, reading.cells, strict=False)
+    return any(title.key == "kind" and fold(cell) in KINDS for title, cell in pairs)
+
+
+def _no_header(
+    path: str, readings: Sequence[Reading], vocabulary: Vocabulary, declared: DeclaredColumns
+) -> InputError:
+    if not readings:
+        return InputError(f"{path} is empty; expected a table of {vocabulary.noun}")
+    other = OBSERVATIONS if vocabulary is POINTS else POINTS
+    if find_header(readings, other, DeclaredColumns()):
+        return InputError(f"{path} is a table of {other.noun}; expected one of {vocabulary.noun}")
+    plain = [item for item in readings[:100] if _is_wordy(item) and not item.commented]
+    plain = [item for item in plain if len(item.cells) > 1 and not any(map(is_number, item.cells))]
+    known = [len(_keys(_titles(item, vocabulary, declared))) for item in plain]
+    if max(known, default=0) > 0:
+        near = plain[known.index(max(known))]
+        return InputError(
+            f"{path}, line {near.start + 1}: the columns {listing(c[:30] for c in near.cells)} "
+            f"do not include {vocabulary.needs}; rename them, or give --columns"
+        )
+    example = "name,x,y,z or PNEZD" if vocabulary is POINTS else vocabulary.needs
+    return InputError(
+        f"{path} has no header that names its columns ({vocabulary.needs}); "
+        f"add one, or give them in order with --columns, such as {example}"
+    )

@@ -1,0 +1,63 @@
+"""The options that settle what a table leaves open."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from frames.formats.tables.unit_names import unit_name
+from frames.geodesy.axes import parse_axes
+from frames.support.errors import InputError, choose, suggestion
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """Checked options; `frames.read` describes them. None leaves the matter to the file."""
+
+    axes: str | None = None
+    columns: str | Sequence[str] | Mapping[str, str] | None = None
+    angles: str | None = None
+    length_unit: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+OPTION_NAMES = tuple(field.name for field in fields(TableOptions))
+
+
+def checked_options(given: Mapping[str, Any]) -> TableOptions:
+    """Options from keywords, with unknown ones refused and spellings made standard."""
+    options = {key: value for key, value in given.items() if value is not None}
+    for key in options:
+        if key in ("epoch", "velocities", "discontinuities", "post_seismic"):
+            flag = f"--{key.replace('_', '-')}"
+            raise InputError(f"{flag} is for reading a station catalog, and this file is not one")
+        if key not in OPTION_NAMES:
+            raise InputError(f"a table takes no option {key!r}{suggestion(key, OPTION_NAMES)}")
+    if "axes" in options:
+        options["axes"] = parse_axes(options["axes"])
+    if "angles" in options:
+        options["angles"] = _unit(options["angles"], "angle", "--angles", "gon, deg or packed")
+    if "length_unit" in options:
+        unit = options["length_unit"]
+        options["length_unit"] = _unit(unit, "length", "--length-unit", "m, mm, ft or us-ft")
+    if "decimal" in options:
+        word = {".": "point", ",": "comma"}.get(str(options["decimal"]), options["decimal"])
+        options["decimal"] = (
+            "." if choose(word, ("point", "comma"), "--decimal") == "point" else ","
+        )
+    if "date_order" in options:
+        options["date_order"] = choose(options["date_order"], ("dmy", "mdy"), "--date-order")
+    if "sheet" in options:
+        options["sheet"] = str(options["sheet"])
+    return TableOptions(**options)
+
+
+def _unit(text: object, kind: str, flag: str, choices: str) -> str:
+    found = unit_name(str(text))
+    if found is None or found[0] != kind:
+        raise InputError(f"{flag} must be a unit of {kind}, such as {choices}; got {text!r}")
+    return found[1]

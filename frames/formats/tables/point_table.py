@@ -1,0 +1,268 @@
+"""Reading a table of points."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from frames.core.points import FORMS, Origin, Points
+from frames.formats.tables.cells import Cells
+from frames.formats.tables.dates import date_order, parse_epoch
+from frames.formats.tables.numbers import is_number
+from frames.formats.tables.options import TableOptions
+from frames.formats.tables.point_precision import with_precision
+from frames.formats.tables.table import Table, read_tables
+from frames.formats.tables.unit_names import fold
+from frames.formats.tables.vocabulary import POINTS
+from frames.geodesy.axes import parse_axes
+from frames.geodesy.epochs import EARLIEST, LATEST
+from frames.support.arrays import Floats
+from frames.support.errors import InputError, listing, warn
+from frames.support.files import PathLike
+
+_SPREADSHEET_ERRORS = frozenset({"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!"})
+# Oeste or Ost, where the title of the longitudes shows the language.
+_MEANING_OF_O = {"longitud": "W", "lange": "E", "laenge": "E", "langengrad": "E"}
+_PLANE_FORMS = ("cartesian", "grid", "geographic")
+_TOTALS = (
+    "total totals sum summe gesamt suma somme soma mean average mittel mittelwert media moyenne"
+)
+
+
+def read_point_chunks(
+    path: PathLike, options: TableOptions, *, size: int | None = None
+) -> Iterator[Points]:
+    """The points of a table: all at once, or in parts of about ``size`` bytes of text."""
+    reader = _PointReader(options)
+    for table in read_tables(path, POINTS, options, size=size):
+        yield reader.read(table)
+
+
+class _PointReader:
+    """Keeps what the first rows of a table settle for the later ones."""
+
+    def __init__(self, options: TableOptions) -> None:
+        self._count = 0
+        self._date_order = options.date_order
+        self._name_column: str | None = None
+        self._outline: dict[str, object] | None = None
+
+    def read(self, table: Table) -> Points:
+        form, keys = _form(table)
+        table = _without_total(table, keys)
+        others = dict(table.others)
+        for key in _unused_coordinates(table, keys):
+            others[f"{table.columns[key].title.text}_original"] = table.columns[key].cells
+        names = self._names(table, others)
+        _tell_spare_numbers(table, keys)
+        coordinates = _coordinates(table, keys)
+        unknown = np.isnan(coordinates)
+        points = Points(
+            None,
+            np.ma.MaskedArray(coordinates, unknown) if unknown.any() else coordinates,
+            form=form,
+            axes=_axes(table, form),
+            frame=_constant(table, "frame"),
+            crs=_crs(table),
+            epochs=self._epochs(table),
+        )._evolve(
+            _names=names,
+            _origin=Origin(table.path, table.lines),
+            columns={key: _texts(cells.texts()) for key, cells in others.items()},
+        )
+        points = with_precision(points, table)
+        self._check_outline(points)
+        self._count += len(points)
+        return points
+
+    def _names(self, table: Table, others: dict[str, Any]) -> tuple[str, ...]:
+        if (column := table.columns.get("name")) is not None:
+            names = _texts(column.cells.texts())
+            if not all(names):
+                raise column.fault(names.index(""), "the point has no name; give it one")
+            for error in _SPREADSHEET_ERRORS.intersection(names):
+                raise column.fault(names.index(error), f"{error} is a spreadsheet's error; mend it")
+            return names
+        if table.first:
+            self._name_column = _likely_names(table)
+        if self._name_column in others:
+            return _texts(others.pop(self._name_column).texts())
+        return tuple(map(str, range(self._count + 1, self._count + len(table) + 1)))
+
+    def _epochs(self, table: Table) -> Floats | None:
+        column = table.columns.get("epoch")
+        if column is None:
+            return None
+        years = column.plain()
+        if years is None or ((years < EARLIEST) | (years > LATEST)).any():
+            self._date_order = self._date_order or date_order(column.cells.categories()[0])
+            years = column.parsed(lambda text: parse_epoch(text, column.style, self._date_order))
+        if np.isnan(years).all():
+            return None
+        column.refuse(np.isnan(years), "the epoch is empty, though other points have one; give it")
+        return years
+
+    def _check_outline(self, points: Points) -> None:
+        """Raise if later rows lack, or change, something that the first rows have."""
+        outline: dict[str, object] = {
+            "coordinates": points.dimension,
+            "sigmas": None if points.covariance is None else points.covariance.width,
+            "velocities": points.velocities is None,
+            "epochs": points.epochs is None,
+            "frame": points.frame,
+            "crs": points.crs,
+            "axes": points.axes,
+            "columns without a title": list(points.columns),
+        }
+        self._outline = self._outline or outline
+        for key, value in outline.items():
+            if value != self._outline[key]:
+                raise InputError(
+                    f"{points._where(0)}from about here the rows differ from the first in their "
+                    f"{key}; fill every row alike, or split the table"
+                )
+
+
+def _texts(texts: Sequence[str]) -> tuple[str, ...]:
+    """Plain texts: a workbook's numbers are of a subclass."""
+    return tuple(texts if set(map(type, texts)) == {str} else map(str, texts))
+
+
+def _form(table: Table) -> tuple[str, list[str]]:
+    """The form of the points, and the columns that hold their coordinates."""
+    columns = table.columns
+    forms = [form for form in _PLANE_FORMS if all(key in columns for key in FORMS[form][:2])]
+    if not forms:
+        return "height", ["h" if "h" in columns else "z"]
+    form, (first, second) = forms[0], FORMS[forms[0]][:2]
+    if forms[:2] == ["cartesian", "grid"]:
+        raise InputError(
+            f"{table.path} has both x, y and east, north; leave one pair out with "
+            f'--columns "{columns["x"].title.text}=-,{columns["y"].title.text}=-" or the like'
+        )
+    thirds = [key for key in ("zh" if form == "cartesian" else "hz") if key in columns]
+    keys = [first, second, *thirds[:1]]
+    if unused := _unused_coordinates(table, keys):
+        table.warn(
+            f"the coordinates are read from {listing(columns[key].title.text for key in keys)}; "
+            f"{listing(columns[key].title.text for key in unused)} pass through unchanged"
+        )
+    return form, keys
+
+
+def _unused_coordinates(table: Table, keys: list[str]) -> list[str]:
+    return [key for key in table.columns if key in POINTS.essential - {"name", *keys}]
+
+
+def _tell_spare_numbers(table: Table, keys: list[str]) -> None:
+    """Warn if unknown columns hold just the measurements that would complete the coordinates."""
+    first = np.arange(min(len(table), 20))
+    spare = [title for title, cells in table.others.items() if _measured(cells.take(first).texts())]
+    if 0 < 3 - len(keys) <= len(spare):
+        used = listing(table.columns[key].title.text for key in keys)
+        table.warn(
+            f"the coordinates are {used} alone, and {listing(spare, 4)} only passes through; "
+            f'to use it, rename it, as in --columns "{spare[0]}={"h" if len(keys) == 2 else "x"}"'
+        )
+
+
+def _measured(texts: Sequence[str]) -> bool:
+    return any(is_number(text) and not text.lstrip("+-").isdigit() for text in texts)
+
+
+def _coordinates(table: Table, keys: list[str]) -> Floats:
+    table.require_length_titles([key for key in keys if key not in ("lon", "lat")])
+    values = [
+        _degrees(table, key) if key in ("lon", "lat") else table.lengths(table.columns[key])
+        for key in keys
+    ]
+    return np.column_stack(values)
+
+
+def _degrees(table: Table, key: str) -> Floats:
+    column = table.columns[key]
+    if "length" in column.title.units:
+        raise column.fault(None, "expected an angle; for metres, name the columns east and north")
+    unit, option = column.title.units.get("angle"), table.options.angles
+    if unit in (None, "dms") and option in ("packed", "deg"):
+        unit = option
+    if letter := _MEANING_OF_O.get(column.title.word):
+        texts = [
+            re.sub("^O|O$", letter, text) if "O" in text else text for text in column.cells.texts()
+        ]
+        column = replace(column, cells=Cells(texts))
+    values = column.degrees(unit or "deg", hemispheres="NS" if key == "lat" else "EW")
+    limit = 90 if key == "lat" else 360
+    column.refuse(np.abs(values) > limit, f"the angle is beyond {limit} degrees; check the columns")
+    return values
+
+
+def _likely_names(table: Table) -> str | None:
+    """The first unknown column whose cells can be names, when no title says which they are."""
+    for title, cells in list(table.others.items())[:1]:
+        texts = cells.texts()
+        if all(texts) and len(set(texts)) == len(texts) and not _measured(texts[:100]):
+            table.warn(f"no column is titled name, so the names are taken from {title!r}")
+            return title
+    if table.options.columns is None:
+        table.warn("no column is titled name, so the points are numbered in their order")
+    return None
+
+
+def _without_total(table: Table, keys: list[str]) -> Table:
+    """The table without a last row that sums or averages the others."""
+    column = table.columns.get("name")
+    if column is None or len(table) < 2:
+        return table
+    name = column.cells.take(np.array([len(table) - 1])).texts()[0]
+    if fold(name) not in _TOTALS.split():
+        return table
+    place = f"{table.path}, line {table.lines[-1]}"
+    values = _coordinates(replace(table, first=False), keys)
+    sums = np.nansum(values[:-1], axis=0)
+    for figures in (sums, sums / (len(table) - 1)):
+        if (np.isclose(values[-1], figures, rtol=1e-9, atol=0.01) | np.isnan(values[-1])).all():
+            warn(f"{place}: {name!r} sums up the rows above it, and is left out")
+            return table.take(np.arange(len(table) - 1))
+    warn(f"{place}: {name!r} is read as a point; if it is not one, remove the row")
+    return table
+
+
+def _constant(table: Table, key: str) -> str | None:
+    """The one value of a column that describes the whole table. Empty cells repeat it."""
+    column = table.columns.get(key)
+    if column is None:
+        return None
+    texts, codes = column.cells.categories()
+    given = [str(text) for text in texts if text]
+    differing = np.array([bool(text) and text.casefold() != given[0].casefold() for text in texts])
+    column.refuse(
+        differing[codes],
+        f"one table has one {key}, but this has {listing(dict.fromkeys(given), 3)}; split it",
+    )
+    return given[0] if given else None
+
+
+def _crs(table: Table) -> str | None:
+    crs = _constant(table, "crs")
+    return f"EPSG:{crs}" if crs and crs.isdigit() else crs
+
+
+def _axes(table: Table, form: str) -> str | None:
+    """Where x and y point. Columns named east and north need no telling."""
+    option, stated = table.options.axes, _constant(table, "axes")
+    if form != "cartesian":
+        return None
+    if stated is None:
+        return option
+    try:
+        stated = parse_axes(stated)
+    except InputError as error:
+        raise table.columns["axes"].fault(0, str(error)) from None
+    if option not in (None, stated):
+        raise table.columns["axes"].fault(0, f"it says {stated}, but --axes says {option}")
+    return stated

@@ -1,0 +1,284 @@
+"""A table of any kind, from text or a workbook, as columns under their standard names."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from frames.formats.tables.cells import Cells
+from frames.formats.tables.column import Column
+from frames.formats.tables.header import Layout, find_layout, head_readings
+from frames.formats.tables.numbers import NumberStyle, number_styles
+from frames.formats.tables.options import TableOptions
+from frames.formats.tables.rows import Body, RowSplitter
+from frames.formats.tables.titles import Title, near_miss
+from frames.formats.tables.unit_names import fold
+from frames.formats.tables.vocabulary import VERSION_COLUMN, Vocabulary
+from frames.geodesy.units import FOOT, US_FOOT
+from frames.support.arrays import Floats, Indices
+from frames.support.errors import InputError, listing, warn
+from frames.support.files import PathLike
+from frames.support.text import Decoder, read_start
+
+VERSION = 1
+# Reading takes about this many times the size of the text.
+_MEMORY_FACTOR = 12
+_SAMPLE_ROWS = 400
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
+    b"%PDF": "a PDF document; copy its table into a CSV file",
+    b"BZh9": "packed with bzip2; unpack it first",
+    b"\xfd7zXZ": "packed with xz; unpack it first",
+}
+_UNIT_IN_TITLE_ROW = re.compile(r"(?<![\w/.:-])(feet|ft|usft|ftus|mm|cm)(?![\w/.:-]\w)(?!\w)", re.I)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Some or all of a table's rows."""
+
+    path: str
+    lines: Indices
+    columns: dict[str, Column]
+    # The columns that the library does not know, by their titles.
+    others: dict[str, Cells]
+    options: TableOptions
+    # Whether these are the first rows, so that a warning about the file is given once.
+    first: bool = True
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def take(self, rows: Indices) -> Table:
+        """The given rows, in rising order."""
+        return replace(
+            self,
+            lines=self.lines[rows],
+            columns={key: column.take(rows) for key, column in self.columns.items()},
+            others={key: cells.take(rows) for key, cells in self.others.items()},
+        )
+
+    def warn(self, message: str) -> None:
+        """Warn about the file as a whole."""
+        if self.first:
+            warn(f"{self.path}: {message}")
+
+    @property
+    def foot(self) -> str:
+        """Which foot a plain ``ft`` is."""
+        return "us-ft" if self.options.length_unit == "us-ft" else "ft"
+
+    def length_unit(self, column: Column) -> str:
+        """The unit of a column's bare lengths: its title's, then the option's, then metres."""
+        unit = column.title.units.get("length", self.options.length_unit or "m")
+        return self.foot if unit == "ft" else unit
+
+    def lengths(self, column: Column) -> Floats:
+        """A column in metres, NaN where blank."""
+        unit = self.length_unit(column)
+        values = column.lengths(unit, foot=self.foot)
+        if unit == "ft" and self.options.length_unit is None:
+            shift = np.nanmax(np.abs(values), initial=0) * (US_FOOT / FOOT - 1)
+            if shift > 5e-4:
+                self.warn(
+                    "feet are taken as international feet (0.3048 m), and US survey feet would "
+                    "differ by 2 ppm; settle it with --length-unit ft or us-ft"
+                )
+        return values
+
+    def require_length_titles(self, keys: Sequence[str]) -> None:
+        """Raise unless the titles of these columns, which belong together, have clear units."""
+        columns = [self.columns[key] for key in keys if key in self.columns]
+        for column in columns:
+            if "angle" in column.title.units:
+                raise column.fault(None, "expected a length; for degrees, name it lat or lon")
+        units = [column.title.units.get("length") for column in columns]
+        if None in units and set(units) - {None, "m"} and self.options.length_unit is None:
+            named = next(
+                c for c, unit in zip(columns, units, strict=True) if unit not in (None, "m")
+            )
+            raise columns[units.index(None)].fault(
+                None,
+                f"it names no unit, but {named.title.text} is not in metres; "
+                "name the unit in its title, or give --length-unit",
+            )
+
+
+def release_memory() -> None:
+    """Give back what Arrow keeps of a large table whose cells have been dropped."""
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
+
+
+def is_workbook(path: PathLike) -> bool:
+    """Whether a file is a zip archive, as .xlsx is. Other binary files are refused by name."""
+    start = read_start(path)
+    for magic, what in _FOREIGN.items():
+        if start.startswith(magic):
+            raise InputError(f"{path} is {what}")
+    return start.startswith(b"PK\x03\x04")
+
+
+def read_tables(
+    path: PathLike, vocabulary: Vocabulary, options: TableOptions, *, size: int | None = None
+) -> Iterator[Table]:
+    """A file's rows: all at once, or a text file's in parts of about ``size`` bytes."""
+    if is_workbook(path):
+        from frames.formats.tables.xlsx import read_sheet_table
+
+        layout, body = read_sheet_table(str(path), vocabulary, options)
+        bodies = iter([body])
+    else:
+        layout, bodies = _text_bodies(str(path), vocabulary, options, size)
+    titles = _settled(str(path), layout, vocabulary)
+    styles = None
+    for body in bodies:
+        if len(body.lines):
+            table = _table(str(path), titles, body, options, styles)
+            if styles is None:
+                styles = _styles(table, layout, vocabulary)
+                table = replace(_table(str(path), titles, body, options, styles), first=True)
+            _check_version(table)
+            yield table
+    if styles is None:
+        raise InputError(f"{path} has a header but no {vocabulary.noun}")
+
+
+def _text_bodies(
+    path: str, vocabulary: Vocabulary, options: TableOptions, size: int | None
+) -> tuple[Layout, Iterator[Body]]:
+    decoder = Decoder(path, options.encoding)
+    blocks = decoder.blocks(size, copies=_MEMORY_FACTOR)
+    text = next(blocks, "")
+    if len(re.findall("[\0-\x08\x0e-\x1a\ufffd]", text[:4096])) > 8 + len(text[:4096]) // 5:
+        raise InputError(f"{path} is not text, nor any format that frames reads")
+    layout = find_layout(path, head_readings(text, vocabulary), vocabulary, options)
+    start = 0
+    for _ in range(layout.start):
+        start = text.find("\n", start) + 1 or len(text)
+    text = text[start:]
+
+    def bodies(texts: Iterator[str]) -> Iterator[Body]:
+        splitter, told = RowSplitter(path, layout, vocabulary), False
+        for block in texts:
+            if decoder.code_page and not told:
+                told = _tell_code_page(path, decoder.code_page, block)
+            yield splitter.split(block)
+        splitter.finish()
+
+    return layout, bodies(chain([text], blocks))
+
+
+def _tell_code_page(path: str, page: str, text: str) -> bool:
+    """Warn if letters in the rows depend on a code page that had to be chosen."""
+    letter = re.search(r"[^\W\x00-\x7fºª²³µ]|\ufffd", text)
+    if letter:
+        around = text[max(letter.start() - 20, 0) : letter.start() + 20]
+        word = next(word for word in re.split(r'[\s,;|"]', around) if letter[0] in word)
+        warn(
+            f"{path} is not UTF-8 and was read as {page}, which gives {word!r}; "
+            "if that is misspelt, name the encoding with --encoding"
+        )
+    return bool(letter)
+
+
+def _settled(path: str, layout: Layout, vocabulary: Vocabulary) -> list[Title]:
+    """The titles, with each standard name on one column only and every doubt voiced."""
+    titles = list(layout.titles)
+    for key in {title.key for title in titles if title.key}:
+        rivals = [place for place, title in enumerate(titles) if title.key == key]
+        chosen = rivals[0] if len(rivals) == 1 else _preferred(path, titles, rivals, vocabulary)
+        for place in rivals:
+            if place != chosen:
+                titles[place] = Title(titles[place].text, word=key)
+    present = {title.key for title in titles if title.key}
+    for title in titles:
+        if title.remark and title.key not in {*vocabulary.texts, "epoch"}:
+            raise InputError(
+                f"{path}, column {title.text}: {title.remark!r} is not a known unit; use m, mm, "
+                "ft, us-ft, deg, gon or the like, and one-sigma values"
+            )
+        if title.key is None and title.text and not title.word and not title.dropped:
+            _tell_near_miss(path, title, near_miss(title.text, vocabulary, present))
+    unit = _UNIT_IN_TITLE_ROW.search(layout.preamble)
+    if unit and not any(title.units.get("length") for title in titles):
+        warn(
+            f"{path}: the text above the header mentions {unit[1]}, but units are read only from "
+            "column titles, such as x (ft), and from --length-unit"
+        )
+    return titles
+
+
+def _tell_near_miss(path: str, title: Title, meant: str | None) -> None:
+    if meant:
+        warn(f"{path}: column {title.text!r} is not used; if it means {meant}, rename it so")
+    elif meant is not None:
+        warn(f"{path}: column {title.text!r} is not a known column, and its values are not used")
+
+
+def _preferred(path: str, titles: list[Title], rivals: list[int], vocabulary: Vocabulary) -> int:
+    """Which of several columns with one meaning has it."""
+    key = str(titles[rivals[0]].key)
+    if key == "name":
+        order = list(vocabulary.words)
+        return min(rivals, key=lambda place: order.index(titles[place].word))
+    for exact in (
+        [place for place in rivals if titles[place].text == key],
+        [place for place in rivals if fold(titles[place].text) == fold(key)],
+    ):
+        if len(exact) == 1:
+            return exact[0]
+    texts = [titles[place].text for place in rivals]
+    remedy = f'rename one, or leave one out with --columns "{texts[-1]}=-"'
+    if len(set(texts)) < len(texts):
+        remedy = "rename one, or list all the columns with --columns, with - for each to leave out"
+    raise InputError(f"{path}: columns {listing(texts)} all mean {key}; {remedy}")
+
+
+def _table(
+    path: str,
+    titles: list[Title],
+    body: Body,
+    options: TableOptions,
+    styles: dict[str, NumberStyle] | None,
+) -> Table:
+    columns, others = {}, {}
+    for place, (title, cells) in enumerate(zip(titles, body.columns, strict=True)):
+        if title.key:
+            style = (styles or {}).get(title.key, NumberStyle())
+            columns[title.key] = Column(path, title, cells, body.lines, style)
+        elif not title.dropped and (title.text or any(cells.categories()[0])):
+            label = title.text or f"column {place + 1}"
+            others[f"{label} ({place + 1})" if label in others else label] = cells
+    return Table(path, body.lines, columns, others, options, first=False)
+
+
+def _styles(table: Table, layout: Layout, vocabulary: Vocabulary) -> dict[str, NumberStyle]:
+    numeric = {key: item for key, item in table.columns.items() if key not in vocabulary.texts}
+    for count in (_SAMPLE_ROWS, 100 * _SAMPLE_ROWS):
+        samples = {key: set(column.first_texts(count)) for key, column in numeric.items()}
+        ordered = {key: sorted(cells) for key, cells in samples.items()}
+        styles, doubtful = number_styles(ordered, layout.delimiter, table.options.decimal)
+        if len(table) <= count or (not doubtful and all(s.decimal for s in styles.values())):
+            break
+    if doubtful:
+        warn(
+            f"{table.path}: {doubtful!r} is read as {doubtful.replace(',', '.')}; if its mark "
+            f"separates thousands, give --decimal {'point' if ',' in doubtful else 'comma'}"
+        )
+    return styles
+
+
+def _check_version(table: Table) -> None:
+    if (column := table.columns.get(VERSION_COLUMN)) is not None:
+        versions = column.numbers()
+        column.refuse(
+            versions > VERSION,
+            f"the table is in a format newer than version {VERSION}; upgrade frames to read it",
+        )
+        column.refuse(versions < VERSION, "formats are numbered from 1")

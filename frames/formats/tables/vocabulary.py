@@ -1,0 +1,198 @@
+"""What people call the columns of point and observation tables.
+
+Words are listed as `unit_names.fold` leaves them, in English, Spanish, German, French and
+Portuguese.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from itertools import combinations, product
+
+from frames.formats.tables.unit_names import fold
+
+VERSION_COLUMN = "frames_format"
+
+
+@dataclass(frozen=True, eq=False)
+class Vocabulary:
+    """The columns of one kind of table."""
+
+    noun: str
+    # Each folded spelling's standard column name.
+    words: Mapping[str, str]
+    # Whether these columns are enough for a table, and what to say if they are not.
+    complete: Callable[[Collection[str]], bool]
+    needs: str
+    # Columns that hold no numbers, and those that a short row may not leave out.
+    texts: frozenset[str]
+    essential: frozenset[str]
+
+
+def _words(spellings: Mapping[str, str]) -> dict[str, str]:
+    return {word: key for key, text in spellings.items() for word in (fold(key), *text.split())}
+
+
+def _joined(firsts: str, seconds: str) -> str:
+    """Each word of one list before and after each word of the other."""
+    pairs = product(firsts.split(), seconds.split())
+    return " ".join(f"{first}{second} {second}{first}" for first, second in pairs)
+
+
+_COORDINATE = "coord coordinate coordenada coordonnee koordinate koord wert pos position"
+_AXES = {
+    "x": "x",
+    "y": "y",
+    "z": "z",
+    "e": "e east easting este est leste ost rechts rechtswert ostwert",
+    "n": "n north northing norte nord hoch hochwert nordwert",
+    "u": "u up h height hohe hoehe altura cota hauteur alt altitude elev elevation",
+}
+_SIGMA = (
+    "sigma sig sd std stdev stddev stdabw standarddeviation standardabweichung stderr "
+    "standarderror desv desviacion desviaciontipica desviacionestandar desvio desviopadrao "
+    "ecarttype"
+)
+_VELOCITY = "vel velocity velocidad velocidade vitesse geschwindigkeit"
+_COORDINATES = {
+    "x": f"abscisse abscisa abscissa {_joined('x', _COORDINATE)}",
+    "y": f"ordonnee ordenada {_joined('y', _COORDINATE)}",
+    "z": _joined("z", _COORDINATE),
+    "east": f"{_AXES['e']} eastings {_joined('e east este est', _COORDINATE)}",
+    "north": f"{_AXES['n']} northings {_joined('n north norte nord', _COORDINATE)}",
+    "h": f"{_AXES['u']} el ht hgt cote elevacion elevacao altitud level rl reducedlevel "
+    + _joined(
+        "h height ht hohe hoehe altura hauteur altitude",
+        "ell ellip ellips ellipsoid ellipsoidal ellipsoidische ellipsoidale elipsoidal ortho "
+        "orthometric orthometrische orthometrique ortometrica",
+    ),
+}
+
+
+def _precision(components: Collection[str]) -> dict[str, str]:
+    """Sigmas of these components, and the correlations of each pair of them."""
+    spellings = {}
+    for component in components:
+        axis = _AXES[component[-1]] + {"e": " lon long longitude", "n": " lat latitude"}.get(
+            component[-1], ""
+        )
+        words = " ".join(component[:-1] + word for word in axis.split())
+        short = " ".join(f"s{word}" for word in words.split())
+        spellings[f"s{component}"] = f"{short} {_joined(_SIGMA + ' σ', words)}"
+    for first, second in combinations(components, 2):
+        pairs = f"{first}{second} {second}{first}"
+        if first + second in ("eu", "nu"):
+            pairs += " " + pairs.replace("u", "h")
+        prefixes = ("corr", "cor", "correlation", "korr", "rho", "ρ", "r")
+        spellings[f"corr_{first}{second}"] = " ".join(
+            map("".join, product(prefixes, pairs.split()))
+        )
+    return spellings
+
+
+# Where a table has several of these, the earliest here names the points.
+_NAME = (
+    "pointname stationname sitename punktname nombre nom nome pointid stationid siteid punktnummer "
+    "punktnr pointnumber pointno pointnr ptid ptno ptnum ptname pktnr pnr point punto punkt ponto "
+    "nombrepunto nombredelpunto nomdupoint nomedoponto numerodepunto numerodupoint nopunto nopoint "
+    "station estacion estacao vertice matricule id site stn sta pt pkt pto pnt mark marker "
+    "benchmark bezeichnung label identifier identificador identifiant number numero nummer num nr "
+    "no p"
+)
+POINTS = Vocabulary(
+    noun="points",
+    words=_words(
+        {
+            "name": _NAME,
+            **_COORDINATES,
+            "lat": "latitude latitud breite breitengrad geographischebreite geogrbreite phi φ",
+            "lon": "long lng longitude longitud lange laenge langengrad laengengrad "
+            "geographischelange geogrlange lambda λ",
+            "sigma": f"{_SIGMA} σ",
+            **_precision(("x", "y", "z", "vx", "vy", "vz")),
+            **_precision(("e", "n", "u", "ve", "vn", "vu")),
+            **{
+                f"v{axis}": " ".join(
+                    [*(f"v{word}" for word in words.split()), _joined(_VELOCITY, words)]
+                )
+                for axis, words in _AXES.items()
+            },
+            "epoch": "epoca epoche epoque decimalyear refepoch referenceepoch",
+            "frame": "referenceframe",
+            "crs": "epsg",
+            "axes": "",
+            VERSION_COLUMN: "",
+        }
+    ),
+    complete=lambda keys: (
+        any(set(pair) <= set(keys) for pair in (("x", "y"), ("east", "north"), ("lat", "lon")))
+        or (
+            ("h" in keys or "z" in keys)
+            and not {"x", "y", "east", "north", "lat", "lon"} & set(keys)
+        )
+    ),
+    needs="name, then x,y[,z] or east,north[,h] or lat,lon[,h] or h",
+    texts=frozenset({"name", "frame", "crs", "axes", VERSION_COLUMN}),
+    essential=frozenset({"name", "x", "y", "z", "east", "north", "h", "lat", "lon"}),
+)
+
+OBSERVATIONS = Vocabulary(
+    noun="observations",
+    words=_words(
+        {
+            "kind": "type tipo typ art genre nature clase observationtype obstype beobachtungsart "
+            "messart tipodeobservacion typedobservation tipodeobservacao",
+            "from": "at station frompoint fromstation desde de origen estacion von standpunkt "
+            "depuis origine origem estacao occupied",
+            "to": "target topoint tostation foresight fs hasta hacia a al destino visado nach bis "
+            "ziel zielpunkt vers cible vise pointvise para ate alvo vante",
+            "back": "backsight bs atras espalda referencia ruckblick rueckblick anschluss "
+            "arriere re",
+            "value": "observed observation measured measurement reading obs val valor medida "
+            "lectura wert messwert beobachtung valeur mesure leitura",
+            "sigma": f"{_SIGMA} σ s",
+            "set": "round serie series vuelta satz tour",
+            "zenith": "zenithangle cenital angulocenital zenit zenitwinkel zenitdistanz zenithal "
+            "anglezenithal zenital angulozenital",
+            "from_height": "hi ih instrumentheight heightofinstrument fromdh alturainstrumento "
+            "alturadelinstrumento instrumentenhohe instrumentenhoehe hauteurinstrument "
+            "alturadoinstrumento",
+            "to_height": "ht th hr targetheight prismheight reflectorheight heightoftarget todh "
+            "alturaprisma alturadelprisma zielhohe zielhoehe reflektorhohe hauteurcible "
+            "hauteurprisme alturadoprisma alturadoalvo",
+            "group": "grupo gruppe groupe",
+            **{f"d{axis}": f"delta{axis} δ{axis}" for axis in "xyz"},
+            **dict.fromkeys("xyz", ""),
+            "east": "easting este est leste rechtswert",
+            "north": "northing norte nord hochwert",
+            "h": "",
+            **_precision("xyz"),
+            **_precision("enu"),
+            VERSION_COLUMN: "",
+        }
+    ),
+    complete=lambda keys: "kind" in keys and ("from" in keys or "to" in keys),
+    needs="kind,from,to,value,sigma",
+    texts=frozenset({"kind", "from", "to", "back", "set", "group", VERSION_COLUMN}),
+    essential=frozenset({"kind", "from"}),
+)
+
+KINDS = _words(
+    {
+        "distance": "dist hd horizontaldistance distancia distanciahorizontal distanciareducida "
+        "strecke distanz horizontalstrecke horizontaldistanz distancehorizontale",
+        "slope": "sd slopedistance sdistance distanciageometrica distanciainclinada schragstrecke "
+        "schraegstrecke schragdistanz distanceinclinee distanceoblique",
+        "direction": "dir direccion richtung direcao direccao",
+        "angle": "horizontalangle angulo angulohorizontal winkel anglehorizontal",
+        "azimuth": "bearing azimut acimut azimute richtungswinkel gisement",
+        "zenith": "zenithangle zangle cenital angulocenital zenit zenitwinkel zenitdistanz "
+        "zenithal anglezenithal zenital angulozenital",
+        "dh": "δh heightdifference levelling leveling desnivel hohenunterschied hoehenunterschied "
+        "denivelee denivele",
+        "vector": "baseline lineabase vektor basislinie vecteur vetor",
+        "coordinate": "coordinates position coordenada coordenadas koordinate koordinaten "
+        "coordonnee coordonnees",
+    }
+)

@@ -1,0 +1,143 @@
+"""Writing points as a table."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from frames.core.columns import point_columns
+from frames.core.points import Points
+from frames.formats.tables.cells import guarded
+from frames.formats.tables.titles import parse_title
+from frames.formats.tables.vocabulary import POINTS
+from frames.support.arrays import Floats, chunks
+from frames.support.errors import InputError, warn
+from frames.support.files import PathLike, whole_file
+
+# Above this many cells Arrow is worth its import.
+LARGE = 300_000
+_BATCH = 2**15
+_NEEDS_QUOTES = re.compile(r'[,;\t"\n\r]|^(#|//|% )')
+_NEEDS_CARE = re.compile(r"[,;\t\"\r]|\n[-=+@\s'#/%＝＋－＠]")
+
+Columns = dict[str, Floats | Sequence[str]]
+
+
+def write_csv(parts: Iterable[Points], path: PathLike, *, delimiter: str, compress: bool) -> int:
+    """Write the parts as one table of UTF-8 text, and return the number of points."""
+    count, titles = 0, None
+    with whole_file(path) as scratch, ExitStack() as stack:
+        file: Any = stack.enter_context(open(scratch, "wb"))
+        if compress:
+            import gzip
+
+            file = stack.enter_context(gzip.GzipFile("", "wb", 3, file, mtime=0))
+        for points, one_of_many in _marked(parts):
+            columns = _columns(points, every_correlation=one_of_many)
+            if titles is None:
+                titles = list(columns)
+                file.write((delimiter.join(_finished(titles)) + "\n").encode("utf-8", "replace"))
+                _tell_loss(points, path)
+            elif list(columns) != titles:
+                raise InputError(f"cannot write {path}: its parts have different columns")
+            for lines in _lines(columns, len(points), delimiter):
+                file.write(lines)
+            count += len(points)
+    return count
+
+
+def write_workbook(points: Points, path: PathLike) -> None:
+    """Write an .xlsx workbook with one sheet."""
+    from frames.formats.tables.xlsx import MOST_ROWS, write_xlsx
+
+    if len(points) >= MOST_ROWS:
+        raise InputError(f"cannot write {path}: a sheet holds {MOST_ROWS:,} rows; write .csv")
+    with whole_file(path) as scratch:
+        write_xlsx(_columns(points, every_correlation=False), scratch)
+    _tell_loss(points, path)
+
+
+def _marked(parts: Iterable[Points]) -> Iterator[tuple[Points, bool]]:
+    """Each part, and whether it has company."""
+    stream = iter(parts)
+    waiting = [points for points in (next(stream, None), next(stream, None)) if points is not None]
+    several = len(waiting) > 1
+    while waiting:
+        yield waiting.pop(0), several
+    for points in stream:
+        yield points, True
+
+
+def _columns(points: Points, *, every_correlation: bool) -> Columns:
+    bare = points._evolve(columns={})
+    columns: Columns = point_columns(bare, every_correlation=every_correlation)
+    axes = None if points.axes == "en" else points.axes
+    for key, value in (("frame", points.frame), ("crs", points.crs), ("axes", axes)):
+        if value is not None:
+            columns[key] = [value] * len(points)
+    for key, values in points.columns.items():
+        # A passenger must not read back as a coordinate, a sigma or the frame.
+        title = str(key)
+        while title in columns or parse_title(title, POINTS).key not in (None, "name"):
+            title += "_original"
+        columns[title] = _as_texts(values)
+    return columns
+
+
+def _as_texts(values: Sequence[Any]) -> Sequence[str]:
+    if set(map(type, values)) <= {str}:
+        return values
+    return ["" if value is None or value != value else str(value) for value in values]
+
+
+def _tell_loss(points: Points, path: PathLike) -> None:
+    if points.covariance is not None and not points.covariance.independent and len(points) > 1:
+        warn(f"{Path(path).name} holds no covariance between points; write .nc to keep it")
+
+
+def _finished(texts: Sequence[str]) -> Sequence[str]:
+    """Cells guarded against formulas, and quoted where they need it."""
+    joined = "\n" + "\n".join(texts)
+    if joined.count("\n") == len(texts) and not _NEEDS_CARE.search(joined.replace("\n\n", "\n")):
+        return texts
+    finished = {text: _quoted(guarded(text)) for text in set(texts)}
+    return [finished[text] for text in texts]
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _lines(columns: Columns, count: int, delimiter: str) -> Iterator[bytes]:
+    def batch(part: slice) -> list[Any]:
+        pieces = [column[part] for column in columns.values()]
+        return [cells if isinstance(cells, np.ndarray) else _finished(cells) for cells in pieces]
+
+    if count * len(columns) <= LARGE:
+        yield _joined_rows(batch(slice(None)), delimiter)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    from frames.formats.tables.arrow import joined_rows
+
+    parts = list(chunks(count, _BATCH))
+    with ThreadPoolExecutor(4) as pool:
+        # A few batches at a time, so that the text never has to be held whole.
+        for group in chunks(len(parts), 8):
+            yield from pool.map(lambda part: joined_rows(batch(part), delimiter), parts[group])
+
+
+def _joined_rows(columns: Sequence[Any], delimiter: str) -> bytes:
+    texts = [
+        ["" if value != value else repr(value) for value in column.tolist()]
+        if isinstance(column, np.ndarray)
+        else column
+        for column in columns
+    ]
+    lines = [delimiter.join(row) + "\n" for row in zip(*texts, strict=True)]
+    return "".join(lines).encode("utf-8", "replace")

@@ -1,0 +1,1 @@
+"""Ellipsoids, axes, units, epochs, CRSs, and what a coordinate means."""

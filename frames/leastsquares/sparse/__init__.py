@@ -1,0 +1,1 @@
+"""The sparse Cholesky factor and its selected inverse."""

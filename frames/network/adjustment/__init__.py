@@ -1,0 +1,1 @@
+"""Adjusting a network under a stated datum."""

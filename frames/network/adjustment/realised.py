@@ -1,0 +1,100 @@
+"""The Helmert parameters that a free solution realises against its a priori frame."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from frames.core.coordinates import to_geocentric
+from frames.core.points import Points
+from frames.datum.constraints import Constraints
+from frames.datum.freedom import Freedom
+from frames.datum.similarity import PARAMETERS, similarity_basis
+from frames.geodesy.axes import axes_matrix
+from frames.helmert.transformation import Helmert
+from frames.support.arrays import Floats
+from frames.support.errors import FramesError, FramesWarning
+
+if TYPE_CHECKING:
+    from frames.fitting.result import Fit
+
+
+def realised_parameters(
+    apriori: Points,
+    coordinates: Floats,
+    freedom: Freedom,
+    constraints: Constraints,
+    pivot: Floats | None,
+) -> Floats:
+    """PT* as the solution has it: ``(K E')^-1 K (X - X0)``, one value a free parameter."""
+    basis = freedom.textbook_basis(apriori.coordinates, pivot)
+    centred = freedom.basis(apriori.coordinates)
+    corrections = np.nan_to_num(coordinates - apriori.coordinates)
+    # Solved in the centred basis, since far from the origin the textbook one is ill conditioned.
+    amounts = np.linalg.lstsq(
+        np.tensordot(constraints.matrix, centred, 2),
+        np.tensordot(constraints.matrix, corrections, 2),
+    )[0]
+    flat = centred.reshape(-1, freedom.defect)
+    change = np.linalg.lstsq(flat, basis.reshape(flat.shape))[0]
+    return np.linalg.solve(change, amounts).astype(float, copy=False)
+
+
+def as_helmert(
+    values: Floats, freedom: Freedom, apriori: Points, pivot: Floats | None, centre: Floats | None
+) -> Helmert:
+    """The free parameters ``values``, which act about ``pivot``, restated about ``centre``.
+
+    Like every `Helmert`, it is in east and north whatever the points' axes.
+    """
+    dimension = apriori.dimension
+    turn = axes_matrix(apriori.axes, dimension)
+    centre = np.zeros(dimension) if centre is None else centre
+    corners = np.vstack([np.zeros(dimension), freedom.radius * np.eye(dimension)])
+    shifts = replace(freedom, active=None).textbook_basis(centre + corners, pivot) @ values
+    names = PARAMETERS[dimension]
+    basis = similarity_basis(corners @ turn.T, names).reshape(-1, len(names))
+    norms = np.linalg.norm(basis, axis=0)
+    amounts = np.linalg.lstsq(basis / norms, (shifts @ turn.T).ravel())[0]
+    free = set(freedom.parameters)
+    if apriori.axes is not None and turn[0, 0] == 0:
+        swapped = {"tx": "ty", "ty": "tx", "rx": "ry", "ry": "rx"}
+        free = {swapped.get(name, name) for name in free}
+    parameters = {
+        name: float(amount / norm)
+        for name, amount, norm in zip(names, amounts, norms, strict=True)
+        if name in free or abs(amount) > 1e-7
+    }
+    return Helmert(
+        dimension=dimension,
+        convention="position-vector",
+        pivot=turn @ centre,
+        source_axes=apriori.axes,
+        target_axes=apriori.axes,
+        **parameters,  # type: ignore[arg-type]
+    )
+
+
+def geocentric_fit(apriori: Points, adjusted: Points) -> Fit | None:
+    """Seven parameters from a priori to adjusted geocentric coordinates, with equal weights.
+
+    Plane points are taken on the ellipsoid. None if the points cannot give seven parameters.
+    """
+    from frames.fitting.fit import fit
+
+    placed = apriori.known[:, :2].all(axis=1) & adjusted.known[:, :2].all(axis=1)
+    sides = []
+    for points in (apriori, adjusted):
+        bare = points._evolve(covariance=None, velocities=None, epochs=None).select(placed)
+        padded = np.pad(bare.coordinates, ((0, 0), (0, 3 - bare.dimension)))
+        sides.append(bare._evolve(coordinates=np.nan_to_num(padded)))
+    try:
+        with warnings.catch_warnings():
+            # The report explains the one thing that a fit of so small an area warns of.
+            warnings.simplefilter("ignore", FramesWarning)
+            return fit(*map(to_geocentric, sides))
+    except FramesError:
+        return None

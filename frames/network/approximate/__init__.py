@@ -1,0 +1,1 @@
+"""Approximate coordinates, derived from the observations."""

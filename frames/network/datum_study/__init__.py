@@ -1,0 +1,1 @@
+"""Several datums of one network, and the best of them."""

@@ -1,0 +1,1 @@
+"""Second-order design of a network."""

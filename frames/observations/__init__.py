@@ -1,0 +1,1 @@
+"""A network of observations, and one model for each kind."""

@@ -1,0 +1,1 @@
+"""One solution in a reference frame, by minimum constraints."""

@@ -1,0 +1,1 @@
+"""Many solutions and local ties in one frame."""

@@ -1,0 +1,149 @@
+"""A report's figures, drawn with Matplotlib. `plots_map` draws the plans."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import matplotlib.figure
+import numpy as np
+
+from frames.reports.document import Bars, Correlations, Document, Figure, Map
+from frames.reports.plots import plan as plots_map
+from frames.reports.plots.style import BLUE, INK, RED, STYLE, label
+from frames.support.errors import InputError, warn
+from frames.support.files import PathLike
+
+_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+_DOTS_PER_INCH = 130
+# More bars than this are drawn as dots, without names.
+_MOST_BARS = 60
+
+
+def figure(document: Document) -> Any:
+    """All of the document's plots in one figure, which ``pyplot.show()`` shows."""
+    from matplotlib import pyplot
+
+    with matplotlib.rc_context(STYLE):
+        drawn = _draw(_figures(document), pyplot.figure)
+    if "inline" in matplotlib.get_backend():
+        pyplot.close(drawn)  # A notebook shows the returned figure, and would show it twice.
+    return drawn
+
+
+def save(document: Document, path: PathLike) -> None:
+    """Write all of the document's plots to one file, in the format of its extension."""
+    extension = Path(path).suffix.lower()
+    if extension[1:] not in _FORMATS:
+        raise InputError(
+            f"cannot draw to {extension or 'a file without an extension'}; use .png, .svg or .pdf"
+        )
+    _write(_figures(document), path, extension[1:])
+
+
+def svg(plot: Figure) -> bytes:
+    """One plot as an SVG image."""
+    buffer = io.BytesIO()
+    _write([plot], buffer, "svg")
+    return buffer.getvalue()
+
+
+def _figures(document: Document) -> Sequence[Figure]:
+    if not document.figures:
+        raise InputError("this result has nothing to plot")
+    return document.figures
+
+
+def _write(figures: Sequence[Figure], target: Any, kind: str) -> None:
+    # Without a date, the same result gives the same file.
+    metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    with matplotlib.rc_context(STYLE), _missing_glyphs(matter=kind != "svg"):
+        drawn = _draw(figures, matplotlib.figure.Figure)
+        drawn.savefig(target, format=kind, dpi=_DOTS_PER_INCH, metadata=metadata)
+
+
+@contextmanager
+def _missing_glyphs(*, matter: bool) -> Iterator[None]:
+    """One warning in place of Matplotlib's one a letter. In an SVG the viewer finds the font."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    others = [entry for entry in caught if "missing from" not in str(entry.message)]
+    for entry in others:
+        warnings.warn(entry.message, stacklevel=1)
+    if matter and len(others) < len(caught):
+        warn("the plot's font lacks some letters of the names; draw to .svg to keep them")
+
+
+def _draw(figures: Sequence[Figure], new_figure: Any) -> Any:
+    """The plots in one column."""
+    widths, heights = zip(*map(_inches, figures), strict=True)
+    drawn = new_figure(figsize=(max(widths), sum(heights)), layout="constrained")
+    panels = [drawn]
+    if len(figures) > 1:
+        panels = drawn.subfigures(len(figures), height_ratios=heights)
+    for plot, panel in zip(figures, panels, strict=True):
+        axes = panel.add_subplot()
+        axes.set_title(label(plot.title, 90))
+        if isinstance(plot, Map):
+            plots_map.draw(axes, plot)
+        elif isinstance(plot, Bars):
+            _draw_bars(axes, plot)
+        else:
+            _draw_correlations(axes, plot)
+    return drawn
+
+
+def _inches(plot: Figure) -> tuple[float, float]:
+    if isinstance(plot, Map):
+        return plots_map.inches(plot)
+    if isinstance(plot, Bars):
+        return 8.0, 3.8
+    side = min(2.4 + 0.36 * len(plot.names), 7.0)
+    return side + 1.0, side
+
+
+def _draw_bars(axes: Any, plot: Bars) -> None:
+    values = np.where(np.isfinite(plot.values), plot.values, np.nan)
+    places = np.arange(1, len(values) + 1)
+    flagged = np.zeros(len(values), bool) if plot.flagged is None else np.asarray(plot.flagged)
+    if len(values) <= _MOST_BARS:
+        colours = np.where(flagged, RED, BLUE)
+        axes.bar(places, values, 0.6, color=colours, yerr=plot.errors, ecolor=INK, capsize=2)
+        names = [label(name) for name in plot.names]
+        crowded = len(names) * max(map(len, names), default=0) > 80
+        axes.set_xticks(places, names, rotation=90 if crowded else 0)
+    else:
+        axes.plot(places, values, ".", color=BLUE, markersize=3, rasterized=True)
+        axes.plot(places[flagged], values[flagged], ".", color=RED, rasterized=True)
+        axes.set_xlabel("row of the table")
+    if flagged.any():
+        axes.plot([], [], "s", color=RED, label="flagged")
+        axes.legend()
+    axes.axhline(0, color=INK, linewidth=0.6)
+    axes.set_ylabel(label(plot.unit, 60))
+    axes.grid(axis="y")
+
+
+def _draw_correlations(axes: Any, plot: Correlations) -> None:
+    matrix, places = np.asarray(plot.matrix), np.arange(len(plot.names))
+    edges = np.arange(len(places) + 1) - 0.5
+    cells = axes.pcolormesh(edges, edges, matrix, cmap="RdBu_r", vmin=-1, vmax=1)
+    axes.set(aspect="equal", ylim=(edges[-1], edges[0]))
+    names = [label(name) for name in plot.names]
+    axes.set_xticks(places, names, rotation=90 if max(map(len, names), default=0) > 4 else 0)
+    axes.set_yticks(places, names)
+    axes.tick_params(length=0)
+    bar = axes.figure.colorbar(cells, ax=axes, shrink=0.8, ticks=[-1, -0.5, 0, 0.5, 1])
+    bar.set_label("correlation")
+    if len(names) > 16:
+        return
+    for (row, column), value in np.ndenumerate(matrix):
+        if np.isfinite(value):
+            colour = "white" if abs(value) > 0.6 else INK
+            axes.text(column, row, f"{value:z.2f}", ha="center", va="center", c=colour, size=7.5)

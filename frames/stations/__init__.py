@@ -1,0 +1,1 @@
+"""Stations: their identity, motion and jumps, and the constraints of a solution."""

@@ -1,0 +1,161 @@
+"""What the columns of a station file say: which rows are one station, and when each is valid.
+
+The columns are text, so that they survive any table format unchanged.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from frames.core.points import Points
+from frames.geodesy.epochs import as_datetime, decimal_year
+from frames.support.arrays import Mask
+from frames.support.errors import InputError
+
+DOMES = re.compile(r"\d{5}[MS]\d{3}", re.ASCII)
+# A velocity that nothing determines is zero, with this sigma in m/yr: about the fastest plate's.
+UNKNOWN_VELOCITY = 0.1
+# Bounds are whole seconds, and decimal years round at a thousandth of this.
+_INSTANT = 1e-9
+
+
+@dataclass(frozen=True)
+class Segment:
+    """One row of a station, valid from ``start`` until just before ``end``, in decimal years."""
+
+    row: int
+    start: float
+    end: float
+
+    def holds(self, epoch: float) -> bool:
+        return self.start <= epoch + _INSTANT < self.end
+
+
+@dataclass(frozen=True)
+class Station:
+    """A site code, a point code and a DOMES number (the last two may be empty), with its rows."""
+
+    code: str
+    point: str
+    domes: str
+    segments: tuple[Segment, ...]
+
+    @property
+    def label(self) -> str:
+        return " ".join(part for part in (self.code, self.domes or self.point) if part)
+
+
+def has_stations(points: Points) -> bool:
+    """Whether the points carry site codes or DOMES numbers."""
+    return "site_code" in points.columns or "domes" in points.columns
+
+
+def has_velocity(points: Points) -> Mask:
+    """Which points have a velocity that is known well enough to move them."""
+    if points.velocity_sigmas is None:
+        return np.full(len(points), points.velocities is not None)
+    return np.asarray(points.velocity_sigmas.max(axis=1) < UNKNOWN_VELOCITY / 2)
+
+
+def geocentric_points(points: Points, purpose: str) -> Points:
+    """Points as geocentric x, y, z, which they must be already unless they have a CRS."""
+    points._require_known(purpose)
+    if not points.geocentric and (points.crs is not None or points.form == "geographic"):
+        from frames.core.coordinates import to_geocentric
+
+        points = to_geocentric(points)
+    if not points.geocentric:
+        raise InputError(
+            f"{points._where()}{purpose} needs geocentric x, y, z on the Earth, or points with a "
+            "CRS; tie local coordinates to a frame with frames fit first"
+        )
+    return points
+
+
+def text_column(points: Points, key: str) -> list[str]:
+    """A column as trimmed texts, empty where it or a value is missing."""
+    values = points.columns.get(key)
+    if values is None:
+        return [""] * len(points)
+    return ["" if value is None or value != value else str(value).strip() for value in values]
+
+
+def identities(points: Points) -> list[tuple[str, str, str]]:
+    """Each row's site code, point code and DOMES number. A plain point's code is its name."""
+    codes, marks, numbers = (
+        text_column(points, key) for key in ("site_code", "point_code", "domes")
+    )
+    return [
+        (
+            code if code and name.startswith(f"{code}_") else name,  # It may have been renamed.
+            mark,
+            number.upper() if DOMES.fullmatch(number.upper()) else "",
+        )
+        for name, code, mark, number in zip(points.names, codes, marks, numbers, strict=True)
+    ]
+
+
+def stations_of(points: Points) -> list[Station]:
+    """The stations of a set of points, in the order of their first rows."""
+    starts, ends = bounds(points, "valid_from", -math.inf), bounds(points, "valid_to", math.inf)
+    groups: dict[tuple[str, str, str], list[Segment]] = {}
+    for row, identity in enumerate(identities(points)):
+        groups.setdefault(identity, []).append(Segment(row, starts[row], ends[row]))
+    return [Station(*identity, tuple(segments)) for identity, segments in groups.items()]
+
+
+def valid_row(points: Points, station: Station, epoch: float | None) -> int | None:
+    """The row of ``station`` that is valid at ``epoch``, or None if there is none."""
+    rows = [part.row for part in station.segments if epoch is None or part.holds(epoch)]
+    if len(rows) > 1:
+        cause = "and no epoch chooses one; give an epoch" if epoch is None else ""
+        raise InputError(
+            f"{points._where(rows[1])}station {station.label} has {len(rows)} solutions "
+            + (cause or f"valid at {epoch:.3f}; keep one, or give a list of discontinuities"),
+            points=[points.names[row] for row in rows],
+        )
+    return rows[0] if rows else None
+
+
+def bounds(points: Points, key: str, missing: float) -> list[float]:
+    """A column of dates as decimal years, with ``missing`` for an open start or end."""
+    try:
+        return [_year(text) if text else missing for text in text_column(points, key)]
+    except InputError as error:
+        raise InputError(f"{points._where()}column {key}: {error}") from None
+
+
+@lru_cache(maxsize=8192)
+def bound_text(year: float) -> str:
+    """A start or an end as an ISO date and time, or nothing if it is open."""
+    return as_datetime(year).isoformat() if math.isfinite(year) else ""
+
+
+def station_names(
+    identities: Sequence[tuple[str, str, str]], solutions: Sequence[str]
+) -> list[str]:
+    """Plain site codes where they are unique, else ``CODE_B`` by point, ``CODE_2`` by solution."""
+    rows = Counter(identities)
+    codes = Counter(code for code, _, _ in rows)
+    marks = Counter((code, point) for code, point, _ in rows)
+    names = []
+    for (code, point, domes), solution in zip(identities, solutions, strict=True):
+        parts = [code]
+        if codes[code] > 1:
+            parts.append(point if point and marks[code, point] == 1 else domes)
+        if rows[code, point, domes] > 1:
+            parts.append(solution)
+        names.append("_".join(part for part in parts if part))
+    return names
+
+
+@lru_cache(maxsize=8192)
+def _year(text: str) -> float:
+    return decimal_year(text)

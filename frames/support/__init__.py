@@ -1,0 +1,1 @@
+"""Errors, files, text decoding, threads, progress and limits. Knows no geodesy."""

@@ -1,0 +1,46 @@
+"""Array types, and the conversion of a caller's data to them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from frames.support.errors import InputError
+from frames.support.threads import map_threads
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+_Result = TypeVar("_Result")
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+def as_floats(values: ArrayLike, what: str, *, copy: bool = False) -> Floats:
+    """``values`` as an array of doubles; ``what`` names them in the error."""
+    try:
+        return np.array(values, dtype=np.float64, copy=copy or None)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be a rectangular array of numbers ({error})") from None
+
+
+def read_only(array: _Array) -> _Array:
+    """A view of ``array`` that cannot be written through."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def chunks(count: int, size: int = 8192) -> Iterator[slice]:
+    """Slices that cover ``range(count)``, short enough for temporaries to stay in the cache."""
+    for start in range(0, count, size):
+        yield slice(start, min(start + size, count))
+
+
+def map_chunks(work: Callable[[slice], _Result], count: int, size: int = 8192) -> list[_Result]:
+    """``work`` for each of the `chunks`, in order; on several threads if there are many."""
+    parts = list(chunks(count, size))
+    return map_threads(work, parts, len(parts) // 8)

@@ -1,0 +1,55 @@
+"""Writing files whole or not at all."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, ClassVar
+
+from frames.support.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+class Reader:
+    """`frames.read`, handed down by the package for verbs that take paths in place of points."""
+
+    read: ClassVar[Callable[..., Any]]
+
+
+@contextmanager
+def whole_file(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path, with the same extension, that replaces ``path`` if the block ends well.
+
+    On any error the scratch file is removed and ``path`` stays as it was.
+    """
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {path}: it is not a regular file; name a file")
+    scratch = target.with_name(f".{os.urandom(6).hex()}{target.suffix}")
+    try:
+        scratch.touch(exist_ok=False)
+        try:
+            yield scratch
+            os.replace(scratch, target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text, whole or not at all."""
+    with whole_file(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def refuse_overwrite(output: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Raise if ``output`` is one of the files in ``inputs``, under any name."""
+    if not os.path.exists(output):
+        return
+    for path in inputs:
+        if os.path.exists(path) and os.path.samefile(path, output):
+            raise InputError(f"{output} is an input and will not be overwritten; name another file")

@@ -1,0 +1,265 @@
+"""The one decoder of text files: compression, encodings and line ends."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import os
+import re
+import stat
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+from frames.support.code_pages import likely_code_page
+from frames.support.errors import InputError
+from frames.support.files import PathLike
+from frames.support.limits import memory_limit
+
+# A compressed file may grow to this many times its size, or to the floor if that is more.
+EXPANSION, EXPANSION_FLOOR = 100, 32 * 2**20
+LONGEST_LINE = 16 * 2**20
+_HEAD = 2**14
+_PIECE = 2**23
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content of a file, unpacked if it is gzip or ``.Z``."""
+    return b"".join(_within_memory(path, _pieces(path, _PIECE), 4))
+
+
+def read_text(path: PathLike, *, encoding: str | None = None) -> str:
+    """The text of a file, with ``\\n`` at the end of each line."""
+    return _unix_lines(Decoder(path, encoding).decode(read_bytes(path), final=True))
+
+
+def read_start(path: PathLike) -> bytes:
+    """The first 16 KiB of a file's unpacked content."""
+    with _opened(path, enough=_HEAD) as (stream, _):
+        return stream.read(_HEAD)
+
+
+def read_head(path: PathLike, *, encoding: str | None = None) -> str:
+    """The start of a file's text, good enough to tell its format whatever bytes it holds."""
+    data = read_start(path)
+    codec = _marked_encoding(data) or _checked(encoding) or "utf-8"
+    try:
+        text = data.decode(codec, "replace")
+    except UnicodeError:
+        text = data.decode("utf-8", "replace")
+    return _unix_lines(text.lstrip("\ufeff"))
+
+
+def expansion_limit(packed_size: int) -> int:
+    """The most bytes that a compressed file of this size may hold."""
+    return max(EXPANSION_FLOOR, EXPANSION * packed_size)
+
+
+class Decoder:
+    """Turns one file's bytes into text, piece by piece.
+
+    A byte-order mark decides first, then ``encoding``. Text with neither is UTF-8 if it can be;
+    otherwise ``code_page`` names what was chosen for it.
+    """
+
+    def __init__(self, path: PathLike, encoding: str | None = None) -> None:
+        self.code_page: str | None = None
+        self._path, self._encoding = path, _checked(encoding)
+        self._declared: codecs.IncrementalDecoder | None = None
+        self._started = False
+
+    def blocks(self, size: int | None = None, *, copies: int = 1) -> Iterator[str]:
+        """The file's text in runs of whole lines, of about ``size`` bytes.
+
+        Without a size it comes as one run, if ``copies`` of it fit in memory.
+        """
+        if size is None:
+            data = b"".join(_within_memory(self._path, _pieces(self._path, _PIECE), copies))
+            text = _unix_lines(self.decode(data, final=True))
+            del data
+            yield text
+            return
+        rest = ""
+        for text in self._texts(size):
+            # A final \r may be the first half of \r\n, so it waits for the next piece.
+            text = rest + text
+            cut = max(text.rfind("\n"), text.rfind("\r", 0, -1)) + 1
+            rest = text[cut:]
+            self._limit_line(len(rest))
+            if cut:
+                yield _unix_lines(text[:cut])
+        if rest:
+            yield _unix_lines(rest)
+
+    def decode(self, data: bytes, *, final: bool) -> str:
+        """The text of the next piece."""
+        self._start(data)
+        try:
+            text = self._declared.decode(data, final) if self._declared else self._unmarked(data)
+        except UnicodeError as error:
+            codec = getattr(error, "encoding", self._encoding)
+            raise InputError(
+                f"{self._path} is not valid {codec} text; name its encoding with --encoding, "
+                "or save it as UTF-8"
+            ) from None
+        # Files that were joined end to end keep a mark in the middle; DOS ends one with Ctrl-Z.
+        return text.replace("\ufeff", "").rstrip("\x1a")
+
+    def _texts(self, size: int) -> Iterator[str]:
+        rest = b""
+        for piece in _pieces(self._path, size):
+            self._start(piece)
+            data = rest + piece
+            cut = len(data) if self._declared else max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
+            rest = data[cut:]
+            self._limit_line(len(rest))
+            yield self.decode(data[:cut], final=False)
+        yield self.decode(rest, final=True)
+
+    def _limit_line(self, length: int) -> None:
+        if length > LONGEST_LINE:
+            raise InputError(f"{self._path} has a line of over {LONGEST_LINE // 2**20} MiB")
+
+    def _start(self, data: bytes) -> None:
+        if not self._started:
+            self._started = True
+            if codec := _marked_encoding(data) or self._encoding:
+                self._declared = codecs.getincrementaldecoder(codec)()
+
+    def _unmarked(self, data: bytes) -> str:
+        try:
+            return data.decode("utf-8")
+        except UnicodeDecodeError:
+            text = data.decode("utf-8", "surrogateescape")
+        strays = len(data) - len(text.encode("utf-8", "ignore"))
+        sound = len(text) - len(text.encode("ascii", "ignore")) - strays
+        if sound >= strays or data.startswith(codecs.BOM_UTF8):
+            # UTF-8 into which an older editor has put a few letters.
+            self.code_page = self.code_page or "cp1252"
+            return _STRAY_BYTE.sub(_as_western, text)
+        self.code_page = self.code_page or likely_code_page(data)
+        return data.decode(self.code_page, "replace")
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace")
+
+
+def _checked(encoding: str | None) -> str | None:
+    try:
+        if encoding is not None:
+            "a".encode(encoding)
+    except (LookupError, ValueError, TypeError):
+        raise InputError(
+            f"--encoding {encoding!r} is not a text encoding; try utf-8, utf-16 or cp1252"
+        ) from None
+    return encoding
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a mark says so or every other byte is zero."""
+    for mark, codec in _MARKS.items():
+        if data.startswith(mark):
+            return codec
+    even, odd = data[0:512:2], data[1:512:2]
+    for codec, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if high.count(0) > 0.6 * len(high) and low.count(0) < 0.1 * len(low):
+            return codec
+    return None
+
+
+def _unix_lines(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _within_memory(path: PathLike, pieces: Iterator[bytes], copies: int) -> Iterator[bytes]:
+    most, total = memory_limit() // copies, 0
+    for piece in pieces:
+        total += len(piece)
+        if total > most or os.path.getsize(path) > most:
+            raise InputError(
+                f"{path} is over {most / 2**20:,.0f} MiB, too large to read at once in this "
+                "memory; split it (transform and convert stream a table of any size to .csv)"
+            )
+        yield piece
+
+
+def _pieces(path: PathLike, size: int) -> Iterator[bytes]:
+    with _opened(path) as (stream, limit):
+        total = 0
+        while piece := stream.read(size):
+            total += len(piece)
+            if total > limit:
+                raise _too_packed(path)
+            yield piece
+
+
+def _too_packed(path: PathLike) -> InputError:
+    return InputError(
+        f"{path} unpacks to over {EXPANSION} times its size, or beyond this memory; "
+        "if it is sound, unpack it first"
+    )
+
+
+@contextmanager
+def _opened(path: PathLike, enough: int | None = None) -> Iterator[tuple[IO[bytes] | Any, float]]:
+    """A stream of the unpacked content, and the most bytes to accept from it."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"expected the path of a file; got {str(path)[:60]!r}")
+    try:
+        status = os.stat(path)
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
+            raise InputError(f"cannot read {path}: it is {kind}; name a file")
+        limit = expansion_limit(status.st_size)
+        with open(path, "rb") as file:
+            magic = file.peek(2)[:2]
+            if magic == b"\x1f\x8b":
+                import gzip
+
+                yield gzip.GzipFile(fileobj=file), limit
+            elif magic == b"\x1f\x9d":
+                yield _uncompress(path, file, min(limit, memory_limit() // 4), enough), limit
+            else:
+                yield file, float("inf")
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or "its compressed data are damaged or cut short"
+        raise InputError(f"cannot read {path}: {cause}") from None
+
+
+class _Full(Exception):
+    """Stops a decompressor that offers no other way to stop."""
+
+
+class _Bounded(io.BytesIO):
+    def __init__(self, capacity: int) -> None:
+        super().__init__()
+        self._capacity = capacity
+
+    def write(self, data: Any, /) -> int:
+        if self.tell() > self._capacity:
+            raise _Full
+        return super().write(data)
+
+
+def _uncompress(path: PathLike, file: IO[bytes], limit: int, enough: int | None) -> IO[bytes]:
+    import ncompress
+
+    content = _Bounded(enough or limit)
+    try:
+        ncompress.decompress(file, content)
+    except _Full:
+        if enough is None:
+            raise _too_packed(path) from None
+    except (ValueError, RuntimeError) as error:
+        raise EOFError from error
+    content.seek(0)
+    return content

@@ -1,1 +1,0 @@
-"""Reference systems, their frames, the routes between them, and station motion."""
