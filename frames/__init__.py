@@ -10,8 +10,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from frames.accessor import register as _register_accessor
-from frames.core.result import Displayable as _Displayable
-from frames.support.files import Reader as _Reader
 
 if TYPE_CHECKING:  # The names of _HOMES again, for editors and type checkers.
     from frames.catalog.catalog import Catalog as Catalog
@@ -94,17 +92,19 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'frames' has no attribute {name!r}")
     value = globals()[name] = getattr(importlib.import_module(f"frames.{_HOMES[name]}"), name)
     return value
 
 
+if not TYPE_CHECKING:  # A type checker that saw this would accept any name.
+    __getattr__ = _load
+
+
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-_Displayable._presenter = lambda: importlib.import_module("frames.reports.present")
-_Reader.read = lambda path, **options: __getattr__("read")(path, **options)
 _register_accessor()

@@ -10,7 +10,7 @@ from functools import cache
 from typing import Any
 
 from frames.catalog import epsg
-from frames.catalog.entries import Frame, Link, PlateModel, Reference, System, name_key
+from frames.catalog.entries import CatalogEntry, Frame, Link, PlateModel, System, name_key
 from frames.catalog.storage import (
     Contents,
     LinkEntry,
@@ -19,8 +19,8 @@ from frames.catalog.storage import (
     settled,
     shipped,
 )
-from frames.core.coordinates import chart, crs_text, lookup
-from frames.core.points import as_points
+from frames.core.points import as_points, evolve
+from frames.geodesy.crs import coordinate_system, crs_text, lookup
 from frames.helmert.transformation import Helmert
 from frames.support.errors import InputError, listing, suggestion
 from frames.support.files import PathLike
@@ -39,8 +39,8 @@ class Catalog:
     """
 
     def __init__(self, *paths: PathLike) -> None:
-        self._named: dict[str, Reference] = {}
-        self._coded: dict[int, Reference] = {}
+        self._named: dict[str, CatalogEntry] = {}
+        self._coded: dict[int, CatalogEntry] = {}
         self._links: dict[frozenset[str], LinkEntry] = {}
         self._plate_models: tuple[PlateModel, ...] = ()
         self._found: dict[Any, Any] = {}
@@ -68,7 +68,7 @@ class Catalog:
 
     def with_frame(self, name: str, *, system: str | None = None, stations: Any = None) -> Catalog:
         """This catalog and one more frame, which may hold stations: points, or a result's."""
-        points = None if stations is None else as_points(stations)._evolve(frame=name)
+        points = None if stations is None else evolve(as_points(stations), frame=name)
         frame = Frame(name=name, system=system, _own=True, _stations=points)
         return self._with(Contents(references=[frame]))
 
@@ -81,7 +81,7 @@ class Catalog:
         link = Link(source, target, helmert, citation, crs=None if crs is None else crs_text(crs))
         return self._with(Contents(links=[settled(link)]))
 
-    def _references(self) -> Iterable[Reference]:
+    def _references(self) -> Iterable[CatalogEntry]:
         return dict.fromkeys(self._named.values())
 
     def _with(self, contents: Contents) -> Catalog:
@@ -107,7 +107,7 @@ class Catalog:
                 ]
                 self._plate_models += tuple(models)
 
-    def _register(self, entry: Reference) -> None:
+    def _register(self, entry: CatalogEntry) -> None:
         if isinstance(entry, Frame) and entry.system is not None:
             system = self._named.get(name_key(entry.system))
             if not isinstance(system, System):
@@ -137,10 +137,10 @@ class Catalog:
             seen.add(ends)
             self._links[ends] = replace(entry, source=source.name, target=target.name)
 
-    def _resolve(self, name: Any) -> tuple[Reference | None, str | None]:
+    def _resolve(self, name: Any) -> tuple[CatalogEntry | None, str | None]:
         """What a name, a code or a CRS says of the frame, and the CRS if it is one."""
         text = str(name).strip()
-        if isinstance(name, Reference):
+        if isinstance(name, CatalogEntry):
             text = name.name
         if (code := epsg.code_of(text)) is not None:
             return self._by_code(code)
@@ -162,7 +162,7 @@ class Catalog:
         crs = system.to_string()
         return self._datum_of(crs), crs if system.is_projected or system.is_compound else None
 
-    def _by_code(self, code: int) -> tuple[Reference | None, str | None]:
+    def _by_code(self, code: int) -> tuple[CatalogEntry | None, str | None]:
         crs = f"EPSG:{code}"
         try:
             return self._datum_of(crs), crs
@@ -172,9 +172,9 @@ class Catalog:
                 return found, None
             raise
 
-    def _datum_of(self, crs: str) -> Reference | None:
+    def _datum_of(self, crs: str) -> CatalogEntry | None:
         """A CRS's frame or system, which need not be in the catalog; None if it names none."""
-        ellipsoid = chart(crs).ellipsoid
+        ellipsoid = coordinate_system(crs).ellipsoid
         if found := self._coded.get(epsg.code_of(crs) or 0):
             return found
         base = lookup(crs).geodetic_crs
@@ -188,10 +188,10 @@ class Catalog:
             return twin
         return Frame(name=name, title=title, _ellipsoid=ellipsoid)
 
-    def _members(self, system: Reference) -> tuple[Frame, ...]:
+    def _members(self, system: CatalogEntry) -> tuple[Frame, ...]:
         return tuple(frame for frame in self.frames if frame.system == system.name)
 
-    def _not_a_frame(self, found: Reference | None, given: Any = None) -> InputError:
+    def _not_a_frame(self, found: CatalogEntry | None, given: Any = None) -> InputError:
         if found is None:
             return InputError(f"{str(given)[:80]} names no datum; give the frame by its name")
         members = listing((frame.name for frame in self._members(found)), 4)

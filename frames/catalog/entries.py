@@ -7,12 +7,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from frames.catalog.areas import Area
-from frames.core.points import Points, as_points
+from frames.core.points import Points, as_points, evolve, locate
 from frames.core.result import Displayable
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
 from frames.helmert.transformation import Helmert
 from frames.support.errors import InputError
-from frames.support.files import Reader
 
 
 def name_key(name: str) -> str:
@@ -21,7 +20,7 @@ def name_key(name: str) -> str:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reference:
+class CatalogEntry:
     """What coordinates can be said to be in. ``epsg`` holds the codes of its geodetic CRSs."""
 
     name: str
@@ -34,12 +33,12 @@ class Reference:
 
 
 @dataclass(frozen=True, kw_only=True)
-class System(Reference):
+class System(CatalogEntry):
     """A terrestrial reference system, such as ETRS89: a definition, which frames realise."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Frame(Reference):
+class Frame(CatalogEntry):
     """A realisation, such as ETRF2000. ``system`` is the name of the system that it realises."""
 
     system: str | None = None
@@ -54,15 +53,17 @@ class Frame(Reference):
         """The stations that realise the frame, if the catalog holds them."""
         if self._stations is None:
             return None
+        from frames.formats.dispatch import read
+
         given = self._stations
-        points = as_points(Reader.read(given) if isinstance(given, str) else given)
+        points = as_points(read(given) if isinstance(given, str) else given)
         names = {name_key(name) for name in (self.name, *self.aliases)}
         if points.frame is not None and name_key(points.frame) not in names:
             raise InputError(
-                f"{points._where()}the stations of {self.name} say that they are in "
+                f"{locate(points)}the stations of {self.name} say that they are in "
                 f"{points.frame}; transform them, or give the frame that name as an alias"
             )
-        return points._evolve(frame=self.name)
+        return evolve(points, frame=self.name)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frames.catalog.catalog import Catalog
-from frames.catalog.entries import PlateModel, Reference, name_key
+from frames.catalog.entries import CatalogEntry, PlateModel, name_key
 from frames.catalog.route import composed
 from frames.catalog.routing import Steps, find_steps
 from frames.core.points import Points
@@ -64,7 +64,7 @@ class PlateMotion:
 
 
 def plate_motion(
-    catalog: Catalog, plate: str, model: str | None, with_bias: bool, frame: Reference
+    catalog: Catalog, plate: str, model: str | None, with_bias: bool, frame: CatalogEntry
 ) -> PlateMotion:
     """A plate's motion in ``frame``: by the model named, or else that of the nearest frame."""
     code = _CODES.get(name_key(str(plate)).removesuffix("plate"), str(plate).strip().upper())

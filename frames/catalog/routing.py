@@ -10,13 +10,15 @@ from typing import Any
 
 from frames.catalog import epsg
 from frames.catalog.catalog import Catalog
-from frames.catalog.entries import Frame, Reference, Step, System
+from frames.catalog.entries import CatalogEntry, Frame, Step, System
 from frames.support.errors import InputError, listing
 
 Steps = tuple[Step, ...]
 
 
-def find_steps(catalog: Catalog, source: Reference, target: Reference, via: Any = None) -> Steps:
+def find_steps(
+    catalog: Catalog, source: CatalogEntry, target: CatalogEntry, via: Any = None
+) -> Steps:
     """The route, through the frames and EPSG operations in ``via`` if there are any."""
     stops = _stops(via)
     key = (source, target, stops)
@@ -44,8 +46,8 @@ def _stops(via: Any) -> tuple[str, ...]:
 
 
 def _to_stop(
-    catalog: Catalog, here: Reference, stop: str, target: Reference
-) -> tuple[Steps, Reference]:
+    catalog: Catalog, here: CatalogEntry, stop: str, target: CatalogEntry
+) -> tuple[Steps, CatalogEntry]:
     try:
         frame = catalog._resolve(stop)[0]
     except InputError:
@@ -58,8 +60,8 @@ def _to_stop(
 
 
 def _through_operation(
-    catalog: Catalog, here: Reference, code: int, target: Reference
-) -> tuple[Steps, Reference]:
+    catalog: Catalog, here: CatalogEntry, code: int, target: CatalogEntry
+) -> tuple[Steps, CatalogEntry]:
     link = epsg.link(code)
     entry = catalog._links.get(frozenset([link.source, link.target]))
     if entry is not None and entry.load().epsg == code:
@@ -71,14 +73,14 @@ def _through_operation(
     return (*_leg(catalog, here, start), Step(link, inverted)), end
 
 
-def _named(catalog: Catalog, name: str, *likely: Reference) -> Reference:
+def _named(catalog: Catalog, name: str, *likely: CatalogEntry) -> CatalogEntry:
     for reference in likely:
         if reference.name == name:
             return reference
     return catalog._resolve(name)[0] or Frame(name=name)
 
 
-def _leg(catalog: Catalog, source: Reference, target: Reference) -> Steps:
+def _leg(catalog: Catalog, source: CatalogEntry, target: CatalogEntry) -> Steps:
     if source == target:
         return ()
     known = set(catalog._references())
@@ -97,7 +99,9 @@ def _leg(catalog: Catalog, source: Reference, target: Reference) -> Steps:
     return tuple(_step(catalog, *pair) for pair in pairwise(names))
 
 
-def _way_in(catalog: Catalog, outsider: Reference, other: Reference) -> tuple[Step, Reference]:
+def _way_in(
+    catalog: Catalog, outsider: CatalogEntry, other: CatalogEntry
+) -> tuple[Step, CatalogEntry]:
     """The one EPSG operation from a datum that no catalog lists to ``other``, or to any frame."""
     operations = epsg.operations_of(outsider.name)
     frames = {frame.name: frame for frame in catalog.frames}
@@ -116,7 +120,7 @@ def _way_in(catalog: Catalog, outsider: Reference, other: Reference) -> tuple[St
     return Step(link, link.source != outsider.name), frames.get(end, other)
 
 
-def _no_route(source: Reference, target: Reference) -> InputError:
+def _no_route(source: CatalogEntry, target: CatalogEntry) -> InputError:
     return InputError(
         f"no route between {source.name} and {target.name}; give the transformation with --using, "
         "or link the two in a file for --catalog"

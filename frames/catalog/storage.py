@@ -13,8 +13,8 @@ from typing import Any
 from frames.catalog import epsg
 from frames.catalog.areas import Area
 from frames.catalog.entries import Frame, Link, PlateModel, System
-from frames.core.coordinates import chart, crs_text
 from frames.datum.similarity import kind_of
+from frames.geodesy.crs import coordinate_system, crs_text
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
 from frames.geodesy.epochs import decimal_year
 from frames.geodesy.units import Kind, quantity, unit_size
@@ -127,7 +127,7 @@ def read_catalog(path: PathLike, *, own: bool = True) -> Contents:
 
 def settled(link: Link) -> LinkEntry:
     """The entry of a link that is already made."""
-    if link.crs is not None and chart(link.crs).form != "grid":
+    if link.crs is not None and coordinate_system(link.crs).form != "grid":
         raise InputError(f"crs names the grid that the target is on, and {link.crs} is none")
     return LinkEntry(link.source, link.target, partial(replace, link))
 
@@ -208,7 +208,7 @@ def _reference(kind: str, table: dict[str, Any], folder: Path, own: bool) -> Sys
     shared["epsg"] = _items(table.get("epsg", []), "epsg", int, "codes")
     shape = table.get("ellipsoid", "GRS80")
     shared["_ellipsoid"] = (
-        _ELLIPSOIDS.get(shape) or chart(f"+proj=longlat +ellps={shape}").ellipsoid
+        _ELLIPSOIDS.get(shape) or coordinate_system(f"+proj=longlat +ellps={shape}").ellipsoid
     )
     if kind == "system":
         return System(**shared)

@@ -9,7 +9,7 @@ from itertools import chain
 from frames.cli.output import add_output_options
 from frames.cli.stations import add_station_options, station_options
 from frames.cli.tables import add_table_options, table_options
-from frames.core.points import Points
+from frames.core.points import Points, evolve, locate
 from frames.formats.dispatch import check_format, read, read_chunks, streams, write_chunks
 from frames.reports.render.escape import printable
 from frames.support.errors import InputError, counted
@@ -50,15 +50,15 @@ def run(arguments: argparse.Namespace) -> Points | None:
 def _in_crs(points: Points, crs: str | None) -> Points:
     if crs is None or not isinstance(points, Points):
         return points
-    from frames.core.coordinates import crs_text, lookup
+    from frames.geodesy.crs import crs_text, lookup
 
     declared = lookup(crs)
     if points.crs is not None and lookup(points.crs) != declared:
         raise InputError(
-            f"{points._where()}the points are in {points.crs}; --crs only declares a CRS, "
+            f"{locate(points)}the points are in {points.crs}; --crs only declares a CRS, "
             "and frames transform changes one"
         )
-    return points._evolve(crs=crs_text(crs))
+    return evolve(points, crs=crs_text(crs))
 
 
 def _with_progress(parts: Iterator[Points]) -> Iterator[Points]:

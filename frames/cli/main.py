@@ -25,6 +25,7 @@ from frames.support.errors import (
     NoSolutionError,
     suggestion,
 )
+from frames.support.options import command_spelling
 
 VERBS = {
     "fit": "estimate a Helmert transformation from common points",
@@ -77,7 +78,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        _run(list(sys.argv[1:] if argv is None else argv))
+        with command_spelling():
+            _run(list(sys.argv[1:] if argv is None else argv))
     except FramesError as error:
         say(f"error: {error}")
         return 3 if isinstance(error, NoSolutionError) else 2

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from frames.catalog.catalog import Catalog
-from frames.catalog.entries import Frame, Reference, System
+from frames.catalog.entries import CatalogEntry, Frame, System
 from frames.catalog.route import composed
 from frames.catalog.routing import find_steps
-from frames.core.coordinates import alike, chart, crs_name, crs_text, lookup
-from frames.core.points import Points
-from frames.geodesy.coordinate_systems import Chart, Geocentric, Geographic, Projected
+from frames.core.points import Points, locate
+from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, Geographic, Projected
+from frames.geodesy.crs import alike, coordinate_system, crs_name, crs_text, lookup
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
 from frames.geodesy.units import quantity
 from frames.support.errors import InputError, warn
@@ -30,7 +30,7 @@ _ORIGIN_FORMS = "lat=40.4,lon=-3.7,h=650 or x=...,y=...,z=..."
 class End:
     """A frame or a system, and a CRS or one of the `KEYWORDS`. Either may be unknown."""
 
-    reference: Reference | None = None
+    reference: CatalogEntry | None = None
     crs: str | None = None
     keyword: str | None = None
 
@@ -41,7 +41,7 @@ class End:
     @property
     def ellipsoid(self) -> Ellipsoid:
         if self.crs is not None:
-            return chart(self.crs).ellipsoid
+            return coordinate_system(self.crs).ellipsoid
         return GRS80 if self.reference is None else self.reference._ellipsoid
 
     @property
@@ -49,10 +49,10 @@ class End:
         """Whether x, y, z may be a site's own rather than geocentric."""
         return isinstance(self.reference, Frame) and self.reference._own
 
-    def declared(self) -> Chart | None:
+    def declared(self) -> CoordinateSystem | None:
         """The chart that was asked for, if one was and it needs no origin."""
         if self.crs is not None:
-            return chart(self.crs)
+            return coordinate_system(self.crs)
         kinds = {"geocentric": Geocentric, "geographic": Geographic}
         return kinds[self.keyword](self.ellipsoid) if self.keyword in kinds else None
 
@@ -63,7 +63,11 @@ def stated_end(catalog: Catalog, name: Any, crs: Any, flag: str) -> End:
     if crs is None:
         return End(reference, named_crs)
     text = crs_text(crs)
-    if named_crs is not None and chart(named_crs).form == "grid" and not _same(named_crs, text):
+    if (
+        named_crs is not None
+        and coordinate_system(named_crs).form == "grid"
+        and not _same(named_crs, text)
+    ):
         raise InputError(f"{flag} {name} and {flag}-crs {crs_name(text)} differ; give one CRS")
     if text.lower() in KEYWORDS:
         return End(reference, keyword=text.lower())
@@ -75,35 +79,37 @@ def source_end(catalog: Catalog, points: Points, stated: End) -> End:
     reference = _with_own_frame(catalog, points, stated.reference)
     if points.crs is None:
         return End(reference, stated.crs, stated.keyword)
-    reference = with_crs(catalog, reference, points.crs, points._where())
-    gridded = stated.crs is not None and chart(stated.crs).form == "grid"
+    reference = with_crs(catalog, reference, points.crs, locate(points))
+    gridded = stated.crs is not None and coordinate_system(stated.crs).form == "grid"
     if gridded and points.form != "geographic" and not _same(stated.crs or "", points.crs):
         raise InputError(
-            f"{points._where()}the points are in {crs_name(points.crs)}, not "
+            f"{locate(points)}the points are in {crs_name(points.crs)}, not "
             f"{crs_name(stated.crs or '')}; leave out the CRS"
         )
     return End(reference, points.crs)
 
 
-def realises(frame: Reference | None, system: Reference | None) -> bool:
+def realises(frame: CatalogEntry | None, system: CatalogEntry | None) -> bool:
     """Whether ``frame`` is a realisation of ``system``."""
     return isinstance(frame, Frame) and isinstance(system, System) and frame.system == system.name
 
 
 def _same(first: str, second: str) -> bool:
-    return second.lower() not in KEYWORDS and chart(first) == chart(second)
+    return second.lower() not in KEYWORDS and coordinate_system(first) == coordinate_system(second)
 
 
 def with_crs(
-    catalog: Catalog, reference: Reference | None, crs: str, where: str = ""
-) -> Reference | None:
+    catalog: Catalog, reference: CatalogEntry | None, crs: str, where: str = ""
+) -> CatalogEntry | None:
     """The frame, given also a CRS. An ensemble's CRS, such as a UTM zone, lends only its form."""
     datum = catalog._datum_of(crs)
     if reference is None or realises(datum, reference):
         return datum
     own = isinstance(reference, Frame) and reference._own
     lends = datum is None or (isinstance(datum, System) and isinstance(reference, Frame)) or own
-    if datum != reference and not (lends and alike(chart(crs).ellipsoid, reference._ellipsoid)):
+    if datum != reference and not (
+        lends and alike(coordinate_system(crs).ellipsoid, reference._ellipsoid)
+    ):
         what = "on another ellipsoid" if datum is None else f"in {datum.name}"
         raise InputError(
             f"{where}{crs_name(crs)} is {what}, and does not go with {reference.name}; give a CRS "
@@ -112,10 +118,12 @@ def with_crs(
     return reference
 
 
-def _with_own_frame(catalog: Catalog, points: Points, stated: Reference | None) -> Reference | None:
+def _with_own_frame(
+    catalog: Catalog, points: Points, stated: CatalogEntry | None
+) -> CatalogEntry | None:
     if points.frame is None:
         return stated
-    where = points._where()
+    where = locate(points)
     try:
         own = catalog._resolve(points.frame)[0]
     except InputError:
@@ -136,7 +144,7 @@ def _with_own_frame(catalog: Catalog, points: Points, stated: Reference | None) 
     return stated
 
 
-def _coincide(catalog: Catalog, first: Reference, second: Reference) -> bool:
+def _coincide(catalog: Catalog, first: CatalogEntry, second: CatalogEntry) -> bool:
     try:
         steps = find_steps(catalog, first, second)
         return not any(step.link.holds_at for step in steps) and not any(
@@ -169,11 +177,11 @@ def local_crs(origin: Any, ellipsoid: Ellipsoid) -> str | None:
     return " ".join(["+proj=topocentric", *place, _shape(ellipsoid)])
 
 
-def crs_in_frame(catalog: Catalog, crs: str, reference: Reference | None) -> str:
+def crs_in_frame(catalog: Catalog, crs: str, reference: CatalogEntry | None) -> str:
     """A CRS of the same form as ``crs`` that does not name a datum other than ``reference``."""
     if reference is None:
         return crs
-    datum, written = catalog._datum_of(crs), chart(crs)
+    datum, written = catalog._datum_of(crs), coordinate_system(crs)
     if datum == reference or realises(reference, datum):
         return crs
     if datum is None and alike(written.ellipsoid, reference._ellipsoid):
@@ -191,7 +199,7 @@ def crs_in_frame(catalog: Catalog, crs: str, reference: Reference | None) -> str
     return crs
 
 
-def geographic_crs(reference: Reference | None, ellipsoid: Ellipsoid, dimension: int) -> str:
+def geographic_crs(reference: CatalogEntry | None, ellipsoid: Ellipsoid, dimension: int) -> str:
     """A frame's geographic CRS: EPSG's, or else one that names only the ellipsoid."""
     if reference is not None and len(reference.epsg) == 3:
         return f"EPSG:{reference.epsg[4 - dimension]}"

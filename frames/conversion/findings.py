@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from frames.core.points import Points
+from frames.core.points import Points, given_names
 from frames.support.arrays import Mask
 from frames.support.errors import counted, warn
 
@@ -32,7 +32,8 @@ class Findings:
             rows = (start + np.flatnonzero(test(slice(start, start + size)))[:_NAMED]).tolist()
             start, size = start + size, 2 * size
         if count:
-            names = [str(row + 1) if points._names is None else points._names[row] for row in rows]
+            given = given_names(points)
+            names = [str(row + 1) if given is None else given[row] for row in rows]
             self._add(doubt, count, tuple(names))
 
     def merge(self, other: Findings) -> None:

@@ -14,8 +14,8 @@ from frames.conversion import timing
 from frames.conversion.fast import dispatch as tuned
 from frames.conversion.findings import Findings
 from frames.core.coordinates import converted, require_plan, with_heights, without_heights
-from frames.core.points import Points
-from frames.geodesy.coordinate_systems import Chart, Geocentric
+from frames.core.points import Points, evolve, given_names, locate, origin_of, require_known
+from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
 from frames.helmert.transformation import Helmert
 from frames.support.arrays import Floats, Mask
 from frames.support.errors import InputError
@@ -29,7 +29,7 @@ class Side:
 
     frame: str | None
     crs: str | None
-    chart: Chart | None
+    chart: CoordinateSystem | None
     # The CRS that was asked for, where ``crs`` is its projection without its datum.
     asked: str | None = None
 
@@ -88,11 +88,11 @@ class Plan:
         if record := metadata.get("adjustment"):  # Its datum held for the old coordinates only.
             metadata["adjustment"] = {key: record[key] for key in ("dof", "variance_factor")}
         labels = {"frame": self.target.frame, "crs": self.target.crs, "_metadata": metadata}
-        return result._evolve(**labels), findings
+        return evolve(result, **labels), findings
 
     def plainly(self, points: Points, findings: Findings) -> Points:
         """Step by step, with velocities and covariance."""
-        points._require_known("a transformation")
+        require_known(points, "a transformation")
         if self.before is not None:
             points = self.before.apply(points)
         source, target = self.source.chart, self.target.chart
@@ -106,7 +106,7 @@ class Plan:
         if self.helmert is not None:
             points = tuned.for_points(self.helmert, points).apply(points)
         if target is None:
-            return points._evolve(form="cartesian") if points.geocentric else points
+            return evolve(points, form="cartesian") if points.geocentric else points
         if source is None:
             self._require_on_earth(points)
             self._check_places(points, findings)
@@ -135,18 +135,18 @@ class Plan:
             given.coordinates, given.epochs, terms, (source, inner), limits
         )
         if faults:
-            if points._origin is None:  # An array, which only now gets the checks of `Points`.
-                Points(points._names, points.coordinates, form=points.form)
+            if origin_of(points) is None:  # An array, which only now gets the checks of `Points`.
+                Points(given_names(points), points.coordinates, form=points.form)
             return None
         self._count_places(given, source, counts, findings)
-        result = given._evolve(coordinates=coordinates, form=inner.form)
+        result = evolve(given, coordinates=coordinates, form=inner.form)
         result = result if inner is target else converted(result, inner, target)
         return without_heights(result) if points.dimension == 2 else result
 
     def _require_on_earth(self, points: Points) -> None:
         if points.dimension < 3 or (len(points) and self._doubtful(points.coordinates, None).all()):
             raise InputError(
-                f"{points._where()}the points do not come out geocentric; if they are on a grid, "
+                f"{locate(points)}the points do not come out geocentric; if they are on a grid, "
                 "name it with --from-crs, or as the crs of their link in the catalog"
             )
 
@@ -166,11 +166,11 @@ class Plan:
         return bounds.area.excludes(geocentric, bounds.margin)
 
     def _count_places(
-        self, points: Points, chart: Chart, counts: list[int], findings: Findings
+        self, points: Points, chart: CoordinateSystem, counts: list[int], findings: Findings
     ) -> None:
         if self.strict and counts[0] == len(points) > 0:
             raise InputError(
-                f"{points._where()}x, y, z are not geocentric metres; say what they are with "
+                f"{locate(points)}x, y, z are not geocentric metres; say what they are with "
                 "--from-crs: geographic for (lon, lat, h), or a grid such as EPSG:25830"
             )
         for bounds, count in zip(self._tests, counts, strict=True):
@@ -186,7 +186,7 @@ class Plan:
             return
         moving = [str(step) for step in self.steps if step.link.helmert.time_dependent]
         raise InputError(
-            f"{points._where()}{moving[0] if moving else 'this transformation'} changes with time, "
+            f"{locate(points)}{moving[0] if moving else 'this transformation'} changes with time, "
             "so it needs the epoch of the coordinates; give --epoch, or an epoch column"
         )
 

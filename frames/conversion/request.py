@@ -18,9 +18,16 @@ from frames.catalog.routing import Steps, find_steps
 from frames.conversion import ends
 from frames.conversion.ends import End
 from frames.conversion.plan import Bounds, Plan, Side
-from frames.core.coordinates import chart, chart_of, crs_name, lookup
-from frames.core.points import Points
-from frames.geodesy.coordinate_systems import Chart, Geocentric, Geographic, Projected, Topocentric
+from frames.core.coordinates import coordinate_system_of
+from frames.core.points import Points, evolve, locate
+from frames.geodesy.coordinate_systems import (
+    CoordinateSystem,
+    Geocentric,
+    Geographic,
+    Projected,
+    Topocentric,
+)
+from frames.geodesy.crs import coordinate_system, crs_name, lookup
 from frames.geodesy.epochs import decimal_years
 from frames.helmert.transformation import Helmert
 from frames.support.arrays import Floats
@@ -113,7 +120,7 @@ def _between_frames(
 ) -> Plan:
     first, last = source.reference, target.reference
     if first is None and (last is not None or request.plate or request.via):
-        raise InputError(f"{points._where()}the frame of the points is not known; give --from")
+        raise InputError(f"{locate(points)}the frame of the points is not known; give --from")
     if last is None or (ends.realises(first, last) and target.crs is not None):
         last = first
     steps = () if first is None or last is None else find_steps(catalog, first, last, request.via)
@@ -143,7 +150,7 @@ def _along(
     if middle and middle[0].link.crs and not middle[0].inverted:
         tie = middle.pop(0)
         before, source = tie.helmert, End(catalog.frame(tie.target), tie.link.crs)
-        points = points._evolve(form="grid", crs=None)
+        points = evolve(points, form="grid", crs=None)
     final = target
     if middle and middle[-1].link.crs and middle[-1].inverted:
         if target.crs or target.keyword:
@@ -174,24 +181,24 @@ def _along(
     )
 
 
-def _reading(points: Points, source: End, unplaced: bool) -> Chart | None:
+def _reading(points: Points, source: End, unplaced: bool) -> CoordinateSystem | None:
     """The chart of the points; None if ``unplaced`` lets them be a site's own, and they are."""
     declared = source.declared()
     if source.keyword is not None and declared is not None and declared.form != points.form:
         raise InputError(
-            f"{points._where()}the columns {', '.join(points.coordinate_names)} are not "
+            f"{locate(points)}the columns {', '.join(points.coordinate_names)} are not "
             f"{source.keyword}; rename them with --columns, or leave out --from-crs"
         )
     if unplaced and declared is None and points.form != "geographic" and not points.geocentric:
         return None
-    return chart_of(points._evolve(crs=source.crs), source.ellipsoid)
+    return coordinate_system_of(evolve(points, crs=source.crs), source.ellipsoid)
 
 
 def _writing(
     catalog: Catalog,
     points: Points,
     source: End,
-    reading: Chart | None,
+    reading: CoordinateSystem | None,
     target: End,
     helmert: Helmert | None,
 ) -> Side:
@@ -199,7 +206,7 @@ def _writing(
     name, reference = target.name, target.reference
     if target.crs is not None:
         crs = ends.crs_in_frame(catalog, target.crs, reference)
-        return Side(name, crs, chart(crs), target.crs)
+        return Side(name, crs, coordinate_system(crs), target.crs)
     ellipsoid = source.ellipsoid if reference is None else target.ellipsoid
     if target.keyword is not None:
         geographic = target.keyword == "geographic"
@@ -212,7 +219,7 @@ def _writing(
         return Side(name, source.crs, reading)
     elif source.crs is not None and isinstance(reading, Projected):
         crs = ends.crs_in_frame(catalog, source.crs, reference)
-        return Side(name, crs, chart(crs))
+        return Side(name, crs, coordinate_system(crs))
     elif helmert is None:
         return Side(name, source.crs, reading)
     else:
@@ -241,19 +248,19 @@ def _using(points: Points, request: Request, source: End, target: End) -> Plan:
         return Plan(*sides, steps, helmert, notices=_standing(points, helmert))
     if helmert.dimension < 3:
         raise InputError(
-            f"{points._where()}a {helmert.dimension}D transformation acts on grid or site "
+            f"{locate(points)}a {helmert.dimension}D transformation acts on grid or site "
             "coordinates as they stand; give those, without --from-crs or --to-crs"
         )
     reading = _reading(points, source, unplaced=True)
     if isinstance(reading, Geographic) and source.declared() is None and source.reference is None:
         raise InputError(
-            f"{points._where()}latitude and longitude need their ellipsoid on both sides; give "
+            f"{locate(points)}latitude and longitude need their ellipsoid on both sides; give "
             "--from-crs and --to-crs, as EPSG codes, or as geographic for GRS80"
         )
     writing = Geocentric() if target.keyword == "enu" else target.declared()
     if writing is None and not isinstance(reading, Geocentric):
         raise InputError(
-            f"{points._where()}--using does not say which CRS the result is in; give --to-crs, "
+            f"{locate(points)}--using does not say which CRS the result is in; give --to-crs, "
             "as an EPSG code, geocentric, or geographic for GRS80"
         )
     outward = Side(named, target.crs, writing or Geocentric())
@@ -265,10 +272,10 @@ def _standing(points: Points, helmert: Helmert) -> tuple[str, ...]:
     columns = ", ".join(points.coordinate_names)
     if helmert.dimension > points.dimension:
         raise InputError(
-            f"{points._where()}the transformation is in {helmert.dimension}D, but the points have "
+            f"{locate(points)}the transformation is in {helmert.dimension}D, but the points have "
             f"only {columns}; add the rest, or give one in the plane (in PROJ, with +theta)"
         )
-    gridded = points.crs is not None and chart(points.crs).form == "grid"
+    gridded = points.crs is not None and coordinate_system(points.crs).form == "grid"
     unlikely = gridded or (helmert.time_dependent and not points.geocentric)
     if helmert.dimension < 3 or not unlikely:
         return ()
@@ -308,7 +315,7 @@ def _about_origin(plan: Plan, points: Points, origin: Any) -> Plan:
     if crs is None:
         moved = plan.bare.run(points)[0]
         crs = ends.local_crs(moved.coordinates[moved.index(origin)[0]], ellipsoid) or ""
-    return replace(plan, target=Side(plan.target.frame, crs, chart(crs)))
+    return replace(plan, target=Side(plan.target.frame, crs, coordinate_system(crs)))
 
 
 def _bounds(plan: Plan) -> tuple[Bounds, ...]:
@@ -347,7 +354,7 @@ def _notices(plan: Plan, points: Points) -> list[str]:
     if plan.plate is not None and points.velocities is not None:
         notices.append(f"the points' own velocities are replaced by those of {plan.plate}")
     for crs in dict.fromkeys(side.crs for side in (plan.source, plan.target)):
-        if crs is None or not isinstance(chart(crs), Projected):
+        if crs is None or not isinstance(coordinate_system(crs), Projected):
             continue
         axes = lookup(crs).axis_info[:2]
         turned = {axis.direction for axis in axes} in ({"west", "south"}, {"west", "north"})

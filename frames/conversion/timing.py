@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from frames.catalog.plates import PlateMotion
-from frames.core.points import Points
+from frames.core.points import Points, evolve, locate
 from frames.stations import motion
 from frames.stations import segments as stations
 from frames.stations.identity import has_stations
@@ -28,12 +28,12 @@ def dated(points: Points, epochs: Floats | None) -> Points:
         return points
     years = one_or_each(epochs, len(points), "epoch")
     if points.epochs is None:
-        return points._evolve(epochs=years)
+        return evolve(points, epochs=years)
     differing = np.flatnonzero(np.abs(points.epochs - years) > SAME_EPOCH)
     if len(differing):
         row = differing[0]
         raise InputError(
-            f"{points._where(row)}{points.names[row]} is at epoch {points.epochs[row]:.10g}, not "
+            f"{locate(points, row)}{points.names[row]} is at epoch {points.epochs[row]:.10g}, not "
             f"{years[row]:.10g}; leave out --epoch, or move the points there with --to-epoch"
         )
     return points
@@ -50,14 +50,14 @@ def at_epochs(points: Points, epochs: Floats | None, plate: PlateMotion | None) 
         return points if plate is None else _on_plate(points, plate)
     if points.epochs is None:
         raise InputError(
-            f"{points._where()}a change of epoch needs the epoch that the points are at; "
+            f"{locate(points)}a change of epoch needs the epoch that the points are at; "
             "give --epoch, or an epoch column"
         )
     years = one_or_each(epochs, len(points), "to_epoch")
     moving = np.abs(years - points.epochs).max(initial=0.0) > SAME_EPOCH
     if has_segments(points) and len(points):
         if np.ptp(years) > 0:
-            raise InputError(f"{points._where()}a station catalog goes to one epoch; give one")
+            raise InputError(f"{locate(points)}a station catalog goes to one epoch; give one")
         if plate is None:
             return stations.at_epoch(points, float(years[0]))
         points = stations.valid_solutions(points, float(years[0]))
@@ -68,13 +68,13 @@ def at_epochs(points: Points, epochs: Floats | None, plate: PlateMotion | None) 
         return motion.moved(points, years)
     if moving:
         raise InputError(
-            f"{points._where()}a change of epoch needs velocities; add the columns vx, vy, vz "
+            f"{locate(points)}a change of epoch needs velocities; add the columns vx, vy, vz "
             "(or ve, vn, vu) in m/yr, or name the tectonic plate, as --plate EURA"
         )
     return points
 
 
 def _on_plate(points: Points, plate: PlateMotion) -> Points:
-    return points._evolve(
-        velocities=plate.velocities(points), covariance=points.position_covariance
+    return evolve(
+        points, velocities=plate.velocities(points), covariance=points.position_covariance
     )

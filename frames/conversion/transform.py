@@ -13,7 +13,7 @@ from frames.conversion.fast import dispatch as tuned
 from frames.conversion.findings import Findings
 from frames.conversion.plan import Plan
 from frames.conversion.request import Request, load_helmert, make_plan
-from frames.core.points import Points
+from frames.core.points import Points, evolve, locate
 from frames.core.result import Displayable
 from frames.support.arrays import Floats, as_floats
 from frames.support.errors import InputError, warn
@@ -113,7 +113,7 @@ def announce(plan: Plan, result: Points, findings: Findings) -> tuple[str, ...]:
     notices = list(plan.notices)
     if result.covariance is not None and plan.omitted:
         notices.append(f"the sigmas do not include the uncertainty of {'; '.join(plan.omitted)}")
-    return (*map(warn, notices), *findings.warn(result._where()))
+    return (*map(warn, notices), *findings.warn(locate(result)))
 
 
 def _transform_array(array: Any, request: Request) -> Floats:
@@ -138,7 +138,7 @@ def _transform_array(array: Any, request: Request) -> Floats:
         points = Points(None, rows, form=form)
     else:
         # The plan checks the numbers as it goes, which spares a pass over them and a copy.
-        points = Points(None, rows[:1], form=form)._evolve(coordinates=rows)
+        points = evolve(Points(None, rows[:1], form=form), coordinates=rows)
     plan = make_plan(points, request)
     result, findings = plan.bare.run(points)
     announce(plan, result, findings)

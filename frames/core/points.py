@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -220,7 +220,7 @@ class Points(Displayable):
         positions = self._positions
         if missing := [name for name in wanted if name not in positions]:
             near = suggestion(missing[0], self.names[:5000])
-            raise InputError(f"{self._where()}no point {listing(missing)}{near}", points=missing)
+            raise InputError(f"{locate(self)}no point {listing(missing)}{near}", points=missing)
         return np.array([positions[name] for name in wanted], dtype=np.intp)
 
     def select(self, points: Iterable[str] | ArrayLike | slice) -> Self:
@@ -230,9 +230,10 @@ class Points(Displayable):
         names, origin = self.names, self._origin
         if origin is not None and origin.lines is not None:
             origin = Origin(origin.path, origin.lines[rows])
-        return self._evolve(
-            _names=tuple(names[row] for row in order),
-            _origin=origin,
+        return evolve(
+            self,
+            names=tuple(names[row] for row in order),
+            origin=origin,
             coordinates=self.coordinates[rows],
             covariance=None if self.covariance is None else self.covariance.take(rows),
             velocities=None if self.velocities is None else self.velocities[rows],
@@ -253,14 +254,16 @@ class Points(Displayable):
         elif "velocities" in changes and changes["velocities"] is None:
             arguments["covariance"] = self.position_covariance
         checked = Points(**{**arguments, **changes})
-        state = {key: vars(checked)[key] for key in (*keys, "_names", "coordinates")}
-        return self._evolve(**state, _origin=self._origin if len(checked) == len(self) else None)
+        state = {key: vars(checked)[key] for key in (*keys, "coordinates")} | {
+            "names": checked._names
+        }
+        return evolve(self, **state, origin=self._origin if len(checked) == len(self) else None)
 
     def with_axes(self, axes: str | None) -> Self:
         """The same places with x and y pointing as ``axes`` says; None is east and north."""
         axes = None if axes is None else parse_axes(axes)
         if (axes or "en") == (self.axes or "en") or self.dimension == 1:
-            return self._evolve(axes=axes if self.form == "cartesian" else None)
+            return evolve(self, axes=axes if self.form == "cartesian" else None)
         if self.form == "geographic":
             raise InputError("axes apply to x and y, not to longitude and latitude")
         turn = axes_matrix(axes, self.dimension).T @ axes_matrix(self.axes, self.dimension)
@@ -268,47 +271,14 @@ class Points(Displayable):
         covariance = self.covariance
         if covariance is not None:
             covariance = covariance.mapped(np.kron(np.eye(covariance.width // len(turn)), turn))
-        return self._evolve(
+        return evolve(
+            self,
             axes=axes,
             form="cartesian",
             coordinates=self.coordinates[:, order] * signs,
             velocities=None if self.velocities is None else self.velocities[:, order] * signs,
             covariance=covariance,
         )
-
-    def _evolve(self, **changes: Any) -> Self:
-        """A copy with attributes replaced, unchecked: for values that the library computed."""
-        clone = copy.copy(self)
-        state = vars(clone)
-        stale = ["geocentric", "_all_sigmas"]
-        if "_names" in changes or len(changes.get("coordinates", self)) != len(self):
-            stale += ["names", "_positions"]
-        for key in stale:
-            state.pop(key, None)
-        for key, value in changes.items():
-            if key not in state:
-                raise TypeError(f"Points has no attribute {key!r}")
-            state[key] = read_only(value) if isinstance(value, np.ndarray) else value
-        return clone
-
-    def _where(self, row: int | None = None) -> str:
-        """``file, line 7: `` to start a message with, as far as the origin is known."""
-        if self._origin is None:
-            return ""
-        if row is None or self._origin.lines is None:
-            return f"{self._origin.path}: "
-        return f"{self._origin.path}, line {self._origin.lines[row]}: "
-
-    def _require_known(self, purpose: str) -> None:
-        """Raise if any point lacks a coordinate."""
-        if np.isnan(self.coordinates).any():
-            rows = np.flatnonzero(~self.known.all(axis=1))
-            names = [self.names[row] for row in rows]
-            raise InputError(
-                f"{self._where(rows[0])}a coordinate is missing for {listing(names)}; "
-                f"{purpose} needs them all",
-                points=names,
-            )
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -317,7 +287,7 @@ class Points(Displayable):
         if len(positions) < len(self):
             twice = [name for name, count in Counter(self.names).items() if count > 1]
             raise InputError(
-                f"{self._where(positions[twice[0]])}duplicate point name {listing(twice)}; "
+                f"{locate(self, positions[twice[0]])}duplicate point name {listing(twice)}; "
                 "rename or remove the repeats",
                 points=twice,
             )
@@ -422,3 +392,62 @@ def as_points(value: Any) -> Points:
     """The points of a result, points themselves, or numbered points from an ``(n, d)`` array."""
     points = getattr(value, "points", None)
     return points if isinstance(points, Points) else Points(None, value)
+
+
+# What follows is offered to the other packages. As functions, users do not see them.
+
+AnyPoints = TypeVar("AnyPoints", bound=Points)
+
+
+def evolve(points: AnyPoints, **changes: Any) -> AnyPoints:
+    """A copy with attributes replaced, unchecked: for values that the library computed."""
+    clone = copy.copy(points)
+    state = vars(clone)
+    stale = ["geocentric", "_all_sigmas"]
+    if "names" in changes or len(changes.get("coordinates", points)) != len(points):
+        stale += ["names", "_positions"]
+    for key in stale:
+        state.pop(key, None)
+    for key, value in changes.items():
+        key = f"_{key}" if key in ("names", "origin") else key
+        if key not in state:
+            raise TypeError(f"Points has no attribute {key!r}")
+        state[key] = read_only(value) if isinstance(value, np.ndarray) else value
+    return clone
+
+
+def origin_of(points: Points) -> Origin | None:
+    """The file that the points were read from, if they were."""
+    return points._origin
+
+
+def given_names(points: Points) -> tuple[str, ...] | None:
+    """The names that the points were given, or None if they are only numbered."""
+    return points._names
+
+
+def rows_by_name(points: Points) -> dict[str, int]:
+    """Each name's row. Raises if a name repeats."""
+    return points._positions
+
+
+def locate(points: Points, row: int | None = None) -> str:
+    """``file, line 7: `` to start a message with, as far as the origin is known."""
+    origin = points._origin
+    if origin is None:
+        return ""
+    if row is None or origin.lines is None:
+        return f"{origin.path}: "
+    return f"{origin.path}, line {origin.lines[row]}: "
+
+
+def require_known(points: Points, purpose: str) -> None:
+    """Raise if any point lacks a coordinate."""
+    if np.isnan(points.coordinates).any():
+        rows = np.flatnonzero(~points.known.all(axis=1))
+        names = [points.names[row] for row in rows]
+        raise InputError(
+            f"{locate(points, rows[0])}a coordinate is missing for {listing(names)}; "
+            f"{purpose} needs them all",
+            points=names,
+        )

@@ -1,19 +1,36 @@
-"""What every result shares: statistics by name, and the ways to show it."""
+"""What every result shares: its members, statistics by name, and the ways to show it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, ClassVar
+import importlib
+from collections.abc import Iterator, Mapping
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+if TYPE_CHECKING:
+    from frames.core.points import Points
+    from frames.support.arrays import Floats
+
+# Reports sit on a higher storey than the values they describe. This is the one call upwards, so
+# that a value can show itself.
+PRESENTER = "frames.reports.present"
+
+Record = TypeVar("Record", covariant=True)
 
 
 class Statistics(Mapping[str, Any]):
-    """Named figures, read as ``statistics.sigma0`` or ``statistics["sigma0"]``."""
+    """Named figures, read as ``statistics.sigma0`` or ``statistics["sigma0"]``.
+
+    Each verb has a subclass that annotates its figures, so a type checker knows them.
+    """
 
     def __init__(self, **values: Any) -> None:
         vars(self).update(values)
 
-    def __getattr__(self, name: str) -> Any:
-        raise AttributeError(f"no statistic {name!r}; there are {', '.join(self)}")
+    if not TYPE_CHECKING:  # A type checker that saw this would accept any name.
+
+        def __getattr__(self, name):
+            raise AttributeError(f"no statistic {name!r}; there are {', '.join(self)}")
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("statistics are immutable")
@@ -32,31 +49,63 @@ class Statistics(Mapping[str, Any]):
 
 
 class Displayable:
-    """A value that can show itself.
-
-    Reports sit on a higher floor than the values they describe, so the package hands them down
-    through ``_presenter`` when it is imported.
-    """
+    """A value that can show itself."""
 
     # The module of `frames.reports` that describes this kind of value.
     _report: ClassVar[str]
-    _presenter: ClassVar[Callable[[], Any]]
 
     def report(self, *, full: bool = False) -> str:
         """The report that the command prints. Long tables are cut unless ``full`` is true."""
-        return Displayable._presenter().text(self, full=full)
+        return _presenter().text(self, full=full)
 
     def as_html(self) -> str:
         """The self-contained page that ``--report`` writes."""
-        return Displayable._presenter().page(self)
+        return _presenter().page(self)
 
     def as_json(self) -> dict[str, Any]:
         """The object that ``--json`` prints, in metres, radians and years."""
-        return Displayable._presenter().json_object(self)
+        return _presenter().json_object(self)
 
     def plot(self) -> Any:
         """A Matplotlib figure of the result."""
-        return Displayable._presenter().figure(self)
+        return _presenter().figure(self)
 
     def _repr_html_(self) -> str:
-        return Displayable._presenter().fragment(self)
+        return _presenter().fragment(self)
+
+
+class Result(Displayable, Generic[Record]):
+    """What a verb gives. It is immutable, and can stand wherever points are wanted.
+
+    A subclass gives each member below as a field or a property. Whatever its report needs beyond
+    them is one typed record, which `record_of` hands out.
+    """
+
+    if TYPE_CHECKING:  # Declared only, so that a dataclass may have fields of these names.
+
+        @property
+        def points(self) -> Points: ...
+        @property
+        def statistics(self) -> Statistics: ...
+        @property
+        def residuals(self) -> Floats: ...
+        @property
+        def redundancy(self) -> Floats: ...
+        @property
+        def warnings(self) -> tuple[str, ...]: ...
+        @property
+        def _record(self) -> Record: ...
+
+
+def record_of(result: Result[Record]) -> Record:
+    """What a verb kept for its report, and for other verbs."""
+    return result._record
+
+
+def report_name(value: Displayable) -> str:
+    """The module of `frames.reports` that describes a value."""
+    return value._report
+
+
+def _presenter() -> ModuleType:
+    return importlib.import_module(PRESENTER)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from frames.core.covariance import Covariance
-from frames.core.points import Points
+from frames.core.points import Points, locate
 from frames.datum.definition import Datum, select_coordinates
 from frames.datum.freedom import Freedom, null_combinations
 from frames.support.arrays import Floats, Mask
@@ -162,7 +162,7 @@ def _by_covariance(selected: Floats, selection: Mask, method: str, apriori: Poin
     count, width, _ = selected.shape
     covariance = apriori.position_covariance if width == apriori.dimension else apriori.covariance
     if covariance is None or covariance.width != width:
-        raise InputError(f"{apriori._where()}datum weights need sigmas of the a priori points")
+        raise InputError(f"{locate(apriori)}datum weights need sigmas of the a priori points")
     variances = covariance.variances()
     _refuse(selection & (variances <= 0), apriori, "no sigma above zero")
     inverted = variances > 0 if method == "block-of-inverse" else selection
@@ -182,7 +182,7 @@ def _by_covariance(selected: Floats, selection: Mask, method: str, apriori: Poin
             solved[inverted] = _solve_definite(matrix, right[inverted])
     except np.linalg.LinAlgError:
         raise InputError(
-            f"{apriori._where()}the a priori covariance is singular, so it gives no datum "
+            f"{locate(apriori)}the a priori covariance is singular, so it gives no datum "
             "weights; use the diagonal weights"
         ) from None
     return solved * scale[:, :, None]
@@ -202,7 +202,7 @@ def _refuse(faulty: Mask, apriori: Points, lack: str) -> None:
         rows = np.flatnonzero(faulty.any(axis=1))
         names = [apriori.names[row] for row in rows]
         raise InputError(
-            f"{apriori._where(rows[0])}datum point {listing(names)} has {lack}; "
+            f"{locate(apriori, rows[0])}datum point {listing(names)} has {lack}; "
             "give one, or leave the point out of the datum",
             points=names,
         )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frames.core.points import Points
+from frames.core.points import Points, rows_by_name
 from frames.datum.similarity import PARAMETERS, parameter_value
 from frames.support.arrays import Floats, Mask, as_floats, read_only
 from frames.support.errors import InputError, choose, listing
@@ -110,7 +110,7 @@ def select_coordinates(entries: Iterable[str] | None, points: Points) -> Mask:
         return np.ones(points.coordinates.shape, dtype=bool)
     mask = np.zeros(points.coordinates.shape, dtype=bool)
     parts = [
-        (entry, "") if entry in points._positions or ":" not in entry else entry.rsplit(":", 1)
+        (entry, "") if entry in rows_by_name(points) or ":" not in entry else entry.rsplit(":", 1)
         for entry in entries
     ]
     for row, (name, axes) in zip(points.index(name for name, _ in parts), parts, strict=True):

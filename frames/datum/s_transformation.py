@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from frames.core.covariance import Covariance, LowRankCovariance
-from frames.core.points import Points
+from frames.core.points import Points, evolve
 from frames.datum.constraints import Constraints
 from frames.datum.freedom import Freedom
 from frames.support.arrays import Floats
@@ -91,4 +91,4 @@ def change_datum(
     if covariance is not None:
         transformation = STransformation(freedom.basis(coordinates), constraints)
         covariance = transformation.covariance(covariance.mapped(linear))
-    return points._evolve(coordinates=coordinates, covariance=covariance, velocities=None)
+    return evolve(points, coordinates=coordinates, covariance=covariance, velocities=None)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.points import Points, as_points
+from frames.core.points import Points, as_points, evolve, origin_of
 from frames.core.result import Statistics
 from frames.deformation.congruence import Congruence, Form, block_squares
 from frames.deformation.datum import EpochPair, require_points, transformed
@@ -78,7 +78,7 @@ def compare(
     verdicts = np.where(members, STABLE, np.where(ratios > 1, MOVED, INSIGNIFICANT)).tolist()
     return Comparison(
         first=ours,
-        points=theirs._evolve(form=ours.form, frame=ours.frame, crs=ours.crs),
+        points=evolve(theirs, form=ours.form, frame=ours.frame, crs=ours.crs),
         names=pair.common.names,
         displacements=read_only(displacements),
         covariance=covariance,
@@ -181,7 +181,7 @@ def _reservations(pair: EpochPair, search: Search, groups: list[Form]) -> Iterat
 def _lost_correlations(points: Points) -> bool:
     """Whether these are a file's plane points with ellipses but nothing between them."""
     covariance = points.covariance
-    if points._origin is None or covariance is None or not covariance.independent:
+    if origin_of(points) is None or covariance is None or not covariance.independent:
         return False
     return (
         points.dimension > 1 and not points.geocentric and bool(covariance.blocks()[:, 0, 1].any())

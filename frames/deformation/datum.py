@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from frames.core.covariance import Covariance
-from frames.core.points import Points
+from frames.core.points import Points, evolve, rows_by_name
 from frames.datum.constraints import Constraints, refuse_inadmissible
 from frames.datum.definition import split_names
 from frames.datum.freedom import Freedom
@@ -60,7 +60,7 @@ class EpochPair:
         mask = np.full(len(self.common), names is None)
         if names is not None:
             wanted = split_names(names)
-            if absent := [name for name in wanted if name not in self.common._positions]:
+            if absent := [name for name in wanted if name not in rows_by_name(self.common)]:
                 message = f"candidate {listing(absent)} is not a point of both epochs"
                 raise InputError(message, points=absent)
             mask[self.common.index(wanted)] = True
@@ -115,7 +115,7 @@ class EpochPair:
         datum = self._datum(self.freedom.basis(points.coordinates), self.epochs.rows[side], weights)
         assert points.covariance is not None
         metadata = {key: value for key, value in points._metadata.items() if key != "adjustment"}
-        return points._evolve(covariance=datum.covariance(points.covariance), _metadata=metadata)
+        return evolve(points, covariance=datum.covariance(points.covariance), _metadata=metadata)
 
     def _datum(self, basis: Floats, rows: Any, weights: Floats) -> STransformation:
         matrix = np.zeros(basis.shape)
@@ -145,4 +145,4 @@ def transformed(points: Points, transformation: Helmert) -> Points:
     terms = np.where(linear == 0, 0.0, linear * points.coordinates[:, None, :])
     assert points.covariance is not None
     covariance = points.covariance.mapped(linear)
-    return points._evolve(coordinates=terms.sum(axis=2) + shift, covariance=covariance)
+    return evolve(points, coordinates=terms.sum(axis=2) + shift, covariance=covariance)

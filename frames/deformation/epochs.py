@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.coordinates import chart_of, to_crs, to_geocentric
+from frames.core.coordinates import coordinate_system_of, to_crs, to_geocentric
 from frames.core.covariance import Covariance
-from frames.core.points import Points
+from frames.core.points import Points, evolve, locate
 from frames.datum.similarity import choose_parameters
 from frames.geodesy.units import quantity
 from frames.leastsquares.statistics import p_value
@@ -47,7 +47,7 @@ def prepare(first: Points, second: Points, sigmas: tuple[Any, Any], dof: int | N
     """``sigmas`` replace each epoch's own where they are not None."""
     if first.dimension != second.dimension:
         raise InputError(
-            f"{second._where()}the first epoch has {', '.join(first.coordinate_names)} and the "
+            f"{locate(second)}the first epoch has {', '.join(first.coordinate_names)} and the "
             f"second {', '.join(second.coordinate_names)}; give both the same coordinates"
         )
     warnings: list[str] = []
@@ -90,7 +90,7 @@ def _with_sigma(points: Points, sigma: Any, ordinal: str) -> Points:
         return points
     parts = sigma.split(",") if isinstance(sigma, str) else np.ravel(sigma).tolist()
     values = [quantity(part, "length", f"the {ordinal} sigma") for part in parts]
-    return points.replace(sigmas=values)._evolve(_metadata={})
+    return evolve(points.replace(sigmas=values), _metadata={})
 
 
 def _in_metres(first: Points, second: Points) -> tuple[Points, Points]:
@@ -109,7 +109,7 @@ def _in_metres(first: Points, second: Points) -> tuple[Points, Points]:
     longitudes, latitudes = np.radians(first.coordinates[first.known.all(axis=1)]).T
     centre = np.degrees([np.angle(np.exp(1j * longitudes).sum()), latitudes.mean()])
     plane = "+proj=stere +lon_0={:.6f} +lat_0={:.6f}".format(*centre)
-    shapes = [chart_of(points).ellipsoid for points in epochs]
+    shapes = [coordinate_system_of(points).ellipsoid for points in epochs]
     systems = [f"{plane} +a={shape.semi_major!r} +f={shape.flattening!r}" for shape in shapes]
     return to_crs(first, systems[0]), to_crs(second, systems[1])
 
@@ -118,13 +118,13 @@ def _positions_only(points: Points) -> Points:
     covariance = points.position_covariance
     if covariance is None:
         covariance = Covariance.from_sigmas(np.zeros(points.coordinates.shape))
-    points = points._evolve(velocities=None, covariance=covariance)
+    points = evolve(points, velocities=None, covariance=covariance)
     return points if points.axes is None else points.with_axes(None)
 
 
 def _scaled(points: Points, factor: float) -> Points:
     assert points.covariance is not None
-    return points._evolve(covariance=points.covariance.scaled(factor))
+    return evolve(points, covariance=points.covariance.scaled(factor))
 
 
 def _variance_factors(

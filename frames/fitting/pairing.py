@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from frames.core.covariance import Covariance
-from frames.core.points import Points
+from frames.core.points import Points, evolve, given_names, locate, require_known
 from frames.geodesy.axes import parse_axes
 from frames.geodesy.units import quantity
 from frames.leastsquares.condition_weights import compact
@@ -137,7 +137,7 @@ def pair(
     sigmas: tuple[Any, Any],
 ) -> Pairing:
     """Check two sets against each other, and bring them to common axes and a common epoch."""
-    if source._names is None and target._names is None and len(source) != len(target):
+    if given_names(source) is None and given_names(target) is None and len(source) != len(target):
         raise InputError(
             f"points without names are paired by row, but there are {len(source)} and {len(target)}"
         )
@@ -147,7 +147,7 @@ def pair(
         _with_sigma(points, sigma).with_axes(None)
         for points, sigma in zip((source, target), sigmas, strict=True)
     )
-    source._require_known("the source of a fit (only the target may be partly known)")
+    require_known(source, "the source of a fit (only the target may be partly known)")
     size = _dimension(source, target, dimension)
     found = _without_blanks(match(source, target, epoch=epoch), source, target)
     pairing = Pairing(
@@ -185,8 +185,8 @@ def _declared(points: Points, axes: str | None) -> Points:
         return points
     if points.form != "cartesian" or points.axes not in (None, axes):
         own = points.axes or ", ".join(points.coordinate_names)
-        raise InputError(f"{points._where()}these points are in axes {own}, not {axes}")
-    return points._evolve(axes=axes)
+        raise InputError(f"{locate(points)}these points are in axes {own}, not {axes}")
+    return evolve(points, axes=axes)
 
 
 def _cartesian(source: Points, target: Points) -> tuple[Points, Points]:
@@ -226,7 +226,7 @@ def _dimension(source: Points, target: Points, wanted: int | None) -> int:
             wanted not in (1, 2) or points.dimension != 3 or points.geocentric
         ):
             kind = "geocentric x, y, z" if points.geocentric else ", ".join(points.coordinate_names)
-            raise InputError(f"{points._where()}a {wanted}D fit cannot use points with {kind}")
+            raise InputError(f"{locate(points)}a {wanted}D fit cannot use points with {kind}")
     return wanted
 
 
@@ -256,9 +256,7 @@ def _at_common_epoch(pairing: Pairing) -> Pairing:
     if pairing.rates:
         for label, points in (("source", source), ("target", target)):
             if points.velocities is None:
-                raise InputError(
-                    f"{points._where()}rates need velocities, and the {label} has none"
-                )
+                raise InputError(f"{locate(points)}rates need velocities, and the {label} has none")
         epoch = epoch or one_epoch(source) or one_epoch(target)
         if epoch is None:
             raise InputError(
@@ -301,11 +299,11 @@ def _moving(pairing: Pairing, side: str, epochs: Any) -> Pairing:
     points: Points = getattr(pairing, side)
     notes = pairing.notes
     if points.epochs is None:
-        points = points._evolve(epochs=np.broadcast_to(epochs, len(points)))
+        points = evolve(points, epochs=np.broadcast_to(epochs, len(points)))
     elif np.abs(points.epochs - epochs).max(initial=0.0) > _SAME_EPOCH:
         if points.velocities is None:
             raise InputError(
-                f"{points._where()}the {side} is not at epoch {epochs} and has no velocities to "
+                f"{locate(points)}the {side} is not at epoch {epochs} and has no velocities to "
                 "move it with; leave out --epoch, or give velocities"
             )
         if "post_seismic" in points._metadata:
@@ -319,6 +317,6 @@ def _moving(pairing: Pairing, side: str, epochs: Any) -> Pairing:
 
 def _post_seismic_error(points: Points) -> InputError:
     return InputError(
-        f"{points._where()}a fit moves points by their velocities alone; to apply the "
+        f"{locate(points)}a fit moves points by their velocities alone; to apply the "
         "post-seismic model, read this catalog at the epoch of the fit (epoch=, --epoch)"
     )

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from frames.core.covariance import sandwich
-from frames.core.points import Points
+from frames.core.points import Points, evolve
 from frames.core.result import Displayable, Statistics
 from frames.fitting.estimation import Solution, prediction, source_residuals, target_residuals
 from frames.fitting.pairing import Pairing
@@ -61,18 +61,18 @@ class Fit(Displayable):
         source, target = pairing.source, pairing.target
         correlation = self._correlation(source, factor)
         if source.covariance is not None:
-            source = source._evolve(covariance=source.covariance.scaled(factor))
+            source = evolve(source, covariance=source.covariance.scaled(factor))
         state = replace(self._central, source_axes=None)
         points = transform_points(state, source, correlation=correlation)
         if pairing.epoch is not None:
-            points = points._evolve(epochs=np.broadcast_to(pairing.epoch, len(points)))
-        points = points._evolve(frame=target.frame, crs=target.crs)
+            points = evolve(points, epochs=np.broadcast_to(pairing.epoch, len(points)))
+        points = evolve(points, frame=target.frame, crs=target.crs)
         if self._given_target.crs != target.crs or self._given_target.form == "geographic":
             from frames.core.coordinates import to_crs
 
             return to_crs(points, self._given_target.crs)
         same_kind = (target.form == "height") == (points.form == "height")
-        return points._evolve(form=target.form) if same_kind and points.axes is None else points
+        return evolve(points, form=target.form) if same_kind and points.axes is None else points
 
     @property
     def common(self) -> tuple[str, ...]:

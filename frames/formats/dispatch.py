@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from frames.core.points import Points, as_points
+from frames.core.points import Points, as_points, origin_of
 from frames.formats.tables.options import OPTION_NAMES, checked_options
 from frames.formats.tables.point_table import read_point_chunks
 from frames.formats.tables.table import release_memory
@@ -99,8 +99,8 @@ def _extension(path: PathLike) -> str:
 
 
 def _not_from(points: Points, path: PathLike) -> Points:
-    if points._origin is not None:
-        refuse_overwrite(path, [points._origin.path])
+    if (origin := origin_of(points)) is not None:
+        refuse_overwrite(path, [origin.path])
     return points
 
 

@@ -22,7 +22,7 @@ _PROBE = 10.0  # Metres; the step of a projection's central differences.
 
 
 @dataclass(frozen=True)
-class Chart(ABC):
+class CoordinateSystem(ABC):
     """Coordinates on or about an ellipsoid."""
 
     ellipsoid: Ellipsoid = GRS80
@@ -54,7 +54,7 @@ class Chart(ABC):
 
 
 @dataclass(frozen=True)
-class Geocentric(Chart):
+class Geocentric(CoordinateSystem):
     """x, y, z from the centre of the Earth."""
 
     form = "cartesian"
@@ -71,7 +71,7 @@ class Geocentric(Chart):
 
 
 @dataclass(frozen=True)
-class Geographic(Chart):
+class Geographic(CoordinateSystem):
     """Longitude from a prime meridian, latitude, and ellipsoidal height."""
 
     meridian: float = 0.0
@@ -93,7 +93,7 @@ class Geographic(Chart):
 
 
 @dataclass(frozen=True)
-class Topocentric(Chart):
+class Topocentric(CoordinateSystem):
     """Cartesian east, north and up about a geocentric origin."""
 
     origin: tuple[float, ...] = (GRS80.semi_major, 0.0, 0.0)
@@ -111,7 +111,7 @@ class Topocentric(Chart):
 
 
 @dataclass(frozen=True)
-class Projected(Chart):
+class Projected(CoordinateSystem):
     """Grid east and north of a pyproj CRS, and ellipsoidal height.
 
     Vectors are along the grid's axes and in its scale. A place off the grid is not finite.

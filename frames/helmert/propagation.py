@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from frames.core.covariance import Covariance, DeferredLowRank
-from frames.core.points import Points
+from frames.core.points import Points, evolve, locate, require_known
 from frames.geodesy.epochs import decimal_years
 from frames.helmert.state import State
 from frames.support.arrays import Floats, as_floats, chunks
@@ -60,7 +60,8 @@ def transform_points(
         velocities[:, columns] = _affine(rate, points.coordinates[:, columns]) + _linear(
             matrix, points.velocities[:, columns]
         )
-    moved = points._evolve(
+    moved = evolve(
+        points,
         coordinates=coordinates,
         velocities=velocities,
         covariance=_covariance(state, points, epochs, matrix, rate, correlation),
@@ -159,7 +160,7 @@ def _covariance(
 
 
 def _check_form(state: State, points: Points) -> None:
-    where, size = points._where(), state.model.dimension
+    where, size = locate(points), state.model.dimension
     if points.form == "geographic" and size > 1:
         raise InputError(
             f"{where}a Helmert transformation acts on Cartesian coordinates, not on latitude "
@@ -172,7 +173,7 @@ def _check_form(state: State, points: Points) -> None:
             f"{where}this transformation was made for points with axes {state.source_axes}; "
             f"say where x and y of these point (--axes {state.source_axes}, or --axes en)"
         )
-    points._require_known("a transformation")
+    require_known(points, "a transformation")
 
 
 def _columns(state: State, dimension: int) -> slice:

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frames.core.points import Origin, Points, as_points
+from frames.core.points import Origin, Points, as_points, evolve, origin_of, rows_by_name
 from frames.geodesy.units import distance_sigma, quantity
 from frames.observations.table import ANGULAR, KIND_NAMES, Kind, Observations, split_covariance
 from frames.support.arrays import Floats, Indices, Mask, as_floats, read_only
@@ -201,7 +201,7 @@ def locate(points: Points, *columns: Any) -> tuple[Points, list[Indices]]:
         if len(entries) and not isinstance(entries[0], str):
             found.append(_checked_positions(entries, len(points)))
             continue
-        positions = {**points._positions, "": -1} if positions is None else positions
+        positions = {**rows_by_name(points), "": -1} if positions is None else positions
         names = entries.tolist() if isinstance(entries, np.ndarray) else entries
         for name in dict.fromkeys(names):
             positions.setdefault(name, len(positions) - 1)
@@ -223,15 +223,16 @@ def _extended(points: Points, names: Sequence[str]) -> Points:
     if not names:
         return points
     added, count = len(names), len(points)
-    origin = points._origin
+    origin = origin_of(points)
     covariance = points.position_covariance
     if covariance is not None and count:
         rows = np.minimum(np.arange(count + added), count - 1)
         kept = (np.arange(count + added) < count)[:, None, None] * np.eye(points.dimension)
         covariance = covariance.take(rows).mapped(kept)
-    return points._evolve(
-        _names=(*points.names, *names),
-        _origin=None if origin is None else Origin(origin.path),
+    return evolve(
+        points,
+        names=(*points.names, *names),
+        origin=None if origin is None else Origin(origin.path),
         coordinates=np.pad(points.coordinates, ((0, added), (0, 0)), constant_values=np.nan),
         covariance=covariance if count else None,
         velocities=None,

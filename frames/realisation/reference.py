@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.points import Points
+from frames.core.points import Points, evolve, locate
 from frames.datum.definition import split_names
 from frames.datum.freedom import Freedom
+from frames.formats.dispatch import read
 from frames.geodesy.ellipsoid import east_north_up
 from frames.stations.identity import has_velocity, identities
 from frames.stations.matching import match
 from frames.stations.segments import moved
 from frames.support.arrays import Floats, Indices, Mask
 from frames.support.errors import InputError, UndeterminedError, listing, suggestion, warn
-from frames.support.files import Reader
 
 Names = str | Iterable[str] | None
 
@@ -53,7 +53,7 @@ def named(points: Points, names: Names, default: bool) -> Mask:
         missing += [] if found else [name]
     if missing:
         near = suggestion(missing[0], points.names[:5000])
-        raise InputError(f"{points._where()}no station {listing(missing)}{near}", points=missing)
+        raise InputError(f"{locate(points)}no station {listing(missing)}{near}", points=missing)
     return mask
 
 
@@ -74,7 +74,7 @@ def common_stations(
         _require_partners(solution, reference, wanted, rows)
     if not len(rows):
         raise UndeterminedError(
-            f"{reference._where()}the reference has none of the solution's stations "
+            f"{locate(reference)}the reference has none of the solution's stations "
             f"({listing(solution.names, 3)}) at its epoch; stations match by DOMES number or code"
         )
     return Common(rows, reference.select(partners), wanted[rows])
@@ -98,7 +98,7 @@ def at_epochs(reference: Points, epochs: Floats | None, notices: list[str]) -> P
     apart = f"the reference has no velocities and is {gap:.3g} years from the solution's epoch"
     if gap > _NEAR_EPOCH:
         raise InputError(
-            f"{reference._where()}{apart}; give its velocities (--velocities), or move it first "
+            f"{locate(reference)}{apart}; give its velocities (--velocities), or move it first "
             "with frames transform --to-epoch"
         )
     if gap > _SAME_EPOCH:
@@ -122,14 +122,14 @@ def local_differences(points: Points, reference: Points) -> Floats:
 
 def loaded(source: Any) -> Any:
     """What a path holds, or any other value itself."""
-    return Reader.read(source) if isinstance(source, str | os.PathLike) else source
+    return read(source) if isinstance(source, str | os.PathLike) else source
 
 
 def _paired(
     solution: Points, reference: Points, mask: Mask, epoch: float | None
 ) -> tuple[Indices, Indices]:
     rows = np.flatnonzero(mask)
-    pairs = match(solution._evolve(covariance=None).select(rows), reference, epoch=epoch)
+    pairs = match(evolve(solution, covariance=None).select(rows), reference, epoch=epoch)
     usable = np.ones(len(pairs), dtype=bool)
     if reference.velocities is not None:
         usable = has_velocity(reference)[pairs.second]
@@ -141,7 +141,7 @@ def _require_partners(solution: Points, reference: Points, wanted: Mask, rows: I
     missing = {stations[row] for row in np.flatnonzero(wanted)} - {stations[row] for row in rows}
     if names := sorted(code for code, _, _ in missing):
         raise InputError(
-            f"{reference._where()}the reference has no station that matches {listing(names)} and "
+            f"{locate(reference)}the reference has no station that matches {listing(names)} and "
             "can be brought to the solution's epoch; take it out of --stations",
             points=names,
         )

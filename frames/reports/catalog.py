@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from frames.catalog.entries import Frame, Listing, Reference, Step
+from frames.catalog.entries import CatalogEntry, Frame, Listing, Step
 from frames.reports import common
 from frames.reports.catalog_route import source_text, step_json
 from frames.reports.document import Column, Document, Facts, Table
@@ -51,7 +51,7 @@ def as_json(listing: Listing) -> dict[str, Any]:
     return content
 
 
-def _named(entry: Reference) -> dict[str, Any]:
+def _named(entry: CatalogEntry) -> dict[str, Any]:
     keys = ("name", "title", "aliases", "epsg", "epsg_datum", "citation")
     return {key: getattr(entry, key) for key in keys}
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from frames.core.columns import column_names, point_columns
-from frames.core.coordinates import crs_name
 from frames.core.covariance import sandwich
 from frames.core.ellipses import error_ellipses
-from frames.core.points import Points
+from frames.core.points import Points, origin_of
 from frames.core.result import Statistics
 from frames.geodesy.axes import axes_matrix
+from frames.geodesy.crs import crs_name
 from frames.geodesy.ellipsoid import GRS80, horizon_at
 from frames.geodesy.units import MM, unit_size
 from frames.reports.document import Bars, Column, Facts, Map, Table
@@ -95,7 +95,8 @@ def points_summary(points: Points) -> str:
         summary += f" in {', '.join(references)}"
     if epochs := epoch_text(points):
         summary += f" at {epochs}"
-    return summary if points._origin is None else f"{summary}, from {points._origin.path}"
+    origin = origin_of(points)
+    return summary if origin is None else f"{summary}, from {origin.path}"
 
 
 def crs_text(points: Points) -> str:

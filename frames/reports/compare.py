@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from frames.core.ellipses import error_ellipses
-from frames.core.points import Points
+from frames.core.points import Points, evolve
 from frames.deformation.result import MOVED, Comparison
 from frames.leastsquares.statistics import confidence_scale
 from frames.reports import common
@@ -161,7 +161,7 @@ def _displacements(result: Comparison) -> Table:
 def _plan(result: Comparison) -> Figure:
     level = common.percent(result.statistics.global_test.confidence)
     return common.points_figure(
-        result._common._evolve(covariance=result.covariance),
+        evolve(result._common, covariance=result.covariance),
         f"Displacements and their {level} regions",
         vectors=result.displacements,
         scale=_scale(result),

@@ -8,6 +8,7 @@ from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
+from frames.core.result import report_name
 from frames.reports.document import Document
 from frames.reports.render import rows, terminal
 from frames.support.files import PathLike
@@ -63,7 +64,7 @@ def document(result: Any, warnings: Iterable[str] = ()) -> Document:
 
 
 def _module(result: Any) -> ModuleType:
-    return importlib.import_module(f"frames.reports.{result._report}")
+    return importlib.import_module(f"frames.reports.{report_name(result)}")
 
 
 def _warnings(result: Any, more: Iterable[str]) -> list[str]:

@@ -7,9 +7,9 @@ from typing import Any
 from frames.conversion.plan import Plan, Side
 from frames.conversion.timing import has_segments
 from frames.conversion.transform import Transformed
-from frames.core.coordinates import crs_name
-from frames.core.points import Points
+from frames.core.points import Points, evolve, origin_of
 from frames.geodesy.coordinate_systems import Geocentric
+from frames.geodesy.crs import crs_name
 from frames.helmert.transformation import Helmert
 from frames.reports import common
 from frames.reports.catalog_route import source_text, step_facts, step_json
@@ -84,8 +84,8 @@ def _ends(result: Transformed) -> Facts:
         ("From", _described(given, frame, plan.source.crs if plan.before is None else None)),
         ("To", _described(result.points, result.points.frame, result.points.crs)),
     ]
-    if given._origin is not None:
-        items.insert(0, ("File", given._origin.path))
+    if (origin := origin_of(given)) is not None:
+        items.insert(0, ("File", origin.path))
     return Facts("Coordinates", items)
 
 
@@ -156,7 +156,7 @@ def _motion(result: Transformed) -> list[_Entry]:
     if plan.to_epoch is None:
         return [("velocities", items, {"kind": "velocities", "motion": items[0][1]})]
     given = result.given
-    start = common.epoch_text(given if plan.epoch is None else given._evolve(epochs=plan.epoch))
+    start = common.epoch_text(given if plan.epoch is None else evolve(given, epochs=plan.epoch))
     end = common.epoch_text(result.points)
     content = {"kind": "epoch", "source": start, "target": end, "motion": items[0][1]}
     return [(f"epoch, from {start} to {end}", items, content)]

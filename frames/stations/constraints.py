@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frames.core.covariance import DenseCovariance
-from frames.core.points import Points
+from frames.core.points import Points, evolve, locate
 from frames.leastsquares.factors import IndefiniteError, inverse_factor, square_root
 from frames.stations import motion
 from frames.stations.identity import UNKNOWN_VELOCITY
@@ -188,7 +188,8 @@ def state_of(points: Points) -> Floats:
 def with_estimate(points: Points, estimate: Estimate) -> Points:
     """The points with other values and covariance."""
     state = estimate.values.reshape(len(points), -1)
-    return points._evolve(
+    return evolve(
+        points,
         coordinates=state[:, :3],
         velocities=state[:, 3:] if state.shape[1] > 3 else None,
         covariance=DenseCovariance(estimate.factor @ estimate.factor.T, state.shape[1]),
@@ -198,7 +199,7 @@ def with_estimate(points: Points, estimate: Estimate) -> Points:
 def without_source(points: Points) -> Points:
     """The points without what held only for them as they were read."""
     stale = ("source", "constrained", "eliminated")
-    return points._evolve(_metadata={k: v for k, v in points._metadata.items() if k not in stale})
+    return evolve(points, _metadata={k: v for k, v in points._metadata.items() if k not in stale})
 
 
 def remove_constraints(points: Points, *, keep: bool = False) -> FreeSolution:
@@ -210,7 +211,7 @@ def remove_constraints(points: Points, *, keep: bool = False) -> FreeSolution:
     rows = None if source is None else source.rows_of(points)
     if source is None or rows is None:
         cause = "the file does not give them" if source is None else "the points have been changed"
-        doubt = f"{points._where()}the solution keeps its a priori constraints, because {cause}"
+        doubt = f"{locate(points)}the solution keeps its a priori constraints, because {cause}"
         return FreeSolution(plain, nothing, doubt=f"{doubt}; they may have bent its shape")
     estimate = source.free(rows)
     return FreeSolution(with_estimate(plain, estimate), estimate.null, estimate.factor)

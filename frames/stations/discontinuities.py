@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, NoReturn
 
-from frames.core.points import Points
+from frames.core.points import Points, evolve
 from frames.core.result import Displayable
 from frames.stations.identity import bound_text, identities, text_column
 from frames.support.errors import InputError
@@ -61,4 +61,4 @@ class Discontinuities(Displayable):
                 if interval.kind == "P" and interval.solution == (solutions[row] or "1"):
                     starts[row], ends[row] = bound_text(interval.start), bound_text(interval.end)
         bounds = {"valid_from": tuple(starts), "valid_to": tuple(ends)}
-        return points._evolve(columns={**points.columns, **bounds})
+        return evolve(points, columns={**points.columns, **bounds})

@@ -14,7 +14,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from frames.core.points import Points
+from frames.core.points import Points, locate, require_known
 from frames.geodesy.epochs import as_datetime, decimal_year
 from frames.support.arrays import Mask
 from frames.support.errors import InputError
@@ -66,14 +66,14 @@ def has_velocity(points: Points) -> Mask:
 
 def geocentric_points(points: Points, purpose: str) -> Points:
     """Points as geocentric x, y, z, which they must be already unless they have a CRS."""
-    points._require_known(purpose)
+    require_known(points, purpose)
     if not points.geocentric and (points.crs is not None or points.form == "geographic"):
         from frames.core.coordinates import to_geocentric
 
         points = to_geocentric(points)
     if not points.geocentric:
         raise InputError(
-            f"{points._where()}{purpose} needs geocentric x, y, z on the Earth, or points with a "
+            f"{locate(points)}{purpose} needs geocentric x, y, z on the Earth, or points with a "
             "CRS; tie local coordinates to a frame with frames fit first"
         )
     return points
@@ -117,7 +117,7 @@ def valid_row(points: Points, station: Station, epoch: float | None) -> int | No
     if len(rows) > 1:
         cause = "and no epoch chooses one; give an epoch" if epoch is None else ""
         raise InputError(
-            f"{points._where(rows[1])}station {station.label} has {len(rows)} solutions "
+            f"{locate(points, rows[1])}station {station.label} has {len(rows)} solutions "
             + (cause or f"valid at {epoch:.3f}; keep one, or give a list of discontinuities"),
             points=[points.names[row] for row in rows],
         )
@@ -129,7 +129,7 @@ def bounds(points: Points, key: str, missing: float) -> list[float]:
     try:
         return [_year(text) if text else missing for text in text_column(points, key)]
     except InputError as error:
-        raise InputError(f"{points._where()}column {key}: {error}") from None
+        raise InputError(f"{locate(points)}column {key}: {error}") from None
 
 
 @lru_cache(maxsize=8192)

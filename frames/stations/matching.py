@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frames.core.points import Points
+from frames.core.points import Points, given_names, locate, rows_by_name
 from frames.geodesy.epochs import Epoch, decimal_year
 from frames.stations.identity import Station, has_stations, stations_of, valid_row
 from frames.support.arrays import Indices
@@ -103,7 +103,7 @@ def _by_station(first: Points, second: Points, epoch: float | None) -> tuple[Ind
         _without(stations_of(points), {pair[side] for pair in rows})
         for side, points in enumerate((first, second))
     )
-    for one, other in pair_stations(ours, theirs, first._where() or second._where()):
+    for one, other in pair_stations(ours, theirs, locate(first) or locate(second)):
         moment = _moment(first, one, second, other) if epoch is None else epoch
         row, partner = valid_row(first, one, moment), valid_row(second, other, moment)
         if row is not None and partner is not None:
@@ -116,7 +116,7 @@ def _named_segments(plain: Points, stations: Points) -> list[tuple[int, int]]:
     """Plain points that bear the full name of one row, such as ``GRAS_2``."""
     if has_stations(plain):
         return []
-    positions, names = plain._positions, stations.names
+    positions, names = rows_by_name(plain), stations.names
     return [
         (positions[names[part.row]], part.row)
         for station in stations_of(stations)
@@ -144,17 +144,19 @@ def _moment(first: Points, one: Station, second: Points, other: Station) -> floa
 
 
 def _by_name(first: Points, second: Points) -> tuple[Indices, Indices]:
-    if first._names is None and second._names is None:
+    if given_names(first) is None and given_names(second) is None:
         rows = np.arange(min(len(first), len(second)))
         return rows, rows
     if first.names == second.names:
         if not np.diff(np.sort(_hashes(first))).all():
-            first._positions  # noqa: B018  (raises if a name, and not just its hash, repeats)
+            rows_by_name(first)  # raises if a name, and not just its hash, repeats
         return np.arange(len(first)), np.arange(len(first))
     partners = _partners_by_hash(first, second)
     if partners is None:
-        positions = second._positions
-        partners = np.array([positions.get(name, -1) for name in first._positions], dtype=np.intp)
+        positions = rows_by_name(second)
+        partners = np.array(
+            [positions.get(name, -1) for name in rows_by_name(first)], dtype=np.intp
+        )
     rows = np.flatnonzero(partners >= 0)
     return rows, partners[rows]
 

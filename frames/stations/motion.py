@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.points import Points
+from frames.core.points import Points, evolve, locate
 from frames.support.arrays import Floats
 from frames.support.errors import InputError
 
@@ -21,13 +21,14 @@ def moved(points: Points, epochs: Any) -> Points:
     """The points at other decimal years, by their velocities, with the covariance carried."""
     if points.epochs is None or points.velocities is None or points.form == "geographic":
         raise InputError(
-            f"{points._where()}a change of epoch needs Cartesian points with epochs and velocities"
+            f"{locate(points)}a change of epoch needs Cartesian points with epochs and velocities"
         )
     years = epochs - points.epochs
     covariance = points.covariance
     if covariance is not None and covariance.width > points.dimension:
         covariance = covariance.mapped(motion_jacobian(years, points.dimension))
-    return points._evolve(
+    return evolve(
+        points,
         coordinates=points.coordinates + years[:, None] * points.velocities,
         covariance=covariance,
         epochs=np.broadcast_to(np.asarray(epochs, dtype=float), len(points)),

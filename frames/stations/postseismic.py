@@ -13,7 +13,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from frames.core.covariance import sandwich
-from frames.core.points import Points
+from frames.core.points import Points, evolve
 from frames.core.result import Displayable
 from frames.geodesy.ellipsoid import horizon_at
 from frames.geodesy.epochs import as_datetime
@@ -88,7 +88,7 @@ class PostSeismic(Displayable):
     def attached(self, points: Points, *, included: bool = False) -> Points:
         """The points with this model, which a change of epoch then applies."""
         model = replace(self, included=included)
-        return points._evolve(_metadata={**points._metadata, "post_seismic": model})
+        return evolve(points, _metadata={**points._metadata, "post_seismic": model})
 
     def displacements(self, points: Points, epochs: Floats) -> tuple[Floats, Floats]:
         """Geocentric ``(n, 3)`` displacements of geocentric points, and their covariances."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from frames.core.covariance import BlockCovariance
-from frames.core.points import Points
+from frames.core.points import Points, evolve, locate
 from frames.geodesy.epochs import Epoch, decimal_year
 from frames.stations import motion
 from frames.stations.identity import has_velocity, station_names, stations_of, valid_row
@@ -36,20 +36,20 @@ def valid_solutions(points: Points, epoch: float) -> Points:
     if missing := [station.code for station, row in rows.items() if row is None]:
         _leave_out(points, missing, f"with no solution valid at {epoch:.3f}")
     if not kept:
-        raise InputError(f"{points._where()}no station is valid at {epoch:.3f}; give another epoch")
+        raise InputError(f"{locate(points)}no station is valid at {epoch:.3f}; give another epoch")
     identities = [(station.code, station.point, station.domes) for station in kept]
     names = tuple(station_names(identities, [""] * len(kept)))
-    return points.select(np.array(list(kept.values())))._evolve(_names=names)
+    return evolve(points.select(np.array(list(kept.values()))), names=names)
 
 
 def moved(points: Points, epochs: Floats) -> Points:
     """Geocentric points, each at a new epoch by its velocity and any post-seismic model."""
     if points.epochs is None:
-        raise InputError(f"{points._where()}the stations have no epoch to be moved from; give one")
+        raise InputError(f"{locate(points)}the stations have no epoch to be moved from; give one")
     if points.velocities is None:
         if (epochs != points.epochs).any():
             raise InputError(
-                f"{points._where()}the stations have no velocities, so they hold only at their own "
+                f"{locate(points)}the stations have no velocities, so they hold only at their own "
                 "epoch; give velocities (--velocities), or use frames transform with --plate"
             )
         return points
@@ -65,9 +65,9 @@ def _deformed(points: Points, model: PostSeismic, before: Floats, after: Floats)
         shifts -= model.displacements(points, before)[0]
     elif covariance is not None and blocks.any():
         covariance = covariance + BlockCovariance(blocks).mapped(np.eye(covariance.width, 3))
-    deformed = points._evolve(coordinates=points.coordinates + shifts, covariance=covariance)
+    deformed = evolve(points, coordinates=points.coordinates + shifts, covariance=covariance)
     return model.attached(deformed, included=True)
 
 
 def _leave_out(points: Points, names: list[str] | tuple[str, ...], why: str) -> None:
-    warn(f"{points._where()}left out {counted(len(names), 'station')} {why}: {listing(names)}")
+    warn(f"{locate(points)}left out {counted(len(names), 'station')} {why}: {listing(names)}")

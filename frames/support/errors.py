@@ -5,7 +5,9 @@ from __future__ import annotations
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 
@@ -40,8 +42,36 @@ class FramesWarning(UserWarning):
     """Something that the user should know before relying on a result."""
 
 
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+_held: ContextVar[bool] = ContextVar("held", default=False)
+
+
+@contextmanager
+def collected_warnings(*, hold: bool = False) -> Iterator[list[str]]:
+    """Gather what `warn` is told within this block, each text once: a result's ``warnings``.
+
+    With ``hold`` the warnings are neither issued nor seen by outer blocks. That is for a trial run,
+    or for work in another thread or process, whose caller then warns of those that matter.
+    """
+    found: list[str] = []
+    collectors = _collectors.set((found,) if hold else (*_collectors.get(), found))
+    held = _held.set(hold or _held.get())
+    try:
+        yield found
+    finally:
+        _held.reset(held)
+        _collectors.reset(collectors)
+
+
 def warn(message: str) -> str:
-    """Issue a `FramesWarning` at the caller's own line, and return the message for the result."""
+    """Issue a `FramesWarning` at the caller's own line, once in a verb, and return the message."""
+    collectors = _collectors.get()
+    repeated = any(message in found for found in collectors)
+    for found in collectors:
+        if message not in found:
+            found.append(message)
+    if repeated or _held.get():
+        return message
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "frames":

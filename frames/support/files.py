@@ -3,20 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, ClassVar
 
 from frames.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
-
-
-class Reader:
-    """`frames.read`, handed down by the package for verbs that take paths in place of points."""
-
-    read: ClassVar[Callable[..., Any]]
 
 
 @contextmanager

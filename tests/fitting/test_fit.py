@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 import frames
 from frames import Helmert, Points
 from frames.core.covariance import DenseCovariance
+from frames.core.points import evolve
 from frames.datum.similarity import PARAMETERS, similarity_basis
 
 pytestmark = pytest.mark.filterwarnings("ignore::frames.FramesWarning")
@@ -271,7 +272,7 @@ def test_compact_storages_give_the_dense_result(shared_parameters):
     target = Points(None, TRUTH.apply(cloud(count)), covariance=blocks[1]).select(
         range(count - 1, 4, -1)
     )
-    dense = source._evolve(covariance=DenseCovariance(source.covariance.dense(), 3))
+    dense = evolve(source, covariance=DenseCovariance(source.covariance.dense(), 3))
     ours, theirs = frames.fit(source, target), frames.fit(dense, target)
     np.testing.assert_allclose(
         ours.points.coordinates, theirs.points.coordinates, rtol=0, atol=1e-9

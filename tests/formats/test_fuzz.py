@@ -7,6 +7,7 @@ import pytest
 
 import frames
 from frames import FramesError, Points
+from frames.core.points import origin_of
 from frames.formats.tables import rows
 from frames.formats.tables.matrix import read_matrix
 from frames.formats.tables.observation_table import read_observations
@@ -76,7 +77,9 @@ def test_damaged_point_tables_read_alike_on_the_fast_path(tmp_path, monkeypatch)
             readable += 1
             assert (plain.names, plain.columns) == (fast.names, fast.columns), repr(content)
             np.testing.assert_array_equal(plain.coordinates, fast.coordinates, repr(content))
-            np.testing.assert_array_equal(plain._origin.lines, fast._origin.lines, repr(content))
+            np.testing.assert_array_equal(
+                origin_of(plain).lines, origin_of(fast).lines, repr(content)
+            )
     assert ROUNDS / 10 < readable < ROUNDS
 
 

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import frames
 from frames import FramesWarning, InputError, Points
+from frames.core.points import origin_of
 from frames.formats import dispatch
 from frames.formats.tables import rows
 from frames.formats.tables import writer as table_writer
@@ -116,7 +117,7 @@ def test_large_tables_read_back_whole_and_in_parts(tmp_path, large):
     assert_same(frames.read(tmp_path / "a.csv"), points)
     parts = list(dispatch.read_chunks(tmp_path / "a.csv"))
     assert len(parts) > 10
-    assert parts[-1]._origin.lines[-1] == 62
+    assert origin_of(parts[-1]).lines[-1] == 62
     assert dispatch.write_chunks(parts, tmp_path / "b.csv.gz") == 60
     assert_same(frames.read(tmp_path / "b.csv.gz"), points)
 

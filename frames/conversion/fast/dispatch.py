@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from frames.core.points import Points
-from frames.geodesy.coordinate_systems import Chart, Geocentric, Geographic
+from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, Geographic
 from frames.geodesy.epochs import EARLIEST, LATEST
 from frames.helmert.state import State
 from frames.helmert.transformation import Helmert
@@ -24,7 +24,7 @@ _REACH = 1e7  # Metres from the origin at which the polynomial is judged.
 _FAITHFUL = 1e-7  # Metres.
 
 
-def suits(chart: Chart) -> bool:
+def suits(chart: CoordinateSystem) -> bool:
     """Whether the loop reads and writes this chart itself."""
     return isinstance(chart, Geocentric) or (isinstance(chart, Geographic) and not chart.meridian)
 
@@ -80,7 +80,7 @@ def transformed(
     coordinates: Floats,
     epochs: Floats | None,
     terms: Floats,
-    charts: tuple[Chart, Chart],
+    charts: tuple[CoordinateSystem, CoordinateSystem],
     limits: Sequence[Floats],
 ) -> tuple[Floats, Indices]:
     """New coordinates, and the counts of faulty points, deep ones, and those beyond each limit."""
@@ -100,7 +100,7 @@ def transformed(
     return result, np.sum(map_chunks(work, count, _CHUNK), axis=0)
 
 
-def _shape(chart: Chart) -> tuple[float, float]:
+def _shape(chart: CoordinateSystem) -> tuple[float, float]:
     if isinstance(chart, Geocentric):
         return 0.0, 0.0
     return chart.ellipsoid.semi_major, chart.ellipsoid.flattening

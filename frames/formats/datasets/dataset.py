@@ -18,7 +18,7 @@ from frames.core.columns import (
     numeric_columns,
 )
 from frames.core.covariance import Covariance
-from frames.core.points import FORMS, Points, as_points
+from frames.core.points import FORMS, Points, as_points, evolve
 from frames.formats.datasets.covariance import VARIABLES, covariance_variables, stored_covariance
 from frames.geodesy.epochs import EARLIEST, LATEST, decimal_years
 from frames.geodesy.units import unit_size
@@ -134,7 +134,7 @@ def from_dataset(dataset: Any) -> Points:
         more["covariance"] = _full_covariance(dataset, layout, list(sizes), columns)
     named = labels is not None and set(dataset[labels].dims) <= set(sizes)
     points = layout.points(columns, _plain(flat(dataset[labels])) if named else None, **more)
-    return points._evolve(_metadata=_adjustment(dataset.attrs))
+    return evolve(points, _metadata=_adjustment(dataset.attrs))
 
 
 def _adjustment(attributes: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from frames.core.points import Origin, Points
+from frames.core.points import Origin, Points, evolve
 from frames.formats.datasets.dataset import from_dataset, to_dataset
 from frames.support.errors import InputError
 from frames.support.files import PathLike, whole_file
@@ -24,7 +24,7 @@ def read_netcdf(path: PathLike) -> Points:
         if not classic:
             _check_size(path)
         with xarray.open_dataset(path, decode_timedelta=False, **options) as dataset:
-            return from_dataset(dataset)._evolve(_origin=Origin(str(path)))
+            return evolve(from_dataset(dataset), origin=Origin(str(path)))
 
 
 def write_netcdf(points: Points, path: PathLike) -> None:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from frames.core.points import Origin, Points
+from frames.core.points import Origin, Points, evolve
 from frames.formats.datasets.dataset import from_dataset, to_dataset
 from frames.formats.datasets.netcdf import understood
 from frames.support.cluster import require
@@ -39,7 +39,7 @@ def read_zarr(path: PathLike) -> Points:
     """All the points of a store."""
     dataset = open_store(path)
     with understood(path, "Zarr"):
-        return from_dataset(dataset)._evolve(_origin=Origin(str(path)))
+        return evolve(from_dataset(dataset), origin=Origin(str(path)))
 
 
 def write_zarr(points: Points, path: PathLike) -> None:

@@ -8,7 +8,7 @@ from itertools import repeat
 
 import numpy as np
 
-from frames.core.points import Points
+from frames.core.points import Points, origin_of, rows_by_name
 from frames.formats.dynadjust.lines import Lines
 from frames.formats.tables.angles import parse_packed
 from frames.geodesy.ellipsoid import GRS80, horizon_at
@@ -87,7 +87,7 @@ def read_measurements(lines: Lines, points: Points) -> tuple[Observations, list[
 class _Reader:
     def __init__(self, lines: Lines, points: Points) -> None:
         self.lines, self.points, self.layout = lines, points, _LAYOUTS[lines.version]
-        self.positions = points._positions
+        self.positions = rows_by_name(points)
         # For each baseline or position: its kind, its two ends and its line; and its values.
         self.members: list[tuple[int, int, int, int]] = []
         self.values: list[float] = []
@@ -249,10 +249,9 @@ class _Reader:
     def _position(self, field: str) -> int:
         name = field.strip()
         if name not in self.positions:
-            assert self.points._origin is not None
-            raise InputError(
-                f"station {name!r} is not in {self.points._origin.path}", points=[name]
-            )
+            origin = origin_of(self.points)
+            assert origin is not None
+            raise InputError(f"station {name!r} is not in {origin.path}", points=[name])
         return self.positions[name]
 
     def _turned(self, matrix: Floats, first: int, scales: list[float], geographic: bool) -> Floats:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from frames.core.coordinates import to_geocentric
-from frames.core.points import Origin, Points
+from frames.core.points import Origin, Points, evolve
 from frames.formats.dynadjust.lines import HEADER, Lines
 from frames.formats.dynadjust.measurements import read_measurements
 from frames.formats.tables.angles import parse_packed
@@ -115,7 +115,7 @@ def _points(stations: list[_Station], lines: Lines) -> Points:
     for grid in sorted(set(grids.tolist()) - {""}):
         rows = grids == grid
         on_grid = Points(names[rows], coordinates[rows], form="grid", crs=grid)
-        coordinates[rows] = to_geocentric(on_grid._evolve(_origin=Origin(lines.path))).coordinates
+        coordinates[rows] = to_geocentric(evolve(on_grid, origin=Origin(lines.path))).coordinates
     descriptions = [station.description for station in stations]
     points = Points(
         names.tolist(),
@@ -125,7 +125,7 @@ def _points(stations: list[_Station], lines: Lines) -> Points:
         columns={"description": descriptions} if any(descriptions) else None,
     )
     numbers = np.array([station.line for station in stations])
-    return points._evolve(_origin=Origin(lines.path, numbers), _metadata={"geocentric": True})
+    return evolve(points, origin=Origin(lines.path, numbers), _metadata={"geocentric": True})
 
 
 def _height_warnings(stations: list[_Station], lines: Lines) -> list[str]:

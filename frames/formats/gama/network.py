@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from frames.core.points import Origin, Points
+from frames.core.points import Origin, Points, evolve
 from frames.observations.network import Defaults, Network, locate
 from frames.observations.table import Correlations, Kind, Observations, split_covariance
 from frames.support.arrays import Floats, Indices, Mask
@@ -117,11 +117,14 @@ def build_network(content: Content, path: str) -> Network:
     axes = [0, 1] * bool(plane.any()) + [2] * bool(height.any())
     if axes == [2]:
         observations = observations.changed(components=np.zeros_like(observations.components))
-    points = Points(
-        content.points,
-        np.ma.masked_invalid(values[:, axes]),
-        axes=None if axes == [2] else content.axes,
-    )._evolve(_origin=Origin(path, np.array([point.line for point in entries])))
+    points = evolve(
+        Points(
+            content.points,
+            np.ma.masked_invalid(values[:, axes]),
+            axes=None if axes == [2] else content.axes,
+        ),
+        origin=Origin(path, np.array([point.line for point in entries])),
+    )
     roles = roles[:, axes]
     return Network(points)._evolve(
         _observations=observations,

@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 
 from frames.core.columns import point_columns
-from frames.core.coordinates import chart_of, crs_name, lookup, to_crs
+from frames.core.coordinates import coordinate_system_of, to_crs
 from frames.core.ellipses import error_ellipses
-from frames.core.points import Points
+from frames.core.points import Points, evolve, locate
+from frames.geodesy.crs import crs_name, lookup
 from frames.geodesy.ellipsoid import GRS80
 from frames.support.arrays import Floats, chunks
 from frames.support.errors import InputError, counted, warn
@@ -54,21 +55,21 @@ def _geographic(points: Points) -> Points:
         points.crs or points.geocentric or points.form == "geographic"
     ):
         raise InputError(
-            f"{points._where()}GeoJSON needs longitude and latitude, and points with "
+            f"{locate(points)}GeoJSON needs longitude and latitude, and points with "
             f"{', '.join(points.coordinate_names)} and no CRS have none; name their CRS "
             "(--crs EPSG:25830), or tie local coordinates to a frame with frames fit"
         )
     compound = points.crs is not None and lookup(points.crs).is_compound
     if compound:
-        points = points._evolve(crs=lookup(points.crs).sub_crs_list[0].to_wkt())
+        points = evolve(points, crs=lookup(points.crs).sub_crs_list[0].to_wkt())
     covariance = points.position_covariance
-    points = points._evolve(velocities=None, covariance=covariance)
+    points = evolve(points, velocities=None, covariance=covariance)
     if points.dimension == 3 and (compound or not points.known.all()):
         covariance = None if covariance is None else covariance.mapped(np.eye(2, 3))
-        points = points._evolve(coordinates=points.coordinates[:, :2], covariance=covariance)
-    shape = chart_of(points).ellipsoid
+        points = evolve(points, coordinates=points.coordinates[:, :2], covariance=covariance)
+    shape = coordinate_system_of(points).ellipsoid
     longitudes = f"+proj=longlat +a={shape.semi_major!r} +f={shape.flattening!r}"
-    return to_crs(points, longitudes)._evolve(crs=points.crs)
+    return evolve(to_crs(points, longitudes), crs=points.crs)
 
 
 def _on_wgs84(geographic: Points, points: Points) -> Floats:

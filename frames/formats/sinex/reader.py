@@ -10,7 +10,7 @@ import scipy.linalg
 
 from frames.core.covariance import Covariance, DenseCovariance
 from frames.core.definiteness import TOLERANCE, check_matrix
-from frames.core.points import Origin, Points
+from frames.core.points import Origin, Points, evolve
 from frames.formats.sinex.blocks import SinexFile
 from frames.formats.sinex.matrix import Triangle
 from frames.formats.sinex.parameters import Layout, station_layout
@@ -44,7 +44,7 @@ def read_sinex(file: SinexFile) -> Points:
         columns=columns,
     )
     origin = Origin(file.path, np.array([parameter.line for parameter in first], dtype=np.intp))
-    points = points._evolve(_origin=origin, _metadata=_metadata(file, system, layout, points))
+    points = evolve(points, origin=origin, _metadata=_metadata(file, system, layout, points))
     if still := [name for name, row in zip(names, layout.rows[:, -1], strict=True) if row < 0]:
         warn(
             f"{file.path}: no velocity is given for {listing(still)}; "

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from frames.core.points import Points
+from frames.core.points import Points, locate
 from frames.formats.sinex.blocks import OPEN_EPOCH, epoch_field
 from frames.formats.sinex.sites import SiteRecords, solution_key
 from frames.formats.station_files.discontinuities import DISCONTINUITY
@@ -65,7 +65,7 @@ def sites_of(points: Points) -> list[Site]:
         key[:4] for key, count in Counter(site.key for site in sites).items() if count > 1
     ]:
         raise InputError(
-            f"{points._where()}duplicate point name {listing(twice)}; SINEX needs another name or "
+            f"{locate(points)}duplicate point name {listing(twice)}; SINEX needs another name or "
             "solution number for each",
             points=twice,
         )
@@ -119,7 +119,7 @@ def _require_fit(points: Points, what: str, width: int, texts: list[str]) -> Non
     fitting = re.compile(rf"[!-~](?:[ -~]{{0,{width - 2}}}[!-~])?")
     if rows := [row for row, text in enumerate(texts) if not fitting.fullmatch(text)]:
         raise InputError(
-            f"{points._where(rows[0])}the {what} {listing(repr(texts[row]) for row in rows)} does "
+            f"{locate(points, rows[0])}the {what} {listing(repr(texts[row]) for row in rows)} does "
             f"not fit SINEX, which holds 1 to {width} ASCII characters; rename, or write .nc",
             points=[points.names[row] for row in rows],
         )

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from frames.core.covariance import Covariance
-from frames.core.points import Origin, Points
+from frames.core.points import Origin, Points, evolve, locate
 from frames.geodesy.epochs import decimal_year
 from frames.stations.identity import DOMES, UNKNOWN_VELOCITY, station_names
 from frames.stations.matching import match
@@ -49,7 +49,7 @@ def read_bernese(path: str, text: str) -> Points:
         },
     )
     origin = Origin(path, np.array(list(rows), dtype=np.intp))
-    return points._evolve(_origin=origin, _metadata={"geocentric": True})
+    return evolve(points, origin=origin, _metadata={"geocentric": True})
 
 
 def with_velocities(points: Points, path: str, text: str) -> Points:
@@ -57,7 +57,7 @@ def with_velocities(points: Points, path: str, text: str) -> Points:
     if not holds_velocities(text):
         raise InputError(f"{path} is not a Bernese VEL file: it has no heading VX (M/Y)")
     if points.velocities is not None:
-        raise InputError(f"{points._where()}the stations have velocities; leave out {path}")
+        raise InputError(f"{locate(points)}the stations have velocities; leave out {path}")
     rates = read_bernese(path, text)
     if points.frame and rates.frame and points.frame.upper() != rates.frame.upper():
         warn(f"{path} is in {rates.frame}, but the positions are in {points.frame}")
@@ -76,7 +76,7 @@ def with_velocities(points: Points, path: str, text: str) -> Points:
         sigmas[pairs.first] = 0.0
         loose = Covariance.from_sigmas(sigmas)
         covariance = loose if covariance is None else covariance + loose
-    return points._evolve(velocities=velocities, covariance=covariance)
+    return evolve(points, velocities=velocities, covariance=covariance)
 
 
 def _rows(path: str, text: str, heading: int, rates: bool) -> dict[int, re.Match[str]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from frames.core.points import Points
+from frames.core.points import Points, locate
 from frames.geodesy.epochs import Epoch
 from frames.stations.discontinuities import Discontinuities
 from frames.stations.postseismic import PostSeismic
@@ -69,7 +69,7 @@ def with_companions(
     if post_seismic is not None:
         if points.velocities is None or not points.geocentric:
             raise InputError(
-                f"{points._where()}a post-seismic model belongs to a geocentric catalog with "
+                f"{locate(points)}a post-seismic model belongs to a geocentric catalog with "
                 "velocities; measured positions already hold the deformation"
             )
         points = read_post_seismic(post_seismic).attached(points)

@@ -9,7 +9,7 @@ import numpy as np
 from frames.core.columns import ColumnNames, column_names, covariance_blocks
 from frames.core.covariance import BlockCovariance, sandwich
 from frames.core.definiteness import check_blocks
-from frames.core.points import Points
+from frames.core.points import Points, evolve, locate, require_known
 from frames.formats.tables.table import Table
 from frames.geodesy.axes import axes_matrix
 from frames.geodesy.ellipsoid import horizon_at
@@ -25,7 +25,7 @@ def with_precision(points: Points, table: Table) -> Points:
     velocities = _velocities(points, table)
     blocks = _blocks(points, table, moving=velocities is not None)
     covariance = None if blocks is None else BlockCovariance(blocks)
-    return points._evolve(velocities=velocities, covariance=covariance)
+    return evolve(points, velocities=velocities, covariance=covariance)
 
 
 def read_correlation(table: Table, key: str) -> Floats:
@@ -64,7 +64,7 @@ def _blocks(points: Points, table: Table, *, moving: bool) -> Floats | None:
         try:
             check_blocks(blocks, points.names)
         except InputError as error:
-            where = points._where(points.names.index(error.points[0]))
+            where = locate(points, points.names.index(error.points[0]))
             raise InputError(f"{where}{error}", points=error.points) from None
     turn = _turn(points, table, family or own)
     if turn is None:
@@ -175,7 +175,7 @@ def _turn(points: Points, table: Table, family: str) -> Floats | None:
     if points.form == "grid":
         return axes_matrix(table.options.axes, points.dimension)
     if points.geocentric:
-        points._require_known("turning east, north and up to x, y, z")
+        require_known(points, "turning east, north and up to x, y, z")
         return np.swapaxes(horizon_at(points.coordinates), 1, 2)
     if (np.abs(points.coordinates[:, 2:]) > _NO_HEIGHT).any():
         raise InputError(

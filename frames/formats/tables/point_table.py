@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.points import FORMS, Origin, Points
+from frames.core.points import FORMS, Origin, Points, evolve, locate
 from frames.formats.tables.cells import Cells
 from frames.formats.tables.dates import date_order, parse_epoch
 from frames.formats.tables.numbers import is_number
@@ -61,17 +61,18 @@ class _PointReader:
         _tell_spare_numbers(table, keys)
         coordinates = _coordinates(table, keys)
         unknown = np.isnan(coordinates)
-        points = Points(
-            None,
-            np.ma.MaskedArray(coordinates, unknown) if unknown.any() else coordinates,
-            form=form,
-            axes=_axes(table, form),
-            frame=_constant(table, "frame"),
-            crs=_crs(table),
-            epochs=self._epochs(table),
-        )._evolve(
-            _names=names,
-            _origin=Origin(table.path, table.lines),
+        points = evolve(
+            Points(
+                None,
+                np.ma.MaskedArray(coordinates, unknown) if unknown.any() else coordinates,
+                form=form,
+                axes=_axes(table, form),
+                frame=_constant(table, "frame"),
+                crs=_crs(table),
+                epochs=self._epochs(table),
+            ),
+            names=names,
+            origin=Origin(table.path, table.lines),
             columns={key: _texts(cells.texts()) for key, cells in others.items()},
         )
         points = with_precision(points, table)
@@ -122,7 +123,7 @@ class _PointReader:
         for key, value in outline.items():
             if value != self._outline[key]:
                 raise InputError(
-                    f"{points._where(0)}from about here the rows differ from the first in their "
+                    f"{locate(points, 0)}from about here the rows differ from the first in their "
                     f"{key}; fill every row alike, or split the table"
                 )
 

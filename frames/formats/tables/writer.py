@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from frames.core.columns import point_columns
-from frames.core.points import Points
+from frames.core.points import Points, evolve
 from frames.formats.tables.cells import guarded
 from frames.formats.tables.titles import parse_title
 from frames.formats.tables.vocabulary import POINTS
@@ -74,7 +74,7 @@ def _marked(parts: Iterable[Points]) -> Iterator[tuple[Points, bool]]:
 
 
 def _columns(points: Points, *, every_correlation: bool) -> Columns:
-    bare = points._evolve(columns={})
+    bare = evolve(points, columns={})
     columns: Columns = point_columns(bare, every_correlation=every_correlation)
     axes = None if points.axes == "en" else points.axes
     for key, value in (("frame", points.frame), ("crs", points.crs), ("axes", axes)):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from frames.core.points import evolve
 from frames.datum.definition import Datum, as_datum, select_coordinates, split_names
 from frames.geodesy.units import quantity
 from frames.leastsquares import statistics
@@ -147,7 +148,7 @@ def _released(network: Network) -> Network:
     )
     anchored = observed.any() or (network._fixed is not None and network._fixed.any())
     return network._evolve(
-        points=network.points._evolve(coordinates=coordinates),
+        points=evolve(network.points, coordinates=coordinates),
         _observations=observations.select(~observed),
         _fixed=None,
         _datum=None if anchored else network._datum,

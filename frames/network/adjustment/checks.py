@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from frames.core.points import Points
+from frames.core.points import Points, locate, rows_by_name
 from frames.observations.equations import FULL_CIRCLE
 from frames.observations.table import ANGULAR, PLANAR, Kind, Observations
 from frames.support.arrays import Mask
@@ -32,7 +32,7 @@ def check_structure(points: Points, observations: Observations) -> None:
     """Raise unless each observation joins different points that have the coordinates it needs."""
     if len(observations) == 0:
         raise InputError(f"{observations.where()}the network has no observations")
-    points._positions  # noqa: B018 - refuses names that repeat
+    rows_by_name(points)  # refuses names that repeat
     stations, targets, backs = observations.stations, observations.targets, observations.backs
     angles = observations.of(Kind.ANGLE)
     unnamed = (stations < 0) | (targets < 0) | (angles & (backs < 0))
@@ -50,7 +50,7 @@ def check_structure(points: Points, observations: Observations) -> None:
         refuse(spatial, observations, points, cause)
     if (huge := (np.abs(points.coordinates) > LARGEST).any(axis=1)).any():
         row = int(huge.argmax())
-        raise InputError(f"{points._where(row)}a coordinate of {points.names[row]} is too large")
+        raise InputError(f"{locate(points, row)}a coordinate of {points.names[row]} is too large")
 
 
 def check_measured(points: Points, observations: Observations) -> None:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from frames.core.coordinates import chart, crs_name, lookup, to_crs
-from frames.core.points import Points
+from frames.core.coordinates import to_crs
+from frames.core.points import Points, evolve
+from frames.geodesy.crs import coordinate_system, crs_name, lookup
 from frames.network.adjustment.model import Model
 from frames.observations.equations import wrapped
 from frames.support.arrays import Floats, Indices
@@ -23,7 +24,7 @@ class Grid:
     """A projection at a network's points, measured with geodesics so that any grid will do."""
 
     def __init__(self, model: Model, coordinates: Floats) -> None:
-        points = model.points._evolve(coordinates=coordinates, covariance=None, velocities=None)
+        points = evolve(model.points, coordinates=coordinates, covariance=None, velocities=None)
         assert points.crs is not None
         self._names, self._crs = points.names, points.crs
         self._geodesics = lookup(self._crs).get_geod()
@@ -31,7 +32,7 @@ class Grid:
         self._plane = points.with_axes(None).coordinates[:, :2].copy()
         self._plane[~placed] = self._plane[placed][0]
         self._places = self._geographic(self._plane)
-        self._radii = chart(self._crs).ellipsoid.radii(self._places[:, 1])
+        self._radii = coordinate_system(self._crs).ellipsoid.radii(self._places[:, 1])
         north, east = (
             self._geodesics.inv(*self._places.T, *self._geographic(self._plane + step).T)
             for step in ([0.0, _PROBE], [_PROBE, 0.0])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frames.core.points import Points
+from frames.core.points import Points, evolve, locate
 from frames.datum.constraints import Constraints, resolve
 from frames.datum.definition import Datum
 from frames.datum.freedom import Freedom
@@ -103,7 +103,7 @@ class Job:
         if self.placed_by_given:
             # Derived points join the datum from where they ended, not from their rough start.
             completed = np.where(self.points.known, self.points.coordinates, solution.coordinates)
-            self.apriori = self.points._evolve(coordinates=completed)
+            self.apriori = evolve(self.points, coordinates=completed)
         return Outcome(
             problem=self.problem,
             solution=solution,
@@ -143,7 +143,7 @@ class Job:
         refuse_disconnected(model)
         start = starting_coordinates(model, self.options.height)
         coordinates = start.coordinates
-        self.apriori = self.points._evolve(coordinates=coordinates)
+        self.apriori = evolve(self.points, coordinates=coordinates)
         self.notes = [*start.assumptions, *self._gross_misclosures(model, coordinates)]
         reduction = reduce(model, coordinates, self.options)
         self.notes += reduction.warnings
@@ -189,7 +189,7 @@ class Job:
         if unplaced.any():
             names = [self.points.names[row] for row in np.flatnonzero(unplaced)]
             raise InputError(
-                f"{self.points._where(int(unplaced.argmax()))}fixed point {listing(names)} lacks "
+                f"{locate(self.points, int(unplaced.argmax()))}fixed point {listing(names)} lacks "
                 "a coordinate; give it, or do not fix it",
                 points=names,
             )

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from frames.core.points import Points
+from frames.core.points import Points, locate, require_known
 from frames.datum.definition import select_coordinates, split_names
 from frames.geodesy.axes import axes_matrix
 from frames.geodesy.ellipsoid import GRS80, horizon_at
@@ -341,11 +341,11 @@ def planned(network: Network, fix: str | Iterable[str] | None = None) -> tuple[M
     """The model of a network that need not have values or sigmas, and its coordinates."""
     points, observations = network.points, network._observations
     if points.form == "geographic":
-        raise InputError(f"{points._where()}a plan needs coordinates in metres; convert to a grid")
+        raise InputError(f"{locate(points)}a plan needs coordinates in metres; convert to a grid")
     check_structure(points, observations)
     held = held_coordinates(network, fix)
     model = Model(points, observations, held=held, clockwise=network._clockwise)
     missing = (model.active & ~points.known).any(axis=1)
     if missing.any():
-        points.select(missing)._require_known("a plan")
+        require_known(points.select(missing), "a plan")
     return model, points.coordinates

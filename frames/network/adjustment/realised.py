@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from frames.core.coordinates import to_geocentric
-from frames.core.points import Points
+from frames.core.points import Points, evolve
 from frames.datum.constraints import Constraints
 from frames.datum.freedom import Freedom
 from frames.datum.similarity import PARAMETERS, similarity_basis
@@ -88,9 +88,9 @@ def geocentric_fit(apriori: Points, adjusted: Points) -> Fit | None:
     placed = apriori.known[:, :2].all(axis=1) & adjusted.known[:, :2].all(axis=1)
     sides = []
     for points in (apriori, adjusted):
-        bare = points._evolve(covariance=None, velocities=None, epochs=None).select(placed)
+        bare = evolve(points, covariance=None, velocities=None, epochs=None).select(placed)
         padded = np.pad(bare.coordinates, ((0, 0), (0, 3 - bare.dimension)))
-        sides.append(bare._evolve(coordinates=np.nan_to_num(padded)))
+        sides.append(evolve(bare, coordinates=np.nan_to_num(padded)))
     try:
         with warnings.catch_warnings():
             # The report explains the one thing that a fit of so small an area warns of.

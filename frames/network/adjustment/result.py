@@ -11,7 +11,7 @@ import numpy as np
 
 from frames.core.covariance import Covariance, OperatorCovariance, sandwich
 from frames.core.ellipses import error_ellipses, error_ellipsoids
-from frames.core.points import Points
+from frames.core.points import Points, evolve
 from frames.core.result import Displayable, Statistics
 from frames.datum.constraints import Constraints, resolve
 from frames.datum.definition import Datum, as_datum
@@ -72,7 +72,7 @@ class Adjustment(Displayable):
             freedom = self._freedom
             active = None if freedom.active is None else freedom.active[self._rows]
             details |= {"freedom": replace(freedom, active=active), "apriori": self.apriori}
-        return points._evolve(_metadata={**points._metadata, "adjustment": details})
+        return evolve(points, _metadata={**points._metadata, "adjustment": details})
 
     @cached_property
     def apriori(self) -> Points:
@@ -298,8 +298,8 @@ def _in_datum(outcome: Outcome, constraints: Constraints) -> Points:
     covariance = OperatorCovariance(solution.inverse, model.unknowns).scaled(
         outcome.variance_factor
     )
-    points = apriori._evolve(
-        coordinates=solution.coordinates, covariance=covariance, velocities=None
+    points = evolve(
+        apriori, coordinates=solution.coordinates, covariance=covariance, velocities=None
     )
     if freedom.defect:
         minimum = constraints.split(freedom.basis(solution.coordinates))[0]
@@ -307,9 +307,9 @@ def _in_datum(outcome: Outcome, constraints: Constraints) -> Points:
     # A coordinate that no observation bears on keeps its given value and sigma.
     if apriori.sigmas is not None and (passed := apriori.sigmas * ~model.active).any():
         assert points.covariance is not None
-        points = points._evolve(covariance=points.covariance + Covariance.from_sigmas(passed))
-    return points._evolve(
-        _metadata={key: value for key, value in points._metadata.items() if key in _LASTING}
+        points = evolve(points, covariance=points.covariance + Covariance.from_sigmas(passed))
+    return evolve(
+        points, _metadata={key: value for key, value in points._metadata.items() if key in _LASTING}
     )
 
 

@@ -14,18 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.coordinates import (
-    chart,
-    chart_of,
-    crs_name,
-    crs_text,
-    lookup,
-    to_crs,
-    to_geocentric,
-)
-from frames.core.points import Points
+from frames.core.coordinates import coordinate_system_of, to_crs, to_geocentric
+from frames.core.points import Points, evolve, locate, rows_by_name
 from frames.datum.definition import Datum
 from frames.geodesy.coordinate_systems import Projected
+from frames.geodesy.crs import coordinate_system, crs_name, crs_text, lookup
 from frames.network.adjustment.checks import refuse
 from frames.network.adjustment.model import is_geocentric
 from frames.observations.table import FIRST_LOCAL, Kind, Observations, split_covariance
@@ -52,7 +45,7 @@ class Space:
     def check(self, datum: Datum) -> None:
         """Refuse a datum that speaks of axes which the working coordinates do not have."""
         geocentric = is_geocentric(self.working) or is_geocentric(self.given)
-        single = [entry for entry in datum.points or () if entry not in self.given._positions]
+        single = [entry for entry in datum.points or () if entry not in rows_by_name(self.given)]
         by_axis = any(":" in entry for entry in single) or datum.matrix is not None
         if self.converted and geocentric and (by_axis or datum.offset):
             form = "geocentric" if is_geocentric(self.working) else "grid"
@@ -67,7 +60,7 @@ class Space:
             return points
         given = self.given
         result = _converted(points, partial(to_crs, crs=given.crs or _default_crs(given)))
-        return result._evolve(crs=given.crs, form=given.form)
+        return evolve(result, crs=given.crs, form=given.form)
 
 
 def with_heights(points: Points, observations: Observations) -> Points:
@@ -75,7 +68,8 @@ def with_heights(points: Points, observations: Observations) -> Points:
     if points.dimension != 2 or not observations.of(Kind.DH, Kind.ZENITH).any():
         return points
     covariance = points.position_covariance
-    return points._evolve(
+    return evolve(
+        points,
         coordinates=np.pad(points.coordinates, ((0, 0), (0, 1)), constant_values=np.nan),
         covariance=None if covariance is None else covariance.mapped(np.eye(3, 2)),
         velocities=None,
@@ -86,7 +80,7 @@ def on_grid(points: Points) -> bool:
     """Whether the points are on a map projection, to which field values must be reduced."""
     if points.crs is None or points.dimension == 1 or points.form == "geographic":
         return False
-    return isinstance(chart(points.crs), Projected)
+    return isinstance(coordinate_system(points.crs), Projected)
 
 
 def on_earth(points: Points) -> bool:
@@ -120,32 +114,32 @@ def _default_crs(points: Points) -> str:
 def _in_crs(points: Points, crs: Any) -> Points:
     """Points declared to be in ``crs``; geographic and geocentric ones go onto it if a grid."""
     text = crs_text(crs)
-    form = chart(text).form
+    form = coordinate_system(text).form
     if points.dimension == 1:
-        return points._evolve(crs=text)
-    if isinstance(chart(text), Projected) and points.form == "geographic":
+        return evolve(points, crs=text)
+    if isinstance(coordinate_system(text), Projected) and points.form == "geographic":
         return _converted(points, partial(to_crs, crs=text))
     if points.crs is not None and lookup(points.crs) != lookup(text):
         raise InputError(
-            f"{points._where()}the points are in {crs_name(points.crs)}, not {crs_name(text)}; "
+            f"{locate(points)}the points are in {crs_name(points.crs)}, not {crs_name(text)}; "
             "leave out --crs, or transform them first"
         )
     if form == "grid" and is_geocentric(points):
         raise InputError(
-            f"{points._where()}x, y, z are geocentric, not on the grid {crs_name(text)}; "
+            f"{locate(points)}x, y, z are geocentric, not on the grid {crs_name(text)}; "
             "leave out --crs, or transform them first"
         )
     if form != points.form and (form, points.form) != ("grid", "cartesian"):
         raise InputError(
-            f"{points._where()}points with {', '.join(points.coordinate_names)} cannot be in "
+            f"{locate(points)}points with {', '.join(points.coordinate_names)} cannot be in "
             f"{crs_name(text)}, a {lookup(text).type_name}; name the grid that they are on"
         )
-    return points._evolve(crs=text)
+    return evolve(points, crs=text)
 
 
 def _geocentric(given: Points, observations: Observations) -> Points:
     if given.dimension != 3:
-        raise InputError(f"{given._where()}GNSS vectors need points with heights; add a column h")
+        raise InputError(f"{locate(given)}GNSS vectors need points with heights; add a column h")
     working = _converted(given, to_geocentric)
     placed = observations.of(Kind.COORDINATE) & (observations.components < FIRST_LOCAL)
     expected = working.coordinates[observations.targets, observations.components % FIRST_LOCAL]
@@ -156,7 +150,7 @@ def _geocentric(given: Points, observations: Observations) -> Points:
 
 
 def _on_local_grid(given: Points) -> Points:
-    ellipsoid = chart_of(given).ellipsoid
+    ellipsoid = coordinate_system_of(given).ellipsoid
     shape = f"+a={ellipsoid.semi_major!r} +f={ellipsoid.flattening!r}"
     geographic = _converted(given, partial(to_crs, crs=f"+proj=longlat {shape}"))
     longitudes, latitudes = geographic.coordinates[geographic.known[:, 0], :2].T
@@ -173,13 +167,13 @@ def _converted(points: Points, convert: Callable[[Points], Points]) -> Points:
     known = points.known
     placed = np.all(known if points.form == "cartesian" else known[:, :2], axis=1)
     if not placed.any():
-        raise InputError(f"{points._where()}no point has coordinates; give those of at least one")
+        raise InputError(f"{locate(points)}no point has coordinates; give those of at least one")
     filled = np.where(placed[:, None], points.coordinates, points.coordinates[placed.argmax()])
     if (level := np.isnan(filled)).any():
         filled[level] = 0.0 if level[:, 2].all() else np.nanmean(filled[:, 2])
-    result = convert(points._evolve(coordinates=filled))
+    result = convert(evolve(points, coordinates=filled))
     lacking = ~placed[:, None] | (level & (result.form != "cartesian"))
-    return result._evolve(coordinates=np.where(lacking, np.nan, result.coordinates))
+    return evolve(result, coordinates=np.where(lacking, np.nan, result.coordinates))
 
 
 def hold_locally(held: Mask, observations: Observations) -> tuple[Mask, Observations]:
@@ -206,7 +200,7 @@ def control_observations(points: Points, chosen: Mask) -> Observations:
     if (lacking := (chosen & ~(points.known & (variances > 0))).any(axis=1)).any():
         names = [points.names[row] for row in np.flatnonzero(lacking)]
         raise InputError(
-            f"{points._where(int(lacking.argmax()))}control point {listing(names)} needs "
+            f"{locate(points, int(lacking.argmax()))}control point {listing(names)} needs "
             "coordinates and sigmas above zero; give them, or hold the point with --fix",
             points=names,
         )

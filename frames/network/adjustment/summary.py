@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from frames.core.points import Points
+from frames.core.points import Points, locate
 from frames.core.result import Statistics
 from frames.datum.constraints import Constraints
 from frames.datum.definition import Datum
@@ -92,7 +92,7 @@ def warnings(outcome: Outcome, figures: Statistics) -> list[str]:
     messages = []
     if unused := [names[row] for row in np.flatnonzero(~named[:-1] & ~kept)]:
         messages.append(
-            f"{model.points._where()}left out, as no observation names it: {listing(unused)}"
+            f"{locate(model.points)}left out, as no observation names it: {listing(unused)}"
         )
     idle = [names[row] for row in np.flatnonzero(~named[:-1] & kept)]
     if idle and outcome.solution.freedom.defect:

@@ -9,7 +9,7 @@ from scipy import special
 
 from frames.core.covariance import Covariance
 from frames.core.definiteness import check_matrix
-from frames.core.points import Points
+from frames.core.points import Points, locate
 from frames.support.arrays import Floats, Mask, as_floats
 from frames.support.errors import InputError, counted
 
@@ -74,7 +74,7 @@ def _fault(matrix: Floats) -> str:
 def _by_name(wanted: Points, points: Points, estimated: Mask) -> Floats:
     if wanted.covariance is None or wanted.dimension != points.dimension:
         raise InputError(
-            f"{wanted._where()}as a criterion, points need sigmas of "
+            f"{locate(wanted)}as a criterion, points need sigmas of "
             f"{', '.join(points.coordinate_names)}"
         )
     rows = np.flatnonzero(estimated.any(axis=1))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from frames.core.covariance import Covariance
-from frames.core.points import Points
+from frames.core.points import Points, evolve
 from frames.core.result import Statistics
 from frames.datum.definition import Datum
 from frames.geodesy.units import quantity
@@ -198,9 +198,9 @@ def _designed(plan: Plan, goal: _Goal) -> Design:
     usable = prediction is not None or np.linalg.eigvalsh(cofactors)[0] > -1e-9 * cofactors.max()
     return replace(
         result,
-        points=result.points._evolve(covariance=achieved if usable else None),
+        points=evolve(result.points, covariance=achieved if usable else None),
         variances=read_only(achieved.variances().ravel()),
-        wanted=result.points._evolve(covariance=wanted),
+        wanted=evolve(result.points, covariance=wanted),
         misfit=float(np.sum((wanted.dense() - achieved.dense()) ** 2)),
         statistics=Statistics(
             **{**result.statistics, "trace": float(achieved.variances().sum()), "excess": excess}
@@ -290,7 +290,7 @@ def _result(
     return Design(
         weights=read_only(weights),
         repetitions=read_only(np.where(weights == 0, 0.0, repetitions)),
-        points=adjustment.points._evolve(crs=plan.network.points.crs),
+        points=evolve(adjustment.points, crs=plan.network.points.crs),
         variances=read_only(variances),
         wanted=None,
         misfit=None,

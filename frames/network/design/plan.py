@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from frames.core.covariance import Covariance, DenseCovariance
+from frames.core.points import evolve
 from frames.datum.constraints import Constraints
 from frames.datum.definition import split_names
 from frames.datum.s_transformation import STransformation
@@ -104,7 +105,7 @@ class Plan:
         zeniths = np.full(len(values), np.nan)
         points = network.points
         errorless = network._evolve(
-            points=points if points.geocentric else points._evolve(crs=None),
+            points=points if points.geocentric else evolve(points, crs=None),
             _observations=network._observations.changed(values=values, zeniths=zeniths),
         )
         try:

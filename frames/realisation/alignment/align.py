@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.points import Points, as_points
+from frames.core.points import Points, as_points, evolve, locate
 from frames.core.result import Displayable, Statistics
 from frames.geodesy.epochs import Epoch, decimal_year
 from frames.helmert.transformation import Helmert
@@ -152,10 +152,10 @@ def align(
         "defect": free.null.shape[1],
         "reference_noise": reference_noise,
     }
-    paired = aligned._evolve(covariance=None).select(common.rows)
+    paired = evolve(aligned, covariance=None).select(common.rows)
     names = np.array(common.reference.names, dtype=object)
     return Alignment(
-        aligned._evolve(frame=catalog.frame, crs=catalog.crs),
+        evolve(aligned, frame=catalog.frame, crs=catalog.crs),
         transformation,
         agreement.statistics,
         tuple(names),
@@ -190,11 +190,11 @@ def _dated(free: FreeSolution, reference: Points, epoch: float | None) -> FreeSo
     points = free.points
     if points.epochs is None:
         epochs = None if epoch is None else np.full(len(points), epoch)
-        return replace(free, points=points._evolve(epochs=epochs))
+        return replace(free, points=evolve(points, epochs=epochs))
     if points.velocities is None:
         if epoch is not None and np.abs(points.epochs - epoch).max() > 1 / 365:
             raise InputError(
-                f"{points._where()}the solution is at {points.epochs[0]:.4f} and has no "
+                f"{locate(points)}the solution is at {points.epochs[0]:.4f} and has no "
                 "velocities; leave out --epoch, and move the result with frames transform"
             )
         return free
@@ -213,7 +213,7 @@ def _common(
     common = common_stations(points, catalog, stations, exclude, epoch)
     epochs = None if points.epochs is None else points.epochs[common.rows]
     names = tuple(points.names[row] for row in common.rows)
-    reference = at_epochs(common.reference, epochs, notices)._evolve(_names=names)
+    reference = evolve(at_epochs(common.reference, epochs, notices), names=names)
     chosen = common.chosen & has_velocity(points)[common.rows] if moving else common.chosen
     if not chosen.any():
         raise UndeterminedError(
@@ -226,7 +226,7 @@ def _at_reference_epoch(points: Points, reference: Points) -> Points:
     """A solution without an epoch takes that of the stations that it is tied to."""
     if reference.epochs is None or np.ptp(reference.epochs) > 1 / 365:
         return points
-    return points._evolve(epochs=np.full(len(points), reference.epochs.mean()))
+    return evolve(points, epochs=np.full(len(points), reference.epochs.mean()))
 
 
 def _spread(values: Floats, chosen: Mask, filling: float) -> Floats:

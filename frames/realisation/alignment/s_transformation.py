@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from frames.core.covariance import Covariance, DenseCovariance, LowRankCovariance
-from frames.core.points import Points
+from frames.core.points import Points, evolve, locate
 from frames.datum.freedom import Freedom
 from frames.datum.s_transformation import STransformation, settle
 from frames.datum.similarity import PARAMETERS
@@ -66,13 +66,13 @@ class Aligner:
         if reference_noise:
             if theirs is None:
                 raise InputError(
-                    f"{self.common.reference._where()}the reference has no sigmas, so there is no "
+                    f"{locate(self.common.reference)}the reference has no sigmas, so there is no "
                     "noise to add; leave out --reference-noise"
                 )
             noise: Covariance = LowRankCovariance(move.projection.basis, theirs)
             if points.covariance is not None:
                 noise = _widened(points.covariance, noise.width) + noise
-            points = points._evolve(covariance=noise)
+            points = evolve(points, covariance=noise)
         parts = [part for part in (own, theirs if reference_noise else None) if part is not None]
         return points, self._transformation(move, used, sum(parts[1:], parts[0]) if parts else None)
 
@@ -97,8 +97,8 @@ class Aligner:
         covariance = points.covariance
         if covariance is not None:
             covariance = _widened(covariance, len(linear)).mapped(linear)
-        turned = points._evolve(
-            coordinates=coordinates, velocities=velocities, covariance=covariance
+        turned = evolve(
+            points, coordinates=coordinates, velocities=velocities, covariance=covariance
         )
         solution = self.free.mapped(turned, linear)
         _require_covered(solution, basis)
@@ -148,11 +148,11 @@ def _projected(move: _Move) -> Points:
     if points.covariance is None:
         return points
     if factor is None:
-        return points._evolve(covariance=move.projection.covariance(points.covariance))
+        return evolve(points, covariance=move.projection.covariance(points.covariance))
     # A loose datum's variances would swamp the rest in the matrix, but not in its factor.
     width = points.covariance.width
     factor = move.projection.project(factor.reshape(len(points), width, -1)).reshape(factor.shape)
-    return points._evolve(covariance=DenseCovariance(factor @ factor.T, width))
+    return evolve(points, covariance=DenseCovariance(factor @ factor.T, width))
 
 
 def _require_covered(solution: FreeSolution, basis: Floats) -> None:
@@ -163,11 +163,11 @@ def _require_covered(solution: FreeSolution, basis: Floats) -> None:
     similar = Freedom.of(PARAMETERS[3], points.coordinates).basis(points.coordinates)
     if _lies_in(null, stacked(similar, similar) if basis.shape[1] > 3 else similar):
         raise UndeterminedError(
-            f"{points._where()}without its constraints the solution has a datum defect of "
+            f"{locate(points)}without its constraints the solution has a datum defect of "
             f"{null.shape[1]} that the conditions do not cover; add to them, as in --conditions TRS"
         )
     raise UndeterminedError(
-        f"{points._where()}without its constraints the solution leaves more than its datum "
+        f"{locate(points)}without its constraints the solution leaves more than its datum "
         f"undetermined (a defect of {null.shape[1]}); use --keep-constraints"
     )
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from frames.core.covariance import DenseCovariance
-from frames.core.points import Points
+from frames.core.points import Points, evolve
 from frames.geodesy.epochs import Epoch
 from frames.geodesy.units import MM
 from frames.leastsquares import statistics
@@ -173,7 +173,8 @@ def _points(
     state = unknowns.approximate(rows, width) + (design @ joint.values).reshape(-1, width)
     records = {} if census.records is None else {"sinex": census.records}
     frames = census.frames if reference is None else {reference.frame}
-    points = unknowns.draft._evolve(
+    points = evolve(
+        unknowns.draft,
         coordinates=state[:, :3],
         velocities=state[:, 3:] if unknowns.moving else None,
         covariance=DenseCovariance(design @ (design @ joint.covariance).T, width),
@@ -183,7 +184,7 @@ def _points(
     )
     if np.isnan(epoch):
         blank = ("",) * len(points)
-        return points._evolve(columns={**points.columns, "data_start": blank, "data_end": blank})
+        return evolve(points, columns={**points.columns, "data_start": blank, "data_end": blank})
     return points if model.post_seismic is None else model.post_seismic.attached(points)
 
 
@@ -191,7 +192,7 @@ def _against_reference(points: Points, datum: CombinedDatum) -> Any:
     if datum.common is None:
         return None
     reference = datum.common.reference
-    ours = points._evolve(covariance=None, _metadata={}).select(datum.common.rows)
+    ours = evolve(points, covariance=None, _metadata={}).select(datum.common.rows)
     if ours.velocities is not None and reference.epochs is not None:
         ours = moved(ours, reference.epochs)
     return reference.names, local_differences(ours, reference)

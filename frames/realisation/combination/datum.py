@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg
 
-from frames.core.points import Points
+from frames.core.points import Points, evolve
 from frames.datum.constraints import Constraints
 from frames.datum.definition import Datum
 from frames.realisation.combination.contribution import Contribution
@@ -114,7 +114,7 @@ def _common(
         partners = at_epochs(partners, epochs, notices)
     names = tuple(unknowns.draft.names[row] for row in common.rows)
     chosen = _usable(unknowns, common.rows, common.chosen)
-    return replace(common, reference=partners._evolve(_names=names), chosen=chosen)
+    return replace(common, reference=evolve(partners, names=names), chosen=chosen)
 
 
 def _usable(unknowns: Unknowns, rows: Indices, chosen: Mask) -> Mask:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.points import Points, as_points
+from frames.core.points import Points, as_points, evolve
 from frames.geodesy.epochs import Epoch, decimal_year
 from frames.realisation.combination.identification import find_breaks, roster
 from frames.realisation.combination.inventory import Census, Survey, survey
@@ -97,7 +97,7 @@ def datum_reference(inputs: Inputs, moving: bool) -> Points | None:
         raise InputError(
             "the reference already holds its post-seismic motion; read it without epoch"
         )
-    return reference._evolve(_metadata={**reference._metadata, "post_seismic": None})
+    return evolve(reference, _metadata={**reference._metadata, "post_seismic": None})
 
 
 def _companion(source: Any, kind: type, what: str) -> Any:

@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from frames.core.points import Points, as_points
+from frames.core.points import Points, as_points, origin_of
+from frames.formats.dispatch import read
 from frames.stations.constraints import FreeSolution, remove_constraints
 from frames.stations.identity import geocentric_points
 from frames.support.errors import FramesWarning, InputError, warn
-from frames.support.files import Reader
 from frames.support.progress import progress
 
 _Result = TypeVar("_Result")
@@ -39,7 +39,7 @@ class Member:
         else:
             with _READING, warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", FramesWarning)
-                points = as_points(Reader.read(self.source))
+                points = as_points(read(self.source))
             notices = [str(each.message) for each in caught if each.category is FramesWarning]
         points.index([])  # Refuses repeated names.
         return geocentric_points(points, "combining"), notices
@@ -58,7 +58,8 @@ def members(sources: Any, noun: str, keep_constraints: bool) -> list[Member]:
             label = content = os.fspath(source)
         else:
             content = as_points(source)
-            label = content._origin.path if content._origin else f"{noun} {index + 1}"
+            origin = origin_of(content)
+            label = origin.path if origin else f"{noun} {index + 1}"
         found.append(Member(index, label, content, keep_constraints))
     paths: set[str] = set()
     for member in found:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from frames.core.points import Points
+from frames.core.points import Points, evolve
 from frames.realisation.combination.identification import Entry
 from frames.realisation.combination.inventory import (
     Census,
@@ -216,10 +216,13 @@ def _draft(entries: list[Entry], segments: list[_Segment], epoch: float, moving:
         "technique": [sample.technique for sample in samples],
         "description": [sample.description for sample in samples],
     }
-    return Points(
-        station_names(stations, numbers),
-        [sample.position for sample in samples],
-        velocities=0.0 if moving else None,
-        epochs=epoch,
-        columns=columns,
-    )._evolve(_metadata={"geocentric": True})
+    return evolve(
+        Points(
+            station_names(stations, numbers),
+            [sample.position for sample in samples],
+            velocities=0.0 if moving else None,
+            epochs=epoch,
+            columns=columns,
+        ),
+        _metadata={"geocentric": True},
+    )

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import frames
 from frames import FramesWarning, InputError
+from frames.core.points import origin_of
 from tests.formats.saved import read_quietly, saved, workbook
 
 ROWS = "007,431526.019,4471218.713\nB 2,-0.5,12.25\n"
@@ -219,7 +220,7 @@ def test_unknown_coordinates_repeats_lines_and_axes(tmp_path):
     assert points.known.tolist() == [[True, True, False], [False, False, True]]
     assert_allclose(points.sigmas, [[0.1, 0.2, 0], [0, 0, 0.3]])
     assert (points.coordinates[0, 0], points.axes) == (1, "ne")
-    assert points._origin.lines.tolist() == [3, 5]
+    assert origin_of(points).lines.tolist() == [3, 5]
     assert points.columns == {"code": ("01", "")}
 
 
@@ -251,7 +252,7 @@ def test_workbook(tmp_path):
     book["points"]["A4"].number_format = "000"
     book.save(path)
     points = frames.read(path)
-    assert (points.names, points._origin.lines[0]) == (("007",), 4)
+    assert (points.names, origin_of(points).lines[0]) == (("007",), 4)
     assert_allclose([*points.coordinates[0], points.epochs[0]], [121.622, 2.5, 2023.2], rtol=1e-15)
 
 

@@ -5,6 +5,7 @@ import pytest
 
 import frames
 from frames import Network, Points
+from frames.core.points import evolve
 from frames.network.adjustment.model import Model
 from frames.network.approximate.coordinates import starting_coordinates
 from tests.network.surveys import lattice, names, rough, scatter, survey, with_error
@@ -66,7 +67,7 @@ def test_construction(truth, kinds, unknown, axes):
     if kinds[0][0] != "vector":
         points = points.with_axes(axes)
     start = starting_coordinates(Model(points, network._observations))
-    found = points._evolve(coordinates=start.coordinates).with_axes(None)
+    found = evolve(points, coordinates=start.coordinates).with_axes(None)
     assert np.abs(found.coordinates - truth).max() < 1e-6
     assert not start.assumptions
 
