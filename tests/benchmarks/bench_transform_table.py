@@ -12,7 +12,7 @@ WRITER = """
 import sys
 import numpy as np
 import frames
-from frames.core.ellipsoid import GRS80
+from frames.geodesy.ellipsoid import GRS80
 
 size, random = int(sys.argv[1]), np.random.default_rng(1)
 places = GRS80.geocentric(random.uniform([-9, 36, 0], [30, 70, 2000], (size, 3))).round(4)
