@@ -213,3 +213,23 @@ def as_catalog(catalog: Any) -> Catalog:
     if isinstance(catalog, Catalog):
         return catalog
     return Catalog(catalog) if isinstance(catalog, str | os.PathLike) else Catalog(*catalog)
+
+
+def resolve(catalog: Catalog, name: object) -> tuple[CatalogEntry | None, str | None]:
+    """What a name, a code or a CRS says of the frame, and the CRS if it is one."""
+    return catalog._resolve(name)
+
+
+def datum_of(catalog: Catalog, crs: str) -> CatalogEntry | None:
+    """A CRS's frame or system, which need not be in the catalog; None if it names none."""
+    return catalog._datum_of(crs)
+
+
+def not_a_frame(catalog: Catalog, found: CatalogEntry | None, given: object = None) -> InputError:
+    """The error for a system, or a CRS without a datum, where a frame is needed."""
+    return catalog._not_a_frame(found, given)
+
+
+def lends_form(catalog: Catalog, datum: CatalogEntry, frame: CatalogEntry) -> bool:
+    """Whether a CRS on ``datum`` may give its projection to coordinates in another ``frame``."""
+    return isinstance(datum, System) and isinstance(frame, Frame)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from frames.catalog.areas import Area
+from frames.catalog.operations import Operation, kind_of
 from frames.core.points import Points, as_points, evolve, locate
 from frames.core.result import Displayable
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
@@ -72,7 +73,7 @@ class Link:
 
     source: str
     target: str
-    helmert: Helmert
+    operation: Operation
     citation: str = ""
     epsg: int | None = None
     area: Area | None = None
@@ -82,10 +83,22 @@ class Link:
     holds_at: float | None = None
     # The grid that the target's coordinates are on, if they are not geocentric.
     crs: str | None = None
+    # Those of the source and of the target. For a link to or between heights, the frame's twice.
+    ellipsoids: tuple[Ellipsoid, Ellipsoid] = field(default=(GRS80, GRS80), compare=False)
+    # Whether it has no error, as a change of prime meridian has none.
+    by_definition: bool = False
+
+    @property
+    def helmert(self) -> Helmert:
+        """The operation, if it is a Helmert transformation."""
+        if not isinstance(self.operation, Helmert):
+            kind = kind_of(self.operation)
+            raise InputError(f"{self.source} to {self.target} is a {kind}, and has no parameters")
+        return self.operation
 
 
 @dataclass(frozen=True)
-class Step:
+class Leg:
     """A link on a route, followed forwards or ``inverted``."""
 
     link: Link
@@ -99,6 +112,12 @@ class Step:
     def target(self) -> str:
         return self.link.source if self.inverted else self.link.target
 
+    @property
+    def ellipsoids(self) -> tuple[Ellipsoid, Ellipsoid]:
+        """Those on which the points enter and leave."""
+        first, second = self.link.ellipsoids
+        return (second, first) if self.inverted else (first, second)
+
     @cached_property
     def helmert(self) -> Helmert:
         """The transformation in the direction of the route."""
@@ -106,6 +125,25 @@ class Step:
 
     def __str__(self) -> str:
         return f"{self.source} to {self.target}"
+
+
+Legs = tuple[Leg, ...]
+Step = Leg
+
+
+def ellipsoid_of(entry: CatalogEntry) -> Ellipsoid:
+    """The ellipsoid on which a frame or a system gives latitude, longitude and height."""
+    return entry._ellipsoid
+
+
+def is_own(entry: CatalogEntry | None) -> bool:
+    """Whether this is a user's frame, whose x, y, z need not be geocentric."""
+    return isinstance(entry, Frame) and entry._own
+
+
+def own_frame(name: str) -> Frame:
+    """A frame of which only the name is known."""
+    return Frame(name=name, _own=True)
 
 
 @dataclass(frozen=True)
@@ -127,7 +165,7 @@ class Listing(Displayable):
     systems: tuple[System, ...]
     frames: tuple[Frame, ...]
     plate_models: tuple[PlateModel, ...] = ()
-    steps: tuple[Step, ...] | None = None
+    steps: tuple[Leg, ...] | None = None
 
     @property
     def points(self) -> Points:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from frames.catalog.catalog import Catalog
-from frames.catalog.entries import CatalogEntry, PlateModel, name_key
+from frames.catalog.entries import CatalogEntry, Legs, PlateModel, name_key
 from frames.catalog.route import composed
-from frames.catalog.routing import Steps, find_steps
+from frames.catalog.routing import find_steps
 from frames.core.points import Points
 from frames.geodesy.ellipsoid import horizon_at
 from frames.helmert.transformation import Helmert
@@ -41,7 +41,7 @@ class PlateMotion:
     model: PlateModel
     plate: str
     with_bias: bool
-    steps: Steps
+    steps: Legs
     helmert: Helmert
 
     def __str__(self) -> str:
@@ -95,7 +95,7 @@ def plate_motion(
     return PlateMotion(chosen, code, with_bias, steps, composed(steps))
 
 
-def _distance(steps: Steps) -> tuple[int, bool]:
+def _distance(steps: Legs) -> tuple[int, bool]:
     """How far a frame is from a model's: the number of steps, then whether the origin moves."""
     shifts = (step.link.helmert.parameters.get(f"t{axis}") for step in steps for axis in "xyz")
     return len(steps), any(shifts)

@@ -7,8 +7,8 @@ from functools import lru_cache, reduce
 from typing import Any
 
 from frames.catalog.catalog import as_catalog
-from frames.catalog.entries import Frame, Step
-from frames.catalog.routing import Steps, find_steps
+from frames.catalog.entries import Frame, Leg, Legs
+from frames.catalog.routing import find_steps
 from frames.core.result import Displayable
 from frames.helmert.state import State
 from frames.helmert.transformation import Helmert
@@ -25,7 +25,7 @@ class Route(Helmert, Displayable):
 
     _report = "catalog_route"
 
-    def __init__(self, source: str, target: str, steps: Steps) -> None:
+    def __init__(self, source: str, target: str, steps: Legs) -> None:
         self._source, self._target, self._steps = source, target, steps
         self._state = composed(steps)._state
 
@@ -44,7 +44,7 @@ class Route(Helmert, Displayable):
         return self._target
 
     @property
-    def steps(self) -> tuple[Step, ...]:
+    def steps(self) -> tuple[Leg, ...]:
         """The links, in the order in which they are applied."""
         return self._steps
 
@@ -55,7 +55,7 @@ class Route(Helmert, Displayable):
 
     def inverse(self) -> Route:
         """The same links, from the target back to the source."""
-        steps = tuple(Step(step.link, not step.inverted) for step in reversed(self.steps))
+        steps = tuple(Leg(step.link, not step.inverted) for step in reversed(self.steps))
         return Route(self.target, self.source, steps)
 
     def __repr__(self) -> str:
@@ -100,7 +100,7 @@ def transformation(source: Any, target: Any, *, via: Any = None, catalog: Any = 
     return Route(ends[0].name, ends[1].name, steps)
 
 
-def composed(steps: Iterable[Step]) -> Helmert:
+def composed(steps: Iterable[Leg]) -> Helmert:
     """The steps as one transformation."""
     return _product(tuple(step.helmert for step in steps))
 
@@ -110,6 +110,6 @@ def _product(factors: tuple[Helmert, ...]) -> Helmert:
     return reduce(Helmert.then, factors) if factors else Helmert()
 
 
-def without_sigmas(steps: Iterable[Step]) -> tuple[str, ...]:
+def without_sigmas(steps: Iterable[Leg]) -> tuple[str, ...]:
     """The steps that have no covariance."""
     return tuple(str(step) for step in steps if step.link.helmert.covariance is None)

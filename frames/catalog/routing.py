@@ -10,20 +10,20 @@ from typing import Any
 
 from frames.catalog import epsg
 from frames.catalog.catalog import Catalog
-from frames.catalog.entries import CatalogEntry, Frame, Step, System
+from frames.catalog.entries import CatalogEntry, Frame, Leg, Legs, System
 from frames.support.errors import InputError, listing
 
-Steps = tuple[Step, ...]
+Steps = Legs
 
 
 def find_steps(
     catalog: Catalog, source: CatalogEntry, target: CatalogEntry, via: Any = None
-) -> Steps:
+) -> Legs:
     """The route, through the frames and EPSG operations in ``via`` if there are any."""
     stops = _stops(via)
     key = (source, target, stops)
     if key not in catalog._found:
-        steps: list[Step] = []
+        steps: list[Leg] = []
         here = source
         for stop in stops:
             more, here = _to_stop(catalog, here, stop, target)
@@ -32,7 +32,7 @@ def find_steps(
     return tuple(catalog._found[key])
 
 
-def direct_steps(catalog: Catalog, frame: Frame) -> Steps:
+def direct_steps(catalog: Catalog, frame: Frame) -> Legs:
     """Every link of a frame, as a step away from it."""
     return tuple(_step(catalog, frame.name, other) for other in _neighbours(catalog, frame.name))
 
@@ -47,7 +47,7 @@ def _stops(via: Any) -> tuple[str, ...]:
 
 def _to_stop(
     catalog: Catalog, here: CatalogEntry, stop: str, target: CatalogEntry
-) -> tuple[Steps, CatalogEntry]:
+) -> tuple[Legs, CatalogEntry]:
     try:
         frame = catalog._resolve(stop)[0]
     except InputError:
@@ -61,7 +61,7 @@ def _to_stop(
 
 def _through_operation(
     catalog: Catalog, here: CatalogEntry, code: int, target: CatalogEntry
-) -> tuple[Steps, CatalogEntry]:
+) -> tuple[Legs, CatalogEntry]:
     link = epsg.link(code)
     entry = catalog._links.get(frozenset([link.source, link.target]))
     if entry is not None and entry.load().epsg == code:
@@ -70,7 +70,7 @@ def _through_operation(
     inverted = here == second or (here != first and target == first)
     start, end = (second, first) if inverted else (first, second)
     link = replace(link, source=first.name, target=second.name)
-    return (*_leg(catalog, here, start), Step(link, inverted)), end
+    return (*_leg(catalog, here, start), Leg(link, inverted)), end
 
 
 def _named(catalog: Catalog, name: str, *likely: CatalogEntry) -> CatalogEntry:
@@ -80,7 +80,7 @@ def _named(catalog: Catalog, name: str, *likely: CatalogEntry) -> CatalogEntry:
     return catalog._resolve(name)[0] or Frame(name=name)
 
 
-def _leg(catalog: Catalog, source: CatalogEntry, target: CatalogEntry) -> Steps:
+def _leg(catalog: Catalog, source: CatalogEntry, target: CatalogEntry) -> Legs:
     if source == target:
         return ()
     known = set(catalog._references())
@@ -89,7 +89,7 @@ def _leg(catalog: Catalog, source: CatalogEntry, target: CatalogEntry) -> Steps:
         return (step, *_leg(catalog, end, target))
     if target not in known:
         step, start = _way_in(catalog, target, source)
-        return (*_leg(catalog, source, start), Step(step.link, not step.inverted))
+        return (*_leg(catalog, source, start), Leg(step.link, not step.inverted))
     for end in (source, target):
         if isinstance(end, System):
             raise catalog._not_a_frame(end)
@@ -101,7 +101,7 @@ def _leg(catalog: Catalog, source: CatalogEntry, target: CatalogEntry) -> Steps:
 
 def _way_in(
     catalog: Catalog, outsider: CatalogEntry, other: CatalogEntry
-) -> tuple[Step, CatalogEntry]:
+) -> tuple[Leg, CatalogEntry]:
     """The one EPSG operation from a datum that no catalog lists to ``other``, or to any frame."""
     operations = epsg.operations_of(outsider.name)
     frames = {frame.name: frame for frame in catalog.frames}
@@ -117,7 +117,7 @@ def _way_in(
         )
     code, end = found[0]
     link = epsg.link(code)
-    return Step(link, link.source != outsider.name), frames.get(end, other)
+    return Leg(link, link.source != outsider.name), frames.get(end, other)
 
 
 def _no_route(source: CatalogEntry, target: CatalogEntry) -> InputError:
@@ -153,7 +153,7 @@ def _path(catalog: Catalog, source: str, target: str) -> list[str] | None:
     return None
 
 
-def _step(catalog: Catalog, source: str, target: str) -> Step:
+def _step(catalog: Catalog, source: str, target: str) -> Leg:
     entry = catalog._links[frozenset([source, target])]
     link = replace(entry.load(), source=entry.source, target=entry.target)
-    return Step(link, inverted=entry.source != source)
+    return Leg(link, inverted=entry.source != source)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from frames.catalog.entries import CatalogEntry, Frame, Listing, Step
+from frames.catalog.entries import CatalogEntry, Frame, Leg, Listing
 from frames.reports import common
 from frames.reports.catalog_route import source_text, step_json
 from frames.reports.document import Column, Document, Facts, Table
@@ -60,7 +60,7 @@ def _joined(items: Iterable[object]) -> str:
     return ", ".join(map(str, items))
 
 
-def _one_frame(frame: Frame, steps: tuple[Step, ...]) -> Document:
+def _one_frame(frame: Frame, steps: tuple[Leg, ...]) -> Document:
     items = [
         ("Title", frame.title),
         ("System", frame.system or ""),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from frames.catalog.entries import Link, Step
+from frames.catalog.entries import Leg, Link
 from frames.catalog.route import Route
 from frames.reports.document import Document, Facts, Table, Text
 from frames.reports.helmert import convention_text, parameter_table, proj_text, transformation_json
@@ -50,7 +50,7 @@ def source_text(link: Link) -> str:
     return "; ".join(filter(None, [link.citation, code])) or "not stated"
 
 
-def step_facts(step: Step, title: str) -> Facts:
+def step_facts(step: Leg, title: str) -> Facts:
     """The source, conventions, area and uncertainty of a step."""
     link = step.link
     items = [("Source", source_text(link))]
@@ -74,7 +74,7 @@ def uncertainty_text(link: Link) -> str:
     return text if link.accuracy is None else f"{text} (EPSG's accuracy: {link.accuracy:g} m)"
 
 
-def step_json(step: Step) -> dict[str, Any]:
+def step_json(step: Leg) -> dict[str, Any]:
     """One change of frame, with its parameters as published."""
     link, area = step.link, step.link.area
     return {
