@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from frames.fitting.estimation import Solution
+from frames.fitting.estimation import Estimate
 from frames.fitting.pairing import Pairing, Pairs
 from frames.fitting.start import ClosedForm, sample, spread
 from frames.geodesy.units import FOOT
@@ -26,7 +26,7 @@ _THIN = 1e-3
 _EXAMINED = 5000
 
 
-def advice(pairing: Pairing, pairs: Pairs, used: Indices, solution: Solution) -> Iterator[str]:
+def advice(pairing: Pairing, pairs: Pairs, used: Indices, solution: Estimate) -> Iterator[str]:
     """What the user should know about the geometry of ``pairs``, the points that were used."""
     source, target = pairs.positions(complete=True)
     rows = sample(len(source), _EXAMINED)

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from frames.core.covariance import BlockCovariance, Covariance, DenseCovariance
-from frames.fitting.pairing import Pairs
+from frames.fitting.pairs import Pairs
 from frames.fitting.start import advanced, centroid, starting_state
 from frames.helmert.propagation import parameter_coefficients, point_jacobian
 from frames.helmert.state import State
 from frames.leastsquares.condition_weights import ConditionWeights, condition_weights
-from frames.leastsquares.gauss_helmert import Design, Step, solve_step
+from frames.leastsquares.gauss_helmert import FactoredDesign, MixedSolution, solve_step
 from frames.support.arrays import Floats
 from frames.support.errors import ConvergenceError, NoSolutionError
 from frames.support.threads import single_blas_thread
@@ -28,14 +28,14 @@ _MANY = 10_000
 
 
 @dataclass(frozen=True)
-class Solution:
+class Estimate:
     """The estimate, about a well conditioned pivot and still without its covariance.
 
     ``jacobian`` is B, the derivative of a point's conditions by its source values.
     """
 
     state: State
-    step: Step
+    step: MixedSolution
     jacobian: Floats
     rival: State | None
     # The size of the rounding in the coordinates, in metres.
@@ -46,7 +46,7 @@ class Solution:
         return self.step.conditions - len(self.state.names)
 
 
-def estimate(draft: State, pairs: Pairs, *, central: bool) -> Solution:
+def estimate(draft: State, pairs: Pairs, *, central: bool) -> Estimate:
     """Fit the parameters that ``draft`` names. With ``central``, the pivot is the centroid."""
     if central and len(pairs):
         draft = replace(draft, pivot=centroid(pairs.positions()[0]))
@@ -58,7 +58,7 @@ def estimate(draft: State, pairs: Pairs, *, central: bool) -> Solution:
         return _iterate(draft, pairs)
 
 
-def _iterate(draft: State, pairs: Pairs) -> Solution:
+def _iterate(draft: State, pairs: Pairs) -> Estimate:
     state, rival = starting_state(draft, pairs)
     features, target = _reduced(state, pairs)
     rounding = 8 * float(np.spacing(max(_largest(features), _largest(target))))
@@ -68,7 +68,7 @@ def _iterate(draft: State, pairs: Pairs) -> Solution:
     weights, weighted_at = None, np.zeros(())
     for round_ in range(_ROUNDS):
         jacobian, misclosure = _conditions(state, pairs, features, target)
-        design = Design(adjusted, parameter_coefficients(state, None, pairs.rates))
+        design = FactoredDesign(adjusted, parameter_coefficients(state, None, pairs.rates))
         if weights is None or _stale(weights, weighted_at, jacobian):
             weights = condition_weights(_covariance(pairs, jacobian), pairs.active, design.rows)
             weighted_at = jacobian
@@ -78,7 +78,7 @@ def _iterate(draft: State, pairs: Pairs) -> Solution:
                 design, features=_adjusted(features, pairs, jacobian, weights.times(misclosure))
             )
         step = solve_step(design, misclosure, weights)
-        solution = Solution(advanced(state, step.update), step, jacobian, rival, rounding)
+        solution = Estimate(advanced(state, step.update), step, jacobian, rival, rounding)
         state = solution.state
         size = step.update @ step.normal @ step.update
         movement = (reach @ np.abs(design.coefficients @ step.update)).max()
@@ -94,29 +94,29 @@ def _iterate(draft: State, pairs: Pairs) -> Solution:
     )
 
 
-def source_residuals(solution: Solution, pairs: Pairs) -> Floats:
+def source_residuals(solution: Estimate, pairs: Pairs) -> Floats:
     """Adjusted minus observed source values."""
     return _times(pairs.source.covariance, solution.step.correlates @ -solution.jacobian)
 
 
-def target_residuals(solution: Solution, pairs: Pairs) -> Floats:
+def target_residuals(solution: Estimate, pairs: Pairs) -> Floats:
     """Adjusted minus observed target values."""
     return _times(_target_covariance(pairs), solution.step.correlates)
 
 
-def prediction(solution: Solution, pairs: Pairs) -> tuple[Floats, Floats]:
+def prediction(solution: Estimate, pairs: Pairs) -> tuple[Floats, Floats]:
     """For any pairs: transformed source minus target, and the ``(n, k, k)`` cofactors that this
     would have if they had taken no part in the fit."""
     state = solution.state
     features, target = _reduced(state, pairs)
     jacobian, misfit = _conditions(state, pairs, features, target)
     covariance = _covariance(pairs, jacobian)
-    design = Design(features, solution.step.design.coefficients)
+    design = FactoredDesign(features, solution.step.design.coefficients)
     shared = design.times(solution.step.cofactor) @ np.swapaxes(design.rows(), 1, 2)
     return np.where(np.isnan(pairs.target.values), np.nan, misfit), covariance.blocks() + shared
 
 
-def _checked(solution: Solution) -> Solution:
+def _checked(solution: Estimate) -> Estimate:
     if solution.step.contradicts:
         raise NoSolutionError(
             "coordinates that are errorless on both sides do not fit the transformation; "

@@ -15,16 +15,16 @@ from frames.core.points import as_points
 from frames.core.result import Statistics
 from frames.datum.similarity import PARAMETERS, choose_parameters
 from frames.fitting.advice import advice, small_area
-from frames.fitting.estimation import Solution
+from frames.fitting.estimation import Estimate
 from frames.fitting.estimation import estimate as estimate_from
-from frames.fitting.pairing import Pairing, Pairs, Side, pair
+from frames.fitting.pairing import Observed, Pairing, Pairs, pair
 from frames.fitting.result import Fit
 from frames.fitting.screening import Screening
 from frames.geodesy.epochs import Epoch, decimal_year
 from frames.helmert import algebra
 from frames.helmert.model import POSITION_VECTOR
 from frames.helmert.state import State, build
-from frames.helmert.transformation import Helmert
+from frames.helmert.transformation import from_state
 from frames.leastsquares import statistics
 from frames.support.arrays import read_only
 from frames.support.errors import InputError, UndeterminedError, choose, counted, listing, warn
@@ -130,7 +130,7 @@ def fit(
         notices += small_area(central, reported, kept)
     notices += _reservations(pairing, solution, sigma)
     return Fit(
-        Helmert._of(reported),
+        from_state(reported),
         _statistics(solution, pairing, confidence),
         (*pairing.warnings, *map(warn, notices)),
         pairing,
@@ -187,7 +187,7 @@ def _weighted_velocities(pairing: Pairing, solve: Any, sigma: str) -> tuple[Pair
         added = Covariance.from_sigmas(np.broadcast_to(sigmas, pairs.target.values.shape))
         own = pairs.target.covariance
         return replace(
-            pairs, target=Side(pairs.target.values, added if own is None else own + added)
+            pairs, target=Observed(pairs.target.values, added if own is None else own + added)
         )
 
     trial = solve(weighted(1.0))
@@ -202,7 +202,7 @@ def _weighted_velocities(pairing: Pairing, solve: Any, sigma: str) -> tuple[Pair
     return weighted(scatter / max(math.sqrt(factor), 1e-9)), [notice]
 
 
-def _with_covariance(solution: Solution, factor: float, pairing: Pairing) -> State:
+def _with_covariance(solution: Estimate, factor: float, pairing: Pairing) -> State:
     state = solution.state
     covariance = np.zeros((len(state.vector),) * 2)
     covariance[np.ix_(state.slots, state.slots)] = factor * solution.step.cofactor
@@ -216,7 +216,7 @@ def _with_covariance(solution: Solution, factor: float, pairing: Pairing) -> Sta
     )
 
 
-def _reservations(pairing: Pairing, solution: Solution, sigma: str) -> Iterator[str]:
+def _reservations(pairing: Pairing, solution: Estimate, sigma: str) -> Iterator[str]:
     if not pairing.weighted and (sigma == "apriori" or solution.dof == 0):
         yield (
             "no sigmas were stated and none is estimated, so every sigma shown is for target "
@@ -234,7 +234,7 @@ def _reservations(pairing: Pairing, solution: Solution, sigma: str) -> Iterator[
         )
 
 
-def _statistics(solution: Solution, pairing: Pairing, confidence: float) -> Statistics:
+def _statistics(solution: Estimate, pairing: Pairing, confidence: float) -> Statistics:
     summary = statistics.summarise(
         observations=solution.step.conditions,
         unknowns=len(solution.state.names),

@@ -8,65 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.covariance import Covariance
 from frames.core.points import Points, evolve, given_names, locate, require_known
+from frames.fitting.pairs import Observed, Pairs, is_every_row
 from frames.geodesy.axes import parse_axes
 from frames.geodesy.units import quantity
 from frames.leastsquares.condition_weights import compact
 from frames.stations.matching import Match, match
 from frames.stations.motion import moved
-from frames.support.arrays import Floats, Indices, Mask
+from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError, warn
 
 _SAME_EPOCH = 1e-6  # Years.
 
 
-@dataclass(frozen=True)
-class Side:
-    """One set's values in the fit, ``(n, k)``: positions, and with rates velocities too."""
-
-    values: Floats
-    covariance: Covariance | None
-
-    def take(self, rows: Indices) -> Side:
-        if _everything(rows, len(self.values)):
-            return self
-        return Side(
-            self.values[rows], None if self.covariance is None else self.covariance.take(rows)
-        )
-
-
-@dataclass(frozen=True)
-class Pairs:
-    """The common points. A target coordinate that is not known is NaN."""
-
-    source: Side
-    target: Side
-    dimension: int
-
-    def __len__(self) -> int:
-        return len(self.source.values)
-
-    def take(self, rows: Indices) -> Pairs:
-        return Pairs(self.source.take(rows), self.target.take(rows), self.dimension)
-
-    @property
-    def rates(self) -> bool:
-        return self.source.values.shape[1] > self.dimension
-
-    @cached_property
-    def active(self) -> Mask | None:
-        """Which target values are known; None if all are."""
-        unknown = np.isnan(self.target.values)
-        return ~unknown if unknown.any() else None
-
-    def positions(self, *, complete: bool = False) -> tuple[Floats, Floats]:
-        """Source and target positions; with ``complete``, only of the fully known points."""
-        source, target = (side.values[:, : self.dimension] for side in (self.source, self.target))
-        if complete and self.active is not None:
-            rows = self.active[:, : self.dimension].all(axis=1)
-            return source[rows], target[rows]
-        return source, target
+Side = Observed
 
 
 @dataclass(frozen=True)
@@ -94,7 +49,7 @@ class Pairing:
     def names(self) -> tuple[str, ...]:
         """The common points, by their names in the source."""
         names = self.source.names
-        if _everything(self.match.first, len(names)):
+        if is_every_row(self.match.first, len(names)):
             return names
         return tuple(names[row] for row in self.match.first.tolist())
 
@@ -111,19 +66,19 @@ class Pairing:
         )
         return Pairs(*sides, self.dimension)
 
-    def _side(self, points: Points, rows: Indices) -> Side:
+    def _side(self, points: Points, rows: Indices) -> Observed:
         values, reader = points.coordinates, self.reader(points)
         if self.rates and points.velocities is not None:
             values = np.hstack([values, points.velocities])
         if values.shape[1] > len(reader):
             values = values[:, reader.argmax(axis=1)]
-        side = Side(values, points.covariance).take(rows)
+        side = Observed(values, points.covariance).take(rows)
         covariance = side.covariance
         if covariance is None:
             return side
         if not len(reader) == covariance.width == points.dimension * (1 + self.rates):
             covariance = covariance.mapped(reader[:, : covariance.width])
-        return Side(side.values, compact(covariance))
+        return Observed(side.values, compact(covariance))
 
 
 def pair(
@@ -154,10 +109,6 @@ def pair(
         source, target, found, size, rates, epoch, *(declared if size > 1 else (None, None)), (), ()
     )
     return _at_common_epoch(pairing)
-
-
-def _everything(rows: Indices, count: int) -> bool:
-    return len(rows) == count and bool((rows == np.arange(count)).all())
 
 
 def _with_axes(source: Points, target: Points, axes: Any) -> tuple[Points, Points]:

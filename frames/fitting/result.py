@@ -10,7 +10,7 @@ import numpy as np
 from frames.core.covariance import sandwich
 from frames.core.points import Points, evolve
 from frames.core.result import Displayable, Statistics
-from frames.fitting.estimation import Solution, prediction, source_residuals, target_residuals
+from frames.fitting.estimation import Estimate, prediction, source_residuals, target_residuals
 from frames.fitting.pairing import Pairing
 from frames.fitting.screening import Screening
 from frames.fitting.start import centroid
@@ -38,7 +38,7 @@ class Fit(Displayable):
     _pairing: Pairing
     _screening: Screening
     _used: Indices
-    _solution: Solution
+    _solution: Estimate
     # The estimate with its covariance, about the pivot of the solution.
     _central: State
     # The target as it was given, whose form the transformed points take.

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frames.fitting.estimation import Solution, prediction
-from frames.fitting.pairing import Pairs
+from frames.fitting.estimation import Estimate, prediction
+from frames.fitting.pairs import Pairs
 from frames.fitting.start import ClosedForm, sample
 from frames.leastsquares.gauss_helmert import quadratic_forms
 from frames.leastsquares.statistics import critical_square, tau_critical, variance_factor
@@ -28,18 +28,18 @@ class Screening:
     """``solve`` fits any pairs; ``sigma`` says which variance factor the tests use."""
 
     pairs: Pairs
-    solve: Callable[[Pairs], Solution]
+    solve: Callable[[Pairs], Estimate]
     sigma: str
     alpha: float
 
-    def factor(self, solution: Solution) -> float:
+    def factor(self, solution: Estimate) -> float:
         return variance_factor(solution.step.vtpv, solution.dof, self.sigma)
 
-    def estimated_dof(self, solution: Solution) -> int | None:
+    def estimated_dof(self, solution: Estimate) -> int | None:
         """The redundancy behind the variance factor, or None if it is taken as known."""
         return solution.dof if self.sigma == "aposteriori" and solution.dof > 0 else None
 
-    def tests(self, solution: Solution) -> tuple[Floats, Floats]:
+    def tests(self, solution: Estimate) -> tuple[Floats, Floats]:
         """Each used point's test value and its limit, NaN where nothing can be tested."""
         tests, dof = solution.step.tests, self.estimated_dof(solution)
         ranks = np.arange(1, tests.cofactors.shape[1] + 1)
@@ -53,7 +53,7 @@ class Screening:
         values[_within_rounding(solution, solution.step.misfit, self.pairs)] = 0.0
         return np.where(tests.ranks > 0, values, np.nan), limits
 
-    def reject(self, used: Indices, solution: Solution) -> tuple[Indices, Solution]:
+    def reject(self, used: Indices, solution: Estimate) -> tuple[Indices, Estimate]:
         """Leave out the worst point and fit again, until every point passes."""
         while True:
             values, limits = self.tests(solution)
@@ -68,7 +68,7 @@ class Screening:
             except UndeterminedError:
                 return used, solution
 
-    def robust(self) -> tuple[Indices, Solution]:
+    def robust(self) -> tuple[Indices, Estimate]:
         """Fit the half of the points that agree best, then admit all that agree with that fit."""
         order = self._by_agreement()
         count = min(len(order), (len(order) + self.pairs.dimension + 2) // 2)
@@ -87,7 +87,7 @@ class Screening:
             solution = self.solve(self.pairs.take(used))
         return self.reject(used, solution)
 
-    def _admitted(self, solution: Solution, waiting: Indices) -> Indices:
+    def _admitted(self, solution: Estimate, waiting: Indices) -> Indices:
         if not len(waiting):
             return waiting
         misfit, cofactors = prediction(solution, self.pairs.take(waiting))
@@ -129,7 +129,7 @@ def _subsets(rows: Indices, size: int) -> list[Indices]:
     return [generator.choice(rows, size, replace=False) for _ in range(_TRIALS)]
 
 
-def _within_rounding(solution: Solution, misfit: Floats, pairs: Pairs) -> Mask:
+def _within_rounding(solution: Estimate, misfit: Floats, pairs: Pairs) -> Mask:
     magnitude = np.abs(pairs.source.values[0]).max()
     rounding = solution.rounding + 8 * np.spacing(magnitude)
     return np.asarray((np.abs(misfit) <= rounding).all(axis=1))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frames.fitting.pairing import Pairs
+from frames.fitting.pairs import Pairs
 from frames.helmert.propagation import parameter_coefficients
 from frames.helmert.state import State
 from frames.support.arrays import Floats, Indices

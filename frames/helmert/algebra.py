@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
-from frames.helmert.model import Model
+from frames.helmert.model import Parametrisation
 from frames.helmert.state import State, all_names
 from frames.support.arrays import Floats, read_only
 from frames.support.errors import InputError
@@ -35,7 +35,7 @@ def compose(first: State, second: State) -> State:
         raise InputError(
             "the first transformation ends in axes {}, the second starts in {}".format(*between)
         )
-    model = Model(
+    model = Parametrisation(
         first.model.dimension,
         first.model.convention or second.model.convention,
         any(state.model.exact and state.rotates for state in (first, second))
@@ -45,7 +45,7 @@ def compose(first: State, second: State) -> State:
     return replace(result, source_axes=first.source_axes, target_axes=second.target_axes)
 
 
-def restate(state: State, model: Model, pivot: Floats) -> State:
+def restate(state: State, model: Parametrisation, pivot: Floats) -> State:
     """The same transformation, with its parameters in another model or about another pivot."""
     if model == state.model and np.array_equal(pivot, state.pivot):
         return state
@@ -83,13 +83,13 @@ def nearest_vector(state: State, epoch: float | None) -> Floats:
     return _product(factors, state.model, state.pivot).vector
 
 
-def _curves(state: State, model: Model, pivot: Floats) -> bool:
+def _curves(state: State, model: Parametrisation, pivot: Floats) -> bool:
     """Whether restating makes parameters that were linear in time slightly curved."""
     turned = model.convention != state.model.convention and model.exact and model.dimension == 3
     return state.time_dependent and (turned or not np.array_equal(pivot, state.pivot))
 
 
-def _product(factors: Factors, model: Model, pivot: Floats) -> State:
+def _product(factors: Factors, model: Parametrisation, pivot: Floats) -> State:
     """The product of factors, first to last, each perhaps inverted."""
     states = [state for state, _ in factors]
     moving = [state for state in states if state.time_dependent]

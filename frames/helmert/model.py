@@ -20,7 +20,7 @@ _LOCKED = 2e-4
 
 
 @dataclass(frozen=True)
-class Model:
+class Parametrisation:
     """How a vector of all the parameters, in the order of ``names``, is to be read.
 
     Methods that take ``values`` accept leading dimensions, such as one row an epoch.

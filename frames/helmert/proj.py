@@ -12,7 +12,7 @@ import numpy as np
 from frames.geodesy.axes import AXES, axes_matrix
 from frames.geodesy.units import ARCSEC, PPM
 from frames.helmert import algebra
-from frames.helmert.model import COORDINATE_FRAME, POSITION_VECTOR, Model
+from frames.helmert.model import COORDINATE_FRAME, POSITION_VECTOR, Parametrisation
 from frames.helmert.state import State, build, departure
 from frames.support.errors import InputError, suggestion
 
@@ -63,13 +63,15 @@ def to_towgs84(state: State, tolerance: float) -> str:
             "years; use the PROJ string, or fix the parameters at one epoch"
         )
     nearest = simplified(
-        state, Model(3, POSITION_VECTOR, False), np.zeros(3), "+towgs84", tolerance
+        state, Parametrisation(3, POSITION_VECTOR, False), np.zeros(3), "+towgs84", tolerance
     )
     units = [unit for _, unit in _STATIC.values()]
     return "+towgs84=" + ",".join(map(number, nearest.values / units))
 
 
-def simplified(state: State, model: Model, pivot: np.ndarray, form: str, tolerance: float) -> State:
+def simplified(
+    state: State, model: Parametrisation, pivot: np.ndarray, form: str, tolerance: float
+) -> State:
     """The nearest plain parameters in ``model``; refused if ``form`` would then err too much."""
     nearest = replace(algebra.restate(state, model, pivot), steps=())
     error = departure(state, nearest)
@@ -124,7 +126,7 @@ def _plain(state: State) -> State | None:
     if size == 1 and (not state.time_dependent or state.values[-1] or state.rates[-1]):
         return None  # PROJ's scale would stretch x and y as well.
     if size == 2:
-        model = Model(2, COORDINATE_FRAME, True)
+        model = Parametrisation(2, COORDINATE_FRAME, True)
     pivot = state.pivot if size == 3 and not state.time_dependent else np.zeros(size)
     return replace(algebra.restate(state, model, pivot), steps=())
 

@@ -12,7 +12,7 @@ from frames.core.covariance import Covariance
 from frames.datum.similarity import PARAMETERS, parameter_value
 from frames.geodesy.axes import axes_matrix, parse_axes
 from frames.geodesy.epochs import decimal_year
-from frames.helmert.model import CONVENTIONS, Model
+from frames.helmert.model import CONVENTIONS, Parametrisation
 from frames.support.arrays import Floats, as_floats, read_only
 from frames.support.errors import InputError, choose, suggestion
 
@@ -31,7 +31,7 @@ class State:
     the nearest parameters.
     """
 
-    model: Model
+    model: Parametrisation
     names: tuple[str, ...]
     vector: Floats
     pivot: Floats
@@ -57,6 +57,11 @@ class State:
     @property
     def time_dependent(self) -> bool:
         return any(name[0] == "d" for name in self.names)
+
+    @property
+    def translates(self) -> bool:
+        """Whether every translation is in use, so that the pivot is only a matter of form."""
+        return set(self.model.names[: self.model.dimension]) <= set(self.names)
 
     @property
     def rotates(self) -> bool:
@@ -177,7 +182,7 @@ def build(
             )
     convention = None if convention is None else choose(convention, CONVENTIONS, "convention")
     state = State(
-        Model(dimension, convention, bool(exact)),
+        Parametrisation(dimension, convention, bool(exact)),
         tuple(name for name in known if name in parameters),
         read_only(np.array([parameter_value(name, parameters.get(name, 0.0)) for name in known])),
         read_only(pivot),

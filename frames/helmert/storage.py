@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,12 +10,14 @@ import numpy as np
 
 from frames.helmert import algebra
 from frames.helmert.state import State, all_names, build
-from frames.support.errors import InputError, suggestion
+from frames.support import strict_toml
+from frames.support.errors import InputError
 from frames.support.files import PathLike, write_text
 from frames.support.text import read_text
 
 FORMAT = "frames-helmert"
 VERSION = 1
+_WHAT = "a transformation"
 _LARGEST = 2**20  # Characters; a transformation with 14 parameters takes about 6,000.
 _MOST_STEPS = 64
 _HEADER = "# X = pivot + t + (1 + s) R (x - pivot). Numbers are metres, radians and years.\n"
@@ -55,22 +56,14 @@ def to_dict(state: State) -> dict[str, Any]:
 
 def from_dict(content: Mapping[str, Any]) -> State:
     """The state that `to_dict`, or a person, wrote."""
-    if content.get("format") != FORMAT or not isinstance(content.get("version"), int):
-        raise InputError(
-            f'a transformation starts with format = "{FORMAT}" and version = {VERSION}'
-        )
-    if content["version"] != VERSION:
-        raise InputError(
-            f"version {content['version']!r} is not one that this release reads ({VERSION}); "
-            "upgrade frames"
-        )
-    _check_keys(content, _TOP)
+    strict_toml.version_of(content, _WHAT, FORMAT, (VERSION,))
+    strict_toml.check_keys(content, _TOP)
     state = _state(content)
     steps = content.get("steps", [])
     if len(steps) > _MOST_STEPS or not all(isinstance(step, dict) for step in steps):
         raise InputError(f"steps must be a list of at most {_MOST_STEPS} tables")
     for step in steps:
-        _check_keys(step, _BODY | {"inverse": bool})
+        strict_toml.check_keys(step, _BODY | {"inverse": bool})
     state = replace(
         state, steps=tuple((_state(step), step.get("inverse", False)) for step in steps)
     )
@@ -89,16 +82,8 @@ def save(state: State, path: PathLike) -> None:
 def load(path: PathLike) -> State:
     """Read the file."""
     text = read_text(path)
-    try:
-        if len(text) > _LARGEST:
-            raise InputError(f"longer than the {_LARGEST:,} characters that a transformation takes")
-        return from_dict(tomllib.loads(text))
-    except RecursionError:
-        raise InputError(f"{path}: nested too deeply to be a transformation") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except ValueError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+    with strict_toml.located(f"{path}: "):
+        return from_dict(strict_toml.parse(text, _WHAT, longest=_LARGEST))
 
 
 def _body(state: State) -> dict[str, Any]:
@@ -111,14 +96,6 @@ def _body(state: State) -> dict[str, Any]:
         "parameters": dict(zip(state.names, state.vector[state.slots].tolist(), strict=True)),
     }
     return {key: value for key, value in body.items() if value is not None}
-
-
-def _check_keys(table: Mapping[str, Any], kinds: Mapping[str, Any]) -> None:
-    for key, value in table.items():
-        if key not in kinds:
-            raise InputError(f"unknown key {key!r}{suggestion(key, kinds)}")
-        if not isinstance(value, kinds[key]) or isinstance(value, bool) != (kinds[key] is bool):
-            raise InputError(f"{key} cannot be {value!r}")
 
 
 def _state(table: Mapping[str, Any]) -> State:

@@ -86,24 +86,22 @@ class Helmert:
 
     @classmethod
     def _of(cls, state: State) -> Helmert:
-        helmert = cls.__new__(cls)
-        helmert._state = state
-        return helmert
+        return from_state(state)
 
     @classmethod
     def from_proj(cls, text: str) -> Helmert:
         """From ``+proj=helmert``, ``+proj=molobadekas``, a pipeline of them, or ``+towgs84``."""
-        return cls._of(proj.from_proj(text))
+        return from_state(proj.from_proj(text))
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> Helmert:
         """From what `as_dict` gives."""
-        return cls._of(storage.from_dict(content))
+        return from_state(storage.from_dict(content))
 
     @classmethod
     def load(cls, path: PathLike) -> Helmert:
         """From a TOML file. A key that is not known is an error."""
-        return cls._of(storage.load(path))
+        return from_state(storage.load(path))
 
     @property
     def dimension(self) -> int:
@@ -197,32 +195,32 @@ class Helmert:
 
     def inverse(self) -> Helmert:
         """The true inverse, from target to source."""
-        return self._of(algebra.inverse(self._state))
+        return from_state(algebra.inverse(self._state))
 
     def then(self, other: Helmert) -> Helmert:
         """This transformation followed by ``other``, with independent errors.
 
         If only one of them has a covariance, the result's holds that one's share alone.
         """
-        return self._of(algebra.compose(self._state, other._state))
+        return from_state(algebra.compose(self._state, other._state))
 
     def with_pivot(self, pivot: ArrayLike | None) -> Helmert:
         """The same transformation about another pivot; None is the origin (Bursa-Wolf)."""
         checked = build({}, dimension=self.dimension, pivot=pivot).pivot
-        return self._of(algebra.restate(self._state, self._state.model, checked))
+        return from_state(algebra.restate(self._state, self._state.model, checked))
 
     def with_convention(self, convention: str) -> Helmert:
         """The same transformation with its rotations in the given convention."""
         model = replace(self._state.model, convention=choose(convention, CONVENTIONS, "convention"))
-        return self._of(algebra.restate(self._state, model, self.pivot))
+        return from_state(algebra.restate(self._state, model, self.pivot))
 
     def with_epoch(self, epoch: Epoch) -> Helmert:
         """The same transformation with another reference epoch."""
-        return self._of(algebra.at_epoch(self._state, decimal_year(epoch)))
+        return from_state(algebra.at_epoch(self._state, decimal_year(epoch)))
 
     def frozen_at(self, epoch: Epoch) -> Helmert:
         """The transformation without rates that equals this one at one epoch."""
-        return self._of(algebra.frozen(self._state, decimal_year(epoch)))
+        return from_state(algebra.frozen(self._state, decimal_year(epoch)))
 
     def affine(self, epoch: Any = None) -> tuple[Floats, Floats]:
         """The matrix and the offset of ``X = matrix @ x + offset``, at one epoch or at each."""
@@ -283,3 +281,33 @@ class Helmert:
             key: value for key, value in options.items() if value is not None
         }
         return f"Helmert({', '.join(f'{key}={value!r}' for key, value in items.items())})"
+
+
+# What follows is offered to the other packages. As functions, users do not see them.
+
+
+def helmert_state(helmert: Helmert) -> State:
+    """The numbers behind a transformation."""
+    return helmert._state
+
+
+def from_state(state: State) -> Helmert:
+    """The transformation of a state that the library made, unchecked."""
+    helmert = Helmert.__new__(Helmert)
+    initialise(helmert, state)
+    return helmert
+
+
+def initialise(helmert: Helmert, state: State) -> None:
+    """For the constructor of a subclass: make a new object the transformation of ``state``."""
+    helmert._state = state
+
+
+def without_covariance(helmert: Helmert) -> Helmert:
+    """The same transformation, taken as errorless."""
+    return from_state(replace(helmert._state, covariance=None))
+
+
+def between_axes(helmert: Helmert, source_axes: str | None, target_axes: str | None) -> Helmert:
+    """The same transformation of east and north, for tables in the given axes."""
+    return from_state(replace(helmert._state, source_axes=source_axes, target_axes=target_axes))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from frames.geodesy.units import ARCSEC, PPM
-from frames.helmert.model import COORDINATE_FRAME, POSITION_VECTOR, Model
+from frames.helmert.model import COORDINATE_FRAME, POSITION_VECTOR, Parametrisation
 from frames.helmert.proj import number, simplified, to_proj
 from frames.helmert.state import State
 from frames.support.errors import InputError
@@ -67,7 +67,7 @@ def _spatial(state: State, tolerance: float) -> tuple[tuple[str, int], list[Para
     convention = state.model.convention or POSITION_VECTOR
     kind = "rates" if state.time_dependent else "pivot" if state.pivot.any() else "static"
     pivot = state.pivot if kind == "pivot" else np.zeros(3)
-    plain = simplified(state, Model(3, convention, False), pivot, "WKT2", tolerance)
+    plain = simplified(state, Parametrisation(3, convention, False), pivot, "WKT2", tolerance)
     parameters: list[Parameter] = [
         (label, 8605 + slot, plain.values[slot] / unit[2], unit)
         for slot, (label, unit, _) in enumerate(_SEVEN)
@@ -88,7 +88,9 @@ def _spatial(state: State, tolerance: float) -> tuple[tuple[str, int], list[Para
 
 
 def _plane(state: State, tolerance: float) -> tuple[tuple[str, int], list[Parameter]]:
-    plain = simplified(state, Model(2, COORDINATE_FRAME, True), np.zeros(2), "WKT2", tolerance)
+    plain = simplified(
+        state, Parametrisation(2, COORDINATE_FRAME, True), np.zeros(2), "WKT2", tolerance
+    )
     east, north, angle, scale = plain.values
     return ("Similarity transformation", 9621), [
         ("Ordinate 1 of evaluation point in target CRS", 8621, east, _METRE),

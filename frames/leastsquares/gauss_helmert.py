@@ -21,7 +21,7 @@ _UNCHECKED = 1e-8
 
 
 @dataclass(frozen=True)
-class Design:
+class FactoredDesign:
     """A design matrix whose group ``i`` is ``features[i] @ coefficients``, never formed whole.
 
     ``features`` is ``(n, f)`` and ``coefficients`` is ``(f, k, parameters)``.
@@ -81,10 +81,10 @@ class GroupTests:
 
 
 @dataclass(frozen=True)
-class Step:
+class MixedSolution:
     """A solved step. ``misfit`` is ``A x + w``, and ``inverse`` is that of ``A' W A``."""
 
-    design: Design
+    design: FactoredDesign
     weights: ConditionWeights
     normal: Floats
     inverse: Floats
@@ -151,14 +151,16 @@ def quadratic_forms(vectors: Floats, blocks: Floats, reference: Floats) -> tuple
     return (along**2 / np.where(checked, values, np.inf)).sum(axis=1), checked.sum(axis=1)
 
 
-def solve_step(design: Design, misclosure: Floats, weights: ConditionWeights) -> Step:
+def solve_step(
+    design: FactoredDesign, misclosure: Floats, weights: ConditionWeights
+) -> MixedSolution:
     """Solve for ``(n, k)`` misclosures."""
     normal = design.normal(weights.matrix)
     inverse = _inverted(normal)
     update = -inverse @ design.transposed_times(weights.times(misclosure))
     misfit = design.times(update)
     misfit += misclosure
-    return Step(design, weights, normal, inverse, update, misfit, weights.times(misfit))
+    return MixedSolution(design, weights, normal, inverse, update, misfit, weights.times(misfit))
 
 
 def _inverted(normal: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from frames.core.points import Points
 from frames.fitting.result import Fit
-from frames.helmert.transformation import Helmert
+from frames.helmert.transformation import from_state
 from frames.leastsquares.statistics import CONFIDENCE, POWER
 from frames.reports import common
 from frames.reports.document import Column, Document, Facts, Figure, Table, Text
@@ -159,7 +159,7 @@ def _other_translations(result: Fit) -> list[Table]:
     if all(name.removeprefix("d")[0] == "t" for name in result.transformation.parameters):
         return []
     central = result._model == "bursa-wolf"
-    other = Helmert._of(result._central).with_pivot(result.centroid if central else None)
+    other = from_state(result._central).with_pivot(result.centroid if central else None)
     names = [name for name in other.parameters if name.removeprefix("d")[0] == "t"]
     if not central:
         return [parameter_table(other, "Translations at the origin (Bursa-Wolf)", names=names)]
@@ -221,7 +221,7 @@ def _left_out(result: Fit) -> list[Table]:
 
 def _residual_figure(result: Fit) -> Figure:
     pairing = result._pairing
-    positions = Helmert._of(result._solution.state).apply(
+    positions = from_state(result._solution.state).apply(
         result._screening.pairs.positions()[0], pairing.epoch
     )
     return common.points_figure(
