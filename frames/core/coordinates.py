@@ -2,60 +2,146 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from frames.core.points import Points, evolve, locate, require_known
+from frames.core.attachments import KnownGeocentric, Stated
+from frames.core.points import Points, attach, attached, evolve, locate, reference_of, require_known
+from frames.core.settling import require_ellipsoidal
 from frames.geodesy.coordinate_systems import (
     CoordinateSystem,
     Geocentric,
-    Geographic,
+    OnEllipsoid,
 )
-from frames.geodesy.crs import alike, coordinate_system, crs_name, crs_text
+from frames.geodesy.crs import (
+    alike,
+    coordinate_system,
+    crs_name,
+    crs_text,
+    geodetic_crs,
+    with_vertical,
+)
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
+from frames.geodesy.reference import Reference
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, listing
+from frames.support.options import verb
 
 
 def coordinate_system_of(points: Points, ellipsoid: Ellipsoid = GRS80) -> CoordinateSystem:
-    """How points are written. Without a CRS, latitude and longitude are on ``ellipsoid``."""
+    """How points are written, which must be as places on the Earth.
+
+    ``ellipsoid`` serves only if neither their CRS nor their frame names one. Cartesian x, y, z that
+    name no grid are taken as geocentric at any distance, as a satellite's are.
+    """
+    reference = reference_of(points)
+    if (system := reference.system_on(ellipsoid)) is not None:
+        return system
     where, columns = locate(points), ", ".join(points.coordinate_names)
     if points.dimension == 1:
         raise InputError(f"{where}heights alone are not places on the Earth; give positions too")
-    declared = None if points.crs is None else coordinate_system(points.crs)
-    if declared is not None:
-        ellipsoid = declared.ellipsoid
-    if points.form == "geographic":
-        return Geographic(ellipsoid, getattr(declared, "meridian", 0.0))
-    if declared is not None and declared.form == "grid":
-        return declared
     if points.form == "cartesian" and points.dimension == 3:
-        return Geocentric(ellipsoid)
+        return Geocentric(reference.ellipsoid or ellipsoid)
     known = "" if points.crs is None else f", which {crs_name(points.crs)} is not"
     raise InputError(
         f"{where}points with {columns} need the CRS of their grid{known}; give one such as "
-        "EPSG:25830, or tie local coordinates to a frame with frames fit"
+        f"EPSG:25830, or tie local coordinates to a frame with {verb('fit')}"
     )
 
 
 def to_geocentric(points: Points) -> Points:
-    """The points as geocentric x, y, z in their own datum, and without a CRS."""
+    """The points as geocentric x, y, z in their own datum, which their frame or CRS still names.
+
+    Heights that are not ellipsoidal are refused; see `as_ellipsoidal`.
+    """
     source = coordinate_system_of(points)
-    return evolve(converted(points, source, Geocentric(source.ellipsoid)), crs=None)
+    if source.has_plan:
+        require_ellipsoidal(points, "a conversion to geocentric coordinates")
+    result = evolve(converted(points, source, Geocentric(source.ellipsoid)), height_kind=None)
+    return attach(evolve(result, **_datum_labels(reference_of(points))), KnownGeocentric())
+
+
+def _datum_labels(reference: Reference) -> dict[str, str | None]:
+    """A frame and a CRS that name the datum without a projection: by the frame, if that will do."""
+    if reference.horizontal_crs is None:
+        return {"crs": None}
+    assert reference.ellipsoid is not None
+    datum = reference.datum
+    frame = reference.frame or (None if datum is None else datum.name)
+    named = Reference(frame=frame)
+    invented = reference.frame is None and datum is not None and named.ellipsoid is None
+    if (
+        not invented
+        and alike(named.ellipsoid or GRS80, reference.ellipsoid)
+        and named.datum == datum
+    ):
+        return {"frame": frame, "crs": None}
+    return {"crs": geodetic_crs(reference.horizontal_crs)}
 
 
 def to_crs(points: Points, crs: Any) -> Points:
-    """The points in a CRS of the same datum. Points without heights stay without them."""
+    """The points in a CRS of the same datum. Heights keep their kind, or stay absent."""
     text = crs_text(crs)
     target = coordinate_system(text)
     source = coordinate_system_of(points, target.ellipsoid)
-    if not isinstance(source, Geocentric) and not alike(source.ellipsoid, target.ellipsoid):
+    own = reference_of(points)
+    wanted = Reference(target.form, points.dimension, crs=text)
+    if own.ellipsoid is not None and not alike(own.ellipsoid, target.ellipsoid):
+        cause = "on different ellipsoids, and so in different datums"
+    elif own.crs is not None and _other_datum(own, wanted):
+        cause = "in different datums"
+    elif wanted.height.system is not None and not wanted.height.same_system(own.height):
+        cause = "in different height systems"
+    else:
+        cause = None
+    if cause is not None:
         raise InputError(
-            f"{locate(points)}{crs_name(points.crs or '')} and {crs_name(text)} are on different "
-            "ellipsoids, and so in different datums; use frames transform"
+            f"{locate(points)}{own.description} and {crs_name(text)} are {cause}; "
+            f"use {verb('transform')}"
         )
-    return evolve(converted(points, source, target), crs=text)
+    kind = points.height_kind if target.has_plan else None
+    if source.has_plan and not target.has_plan:
+        require_ellipsoidal(points, f"a conversion to {target.kind} coordinates")
+    elif target.has_plan and not source.has_plan:
+        kind = None
+    elif own.height.system is not None and wanted.height.system is None:
+        text = with_vertical(text, own.height.system) or text
+    result = evolve(converted(points, source, target), crs=text, height_kind=kind)
+    return attach(result, replace(attached(points, Stated) or Stated(), units=True, axes=True))
+
+
+def as_ellipsoidal(points: Points) -> Points:
+    """The points with their heights taken as ellipsoidal, whatever they are.
+
+    This is for work where the geoid does not matter, or cancels: a starting value, a horizon, a
+    step that acts on the plan. The caller gives the result its kind of height back.
+    """
+    reference = reference_of(points)
+    if stated := attached(points, Stated):
+        points = attach(points, replace(stated, doubtful_height=None))
+    return evolve(points, crs=reference.horizontal_crs, height_kind=None)
+
+
+def expressed_as(points: Points, model: Points) -> Points:
+    """Points of the same datum as ``model``, written as it is: in its form, CRS and axes."""
+    target = coordinate_system_of(model)
+    result = converted(points, coordinate_system_of(points, target.ellipsoid), target)
+    if model.dimension == 2 and result.dimension == 3:
+        result = without_heights(result)
+    result = evolve(result, crs=model.crs, height_kind=model.height_kind)
+    return evolve(result, form=model.form) if model.axes is None else result.with_axes(model.axes)
+
+
+def _other_datum(own: Reference, wanted: Reference) -> bool:
+    """An ensemble's CRS, such as a UTM zone of WGS 84, lends its form to any frame."""
+    if own.datum is None or wanted.datum is None:
+        return False
+    if wanted.datum.ensemble and own.frame is not None and not own.datum.ensemble:
+        return False
+    of_crs = replace(own, frame=None).datum
+    return not own.datum.is_same(wanted.datum) and of_crs != wanted.datum
 
 
 def converted(points: Points, source: CoordinateSystem, target: CoordinateSystem) -> Points:
@@ -67,10 +153,25 @@ def converted(points: Points, source: CoordinateSystem, target: CoordinateSystem
     points = points if points.axes is None else points.with_axes(None)
     if source == target or (isinstance(source, Geocentric) and isinstance(target, Geocentric)):
         return evolve(points, form=target.form)
+    if (
+        isinstance(source, OnEllipsoid)
+        and isinstance(target, OnEllipsoid)
+        and source.ellipsoid == target.ellipsoid
+    ):
+        return _on_one_ellipsoid(points, source, target)
     geocentric = _finite(points, source.geocentric(points.coordinates))
     coordinates = _finite(points, target.coordinates(geocentric))
     if points.covariance is not None or points.velocities is not None:
         points = mapped(points, target.jacobian(geocentric) @ source.inverse_jacobian(geocentric))
+    return evolve(points, coordinates=coordinates, form=target.form)
+
+
+def _on_one_ellipsoid(points: Points, source: OnEllipsoid, target: OnEllipsoid) -> Points:
+    """Through latitude and longitude, which leaves the height as it is."""
+    places = _finite(points, source.geographic(points.coordinates))
+    coordinates = _finite(points, target.from_geographic(places))
+    if points.covariance is not None or points.velocities is not None:
+        points = mapped(points, target.plan_jacobian(places) @ source.inverse_plan_jacobian(places))
     return evolve(points, coordinates=coordinates, form=target.form)
 
 

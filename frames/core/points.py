@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import copy
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Self, TypeVar
+from functools import cached_property, lru_cache
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from frames.core.attachments import Attachment, KnownGeocentric
 from frames.core.covariance import Covariance
 from frames.core.result import Displayable
 from frames.geodesy.axes import axes_matrix, parse_axes
 from frames.geodesy.epochs import decimal_years
+from frames.geodesy.reference import Reference
 from frames.support.arrays import Floats, Indices, Mask, as_floats, read_only
-from frames.support.errors import InputError, choose, counted, listing, suggestion
+from frames.support.errors import InputError, choose, counted, listing, suggestion, warn
 
 # The names of the coordinates in each form, in the order of the array's columns.
 FORMS = {
@@ -27,6 +29,7 @@ FORMS = {
     "geographic": ("lon", "lat", "h"),
     "height": ("h",),
 }
+HEIGHT_KINDS = ("ellipsoidal", "gravity-related")
 # Distances from the geocentre between which x, y, z are taken for a place on the Earth.
 _EARTH_SHELL = (6.34e6, 6.40e6)
 _HIGHEST = 9000.0
@@ -66,6 +69,9 @@ class Points(Displayable):
         ``cartesian`` (the default), ``grid``, ``geographic``, or ``height`` (the default in 1D).
     axes
         Where cartesian x and y point, if not east and north: ``"ne"`` is x north, y east.
+    height_kind
+        ``ellipsoidal``, or ``gravity-related`` for heights above sea level, which are never used as
+        ellipsoidal ones. A compound ``crs`` (``"EPSG:27700+5701"``) names their height system.
     columns
         Other values, one a point, which every verb passes through.
 
@@ -84,6 +90,7 @@ class Points(Displayable):
     crs: str | None
     form: str
     axes: str | None
+    height_kind: str | None
     columns: Mapping[str, Sequence[Any]]
 
     _report = "points"
@@ -107,6 +114,7 @@ class Points(Displayable):
         form: str | None = None,
         axes: str | None = None,
         columns: Mapping[str, Sequence[Any]] | None = None,
+        height_kind: str | None = None,
     ) -> None:
         state = vars(self)
         state.update(_origin=None, _metadata={}, frame=frame)
@@ -114,6 +122,7 @@ class Points(Displayable):
         state["coordinates"] = self._checked_coordinates(coordinates)
         state["form"] = self._checked_form(form)
         state["axes"] = None if axes is None else parse_axes(axes)
+        state["height_kind"] = height_kind and choose(height_kind, HEIGHT_KINDS, "height_kind")
         state["crs"] = None if crs is None else f"EPSG:{crs}" if isinstance(crs, int) else str(crs)
         state["velocities"] = None if velocities is None else self._checked_velocities(velocities)
         state["epochs"] = None if epochs is None else self._checked_epochs(epochs)
@@ -172,7 +181,7 @@ class Points(Displayable):
         Grid coordinates with a northing of about 6,370 km pass that test too. So where z is small
         enough to be a height, the points must also have a geocentric CRS, or a frame and no CRS.
         """
-        if self.form != "cartesian" or self.dimension != 3:
+        if self.form != "cartesian" or self.dimension != 3 or self.height_kind == HEIGHT_KINDS[1]:
             return False
         squares = np.einsum("ni,ni->n", self.coordinates, self.coordinates)
         squares = squares[~np.isnan(squares)]
@@ -182,11 +191,13 @@ class Points(Displayable):
         if np.nanmax(np.abs(self.coordinates[:, 2])) > _HIGHEST:
             return True
         if self.crs is None:
-            return self.frame is not None or "geocentric" in self._metadata
+            return self.frame is not None or KnownGeocentric.key in self._metadata
         import pyproj
 
         with suppress(pyproj.exceptions.CRSError):
-            return pyproj.CRS(self.crs).is_geocentric
+            system = pyproj.CRS(self.crs)
+            known = KnownGeocentric.key in self._metadata
+            return system.is_geocentric or (known and system.is_geographic)
         return False  # Whatever needs this CRS will say what is wrong with it.
 
     @cached_property
@@ -234,6 +245,7 @@ class Points(Displayable):
             self,
             names=tuple(names[row] for row in order),
             origin=origin,
+            _metadata=_kept(self, lambda each: each.selected(rows)),
             coordinates=self.coordinates[rows],
             covariance=None if self.covariance is None else self.covariance.take(rows),
             velocities=None if self.velocities is None else self.velocities[rows],
@@ -243,7 +255,17 @@ class Points(Displayable):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed."""
-        keys = ("covariance", "velocities", "epochs", "frame", "crs", "form", "axes", "columns")
+        keys: tuple[str, ...] = (
+            "covariance",
+            "velocities",
+            "epochs",
+            "frame",
+            "crs",
+            "form",
+            "axes",
+            "columns",
+        )
+        keys += ("height_kind",)
         arguments = {key: vars(self)[key] for key in keys}
         arguments["names"] = self._names
         arguments["coordinates"] = np.ma.masked_invalid(self.coordinates)
@@ -397,6 +419,7 @@ def as_points(value: Any) -> Points:
 # What follows is offered to the other packages. As functions, users do not see them.
 
 AnyPoints = TypeVar("AnyPoints", bound=Points)
+Attached = TypeVar("Attached", bound=Attachment)
 
 
 def evolve(points: AnyPoints, **changes: Any) -> AnyPoints:
@@ -414,6 +437,61 @@ def evolve(points: AnyPoints, **changes: Any) -> AnyPoints:
             raise TypeError(f"Points has no attribute {key!r}")
         state[key] = read_only(value) if isinstance(value, np.ndarray) else value
     return clone
+
+
+def reference_of(points: Points) -> Reference:
+    """What the points' numbers mean."""
+    labels = (points.frame, points.crs, points.axes, points.height_kind)
+    return _reference(points.form, points.dimension, *labels, points.geocentric)
+
+
+# Equal labels share one object, and so what it has looked up.
+_reference = lru_cache(maxsize=256)(Reference)
+
+
+def attached(points: Points, kind: type[Attached]) -> Attached | None:
+    """The points' attachment of this class, if they have one."""
+    found = points._metadata.get(kind.key)
+    return found if isinstance(found, kind) else None
+
+
+def attachments_of(points: Points) -> tuple[Attachment, ...]:
+    """All that is attached to the points."""
+    return tuple(each for each in points._metadata.values() if isinstance(each, Attachment))
+
+
+def attach(points: AnyPoints, *attachments: Attachment | None) -> AnyPoints:
+    """The points with these attachments, in place of any of the same class."""
+    more = {each.key: each for each in attachments if each is not None}
+    return evolve(points, _metadata={**points._metadata, **more})
+
+
+def detach(points: AnyPoints, *kinds: type[Attachment]) -> AnyPoints:
+    """The points without attachments of these classes. `Attachment` itself stands for all."""
+    kept = {key: each for key, each in points._metadata.items() if not isinstance(each, kinds)}
+    return evolve(points, _metadata=kept)
+
+
+def after(points: AnyPoints, change: Literal["moved", "transformed", "estimated"]) -> AnyPoints:
+    """The points with what still holds of their attachments, by each one's rule for ``change``."""
+    if not points._metadata:
+        return points
+    return evolve(points, _metadata=_kept(points, lambda each: getattr(each, change)()))
+
+
+def warn_of_losses(points: Points, path: object, kept: tuple[type[Attachment], ...] = ()) -> None:
+    """Warn of each attachment that matters, and that the file being written cannot keep."""
+    for each in attachments_of(points):
+        if not isinstance(each, kept) and (loss := each.loss()):
+            warn(f"{path}: {loss}")
+
+
+def _kept(points: Points, rule: Callable[[Attachment], Attachment | None]) -> dict[str, Any]:
+    ruled = {
+        key: rule(each) if isinstance(each, Attachment) else each
+        for key, each in points._metadata.items()
+    }
+    return {key: each for key, each in ruled.items() if each is not None}
 
 
 def origin_of(points: Points) -> Origin | None:

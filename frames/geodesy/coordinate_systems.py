@@ -19,6 +19,7 @@ from frames.geodesy.ellipsoid import GRS80, Ellipsoid, horizon
 from frames.support.arrays import Floats
 
 _PROBE = 10.0  # Metres; the step of a projection's central differences.
+_POLAR = 89.0  # Degrees; beyond, a step of ten metres along a parallel is no longer straight.
 
 
 @dataclass(frozen=True)
@@ -71,22 +72,57 @@ class Geocentric(CoordinateSystem):
 
 
 @dataclass(frozen=True)
-class Geographic(CoordinateSystem):
-    """Longitude from a prime meridian, latitude, and ellipsoidal height."""
+class OnEllipsoid(CoordinateSystem):
+    """Two coordinates that place a point on the ellipsoid, and its height above that place.
+
+    ``meridian`` is the prime meridian's longitude from Greenwich, in degrees.
+    """
 
     meridian: float = 0.0
-    form = "geographic"
-    kind = "geographic"
     has_plan = True
 
+    @abstractmethod
+    def geographic(self, coordinates: Floats) -> Floats:
+        """``(n, 3)`` longitude from Greenwich, latitude and height."""
+
+    @abstractmethod
+    def from_geographic(self, geographic: Floats) -> Floats:
+        """The inverse of `geographic`."""
+
+    @abstractmethod
+    def plan_jacobian(self, geographic: Floats) -> Floats:
+        """From metres east, north and up to this system's: one matrix, or one a point."""
+
+    def inverse_plan_jacobian(self, geographic: Floats) -> Floats:
+        """The inverse of `plan_jacobian`."""
+        return np.asarray(np.linalg.inv(self.plan_jacobian(geographic)), dtype=float)
+
     def geocentric(self, coordinates: Floats) -> Floats:
-        return self.ellipsoid.geocentric(coordinates + np.array([self.meridian, 0.0, 0.0]))
+        with np.errstate(invalid="ignore"):
+            return self.ellipsoid.geocentric(self.geographic(coordinates))
 
     def coordinates(self, geocentric: Floats) -> Floats:
-        geographic = self.ellipsoid.geographic(geocentric)
-        if self.meridian:
-            geographic[:, 0] = (geographic[:, 0] - self.meridian + 180) % 360 - 180
-        return geographic
+        return self.from_geographic(self.ellipsoid.geographic(geocentric))
+
+
+@dataclass(frozen=True)
+class Geographic(OnEllipsoid):
+    """Longitude from a prime meridian, latitude, and ellipsoidal height."""
+
+    form = "geographic"
+    kind = "geographic"
+
+    def geographic(self, coordinates: Floats) -> Floats:
+        return coordinates + np.array([self.meridian, 0.0, 0.0])
+
+    def from_geographic(self, geographic: Floats) -> Floats:
+        longitudes = geographic[:, 0]
+        if not self.meridian and not (np.abs(longitudes) > 180).any():
+            return geographic
+        return np.column_stack([(longitudes - self.meridian + 180) % 360 - 180, geographic[:, 1:]])
+
+    def plan_jacobian(self, geographic: Floats) -> Floats:
+        return np.eye(3)
 
     def jacobian(self, geocentric: Floats) -> Floats:
         return self._horizon(geocentric)
@@ -111,49 +147,71 @@ class Topocentric(CoordinateSystem):
 
 
 @dataclass(frozen=True)
-class Projected(CoordinateSystem):
+class Projected(OnEllipsoid):
     """Grid east and north of a pyproj CRS, and ellipsoidal height.
 
     Vectors are along the grid's axes and in its scale. A place off the grid is not finite.
     """
 
-    meridian: float = 0.0
     system: Any = None
     form = "grid"
     kind = "grid"
-    has_plan = True
 
-    def geocentric(self, coordinates: Floats) -> Floats:
-        plan = coordinates[:, :2]
-        with np.errstate(invalid="ignore"):
-            places = self._unproject(plan)
-            if self.system.coordinate_operation.method_name != "Transverse Mercator":
-                # Some of PROJ's inverse series stop at a millimetre; one correction mends that.
-                places = self._unproject(2 * plan - self._project(places))
-            return self._base.geocentric(np.column_stack([places, coordinates[:, 2]]))
+    def geographic(self, coordinates: Floats) -> Floats:
+        places = self.unproject(coordinates[:, :2])
+        return self._base.geographic(np.column_stack([places, coordinates[:, 2]]))
 
-    def coordinates(self, geocentric: Floats) -> Floats:
-        result = self._base.coordinates(geocentric)
-        result[:, :2] = self._project(result)
-        return result
+    def from_geographic(self, geographic: Floats) -> Floats:
+        plan = self.project(self._base.from_geographic(geographic))
+        return np.column_stack([plan, geographic[:, 2]])
 
-    def jacobian(self, geocentric: Floats) -> Floats:
-        turn = self._horizon(geocentric)
-        centre = self.coordinates(geocentric)[:, :2]
-        local = np.zeros(turn.shape)
+    def plan_jacobian(self, geographic: Floats) -> Floats:
+        centre = self.from_geographic(geographic)[:, :2]
+        local = np.zeros((len(geographic), 3, 3))
         local[:, 2, 2] = 1.0
         for axis in (0, 1):
-            ahead = self.coordinates(geocentric + _PROBE * turn[:, axis])[:, :2] - centre
-            behind = centre - self.coordinates(geocentric - _PROBE * turn[:, axis])[:, :2]
+            ahead = self.from_geographic(self._stepped(geographic, axis, _PROBE))[:, :2] - centre
+            behind = centre - self.from_geographic(self._stepped(geographic, axis, -_PROBE))[:, :2]
             # Beside a cut in the map, only the side that does not cross it counts.
             lengths = np.hypot(*ahead.T)[:, None], np.hypot(*behind.T)[:, None]
             ahead = np.where(lengths[0] > 2 * lengths[1], behind, ahead)
             behind = np.where(lengths[1] > 2 * lengths[0], ahead, behind)
             local[:, :2, axis] = (ahead + behind) / (2 * _PROBE)
-        return local @ turn
+        return local
+
+    def jacobian(self, geocentric: Floats) -> Floats:
+        geographic = self.ellipsoid.geographic(geocentric)
+        return self.plan_jacobian(geographic) @ horizon(geographic[:, 0], geographic[:, 1])
 
     def inverse_jacobian(self, geocentric: Floats) -> Floats:
         return np.asarray(np.linalg.inv(self.jacobian(geocentric)), dtype=float)
+
+    def project(self, places: Floats) -> Floats:
+        """``(n, 2)`` east and north of longitudes, from the CRS's own meridian, and latitudes."""
+        transformer, degrees, axes = self._projection
+        with np.errstate(invalid="ignore"):
+            return _through(transformer, places[:, :2] / degrees, "FORWARD") @ axes.T
+
+    def unproject(self, plan: Floats) -> Floats:
+        """The inverse of `project`."""
+        with np.errstate(invalid="ignore"):
+            places = self._unproject(plan)
+            if self.system.coordinate_operation.method_name != "Transverse Mercator":
+                # Some of PROJ's inverse series stop at a millimetre; one correction mends that.
+                places = self._unproject(2 * plan - self.project(places))
+        return places
+
+    def _stepped(self, geographic: Floats, axis: int, metres: float) -> Floats:
+        """The places so many metres to the east (axis 0) or north (axis 1)."""
+        longitude, latitude, height = geographic.T
+        if np.abs(latitude).max(initial=0.0) > _POLAR:
+            step = metres * horizon(longitude, latitude)[:, axis]
+            return self.ellipsoid.geographic(self.ellipsoid.geocentric(geographic) + step)
+        meridian, prime_vertical = self.ellipsoid.radii(latitude)
+        parallel = (prime_vertical + height) * np.cos(np.radians(latitude))
+        stepped = geographic.copy()
+        stepped[:, axis] += np.degrees(metres / (meridian + height if axis else parallel))
+        return stepped
 
     @cached_property
     def _base(self) -> Geographic:
@@ -172,11 +230,6 @@ class Projected(CoordinateSystem):
         turn = np.eye(2) if letters[0] == letters[1] else axes_matrix(letters, 2)
         degrees = round(math.degrees(base.axis_info[0].unit_conversion_factor), 12)
         return transformer, degrees, turn * axes[0].unit_conversion_factor
-
-    def _project(self, places: Floats) -> Floats:
-        transformer, degrees, axes = self._projection
-        with np.errstate(invalid="ignore"):
-            return _through(transformer, places[:, :2] / degrees, "FORWARD") @ axes.T
 
     def _unproject(self, plan: Floats) -> Floats:
         transformer, degrees, axes = self._projection

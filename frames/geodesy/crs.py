@@ -35,8 +35,80 @@ def crs_name(crs: str) -> str:
 
 
 def lookup(crs: Any) -> Any:
-    """The pyproj CRS of a code, a name, WKT or a PROJ string, without any ``+towgs84``."""
-    return _lookup(crs_text(crs))
+    """The pyproj CRS of a code, a name, WKT or a PROJ string. `bound_crs` has its datum shift."""
+    system = _lookup(crs_text(crs))
+    return system.source_crs if system.is_bound else system
+
+
+@lru_cache(maxsize=256)
+def horizontal_crs(crs: str) -> str | None:
+    """A CRS without its height system; None if it is a height system alone."""
+    system = lookup(crs)
+    if system.is_compound:
+        return _text_of(system.sub_crs_list[0])
+    return None if system.is_vertical else crs
+
+
+@lru_cache(maxsize=256)
+def vertical_crs(crs: str) -> str | None:
+    """The height system of a compound or vertical CRS, if it has one."""
+    system = lookup(crs)
+    if system.is_compound:
+        return next((_text_of(part) for part in system.sub_crs_list if part.is_vertical), None)
+    return crs if system.is_vertical else None
+
+
+def with_vertical(horizontal: str | None, vertical: str | None) -> str | None:
+    """The compound CRS of both, or the one that is given."""
+    if horizontal is None or vertical is None:
+        return horizontal or vertical
+    codes = [re.fullmatch(r"EPSG:(\d+)", part) for part in (horizontal, vertical)]
+    if codes[0] and codes[1] and len(lookup(horizontal).axis_info) == 2:
+        return f"{horizontal}+{codes[1][1]}"
+    from pyproj.crs import CompoundCRS
+
+    parts = [_lookup(horizontal).to_2d(), _lookup(vertical)]
+    if codes[0] and codes[1] and (plan := parts[0].to_epsg()):
+        return f"EPSG:{plan}+{codes[1][1]}"
+    return CompoundCRS(" + ".join(part.name for part in parts), parts).to_wkt()
+
+
+@lru_cache(maxsize=256)
+def geodetic_crs(crs: str) -> str:
+    """A horizontal CRS without its projection, but with its ``+towgs84`` if it has one."""
+    from pyproj.crs import BoundCRS
+
+    base, bound = lookup(crs).geodetic_crs, bound_crs(crs)
+    if bound is None:
+        return _text_of(base)
+    return BoundCRS(base, bound.target_crs, bound.coordinate_operation).to_wkt()
+
+
+def bound_crs(crs: str) -> Any:
+    """The pyproj BoundCRS of a CRS with ``+towgs84`` or ``+nadgrids``, or None."""
+    system = _lookup(horizontal_crs(crs) or crs)
+    return system if system.is_bound and not system.is_vertical else None
+
+
+@lru_cache(maxsize=256)
+def datum_shift(crs: str) -> str | None:
+    """A CRS's own ``+towgs84`` or ``+nadgrids`` as a text, unless it has none or that is null."""
+    bound = bound_crs(crs)
+    if bound is None:
+        return None
+    operation = bound.coordinate_operation
+    if grids := [grid.short_name for grid in operation.grids]:
+        return None if grids in (["null"], ["@null"]) else f"+nadgrids={','.join(grids)}"
+    values = operation.towgs84 or [item.value for item in operation.params]
+    return f"+towgs84={','.join(f'{value:.10g}' for value in values)}" if any(values) else None
+
+
+def _text_of(system: Any) -> str:
+    identifier = system.to_json_dict().get("id")
+    if identifier and not system.is_bound:
+        return f"{identifier['authority']}:{identifier['code']}"
+    code = None if system.is_bound else system.to_epsg(min_confidence=100)
+    return system.to_wkt() if code is None else f"EPSG:{code}"
 
 
 @lru_cache(maxsize=256)
@@ -46,24 +118,24 @@ def _lookup(text: str) -> Any:
     try:
         if len(text) > _LONGEST:
             raise ValueError
-        system = pyproj.CRS(text)
+        return pyproj.CRS(text)
     except (pyproj.exceptions.CRSError, ValueError, RecursionError):
         raise InputError(
             f"{text[:80]!r} is not a CRS that PROJ knows; give an EPSG code such as EPSG:25830, "
             "WKT or a PROJ string"
         ) from None
-    return system.source_crs if system.is_bound else system
 
 
 @lru_cache(maxsize=256)
 def coordinate_system(crs: str) -> CoordinateSystem:
-    """How a CRS writes a place."""
-    system = lookup(crs)
-    if system.is_compound or system.is_vertical:
+    """How a CRS writes a place. Its height system, if it has one, is not part of that."""
+    horizontal = horizontal_crs(crs)
+    if horizontal is None:
         raise InputError(
-            f"{crs_name(crs)} has heights above a geoid, and frames has no geoid model; "
-            "name its horizontal CRS alone, and give ellipsoidal heights or none"
+            f"{crs_name(crs)} is a height system alone; join it to a horizontal CRS, "
+            "as in EPSG:27700+5701"
         )
+    system = lookup(horizontal)
     derived = system.is_derived and not system.is_projected
     if system.ellipsoid is None or derived:
         raise InputError(f"{crs_name(crs)} is not a geocentric, geographic or projected CRS")

@@ -54,6 +54,8 @@ class Ellipsoid:
 
 # EPSG ellipsoid 7019.
 GRS80 = Ellipsoid(6378137.0, 1 / 298.257222101)
+# EPSG ellipsoid 7030.
+WGS84 = Ellipsoid(6378137.0, 1 / 298.257223563)
 
 
 def horizon(longitude: Floats, latitude: Floats) -> Floats:

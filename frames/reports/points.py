@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from frames.core.points import Points
+from frames.core.points import Points, attached
 from frames.reports import common
 from frames.reports.document import Column, Document, Facts
+from frames.stations.constraints import Eliminated
 from frames.support.errors import counted
 
 # Passed-through columns beyond this number are left to the files.
@@ -35,7 +36,7 @@ def as_json(points: Points) -> dict[str, Any]:
     """The rows, and what they refer to."""
     references = {"frame": points.frame, "crs": points.crs, "axes": points.axes}
     content = {"points": common.point_rows(points), **references}
-    if eliminated := points._metadata.get("eliminated"):
+    if eliminated := attached(points, Eliminated):
         content["eliminated"] = eliminated
     return content
 
@@ -56,7 +57,7 @@ def _facts(points: Points) -> Facts:
     ]
     if partial := int((~points.known).any(axis=1).sum()):
         items.append(("Partly known", counted(partial, "point")))
-    if eliminated := points._metadata.get("eliminated"):
+    if eliminated := attached(points, Eliminated):
         counts = ", ".join(f"{count:,} {kind}" for kind, count in eliminated.items())
         items.append(("Eliminated", f"parameters other than stations: {counts}"))
     if points.columns:

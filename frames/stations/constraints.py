@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from frames.core.attachments import Attachment
 from frames.core.covariance import DenseCovariance
-from frames.core.points import Points, evolve, locate
+from frames.core.points import Points, attached, detach, evolve, locate
 from frames.leastsquares.factors import IndefiniteError, inverse_factor, square_root
 from frames.stations import motion
 from frames.stations.identity import UNKNOWN_VELOCITY
 from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError
+from frames.support.options import option
 
 # The share of a parameter's weight that 15 digits cannot tell from none.
 _LOST_SHARE = 1e-13
@@ -108,12 +110,33 @@ class ConstrainedEstimate:
         return Estimate(self.values + factor @ (factor[rows].T @ pull), factor, root @ null)
 
 
+class AsRead(Attachment):
+    """What holds only for a solution as its file gives it."""
+
+
 @dataclass(frozen=True)
-class Source:
+class Constrained(AsRead):
+    """Whether the file declares tight constraints."""
+
+    key = "constrained"
+
+    tight: bool
+
+
+class Eliminated(AsRead, dict[str, int]):
+    """How many parameters of each kind the file has beside its stations'."""
+
+    key = "eliminated"
+
+
+@dataclass(frozen=True)
+class Source(AsRead):
     """A file's whole system of parameters, attached to the points that were read from it.
 
     ``rows`` holds each point's parameters, and ``state`` and ``sigmas`` what they were read with.
     """
+
+    key = "source"
 
     system: NormalEquations | ConstrainedEstimate
     rows: Indices
@@ -146,7 +169,7 @@ class Source:
             raise InputError(
                 f"{self.where}the a priori constraints cannot be removed: what is left is not "
                 "positive semi-definite, so the file's matrices contradict each other; "
-                "use --keep-constraints to take the solution as it is"
+                f"use {option('keep_constraints', True)} to take the solution as it is"
             ) from None
 
 
@@ -198,15 +221,14 @@ def with_estimate(points: Points, estimate: Estimate) -> Points:
 
 def without_source(points: Points) -> Points:
     """The points without what held only for them as they were read."""
-    stale = ("source", "constrained", "eliminated")
-    return evolve(points, _metadata={k: v for k, v in points._metadata.items() if k not in stale})
+    return detach(points, AsRead)
 
 
 def remove_constraints(points: Points, *, keep: bool = False) -> FreeSolution:
     """The points freed of the constraints that their file declares, unless ``keep`` is true."""
-    source: Source | None = points._metadata.get("source")
+    source, declared = attached(points, Source), attached(points, Constrained)
     plain, nothing = without_source(points), np.zeros((state_of(points).size, 0))
-    if keep or (source is None and not points._metadata.get("constrained")):
+    if keep or (source is None and not (declared and declared.tight)):
         return FreeSolution(plain, nothing)
     rows = None if source is None else source.rows_of(points)
     if source is None or rows is None:

@@ -12,8 +12,9 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
+from frames.core.attachments import Attachment
 from frames.core.covariance import sandwich
-from frames.core.points import Points, evolve
+from frames.core.points import Points, attach
 from frames.core.result import Displayable
 from frames.geodesy.ellipsoid import horizon_at
 from frames.geodesy.epochs import as_datetime
@@ -21,6 +22,7 @@ from frames.stations.identity import Station, stations_of
 from frames.stations.matching import pair_stations
 from frames.support.arrays import Floats
 from frames.support.errors import InputError
+from frames.support.options import option
 
 COMPONENTS = "ENU"
 _JULIAN_YEAR = 365.25 * 86400
@@ -66,7 +68,7 @@ class StationModel:
 
 
 @dataclass(frozen=True)
-class PostSeismic(Displayable):
+class PostSeismic(Attachment, Displayable):
     """The models by site code, point code and DOMES number.
 
     ``included`` says whether the points that carry this already hold their displacement.
@@ -76,19 +78,30 @@ class PostSeismic(Displayable):
     models: Mapping[tuple[str, str, str], StationModel]
     included: bool = False
 
+    key = "post_seismic"
     _report = "station_events"
+
+    def loss(self) -> str:
+        if self.included:
+            return (
+                "the post-seismic model is not kept; the positions hold its displacement at their "
+                "epoch, but the velocities alone will not take them to another"
+            )
+        return (
+            "the post-seismic model is not kept, and the positions do not hold its displacement; "
+            f"give {option('post_seismic', self.path)} again when the file is read"
+        )
 
     @property
     def points(self) -> NoReturn:
         raise InputError(
             f"{self.path} is a post-seismic model and holds no coordinates; "
-            "give it with --post-seismic"
+            f"give it with {option('post_seismic')}"
         )
 
     def attached(self, points: Points, *, included: bool = False) -> Points:
         """The points with this model, which a change of epoch then applies."""
-        model = replace(self, included=included)
-        return evolve(points, _metadata={**points._metadata, "post_seismic": model})
+        return attach(points, replace(self, included=included))
 
     def displacements(self, points: Points, epochs: Floats) -> tuple[Floats, Floats]:
         """Geocentric ``(n, 3)`` displacements of geocentric points, and their covariances."""

@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 
+from frames.core.attachments import Attachment, KnownGeocentric
 from frames.core.covariance import Covariance, DenseCovariance
 from frames.core.definiteness import TOLERANCE, check_matrix
-from frames.core.points import Origin, Points, evolve
+from frames.core.points import Origin, Points, attach, evolve
 from frames.formats.sinex.blocks import SinexFile
 from frames.formats.sinex.matrix import Triangle
 from frames.formats.sinex.parameters import Layout, station_layout
 from frames.formats.sinex.sites import SiteRecords, kept_blocks, site_columns, stated_frame
 from frames.formats.sinex.system import APRIORI_MATRIX, MATRIX, NORMAL_MATRIX, System, read_system
 from frames.formats.station_files.discontinuities import DISCONTINUITY, read_block
-from frames.stations.constraints import ConstrainedEstimate, NormalEquations, Source, state_of
+from frames.stations.constraints import (
+    Constrained,
+    ConstrainedEstimate,
+    Eliminated,
+    NormalEquations,
+    Source,
+    state_of,
+)
 from frames.stations.identity import UNKNOWN_VELOCITY, station_names
 from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError, listing, warn
@@ -44,7 +51,7 @@ def read_sinex(file: SinexFile) -> Points:
         columns=columns,
     )
     origin = Origin(file.path, np.array([parameter.line for parameter in first], dtype=np.intp))
-    points = evolve(points, origin=origin, _metadata=_metadata(file, system, layout, points))
+    points = attach(evolve(points, origin=origin), *_attachments(file, system, layout, points))
     if still := [name for name, row in zip(names, layout.rows[:, -1], strict=True) if row < 0]:
         warn(
             f"{file.path}: no velocity is given for {listing(still)}; "
@@ -123,7 +130,9 @@ def _part(matrix: Floats, rows: Indices) -> Floats:
     return part
 
 
-def _metadata(file: SinexFile, system: System, layout: Layout, points: Points) -> dict[str, Any]:
+def _attachments(
+    file: SinexFile, system: System, layout: Layout, points: Points
+) -> list[Attachment]:
     used = set(layout.rows.ravel().tolist())
     others = Counter(each.kind for row, each in enumerate(system.parameters) if row not in used)
     codes = [system.parameters[row].constraint for row in layout.rows[:, 0]]
@@ -131,8 +140,8 @@ def _metadata(file: SinexFile, system: System, layout: Layout, points: Points) -
     records = SiteRecords(
         kept_blocks(file), dict(zip(points.names, codes, strict=True)), statistics
     )
-    metadata: dict[str, Any] = {"geocentric": True, "sinex": records, "eliminated": dict(others)}
-    metadata["constrained"] = file.declared()[1] == "0" or "0" in codes
+    tight = file.declared()[1] == "0" or "0" in codes
+    found = [KnownGeocentric(), records, Eliminated(others), Constrained(tight)]
     block = file.blocks.get(APRIORI_MATRIX, system.block)
     whole: NormalEquations | ConstrainedEstimate | None = system.normals
     if whole is not None:
@@ -141,5 +150,5 @@ def _metadata(file: SinexFile, system: System, layout: Layout, points: Points) -
         whole = ConstrainedEstimate(system.values, system.covariance, system.prior)
     if whole is not None:
         state = state_of(points)
-        metadata["source"] = Source(whole, layout.rows, state, points.sigmas, block.where)
-    return metadata
+        found.append(Source(whole, layout.rows, state, points.sigmas, block.where))
+    return found

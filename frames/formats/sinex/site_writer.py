@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from frames.core.points import Points, locate
+from frames.core.points import Points, attached, locate
 from frames.formats.sinex.blocks import OPEN_EPOCH, epoch_field
 from frames.formats.sinex.sites import SiteRecords, solution_key
 from frames.formats.station_files.discontinuities import DISCONTINUITY
@@ -56,7 +56,7 @@ def sites_of(points: Points) -> list[Site]:
     ):
         _require_fit(points, what, width, texts)
     marks = _point_codes(stations)
-    unnumbered = "----" if "sinex" in points._metadata else "1"
+    unnumbered = "----" if attached(points, SiteRecords) else "1"
     sites = [
         Site(station[0], marks[station], solution or unnumbered, station[2], _technique(technique))
         for station, solution, technique in zip(stations, solutions, techniques, strict=True)

@@ -6,7 +6,9 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
 
+from frames.core.attachments import Attachment
 from frames.formats.sinex.blocks import SinexFile, code_field, parse_epoch
 from frames.formats.sinex.parameters import Key
 from frames.stations.identity import DOMES, bound_text
@@ -30,12 +32,17 @@ _Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class SiteRecords:
+class SiteRecords(Attachment):
     """Lines of a file that are written again with its stations, and its constraint codes."""
+
+    key = "sinex"
 
     blocks: Mapping[str, tuple[str, ...]]
     constraints: Mapping[str, str]
     statistics: tuple[str, ...] = ()
+
+    def estimated(self) -> Self:
+        return self
 
     def after(self, earlier: SiteRecords | None) -> SiteRecords:
         """For a combination: these lines, and earlier ones on other sites and antennas."""

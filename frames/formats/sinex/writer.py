@@ -10,7 +10,7 @@ import numpy as np
 
 from frames import __version__
 from frames.core.covariance import Covariance, DenseCovariance
-from frames.core.points import Points
+from frames.core.points import Points, attached
 from frames.formats.sinex.blocks import MOST_PARAMETERS, epoch_field
 from frames.formats.sinex.parameters import POSITION, VELOCITY
 from frames.formats.sinex.site_writer import Site, data_spans, plain_text, site_blocks, sites_of
@@ -25,7 +25,7 @@ from frames.formats.sinex.system import (
 )
 from frames.geodesy.epochs import decimal_year
 from frames.leastsquares.factors import shape_weights
-from frames.stations.constraints import ConstrainedEstimate, Prior, Source, state_of
+from frames.stations.constraints import Constrained, ConstrainedEstimate, Prior, Source, state_of
 from frames.stations.identity import geocentric_points
 from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError, warn
@@ -60,9 +60,9 @@ def write_sinex(points: Points, path: PathLike) -> None:
 
 
 def _lines(points: Points, sites: list[Site]) -> Iterator[str]:
-    records: SiteRecords = points._metadata.get("sinex") or SiteRecords({}, {})
+    records = attached(points, SiteRecords) or SiteRecords({}, {})
     # Constraint codes and statistics are those of the file only until a verb has freed its points.
-    as_read = "constrained" in points._metadata
+    as_read = attached(points, Constrained) is not None
     codes = [records.constraints.get(name, "2") if as_read else "2" for name in points.names]
     codes = [code if code in ("0", "1") else "2" for code in codes]
     yield _header(points, sites, min(codes))
@@ -135,7 +135,7 @@ def _constraint_blocks(points: Points, labels: list[str]) -> list[_Block]:
     """The a priori values, then what a reader needs to remove the constraints."""
     values, zeros = state_of(points).ravel(), np.zeros(len(labels))
     plain: _Block = (APRIORI, _vector(labels, values, zeros))
-    source: Source | None = points._metadata.get("source")
+    source = attached(points, Source)
     rows = None if source is None else source.rows_of(points)
     if source is None or rows is None:
         return [plain]

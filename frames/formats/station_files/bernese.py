@@ -6,8 +6,9 @@ import re
 
 import numpy as np
 
+from frames.core.attachments import KnownGeocentric
 from frames.core.covariance import Covariance
-from frames.core.points import Origin, Points, evolve, locate
+from frames.core.points import Origin, Points, attach, evolve, locate
 from frames.geodesy.epochs import decimal_year
 from frames.stations.identity import DOMES, UNKNOWN_VELOCITY, station_names
 from frames.stations.matching import match
@@ -49,7 +50,7 @@ def read_bernese(path: str, text: str) -> Points:
         },
     )
     origin = Origin(path, np.array(list(rows), dtype=np.intp))
-    return evolve(points, origin=origin, _metadata={"geocentric": True})
+    return attach(evolve(points, origin=origin), KnownGeocentric())
 
 
 def with_velocities(points: Points, path: str, text: str) -> Points:

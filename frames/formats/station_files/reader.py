@@ -6,9 +6,10 @@ import re
 from typing import Any
 
 from frames.core.points import Points, locate
-from frames.geodesy.epochs import Epoch
+from frames.geodesy.epochs import Epoch, decimal_year
 from frames.stations.discontinuities import Discontinuities
 from frames.stations.postseismic import PostSeismic
+from frames.stations.segments import valid_solutions
 from frames.support.errors import InputError
 from frames.support.files import PathLike
 from frames.support.text import read_head, read_text
@@ -62,7 +63,7 @@ def with_companions(
     epoch: Epoch | None = None,
 ) -> Points:
     """A catalog with the files that describe its motion, and at ``epoch`` if one is given."""
-    from frames.stations.segments import at_epoch
+    from frames.stations.motion import to_epoch
 
     if discontinuities is not None:
         points = read_discontinuities(discontinuities).bound(points)
@@ -73,7 +74,12 @@ def with_companions(
                 "velocities; measured positions already hold the deformation"
             )
         points = read_post_seismic(post_seismic).attached(points)
-    return points if epoch is None else at_epoch(points, epoch)
+    if epoch is None:
+        return points
+    year = decimal_year(epoch)
+    return to_epoch(
+        points if points.velocities is not None else valid_solutions(points, year), year
+    )
 
 
 def read_discontinuities(source: PathLike | Discontinuities) -> Discontinuities:

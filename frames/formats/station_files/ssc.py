@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frames.core.points import Origin, Points, evolve
+from frames.core.attachments import KnownGeocentric
+from frames.core.points import Origin, Points, attach, evolve
 from frames.formats.sinex.blocks import code_field, parse_epoch
 from frames.geodesy.epochs import decimal_year
 from frames.stations.identity import DOMES, bound_text, station_names
@@ -61,7 +62,7 @@ def read_ssc(path: str, text: str) -> Points:
     frame = _FRAME.search(title)
     points = _points(rows, np.array(rates), frame[0].replace(" ", "") if frame else None)
     origin = Origin(path, np.array([row.line for row in rows], dtype=np.intp))
-    return evolve(points, origin=origin, _metadata={"geocentric": True})
+    return attach(evolve(points, origin=origin), KnownGeocentric())
 
 
 def _is_filler(row: str) -> bool:

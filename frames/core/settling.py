@@ -1,0 +1,164 @@
+"""Settling what points mean, once, where they enter a verb."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from frames.core.attachments import Stated
+from frames.core.points import Points, attach, attached, evolve, locate, reference_of
+from frames.geodesy.coordinate_systems import Geocentric
+from frames.geodesy.crs import coordinate_system, crs_name, crs_text, vertical_crs, with_vertical
+from frames.geodesy.crs_axes import own_axes
+from frames.geodesy.datums import datum_named
+from frames.geodesy.reference import Reference, Relation, relate
+from frames.geodesy.units import UNITS
+from frames.support.errors import InputError, warn
+from frames.support.options import option, verb
+
+_DIRECTIONS = {"n": "north", "e": "east", "s": "south", "w": "west"}
+
+
+def settled(points: Points, *, crs: object = None, frame: str | None = None) -> Points:
+    """The points with the CRS and frame that a user declared for them, checked against their own.
+
+    A declaration fills in what the points do not say. It never relabels them: one that contradicts
+    them is refused. Where the CRS's own unit or axes are not those that the numbers were read in,
+    and the source did not settle that, there is a warning.
+    """
+    if frame is not None:
+        points = _with_frame(points, frame)
+    if crs is not None:
+        points = _with_crs(points, crs_text(crs))
+    if points.crs is None:
+        return points
+    reference = reference_of(points)
+    if cause := reference.contradiction():
+        raise InputError(
+            f"{locate(points)}{cause}; give the CRS that the points are in, and use "
+            f"{verb('transform')} to take them to another"
+        )
+    stated = attached(points, Stated) or Stated()
+    if not stated.units:
+        _warn_of_unit(points, reference)
+    if not stated.axes:
+        _warn_of_axes(points, reference)
+    return attach(points, replace(stated, units=True, axes=True))
+
+
+def require_ellipsoidal(points: Points, purpose: str) -> None:
+    """Refuse heights that are known not to be ellipsoidal, and warn of those that may not be.
+
+    Call this wherever the difference matters. ``purpose`` is the subject of "needs".
+    """
+    if points.dimension == 2:
+        return
+    height = reference_of(points).height
+    if height.gravity_related:
+        remedy = (
+            f"take them to the ellipsoid with {verb('transform')}"
+            if height.system is not None
+            else "give ellipsoidal ones, or name their height system in a compound CRS such as "
+            f"EPSG:27700+5701, so that {verb('transform')} can apply its geoid"
+        )
+        raise InputError(
+            f"{locate(points)}the points have {height.description}, and {purpose} needs "
+            f"ellipsoidal heights, which differ by up to 100 m; {remedy}"
+        )
+    stated = attached(points, Stated)
+    if stated is not None and stated.doubtful_height is not None and points.height_kind is None:
+        warn(
+            f"{locate(points)}the column {stated.doubtful_height!r} is taken as ellipsoidal "
+            "height; if it is above sea level, the result is off by the geoid height (up to "
+            "100 m). Title it 'ellipsoidal height' or 'orthometric height' to say which"
+        )
+
+
+def warn_of_assumed_ellipsoid(points: Points, taken: str = "GRS80") -> None:
+    """Say so if latitudes and longitudes name no ellipsoid. Call this where that matters."""
+    if reference_of(points).assumes_ellipsoid:
+        warn(
+            f"{locate(points)}the latitudes and longitudes name no known frame or CRS, and are "
+            f"taken to be on {taken}; on another datum they may be hundreds of metres off. "
+            "A crs or frame column settles it"
+        )
+
+
+def _with_frame(points: Points, frame: str) -> Points:
+    if points.frame is None:
+        return evolve(points, frame=frame)
+    own, declared = datum_named(points.frame), datum_named(frame)
+    if not own.is_same(declared):
+        raise InputError(
+            f"{locate(points)}the points are in {own.name}, not {declared.name}; "
+            f"use {verb('transform')} to take them there"
+        )
+    return evolve(points, frame=frame) if own.ensemble else points
+
+
+def _with_crs(points: Points, crs: str) -> Points:
+    own = reference_of(points)
+    declared = replace(own, crs=crs)
+    if own.crs is not None:
+        if own.crs == crs:
+            return points
+        # Latitudes and geocentric x, y, z take only the datum from a CRS, whatever its projection.
+        by_crs = [replace(each, frame=None) for each in (own, declared)]
+        relation = relate(*by_crs, plan=True)
+        if own.horizontal_crs is not None and declared.horizontal_crs is not None:
+            if relation is Relation.UNKNOWN and by_crs[0].system == by_crs[1].system:
+                relation = Relation.SAME
+        else:
+            relation = Relation.SAME
+        systems = own.height.system is not None and declared.height.system is not None
+        if relation is not Relation.SAME or (
+            systems and not own.height.same_system(declared.height)
+        ):
+            raise InputError(
+                f"{locate(points)}the points are in {crs_name(own.crs)}, not {crs_name(crs)}; "
+                f"leave that out, or use {verb('transform')} to take them there"
+            )
+        plan = declared.horizontal_crs or own.horizontal_crs
+        crs = with_vertical(plan, vertical_crs(crs) or vertical_crs(own.crs)) or crs
+    return evolve(points, crs=crs)
+
+
+def _warn_of_unit(points: Points, reference: Reference) -> None:
+    assert points.crs is not None
+    own, name = own_axes(points.crs), crs_name(points.crs)
+    if points.form == "geographic" and own.angle.size != 1:
+        warn(
+            f"{locate(points)}{name} is in {own.angle.name}, but the latitudes and longitudes were "
+            f"taken as degrees; if they are in {own.angle.name}, read them with "
+            f"{option('angles', own.angle.name)}"
+        )
+    in_plan = points.form in ("grid", "cartesian") and not reference.geocentric
+    has_height = points.dimension != 2 and reference.height.system is not None
+    unit = own.length if in_plan and own.length.size != 1 else own.height if has_height else None
+    if unit is not None and unit.size != 1:
+        whole = unit.name in UNITS["length"] and (own.length == own.height or not in_plan)
+        whole = whole or (unit.name in UNITS["length"] and points.dimension == 2)
+        remedy = (
+            f"read them with {option('length_unit', unit.name)}"
+            if whole
+            else "name each column's unit in its title, or convert them to metres"
+        )
+        warn(
+            f"{locate(points)}{name} is in {unit.name}, but the coordinates were taken as metres; "
+            f"if they are in {unit.name}, {remedy}"
+        )
+
+
+def _warn_of_axes(points: Points, reference: Reference) -> None:
+    if points.form != "cartesian" or points.axes is not None or reference.horizontal_crs is None:
+        return
+    if isinstance(coordinate_system(reference.horizontal_crs), Geocentric) or reference.geocentric:
+        return
+    own = own_axes(reference.horizontal_crs).xy
+    if own not in (None, "en"):
+        assert own is not None
+        warn(
+            f"{locate(points)}x and y were taken as east and north, but in "
+            f"{crs_name(reference.horizontal_crs)} X points {_DIRECTIONS[own[0]]} and Y "
+            f"{_DIRECTIONS[own[1]]}; give {option('axes', own)} if the columns are the CRS's own, "
+            f"or {option('axes', 'en')} to confirm"
+        )
