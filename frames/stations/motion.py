@@ -16,7 +16,7 @@ from frames.stations.postseismic import PostSeismic
 from frames.stations.segments import leave_out, valid_solutions
 from frames.support.arrays import Floats
 from frames.support.errors import InputError
-from frames.support.options import option
+from frames.support.options import option, verb
 
 # Years. Epochs this close are one epoch: half a minute, above the rounding of a written date.
 SAME_EPOCH = 1e-6
@@ -70,8 +70,9 @@ def moved(points: Points, epochs: ArrayLike, field: VelocityField | None = None)
     if points.velocities is None and field is None:
         if np.abs(years - points.epochs).max(initial=0.0) > SAME_EPOCH:
             raise InputError(
-                f"{locate(points)}a change of epoch needs velocities; add the columns vx, vy, vz "
-                f"(or ve, vn, vu) in m/yr, or name the tectonic plate, as {option('plate', 'EURA')}"
+                f"{locate(points)}a change of epoch needs velocities, and the points have no "
+                "velocities; add the columns vx, vy, vz (or ve, vn, vu) in m/yr, or name the "
+                f"tectonic plate in {verb('transform')}, as {option('plate', 'EURA')}"
             )
         return points
     if points.form == "geographic" or ((model or field) and not _is_geocentric(points)):

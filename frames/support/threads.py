@@ -5,27 +5,30 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
+from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
+_MOST = 4
 _lock = threading.Lock()
 _limit = ExitStack()
 _users = 0
 
 
 def map_threads(
-    work: Callable[[_Item], _Result], items: Sequence[_Item], threads: int
+    work: Callable[[_Item], _Result], items: Sequence[_Item], threads: int, *, blas: bool = True
 ) -> list[_Result]:
-    """``work`` for each item, in order, on at most so many threads, this one included."""
-    threads = min(threads, os.cpu_count() or 1, 4)
+    """``work`` for each item, in order, on at most so many threads, this one included.
+
+    Work that calls no BLAS passes ``blas=False``, and so spares the import of SciPy.
+    """
+    threads = min(threads, os.cpu_count() or 1, _MOST)
     if threads < 2:
         return [work(item) for item in items]
-    from concurrent.futures import ThreadPoolExecutor
-
     count, waiting = len(items), dict.fromkeys(range(len(items)), True)
     results: dict[int, _Result] = {}
 
@@ -35,15 +38,34 @@ def map_threads(
                 results[number] = work(items[number])
 
     # The threads start far apart: side by side, they queue for the same fresh pages of memory.
-    with single_blas_thread(), ThreadPoolExecutor(threads - 1) as pool:
-        others = [pool.submit(run, count * each // threads) for each in range(1, threads)]
+    with single_blas_thread() if blas else nullcontext():
+        others = [
+            _pool().submit(copy_context().run, run, count * each // threads)
+            for each in range(1, threads)
+        ]
         try:
             run(0)
         finally:
             waiting.clear()
-    for other in others:
+            # One that has not started is not waited for, so work that nests cannot deadlock.
+            started = [other for other in others if not other.cancel()]
+            for other in started:
+                other.exception()
+    for other in started:
         other.result()
     return [results[number] for number in range(count)]
+
+
+@cache
+def _pool() -> Any:
+    """One pool for good: in each new thread, PROJ builds its pipelines and loads its grids."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    return ThreadPoolExecutor(max(min(os.cpu_count() or 1, _MOST) - 1, 1), "frames")
+
+
+if hasattr(os, "register_at_fork"):  # A child process inherits the pool, but not its threads.
+    os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
 @contextmanager
