@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from frames.core.coordinates import to_geocentric
 from frames.core.points import Origin, Points, as_points, evolve, origin_of, rows_by_name
-from frames.geodesy.units import distance_sigma, quantity
-from frames.observations.table import ANGULAR, KIND_NAMES, Kind, Observations, split_covariance
+from frames.observations.kinds import KIND_NAMES, MODELS, Kind
+from frames.observations.positions import observed_positions
+from frames.observations.sigmas import sigma_parts
+from frames.observations.table import Observations, split_covariance
 from frames.support.arrays import Floats, Indices, Mask, as_floats, read_only
 from frames.support.errors import InputError, choose, counted
+
+# Points by name or by position: one for all observations, or one each.
+Ends = str | int | Iterable[str] | Iterable[int]
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,30 @@ class Defaults:
     # In metres: a larger misclosure at the starting coordinates gets a warning.
     tolerance: float | None = None
     description: str = ""
+    # Whether vectors run along the points' own x, y, z, even on a grid.
+    vectors_along_axes: bool = False
+
+
+@dataclass(frozen=True)
+class Contents:
+    """All that a network holds. `contents_of` hands it out, and `revised` changes it."""
+
+    points: Points
+    observations: Observations
+    # (n, d) masks from the file, or None: coordinates that are held, and that define the datum.
+    fixed: Mask | None = None
+    datum: Mask | None = None
+    # Whether horizontal angles, directions and azimuths run clockwise, seen from above.
+    clockwise: bool = True
+    defaults: Defaults = field(default_factory=Defaults)
+    # What the reader warned of, for the result to repeat.
+    warnings: tuple[str, ...] = ()
+    # (n,) or None: geocentric points that were computed with an orthometric height.
+    orthometric: Mask | None = None
+    # Observations that the adjustment leaves out, which still give starting coordinates.
+    unused: Observations | None = None
+    # What a reader of raw field data kept for the report.
+    field_book: object = None
 
 
 class Network:
@@ -52,33 +81,17 @@ class Network:
 
     points: Points
 
-    _observations: Observations
-    # (n, d) masks from the file, or None: coordinates that are held, and that define the datum.
-    _fixed: Mask | None
-    _datum: Mask | None
-    # Whether horizontal angles, directions and azimuths run clockwise, seen from above.
-    _clockwise: bool
-    _defaults: Defaults
-    # What the reader warned of, for the result to repeat.
-    _warnings: tuple[str, ...]
+    _contents: Contents
 
     def __init__(self, points: Points | ArrayLike) -> None:
-        vars(self).update(
-            points=as_points(points),
-            _observations=Observations.create(0),
-            _fixed=None,
-            _datum=None,
-            _clockwise=True,
-            _defaults=Defaults(),
-            _warnings=(),
-        )
+        _fill(self, Contents(as_points(points), Observations.create(0)))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Network is immutable; observe() returns a new one")
 
     def __len__(self) -> int:
         """The number of observations, counting each component of a vector."""
-        return len(self._observations)
+        return len(self._contents.observations)
 
     def __repr__(self) -> str:
         return (
@@ -88,18 +101,21 @@ class Network:
     def observe(
         self,
         kind: str,
-        stations: Any,
-        targets: Any = None,
+        stations: Ends,
+        targets: Ends | None = None,
         values: ArrayLike | None = None,
         sigmas: ArrayLike | str | None = None,
         *,
         covariance: ArrayLike | None = None,
-        backs: Any = None,
+        backs: Ends | None = None,
         sets: ArrayLike | None = None,
         zeniths: ArrayLike | None = None,
         from_heights: ArrayLike = 0.0,
         to_heights: ArrayLike = 0.0,
         group: str | None = None,
+        from_setups: str | Iterable[str] | None = None,
+        to_setups: str | Iterable[str] | None = None,
+        lengths: ArrayLike | None = None,
     ) -> Self:
         """This network with ``m`` more observations of one kind.
 
@@ -107,7 +123,7 @@ class Network:
         ----------
         kind
             ``distance``, ``slope``, ``direction``, ``angle``, ``azimuth``, ``zenith``, ``dh``,
-            ``vector`` or ``coordinate``.
+            ``vector``, ``coordinate``, or another kind that the manual lists.
         stations, targets, backs
             Names (texts) or positions (integers), one for all or one each. A new name adds a
             point without coordinates. An angle runs clockwise from its back to its target.
@@ -127,32 +143,56 @@ class Network:
             Heights of the instrument and the target above their points, in metres.
         group
             A name under which these observations get a variance component.
+        from_setups, to_setups
+            Labels of setups. Each has one unknown height, which is added to the recorded one.
+        lengths
+            The metres levelled, for sigmas such as ``"1mm/sqrt(km)"``.
+
+        Returns
+        -------
+        Network
+            A new network. This one stays as it is.
+
+        Raises
+        ------
+        InputError
+            If the arguments do not suit the kind, or differ in length.
+
+        Examples
+        --------
+        >>> Network(Points(["A"], [100.0])).observe(
+        ...     "dh", "A", ["B", "C"], [1.2, -0.4], "1mm/sqrt(km)", lengths=[400, 900])
+        <Network: 3 points, 2 observations>
         """
         code = Kind(KIND_NAMES.index(choose(kind, KIND_NAMES, "kind")))
-        if (targets is None) != (code == Kind.COORDINATE):
+        model = MODELS[code]
+        if (targets is None) != (model.end_count == 1):
             raise InputError("observed coordinates have stations only; other kinds need targets")
-        if (backs is None) == (code == Kind.ANGLE):
+        if (backs is None) == (model.end_count == 3):
             raise InputError("an angle needs backs, its first targets; other kinds have none")
-        targets = stations if targets is None else targets
-        points, ends = locate(self.points, stations, targets, *([] if backs is None else [backs]))
-        width = points.dimension if code in (Kind.VECTOR, Kind.COORDINATE) else 1
+        given = [stations] if targets is None else [stations, targets]
+        points, ends = locate(self.points, *given, *([] if backs is None else [backs]))
+        width = points.dimension if model.by_component else 1
         measured = as_floats(np.nan if values is None else values, "values")
         count = max(len(end) for end in ends)
-        if count == 1 and measured.ndim > (width > 1):
+        if count == 1 and measured.ndim > (1 if width > 1 else 0):
             count = len(measured)
         shape = (count, width)
-        labels = -1 if sets is None else np.unique(sets, return_inverse=True)[1]
+        setup_names, setups = _setups(from_setups=from_setups, to_setups=to_setups)
         each = {
+            "targets": ends[0],
             **dict(zip(("stations", "targets", "backs"), ends, strict=False)),
-            "sets": labels,
+            "sets": -1 if sets is None else np.unique(sets, return_inverse=True)[1],
             "zeniths": np.nan if zeniths is None else zeniths,
             "from_heights": from_heights,
             "to_heights": to_heights,
+            **setups,
+            **({} if lengths is None else {"lengths": lengths}),
         }
         columns: dict[str, Any] = {
-            name: np.repeat(_spread(one, (count,), name), width) for name, one in each.items()
+            name: np.repeat(_broadcast(one, (count,), name), width) for name, one in each.items()
         }
-        measured = _spread(measured, shape, "values").ravel()
+        measured = _broadcast(measured, shape, "values").ravel()
         more = Observations.create(
             count * width,
             kinds=code,
@@ -160,31 +200,97 @@ class Network:
             values=measured,
             groups=-1 if group is None else 0,
             group_names=() if group is None else (str(group),),
+            setup_names=setup_names,
             **columns,
-            **_precision(code, shape, sigmas, covariance),
+            **_precision(code, shape, sigmas, covariance, columns.get("lengths")),
         )
         if values is not None and width > 1:
             more = more.select(~np.isnan(measured))
-        return self._with_points(points)._evolve(_observations=self._observations.joined(more))
+        return revised(self, points=points, observations=self._contents.observations.joined(more))
 
-    def _with_points(self, points: Points) -> Self:
-        """This network with ``points``, which are its own followed by any new ones."""
-        padding = ((0, len(points) - len(self.points)), (0, 0))
-        masks = {
-            name: np.pad(mask, padding)
-            for name in ("_fixed", "_datum")
-            if (mask := vars(self)[name]) is not None
-        }
-        return self._evolve(points=points, **masks)
+    @property
+    def _observations(self) -> Observations:
+        return self._contents.observations
+
+    @property
+    def _defaults(self) -> Defaults:
+        return self._contents.defaults
+
+    _fixed = property(lambda self: self._contents.fixed)
+    _datum = property(lambda self: self._contents.datum)
+    _clockwise = property(lambda self: self._contents.clockwise)
+    _warnings = property(lambda self: self._contents.warnings)
 
     def _evolve(self, **changes: Any) -> Self:
-        """A copy with attributes replaced, unchecked."""
-        clone = copy.copy(self)
-        for key, value in changes.items():
-            if key not in vars(clone):
-                raise TypeError(f"Network has no attribute {key!r}")
-            vars(clone)[key] = read_only(value) if isinstance(value, np.ndarray) else value
-        return clone
+        return revised(self, **{key.lstrip("_"): value for key, value in changes.items()})
+
+
+# What follows is offered to the other packages. As functions, users do not see them.
+
+AnyNetwork = TypeVar("AnyNetwork", bound=Network)
+
+
+def _fill(network: AnyNetwork, contents: Contents) -> AnyNetwork:
+    vars(network).update(points=contents.points, _contents=contents)
+    return network
+
+
+def build_network(points: Points, observations: Observations, **contents: Any) -> Network:
+    """A network from a reader's columns. ``contents`` are further fields of `Contents`."""
+    return revised(Network(points), observations=observations, **contents)
+
+
+def contents_of(network: Network) -> Contents:
+    """All that a network holds."""
+    return network._contents
+
+
+def revised(network: AnyNetwork, **changes: Any) -> AnyNetwork:
+    """A copy with fields of its `Contents` replaced, unchecked. New points follow the old ones."""
+    contents = replace(network._contents, **changes)
+    masks: dict[str, Any] = {}
+    for name in ("fixed", "datum", "orthometric"):
+        if (mask := getattr(contents, name)) is not None:
+            padding = [(0, len(contents.points) - len(mask)), (0, 0)][: mask.ndim]
+            masks[name] = read_only(np.pad(mask, padding))
+    return _fill(object.__new__(type(network)), replace(contents, **masks))
+
+
+def observe_positions(network: Network, solution: Points) -> Network:
+    """The network with a solution's positions as observations, with their full covariance."""
+    origin = origin_of(solution)
+    rows_by_name(solution)  # refuses names that repeat
+    geocentric = to_geocentric(solution)
+    points, (numbers,) = locate(network.points, solution.names)
+    if not points.known.any():
+        # Nothing says yet what form the points have, so they take the solution's.
+        coordinates = np.full((len(points), 3), np.nan)
+        coordinates[numbers] = geocentric.coordinates
+        points = evolve(points, coordinates=coordinates, form="cartesian", axes=None)
+    more = observed_positions(
+        geocentric,
+        np.ones(geocentric.coordinates.shape, dtype=bool),
+        "a solution that serves as observations needs its covariance",
+        numbers=numbers,
+        path=None if origin is None else origin.path,
+        frame=solution.frame,
+        epochs=np.nan if solution.epochs is None else solution.epochs,
+        geocentric=True,
+    )
+    return revised(network, points=points, observations=network._contents.observations.joined(more))
+
+
+def _setups(**columns: str | Iterable[str] | None) -> tuple[list[str], dict[str, list[int]]]:
+    """The labels in some columns, and each column as positions among them; -1 for no label."""
+    positions, numbered = {"": -1}, {}
+    for name, column in columns.items():
+        if column is not None:
+            labels = [column] if isinstance(column, str) else column
+            numbered[name] = [
+                positions.setdefault("" if label is None else str(label), len(positions) - 1)
+                for label in labels
+            ]
+    return list(positions)[1:], numbered
 
 
 def locate(points: Points, *columns: Any) -> tuple[Points, list[Indices]]:
@@ -248,7 +354,7 @@ def _common_epoch(epochs: Floats | None, count: int) -> Floats | None:
     return np.full(count, epochs[0])
 
 
-def _spread(values: Any, shape: tuple[int, ...], what: str) -> Floats:
+def _broadcast(values: Any, shape: tuple[int, ...], what: str) -> Floats:
     array = as_floats(values, what)
     if array.ndim == 1 and shape[1:] == (1,):
         array = array[:, None]
@@ -259,17 +365,24 @@ def _spread(values: Any, shape: tuple[int, ...], what: str) -> Floats:
         raise InputError(f"expected {what} of shape {wanted}; got {np.shape(values)}") from None
 
 
-def _precision(kind: Kind, shape: tuple[int, int], sigmas: Any, covariance: Any) -> dict[str, Any]:
+def _precision(
+    kind: Kind,
+    shape: tuple[int, int],
+    sigmas: ArrayLike | str | None,
+    covariance: ArrayLike | None,
+    lengths: Floats | None,
+) -> dict[str, Any]:
     """The columns that say how good some observations are."""
     if covariance is not None:
         if sigmas is not None:
             raise InputError("give sigmas or a covariance, not both")
         return _correlated(as_floats(covariance, "covariance"), *shape)
     if not isinstance(sigmas, str):
-        return {"sigmas": _spread(np.nan if sigmas is None else sigmas, shape, "sigmas").ravel()}
-    if kind in ANGULAR:
-        return {"sigmas": quantity(sigmas, "angle", "sigma")}
-    constant, proportional = distance_sigma(sigmas)
+        return {"sigmas": _broadcast(np.nan if sigmas is None else sigmas, shape, "sigmas").ravel()}
+    levelled = np.array(np.nan) if lengths is None else np.where(lengths > 0, lengths, np.nan)
+    constant, proportional = sigma_parts(kind, sigmas, levelled, "sigma")
+    if np.isnan(constant).any():
+        raise InputError(f"a sigma of {sigmas} needs lengths above zero, one for each line")
     return {"sigmas": constant, "proportional": proportional}
 
 

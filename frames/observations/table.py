@@ -4,36 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from enum import IntEnum
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from frames.observations.kinds import ANGULAR as ANGULAR
+from frames.observations.kinds import BY_COMPONENT, OF_ONE_POINT, PLANAR, UPRIGHT
+from frames.observations.kinds import FIRST_LOCAL as FIRST_LOCAL
+from frames.observations.kinds import KIND_NAMES as KIND_NAMES
+from frames.observations.kinds import Kind as Kind
 from frames.support.arrays import Floats, Indices, Mask, read_only
 
+if TYPE_CHECKING:
+    from frames.leastsquares.normal import Sparse
 
-class Kind(IntEnum):
-    """What was measured. A vector or an observed position has one row a component."""
-
-    DISTANCE = 0
-    SLOPE = 1
-    DIRECTION = 2
-    ANGLE = 3
-    AZIMUTH = 4
-    ZENITH = 5
-    DH = 6
-    VECTOR = 7
-    COORDINATE = 8
-
-
-KIND_NAMES = tuple(kind.name.lower() for kind in Kind)
-ANGULAR = (Kind.DIRECTION, Kind.ANGLE, Kind.AZIMUTH, Kind.ZENITH)
-PLANAR = (Kind.DISTANCE, Kind.DIRECTION, Kind.ANGLE, Kind.AZIMUTH)
-# From this component on, an observed coordinate is the shift east, north or up of a geocentric
-# point from its a priori position.
-FIRST_LOCAL = 3
+# Up to this many observations that are correlated among themselves are stored as a full block.
+_LARGEST_BLOCK = 64
 
 # Each column's type, and what a row holds where the column does not apply.
 _COLUMNS: dict[str, tuple[Any, float]] = {
@@ -49,9 +37,26 @@ _COLUMNS: dict[str, tuple[Any, float]] = {
     "zeniths": (np.float64, np.nan),
     "from_heights": (np.float64, 0.0),
     "to_heights": (np.float64, 0.0),
+    "from_setups": (np.int32, -1),
+    "to_setups": (np.int32, -1),
+    "from_centring": (np.float64, np.nan),
+    "to_centring": (np.float64, np.nan),
+    "lengths": (np.float64, np.nan),
+    "geocentric": (np.bool_, False),
+    "orthometric": (np.bool_, False),
+    "local_sigmas": (np.bool_, False),
+    "frames": (np.int16, -1),
+    "epochs": (np.float64, np.nan),
     "groups": (np.intp, -1),
     "files": (np.int16, -1),
     "lines": (np.intp, 0),
+}
+
+# The columns that hold positions in a list of names, and that list.
+_NAMED = {
+    "group_names": ("groups",),
+    "setup_names": ("from_setups", "to_setups"),
+    "frame_names": ("frames",),
 }
 
 Correlations = tuple[Indices, Floats]
@@ -79,6 +84,23 @@ class Observations:
     zeniths: Floats
     from_heights: Floats
     to_heights: Floats
+    # Positions in `setup_names`, or -1. A setup's unknown height is added to the recorded one.
+    from_setups: NDArray[np.int32]
+    to_setups: NDArray[np.int32]
+    # The sigma, along any level line, of the instrument and the target over their marks, or NaN.
+    from_centring: Floats
+    to_centring: Floats
+    # The metres that were levelled, or NaN.
+    lengths: Floats
+    # Of a vector or a position: whether it is geocentric, whatever the form of the points; whether
+    # it was computed with an orthometric height for the ellipsoidal one; and whether its sigmas
+    # and correlations are east, north and up.
+    geocentric: Mask
+    orthometric: Mask
+    local_sigmas: Mask
+    # Its position in `frame_names`, or -1, and its decimal year, or NaN.
+    frames: NDArray[np.int16]
+    epochs: Floats
     # Positions in `group_names`; -1 groups an observation with the others of its kind.
     groups: Indices
     # Positions in `paths`, and lines of those files; -1 and 0 if there is none.
@@ -86,7 +108,11 @@ class Observations:
     lines: Indices
     # Pairs of rows (m, k) and their matrices of correlation coefficients (m, k, k).
     correlations: tuple[Correlations, ...] = ()
+    # The same for long chains: rows (k,) and a sparse matrix (k, k).
+    bands: tuple[tuple[Indices, Sparse], ...] = ()
     group_names: tuple[str, ...] = ()
+    setup_names: tuple[str, ...] = ()
+    frame_names: tuple[str, ...] = ()
     paths: tuple[str, ...] = ()
 
     @classmethod
@@ -96,6 +122,8 @@ class Observations:
         *,
         correlations: Iterable[tuple[ArrayLike, ArrayLike]] = (),
         group_names: Iterable[str] = (),
+        setup_names: Iterable[str] = (),
+        frame_names: Iterable[str] = (),
         path: str | None = None,
         **columns: ArrayLike,
     ) -> Observations:
@@ -108,18 +136,27 @@ class Observations:
             name: np.broadcast_to(np.array(columns.get(name, absent), dtype=dtype), count)
             for name, (dtype, absent) in _COLUMNS.items()
         }
-        pairs = tuple(
-            (np.asarray(rows, dtype=np.intp), np.asarray(matrices, dtype=np.float64))
-            for rows, matrices in correlations
-            if np.size(rows)
+        pairs, bands = [], []
+        for rows, matrices in correlations:
+            if np.ndim(rows) == 1:
+                bands.append((np.asarray(rows, dtype=np.intp), matrices))
+            elif np.size(rows):
+                pairs.append((np.asarray(rows, np.intp), np.asarray(matrices, np.float64)))
+        return cls(
+            **arrays,
+            correlations=tuple(pairs),
+            bands=tuple(bands),
+            group_names=tuple(group_names),
+            setup_names=tuple(setup_names),
+            frame_names=tuple(frame_names),
+            paths=paths,
         )
-        return cls(**arrays, correlations=pairs, group_names=tuple(group_names), paths=paths)
 
     def __len__(self) -> int:
         return len(self.kinds)
 
     def __repr__(self) -> str:
-        counts = [f"{len(rows)} {kind.name.lower()}" for kind, rows in self.by_kind.items()]
+        counts = [f"{len(rows)} {KIND_NAMES[kind]}" for kind, rows in self.by_kind.items()]
         return f"<Observations: {', '.join(counts) or 'none'}>"
 
     @property
@@ -141,8 +178,8 @@ class Observations:
 
     def needs(self) -> tuple[Mask, Mask]:
         """Which rows depend on plane coordinates, and which on heights, of points in space."""
-        by_component = self.of(Kind.VECTOR, Kind.COORDINATE)
-        upright = self.of(Kind.DH) | (by_component & (self.components == 2))
+        by_component = self.of(*BY_COMPONENT)
+        upright = self.of(*UPRIGHT) | (by_component & (self.components == 2))
         return ~upright, ~(self.of(*PLANAR) | (by_component & ~upright))
 
     def touching(self, in_plane: Mask, in_height: Mask) -> Mask:
@@ -157,6 +194,8 @@ class Observations:
         """``file, line 7: `` to start a message with, as far as the origin is known."""
         if row is not None and self.files[row] >= 0 and self.lines[row]:
             return f"{self.paths[self.files[row]]}, line {self.lines[row]}: "
+        if row is not None and self.files[row] >= 0:
+            return f"{self.paths[self.files[row]]}: "
         if row is not None:
             return f"observation {row + 1}: "
         return "" if self.path is None else f"{self.path}: "
@@ -164,8 +203,8 @@ class Observations:
     def label(self, row: int, names: Sequence[str]) -> str:
         """``distance A to B``: one observation in a message."""
         kind, station, target = Kind(self.kinds[row]), self.stations[row], self.targets[row]
-        if kind == Kind.COORDINATE:
-            return f"coordinate of {names[target]}"
+        if kind in OF_ONE_POINT:
+            return f"{KIND_NAMES[kind]} of {names[target]}"
         if kind == Kind.ANGLE:
             return f"angle at {names[station]} from {names[self.backs[row]]} to {names[target]}"
         return f"{KIND_NAMES[kind]} {names[station]} to {names[target]}"
@@ -177,6 +216,24 @@ class Observations:
             for name, value in columns.items()
         }
         return replace(self, **frozen)
+
+    def scaled(self, factors: Floats) -> Observations:
+        """A copy with every part of each row's sigma multiplied by its factor."""
+        parts = ("sigmas", "proportional", "from_centring", "to_centring")
+        return self.changed(**{name: getattr(self, name) * factors for name in parts})
+
+    def wholes(self) -> Indices:
+        """A number for each row, which the components of one vector or position share."""
+        columns = self.kinds, self.stations, self.targets
+        same = np.logical_and.reduce([column[1:] == column[:-1] for column in columns])
+        same &= self.components[1:] > self.components[:-1]
+        return np.concatenate([[0], np.cumsum(~same)])
+
+    def triples(self, chosen: Mask) -> Indices:
+        """``(m, 3)``: the ``chosen`` rows that are x, y and z of one vector or position."""
+        rows = np.flatnonzero((chosen & (self.components == 0))[:-2])[:, None] + np.arange(3)
+        wholes = self.wholes()[rows]
+        return rows[(wholes[:, 0] == wholes[:, 2]) & (self.components[rows[:, 2]] == 2)]
 
     def select(self, keep: Mask) -> Observations:
         """The rows that ``keep`` marks, with the correlations among them."""
@@ -194,30 +251,87 @@ class Observations:
                 pairs.append(
                     (numbers[rows[index, mark]][None], matrices[index][mark][None, :, mark])
                 )
-        columns = {name: getattr(self, name)[keep] for name in _COLUMNS}
-        return self.changed(**columns, correlations=tuple(pairs))
+        bands = tuple(
+            (numbers[rows[keep[rows]]], matrix[keep[rows]][:, keep[rows]])
+            for rows, matrix in self.bands
+            if keep[rows].any()
+        )
+        count = int(keep.sum())
+        columns = {name: _taken(getattr(self, name), keep, count) for name in _COLUMNS}
+        return self.changed(**columns, correlations=tuple(pairs), bands=bands)
 
     def joined(self, more: Observations) -> Observations:
         """These rows, then those of ``more``, whose direction sets stay apart from these."""
         if len(self) == 0:
             return more
-        names = list(dict.fromkeys(self.group_names + more.group_names))
-        renumbered = np.array([*map(names.index, more.group_names), -1], dtype=np.intp)
+        lists: dict[str, tuple[str, ...]] = {}
+        for key, columns in _NAMED.items():
+            lists[key] = names = tuple(dict.fromkeys(getattr(self, key) + getattr(more, key)))
+            if getattr(more, key):
+                numbers = np.array([*map(names.index, getattr(more, key)), -1])
+                numbers = numbers.astype(_COLUMNS[columns[0]][0])
+                more = more.changed(**{name: numbers[getattr(more, name)] for name in columns})
         more = more.changed(
-            groups=renumbered[more.groups],
             sets=more.sets + (self.sets.max() + 2),
             files=np.where(more.files < 0, more.files, more.files + len(self.paths)),
         )
-        columns = {
-            name: np.concatenate([getattr(self, name), getattr(more, name)]) for name in _COLUMNS
-        }
+        arrays = {name: _chained(getattr(self, name), getattr(more, name)) for name in _COLUMNS}
         shifted = tuple((rows + len(self), matrices) for rows, matrices in more.correlations)
         return self.changed(
-            **columns,
+            **arrays,
+            **lists,
             correlations=self.correlations + shifted,
-            group_names=tuple(names),
+            bands=self.bands + tuple((rows + len(self), band) for rows, band in more.bands),
             paths=self.paths + more.paths,
         )
+
+
+def _constant(column: NDArray[Any]) -> bool:
+    """Whether a column stores one value for all its rows, as those that do not apply do."""
+    return len(column) > 0 and column.strides == (0,)
+
+
+def _taken(column: NDArray[Any], keep: Mask, count: int) -> NDArray[Any]:
+    return np.broadcast_to(column[0], count) if _constant(column) else column[keep]
+
+
+def _chained(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
+    if _constant(first) and _constant(second) and first[:1].tobytes() == second[:1].tobytes():
+        return np.broadcast_to(first[0], len(first) + len(second))
+    return np.concatenate([first, second])
+
+
+def sparse_covariance(
+    rows: Indices, covariance: Sparse
+) -> tuple[Floats, list[tuple[Indices, Floats | Sparse]]]:
+    """The sigmas of ``rows``, and ``correlations`` for `Observations.create`, kept sparse.
+
+    The symmetric matrix falls into the sets of rows that are correlated among themselves.
+    """
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    sigmas = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
+    scale = sparse.diags_array(1 / np.where(sigmas > 0, sigmas, 1.0))
+    matrix = sparse.csr_array(scale @ covariance @ scale)
+    matrix.eliminate_zeros()
+    labels = connected_components(matrix, directed=False)[1]
+    sizes = np.bincount(labels)[labels]
+    order = np.argsort(labels, kind="stable")
+    found: list[tuple[Indices, Floats | Sparse]] = []
+    for size in np.unique(sizes[sizes > 1]).tolist():
+        sets = order[sizes[order] == size].reshape(-1, size)
+        if size <= _LARGEST_BLOCK:
+            first, second = np.broadcast_arrays(sets[:, :, None], sets[:, None, :])
+            found.append((rows[sets], matrix[first.ravel(), second.ravel()].reshape(first.shape)))
+            continue
+        for members in sets:
+            part = matrix[members][:, members]
+            if part.nnz > size * size / 4:
+                found.append((rows[members][None], part.toarray()[None]))
+            else:
+                found.append((rows[members], part))
+    return sigmas, found
 
 
 def split_covariance(covariance: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,8 @@ import numpy as np
 
 from frames.core.points import Points, locate, rows_by_name
 from frames.observations.equations import FULL_CIRCLE
-from frames.observations.table import ANGULAR, PLANAR, Kind, Observations
+from frames.observations.kinds import ANGULAR, PLANAR, Kind
+from frames.observations.table import Observations
 from frames.support.arrays import Mask
 from frames.support.errors import InputError
 

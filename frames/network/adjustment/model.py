@@ -17,8 +17,9 @@ from frames.leastsquares.normal import Sparse
 from frames.leastsquares.weights import SingularCovarianceError, Weights
 from frames.network.adjustment.checks import check_structure
 from frames.observations import equations
+from frames.observations.kinds import ANGULAR, FIRST_LOCAL, PLANAR, Kind
 from frames.observations.network import Network
-from frames.observations.table import ANGULAR, FIRST_LOCAL, PLANAR, Kind, Observations
+from frames.observations.table import Observations
 from frames.support.arrays import Floats, Indices, Mask
 from frames.support.errors import InputError
 

@@ -96,7 +96,7 @@ def test_a_plan_needs_no_values():
 @pytest.mark.parametrize(
     ("arguments", "options", "message"),
     [
-        (("chord", "P0", "P1", 1.0, 1.0), {}, "kind must be one of"),
+        (("arc", "P0", "P1", 1.0, 1.0), {}, "kind must be one of"),
         (("angle", "P0", "P1", 1.0, 1.0), {}, "needs backs"),
         (("distance", [0, 1], [1, 9], 1.0, 1.0), {}, "by position from 0 to 4"),
         (("distance", [0, 1], [1, 2], [1.0] * 3, 1.0), {}, r"values of shape \(2,\)"),
