@@ -9,13 +9,18 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from frames.datum.similarity import PARAMETERS, choose_parameters, similarity_basis
+from frames.datum.similarity import (
+    PARAMETERS,
+    PLAN_SCALE,
+    choose_parameters,
+    is_translation,
+    motion_of,
+    similarity_basis,
+)
 from frames.support.arrays import Floats, Mask
 from frames.support.errors import InputError
 
-# With directions and levelling but no distance, the plan can stretch while the heights cannot.
-PLAN_SCALE = "sxy"
-_ASPECTS = {"t": "origin", "r": "orientation", "s": "scale"}
+_ASPECTS = {"translation": "origin", "rotation": "orientation", "scale": "scale"}
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,8 @@ class Freedom:
     @property
     def units(self) -> Floats:
         """The amount of each parameter that moves the points by about a metre."""
-        return np.array([1.0 if name[0] == "t" else 1 / self.radius for name in self.parameters])
+        translations = [is_translation(name) for name in self.parameters]
+        return np.where(translations, 1.0, 1 / self.radius)
 
     def basis(self, coordinates: Floats) -> Floats:
         """``(n, d, defect)``: E transposed, centred and in `units`, so well conditioned."""
@@ -101,9 +107,14 @@ class Freedom:
         """What is free, in words: ``origin and orientation are free (tx, ty, r)``."""
         if not self.parameters:
             return "nothing is free"
-        *first, last = dict.fromkeys(_ASPECTS[name[0]] for name in self.parameters)
-        subject = f"{', '.join(first)} and {last} are" if first else f"{last} is"
-        return f"{subject} free ({', '.join(self.parameters)})"
+        return f"{self.aspects()} ({', '.join(self.parameters)})"
+
+    def aspects(self) -> str:
+        """`describe` without the parameters: ``origin and orientation are free``."""
+        if not self.parameters:
+            return "nothing is free"
+        *first, last = dict.fromkeys(_ASPECTS[motion_of(name)] for name in self.parameters)
+        return f"{', '.join(first)} and {last} are free" if first else f"{last} is free"
 
     def restricted(self, combinations: Floats) -> Freedom:
         """The freedom that is left when only these combinations (columns) of `basis` are free."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,36 @@ PARAMETERS = {
     2: ("tx", "ty", "r", "s"),
     3: ("tx", "ty", "tz", "rx", "ry", "rz", "s"),
 }
-_KINDS: dict[str, Kind] = {"t": "length", "r": "angle", "s": "scale"}
+# With directions and levelling but no distance, the plan can stretch while the heights cannot.
+PLAN_SCALE = "sxy"
+
+Motion = Literal["translation", "rotation", "scale"]
+
+
+class Parameter(NamedTuple):
+    """What a parameter's name stands for. ``base`` is the parameter whose rate it is, or itself."""
+
+    motion: Motion
+    base: str
+    rate: bool
+
+
+_MOTIONS: dict[Motion, tuple[str, ...]] = {
+    "translation": ("tx", "ty", "tz"),
+    "rotation": ("r", "rx", "ry", "rz"),
+    "scale": ("s", PLAN_SCALE),
+}
+_KINDS: dict[Motion, Kind] = {"translation": "length", "rotation": "angle", "scale": "scale"}
+_LETTERS: dict[str, Motion] = {"t": "translation", "r": "rotation", "s": "scale"}
+_RATES = {name: f"d{name}" for names in _MOTIONS.values() for name in names}
+
+#: Every parameter and every rate, by name.
+PARAMETER_TABLE = {
+    spelled: Parameter(motion, name, rate=spelled != name)
+    for motion, names in _MOTIONS.items()
+    for name in names
+    for spelled in (name, _RATES[name])
+}
 
 # Derivatives of a counter-clockwise (position-vector) rotation at zero.
 GENERATORS: dict[str, Floats] = {
@@ -27,14 +57,49 @@ GENERATORS: dict[str, Floats] = {
 }
 
 
+def motion_of(name: str) -> Motion:
+    """Whether a parameter, or its rate (``dtx``), translates, rotates or scales."""
+    return PARAMETER_TABLE[name].motion
+
+
+def is_translation(name: str) -> bool:
+    """Whether this is a translation, or the rate of one."""
+    return motion_of(name) == "translation"
+
+
+def is_rotation(name: str) -> bool:
+    """Whether this is a rotation, or the rate of one."""
+    return motion_of(name) == "rotation"
+
+
+def is_scale(name: str) -> bool:
+    """Whether this is a scale, or the rate of one."""
+    return motion_of(name) == "scale"
+
+
+def is_rate(name: str) -> bool:
+    """Whether this is a parameter's change in a year."""
+    return PARAMETER_TABLE[name].rate
+
+
+def rate_of(name: str) -> str:
+    """The name of a parameter's rate: ``dtx`` for ``tx``."""
+    return _RATES[name]
+
+
+def base_of(name: str) -> str:
+    """The parameter that a name belongs to: ``tx`` for ``dtx`` and for ``tx``."""
+    return PARAMETER_TABLE[name].base
+
+
 def kind_of(name: str) -> Kind:
-    """Whether a parameter, or its rate (``dtx``), is a length, an angle or a scale."""
-    return _KINDS[name.removeprefix("d")[0]]
+    """Whether a parameter, or its rate, is a length, an angle or a scale."""
+    return _KINDS[motion_of(name)]
 
 
 def parameter_value(name: str, value: float | str) -> float:
     """A parameter or rate in metres, radians and years, from a number or a text with a unit."""
-    return quantity(value, kind_of(name), name, rate=name.startswith("d"))
+    return quantity(value, kind_of(name), name, rate=is_rate(name))
 
 
 def choose_parameters(choice: str | Iterable[str], dimension: int) -> tuple[str, ...]:
@@ -45,8 +110,9 @@ def choose_parameters(choice: str | Iterable[str], dimension: int) -> tuple[str,
     for word in (str(word).lower() for word in words if word):
         if word in available:
             chosen.add(word)
-        elif set(word) <= set(_KINDS):
-            chosen.update(name for name in available if name[0] in word)
+        elif set(word) <= set(_LETTERS):
+            motions = {_LETTERS[letter] for letter in word}
+            chosen.update(name for name in available if motion_of(name) in motions)
         else:
             raise InputError(
                 f"{word!r} is not a parameter in {dimension}D; use the letters T, R and S, "

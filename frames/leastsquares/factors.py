@@ -1,4 +1,16 @@
-"""Factors of symmetric matrices that were read from a file, and so carry its rounding."""
+"""Factors and generalised inverses of small dense symmetric matrices, under one rank rule.
+
+The matrix is scaled to a unit diagonal, so that units do not matter. An eigenvalue below a
+tolerance times the norm is then zero. The tolerance says where the matrix came from:
+
+======================== ======== ==============================================================
+``RANK_TOLERANCE``       3.6e-15  A normal matrix, formed here from its design matrix
+``FILE_TOLERANCE``       1e-13    A matrix that was written to a file with 15 digits
+``PROPAGATED_TOLERANCE`` 1e-10    A covariance from an inversion, whose zeros carry its condition
+======================== ======== ==============================================================
+
+`frames.leastsquares.inverse` applies the first to an adjustment's large or sparse normal matrix.
+"""
 
 from __future__ import annotations
 
@@ -6,11 +18,13 @@ import numpy as np
 import scipy.linalg
 
 from frames.core.covariance import BlockCovariance, Covariance
+from frames.leastsquares.projections import project_off, project_off_symmetric
 from frames.support.arrays import Floats
 
-# Eigenvalues of a matrix with a unit diagonal: below the first they are a file's rounding of zero,
-# and below minus the second they cannot be.
-_ROUNDING = 1e-13
+FILE_TOLERANCE = 1e-13
+PROPAGATED_TOLERANCE = 1e-10
+
+# With a unit diagonal, an eigenvalue below minus this cannot be rounding.
 _INDEFINITE = 1e-6
 
 
@@ -18,18 +32,20 @@ class IndefiniteError(ArithmeticError):
     """A matrix that should be positive semi-definite is not. Callers name the file."""
 
 
-def inverse_factor(matrix: Floats, noise: float | None = None) -> tuple[Floats, Floats]:
+def inverse_factor(
+    matrix: Floats, noise: float | None = None, *, tolerance: float = FILE_TOLERANCE
+) -> tuple[Floats, Floats]:
     """``F`` with ``F F'`` a generalised inverse of ``matrix``, and columns for its null space.
 
-    ``noise`` is the size of an eigenvalue that means zero. Without it the matrix is first scaled
-    to a unit diagonal, and the noise is that of 15 digits.
+    For a matrix that the caller has scaled, ``noise`` is the size of an eigenvalue that means zero.
+    ``F F'`` is then the Moore-Penrose inverse, and the null space is orthonormal.
     """
     scale = np.ones(len(matrix))
     if noise is None:
         diagonal = np.abs(np.diagonal(matrix))
         scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
         matrix = matrix * scale * scale[:, None]
-        noise = _ROUNDING * float(np.abs(matrix).sum(axis=0).max(initial=1.0))
+        noise = tolerance * float(np.abs(matrix).sum(axis=0).max(initial=1.0))
     factor = _regular_inverse_factor(matrix, noise)
     if factor is not None:
         return factor * scale[:, None], np.zeros((len(matrix), 0))
@@ -78,19 +94,17 @@ def shape_weights(covariance: Covariance, motions: Floats) -> tuple[Floats, int,
         spread = weights @ free
         reduced = weights.dense() - spread @ np.linalg.solve(free.T @ spread, spread.T)
         return reduced, size - free.shape[1], 0
-    projected = covariance.dense()
-    projected = projected - free @ (free.T @ projected)
-    projected -= (projected @ free) @ free.T
+    projected = project_off_symmetric(covariance.dense(), free)
     typical = float(np.median(np.diagonal(projected)))
     projected += (typical if typical > 0 else 1.0) * free @ free.T
     factor, exact = inverse_factor(projected)
-    factor -= free @ (free.T @ factor)
+    factor = project_off(factor, free)
     return factor @ factor.T, factor.shape[1] - free.shape[1], exact.shape[1]
 
 
 def _regular_blocks(blocks: Floats) -> bool:
     values = np.linalg.eigvalsh(blocks)
-    return bool(values.min() > _ROUNDING * np.median(values))
+    return bool(values.min() > FILE_TOLERANCE * np.median(values))
 
 
 def _regular_inverse_factor(matrix: Floats, noise: float) -> Floats | None:

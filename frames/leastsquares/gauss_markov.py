@@ -6,10 +6,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from frames.leastsquares.normal import RANK_TOLERANCE, NormalInverse, Sparse, magnitudes
+from frames.leastsquares.variance_components import (  # noqa: F401
+    VarianceComponents,
+    variance_components,
+)
 from frames.leastsquares.weights import Weights
 from frames.support.arrays import Floats, Indices, chunks
 
@@ -39,22 +42,6 @@ class Reliability:
     residual_variances: Floats
     redundancy: Floats
     weighted_variances: Floats
-
-
-@dataclass(frozen=True)
-class VarianceComponents:
-    """For each of the sorted `groups`: its size, its shares of v'Pv and of the redundancy."""
-
-    groups: np.ndarray
-    counts: Indices
-    square_sums: Floats
-    redundancy: Floats
-
-    @property
-    def factors(self) -> Floats:
-        """What each group's variances should be multiplied by; NaN where it has no redundancy."""
-        checked = self.redundancy > _UNCHECKED
-        return self.square_sums / np.where(checked, self.redundancy, np.nan)
 
 
 def normal_equations(design: Sparse, weights: Weights, observed: Floats) -> tuple[Sparse, Floats]:
@@ -96,22 +83,6 @@ def reliability(design: Sparse, weights: Weights, inverse: NormalInverse) -> Rel
     weighted[unchecked] = redundancy[unchecked] = 0.0
     variances[variances < noise / weights.diagonal] = 0.0
     return Reliability(variances, redundancy, weighted)
-
-
-def variance_components(
-    residuals: Floats, weights: Weights, redundancy: Floats, groups: ArrayLike
-) -> VarianceComponents:
-    """Return one step of the variance component estimate ``v'Pv / r`` for labelled groups.
-
-    Scale the variances by the factors and adjust again until they are 1. Observations that are
-    correlated belong in one group.
-    """
-    labels, numbers = np.unique(np.asarray(groups), return_inverse=True)
-    square_sums = np.bincount(numbers, residuals * weights.apply(residuals))
-    shares = np.bincount(numbers, redundancy)
-    return VarianceComponents(
-        labels, np.bincount(numbers), square_sums.astype(np.float64), shares.astype(np.float64)
-    )
 
 
 def _rounding(design: Sparse, inverse: NormalInverse) -> Floats:

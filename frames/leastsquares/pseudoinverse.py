@@ -23,6 +23,7 @@ from frames.leastsquares.normal import (
     scaled_null_basis,
     unit_diagonal_scale,
 )
+from frames.leastsquares.projections import project_off_symmetric
 from frames.support.arrays import Floats, Indices
 
 
@@ -36,7 +37,7 @@ class Pseudoinverse(NormalInverse):
         scaled[:, unobserved] = 0.0
         norm = np.abs(scaled).sum(axis=0).max(initial=1.0)
         basis = scaled_null_basis(scaled, known, scale, norm)
-        scaled = _project_off(scaled, basis)
+        scaled = project_off_symmetric(scaled, basis)
 
         inverse, kernel = _route(method, scaled, RANK_TOLERANCE * norm)
         if np.abs(scaled @ kernel).max(initial=0.0) > ROUNDING_LIMIT * norm:
@@ -47,7 +48,9 @@ class Pseudoinverse(NormalInverse):
         self.size = len(normal)
         self._null_space = np.hstack([known, found / np.linalg.norm(found, axis=0)])
         self.defect = self._null_space.shape[1]
-        self.matrix = _project_off(inverse * scale * scale[:, None], orthonormal(self._null_space))
+        self.matrix = project_off_symmetric(
+            inverse * scale * scale[:, None], orthonormal(self._null_space)
+        )
 
     @property
     def null_space(self) -> Floats:
@@ -172,14 +175,6 @@ def _left_inverse(tall: Floats) -> Floats:
     """Return ``(B'B)^-1 B'``, through QR so that the condition of B is not squared."""
     orthogonal, triangle = linalg.qr(tall, mode="economic", check_finite=False)
     return np.asarray(linalg.solve_triangular(triangle, orthogonal.T, check_finite=False))
-
-
-def _project_off(matrix: Floats, basis: Floats) -> Floats:
-    """Return the symmetric ``(I - BB') matrix (I - BB')`` for an orthonormal basis B."""
-    if basis.shape[1]:
-        matrix = matrix - basis @ (basis.T @ matrix)
-        matrix -= (matrix @ basis) @ basis.T
-    return (matrix + matrix.T) / 2
 
 
 def _beyond(kernel: Floats, known: Floats) -> Floats:
