@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +13,14 @@ from frames.core.points import Points, rows_by_name
 from frames.datum.similarity import PARAMETERS, parameter_value
 from frames.support.arrays import Floats, Mask, as_floats, read_only
 from frames.support.errors import InputError, choose, listing
+from frames.support.options import key_values
 
 WEIGHTINGS = ("block-of-inverse", "inverse-of-block", "diagonal")
 _PARAMETER_NAMES = (*PARAMETERS[3], "r")
 _AXIS_WORDS = {"east": "e", "north": "n", "up": "u", "height": "h"}
+
+#: P0 as a `Datum` holds it: one of `WEIGHTINGS`, weights by name, an array, or None for equal ones.
+DatumWeights: TypeAlias = str | Mapping[str, Floats] | Floats | None
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -42,6 +46,18 @@ class Datum:
         Instead of all the above: your own ``K xi = x0``. K has one column a coordinate, point
         by point; x0 is zero unless given.
 
+    Raises
+    ------
+    InputError
+        If the arguments contradict each other, or a parameter of the offset lacks its unit.
+
+    References
+    ----------
+    J. L. Vacaflor, *Marcos de referencia y parámetros de transformación en soluciones óptimas de la
+    compensación de una red geodésica libre*, Mecánica Computacional XXVII (2008), equation 30; and
+    *Weights and transformation parameters in the datum definition of a geodetic network*,
+    equations 11 and 12.
+
     Examples
     --------
     >>> Datum("A,B:x", offset="tx=5mm").offset
@@ -49,7 +65,7 @@ class Datum:
     """
 
     points: tuple[str, ...] | None
-    weights: str | Mapping[str, Any] | Floats | None
+    weights: DatumWeights
     offset: Mapping[str, float]
     pivot: Floats | None
     matrix: Floats | None
@@ -59,7 +75,7 @@ class Datum:
         self,
         points: str | Iterable[str] | None = None,
         *,
-        weights: bool | str | Mapping[str, Any] | ArrayLike | None = None,
+        weights: bool | str | Mapping[str, ArrayLike] | ArrayLike | None = None,
         offset: str | Mapping[str, float | str] | None = None,
         pivot: ArrayLike | None = None,
         matrix: ArrayLike | None = None,
@@ -135,33 +151,31 @@ def _axis_columns(name: str, axes: str, points: Points) -> list[int]:
 
 
 def _array(values: ArrayLike | None, what: str) -> Floats | None:
-    if values is None:
-        return None
+    return None if values is None else _finite(values, what)
+
+
+def _finite(values: ArrayLike, what: str) -> Floats:
     array = as_floats(values, what, copy=True)
     if not np.isfinite(array).all():
         raise InputError(f"{what} holds NaN or an infinite value")
     return read_only(array)
 
 
-def _weights(weights: Any) -> str | Mapping[str, Any] | Floats | None:
+def _weights(weights: bool | str | Mapping[str, ArrayLike] | ArrayLike | None) -> DatumWeights:
     if isinstance(weights, bool):
         return WEIGHTINGS[0] if weights else None
     if isinstance(weights, str):
         return choose(weights, WEIGHTINGS, "datum weights")
     if isinstance(weights, Mapping):
-        return {str(name): _array(value, "a datum weight") for name, value in weights.items()}
+        return {str(name): _finite(value, "a datum weight") for name, value in weights.items()}
     return _array(weights, "the weight matrix P0")
 
 
 def _offset(offset: str | Mapping[str, float | str]) -> dict[str, float]:
-    if isinstance(offset, str):
-        pairs: list[Any] = [entry.partition("=")[::2] for entry in split_names(offset)]
-    else:
-        pairs = list(offset.items())
     values: dict[str, float] = {}
-    for key, value in pairs:
-        name = key.strip().lower()
-        if name not in _PARAMETER_NAMES or name in values:
+    for key, value in key_values(offset, "the offset", "tx=1,r=0.5arcsec").items():
+        name = key.lower()
+        if name not in _PARAMETER_NAMES:
             raise InputError(
                 f"the offset takes each of {', '.join(_PARAMETER_NAMES)} once, "
                 f"as in tx=1,r=0.5arcsec; got {key!r}"

@@ -1,10 +1,15 @@
-"""The datum defect: the motions of a whole network that its observations cannot see."""
+"""The datum defect: the motions of a whole network that its observations cannot see.
+
+They are the rows of E, with ``A E' = 0``: equations 15 and 29 of Vacaflor (2008), whose symbols
+`frames.datum.constraints` sets out. F. Cuadra Casas, *Compensación de una red geodésica libre*
+(2013), section 2.6, lists E for seven cases in space, seven in the plane and one of heights.
+`Freedom.of` builds any of them, and `find_freedom` finds the case from A itself.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -17,6 +22,7 @@ from frames.datum.similarity import (
     motion_of,
     similarity_basis,
 )
+from frames.leastsquares.normal import Sparse
 from frames.support.arrays import Floats, Mask
 from frames.support.errors import InputError
 
@@ -48,7 +54,8 @@ class Freedom:
     ) -> Freedom:
         """The named parameters, with rotations and scale ``about`` a fixed point or the centroid.
 
-        As in the thesis's cases, give ``about`` whenever a translation is not among them.
+        Give ``about`` whenever a translation is not among them: the motions must leave the fixed
+        point where it is.
         """
         names = choose_parameters(parameters, coordinates.shape[1])
         centre, radius = _extent(coordinates, active)
@@ -61,7 +68,7 @@ class Freedom:
 
     @property
     def units(self) -> Floats:
-        """The amount of each parameter that moves the points by about a metre."""
+        """The value of each parameter that moves the points by about a metre."""
         translations = [is_translation(name) for name in self.parameters]
         return np.where(translations, 1.0, 1 / self.radius)
 
@@ -81,24 +88,26 @@ class Freedom:
         generators[:, :, -1] += generators[:, :, :-1] @ lever * free
         return self._shifts(coordinates, generators)
 
-    def offset(self, coordinates: Floats, values: Mapping[str, float], pivot: Any = None) -> Floats:
-        """``E' PT*``: the ``(n, d)`` shifts for adopted values of the free parameters."""
+    def offset(
+        self, coordinates: Floats, values: Mapping[str, float], pivot: Floats | None = None
+    ) -> Floats:
+        """``E' PT*``, equation 28: the ``(n, d)`` shifts for adopted values of the parameters."""
         if bound := [name for name in values if values[name] and name not in self.parameters]:
             raise InputError(
                 f"the offset sets {', '.join(bound)}, which the datum cannot choose: "
                 f"the free parameters are {', '.join(self.parameters) or 'none'}"
             )
-        amounts = [values.get(name, 0.0) for name in self.parameters]
-        return self.textbook_basis(coordinates, pivot) @ np.array(amounts)
+        PT = np.array([values.get(name, 0.0) for name in self.parameters])
+        return self.textbook_basis(coordinates, pivot) @ PT
 
-    def move(self, coordinates: Floats, amounts: Floats) -> tuple[Floats, Floats]:
-        """Coordinates after a finite motion by ``amounts`` of `basis`, and its linear part.
+    def move(self, coordinates: Floats, parameters: Floats) -> tuple[Floats, Floats]:
+        """Coordinates after a finite motion by ``parameters`` in `units`, and its linear part.
 
-        Unlike adding ``basis @ amounts``, this keeps the shape exactly.
+        Unlike adding ``basis @ parameters``, this keeps the shape exactly.
         """
         dimension = len(self.centre)
         generator = np.zeros((dimension + 1, dimension + 1))
-        generator[:-1] = np.tensordot(amounts * self.units, self.generators, 1)
+        generator[:-1] = np.tensordot(parameters * self.units, self.generators, 1)
         change = (scipy.linalg.expm(generator) - np.eye(dimension + 1))[:-1]
         moved = coordinates + self._shifts(coordinates, change[None])[:, :, 0]
         return moved, np.eye(dimension) + change[:, :-1]
@@ -133,9 +142,9 @@ class Freedom:
 
 def find_freedom(
     coordinates: Floats,
-    design: Any,
+    design: Sparse,
     *,
-    nuisance: Any = None,
+    nuisance: Sparse | None = None,
     held: Mask | None = None,
     active: Mask | None = None,
     tolerance: float = 1e-9,
@@ -155,6 +164,7 @@ def find_freedom(
     candidates = every.restricted(np.eye(len(names))[:, effective])
     flat = flat[:, effective]
 
+    # ``A E'``, less what the nuisance unknowns absorb, with each observation's row normalised.
     response = design @ flat
     if nuisance is not None and nuisance.shape[1]:
         squares = np.asarray(nuisance.multiply(nuisance).sum(axis=0)).reshape(-1, 1)
@@ -183,6 +193,7 @@ def _extent(coordinates: Floats, active: Mask | None) -> tuple[Floats, float]:
 
 
 def _generators(names: tuple[str, ...], dimension: int) -> Floats:
+    """Each motion as an affine map, read off from how it shifts the unit points and the origin."""
     corners = np.vstack([np.eye(dimension), np.zeros(dimension)])
     plain = ["s" if name == PLAN_SCALE else name for name in names]
     generators = similarity_basis(corners, plain).T.copy()

@@ -74,7 +74,7 @@ def _route(method: str, matrix: Floats, tolerance: float) -> tuple[Floats, Float
 
 
 def _by_constraints(matrix: Floats, tolerance: float) -> tuple[Floats, Floats]:
-    """``N+ = (N + E'E)^-1 - E'E``, where the orthonormal rows of E solve ``N x = 0``."""
+    """Equation 2.25: ``N+ = (N + E'E)^-1 - E'E``, for orthonormal rows E with ``N E' = 0``."""
     _, kernel = _pivoted_cholesky(matrix, tolerance)
     projector = kernel @ kernel.T
     factor, failed = linalg.lapack.dpotrf(matrix + projector, lower=True)
@@ -85,7 +85,7 @@ def _by_constraints(matrix: Floats, tolerance: float) -> tuple[Floats, Floats]:
 
 
 def _by_lu(matrix: Floats, tolerance: float) -> tuple[Floats, Floats]:
-    """``N+ = C'(CC')^-1 (B'B)^-1 B'``, where ``N = BC`` is LU without its zero rows."""
+    """Equation 2.28: ``N+ = C'(CC')^-1 (B'B)^-1 B'``, where ``N = BC`` is LU without zero rows."""
     lower, upper, order = _pivoted_lu(matrix, tolerance)
     pivots = upper.diagonal()
     rank, kernel = _rank_and_kernel(upper / pivots[:, None], pivots, tolerance)
@@ -95,14 +95,14 @@ def _by_lu(matrix: Floats, tolerance: float) -> tuple[Floats, Floats]:
 
 
 def _by_cholesky(matrix: Floats, tolerance: float) -> tuple[Floats, Floats]:
-    """``N+ = L (L'L)^-2 L'``, where ``N = LL'`` is Cholesky without its zero columns."""
+    """Equation 2.32: ``N+ = L (L'L)^-2 L'``, where ``N = LL'`` is Cholesky without zero columns."""
     lower, kernel = _pivoted_cholesky(matrix, tolerance)
     half = _left_inverse(lower)
     return half.T @ half, kernel
 
 
 def _by_svd(matrix: Floats, tolerance: float) -> tuple[Floats, Floats]:
-    """``N+ = V S+ U'``, where ``N = U S V'``."""
+    """Equation 2.35: ``N+ = V S+ U'``, where ``N = U S V'``."""
     left, values, right = linalg.svd(matrix, check_finite=False)
     # A negative eigenvalue shows as singular vectors of opposite sign, so those count as null here
     # and the caller, finding that the matrix does not annul them, refuses it.

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import special
 
 from frames.core.result import Statistics
+from frames.support import options
 from frames.support.arrays import Floats
-from frames.support.errors import InputError, choose
+from frames.support.errors import InputError
 
 # Baarda's usual levels for the test of one observation.
 OUTLIER_ALPHA = 0.001
@@ -31,7 +32,7 @@ def check_probability(value: float, what: str) -> float:
 
 def variance_factor(vtpv: float, dof: int, sigma: str = "aposteriori") -> float:
     """What covariances are scaled by: ``sigma0`` squared, or 1 if a priori or ``dof`` is 0."""
-    estimated = choose(sigma, ("aposteriori", "apriori"), "sigma") == "aposteriori"
+    estimated = options.variance_factor(sigma) == "aposteriori"
     return max(vtpv, 0.0) / dof if estimated and dof > 0 else 1.0
 
 

@@ -6,9 +6,9 @@ from scipy import sparse
 from scipy.spatial.distance import pdist
 
 from frames import Datum, InputError, Points, UndeterminedError
-from frames.datum.constraints import resolve
+from frames.datum.constraints import plain_constraints, resolve
 from frames.datum.freedom import Freedom, find_freedom
-from frames.datum.s_transformation import STransformation, change_datum
+from frames.datum.s_transformation import STransformation, change_datum, plain_s_matrix
 
 RNG = np.random.default_rng(0)
 X0 = RNG.uniform(0, 1000, (5, 2))
@@ -23,9 +23,9 @@ P0 = np.linalg.inv(ROOT @ ROOT.T)
 @pytest.mark.parametrize(
     ("weights", "matrix"),
     [
-        (None, S),
-        (True, S @ P0 @ S),
-        (P0, S @ P0 @ S),
+        (None, np.eye(10)),
+        (True, P0),
+        (P0, P0),
         ("inverse-of-block", np.linalg.pinv(S @ ROOT @ ROOT.T @ S)),
         ("diagonal", S / np.diag(ROOT @ ROOT.T)),
         ({"A": 1, "B": 4, "C": [2, 3]}, S * np.array([1, 1, 4, 4, 2, 3, 0, 0, 0, 0])),
@@ -33,15 +33,14 @@ P0 = np.linalg.inv(ROOT @ ROOT.T)
 )
 def test_s_transformation_is_the_papers(weights, matrix):
     datum = Datum("A,B,C:x", weights=weights, offset="tx=1,ty=-2mm,r=0.5arcsec")
-    K, offset = E @ matrix, [1, -0.002, np.radians(0.5 / 3600)]
-    projector = np.eye(10) - E.T @ np.linalg.solve(K @ E.T, K)
+    offset = np.array([1, -0.002, np.radians(0.5 / 3600)])
+    K, x0 = plain_constraints(E, S, matrix, offset)
+    projector = plain_s_matrix(E, K)
     transformation = STransformation(FREEDOM.basis(X0), resolve(datum, APRIORI, FREEDOM))
     corrections = np.sin(np.arange(10.0))
-    np.testing.assert_allclose(
-        transformation.apply(corrections.reshape(5, 2)).ravel(),
-        projector @ corrections + E.T @ offset,
-        atol=1e-9,
-    )
+    moved = transformation.apply(corrections.reshape(5, 2)).ravel()
+    np.testing.assert_allclose(K @ moved, x0, rtol=1e-9)
+    np.testing.assert_allclose(moved, projector @ corrections + E.T @ offset, atol=1e-9)
     np.testing.assert_allclose(
         transformation.covariance(APRIORI.covariance).dense(),
         projector @ ROOT @ ROOT.T @ projector.T,

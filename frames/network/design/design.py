@@ -201,7 +201,7 @@ def _designed(plan: Plan, goal: _Goal) -> Design:
         points=evolve(result.points, covariance=achieved if usable else None),
         variances=read_only(achieved.variances().ravel()),
         wanted=evolve(result.points, covariance=wanted),
-        misfit=float(np.sum((wanted.dense() - achieved.dense()) ** 2)),
+        misfit=design_weights.misfit(wanted.dense(), achieved.dense()),
         statistics=Statistics(
             **{**result.statistics, "trace": float(achieved.variances().sum()), "excess": excess}
         ),

@@ -1,19 +1,39 @@
 """Second-order design: the weights that bring ``(A'PA)+`` near a criterion matrix Qx.
 
-The normal matrix of a Khatri-Rao product ``k ⊙ k`` is the element-wise square of ``k'k``, so no
-matrix here is larger than observations by observations.
+J. L. Vacaflor, J. R. Golbach, S. M. Corral and N. G. López Ferneti, *Óptima red geodésica a partir
+de una solución al problema de segundo orden y una matriz de criterio dada*, section 2.
+
+====== ======== ================================================= ===========================
+Symbol Equation Is                                                Here
+====== ======== ================================================= ===========================
+A      1        the design matrix of the plan                     ``WeightProblem.design``
+Qx     2        the criterion: the covariance wanted              ``criterion``
+k      4        ``Qx A'``, so that ``k P k' = Qx`` (equation 5)   never formed
+K      6, 7.2   the Khatri-Rao product ``k ⊙ k``                  never formed
+q      6.2      ``vec(Qx)``                                       never formed
+p      10.1     the weights ``K+ q``, the diagonal of P           ``weights``
+Qxc    step 4   ``(A'PA)+``, the covariance that they give        ``WeightProblem.cofactors``
+d'd    13, 14   the misfit, with ``d = vec(Qx - Qxc)``            `misfit`
+====== ======== ================================================= ===========================
+
+`plain_weights` is the paper's form. Its K has a row for each element of Qx, a million for 500
+points. `direct_weights` solves the same equations through ``K'K p = K'q`` (equation 10.2), where
+``K'K`` is the element-wise square of ``k'k = A Qx² A'``, and ``K'q = diag(A Qx³ A')``. So no matrix
+is larger than observations by observations. The other two methods are not the paper's.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
+from frames.leastsquares.factors import inverse_factor
 from frames.leastsquares.inverse import invert
+from frames.leastsquares.normal import Sparse
+from frames.leastsquares.pseudoinverse import Pseudoinverse
 from frames.support.arrays import Floats
 from frames.support.errors import ConvergenceError
 
@@ -34,8 +54,8 @@ class WeightProblem:
     ``null_space`` holds the free motions as orthonormal columns.
     """
 
-    design: Any
-    shares: Any
+    design: Sparse
+    shares: Sparse
     null_space: Floats
 
     def normal(self, weights: Floats) -> Floats:
@@ -47,8 +67,9 @@ class WeightProblem:
         normal, null_space = self.normal(weights), self.null_space
         if weights.min() >= 0:
             inverse = invert(normal, "constraints", null_space=null_space)
-            return None if inverse.defect > null_space.shape[1] else vars(inverse)["matrix"]
-        # Negative weights can make the matrix indefinite, which no adjustment's solver takes.
+            assert isinstance(inverse, Pseudoinverse)
+            return None if inverse.defect > null_space.shape[1] else inverse.matrix
+        # Negative weights can make the matrix indefinite, which the shared rank rule refuses.
         projector, size = null_space @ null_space.T, np.abs(normal).max()
         regular, rank = linalg.pinvh(normal + size * projector, return_rank=True)
         return None if rank < len(normal) else regular - projector / size
@@ -65,16 +86,27 @@ class WeightProblem:
         return self.shares.T @ products.T
 
 
+def plain_weights(A: Floats, Qx: Floats) -> Floats:
+    """The weights as the paper computes them. The tests hold `direct_weights` to this."""
+    k = Qx @ A.T  # equation 4
+    K = linalg.khatri_rao(k, k)  # equation 6
+    q = Qx.ravel()  # equation 6.2
+    return np.linalg.pinv(K) @ q  # equation 10.1
+
+
+def misfit(Qx: Floats, Qxc: Floats) -> float:
+    """``d'd``, how far a design is from its criterion."""
+    d = (Qx - Qxc).ravel()  # equations 13 and 14
+    return float(d @ d)
+
+
 def direct_weights(problem: WeightProblem, criterion: Floats) -> Floats:
-    """``p = (k ⊙ k)+ vec(Qx)`` with ``k = Qx A'``. Weights may be negative."""
+    """``p = (K'K)+ K'q``, equation 10.2. Weights may be negative."""
     normal, right, scale = _khatri_rao_equations(problem, criterion)
-    if (solution := _regular_solution(normal, right)) is not None:
-        return problem.shares @ (scale * solution)
-    values, vectors = linalg.eigh(normal, overwrite_a=True, check_finite=False)
     # Observations that say the same, such as a line from both ends, share their weight equally.
-    kept = values > len(values) * np.finfo(float).eps * values[-1]
-    solution = vectors @ np.divide(vectors.T @ right, values, where=kept, out=np.zeros(len(kept)))
-    return problem.shares @ (scale * solution)
+    rounding = len(normal) * np.finfo(float).eps * np.linalg.norm(normal, 1)
+    factor, _ = inverse_factor(normal, float(rounding))
+    return problem.shares @ (scale * (factor @ (factor.T @ right)))
 
 
 def nonnegative_weights(problem: WeightProblem, criterion: Floats) -> Floats:
@@ -108,9 +140,10 @@ def matched_weights(problem: WeightProblem, criterion: Floats) -> Floats:
 
 
 def _khatri_rao_equations(problem: WeightProblem, criterion: Floats) -> tuple[Floats, ...]:
-    """Normal matrix and right side, scaled to the order of 1, and the unknowns' units."""
+    """``K'K`` and ``K'q``, scaled to the order of 1, and the unknowns' units."""
     square = criterion @ criterion
-    normal, right = problem.squares(square), problem.traces(square @ criterion)
+    normal = problem.squares(square)  # K'K
+    right = problem.traces(square @ criterion)  # K'q
     scale = 1 / np.sqrt(normal.diagonal())
     normal *= scale
     normal *= scale[:, None]
@@ -119,7 +152,10 @@ def _khatri_rao_equations(problem: WeightProblem, criterion: Floats) -> tuple[Fl
 
 
 def _regular_solution(normal: Floats, right: Floats) -> Floats | None:
-    """The solution by Cholesky, or None if the matrix is nearly singular."""
+    """The solution by Cholesky, or None if the matrix is nearly singular.
+
+    This is a short cut past `_minimise`, and decides no rank.
+    """
     factor, failed = linalg.lapack.dpotrf(normal)
     if failed or linalg.lapack.dpocon(factor, np.linalg.norm(normal, 1))[0] < 1e-12:
         return None

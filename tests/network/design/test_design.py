@@ -4,6 +4,7 @@ from scipy import linalg, optimize, special
 
 import frames
 from frames.network.design.criteria import taylor_karman
+from frames.network.design.weights import plain_weights
 from tests.network.design.plans import (
     distance_matrix,
     distances,
@@ -31,7 +32,7 @@ def test_direct_is_the_formed_khatri_rao_solution_and_flags_negative_weights():
     criterion = taylor_karman(POINTS.coordinates, 150.0)
     with pytest.warns(frames.FramesWarning, match=r"negative weights? \(distance P"):
         result = frames.design(PLAN, criterion=criterion, method="direct")
-    expected = np.linalg.lstsq(*khatri_rao(criterion))[0]
+    expected = plain_weights(DESIGN, criterion)
     achieved = pseudoinverse(DESIGN, expected)
     np.testing.assert_allclose(result.weights, expected, rtol=1e-7)
     np.testing.assert_allclose(result.variances, achieved.diagonal(), rtol=1e-6)
