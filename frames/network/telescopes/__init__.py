@@ -1,0 +1,1 @@
+"""The reference points of telescopes, from targets that turn with them."""
