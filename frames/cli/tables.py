@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import re
 from typing import Any
+
+from frames.support.errors import InputError
+from frames.support.text import hold_pipe, is_pipe
 
 _OPTIONS = {
     "axes": ("en|ne|...", "where x and y point: ne is x north, y east (default en)"),
@@ -31,3 +35,33 @@ def table_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The reading options that were given, as keywords for `frames.read`."""
     given = vars(arguments)
     return {key: given[key] for key in arguments.table_keys if given[key] is not None}
+
+
+def attach_dashed_values(words: list[str]) -> list[str]:
+    """The words with ``--columns -,x,y`` as one, which argparse would take for two flags."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-1:] == ["--columns"] and re.match("-[,; ]", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def hold_pipes(arguments: argparse.Namespace) -> None:
+    """Read each pipe among the inputs now, as it can be read only once. ``-`` is standard input."""
+    pipes: set[str] = set()
+
+    def held(value: object) -> object:
+        # Outputs are of a subclass.
+        if type(value) is not str or not (value == "-" or is_pipe(value)):
+            return value
+        name = "standard input" if value in ("-", "/dev/stdin") else value
+        if name in pipes:
+            raise InputError(f"{name} is named twice, and a pipe can be read only once")
+        pipes.add(name)
+        return hold_pipe(value)
+
+    for key, value in vars(arguments).items():
+        if key not in _OPTIONS:
+            setattr(arguments, key, [*map(held, value)] if isinstance(value, list) else held(value))

@@ -2,171 +2,213 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
-from frames.core.points import Points, as_points, origin_of
-from frames.formats.tables.options import OPTION_NAMES, checked_options
-from frames.formats.tables.point_table import read_point_chunks
-from frames.formats.tables.table import release_memory
-from frames.support.errors import InputError
+from frames.core.points import Points, origin_of
+from frames.formats.inputs import PointsLike, Readable, as_path, points_from
+from frames.formats.registry import FORMATS, TABLE, Format, extension_of, format_of, format_to_write
+from frames.formats.tables.in_memory import is_dataframe
+from frames.formats.tables.options import OPTION_NAMES, TableKeywords, checked_options
+from frames.support.errors import InputError, suggestion
 from frames.support.files import PathLike, refuse_overwrite
-from frames.support.text import read_head, read_start
+from frames.support.options import option
+
+if TYPE_CHECKING:
+    from frames.geodesy.epochs import Epoch
+    from frames.stations.discontinuities import Discontinuities
+    from frames.stations.postseismic import PostSeismic
 
 # Bytes of text in one part of a streamed table.
 CHUNK = 2**23
-_DELIMITERS = {".csv": ",", ".txt": ",", ".tsv": "\t", ".tab": "\t"}
-_FORMATS = ".csv, .tsv, .txt (each also with .gz), .xlsx, .geojson, .nc, .zarr or .snx"
 
 
-def read(path: PathLike, **options: Any) -> Points:
-    """Read points from a table (text or .xlsx), SINEX, a station catalog, netCDF or a network.
+class ReadOptions(TableKeywords, total=False):
+    """The keywords of `read`."""
+
+    epoch: Epoch | None
+    velocities: PathLike | None
+    discontinuities: PathLike | Discontinuities | Points | None
+    post_seismic: PathLike | PostSeismic | Points | None
+
+
+def read(path: Readable, **options: Unpack[ReadOptions]) -> Points:
+    """Read points from a table, a receiver's solution, a GIS file, netCDF, SINEX or a network.
 
     The content tells the format, and gzip and ``.Z`` are unpacked. No option is needed unless the
     file is ambiguous, and then the error names the one to give.
 
     Parameters
     ----------
-    axes
+    path : path, open file or DataFrame
+        A file, a pipe or a Zarr store; a file that is open as text or bytes; or a DataFrame or
+        GeoDataFrame, which is read by its titles as a table is.
+    axes : str, optional
         Where x and y point: ``"ne"`` is x north, y east. The coordinates stay as in the file.
-    columns
+    columns : str, list or dict, optional
         The columns of a table without a header, as a list, ``"name,x,y,z"`` or ``"PNEZD"``; or
         new names for a header's columns, as ``{"Alt": "h"}``. ``"-"`` leaves a column out.
-    angles
+    angles : str, optional
         ``"packed"`` if latitudes and longitudes are ``DDD.MMSS``.
-    length_unit
+    length_unit : str, optional
         The unit of lengths that name none; ``"us-ft"`` also says which foot ``ft`` is.
-    decimal
+    decimal : str, optional
         ``"point"`` or ``"comma"``.
-    date_order
+    date_order : str, optional
         ``"dmy"`` or ``"mdy"``.
-    encoding, sheet
-        The encoding of a text file, and the sheet of a workbook.
-    epoch, velocities, discontinuities, post_seismic
+    encoding, sheet : str, optional
+        The encoding of a text file, and the sheet of a workbook or the layer of a GIS file.
+    epoch, velocities, discontinuities, post_seismic : optional
         For a station catalog: the epoch wanted, and the files that go with it.
+
+    Returns
+    -------
+    Points
+        In metres, degrees and decimal years. A list of discontinuities or a post-seismic model,
+        read alone, gives a value for the option of that name instead.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, ambiguous, or in a format that is not read.
+
+    Examples
+    --------
+    >>> import io
+    >>> read(io.StringIO("Point;Easting;Northing\\nA;500100,25;4400200,5")).coordinates.tolist()
+    [[500100.25, 4400200.5]]
     """
-    (points,) = _parts(path, options, None)
-    release_memory()
-    return points
+    if is_dataframe(path):
+        from frames.formats.tables.dataframes import read_dataframe
+
+        return read_dataframe(path, _taken(TABLE, "the DataFrame", options))
+    path = as_path(path)
+    return _read(format_of(path, options.get("encoding")), path, options)
 
 
-def read_chunks(path: PathLike, **options: Any) -> Iterator[Points]:
+def read_chunks(path: Readable, **options: Unpack[ReadOptions]) -> Iterator[Points]:
     """As `read`, but a large text table comes in parts, which all have the same columns."""
-    return _parts(path, options, CHUNK)
+    path = as_path(path)
+    found = format_of(path, options.get("encoding"))
+    if found is not TABLE:
+        yield _read(found, path, options)
+        return
+    from frames.formats.tables.point_table import read_point_chunks
+
+    yield from read_point_chunks(path, checked_options(_taken(found, path, options)), size=CHUNK)
 
 
-def write(points: Any, path: PathLike) -> None:
-    """Write points, or a result's points, in the format of the file's extension.
+def refuse_unused_options(paths: Iterable[PathLike], options: Mapping[str, Any]) -> None:
+    """Raise for an option of `read` that none of a command's files takes."""
+    found = [(path, format_of(path, options.get("encoding"))) for path in paths]
+    for key, value in options.items():
+        if value is not None and found and not any(key in each.options for _, each in found):
+            path, first = found[0]
+            raise InputError(
+                f"{path} is {first.name}, which has no use for {option(key)}; leave that out"
+            )
 
-    ``.csv``, ``.tsv``, ``.txt`` (each also with ``.gz``), ``.xlsx`` and ``.geojson`` keep each
-    point's own covariance; ``.nc``, ``.zarr`` and ``.snx`` keep that between points too. The file
-    is written whole or not at all, and never over the one that the points were read from.
+
+def _read(found: Format, path: PathLike, options: Mapping[str, Any]) -> Points:
+    taken = _taken(found, path, options)
+    if found.read is not None:
+        return found.read(path, **taken)
+    if found.read_network is None:
+        raise InputError(f"{path} is {found.name}, which holds no points")
+    return found.read_network(path, **taken).points
+
+
+def _taken(found: Format, path: PathLike, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that a format takes.
+
+    A verb gives the options for tables to all its files, so other formats pass over those.
     """
-    write_chunks([as_points(points)], path)
+    given = {key: value for key, value in options.items() if value is not None}
+    checked_options({key: value for key, value in given.items() if key in OPTION_NAMES})
+    for key in given.keys() - {*found.options, *OPTION_NAMES}:
+        owners = [each.name for each in FORMATS if key in each.options]
+        if not owners:
+            near = suggestion(key, [*found.options, *OPTION_NAMES])
+            raise InputError(f"{path} is {found.name}, which takes no option {key!r}{near}")
+        raise InputError(
+            f"{option(key)} is for reading a station catalog, and {path} is {found.name}"
+        )
+    return {key: value for key, value in given.items() if key in found.options}
 
 
-def write_chunks(chunks: Iterable[Points], path: PathLike) -> int:
+def write(points: PointsLike, path: PathLike, *, native: bool = False) -> None:
+    """Write points in the format of the file's extension.
+
+    The file is written whole or not at all, and never over the one that the points were read from.
+    Whatever the format cannot hold is named in a warning.
+
+    Parameters
+    ----------
+    points : Points, result, DataFrame, Dataset or array
+        What to write.
+    path : path
+        ``.csv``, ``.tsv``, ``.txt`` (each also with ``.gz``), ``.xlsx``, ``.geojson``, and with the
+        extra ``gis`` ``.gpkg``, ``.shp`` and ``.kml``, keep each point's own covariance. ``.nc``,
+        ``.zarr`` and ``.snx`` keep that between points too.
+    native : bool, optional
+        Write a table in the unit and along the axes of the points' CRS, such as US survey feet or
+        X north, and not in metres and degrees, east and north.
+
+    Returns
+    -------
+    None
+
+    Raises
+    ------
+    InputError
+        If the format is unknown or cannot hold these points, or the file cannot be written.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "points.csv")
+    ...     write(Points(["A"], [[1.5, 2.0]]), path)
+    ...     path.read_text().split()
+    ['name,x,y', 'A,1.5,2.0']
+    """
+    write_chunks([points_from(points)], path, native=native)
+
+
+def write_chunks(chunks: Iterable[Points], path: PathLike, *, native: bool = False) -> int:
     """Write parts as one file, and return the count of points. See `streams`."""
-    check_format(path)
+    found = check_format(path, native=native)
     parts = (_not_from(points, path) for points in chunks)
     if streams(path):
         from frames.formats.tables.writer import write_csv
 
-        compress = Path(path).suffix.lower() == ".gz"
-        return write_csv(parts, path, delimiter=_DELIMITERS[_extension(path)], compress=compress)
+        return write_csv(parts, path, native=native)
     points = next(parts)
     if next(parts, None) is not None:
         raise InputError(f"cannot write {path} in parts; write .csv")
-    _writer(path)(points, path)
+    assert found.write is not None
+    found.write(points, path, **({"native": True} if native else {}))
     return len(points)
 
 
 def streams(path: PathLike) -> bool:
     """Whether a file of this name can be written in several parts, in bounded memory."""
-    return _extension(path) in _DELIMITERS
+    return extension_of(path) in TABLE.extensions and extension_of(path) != ".xlsx"
 
 
-def check_format(path: PathLike) -> None:
-    """Raise unless the extension names a format that can be written."""
-    if not streams(path):
-        _writer(path)
-
-
-def _extension(path: PathLike) -> str:
-    return Path(Path(path).name.lower().removesuffix(".gz")).suffix
+def check_format(path: PathLike, *, native: bool = False) -> Format:
+    """The format to write. Raises if the extension names none, or it refuses ``native``."""
+    found = format_to_write(path)
+    if native and not found.native:
+        raise InputError(
+            f"{option('native', True)} is for tables, and {Path(path).name} has units and axes of "
+            "its own; leave it out, or write .csv or .xlsx"
+        )
+    return found
 
 
 def _not_from(points: Points, path: PathLike) -> Points:
     if (origin := origin_of(points)) is not None:
         refuse_overwrite(path, [origin.path])
     return points
-
-
-def _writer(path: PathLike) -> Callable[[Points, PathLike], None]:
-    match Path(path).suffix.lower():
-        case ".xlsx":
-            from frames.formats.tables.writer import write_workbook
-
-            return write_workbook
-        case ".nc":
-            from frames.formats.datasets.netcdf import write_netcdf
-
-            return write_netcdf
-        case ".zarr":
-            from frames.formats.datasets.zarr_store import write_zarr
-
-            return write_zarr
-        case ".snx" | ".sinex":
-            from frames.formats.sinex.writer import write_sinex
-
-            return write_sinex
-        case ".geojson":
-            from frames.formats.gis.geojson import write_geojson
-
-            return write_geojson
-    raise InputError(f"cannot tell the format of {path} from its extension; use {_FORMATS}")
-
-
-def _parts(path: PathLike, options: dict[str, Any], size: int | None) -> Iterator[Points]:
-    from frames.formats.station_files.reader import read_stations, recognise
-
-    # A verb gives its table options to all its files, so other formats pass over them.
-    own = {key: value for key, value in options.items() if key not in OPTION_NAMES}
-    encoding = options.get("encoding")
-    if isinstance(path, str | os.PathLike) and os.path.isdir(path):
-        from frames.formats.datasets.zarr_store import read_zarr
-
-        checked_options(options)
-        yield read_zarr(path)
-        return
-    if read_start(path).startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
-        from frames.formats.datasets.netcdf import read_netcdf
-
-        checked_options(options)
-        yield read_netcdf(path)
-        return
-    head = read_head(path, encoding=encoding)
-    if recognise(head):
-        yield read_stations(path, encoding=encoding, **own)
-    elif head.lstrip().startswith(("<?xml", "<gama", "<!")):
-        from frames.formats.gama.reader import read_gama
-
-        yield read_gama(path, encoding=encoding).points
-    elif head.lstrip().startswith("!#=DNA") or _extension(path) in (".stn", ".msr"):
-        yield _dynadjust_stations(path, head, encoding)
-    elif head.lstrip().startswith("{"):
-        raise InputError(f"{path} is JSON, which is not read; give a table, .nc or SINEX")
-    elif _extension(path) == ".toml":
-        raise InputError(f"{path} holds no points; a saved transformation goes with --using")
-    else:
-        yield from read_point_chunks(path, checked_options(options), size=size)
-
-
-def _dynadjust_stations(path: PathLike, head: str, encoding: str | None) -> Points:
-    from frames.formats.dynadjust.stations import read_dynadjust, recognise
-
-    if recognise(path, head) != "STN":
-        raise InputError(f"{path} holds measurements, not points; give the station file")
-    return read_dynadjust(path, encoding=encoding).points

@@ -7,21 +7,26 @@ import io
 import os
 import re
 import stat
+import sys
+import threading
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO, Any
+from typing import IO, Any, Self
 
 from frames.support.code_pages import likely_code_page
 from frames.support.errors import InputError
 from frames.support.files import PathLike
 from frames.support.limits import memory_limit
+from frames.support.options import option
 
 # A compressed file may grow to this many times its size, or to the floor if that is more.
 EXPANSION, EXPANSION_FLOOR = 100, 32 * 2**20
 LONGEST_LINE = 16 * 2**20
 _HEAD = 2**14
 _PIECE = 2**23
+_IN_MEMORY = 32 * 2**20
+_GZIP, _COMPRESS = b"\x1f\x8b", b"\x1f\x9d"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -50,12 +55,20 @@ def read_start(path: PathLike) -> bytes:
 def read_head(path: PathLike, *, encoding: str | None = None) -> str:
     """The start of a file's text, good enough to tell its format whatever bytes it holds."""
     data = read_start(path)
-    codec = _marked_encoding(data) or _checked(encoding) or "utf-8"
+    codec = _marked_encoding(data) or _stated(path, encoding) or "utf-8"
     try:
         text = data.decode(codec, "replace")
     except UnicodeError:
         text = data.decode("utf-8", "replace")
     return _unix_lines(text.lstrip("\ufeff"))
+
+
+def is_plain_file(path: PathLike) -> bool:
+    """Whether another library can open this by its name: it is on disk, and not packed."""
+    if isinstance(path, HeldStream):
+        return False
+    with open(path, "rb") as file:
+        return file.read(2) not in (_GZIP, _COMPRESS)
 
 
 def expansion_limit(packed_size: int) -> int:
@@ -72,7 +85,7 @@ class Decoder:
 
     def __init__(self, path: PathLike, encoding: str | None = None) -> None:
         self.code_page: str | None = None
-        self._path, self._encoding = path, _checked(encoding)
+        self._path, self._encoding = path, _stated(path, encoding)
         self._declared: codecs.IncrementalDecoder | None = None
         self._started = False
 
@@ -107,8 +120,8 @@ class Decoder:
         except UnicodeError as error:
             codec = getattr(error, "encoding", self._encoding)
             raise InputError(
-                f"{self._path} is not valid {codec} text; name its encoding with --encoding, "
-                "or save it as UTF-8"
+                f"{self._path} is not valid {codec} text; name its encoding with "
+                f"{option('encoding')}, or save it as UTF-8"
             ) from None
         # Files that were joined end to end keep a mark in the middle; DOS ends one with Ctrl-Z.
         return text.replace("\ufeff", "").rstrip("\x1a")
@@ -153,15 +166,16 @@ def _as_western(stray: re.Match[str]) -> str:
     return bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace")
 
 
-def _checked(encoding: str | None) -> str | None:
+def _stated(path: PathLike, encoding: str | None) -> str | None:
+    """The encoding that the caller names, unless the content came as text already."""
     try:
         if encoding is not None:
             "a".encode(encoding)
     except (LookupError, ValueError, TypeError):
         raise InputError(
-            f"--encoding {encoding!r} is not a text encoding; try utf-8, utf-16 or cp1252"
+            f"{option('encoding', encoding)} is not a text encoding; try utf-8, utf-16 or cp1252"
         ) from None
-    return encoding
+    return None if isinstance(path, HeldStream) and path.decoded else encoding
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -184,12 +198,16 @@ def _within_memory(path: PathLike, pieces: Iterator[bytes], copies: int) -> Iter
     most, total = memory_limit() // copies, 0
     for piece in pieces:
         total += len(piece)
-        if total > most or os.path.getsize(path) > most:
+        if total > most or _size(path) > most:
             raise InputError(
                 f"{path} is over {most / 2**20:,.0f} MiB, too large to read at once in this "
                 "memory; split it (transform and convert stream a table of any size to .csv)"
             )
         yield piece
+
+
+def _size(path: PathLike) -> int:
+    return path.size if isinstance(path, HeldStream) else os.path.getsize(path)
 
 
 def _pieces(path: PathLike, size: int) -> Iterator[bytes]:
@@ -215,18 +233,19 @@ def _opened(path: PathLike, enough: int | None = None) -> Iterator[tuple[IO[byte
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"expected the path of a file; got {str(path)[:60]!r}")
     try:
-        status = os.stat(path)
-        if not stat.S_ISREG(status.st_mode):
-            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
+        if is_pipe(path):
+            path = hold_pipe(path)
+        if not isinstance(path, HeldStream) and not stat.S_ISREG(mode := os.stat(path).st_mode):
+            kind = "a folder" if stat.S_ISDIR(mode) else "a device"
             raise InputError(f"cannot read {path}: it is {kind}; name a file")
-        limit = expansion_limit(status.st_size)
-        with open(path, "rb") as file:
+        limit = expansion_limit(_size(path))
+        with path.open() if isinstance(path, HeldStream) else open(path, "rb") as file:
             magic = file.peek(2)[:2]
-            if magic == b"\x1f\x8b":
+            if magic == _GZIP:
                 import gzip
 
                 yield gzip.GzipFile(fileobj=file), limit
-            elif magic == b"\x1f\x9d":
+            elif magic == _COMPRESS:
                 yield _uncompress(path, file, min(limit, memory_limit() // 4), enough), limit
             else:
                 yield file, float("inf")
@@ -263,3 +282,114 @@ def _uncompress(path: PathLike, file: IO[bytes], limit: int, enough: int | None)
         raise EOFError from error
     content.seek(0)
     return content
+
+
+class HeldStream(str):
+    """The content of an open file or a pipe. As a text it is the name that messages use.
+
+    It stands wherever a path does, for readers that open files through `frames.support.text`.
+    ``os.fspath`` keeps the content, and ``str`` gives the name alone.
+    """
+
+    size: int
+    # Whether the content came as text, and so is UTF-8 here whatever it says of itself.
+    decoded: bool
+    _content: IO[bytes]
+    _lock: threading.Lock
+
+    def __new__(cls, name: str, file: IO[Any]) -> Self:
+        import tempfile
+        import weakref
+
+        held = super().__new__(cls, name)
+        held._content = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+        weakref.finalize(held, held._content.close)
+        held._lock, held.decoded = threading.Lock(), False
+        try:
+            while piece := file.read(_PIECE):
+                if isinstance(piece, str):
+                    held.decoded, piece = True, piece.encode("utf-8", "surrogateescape")
+                held._content.write(piece)
+            held._content.flush()
+        except UnicodeError:
+            raise InputError(f'cannot read {name} as text; open it in binary mode, "rb"') from None
+        except (OSError, ValueError, EOFError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise InputError(f"cannot read {name}: {cause}") from None
+        held.size = held._content.tell()
+        return held
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        data = self.open().read()
+        file = (
+            io.StringIO(data.decode("utf-8", "surrogateescape"))
+            if self.decoded
+            else io.BytesIO(data)
+        )
+        return HeldStream, (str(self), file)
+
+    def open(self) -> io.BufferedReader:
+        """The content from its start, as a binary file of the caller's own."""
+        return io.BufferedReader(_View(self))
+
+    def read_at(self, position: int, count: int) -> bytes:
+        with self._lock:
+            self._content.seek(position)
+            return self._content.read(count)
+
+
+class _View(io.RawIOBase):
+    """One reader's position in a held stream."""
+
+    def __init__(self, held: HeldStream) -> None:
+        self._held, self._position = held, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
+        starts = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self._held.size}
+        self._position = starts[whence] + offset
+        return self._position
+
+    def readinto(self, buffer: Any, /) -> int:
+        data = self._held.read_at(self._position, len(buffer))
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+
+def is_pipe(path: PathLike) -> bool:
+    """Whether a path names something that can be read only once."""
+    if isinstance(path, HeldStream):
+        return False
+    if str(path) == "/dev/stdin":
+        return True
+    try:
+        return stat.S_ISFIFO(os.stat(path).st_mode)
+    except (OSError, ValueError):
+        return False
+
+
+def hold_pipe(path: PathLike) -> HeldStream:
+    """The content of a named pipe, or of standard input for ``-``."""
+    if str(path) in ("-", "/dev/stdin"):
+        if sys.stdin is None:
+            raise InputError("cannot read standard input: it is closed")
+        return HeldStream("standard input", getattr(sys.stdin, "buffer", sys.stdin))
+    try:
+        with open(path, "rb") as file:
+            return HeldStream(str(path), file)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def hold_file(file: IO[Any]) -> HeldStream:
+    """The rest of an open file's content. The file stays open."""
+    name = getattr(file, "name", None)
+    return HeldStream(
+        str(name) if name and isinstance(name, str | os.PathLike) else "the open file", file
+    )

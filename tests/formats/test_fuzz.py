@@ -84,22 +84,26 @@ def test_damaged_point_tables_read_alike_on_the_fast_path(tmp_path, monkeypatch)
 
 
 def test_damaged_observations_and_matrices(tmp_path):
-    chance, points, results = random.Random(2), Points("ABC", np.eye(3)), []
+    chance, points, results, matrices = random.Random(2), Points("ABC", np.eye(3)), [], []
     for _ in range(ROUNDS):
         path = saved(tmp_path, damaged(OBSERVATION_TABLE, chance))
         results.append(outcome(read_observations, path, points, angles="gon"))
         path = saved(tmp_path, damaged(",A,B\nA,1.5,-2e-6\nB,0,4\n", chance))
-        matrix = outcome(read_matrix, path)
-        assert matrix is None or np.isfinite(matrix).all()
-    assert 0 < results.count(None) < ROUNDS
+        matrices.append(outcome(read_matrix, path))
+    assert 0 < results.count(None) < 0.9 * ROUNDS
+    matrices = [matrix for matrix in matrices if matrix is not None]
+    assert ROUNDS / 10 < len(matrices) < ROUNDS
+    assert all(np.isfinite(matrix).all() for matrix in matrices)
 
 
 @pytest.mark.parametrize("name", ["a.xlsx", "a.csv.gz"])
 def test_damaged_archives(tmp_path, name):
     frames.write(Points("AB", np.eye(2)), tmp_path / name)
     chance, sound = random.Random(3), (tmp_path / name).read_bytes()
-    for _ in range(ROUNDS // 10):
+    results = []
+    for _ in range(ROUNDS // 5):
         data = bytearray(sound)
         data[chance.randrange(len(data))] = chance.randrange(256)
-        points = outcome(frames.read, saved(tmp_path, bytes(data)))
-        assert points is None or points.names == ("A", "B")
+        results.append(outcome(frames.read, saved(tmp_path, bytes(data))))
+    # Some bytes, such as those of a date, do not matter.
+    assert {points and points.names for points in results} == {None, ("A", "B")}

@@ -43,7 +43,7 @@ def test_a_named_encoding_is_obeyed_and_checked(tmp_path):
     path = saved(tmp_path, "Čáslav", encoding="cp1250")
     assert read_text(path, encoding="cp1250") == "Čáslav"
     for encoding in ("utf-8", "klingon", "zlib"):
-        with pytest.raises(InputError, match="--encoding"):
+        with pytest.raises(InputError, match="encoding="):
             read_text(path, encoding=encoding)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,7 +12,7 @@ from frames.formats.datasets.dataset import from_dataset, to_dataset
 from frames.support.errors import InputError
 from frames.support.files import PathLike, whole_file
 from frames.support.limits import require_matrix
-from frames.support.text import read_start
+from frames.support.text import is_plain_file, read_bytes, read_start
 
 
 def read_netcdf(path: PathLike) -> Points:
@@ -19,11 +20,12 @@ def read_netcdf(path: PathLike) -> Points:
     import xarray
 
     classic = read_start(path).startswith(b"CDF")
+    source = path if is_plain_file(path) else io.BytesIO(read_bytes(path))
     options: dict[str, Any] = {"engine": "scipy"} if classic else {"engine": "h5netcdf"}
     with understood(path, "netCDF"):
         if not classic:
-            _check_size(path)
-        with xarray.open_dataset(path, decode_timedelta=False, **options) as dataset:
+            _check_size(source)
+        with xarray.open_dataset(source, decode_timedelta=False, **options) as dataset:
             return evolve(from_dataset(dataset), origin=Origin(str(path)))
 
 
@@ -56,7 +58,7 @@ def _first_line(error: Exception) -> str:
     return (str(error).strip() or type(error).__name__).splitlines()[0][:120]
 
 
-def _check_size(path: PathLike) -> None:
+def _check_size(path: PathLike | io.BytesIO) -> None:
     """A few bytes of HDF5 can claim any size, and xarray loads the labels as it opens a file."""
     import h5py
 

@@ -66,6 +66,11 @@ class Cells:
             )
         return [tidy(cell) for cell in cells]
 
+    def values(self) -> tuple[object, ...]:
+        """The cells as they pass through: plain texts, where a workbook's numbers are `Exact`."""
+        texts = self.texts()
+        return tuple(texts if set(map(type, texts)) == {str} else map(str, texts))
+
     def categories(self) -> tuple[Sequence[str], Indices]:
         """Tidy texts in order of first appearance, and each cell's position among them."""
         cells = self.raw()

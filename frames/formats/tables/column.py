@@ -10,14 +10,14 @@ import numpy as np
 
 from frames.formats.tables.angles import parse_dms, parse_packed
 from frames.formats.tables.cells import Cells, Exact
+from frames.formats.tables.in_memory import place
 from frames.formats.tables.numbers import NumberStyle, is_number, parse_number, split_unit
 from frames.formats.tables.titles import Title
 from frames.formats.tables.unit_names import length_size, unit_name
 from frames.geodesy.units import DEGREE, UNITS
 from frames.support.arrays import Floats, Indices, Mask
 from frames.support.errors import InputError
-
-_NO_ANGLE_UNIT = "give --angles gon, deg or packed (DDD.MMSS)"
+from frames.support.options import option
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +38,8 @@ class Column:
 
     def fault(self, row: int | None, cause: str) -> InputError:
         """An error at a row, or in the column as a whole."""
-        line = "" if row is None else f", line {self.lines[row]}"
-        return InputError(f"{self.path}{line}, column {self.title.text}: {cause}")
+        where = self.path if row is None else place(self.path, self.lines[row])
+        return InputError(f"{where}, column {self.title.text}: {cause}")
 
     def refuse(self, faulty: Mask, cause: str) -> None:
         """Raise at the first of the marked rows, if any is marked."""
@@ -110,7 +110,10 @@ def parse_angle(text: str, style: NumberStyle, unit: str | None, hemispheres: st
     bare = text if isinstance(text, Exact) else text.strip("NSEWLnsewl ")
     if is_number(bare) and " " not in bare:
         if unit in (None, "dms"):
-            raise InputError(f"the angle {text} has no unit; {_NO_ANGLE_UNIT}")
+            raise InputError(
+                f"the angle {text} has no unit; give {option('angles', 'gon')}, deg or packed "
+                "(DDD.MMSS)"
+            )
         if unit == "packed":
             return parse_packed(text, hemispheres=hemispheres)
         sign = 1.0 if bare == text else math.copysign(1, parse_dms(text, hemispheres=hemispheres))

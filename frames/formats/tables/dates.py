@@ -9,6 +9,7 @@ from frames.formats.tables.numbers import NumberStyle, is_number, parse_number
 from frames.formats.tables.unit_names import fold
 from frames.geodesy.epochs import decimal_year
 from frames.support.errors import InputError
+from frames.support.options import option
 
 _TIME = r"(?:[ T,]+(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?) ?([AaPp][Mm])? ?(Z|UTC|[-+]\d\d:?\d\d)?)?"
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)" + _TIME)
@@ -54,7 +55,7 @@ def parse_epoch(text: str, style: NumberStyle, order: str | None) -> float:
         if order is None and day != month:
             raise InputError(
                 f"the dates do not show whether the day or the month comes first in {text!r}; "
-                "give --date-order dmy or mdy"
+                f"give {option('date_order', 'dmy')} or mdy"
             )
         if order == "mdy":
             day, month = month, day

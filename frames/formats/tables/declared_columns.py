@@ -1,4 +1,4 @@
-"""The ``--columns`` option: the columns in order, or new names for some of a header's."""
+"""The ``columns`` option: the columns in order, or new names for some of a header's."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from dataclasses import dataclass, field, replace
 from frames.formats.tables.titles import Title, parse_title
 from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import OBSERVATIONS, POINTS, Vocabulary
-from frames.support.errors import InputError, listing
+from frames.support.errors import InputError
+from frames.support.options import option
 
 _LETTERS = {"P": "name", "N": "north", "E": "east", "D": "description", "C": "code"}
 
@@ -36,7 +37,7 @@ class DeclaredColumns:
 
 
 def declared_columns(columns: object, vocabulary: Vocabulary) -> DeclaredColumns:
-    """What ``--columns`` says to this kind of table.
+    """What ``columns`` says to this kind of table.
 
     A verb gives the option to all its files, so a list that is meant for the other kind of table
     says nothing.
@@ -51,12 +52,16 @@ def declared_columns(columns: object, vocabulary: Vocabulary) -> DeclaredColumns
         folded = {fold(old): new for old, new in renames.items() if len(old) > 1}
         return DeclaredColumns(renames=folded | renames)
     if any("=" in word for word in words):
-        raise InputError("--columns takes either the columns in order, or TITLE=NAME pairs")
+        raise InputError(
+            f"{option('columns')} takes either the columns in order, or TITLE=NAME pairs"
+        )
     for kind in (OBSERVATIONS, POINTS):
         titles = [_title(word, kind) for word in words]
         if kind.complete([title.key for title in titles if title.key]):
             return DeclaredColumns(titles if kind is vocabulary else [])
-    raise InputError(f"--columns {listing(words, 12)} does not include {vocabulary.needs}")
+    raise InputError(
+        f"{option('columns', ','.join(words[:12]))} does not include {vocabulary.needs}"
+    )
 
 
 def _words(columns: object) -> list[str]:

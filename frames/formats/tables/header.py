@@ -15,6 +15,7 @@ from frames.formats.tables.titles import Title, annotated, is_unit, parse_title
 from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import KINDS, OBSERVATIONS, POINTS, Vocabulary
 from frames.support.errors import InputError, listing, warn
+from frames.support.options import option
 
 # The header must be among this many lines, and have no more columns than this.
 HEAD_LINES, MOST_COLUMNS = 500, 1000
@@ -90,7 +91,7 @@ def head_readings(text: str, vocabulary: Vocabulary) -> list[Reading]:
 def find_layout(
     path: str, readings: Sequence[Reading], vocabulary: Vocabulary, options: TableOptions
 ) -> Layout:
-    """The layout that the header, or else ``--columns``, gives."""
+    """The layout that the header, or else ``columns``, gives."""
     declared = declared_columns(options.columns, vocabulary)
     found = find_header(readings, vocabulary, declared)
     if declared.titles and (found is None or _repeats(found[1])):
@@ -100,8 +101,8 @@ def find_layout(
     header, titles = found
     if declared.titles and _keys(declared.titles) != _keys(titles):
         warn(
-            f"{path} has its own header, which is used instead of --columns; "
-            "to rename a column, give --columns TITLE=NAME"
+            f"{path} has its own header, which is used instead of {option('columns')}; "
+            f"to rename a column, give {option('columns', 'TITLE=NAME')}"
         )
     above = [reading for reading in readings if reading.end <= header.start]
     for reading in above:
@@ -115,6 +116,23 @@ def find_layout(
     titles, start = _with_units_row(titles, header, readings)
     preamble = "\n".join({item.start: " ".join(item.cells) for item in above}.values())
     return Layout(titles, header.delimiter, start, header, preamble)
+
+
+def given_layout(
+    path: str, texts: Sequence[str], vocabulary: Vocabulary, options: TableOptions
+) -> Layout:
+    """The layout of a table whose titles are known to be these."""
+    declared = declared_columns(options.columns, vocabulary)
+    header = Reading(0, 1, "\t", [tidy(text) for text in texts])
+    titles = _titles(header, vocabulary, declared)
+    if vocabulary.complete(_keys(titles)):
+        return Layout(titles, "\t", 1, header)
+    if len(declared.titles) == len(texts) > 0:
+        return Layout(declared.titles, "\t", 1, None)
+    raise InputError(
+        f"{path}: the columns {listing(text[:30] for text in texts) or '(none)'} do not include "
+        f"{vocabulary.needs}; rename them, or give {option('columns')}"
+    )
 
 
 def find_header(
@@ -257,7 +275,9 @@ def _headerless(
             by_line = fits.setdefault(reading.delimiter, {})
             by_line[reading.start] = max(numbers, by_line.get(reading.start, 0))
     if not fits:
-        raise InputError(f"{path}: no line fits --columns {listing(t.text for t in titles)}")
+        raise InputError(
+            f"{path}: no line fits {option('columns', ','.join(t.text for t in titles))}"
+        )
     delimiter = max(fits, key=lambda key: (sum(fits[key].values()), -DELIMITERS.index(key)))
     most = max(fits[delimiter].values())
     # A title may hold a number by chance, but not in half of the columns.
@@ -266,7 +286,10 @@ def _headerless(
         {item.start + 1 for item in readings if item.start < start and not item.commented}
     )
     if skipped:
-        warn(f"{path}: line {listing(skipped)} does not fit --columns, and is taken for a title")
+        warn(
+            f"{path}: line {listing(skipped)} does not fit {option('columns')}, and is taken for a "
+            "title"
+        )
     return Layout(titles, delimiter, start, None)
 
 
@@ -290,10 +313,10 @@ def _no_header(
         near = plain[known.index(max(known))]
         return InputError(
             f"{path}, line {near.start + 1}: the columns {listing(c[:30] for c in near.cells)} "
-            f"do not include {vocabulary.needs}; rename them, or give --columns"
+            f"do not include {vocabulary.needs}; rename them, or give {option('columns')}"
         )
     example = "name,x,y,z or PNEZD" if vocabulary is POINTS else vocabulary.needs
     return InputError(
         f"{path} has no header that names its columns ({vocabulary.needs}); "
-        f"add one, or give them in order with --columns, such as {example}"
+        f"add one, or give them in order with {option('columns')}, such as {example}"
     )

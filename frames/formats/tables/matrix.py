@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import io
+import os
 import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from frames.formats.inputs import as_path
 from frames.formats.tables.cells import Cells, tidy
 from frames.formats.tables.numbers import NumberStyle, is_number, number_styles, parse_number
 from frames.formats.tables.options import checked_options
@@ -28,13 +30,13 @@ def read_matrix(path: PathLike, **options: Any) -> Floats:
 
     Lines of text above it, and a first column of labels, are skipped. Labels do not reorder it.
     """
-    checked = checked_options(options)
+    checked, path = checked_options(options), as_path(path)
     if read_start(path).startswith(b"\x93NUMPY"):
         return _read_npy(path)
     if is_workbook(path):
         from frames.formats.tables.xlsx import only_sheet, read_sheets
 
-        rows, delimiter = only_sheet(str(path), read_sheets(str(path), checked.sheet)), "\t"
+        rows, delimiter = only_sheet(str(path), read_sheets(os.fspath(path), checked.sheet)), "\t"
     else:
         rows, delimiter = _text_rows(read_text(path, encoding=checked.encoding))
     rows = _without_labels(rows)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from frames.formats.tables.cells import Exact
 from frames.support.errors import InputError
+from frames.support.options import option
 
 _LONGEST = 400
 _SAME_SIGNS = str.maketrans(
@@ -41,7 +42,8 @@ def parse_number(text: str, style: NumberStyle) -> float:
         if either[1] != style.thousands:
             raise InputError(
                 f"{text!r} could be {body.replace(',', '.')} or {whole}; "
-                "give the decimal mark with --decimal point or --decimal comma"
+                f"give the decimal mark with {option('decimal', 'point')} or "
+                f"{option('decimal', 'comma')}"
             )
         body = whole
     elif not _PLAIN.fullmatch(body):

@@ -4,16 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypedDict
 
 from frames.formats.tables.unit_names import unit_name
 from frames.geodesy.axes import parse_axes
 from frames.support.errors import InputError, choose, suggestion
+from frames.support.options import option
+
+
+class TableKeywords(TypedDict, total=False):
+    """The options for tables as a caller gives them; `frames.read` describes them."""
+
+    axes: str | None
+    columns: str | Sequence[str] | Mapping[str, str] | None
+    angles: str | None
+    length_unit: str | None
+    decimal: str | None
+    date_order: str | None
+    encoding: str | None
+    sheet: str | None
 
 
 @dataclass(frozen=True)
 class TableOptions:
-    """Checked options; `frames.read` describes them. None leaves the matter to the file."""
+    """The same, checked. None leaves the matter to the file."""
 
     axes: str | None = None
     columns: str | Sequence[str] | Mapping[str, str] | None = None
@@ -32,25 +46,24 @@ def checked_options(given: Mapping[str, Any]) -> TableOptions:
     """Options from keywords, with unknown ones refused and spellings made standard."""
     options = {key: value for key, value in given.items() if value is not None}
     for key in options:
-        if key in ("epoch", "velocities", "discontinuities", "post_seismic"):
-            flag = f"--{key.replace('_', '-')}"
-            raise InputError(f"{flag} is for reading a station catalog, and this file is not one")
         if key not in OPTION_NAMES:
             raise InputError(f"a table takes no option {key!r}{suggestion(key, OPTION_NAMES)}")
     if "axes" in options:
         options["axes"] = parse_axes(options["axes"])
     if "angles" in options:
-        options["angles"] = _unit(options["angles"], "angle", "--angles", "gon, deg or packed")
+        options["angles"] = _unit(
+            options["angles"], "angle", option("angles"), "gon, deg or packed"
+        )
     if "length_unit" in options:
         unit = options["length_unit"]
-        options["length_unit"] = _unit(unit, "length", "--length-unit", "m, mm, ft or us-ft")
+        options["length_unit"] = _unit(unit, "length", option("length_unit"), "m, mm, ft or us-ft")
     if "decimal" in options:
         word = {".": "point", ",": "comma"}.get(str(options["decimal"]), options["decimal"])
         options["decimal"] = (
-            "." if choose(word, ("point", "comma"), "--decimal") == "point" else ","
+            "." if choose(word, ("point", "comma"), option("decimal")) == "point" else ","
         )
     if "date_order" in options:
-        options["date_order"] = choose(options["date_order"], ("dmy", "mdy"), "--date-order")
+        options["date_order"] = choose(options["date_order"], ("dmy", "mdy"), option("date_order"))
     if "sheet" in options:
         options["sheet"] = str(options["sheet"])
     return TableOptions(**options)

@@ -12,10 +12,11 @@ import numpy as np
 from frames.core.points import FORMS, Origin, Points, evolve, locate
 from frames.formats.tables.cells import Cells
 from frames.formats.tables.dates import date_order, parse_epoch
+from frames.formats.tables.in_memory import TableInMemory, place
 from frames.formats.tables.numbers import is_number
-from frames.formats.tables.options import TableOptions
+from frames.formats.tables.options import TableOptions, checked_options
 from frames.formats.tables.point_precision import with_precision
-from frames.formats.tables.table import Table, read_tables
+from frames.formats.tables.table import Table, read_tables, release_memory
 from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import POINTS
 from frames.geodesy.axes import parse_axes
@@ -23,6 +24,7 @@ from frames.geodesy.epochs import EARLIEST, LATEST
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, listing, warn
 from frames.support.files import PathLike
+from frames.support.options import option
 
 _SPREADSHEET_ERRORS = frozenset({"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!"})
 # Oeste or Ost, where the title of the longitudes shows the language.
@@ -31,6 +33,13 @@ _PLANE_FORMS = ("cartesian", "grid", "geographic")
 _TOTALS = (
     "total totals sum summe gesamt suma somme soma mean average mittel mittelwert media moyenne"
 )
+
+
+def read_point_table(path: PathLike, **options: Any) -> Points:
+    """The points of a table, under the options of `frames.read`."""
+    (points,) = read_point_chunks(path, checked_options(options))
+    release_memory()
+    return points
 
 
 def read_point_chunks(
@@ -61,6 +70,7 @@ class _PointReader:
         _tell_spare_numbers(table, keys)
         coordinates = _coordinates(table, keys)
         unknown = np.isnan(coordinates)
+        in_memory = isinstance(table.path, TableInMemory)
         points = evolve(
             Points(
                 None,
@@ -72,15 +82,15 @@ class _PointReader:
                 epochs=self._epochs(table),
             ),
             names=names,
-            origin=Origin(table.path, table.lines),
-            columns={key: _texts(cells.texts()) for key, cells in others.items()},
+            origin=Origin(str(table.path), None if in_memory else table.lines),
+            columns={key: cells.values() for key, cells in others.items()},
         )
         points = with_precision(points, table)
         self._check_outline(points)
         self._count += len(points)
         return points
 
-    def _names(self, table: Table, others: dict[str, Any]) -> tuple[str, ...]:
+    def _names(self, table: Table, others: dict[str, Any]) -> tuple[str, ...] | None:
         if (column := table.columns.get("name")) is not None:
             names = _texts(column.cells.texts())
             if not all(names):
@@ -92,6 +102,8 @@ class _PointReader:
             self._name_column = _likely_names(table)
         if self._name_column in others:
             return _texts(others.pop(self._name_column).texts())
+        if isinstance(table.path, TableInMemory):
+            return None
         return tuple(map(str, range(self._count + 1, self._count + len(table) + 1)))
 
     def _epochs(self, table: Table) -> Floats | None:
@@ -141,9 +153,10 @@ def _form(table: Table) -> tuple[str, list[str]]:
         return "height", ["h" if "h" in columns else "z"]
     form, (first, second) = forms[0], FORMS[forms[0]][:2]
     if forms[:2] == ["cartesian", "grid"]:
+        without = ",".join(f"{columns[key].title.text}=-" for key in "xy")
         raise InputError(
             f"{table.path} has both x, y and east, north; leave one pair out with "
-            f'--columns "{columns["x"].title.text}=-,{columns["y"].title.text}=-" or the like'
+            f"{option('columns', without)} or the like"
         )
     thirds = [key for key in ("zh" if form == "cartesian" else "hz") if key in columns]
     keys = [first, second, *thirds[:1]]
@@ -162,12 +175,16 @@ def _unused_coordinates(table: Table, keys: list[str]) -> list[str]:
 def _tell_spare_numbers(table: Table, keys: list[str]) -> None:
     """Warn if unknown columns hold just the measurements that would complete the coordinates."""
     first = np.arange(min(len(table), 20))
-    spare = [title for title, cells in table.others.items() if _measured(cells.take(first).texts())]
+    spare = [
+        title
+        for title, cells in table.others.items()
+        if not title.endswith("_original") and _measured(cells.take(first).texts())
+    ]
     if 0 < 3 - len(keys) <= len(spare):
         used = listing(table.columns[key].title.text for key in keys)
         table.warn(
             f"the coordinates are {used} alone, and {listing(spare, 4)} only passes through; "
-            f'to use it, rename it, as in --columns "{spare[0]}={"h" if len(keys) == 2 else "x"}"'
+            f"to use a column, say what it is with {option('columns', 'TITLE=NAME')}"
         )
 
 
@@ -188,9 +205,9 @@ def _degrees(table: Table, key: str) -> Floats:
     column = table.columns[key]
     if "length" in column.title.units:
         raise column.fault(None, "expected an angle; for metres, name the columns east and north")
-    unit, option = column.title.units.get("angle"), table.options.angles
-    if unit in (None, "dms") and option in ("packed", "deg"):
-        unit = option
+    unit = column.title.units.get("angle")
+    if unit in (None, "dms") and table.options.angles in ("packed", "deg"):
+        unit = table.options.angles
     if letter := _MEANING_OF_O.get(column.title.word):
         texts = [
             re.sub("^O|O$", letter, text) if "O" in text else text for text in column.cells.texts()
@@ -209,7 +226,7 @@ def _likely_names(table: Table) -> str | None:
         if all(texts) and len(set(texts)) == len(texts) and not _measured(texts[:100]):
             table.warn(f"no column is titled name, so the names are taken from {title!r}")
             return title
-    if table.options.columns is None:
+    if table.options.columns is None and not isinstance(table.path, TableInMemory):
         table.warn("no column is titled name, so the points are numbered in their order")
     return None
 
@@ -222,14 +239,14 @@ def _without_total(table: Table, keys: list[str]) -> Table:
     name = column.cells.take(np.array([len(table) - 1])).texts()[0]
     if fold(name) not in _TOTALS.split():
         return table
-    place = f"{table.path}, line {table.lines[-1]}"
+    where = place(table.path, table.lines[-1])
     values = _coordinates(replace(table, first=False), keys)
     sums = np.nansum(values[:-1], axis=0)
     for figures in (sums, sums / (len(table) - 1)):
         if (np.isclose(values[-1], figures, rtol=1e-9, atol=0.01) | np.isnan(values[-1])).all():
-            warn(f"{place}: {name!r} sums up the rows above it, and is left out")
+            warn(f"{where}: {name!r} sums up the rows above it, and is left out")
             return table.take(np.arange(len(table) - 1))
-    warn(f"{place}: {name!r} is read as a point; if it is not one, remove the row")
+    warn(f"{where}: {name!r} is read as a point; if it is not one, remove the row")
     return table
 
 
@@ -255,15 +272,15 @@ def _crs(table: Table) -> str | None:
 
 def _axes(table: Table, form: str) -> str | None:
     """Where x and y point. Columns named east and north need no telling."""
-    option, stated = table.options.axes, _constant(table, "axes")
+    given, stated = table.options.axes, _constant(table, "axes")
     if form != "cartesian":
         return None
     if stated is None:
-        return option
+        return given
     try:
         stated = parse_axes(stated)
     except InputError as error:
         raise table.columns["axes"].fault(0, str(error)) from None
-    if option not in (None, stated):
-        raise table.columns["axes"].fault(0, f"it says {stated}, but --axes says {option}")
+    if given not in (None, stated):
+        raise table.columns["axes"].fault(0, f"it says {stated}, but {option('axes')} says {given}")
     return stated

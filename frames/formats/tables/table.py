@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
@@ -12,7 +13,17 @@ import numpy as np
 
 from frames.formats.tables.cells import Cells
 from frames.formats.tables.column import Column
-from frames.formats.tables.header import Layout, find_layout, head_readings
+from frames.formats.tables.declared_columns import DeclaredColumns, declared_columns
+from frames.formats.tables.header import (
+    Layout,
+    Reading,
+    find_header,
+    find_layout,
+    given_layout,
+    head_readings,
+    text_readings,
+)
+from frames.formats.tables.in_memory import TableInMemory
 from frames.formats.tables.numbers import NumberStyle, number_styles
 from frames.formats.tables.options import TableOptions
 from frames.formats.tables.rows import Body, RowSplitter
@@ -23,18 +34,13 @@ from frames.geodesy.units import FOOT, US_FOOT
 from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError, listing, warn
 from frames.support.files import PathLike
-from frames.support.text import Decoder, read_start
+from frames.support.options import option
+from frames.support.text import Decoder, read_head, read_start
 
 VERSION = 1
 # Reading takes about this many times the size of the text.
 _MEMORY_FACTOR = 12
 _SAMPLE_ROWS = 400
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
-    b"%PDF": "a PDF document; copy its table into a CSV file",
-    b"BZh9": "packed with bzip2; unpack it first",
-    b"\xfd7zXZ": "packed with xz; unpack it first",
-}
 _UNIT_IN_TITLE_ROW = re.compile(r"(?<![\w/.:-])(feet|ft|usft|ftus|mm|cm)(?![\w/.:-]\w)(?!\w)", re.I)
 
 
@@ -87,7 +93,7 @@ class Table:
             if shift > 5e-4:
                 self.warn(
                     "feet are taken as international feet (0.3048 m), and US survey feet would "
-                    "differ by 2 ppm; settle it with --length-unit ft or us-ft"
+                    f"differ by 2 ppm; settle it with {option('length_unit', 'ft')} or us-ft"
                 )
         return values
 
@@ -105,7 +111,7 @@ class Table:
             raise columns[units.index(None)].fault(
                 None,
                 f"it names no unit, but {named.title.text} is not in metres; "
-                "name the unit in its title, or give --length-unit",
+                f"name the unit in its title, or give {option('length_unit')}",
             )
 
 
@@ -116,33 +122,48 @@ def release_memory() -> None:
 
 
 def is_workbook(path: PathLike) -> bool:
-    """Whether a file is a zip archive, as .xlsx is. Other binary files are refused by name."""
-    start = read_start(path)
-    for magic, what in _FOREIGN.items():
-        if start.startswith(magic):
-            raise InputError(f"{path} is {what}")
-    return start.startswith(b"PK\x03\x04")
+    """Whether a file is a zip archive, as .xlsx is."""
+    return not isinstance(path, TableInMemory) and read_start(path).startswith(b"PK\x03\x04")
+
+
+def has_header(path: PathLike, vocabulary: Vocabulary, options: TableOptions) -> bool:
+    """Whether a file, a sheet of it, or a table in memory has the header of this kind of table."""
+    if isinstance(path, TableInMemory):
+        heads = [[Reading(0, 1, "\t", path.titles)]]
+    elif is_workbook(path):
+        from frames.formats.tables.xlsx import read_sheets, sheet_readings
+
+        heads = [*map(sheet_readings, read_sheets(os.fspath(path), options.sheet).values())]
+    else:
+        lines = read_head(path, encoding=options.encoding).split("\n")[:60]
+        heads = [list(text_readings(lines, vocabulary))]
+    renames = DeclaredColumns(renames=declared_columns(options.columns, vocabulary).renames)
+    return any(find_header(readings, vocabulary, renames) for readings in heads)
 
 
 def read_tables(
     path: PathLike, vocabulary: Vocabulary, options: TableOptions, *, size: int | None = None
 ) -> Iterator[Table]:
     """A file's rows: all at once, or a text file's in parts of about ``size`` bytes."""
-    if is_workbook(path):
+    path = os.fspath(path)
+    if isinstance(path, TableInMemory):
+        layout = given_layout(path, path.titles, vocabulary, options)
+        bodies = iter([Body(path.cells, path.rows)])
+    elif is_workbook(path):
         from frames.formats.tables.xlsx import read_sheet_table
 
-        layout, body = read_sheet_table(str(path), vocabulary, options)
+        layout, body = read_sheet_table(path, vocabulary, options)
         bodies = iter([body])
     else:
-        layout, bodies = _text_bodies(str(path), vocabulary, options, size)
-    titles = _settled(str(path), layout, vocabulary)
+        layout, bodies = _text_bodies(path, vocabulary, options, size)
+    titles = _settled(path, layout, vocabulary)
     styles = None
     for body in bodies:
         if len(body.lines):
-            table = _table(str(path), titles, body, options, styles)
+            table = _table(path, titles, body, options, styles)
             if styles is None:
                 styles = _styles(table, layout, vocabulary)
-                table = replace(_table(str(path), titles, body, options, styles), first=True)
+                table = replace(_table(path, titles, body, options, styles), first=True)
             _check_version(table)
             yield table
     if styles is None:
@@ -182,7 +203,7 @@ def _tell_code_page(path: str, page: str, text: str) -> bool:
         word = next(word for word in re.split(r'[\s,;|"]', around) if letter[0] in word)
         warn(
             f"{path} is not UTF-8 and was read as {page}, which gives {word!r}; "
-            "if that is misspelt, name the encoding with --encoding"
+            f"if that is misspelt, name the encoding with {option('encoding')}"
         )
     return bool(letter)
 
@@ -209,7 +230,7 @@ def _settled(path: str, layout: Layout, vocabulary: Vocabulary) -> list[Title]:
     if unit and not any(title.units.get("length") for title in titles):
         warn(
             f"{path}: the text above the header mentions {unit[1]}, but units are read only from "
-            "column titles, such as x (ft), and from --length-unit"
+            f"column titles, such as x (ft), and from {option('length_unit')}"
         )
     return titles
 
@@ -234,9 +255,9 @@ def _preferred(path: str, titles: list[Title], rivals: list[int], vocabulary: Vo
         if len(exact) == 1:
             return exact[0]
     texts = [titles[place].text for place in rivals]
-    remedy = f'rename one, or leave one out with --columns "{texts[-1]}=-"'
+    remedy = f"rename one, or leave one out with {option('columns', f'{texts[-1]}=-')}"
     if len(set(texts)) < len(texts):
-        remedy = "rename one, or list all the columns with --columns, with - for each to leave out"
+        remedy = f"rename one, or list all the columns with {option('columns')}, and - for one"
     raise InputError(f"{path}: columns {listing(texts)} all mean {key}; {remedy}")
 
 
@@ -269,7 +290,8 @@ def _styles(table: Table, layout: Layout, vocabulary: Vocabulary) -> dict[str, N
     if doubtful:
         warn(
             f"{table.path}: {doubtful!r} is read as {doubtful.replace(',', '.')}; if its mark "
-            f"separates thousands, give --decimal {'point' if ',' in doubtful else 'comma'}"
+            "separates thousands, give "
+            f"{option('decimal', 'point' if ',' in doubtful else 'comma')}"
         )
     return styles
 

@@ -28,12 +28,22 @@ _NEEDS_CARE = re.compile(r"[,;\t\"\r]|\n[-=+@\s'#/%＝＋－＠]")
 Columns = dict[str, Floats | Sequence[str]]
 
 
-def write_csv(parts: Iterable[Points], path: PathLike, *, delimiter: str, compress: bool) -> int:
+def write_table(points: Points, path: PathLike, *, native: bool = False) -> None:
+    """Write a workbook or a text table, as the extension says."""
+    if Path(path).suffix.lower() == ".xlsx":
+        write_workbook(points, path)
+    else:
+        write_csv([points], path, native=native)
+
+
+def write_csv(parts: Iterable[Points], path: PathLike, *, native: bool = False) -> int:
     """Write the parts as one table of UTF-8 text, and return the number of points."""
+    name = Path(path).name.lower()
+    delimiter = "\t" if name.removesuffix(".gz").endswith((".tsv", ".tab")) else ","
     count, titles = 0, None
     with whole_file(path) as scratch, ExitStack() as stack:
         file: Any = stack.enter_context(open(scratch, "wb"))
-        if compress:
+        if name.endswith(".gz"):
             import gzip
 
             file = stack.enter_context(gzip.GzipFile("", "wb", 3, file, mtime=0))
@@ -63,7 +73,7 @@ def write_workbook(points: Points, path: PathLike) -> None:
 
 
 def _marked(parts: Iterable[Points]) -> Iterator[tuple[Points, bool]]:
-    """Each part, and whether it has company."""
+    """Each part, and whether there are several."""
     stream = iter(parts)
     waiting = [points for points in (next(stream, None), next(stream, None)) if points is not None]
     several = len(waiting) > 1
@@ -81,7 +91,7 @@ def _columns(points: Points, *, every_correlation: bool) -> Columns:
         if value is not None:
             columns[key] = [value] * len(points)
     for key, values in points.columns.items():
-        # A passenger must not read back as a coordinate, a sigma or the frame.
+        # A column that passes through must not read back as a coordinate, a sigma or the frame.
         title = str(key)
         while title in columns or parse_title(title, POINTS).key not in (None, "name"):
             title += "_original"

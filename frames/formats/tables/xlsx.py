@@ -27,6 +27,7 @@ from frames.formats.tables.options import TableOptions
 from frames.formats.tables.rows import Body, RowSplitter
 from frames.formats.tables.vocabulary import Vocabulary
 from frames.support.errors import FramesError, InputError, listing, suggestion
+from frames.support.options import option
 from frames.support.text import EXPANSION, expansion_limit, read_bytes
 
 MOST_ROWS, MOST_CELLS, _LONGEST_TEXT = 1_048_576, 30_000_000, 32_767
@@ -67,7 +68,9 @@ def read_sheet_table(
 def only_sheet(path: str, sheets: Mapping[str, Sheet]) -> Sheet:
     """The one sheet among these."""
     if len(sheets) > 1:
-        raise InputError(f"{path} has tables on sheets {listing(sheets)}; choose one with --sheet")
+        raise InputError(
+            f"{path} has tables on sheets {listing(sheets)}; choose one with {option('sheet')}"
+        )
     return next(iter(sheets.values()), [])
 
 

@@ -1,0 +1,83 @@
+"""Whatever a user gives for points, as `Points`."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Unpack
+
+from numpy.typing import ArrayLike
+
+from frames.core.points import Points, as_points
+from frames.formats.tables.in_memory import is_dataframe
+from frames.support.errors import InputError
+from frames.support.files import PathLike
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from xarray import Dataset
+
+    from frames.formats.dispatch import ReadOptions
+
+
+class HasPoints(Protocol):
+    """A result, a network, or `Points` themselves."""
+
+    @property
+    def points(self) -> Points: ...
+
+
+Readable: TypeAlias = "PathLike | IO[bytes] | IO[str] | DataFrame"
+PointsLike: TypeAlias = "HasPoints | Readable | Dataset | ArrayLike"
+
+
+def points_from(value: PointsLike, **options: Unpack[ReadOptions]) -> Points:
+    """The points of a path, an open file, a (Geo)DataFrame, a Dataset, a result or an array.
+
+    ``options`` are those of `frames.read`, and apply to files and DataFrames.
+    """
+    if is_readable(value):
+        from frames.formats.dispatch import read
+
+        points = read(value, **options)  # type: ignore[arg-type]
+        if not isinstance(points, Points):
+            raise InputError(f"{value} describes how stations move, and holds no positions")
+        return points
+    if is_dataset(value):
+        from frames.formats.datasets.dataset import from_dataset
+
+        return from_dataset(value)  # type: ignore[arg-type]
+    return as_points(value)
+
+
+def is_readable(value: object) -> bool:
+    """Whether `frames.read` takes this: a path, an open file or a DataFrame."""
+    if isinstance(value, str | os.PathLike) or is_dataframe(value):
+        return True
+    return not is_dataset(value) and callable(getattr(value, "read", None))
+
+
+def is_dataset(value: object) -> bool:
+    """Whether this is an xarray Dataset. Asking does not import xarray."""
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(value, xarray.Dataset)
+
+
+def as_path(source: Any) -> PathLike:
+    """A path, an open file, a pipe or a DataFrame, as something that every reader takes for a path.
+
+    What can be read only once is held, so call this once for an input and pass the result on.
+    """
+    from frames.support.text import hold_file, hold_pipe, is_pipe
+
+    if isinstance(source, str | os.PathLike):
+        return hold_pipe(source) if is_pipe(source) else source
+    if is_dataframe(source):
+        from frames.formats.tables.dataframes import dataframe_table
+
+        return dataframe_table(source)
+    if is_readable(source):
+        return hold_file(source)
+    raise InputError(
+        f"expected the path of a file, an open file or a DataFrame; got {str(source)[:60]!r}"
+    )
