@@ -9,15 +9,15 @@ from __future__ import annotations
 import argparse
 import gc
 import importlib
-import io
-import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from frames import __version__
-from frames.cli.output import check_outputs, deliver, say
+from frames.cli.output import check_outputs, deliver
+from frames.cli.process import Terminated, catch_termination, emit, prepare_streams, say
 from frames.support.errors import (
     FramesError,
     FramesWarning,
@@ -44,6 +44,9 @@ VERBS = {
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see {self.prog} --help")
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        emit([message])
 
 
 def build_parser(verb: str | None) -> argparse.ArgumentParser:
@@ -74,9 +77,7 @@ def build_parser(verb: str | None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. The status is 0 when done, 2 for bad input and 3 for no solution."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
     try:
         with command_spelling():
             _run(list(sys.argv[1:] if argv is None else argv))
@@ -86,9 +87,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         say("error: this job does not fit in memory; split the input, or use a larger machine")
         return 2
-    except BrokenPipeError:
-        # The reader has gone, as after `| head`; keep the interpreter's last flush quiet.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Terminated as ending:
+        say("terminated")
+        return ending.status
     except KeyboardInterrupt:
         say("interrupted")
         return 130
@@ -100,6 +101,7 @@ def program() -> int:
     # Imports and readers make many objects and few cycles. Searching them, as they are made and
     # again at exit, takes a tenth of the run.
     gc.set_threshold(50_000)
+    catch_termination()
     status = main()
     gc.freeze()
     return status
@@ -110,16 +112,16 @@ def _run(words: list[str]) -> None:
     if verb is not None and verb not in VERBS:
         raise InputError(f"no verb {verb!r}{suggestion(verb, VERBS)}; see frames --help")
     parser = build_parser(verb)
-    arguments = parser.parse_args(words)
+    arguments = parser.parse_args(_with_dashed_values(words))
     if arguments.verb is None:
         parser.print_help()
         return
     check_outputs(arguments)
-    arguments.warnings = []
+    shown: list[str] = []
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
-        if str(message) not in arguments.warnings:
-            arguments.warnings.append(str(message))
+        if str(message) not in shown:
+            shown.append(str(message))
             say(f"warning: {message}")
 
     with warnings.catch_warnings():
@@ -127,5 +129,17 @@ def _run(words: list[str]) -> None:
         warnings.showwarning = show  # type: ignore[assignment]
         result = arguments.run(arguments)
         if result is not None:
-            deliver(result, arguments)
-        sys.stdout.flush()
+            deliver(result, arguments, shown)
+        emit([])
+
+
+def _with_dashed_values(words: list[str]) -> list[str]:
+    """Join ``--columns -,north,east`` or ``--height -3e1``, which argparse takes for two flags."""
+    joined: list[str] = []
+    for word in words:
+        flag = joined[-1] if joined else ""
+        if re.fullmatch(r"--[a-z][a-z-]*", flag) and re.match(r"-[,\d. ]", word):
+            joined[-1] = f"{flag}={word}"
+        else:
+            joined.append(word)
+    return joined

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import argparse
 import os
-import sys
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from frames.reports.render.escape import printable
+from frames.cli.process import emit
+from frames.cli.process import say as say
+from frames.core.result import Displayable
 from frames.support.errors import InputError
 from frames.support.files import refuse_overwrite, whole_file
 
@@ -17,8 +21,16 @@ class OutputPath(str):
     """The ``type`` of an argument that names a file to write."""
 
 
+@dataclass(frozen=True)
+class WithFiles:
+    """A result, and the verb's own files: each a path, and a function that writes to one."""
+
+    result: Displayable
+    files: Sequence[tuple[str, Callable[[Path], None]]]
+
+
 def add_output_options(parser: argparse.ArgumentParser) -> None:
-    """Add ``-o``, ``--report``, ``--plot``, ``--json`` and ``--full``."""
+    """Add ``-o``, ``--native``, ``--report``, ``--plot``, ``--json`` and ``--full``."""
     group = parser.add_argument_group("output")
     group.add_argument(
         "-o",
@@ -27,15 +39,15 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write the points: .csv, .xlsx, .geojson, or with full covariance .nc, .snx",
     )
+    group.add_argument(
+        "--native",
+        action="store_true",
+        help="write the points in their CRS's own unit and axes, not metres, east and north",
+    )
     group.add_argument("--report", type=OutputPath, metavar="FILE.html", help="write a page")
     group.add_argument("--plot", type=OutputPath, metavar="FILE", help="draw: .png, .svg, .pdf")
     group.add_argument("--json", action="store_true", help="print JSON instead of the report")
     group.add_argument("--full", action="store_true", help="print every row of long tables")
-
-
-def say(message: str) -> None:
-    """Print a warning or an error."""
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:
@@ -55,31 +67,35 @@ def check_outputs(arguments: argparse.Namespace) -> None:
             raise InputError(f"{output} is named for two outputs; give each its own file")
         if not os.path.isdir(os.path.dirname(place)):
             raise InputError(f"cannot write {output}: its folder does not exist")
+    if getattr(arguments, "native", False) and not arguments.output:
+        raise InputError("--native applies to a file of points; name one with -o")
     if getattr(arguments, "output", None):
         from frames.formats.dispatch import check_format
 
         check_format(arguments.output)
 
 
-def deliver(result: Any, arguments: argparse.Namespace) -> None:
+def deliver(result: Any, arguments: argparse.Namespace, warnings: Sequence[str]) -> None:
     """Write the files that were asked for, all or none, then print the report or the JSON."""
     from frames.reports import present
 
     options = vars(arguments)
+    own_files = options.get("extra_outputs", ())
+    if isinstance(result, WithFiles):
+        result, own_files = result.result, result.files
     with ExitStack() as files:
         if options.get("report"):
-            page = present.page(result, warnings=arguments.warnings)
+            page = present.page(result, warnings=warnings)
             files.enter_context(whole_file(arguments.report)).write_text(page, encoding="utf-8")
         if options.get("plot"):
             present.save_figure(result, files.enter_context(whole_file(arguments.plot)))
-        # A verb's own files: pairs of a path and a function that writes to a given path.
-        for path, save in options.get("extra_outputs", ()):
+        for path, save in own_files:
             save(files.enter_context(whole_file(path)))
         if options.get("output"):
             from frames.formats.dispatch import write
 
-            write(result, arguments.output)
+            write(result, arguments.output, **({"native": True} if options.get("native") else {}))
     if options.get("json"):
-        sys.stdout.writelines(present.json_pieces(result, warnings=arguments.warnings))
+        emit(present.json_pieces(result, warnings=warnings))
     else:
-        print(present.text(result, full=options.get("full", False)))
+        emit([present.text(result, full=options.get("full", False)), "\n"])

@@ -7,12 +7,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from frames.core.points import FORMS, Points
 from frames.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _LETTERS = {"cartesian": "xyz", "grid": "enu", "geographic": "enu", "height": "u"}
 
@@ -81,11 +84,22 @@ def point_columns(points: Points, *, every_correlation: bool = False) -> dict[st
     numbers = numeric_columns(points, every_correlation=every_correlation)
     columns: dict[str, Any] = {"name": points.names, **numbers}
     for key, values in points.columns.items():
-        # A passenger such as an old "x" never takes the place of the points' own values.
+        # A column such as an old "x" never takes the place of the points' own values.
         while key in columns:
             key = f"{key}_original"
         columns[key] = values
     return columns
+
+
+def dataframe_of(points: Points) -> DataFrame:
+    """`point_columns` and the points' labels as a DataFrame, indexed by name."""
+    import pandas as pd
+
+    columns = point_columns(points)
+    for key in ("frame", "crs", "axes", "height_kind"):
+        if (label := getattr(points, key)) is not None:
+            columns[key] = [label] * len(points)
+    return pd.DataFrame(columns).set_index("name")
 
 
 def column_unit(name: str) -> str:

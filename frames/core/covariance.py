@@ -14,7 +14,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frames.core.definiteness import check_blocks, check_matrix, check_sigmas
-from frames.support.arrays import Floats, Indices, as_floats, chunks, map_chunks, read_only
+from frames.support.arrays import (
+    Floats,
+    Indices,
+    all_read_only,
+    as_floats,
+    chunks,
+    map_chunks,
+    read_only,
+)
 from frames.support.errors import InputError
 from frames.support.limits import require_matrix
 
@@ -28,6 +36,9 @@ class Covariance(ABC):
 
     count: int
     width: int
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(all_read_only(state))
 
     @staticmethod
     def from_sigmas(sigmas: ArrayLike, *, names: Sequence[str] | None = None) -> Covariance:

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
-import copy
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from frames.core.attachments import Attachment, KnownGeocentric
 from frames.core.covariance import Covariance
 from frames.core.result import Displayable
 from frames.geodesy.axes import axes_matrix, parse_axes
+from frames.geodesy.crs import crs_name
 from frames.geodesy.epochs import decimal_years
 from frames.geodesy.reference import Reference
-from frames.support.arrays import Floats, Indices, Mask, as_floats, read_only
+from frames.support.arrays import Floats, Indices, Mask, all_read_only, as_floats, read_only
 from frames.support.errors import InputError, choose, counted, listing, suggestion, warn
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 # The names of the coordinates in each form, in the order of the array's columns.
 FORMS = {
@@ -33,6 +36,7 @@ HEIGHT_KINDS = ("ellipsoidal", "gravity-related")
 # Distances from the geocentre between which x, y, z are taken for a place on the Earth.
 _EARTH_SHELL = (6.34e6, 6.40e6)
 _HIGHEST = 9000.0
+_ROWS_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -140,12 +144,45 @@ class Points(Displayable):
     def __len__(self) -> int:
         return len(self.coordinates)
 
+    def __getitem__(self, key: str | int | slice | Iterable[str] | ArrayLike) -> Self:
+        """As `select`: ``points["A"]``, ``points[:3]``, ``points[mask]``. Each gives `Points`."""
+        if isinstance(key, tuple) and any(isinstance(part, slice) for part in key):
+            raise InputError("points have one index; for a coordinate, index points.coordinates")
+        return self.select(key)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
+    # Without this, Python would iterate by index, and take a set of points for a list of sets.
+    __iter__ = None
+
+    def __array__(self, dtype: DTypeLike = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.coordinates, dtype=dtype, copy=copy)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(all_read_only(state))
+
     def __repr__(self) -> str:
-        extras = [
-            key for key in ("covariance", "velocities", "epochs") if vars(self)[key] is not None
+        extras = [key for key in ("covariance", "velocities") if vars(self)[key] is not None]
+        parts = [f"{len(self)} x ({', '.join(self.coordinate_names)})", self.frame]
+        parts.append(self.crs and crs_name(self.crs))
+        parts.append(self.height_kind and f"{self.height_kind} heights")
+        if self.epochs is not None and len(self):
+            ends = dict.fromkeys(str(round(float(end(self.epochs)), 4)) for end in (np.min, np.max))
+            parts.append(f"epoch {' to '.join(ends)}")
+        title = f"<Points: {', '.join(part for part in [*parts, *extras] if part)}>"
+        return "\n".join([title, *self._first_rows()])
+
+    def _first_rows(self) -> list[str]:
+        shown = min(len(self), _ROWS_SHOWN)
+        names = [str(row + 1) if self._names is None else self._names[row] for row in range(shown)]
+        width = max(map(len, names), default=0)
+        digits = [9 if name in ("lon", "lat") else 4 for name in self.coordinate_names]
+        lines = [
+            f"  {name:{width}}" + "".join(f"{v:15.{n}f}" for v, n in zip(row, digits, strict=True))
+            for name, row in zip(names, self.coordinates, strict=False)
         ]
-        parts = [f"{len(self)} x ({', '.join(self.coordinate_names)})", self.frame, self.crs]
-        return f"<Points: {', '.join(part for part in [*parts, *extras] if part)}>"
+        return lines if shown == len(self) else [*lines, f"  ... and {len(self) - shown:,} more"]
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -253,6 +290,16 @@ class Points(Displayable):
             columns={key: tuple(old[row] for row in order) for key, old in self.columns.items()},
         )
 
+    def to_dataframe(self) -> DataFrame:
+        """A pandas DataFrame with the columns of a point table, indexed by name.
+
+        It keeps each point's own covariance, but not that between points. The frame, the CRS and
+        the like are columns too, so every verb takes the DataFrame back with its meaning.
+        """
+        from frames.core.columns import dataframe_of
+
+        return dataframe_of(self)
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed."""
         keys: tuple[str, ...] = (
@@ -317,6 +364,8 @@ class Points(Displayable):
 
     def _rows(self, points: Any) -> Indices:
         if isinstance(points, slice):
+            if isinstance(points.start, str) or isinstance(points.stop, str):
+                raise InputError("a slice of points goes by position; give names as a list")
             return np.arange(len(self))[points]
         if not isinstance(points, np.ndarray):
             listed = isinstance(points, Iterable) and not isinstance(points, str)
@@ -358,7 +407,7 @@ class Points(Displayable):
             self._refuse_rows(outside, "not a longitude and a latitude in degrees, in that order")
         return form
 
-    def _spread(self, values: ArrayLike, what: str) -> Floats:
+    def _one_a_coordinate(self, values: ArrayLike, what: str) -> Floats:
         array = as_floats(values, what, copy=True)
         if self.dimension == 1 and array.ndim == 1:
             array = array[:, None]
@@ -370,7 +419,7 @@ class Points(Displayable):
             ) from None
 
     def _checked_velocities(self, velocities: ArrayLike) -> Floats:
-        values = self._spread(velocities, "velocities")
+        values = self._one_a_coordinate(velocities, "velocities")
         self._refuse_rows(~np.isfinite(values), "a velocity is NaN or infinite")
         return values
 
@@ -386,9 +435,9 @@ class Points(Displayable):
         if sigmas is not None or velocity_sigmas is not None:
             if covariance is not None:
                 raise InputError("give sigmas or a covariance, not both")
-            parts = [self._spread(0.0 if sigmas is None else sigmas, "sigmas")]
+            parts = [self._one_a_coordinate(0.0 if sigmas is None else sigmas, "sigmas")]
             if velocity_sigmas is not None:
-                parts.append(self._spread(velocity_sigmas, "velocity sigmas"))
+                parts.append(self._one_a_coordinate(velocity_sigmas, "velocity sigmas"))
             covariance = Covariance.from_sigmas(np.hstack(parts), names=self._names)
         if covariance is None:
             return None
@@ -424,8 +473,9 @@ Attached = TypeVar("Attached", bound=Attachment)
 
 def evolve(points: AnyPoints, **changes: Any) -> AnyPoints:
     """A copy with attributes replaced, unchecked: for values that the library computed."""
-    clone = copy.copy(points)
+    clone = object.__new__(type(points))
     state = vars(clone)
+    state.update(vars(points))
     stale = ["geocentric", "_all_sigmas"]
     if "names" in changes or len(changes.get("coordinates", points)) != len(points):
         stale += ["names", "_positions"]

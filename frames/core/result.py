@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
     from frames.core.points import Points
     from frames.support.arrays import Floats
 
@@ -66,9 +70,20 @@ class Displayable:
         """The object that ``--json`` prints, in metres, radians and years."""
         return _presenter().json_object(self)
 
-    def plot(self) -> Any:
-        """A Matplotlib figure of the result."""
-        return _presenter().figure(self)
+    def tables(self) -> dict[str, DataFrame]:
+        """Every table of the report as a pandas DataFrame, by its title.
+
+        Rows are not cut nor numbers rounded. They are in the report's units, which the columns'
+        titles name, as in ``sx [mm]``.
+        """
+        return _presenter().tables(self)
+
+    def plot(self, ax: Axes | Sequence[Axes] | None = None) -> Figure:
+        """A Matplotlib figure of the result.
+
+        With ``ax``, the main plot is drawn on those axes; with a list of axes, the first so many.
+        """
+        return _presenter().figure(self, ax)
 
     def _repr_html_(self) -> str:
         return _presenter().fragment(self)

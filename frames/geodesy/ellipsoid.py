@@ -70,12 +70,16 @@ def horizon(longitude: Floats, latitude: Floats) -> Floats:
     return np.ascontiguousarray(np.moveaxis(np.array(rows), 2, 0))
 
 
-def horizon_at(geocentric: Floats) -> Floats:
-    """The rotations of `horizon` at geocentric positions, on GRS80."""
-    longitude, latitude, _ = GRS80.geographic(geocentric).T
+def horizon_at(geocentric: Floats, ellipsoid: Ellipsoid = GRS80) -> Floats:
+    """The rotations of `horizon` at geocentric positions.
+
+    The normals of two Earth ellipsoids differ by a few arcseconds. That is nothing to a sigma, a
+    velocity or a residual, so GRS80 serves for those; a sighting needs the points' own ellipsoid.
+    """
+    longitude, latitude, _ = ellipsoid.geographic(geocentric).T
     return horizon(longitude, latitude)
 
 
-def east_north_up(geocentric: Floats, vectors: Floats) -> Floats:
+def east_north_up(geocentric: Floats, vectors: Floats, ellipsoid: Ellipsoid = GRS80) -> Floats:
     """Geocentric vectors in the horizon of the given positions."""
-    return np.einsum("nij,nj->ni", horizon_at(geocentric), vectors)
+    return np.einsum("nij,nj->ni", horizon_at(geocentric, ellipsoid), vectors)

@@ -32,10 +32,17 @@ class Height:
         return self.kind in (HeightKind.GRAVITY_RELATED, HeightKind.NAMED)
 
     @property
+    def name(self) -> str:
+        """That of the height system, such as ``ODN``, or else of the kind."""
+        if self.system is None:
+            return self.kind.value
+        return str(lookup(self.system).name).replace(" height", "")
+
+    @property
     def description(self) -> str:
         """For a message: ``ellipsoidal heights``, ``heights in ODN``."""
         if self.system is not None:
-            return f"heights in {lookup(self.system).name.removesuffix(' height')}"
+            return f"heights in {self.name}"
         if self.kind is HeightKind.NOT_STATED:
             return "heights of no stated kind"
         return f"{self.kind.value} heights"

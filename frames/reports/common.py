@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from frames.core.columns import column_names, point_columns
+from frames.core.coordinates import coordinate_system_of
 from frames.core.covariance import sandwich
 from frames.core.ellipses import error_ellipses
-from frames.core.points import Points, origin_of
+from frames.core.points import Points, origin_of, reference_of
 from frames.core.result import Statistics
 from frames.geodesy.axes import axes_matrix
 from frames.geodesy.crs import crs_name
-from frames.geodesy.ellipsoid import GRS80, horizon_at
+from frames.geodesy.ellipsoid import Ellipsoid, horizon_at
 from frames.geodesy.units import MM, unit_size
 from frames.reports.document import Bars, Column, Facts, Map, Table
 from frames.reports.render.rows import Rows
@@ -82,6 +84,8 @@ def _coordinate_columns(points: Points) -> list[Column]:
         Column(name, values, 9, "deg") if name in ("lon", "lat") else Column(name, values, 4, "m")
         for name, values in zip(points.coordinate_names, points.coordinates.T, strict=True)
     ]
+    if points.dimension != 2 and (height := reference_of(points).height).gravity_related:
+        columns[-1] = replace(columns[-1], heading=f"H ({height.name})")
     if points.form == "geographic":
         columns[:2] = columns[1], columns[0]
     return columns
@@ -90,9 +94,12 @@ def _coordinate_columns(points: Points) -> list[Column]:
 def points_summary(points: Points) -> str:
     """``7 points (east, north) in EPSG:25830, from a.csv``, for a list of inputs."""
     names = ", ".join(points.coordinate_names)
-    summary = f"{counted(len(points), 'point')} ({'geocentric ' * points.geocentric}{names})"
+    names = f"geocentric {names}" if points.geocentric else names
+    summary = f"{counted(len(points), 'point')} ({names})"
     if references := list(dict.fromkeys(filter(None, [points.frame, crs_text(points)]))):
         summary += f" in {', '.join(references)}"
+    if points.height_kind == "gravity-related" and points.dimension != 2:
+        summary += ", with gravity-related heights"
     if epochs := epoch_text(points):
         summary += f" at {epochs}"
     origin = origin_of(points)
@@ -119,7 +126,7 @@ def axes_text(points: Points) -> str:
     if points.form != "cartesian":
         return ", ".join(points.coordinate_names)
     x, y = (_POINTING[letter] for letter in points.axes or "en")
-    return f"x {x}, y {y}" + ", z up" * (points.dimension == 3)
+    return f"x {x}, y {y}, z up" if points.dimension == 3 else f"x {x}, y {y}"
 
 
 def statistics_facts(
@@ -197,7 +204,7 @@ def points_figure(
         ellipses = point_ellipses(points, scale)
         fields["ellipses"] = [] if ellipses is None else [(ellipse_label, ellipses)]
     if points.geocentric:
-        positions = GRS80.geographic(points.coordinates)[:, :2]
+        positions = _ellipsoid(points).geographic(points.coordinates)[:, :2]
     else:
         positions = points.coordinates[:, :2]
         positions = positions @ axes_matrix(points.axes, 2).T if points.axes else positions
@@ -223,10 +230,14 @@ def _height_bars(
     return Bars(title, points.names, points.coordinates[:, 0], "m", None, flagged)
 
 
+def _ellipsoid(points: Points) -> Ellipsoid:
+    return coordinate_system_of(points).ellipsoid
+
+
 def _local_turn(points: Points) -> Floats | None:
     """From the points' own axes to east, north and up: one matrix, one a point, or None for I."""
     if points.geocentric:
-        return horizon_at(points.coordinates)
+        return horizon_at(points.coordinates, _ellipsoid(points))
     return None if points.axes is None else axes_matrix(points.axes, points.dimension)
 
 

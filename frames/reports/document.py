@@ -17,13 +17,15 @@ from frames.support.arrays import Floats, Indices, Mask
 class Column:
     """Numbers, already in ``unit``, shown to ``digits`` decimals; or texts if ``digits`` is None.
 
-    NaN is shown as an empty cell.
+    NaN is shown as an empty cell. Texts that print numbers, each in its own way, come with those
+    ``numbers``, for a DataFrame.
     """
 
     heading: str
     values: Any
     digits: int | None = None
     unit: str = ""
+    numbers: Any = None
 
 
 @dataclass(frozen=True)
@@ -99,12 +101,26 @@ class Correlations:
     matrix: Floats
 
 
-Figure = Map | Bars | Correlations
+@dataclass(frozen=True)
+class TimeSeries:
+    """Values over time, in panels above each other that share the time axis."""
+
+    title: str
+    epochs: Floats
+    # Each panel's axis label with its unit, and its values.
+    panels: Sequence[tuple[str, Floats]]
+    flagged: Mask | None = None
+    flagged_label: str = "rejected"
+    # Legend text, and the epochs of vertical lines.
+    lines: Sequence[tuple[str, Sequence[float]]] = ()
+
+
+Figure = Map | Bars | Correlations | TimeSeries
 
 
 @dataclass(frozen=True)
 class Document:
-    """A whole report: the verdict, then inputs, conventions, datum, parameters and tables."""
+    """A whole report: the verdict and the first figure, then inputs, conventions and tables."""
 
     title: str
     verdict: str

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from frames.core.points import Points, attached
+from frames.core.points import Points, attached, reference_of
 from frames.reports import common
 from frames.reports.document import Column, Document, Facts
 from frames.stations.constraints import Eliminated
@@ -35,6 +35,7 @@ def describe(points: Points) -> Document:
 def as_json(points: Points) -> dict[str, Any]:
     """The rows, and what they refer to."""
     references = {"frame": points.frame, "crs": points.crs, "axes": points.axes}
+    references["height_kind"] = points.height_kind
     content = {"points": common.point_rows(points), **references}
     if eliminated := attached(points, Eliminated):
         content["eliminated"] = eliminated
@@ -55,6 +56,8 @@ def _facts(points: Points) -> Facts:
         ("Epoch", common.epoch_text(points) or "not stated"),
         ("Uncertainty", uncertainty),
     ]
+    if points.dimension != 2 and not points.geocentric:
+        items.insert(3, ("Heights", reference_of(points).height.name))
     if partial := int((~points.known).any(axis=1).sum()):
         items.append(("Partly known", counted(partial, "point")))
     if eliminated := attached(points, Eliminated):

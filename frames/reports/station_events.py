@@ -13,15 +13,16 @@ from frames.stations.discontinuities import Discontinuities
 from frames.stations.identity import bound_text
 from frames.stations.postseismic import COMPONENTS, PostSeismic
 from frames.support.errors import counted
+from frames.support.options import option
 
 
 def describe(events: Discontinuities | PostSeismic) -> Document:
     """One row an interval, or one a term."""
     if isinstance(events, Discontinuities):
-        title, flag, count = "Discontinuities", "--discontinuities", len(events.intervals)
+        title, flag, count = "Discontinuities", option("discontinuities"), len(events.intervals)
         columns = [Column(key, values) for key, values in _intervals(events).items()]
     else:
-        title, flag, count = "Post-seismic model", "--post-seismic", len(events.models)
+        title, flag, count = "Post-seismic model", option("post_seismic"), len(events.models)
         terms = _terms(events)
         amplitudes, times = (np.array(terms.pop(key)) for key in ("amplitude", "relaxation"))
         columns = [Column(key, values) for key, values in terms.items()]

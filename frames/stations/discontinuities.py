@@ -11,6 +11,7 @@ from frames.core.points import Points, evolve
 from frames.core.result import Displayable
 from frames.stations.identity import bound_text, identities, text_column
 from frames.support.errors import InputError
+from frames.support.options import option
 
 
 class Interval(NamedTuple):
@@ -36,7 +37,7 @@ class Discontinuities(Displayable):
     def points(self) -> NoReturn:
         raise InputError(
             f"{self.path} is a list of discontinuities and holds no coordinates; "
-            "give it with --discontinuities"
+            f"give it with {option('discontinuities')}"
         )
 
     def of(self, code: str, point: str) -> tuple[Interval, ...]:

@@ -34,6 +34,14 @@ def read_only(array: _Array) -> _Array:
     return view
 
 
+def all_read_only(state: dict[str, Any]) -> dict[str, Any]:
+    """An unpickled object's attributes, whose arrays have come back writable, as they were."""
+    return {
+        key: read_only(value) if isinstance(value, np.ndarray) else value
+        for key, value in state.items()
+    }
+
+
 def chunks(count: int, size: int = 8192) -> Iterator[slice]:
     """Slices that cover ``range(count)``, short enough for temporaries to stay in the cache."""
     for start in range(0, count, size):

@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any
 
 from frames.support.errors import InputError
+from frames.support.options import option
 
 _CONNECT_SECONDS = 10
 
@@ -38,7 +39,7 @@ def connect(scheduler: Any) -> Iterator[Any]:
     except (OSError, ValueError, TypeError):
         raise InputError(
             f"no Dask scheduler answers at {scheduler!r}; give its address as tcp://HOST:PORT, "
-            "or leave out --scheduler to work in this process"
+            f"or leave out {option('scheduler')} to work in this process"
         ) from None
     try:
         if not client.nthreads():

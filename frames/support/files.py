@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+import stat
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from frames.support.errors import InputError
@@ -16,21 +17,37 @@ PathLike = str | os.PathLike[str]
 def whole_file(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, with the same extension, that replaces ``path`` if the block ends well.
 
-    On any error the scratch file is removed and ``path`` stays as it was.
+    On any error the scratch file is removed and ``path`` stays as it was. A file that is replaced
+    keeps its permissions.
     """
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {path}: it is not a regular file; name a file")
     scratch = target.with_name(f".{os.urandom(6).hex()}{target.suffix}")
     try:
-        scratch.touch(exist_ok=False)
         try:
+            scratch.touch(exist_ok=False)
+            _inherit(scratch, target, writable=True)
             yield scratch
+            _inherit(scratch, target)
             os.replace(scratch, target)
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def _inherit(scratch: Path, target: Path, *, writable: bool = False) -> None:
+    """Give the scratch file the owner and mode of the one that it will replace, if there is one."""
+    if not target.exists():
+        return
+    old = target.stat()
+    if hasattr(os, "chown") and not writable:
+        with suppress(OSError):  # Only root may give a file away; its group may still be kept.
+            os.chown(scratch, -1, old.st_gid)
+            os.chown(scratch, old.st_uid, -1)
+    with suppress(OSError):  # Some file systems have no modes.
+        scratch.chmod(stat.S_IMODE(old.st_mode) | (0o600 if writable else 0))
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -4,27 +4,50 @@ from __future__ import annotations
 
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 
 from frames.support.errors import InputError
 
-_ASSUMED_MEMORY = 16 * 2**30
-_CONTAINER_LIMIT = "/sys/fs/cgroup/memory.max"
+_CGROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
 
 
 def memory_limit() -> int:
     """Bytes that this process may use: the machine's memory, or a lower cap put on it."""
     if sys.platform == "win32":
-        return _ASSUMED_MEMORY
+        return _windows_memory()
     import resource
 
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *_cgroup_limits()]
     limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    try:
-        with open(_CONTAINER_LIMIT, encoding="ascii") as file:
-            limits.append(int(file.read()))
-    except (OSError, ValueError):
-        pass  # No container, or one without a cap.
     return min(limit for limit in limits if limit > 0)
+
+
+def _cgroup_limits() -> Iterator[int]:
+    """The caps of this process's control groups and of those above them, in version 2 or 1."""
+    groups = {"": "/", "memory": "/"}  # Inside a container, its own group is the root.
+    with suppress(OSError, ValueError):
+        for line in _MEMBERSHIP.read_text(encoding="utf-8").splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups.update(dict.fromkeys(controllers.split(","), group))
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        group_path = Path(groups[controller].lstrip("/"))
+        for folder in (group_path, *group_path.parents):
+            with suppress(OSError, ValueError):  # No such group, or one without a cap.
+                yield int((_CGROUPS / controller / folder / name).read_text(encoding="ascii"))
+
+
+def _windows_memory() -> int:
+    import ctypes
+
+    # MEMORYSTATUSEX: its own length and the load in 32 bits each, then seven sizes in 64 bits, of
+    # which the first is the physical memory.
+    status = (ctypes.c_uint64 * 8)(64)
+    if not ctypes.windll.kernel32.GlobalMemoryStatusEx(status):  # type: ignore[attr-defined]
+        return sys.maxsize
+    return int(status[1])
 
 
 def require_matrix(rows: int, columns: int, what: str, remedy: str, *, copies: int = 2) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 _QUIET_SECONDS = 1.0
 _REFRESH_SECONDS = 0.1
@@ -18,20 +18,24 @@ def progress(task: str) -> Iterator[Callable[[str], None]]:
     Nothing is shown in the first second, or when standard error is not a terminal.
     """
     stream = sys.stderr
-    visible = stream is not None and stream.isatty()
+    visible = stream is not None and not stream.closed and stream.isatty()
     due = time.monotonic() + _QUIET_SECONDS
     width = 0
+
+    def put(text: str) -> None:
+        with suppress(OSError):  # A terminal that has gone must not cost the result.
+            print(text, end="", file=stream, flush=True)
 
     def show(state: str) -> None:
         nonlocal due, width
         if visible and time.monotonic() >= due:
             due = time.monotonic() + _REFRESH_SECONDS
             line = f"{task}: {state}"
-            print("\r" + line.ljust(width), end="", file=stream, flush=True)
+            put("\r" + line.ljust(width))
             width = len(line)
 
     try:
         yield show
     finally:
         if width:
-            print("\r" + " " * width + "\r", end="", file=stream, flush=True)
+            put("\r" + " " * width + "\r")

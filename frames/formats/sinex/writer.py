@@ -30,6 +30,7 @@ from frames.stations.identity import geocentric_points
 from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError, warn
 from frames.support.files import PathLike, whole_file
+from frames.support.options import option
 
 # No agency is known, and some readers need three letters here.
 _AGENCY = "XXX"
@@ -47,7 +48,8 @@ def write_sinex(points: Points, path: PathLike) -> None:
     points = geocentric_points(points, "SINEX")
     if points.epochs is None:
         raise InputError(
-            f"cannot write {path}: SINEX needs the points' epoch; give an epoch column or --epoch"
+            f"cannot write {path}: SINEX needs the points' epoch; "
+            f"give an epoch column or {option('epoch')}"
         )
     if state_of(points).size > MOST_PARAMETERS:
         raise InputError(

@@ -12,6 +12,7 @@ from frames.stations.postseismic import PostSeismic
 from frames.stations.segments import valid_solutions
 from frames.support.errors import InputError
 from frames.support.files import PathLike
+from frames.support.options import option
 from frames.support.text import read_head, read_text
 
 _SIGNATURES = {
@@ -131,7 +132,7 @@ def _content(path: PathLike, encoding: str | None) -> Points | Discontinuities |
         return postseismic.read_table(str(path), text)
     if bernese.holds_velocities(text):
         raise InputError(
-            f"{path} holds velocities only; give the CRD file, and this as --velocities"
+            f"{path} holds velocities only; give the CRD file, and this as {option('velocities')}"
         )
     return bernese.read_bernese(str(path), text)
 

@@ -1,4 +1,4 @@
-"""A report's figures, drawn with Matplotlib. `plots_map` draws the plans."""
+"""A report's figures, drawn with Matplotlib. `plan` draws the plans."""
 
 from __future__ import annotations
 
@@ -12,11 +12,12 @@ from typing import Any
 import matplotlib
 import matplotlib.figure
 import numpy as np
+from matplotlib.axes import Axes
 
-from frames.reports.document import Bars, Correlations, Document, Figure, Map
-from frames.reports.plots import plan as plots_map
+from frames.reports.document import Bars, Correlations, Document, Figure, Map, TimeSeries
+from frames.reports.plots import plan
 from frames.reports.plots.style import BLUE, INK, RED, STYLE, label
-from frames.support.errors import InputError, warn
+from frames.support.errors import InputError, counted, warn
 from frames.support.files import PathLike
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -25,8 +26,13 @@ _DOTS_PER_INCH = 130
 _MOST_BARS = 60
 
 
-def figure(document: Document) -> Any:
-    """All of the document's plots in one figure, which ``pyplot.show()`` shows."""
+def figure(document: Document, axes: Any = None) -> Any:
+    """All of the document's plots in one figure, which ``pyplot.show()`` shows.
+
+    On a caller's own ``axes``, one or several, the first so many are drawn instead.
+    """
+    if axes is not None:
+        return _draw_on(_figures(document), list(np.ravel(np.asarray(axes, dtype=object))))
     from matplotlib import pyplot
 
     with matplotlib.rc_context(STYLE):
@@ -88,22 +94,45 @@ def _draw(figures: Sequence[Figure], new_figure: Any) -> Any:
     if len(figures) > 1:
         panels = drawn.subfigures(len(figures), height_ratios=heights)
     for plot, panel in zip(figures, panels, strict=True):
-        axes = panel.add_subplot()
-        axes.set_title(label(plot.title, 90))
-        if isinstance(plot, Map):
-            plots_map.draw(axes, plot)
-        elif isinstance(plot, Bars):
-            _draw_bars(axes, plot)
-        else:
-            _draw_correlations(axes, plot)
+        _draw_one(panel.add_subplot(), plot, alone=True)
     return drawn
+
+
+def _draw_on(figures: Sequence[Figure], all_axes: list[Any]) -> Any:
+    if not all_axes or not all(isinstance(axes, Axes) for axes in all_axes):
+        raise InputError("ax must be a Matplotlib Axes, or a list of them")
+    if len(all_axes) > len(figures):
+        raise InputError(f"{len(all_axes)} axes are given for {counted(len(figures), 'plot')}")
+    with matplotlib.rc_context(STYLE):
+        for axes, plot in zip(all_axes, figures, strict=False):
+            _draw_one(axes, plot, alone=False)
+    return all_axes[0].figure.figure
+
+
+def _draw_one(axes: Any, plot: Figure, *, alone: bool) -> None:
+    """``alone`` says that the axes have their figure to themselves."""
+    axes.set_title(label(plot.title, 90))
+    if isinstance(plot, Map):
+        plan.draw(axes, plot, alone=alone)
+    elif isinstance(plot, Bars):
+        _draw_bars(axes, plot)
+    elif isinstance(plot, TimeSeries):
+        import frames.reports.combine_plots as series
+
+        series.draw(axes, plot)
+    else:
+        _draw_correlations(axes, plot)
 
 
 def _inches(plot: Figure) -> tuple[float, float]:
     if isinstance(plot, Map):
-        return plots_map.inches(plot)
+        return plan.inches(plot)
     if isinstance(plot, Bars):
         return 8.0, 3.8
+    if isinstance(plot, TimeSeries):
+        import frames.reports.combine_plots as series
+
+        return series.inches(plot)
     side = min(2.4 + 0.36 * len(plot.names), 7.0)
     return side + 1.0, side
 

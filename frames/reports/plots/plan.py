@@ -52,8 +52,8 @@ def inches(plan: Map) -> tuple[float, float]:
     return _WIDTH_INCHES, 1.6 + 6.8 * float(np.clip(height / width, 0.45, 0.95))
 
 
-def draw(axes: Any, plan: Map) -> None:
-    """Draw the plan, its legend and its scales."""
+def draw(axes: Any, plan: Map, *, alone: bool = True) -> None:
+    """Draw the plan, its scales and its legend, which goes below if the axes are ``alone``."""
     sheet = _sheet(plan)
     rows = _spread_rows(plan, sheet)
     # A large symbol takes this share of the network's size.
@@ -84,7 +84,9 @@ def draw(axes: Any, plan: Map) -> None:
     _draw_names(axes, plan, sheet, np.vstack(ink))
     _frame(axes, plan, sheet, room if scales else 0.0)
     _draw_scales(axes, scales, room * sheet.stretch)
-    if len(legend) > 1:
+    if len(legend) > 1 and not alone:
+        axes.legend(handles=legend, fontsize="x-small")
+    elif len(legend) > 1:
         fits = sum(len(entry.get_label()) + 8 for entry in legend) < 115
         columns = len(legend) if fits else 3
         axes.figure.legend(handles=legend, loc="outside lower center", ncols=columns)

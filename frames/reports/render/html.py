@@ -15,7 +15,7 @@ from typing import Any
 import jinja2
 
 from frames import __version__
-from frames.reports.document import Column, Document, Facts, Figure, Table, Text
+from frames.reports.document import Column, Document, Facts, Figure, Table, Text, TimeSeries
 from frames.reports.plots import figures as plots
 from frames.reports.render.cells import cell_texts, chosen_rows, cut_notice, row_count
 from frames.reports.render.escape import printable
@@ -39,9 +39,13 @@ def page(document: Document) -> str:
 
 def fragment(document: Document) -> str:
     """The same report with short tables, the first plot and no script."""
-    figures = [figure for figure in document.figures[:1] if len(figure.names) <= _NOTEBOOK_POINTS]
+    figures = [figure for figure in document.figures[:1] if _is_small(figure)]
     content = _content(document, figures, _NOTEBOOK_ROWS, "report(full=True) has them all.")
     return _template("report.html").render(content, notebook=True)
+
+
+def _is_small(figure: Figure) -> bool:
+    return isinstance(figure, TimeSeries) or len(figure.names) <= _NOTEBOOK_POINTS
 
 
 def _asset(name: str) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from frames.reports.document import Document, Facts, Table, Text
 from frames.reports.render.cells import cell_texts, chosen_rows, cut_notice, row_count
 from frames.reports.render.escape import printable
+from frames.support.options import option
 
 _WIDTH = 100
 _INDENT = "  "
@@ -74,7 +75,9 @@ def _table(table: Table, full: bool) -> list[str]:
     flags = np.zeros(count, bool) if table.flagged is None else np.asarray(table.flagged)
     marks = [_INDENT] * (1 + with_units) + ["* " if flag else _INDENT for flag in flags[rows]]
     lines = [mark + "  ".join(cells) for mark, *cells in zip(marks, *columns, strict=True)]
-    notice = cut_notice(table, rows) + (" --full prints them all." if len(rows) < count else "")
+    notice = cut_notice(table, rows)
+    if len(rows) < count:
+        notice += f" {option('full', True)} prints them all."
     return [*lines, *_wrapped(notice, _INDENT), *_wrapped(table.note, _INDENT)]
 
 
