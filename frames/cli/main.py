@@ -9,7 +9,6 @@ from __future__ import annotations
 import argparse
 import gc
 import importlib
-import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -18,6 +17,7 @@ from typing import Any, NoReturn
 from frames import __version__
 from frames.cli.output import check_outputs, deliver
 from frames.cli.process import Terminated, catch_termination, emit, prepare_streams, say
+from frames.cli.tables import attach_dashed_values, hold_pipes
 from frames.support.errors import (
     FramesError,
     FramesWarning,
@@ -112,11 +112,12 @@ def _run(words: list[str]) -> None:
     if verb is not None and verb not in VERBS:
         raise InputError(f"no verb {verb!r}{suggestion(verb, VERBS)}; see frames --help")
     parser = build_parser(verb)
-    arguments = parser.parse_args(_with_dashed_values(words))
+    arguments = parser.parse_args(attach_dashed_values(words))
     if arguments.verb is None:
         parser.print_help()
         return
     check_outputs(arguments)
+    hold_pipes(arguments)
     shown: list[str] = []
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
@@ -131,15 +132,3 @@ def _run(words: list[str]) -> None:
         if result is not None:
             deliver(result, arguments, shown)
         emit([])
-
-
-def _with_dashed_values(words: list[str]) -> list[str]:
-    """Join ``--columns -,north,east`` or ``--height -3e1``, which argparse takes for two flags."""
-    joined: list[str] = []
-    for word in words:
-        flag = joined[-1] if joined else ""
-        if re.fullmatch(r"--[a-z][a-z-]*", flag) and re.match(r"-[,\d. ]", word):
-            joined[-1] = f"{flag}={word}"
-        else:
-            joined.append(word)
-    return joined

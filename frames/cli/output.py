@@ -72,7 +72,7 @@ def check_outputs(arguments: argparse.Namespace) -> None:
     if getattr(arguments, "output", None):
         from frames.formats.dispatch import check_format
 
-        check_format(arguments.output)
+        check_format(arguments.output, native=getattr(arguments, "native", False))
 
 
 def deliver(result: Any, arguments: argparse.Namespace, warnings: Sequence[str]) -> None:
@@ -94,7 +94,7 @@ def deliver(result: Any, arguments: argparse.Namespace, warnings: Sequence[str])
         if options.get("output"):
             from frames.formats.dispatch import write
 
-            write(result, arguments.output, **({"native": True} if options.get("native") else {}))
+            write(result, arguments.output, native=options.get("native", False))
     if options.get("json"):
         emit(present.json_pieces(result, warnings=warnings))
     else:
