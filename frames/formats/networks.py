@@ -2,78 +2,170 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Unpack
 
-from frames.formats.dynadjust import stations as dynadjust
-from frames.formats.gama import reader as gama
-from frames.formats.tables.options import checked_options
-from frames.observations.network import Network
-from frames.support.errors import InputError
+import numpy as np
+
+from frames.core.points import Points
+from frames.formats.inputs import PointsLike, as_path, is_readable, points_from
+from frames.formats.registry import TABLE, Format, format_of
+from frames.formats.tables.observation_table import read_observations
+from frames.formats.tables.options import TableKeywords, checked_options
+from frames.formats.tables.table import has_header, is_workbook
+from frames.formats.tables.vocabulary import OBSERVATIONS, POINTS
+from frames.observations.network import Network, contents_of, observe_positions, revised
+from frames.support.errors import InputError, collected_warnings, warn
 from frames.support.files import PathLike
+from frames.support.options import option
 from frames.support.text import read_head
 
-_USAGE = "give NETWORK.gkf, or POINTS and OBSERVATIONS, or NET.stn and NET.msr"
+_USAGE = "give POINTS and OBSERVATIONS, NETWORK.gkf, NET.stn and NET.msr, or FIELD.gsi"
+# The options that would change the meaning of a file that states its own layout.
+_LAYOUT_OPTIONS = ("axes", "columns", "length_unit")
 
 
-def read_network(*paths: PathLike, **options: Any) -> Network:
-    """Read a network, telling the format from the content.
+@dataclass(frozen=True)
+class _Input:
+    """One argument, and the part that it plays."""
+
+    # A whole network, a table of observations, an instrument's file, or points.
+    role: Literal["network", "table", "field", "points"]
+    given: PointsLike
+    path: PathLike = ""
+    format: Format = TABLE
+
+
+def read_network(*paths: PointsLike, **options: Unpack[TableKeywords]) -> Network:
+    """Read a network, telling each format from the content.
 
     Parameters
     ----------
-    *paths
-        A GNU Gama file; or points, then one or more tables of observations; or a DynAdjust
-        station file and one or more measurement files. The points may be in any format that
-        `frames.read` takes. One workbook may hold both tables.
+    *paths : path, open file, DataFrame or Points
+        A GNU Gama file; or DynAdjust's stations and measurements, in DNA or DynaML; or points, then
+        tables of observations and Leica GSI files. The points may be anything that `frames.read`
+        takes, or `Points`, and GSI files need none. Any further points, such as a SINEX solution,
+        are observations of their positions. One workbook may hold points and observations.
     **options
         Those of `frames.read` for tables, such as ``angles="gon"``.
+
+    Returns
+    -------
+    Network
+        For `frames.adjust` or `frames.design`.
+
+    Raises
+    ------
+    InputError
+        If a file is damaged or ambiguous, or the points or the observations are missing.
+
+    Examples
+    --------
+    >>> import io
+    >>> marks = Points(["A", "B"], [100.0, 101.0])
+    >>> read_network(marks, io.StringIO("kind,from,to,value,sigma\\ndh,A,B,1.003,2mm"))
+    <Network: 2 points, 1 observation>
     """
     if not paths:
         raise InputError(f"no file is named; {_USAGE}")
-    encoding = checked_options(options).encoding
-    heads = [read_head(path, encoding=encoding) for path in paths]
-    for path, head in zip(paths, heads, strict=True):
-        if not head:
-            raise InputError(f"{path} is empty")
-    if any(map(gama.recognise, heads)):
-        if len(paths) > 1:
-            raise InputError(f"an XML network is read alone; {_USAGE}")
-        _refuse_table_options(paths[0], options, "a GNU Gama file")
-        return gama.read_gama(paths[0], encoding=encoding)
-    roles = [dynadjust.recognise(path, head) for path, head in zip(paths, heads, strict=True)]
-    if any(roles):
-        _refuse_table_options(paths[0], options, "a DynAdjust file")
-        stations = [path for path, role in zip(paths, roles, strict=True) if role == "STN"]
-        measurements = [path for path, role in zip(paths, roles, strict=True) if role == "MSR"]
-        if len(stations) != 1 or len(measurements) != len(paths) - 1 or not measurements:
-            raise InputError("DynAdjust's files come as a pair; give NET.stn and NET.msr")
-        return dynadjust.read_dynadjust(stations[0], *measurements, encoding=encoding)
-    return _read_tables(paths, options)
+    with collected_warnings() as warnings:
+        inputs = [_classified(given, options) for given in paths]
+        _check_options(inputs, options)
+        network, further = _foundation(inputs, options)
+        for one in further:
+            network = _with_observations(network, one, options)
+    return revised(network, warnings=tuple(warnings))
 
 
-def _refuse_table_options(path: PathLike, options: dict[str, Any], what: str) -> None:
-    """Refuse options that would change the meaning of a file that states its own."""
-    for name in ("axes", "columns", "length_unit"):
-        if options.get(name) is not None:
-            flag = f"--{name.replace('_', '-')}"
-            raise InputError(f"{path} is {what}, which states its own layout; leave out {flag}")
+def _classified(given: PointsLike, options: TableKeywords) -> _Input:
+    if not is_readable(given) or hasattr(given, "crs"):
+        return _Input("points", given)
+    path, checked = as_path(given), checked_options(options)
+    found = format_of(path, checked.encoding)
+    if found.read_network is not None:
+        return _Input("network", path, path, found)
+    if found.key == "gsi":
+        from frames.formats.gsi.reader import has_observations
+
+        observed = has_observations(path, checked.encoding)
+        return _Input("field" if observed else "points", path, path, found)
+    if found is TABLE and has_header(path, OBSERVATIONS, checked):
+        return _Input("table", path, path)
+    if found is TABLE and path is given and not read_head(path, encoding=checked.encoding):
+        raise InputError(f"{path} is empty")
+    return _Input("points", path, path, found)
 
 
-def _read_tables(paths: tuple[PathLike, ...], options: dict[str, Any]) -> Network:
-    from frames.formats.dispatch import read
-    from frames.formats.tables.observation_table import is_observation_table, read_observations
-    from frames.formats.tables.table import is_workbook
+def _check_options(inputs: Sequence[_Input], options: TableKeywords) -> None:
+    first = inputs[0]
+    if first.role not in ("network", "field"):
+        return
+    for name, value in options.items():
+        if value is None or any(name in one.format.options for one in inputs):
+            continue
+        finding = f"{first.path} is {first.format.name}, which states its own layout"
+        if name in _LAYOUT_OPTIONS:
+            raise InputError(f"{finding}; leave out {option(name)}")
+        warn(f"{finding}, so {option(name)} has no effect")
 
-    if len(set(map(str, paths))) == 1 and is_workbook(paths[0]):
+
+def _foundation(inputs: list[_Input], options: TableKeywords) -> tuple[Network, list[_Input]]:
+    """The network that has the a priori points, and the inputs that add observations to it."""
+    whole = [one for one in inputs if one.role == "network"]
+    if whole:
+        first = whole[0]
+        if len(inputs) > 1 and any(one.format.key == "gama" for one in whole):
+            raise InputError(f"a GNU Gama network is read alone; {_USAGE}")
+        assert first.format.read_network is not None
+        paths = [one.path for one in whole]
+        network = first.format.read_network(*paths, encoding=options.get("encoding"))
+        return network, [one for one in inputs if one.role != "network"]
+    listed = next((one for one in inputs if one.role == "points"), None)
+    further = [one for one in inputs if one is not listed]
+    if listed is not None:
+        if not further:
+            named = f"{listed.path}: " if listed.path else ""
+            raise InputError(f"{named}a table of observations is missing; {_USAGE}")
+        return Network(points_from(listed.given, **options)), further
+    if len({str(one.path) for one in inputs}) == 1 and is_workbook(inputs[0].path):
         # Each reader picks its own sheet.
-        return read_observations(paths[0], read(paths[0], **options), **options)
-    observed = [is_observation_table(path, **options) for path in paths]
-    if len(paths) == 1 or all(observed):
-        lacking = "points" if observed[0] else "observations"
-        raise InputError(f"{paths[-1]}: a table of {lacking} is missing; {_USAGE}")
-    first = observed.index(False)
-    network = Network(read(paths[first], **options))
-    for number, path in enumerate(paths):
-        if number != first:
-            more = read_observations(path, network.points, **options)
-            network = more._evolve(_observations=network._observations.joined(more._observations))
-    return network
+        return Network(points_from(inputs[0].given, **options)), inputs[:1]
+    if all(one.role == "table" for one in inputs):
+        raise InputError(f"{inputs[-1].path}: a table of points is missing; {_USAGE}")
+    return Network(_no_points(inputs, options)), inputs
+
+
+def _no_points(inputs: list[_Input], options: TableKeywords) -> Points:
+    """What field files start from: heights for levelling, and otherwise east, north and height."""
+    from frames.formats.gsi.reader import is_levelling
+
+    encoding = options.get("encoding")
+    if all(one.role == "field" and is_levelling(one.path, encoding) for one in inputs):
+        return Points([], np.zeros((0, 1)))
+    return Points([], np.zeros((0, 3)), form="grid")
+
+
+def _with_observations(network: Network, one: _Input, options: TableKeywords) -> Network:
+    checked = checked_options(options)
+    if one.role == "field":
+        from frames.formats.gsi.reader import read_gsi
+
+        more = read_gsi(one.path, network.points, checked.encoding, checked.length_unit)
+    elif one.role == "table" or (
+        one.path and one.format is TABLE and not has_header(one.path, POINTS, checked)
+    ):
+        more = read_observations(one.path, network.points, **options)
+    else:
+        return observe_positions(network, points_from(one.given, **options))
+    old, new = contents_of(network), contents_of(more)
+    book = old.field_book or new.field_book
+    if old.field_book and new.field_book:
+        book = old.field_book.joined(new.field_book)
+    return revised(
+        network,
+        points=new.points,
+        observations=old.observations.joined(new.observations),
+        defaults=replace(old.defaults, angles=new.defaults.angles),
+        field_book=book,
+    )

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
+from frames.formats.inputs import Readable, as_path
+from frames.formats.tables.in_memory import place
 from frames.formats.tables.options import TableOptions
 from frames.formats.tables.table import read_tables
 from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import Vocabulary
-from frames.support.errors import InputError, listing
+from frames.support.errors import InputError
 
 AXES = ("primary", "secondary")
 _TARGET_COLUMNS = ("point", "telescope", "axis", "arc", "position", "target")
@@ -44,7 +44,7 @@ class SiteRow:
     where: str
 
 
-def read_targets(source: Any) -> list[TargetRow]:
+def read_targets(source: Readable) -> list[TargetRow]:
     """The rows of ``point,telescope,axis,arc,position,target``, from a file or a DataFrame."""
     rows = []
     for where, cells in _rows(source, "telescope targets", _TARGET_COLUMNS, _TARGET_COLUMNS):
@@ -58,14 +58,14 @@ def read_targets(source: Any) -> list[TargetRow]:
     return rows
 
 
-def read_sites(source: Any) -> list[SiteRow]:
+def read_sites(source: Readable) -> list[SiteRow]:
     """The rows of ``point,site_code[,domes][,description]``, from a file or a DataFrame."""
     rows = _rows(source, "sites", _SITE_COLUMNS, _SITE_COLUMNS[:2])
     return [SiteRow(**cells, where=where) for where, cells in rows]
 
 
 def _rows(
-    source: Any, noun: str, keys: tuple[str, ...], needed: tuple[str, ...]
+    source: Readable, noun: str, keys: tuple[str, ...], needed: tuple[str, ...]
 ) -> Iterator[tuple[str, dict[str, str]]]:
     """Each row's place and texts. No needed cell is empty, and no point stands twice."""
     words = {fold(key): key for key in keys}
@@ -78,13 +78,10 @@ def _rows(
         texts=frozenset(keys),
         essential=frozenset(needed),
     )
-    if isinstance(source, str | os.PathLike):
-        (table,) = read_tables(source, vocabulary, TableOptions())
-        places = [f"{table.path}, line {line}: " for line in table.lines.tolist()]
-        columns = {key: list(column.cells.texts()) for key, column in table.columns.items()}
-    else:
-        columns = _columns_in_memory(source, vocabulary)
-        places = [f"{noun}, row {row + 1}: " for row in range(len(columns["point"]))]
+    path = as_path(source)
+    (table,) = read_tables(path, vocabulary, TableOptions())
+    columns = {key: column.cells.texts() for key, column in table.columns.items()}
+    places = [f"{place(table.path, line)}: " for line in table.lines.tolist()]
     seen = set()
     for row, where in enumerate(places):
         cells = {key: str(columns[key][row]) if key in columns else "" for key in keys}
@@ -94,31 +91,3 @@ def _rows(
             raise InputError(f"{where}point {cells['point']} stands twice", points=[cells["point"]])
         seen.add(cells["point"])
         yield where, cells
-
-
-def _columns_in_memory(source: Any, vocabulary: Vocabulary) -> dict[str, list[str]]:
-    """The columns of a DataFrame, whose index may be one of them, or of a mapping of lists."""
-    if hasattr(source, "to_dict") and hasattr(source, "columns"):
-        source = source.reset_index().astype(object).where(lambda cells: cells.notna(), "")
-        source = source.to_dict("list")
-    if not isinstance(source, Mapping):
-        raise InputError(
-            f"give the {vocabulary.noun} as a file or a DataFrame with the columns "
-            f"{vocabulary.needs}; got {type(source).__name__}"
-        )
-    columns = {
-        vocabulary.words[fold(str(title))]: [_text(cell) for cell in cells]
-        for title, cells in source.items()
-        if fold(str(title)) in vocabulary.words
-    }
-    if lacking := sorted(vocabulary.essential - set(columns)):
-        raise InputError(f"the table of {vocabulary.noun} has no column {listing(lacking)}")
-    if len({len(cells) for cells in columns.values()}) != 1 or not columns["point"]:
-        raise InputError(f"the columns of the {vocabulary.noun} must be filled, and equally long")
-    return columns
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        cell = int(cell)
-    return "" if cell is None else str(cell).strip()

@@ -132,10 +132,10 @@ def test_saved_variants(read, save):
         ("4 1 9 -2 16", "4 1 9 -2", "needs 5 numbers; got 4"),
         ("4 1 9 -2 16", "4 7 9 -2 16", "line 18: the covariance .* not positive definite"),
         ('<cov-mat dim="2" band="0">25 36</cov-mat>', "", "<coordinates> needs a <cov-mat>"),
-        ("?>", '?><!DOCTYPE a [<!ENTITY b "c"><!ENTITY d "&b;&b;&b;">]>', "XML entities"),
-        ("?>", '?><!DOCTYPE a [<!ENTITY b SYSTEM "other.txt">]>', "XML entities"),
+        ("?>", '?><!DOCTYPE gama-local [<!ENTITY b "c"><!ENTITY d "&b;&b;&b;">]>', "XML entities"),
+        ("?>", '?><!DOCTYPE gama-local [<!ENTITY b SYSTEM "other.txt">]>', "XML entities"),
         ("Žižkov", "<a>" * 100, "cannot hold <a>"),
-        ("gama-local", "html", "not a GNU Gama network"),
+        ("gama-local", "html", "is a web page"),
     ],
 )
 def test_faults_of_a_gama_file_name_their_line(read, old, new, message):
@@ -289,8 +289,8 @@ def test_dynadjust_ignored_and_refused_records(read):
     ignored = "X*" + good[2:] + "G*" + record("G", THIRD)[2:] + "S*A                   B\n"
     with pytest.warns(frames.FramesWarning, match="3 measurements marked as ignored"):
         assert len(read(stations(), measurements(ignored, good), **PAIR)) == 6
-    with pytest.raises(frames.InputError, match=r"line 13: .*S \(slope distance\), L \(levelled"):
-        read(stations(), measurements(good, "S A                   B\nL A   B\n"), **PAIR)
+    with pytest.raises(frames.InputError, match="line 13: expected the letter of a measurement"):
+        read(stations(), measurements(good, "U A                   B\n"), **PAIR)
 
 
 @pytest.mark.parametrize(

@@ -1,23 +1,21 @@
-"""What DynAdjust's station and measurement files share: the header, comments and numbers."""
+"""The lines of a DNA file, whose header gives the version and so the columns."""
 
 from __future__ import annotations
 
-import datetime
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import numpy as np
-
-from frames.geodesy.epochs import decimal_year
-from frames.support.arrays import Floats
-from frames.support.errors import InputError
+from frames.formats.dynadjust.values import file_epoch
+from frames.support.errors import InputError, warn
 from frames.support.files import PathLike
 from frames.support.text import read_text
 
-HEADER = re.compile(r"!#=DNA\s+(?P<version>\S+)\s+(?P<role>STN|MSR)", re.IGNORECASE)
+HEADER = re.compile(r"!#=DNA\s+(?P<version>\S+)(?:\s+(?P<role>STN|MSR))?", re.IGNORECASE)
 VERSIONS = ("1.00", "3.00", "3.01")
-_LARGEST = 1e12
+# A station or a measurement in the columns of any version.
+_RECORD = re.compile(r"(.{10}|.{20})[CF]{3} [A-Z]{3}|[A-Z][ *]\S", re.IGNORECASE)
 
 
 class Lines:
@@ -25,6 +23,7 @@ class Lines:
 
     def __init__(self, path: PathLike, encoding: str | None) -> None:
         self.path, self.line = str(path), 0
+        self.version, self.frame, self.epoch = "1.00", "", math.nan
         texts = read_text(path, encoding=encoding).split("\n")
         self._numbers = [
             number
@@ -33,8 +32,14 @@ class Lines:
         ]
         self._texts = [texts[number - 1] for number in self._numbers]
         self._read = 0
-        with self.located():
-            self._read_header(next(self, "").strip())
+        first = self._texts[0] if self._texts else ""
+        self.headed = first.lstrip().startswith("!#")
+        if self.headed:
+            with self.located():
+                self._read_header(next(self).strip())
+        elif self._numbers[:1] == [1] and not _RECORD.match(first):
+            warn(f"{self.path}, line 1: taken for a title, as it is no record of DNA 1.00")
+            self.skip(1)
 
     def __iter__(self) -> Iterator[str]:
         return self
@@ -60,15 +65,6 @@ class Lines:
             stop += length
         return self._numbers[start:stop], self._texts[start:stop]
 
-    @staticmethod
-    def numbers(texts: list[str], field: slice) -> Floats:
-        """One field of many lines. Raises ValueError wherever `number` would refuse."""
-        fields = [text[field] for text in texts]
-        values = np.fromiter(map(float, fields), np.float64, len(fields))
-        if "_" in "".join(fields) or not (np.abs(values) < _LARGEST).all():
-            raise ValueError("not plain numbers")
-        return values
-
     @contextmanager
     def located(self) -> Iterator[None]:
         """Put the file and the current line before the message of any `InputError`."""
@@ -76,19 +72,11 @@ class Lines:
             yield
         except InputError as error:
             message = f"{self.path}, line {max(self.line, 1)}: {error}"
+            if not self.headed:
+                message += (
+                    "\nwithout a header such as '!#=DNA 3.01 STN' the columns are those of 1.00"
+                )
             raise InputError(message, points=error.points) from None
-
-    @staticmethod
-    def number(field: str, default: float | None = None) -> float:
-        """The number in a field; ``default`` serves for a blank one."""
-        try:
-            value = float(field)
-            if abs(value) < _LARGEST and "_" not in field:
-                return value
-        except ValueError:
-            if default is not None and not field.strip():
-                return default
-        raise InputError(f"expected a number in fixed columns; got {field.strip()!r}")
 
     def _read_header(self, text: str) -> None:
         found = HEADER.match(text)
@@ -98,10 +86,4 @@ class Lines:
                 f"versions {', '.join(VERSIONS)} are read"
             )
         self.version = found["version"]
-        self.frame = text[29:43].strip()
-        self.epoch = None
-        if date := text[43:57].strip():
-            try:
-                self.epoch = decimal_year(datetime.datetime.strptime(date, "%d.%m.%Y"))
-            except ValueError:
-                raise InputError(f"the header's epoch {date!r} is not dd.mm.yyyy") from None
+        self.frame, self.epoch = text[29:43].strip(), file_epoch(text[43:57])

@@ -1,318 +1,309 @@
-"""The GNSS records of DynAdjust's measurement files (``.msr``): G, X and Y."""
+"""DynAdjust's measurements as observations, whether they come from DNA or from DynaML."""
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import repeat
+from itertools import count, repeat
+from typing import NamedTuple
 
 import numpy as np
 
-from frames.core.points import Points, origin_of, rows_by_name
-from frames.formats.dynadjust.lines import Lines
-from frames.formats.tables.angles import parse_packed
+from frames.core.points import Points, rows_by_name
 from frames.geodesy.ellipsoid import GRS80, horizon_at
-from frames.observations.table import Kind, Observations, split_covariance
+from frames.geodesy.units import ARCSEC, DEGREE
+from frames.observations.kinds import Kind
+from frames.observations.table import Observations, split_covariance
 from frames.support.arrays import Floats
-from frames.support.errors import InputError, counted, listing
+from frames.support.errors import InputError, counted, listing, warn
 from frames.support.limits import require_matrix
 
-_OTHER_TYPES = {
-    "A": "horizontal angle",
-    "B": "geodetic azimuth",
-    "C": "chord distance",
-    "D": "direction set",
-    "E": "ellipsoid arc",
-    "H": "orthometric height",
-    "I": "astronomic latitude",
-    "J": "astronomic longitude",
-    "K": "astronomic azimuth",
-    "L": "levelled height difference",
-    "M": "mean sea level arc",
-    "P": "geodetic latitude",
-    "Q": "geodetic longitude",
-    "R": "ellipsoidal height",
-    "S": "slope distance",
-    "V": "zenith distance",
-    "Z": "vertical angle",
+
+class RecordType(NamedTuple):
+    """What a letter measures, between how many stations, and whether as an angle."""
+
+    kind: Kind
+    stations: int
+    angular: bool
+
+
+SINGLE_TYPES = {
+    "A": RecordType(Kind.ANGLE, 3, angular=True),
+    "B": RecordType(Kind.AZIMUTH, 2, angular=True),
+    "C": RecordType(Kind.CHORD, 2, angular=False),
+    "E": RecordType(Kind.ELLIPSOID_ARC, 2, angular=False),
+    "H": RecordType(Kind.ORTHOMETRIC_HEIGHT, 1, angular=False),
+    "I": RecordType(Kind.ASTRONOMIC_LATITUDE, 1, angular=True),
+    "J": RecordType(Kind.ASTRONOMIC_LONGITUDE, 1, angular=True),
+    "K": RecordType(Kind.ASTRONOMIC_AZIMUTH, 2, angular=True),
+    "L": RecordType(Kind.DH, 2, angular=False),
+    "M": RecordType(Kind.SEA_LEVEL_ARC, 2, angular=False),
+    "P": RecordType(Kind.LATITUDE, 1, angular=True),
+    "Q": RecordType(Kind.LONGITUDE, 1, angular=True),
+    "R": RecordType(Kind.ELLIPSOIDAL_HEIGHT, 1, angular=False),
+    "S": RecordType(Kind.SLOPE, 2, angular=False),
+    "V": RecordType(Kind.ZENITH, 2, angular=True),
+    # An angle of elevation, which becomes its complement.
+    "Z": RecordType(Kind.ZENITH, 2, angular=True),
 }
+DIRECTION_SET = "D"
+GNSS_TYPES = ("G", "X", "Y")
+# The types that have heights of instrument and target.
+LIFTED_TYPES = ("S", "V", "Z")
 
 
-def _fields(*edges: int) -> tuple[slice, ...]:
-    return tuple(map(slice, edges, edges[1:]))
+class Direction(NamedTuple):
+    """One direction of a set, in degrees, with its sigma in arcseconds."""
+
+    target: str
+    value: float
+    sigma: float
+    line: int
+
+
+class Member(NamedTuple):
+    """A baseline or a position of a cluster; a position has its station at both ends.
+
+    ``values`` are X, Y, Z; or latitude and longitude in degrees, and a height.
+    """
+
+    station: int
+    target: int
+    line: int
+    values: Sequence[float]
 
 
 @dataclass(frozen=True)
-class _Layout:
-    """The columns of one version."""
+class ClusterHeader:
+    """What the members of a GNSS record share."""
 
-    # Two stations and a cluster's size.
-    names: tuple[slice, ...]
-    # Four scale factors, the frame and the epoch.
-    details: tuple[slice, ...]
-    # A value and three elements of the covariance.
-    numbers: tuple[slice, ...]
+    letter: str
+    # XYZ, or LLH (orthometric heights) or LLh (ellipsoidal).
+    form: str
+    # The factor of the whole covariance, then those of the variances north, east and up.
+    scales: Sequence[float]
+    frame: str
+    epoch: float
 
-
-_LAYOUTS = {
-    "1.00": _Layout(
-        _fields(2, 12, 22, 32), _fields(32, 46, 57, 68, 79, 89, 99), _fields(32, 46, 57, 68, 79)
-    ),
-    "3.00": _Layout(
-        _fields(2, 22, 42, 62), _fields(62, 69, 76, 83, 90, 104, 118), _fields(62, 76, 90, 104, 118)
-    ),
-    "3.01": _Layout(
-        _fields(2, 22, 42, 62),
-        _fields(62, 72, 82, 92, 102, 122, 142),
-        _fields(62, 82, 102, 122, 142),
-    ),
-}
-
-
-def read_measurements(lines: Lines, points: Points) -> tuple[Observations, list[str]]:
-    """The observations of a file between ``points``, and what the user should be warned of."""
-    reader = _Reader(lines, points)
-    with lines.located():
-        for text in lines:
-            reader.record(text)
-    if reader.refused:
-        types = [f"{letter} ({_OTHER_TYPES[letter]})" for letter in reader.refused]
-        raise InputError(
-            f"{lines.path}, line {min(reader.refused.values())}: only GNSS records (G, X, Y) are "
-            f"read, not {listing(types, 17)}; mark those as ignored with * in column 2"
-        )
-    return reader.observations(), reader.warnings()
-
-
-class _Reader:
-    def __init__(self, lines: Lines, points: Points) -> None:
-        self.lines, self.points, self.layout = lines, points, _LAYOUTS[lines.version]
-        self.positions = rows_by_name(points)
-        # For each baseline or position: its kind, its two ends and its line; and its values.
-        self.members: list[tuple[int, int, int, int]] = []
-        self.values: list[float] = []
-        # By a cluster's size: its first member, and the elements of its covariance.
-        self.clusters: dict[int, list[tuple[int, Floats | list[float]]]] = defaultdict(list)
-        self.frames: Counter[str] = Counter()
-        self.refused: dict[str, int] = {}
-        self.ignored: list[int] = []
-        self.orthometric: list[int] = []
-        # The last line of a run of baselines that has to be read one record at a time.
-        self.irregular_until = 0
-
-    def record(self, text: str) -> None:
-        """Read the record that starts with this line."""
-        letter, ignored = text[0].upper(), text[1:2] == "*"
-        if ignored:
-            self.ignored.append(self.lines.line)
-        if letter in _OTHER_TYPES:
-            if not ignored:
-                self.refused.setdefault(letter, self.lines.line)
-            for _ in range(self._size(text) if letter == "D" else 0):
-                self._next()
-        elif letter not in "GXY":
-            raise InputError(f"expected the letter of a measurement in column 1; got {text[0]!r}")
-        elif ignored:
-            size = 1 if letter == "G" else self._size(text)
-            for _ in range(4 * size + 3 * size * (size - 1) // 2 - 1):
-                self._next()
-        elif not self._baselines():
-            self._cluster(letter, text)
-
-    def _baselines(self) -> bool:
-        """Read a run of plain baselines by columns, or leave it to `_cluster` and return False."""
-        if self.lines.line <= self.irregular_until:
-            return False
-        numbers, texts = self.lines.run("G ", 4)
-        if not texts:
-            return False
-        heads, first = texts[::4], len(self.members)
-        try:
-            ends = [
-                [self.positions[head[field].strip()] for head in heads]
-                for field in self.layout.names[:2]
-            ]
-            values, elements = self._baseline_numbers(texts)
-        except (KeyError, ValueError, InputError):
-            self.irregular_until = numbers[-1]
-            return False
-        self.members += zip(repeat(int(Kind.VECTOR)), ends[0], ends[1], numbers[::4])
-        self.values += values.ravel().tolist()
-        self.clusters[1] += enumerate(elements.tolist(), first)
-        frame = self.layout.details[4]
-        self.frames.update(head[frame].strip() or self.lines.frame for head in heads)
-        self.lines.skip(len(texts) - 1)
-        return True
-
-    def _baseline_numbers(self, texts: list[str]) -> tuple[Floats, Floats]:
-        """``(n, 3)`` values and ``(n, 9)`` covariance. Raises ValueError on anything irregular."""
-        heads, rows = texts[::4], [texts[axis::4] for axis in (1, 2, 3)]
-        value, *columns = self.layout.numbers
-        if "".join([text[2 : value.start] for row in rows for text in row]).strip():
-            raise ValueError("a measurement is cut short")
-        overall, *local = self.layout.details[:4]
-        for head in {head[overall.stop : local[-1].stop]: head for head in heads}.values():
-            if any(self.lines.number(head[field], 1.0) not in (0, 1) for field in local):
-                raise ValueError("scaled north, east or up")
-        fields = [head[overall] for head in heads]
-        factors = {field: self.lines.number(field, 1.0) or 1.0 for field in set(fields)}
-        if min(factors.values()) < 0:
-            raise ValueError("a negative scale factor")
-        xx, xy, yy, xz, yz, zz = (
-            self.lines.numbers(row, column)
-            for axis, row in enumerate(rows)
-            for column in columns[: axis + 1]
-        )
-        elements = np.column_stack([xx, xy, xz, xy, yy, yz, xz, yz, zz])
-        elements *= np.array([factors[field] for field in fields])[:, None]
-        return np.column_stack([self.lines.numbers(row, value) for row in rows]), elements
-
-    def _next(self) -> str:
-        text = next(self.lines, None)
-        if text is None:
-            raise InputError("the file ends in the middle of a measurement")
-        return text
-
-    def _size(self, text: str) -> int:
-        size = self.lines.number(text[self.layout.names[2]])
-        if size < 1 or not size.is_integer():
-            raise InputError(f"a cluster needs a whole number of members; got {size:g}")
-        return int(size)
-
-    def _cluster(self, letter: str, text: str) -> None:
-        details = [text[field] for field in self.layout.details]
-        # A factor that is blank or zero stands for 1.
-        scale, *local_scales = (self.lines.number(field, 1.0) or 1.0 for field in details[:4])
-        if min(scale, *local_scales) < 0:
+    def __post_init__(self) -> None:
+        if min(self.scales) < 0:
             raise InputError("a scale factor cannot be negative")
-        form = text[self.layout.names[1]].strip() if letter == "Y" else "XYZ"
-        if form.upper() not in ("XYZ", "LLH"):
-            raise InputError(f"positions of type {form!r} are not read; use XYZ, LLH or LLh")
-        size, first = 1 if letter == "G" else self._size(text), len(self.members)
-        geographic = form.upper() == "LLH"
-        self.frames[details[4].strip() or self.lines.frame] += size
-        self.orthometric += [self.lines.line] * (form == "LLH")
-        if size == 1:
-            elements: Floats | list[float] = [
-                scale * e for e in self._member(letter, text, geographic)
-            ]
-        else:
-            elements = scale * self._members(letter, text, size, geographic)
-        if geographic or local_scales != [1.0] * 3:
-            matrix = np.reshape(elements, (3 * size, 3 * size))
-            elements = self._turned(matrix, first, local_scales, geographic)
-        self.clusters[size].append((first, elements))
-
-    def _member(self, letter: str, text: str, geographic: bool) -> list[float]:
-        """Read one baseline or position, and return the nine elements of its covariance."""
-        if text[0].upper() != letter:
-            raise InputError(f"expected the next member of a cluster of type {letter}")
-        station = self._position(text[self.layout.names[0]])
-        target = station if letter == "Y" else self._position(text[self.layout.names[1]])
-        kind = Kind.COORDINATE if letter == "Y" else Kind.VECTOR
-        self.members.append((kind, station, target, self.lines.line))
-        value, *columns = self.layout.numbers
-        number, triangle, values = self.lines.number, [], []
-        for axis in range(3):
-            row = self._continuation()
-            values.append(
-                parse_packed(row[value]) if geographic and axis < 2 else number(row[value])
+        if self.form not in ("XYZ", "LLH", "LLh"):
+            raise InputError(
+                f"positions of type {self.form[:20]!r} are not read; use XYZ, LLH or LLh"
             )
-            triangle += [number(row[column]) for column in columns[: axis + 1]]
-        if geographic:
-            values = GRS80.geocentric(np.array([[values[1], values[0], values[2]]]))[0].tolist()
-        self.values += values
-        xx, xy, yy, xz, yz, zz = triangle
-        return [xx, xy, xz, xy, yy, yz, xz, yz, zz]
 
-    def _continuation(self) -> str:
-        text = self._next()
-        if text[2 : self.layout.numbers[0].start].strip():
-            raise InputError("expected a line of numbers; the measurement above is cut short")
-        return text
+    @property
+    def geographic(self) -> bool:
+        return self.form != "XYZ"
 
-    def _members(self, letter: str, text: str, size: int, geographic: bool) -> Floats:
-        """Read a cluster: each member is followed by its covariance with all the later ones."""
-        require_matrix(3 * size, 3 * size, "this cluster's covariance", "split it", copies=8)
-        columns, number = self.layout.numbers[1:], self.lines.number
-        strips = []
-        for member in range(size):
-            own = self._member(letter, self._next() if member else text, geographic)
-            rows = (self._continuation() for _ in range(3 * (size - member - 1)))
-            later = [number(row[column]) for row in rows for column in columns]
-            strips.append(np.hstack(list(np.reshape(own + later, (-1, 3, 3)))))
-        upper = np.triu(
-            np.vstack([np.pad(one, ((0, 0), (3 * n, 0))) for n, one in enumerate(strips)])
+
+def form_of(text: str) -> str:
+    """A type of coordinates. Only in LLh does the case matter."""
+    return "LLh" if text.strip() == "LLh" else text.strip().upper()
+
+
+def cluster_size(size: float) -> int:
+    """The number of a cluster's members, if their covariance can be held."""
+    if size < 1 or not size.is_integer():
+        raise InputError(f"a cluster needs a whole number of members; got {size:g}")
+    require_matrix(3 * int(size), 3 * int(size), "this cluster's covariance", "split it", copies=8)
+    return int(size)
+
+
+def cluster_covariance(strips: Sequence[Sequence[float]]) -> Floats:
+    """The matrix from each member's 3 x 3 blocks: its own, then one for every later member."""
+    size = 3 * len(strips)
+    upper = np.zeros((size, size))
+    for first, strip in zip(range(0, size, 3), strips, strict=True):
+        upper[first : first + 3, first:] = np.hstack(list(np.reshape(strip, (-1, 3, 3))))
+    return np.asarray(np.triu(upper) + np.triu(upper, 1).T)
+
+
+class _Single(NamedTuple):
+    row: int
+    kinds: Kind
+    stations: int
+    targets: int
+    backs: int
+    values: float
+    sigmas: float
+    lines: int
+    sets: int = -1
+    from_heights: float = 0.0
+    to_heights: float = 0.0
+
+
+class Measurements:
+    """Collects the records of one file, in their order."""
+
+    def __init__(self, path: str, points: Points) -> None:
+        self.path, self.points, self.rows_by_name = path, points, rows_by_name(points)
+        self.ignored: list[int] = []
+        self._count = 0
+        self._singles: list[_Single] = []
+        # For each baseline or position: its first row, kind, two ends, line and source.
+        self._members: list[tuple[int, int, int, int, int, int]] = []
+        self._values: list[float] = []
+        # The sources: a frame, an epoch, and whether heights are orthometric.
+        self._sources: dict[tuple[str, float, bool], int] = {}
+        # By a cluster's size: its first row, and the elements of its covariance.
+        self._clusters: dict[int, list[tuple[int, Floats | list[float]]]] = defaultdict(list)
+
+    def position(self, text: str) -> int:
+        """The row of a station among the points."""
+        name = text.strip()
+        if name not in self.rows_by_name:
+            raise InputError(f"station {name[:40]!r} is not in the station file", points=[name])
+        return self.rows_by_name[name]
+
+    def add_single(
+        self,
+        letter: str,
+        names: Sequence[str],
+        value: float,
+        sigma: float,
+        heights: Sequence[float],
+        line: int,
+    ) -> None:
+        """A value in metres; or in degrees, with its sigma in arcseconds."""
+        record = SINGLE_TYPES[letter]
+        ends = [self.position(name) for name in names]
+        if letter == "Z":
+            value = (90 - value) % 360
+        if record.angular:
+            value, sigma = value * DEGREE, sigma * ARCSEC
+        back = ends[1] if record.stations == 3 else -1
+        single = _Single(
+            self._count, record.kind, ends[0], ends[-1], back, value, sigma, line, -1, *heights
         )
-        return np.ravel(upper + np.triu(upper, 1).T)
+        self._singles.append(single)
+        self._count += 1
 
-    def _position(self, field: str) -> int:
-        name = field.strip()
-        if name not in self.positions:
-            origin = origin_of(self.points)
-            assert origin is not None
-            raise InputError(f"station {name!r} is not in {origin.path}", points=[name])
-        return self.positions[name]
+    def add_directions(self, station: str, directions: Iterable[Direction]) -> None:
+        """One set, which gets an orientation of its own."""
+        at, number = self.position(station), self._count
+        for target, value, sigma, line in directions:
+            ends = at, self.position(target), -1
+            self._singles.append(
+                _Single(
+                    self._count, Kind.DIRECTION, *ends, value * DEGREE, sigma * ARCSEC, line, number
+                )
+            )
+            self._count += 1
 
-    def _turned(self, matrix: Floats, first: int, scales: list[float], geographic: bool) -> Floats:
-        """A geocentric covariance, with the variances north, east and up times ``scales``.
+    def add_cluster(self, header: ClusterHeader, members: Sequence[Member], matrix: Floats) -> None:
+        """Baselines or positions with their joint covariance, as the file gives it."""
+        # A factor of zero stands for 1.
+        scale, *local_scales = (factor or 1.0 for factor in header.scales)
+        matrix = scale * matrix
+        values = np.array([member.values for member in members])
+        if header.geographic:
+            if (np.abs(values[:, :2]) > (90, 360)).any():
+                raise InputError("a position has no latitude and longitude, in that order")
+            values = GRS80.geocentric(values[:, [1, 0, 2]])
+        if header.geographic or local_scales != [1.0] * 3:
+            places = self.points.coordinates[[member.station for member in members]]
+            matrix = _geocentric_covariance(matrix, places, local_scales, header.geographic)
+        kind = Kind.COORDINATE if header.letter == "Y" else Kind.VECTOR
+        source = self.source(header.frame, header.epoch, orthometric=header.form == "LLH")
+        self._clusters[len(members)].append((self._count, matrix.ravel()))
+        self._values += values.ravel().tolist()
+        for station, target, line, _ in members:
+            self._members.append((self._count, kind, station, target, line, source))
+            self._count += 3
 
-        That of ``geographic`` positions comes in radians of latitude and longitude, and metres.
-        """
-        places = self.points.coordinates[[member[1] for member in self.members[first:]]]
-        axes = horizon_at(places)[:, [1, 0, 2]]
-        maps = np.swapaxes(axes, 1, 2) * np.sqrt(scales)
-        if geographic:
-            _, latitudes, heights = GRS80.geographic(places).T
-            meridian, prime_vertical = GRS80.radii(latitudes)
-            maps[:, :, 0] *= (meridian + heights)[:, None]
-            maps[:, :, 1] *= ((prime_vertical + heights) * np.cos(np.radians(latitudes)))[:, None]
-        else:
-            maps = maps @ axes
-        blocks = matrix.reshape(len(places), 3, len(places), 3)
-        return np.einsum("aij,ajbk,blk->aibl", maps, blocks, maps).ravel()
+    def add_baselines(
+        self,
+        ends: Sequence[Sequence[int]],
+        lines: Sequence[int],
+        sources: Sequence[int],
+        values: Floats,
+        covariances: Floats,
+    ) -> None:
+        """Many single baselines at once: ``(m, 3)`` values and their ``(m, 9)`` covariances."""
+        kinds = repeat(int(Kind.VECTOR))
+        self._members += zip(count(self._count, 3), kinds, ends[0], ends[1], lines, sources)
+        self._clusters[1] += zip(count(self._count, 3), covariances.tolist())
+        self._values += values.ravel().tolist()
+        self._count += values.size
+
+    def source(self, frame: str, epoch: float, *, orthometric: bool = False) -> int:
+        """The number that GNSS records of this frame and epoch share."""
+        key = frame, math.nan if math.isnan(epoch) else epoch, orthometric
+        return self._sources.setdefault(key, len(self._sources))
 
     def observations(self) -> Observations:
-        count = len(self.values)
-        sigmas, correlations = np.empty(count), []
-        for size, clusters in self.clusters.items():
-            rows = 3 * np.array([first for first, _ in clusters])[:, None] + np.arange(3 * size)
-            flat = np.array([elements for _, elements in clusters])
-            sigmas[rows], matrices = split_covariance(flat.reshape(-1, 3 * size, 3 * size))
-            correlations.append((rows, matrices))
-        members = np.array(self.members, dtype=np.intp).reshape(-1, 4)
-        kinds, stations, targets, lines = np.repeat(members, 3, axis=0).T
+        """All that was added. Warns of what the file marks as ignored."""
+        if self.ignored:
+            warn(
+                f"{self.path}: {counted(len(self.ignored), 'measurement')} marked as ignored left "
+                f"out (line {listing(self.ignored, 5)})"
+            )
+        blank = Observations.create(self._count)
+        gnss_only = ("components", "frames", "epochs", "geocentric", "orthometric")
+        columns = {name: getattr(blank, name).copy() for name in (*_Single._fields[1:], *gnss_only)}
+        if self._singles:
+            rows, *filled = map(list, zip(*self._singles, strict=True))
+            for name, values in zip(_Single._fields[1:], filled, strict=True):
+                columns[name][rows] = values
+        frame_names = self._fill_gnss(columns) if self._members else []
+        correlations = []
+        for size, clusters in self._clusters.items():
+            at = np.array([first for first, _ in clusters])[:, None] + np.arange(3 * size)
+            matrices = np.array([elements for _, elements in clusters]).reshape(
+                -1, 3 * size, 3 * size
+            )
+            columns["sigmas"][at], coefficients = split_covariance(matrices)
+            correlations.append((at, coefficients))
         return Observations.create(
-            count,
-            kinds=kinds,
-            stations=stations,
-            targets=targets,
-            components=np.arange(count) % 3,
-            values=self.values,
-            sigmas=sigmas,
-            lines=lines,
+            self._count,
+            **columns,
             correlations=correlations,
-            path=self.lines.path,
+            frame_names=frame_names,
+            path=self.path,
         )
 
-    def warnings(self) -> list[str]:
-        path, messages = self.lines.path, []
-        frames = {frame.upper() for frame in [*self.frames, self.points.frame] if frame}
-        if len(frames) > 1:
-            named = [f"{frame} ({count})" for frame, count in self.frames.most_common() if frame]
-            stations = f" and the stations in {self.points.frame}" * bool(self.points.frame)
-            messages.append(
-                f"{path}: mixed reference frames: the measurements are in {listing(named)}"
-                f"{stations}; they are used as written, untransformed"
-            )
-        if self.ignored:
-            messages.append(
-                f"{path}: {counted(len(self.ignored), 'measurement')} marked as ignored left out "
-                f"(line {listing(self.ignored, 5)})"
-            )
-        if self.orthometric:
-            messages.append(
-                f"{path}, line {self.orthometric[0]}: orthometric heights (LLH) are used as "
-                "heights above the ellipsoid; give the positions as LLh or XYZ"
-            )
-        return messages
+    def _fill_gnss(self, columns: dict[str, np.ndarray]) -> list[str]:
+        """Three rows for each baseline and position. Returns the names of their frames."""
+        firsts, kinds, stations, targets, lines, sources = np.array(self._members, dtype=np.intp).T
+        frames, epochs, orthometric = zip(*self._sources, strict=True)
+        names = [name for name in dict.fromkeys(frames) if name]
+        by_member = {
+            "kinds": kinds,
+            "stations": stations,
+            "targets": targets,
+            "lines": lines,
+            "frames": np.array([names.index(name) if name else -1 for name in frames])[sources],
+            "epochs": np.array(epochs)[sources],
+            "orthometric": np.array(orthometric)[sources],
+        }
+        rows = firsts[:, None] + np.arange(3)
+        for name, values in by_member.items():
+            columns[name][rows] = values[:, None]
+        columns["components"][rows] = np.arange(3)
+        columns["geocentric"][rows] = True
+        columns["values"][rows] = np.reshape(self._values, (-1, 3))
+        return names
+
+
+def _geocentric_covariance(
+    matrix: Floats, places: Floats, scales: Sequence[float], geographic: bool
+) -> Floats:
+    """The covariance in X, Y, Z, with the variances north, east and up times ``scales``.
+
+    That of ``geographic`` positions comes in radians of latitude and longitude, and metres.
+    """
+    north_east_up = horizon_at(places)[:, [1, 0, 2]]
+    maps = np.swapaxes(north_east_up, 1, 2) * np.sqrt(scales)
+    if geographic:
+        _, latitudes, heights = GRS80.geographic(places).T
+        meridian, prime_vertical = GRS80.radii(latitudes)
+        maps[:, :, 0] *= (meridian + heights)[:, None]
+        maps[:, :, 1] *= ((prime_vertical + heights) * np.cos(np.radians(latitudes)))[:, None]
+    else:
+        maps = maps @ north_east_up
+    blocks = matrix.reshape(len(places), 3, len(places), 3)
+    return np.einsum("aij,ajbk,blk->aibl", maps, blocks, maps).reshape(matrix.shape)

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from frames.core.points import Origin, Points, evolve
-from frames.observations.network import Defaults, Network, locate
-from frames.observations.table import Correlations, Kind, Observations, split_covariance
+from frames.observations.kinds import Kind
+from frames.observations.network import Defaults, Network, build_network, locate
+from frames.observations.table import Observations, sparse_covariance
 from frames.support.arrays import Floats, Indices, Mask
 from frames.support.errors import InputError, counted, listing, warn
-from frames.support.limits import require_matrix
+from frames.support.options import option
+
+if TYPE_CHECKING:
+    from frames.leastsquares.normal import Sparse
 
 # What a coordinate is to the adjustment.
 _UNUSED, _ADJUSTED, _DATUM, _FIXED = range(4)
@@ -50,8 +53,11 @@ class Content:
 
     axes: str = "ne"
     clockwise: bool = True
+    epoch: float | None = None
     defaults: Defaults = field(
-        default_factory=lambda: Defaults(angles="gon", tolerance=1.0, heights_as_z=True)
+        default_factory=lambda: Defaults(
+            angles="gon", tolerance=1.0, heights_as_z=True, vectors_along_axes=True
+        )
     )
     # sigma-apr: in mm, the sigma of a kilometre of levelling.
     unit_sigma: float = 10.0
@@ -86,63 +92,60 @@ class Content:
                 point.roles[axis] = _DATUM if letters.isupper() else _ADJUSTED
 
 
-def build_network(content: Content, path: str) -> Network:
-    """The network, without the observations of coordinates that are neither fixed nor adjusted."""
+def gama_network(content: Content, path: str) -> Network:
+    """The network. Observations of coordinates that are neither fixed nor adjusted are left out of
+    the adjustment, as in Gama, and serve for starting values only."""
     if not content.rows:
         raise InputError(f"{path}: the network has no observations")
     entries = list(content.points.values())
     values = np.array([point.values for point in entries]).reshape(-1, 3)
     roles = np.array([point.roles for point in entries], dtype=int).reshape(-1, 3)
-    columns = dict(zip(Row._fields, zip(*content.rows, strict=True), strict=True))
     listed = Points(content.points, np.ma.masked_invalid(values))
-    named, ends = locate(listed, columns["station"], columns["target"], columns["back"])
-    observations = _observations(content, columns, ends, path)
+    named, every = _observations(content, listed, path)
     unused = np.pad(roles == _UNUSED, ((0, len(named) - len(listed)), (0, 0)), constant_values=True)
-    usable = ~observations.touching(unused[:, 0], unused[:, 2])
-    warnings = _warnings(content, observations, usable, named, unused)
-    observations = observations.select(usable)
-    if (lone := _lone_directions(observations)).any():
-        warnings.append(
-            warn(
-                f"{path}: {counted(int(lone.sum()), 'direction')} left out "
-                f"(line {listing(observations.lines[lone].tolist(), 5)}): "
-                "a set with one target says nothing of the coordinates"
-            )
-        )
-        observations = observations.select(~lone)
-    if len(observations) == 0:
+    used = _used(every, named, unused)
+    _warn_of_attributes(content, every)
+    if not used.any():
         raise InputError(f"{path}: no observation joins points that have fix or adj; add those")
+    observations = every.select(used)
+    undeclared = np.arange(len(named)) >= len(listed)
+    spare = ~used & ~every.touching(undeclared, undeclared)
 
     plane, height = observations.needs()
-    axes = [0, 1] * bool(plane.any()) + [2] * bool(height.any())
+    axes = [axis for axis, needed in enumerate((plane, plane, height)) if needed.any()]
     if axes == [2]:
         observations = observations.changed(components=np.zeros_like(observations.components))
-    points = evolve(
-        Points(
-            content.points,
-            np.ma.masked_invalid(values[:, axes]),
-            axes=None if axes == [2] else content.axes,
-        ),
-        origin=Origin(path, np.array([point.line for point in entries])),
+    if len(axes) < 3:
+        spare &= ~every.of(Kind.VECTOR, Kind.COORDINATE)
+    points = Points(
+        content.points,
+        np.ma.masked_invalid(values[:, axes]),
+        axes=None if axes == [2] else content.axes,
+        epochs=content.epoch,
     )
     roles = roles[:, axes]
-    return Network(points)._evolve(
-        _observations=observations,
-        _fixed=roles == _FIXED,
-        _datum=roles == _DATUM if (roles == _DATUM).any() else None,
-        _clockwise=content.clockwise,
-        _defaults=content.defaults,
-        _warnings=tuple(warnings),
+    return build_network(
+        evolve(points, origin=Origin(path, np.array([point.line for point in entries]))),
+        observations,
+        fixed=roles == _FIXED,
+        datum=roles == _DATUM if (roles == _DATUM).any() else None,
+        clockwise=content.clockwise,
+        defaults=content.defaults,
+        unused=every.select(spare) if spare.any() else None,
     )
 
 
-def _observations(
-    content: Content, columns: dict[str, Any], ends: list[Indices], path: str
-) -> Observations:
+def _observations(content: Content, listed: Points, path: str) -> tuple[Points, Observations]:
+    """Every observation, and the points with those that only an observation names."""
+    columns = dict(zip(Row._fields, zip(*content.rows, strict=True), strict=True))
+    named, ends = locate(listed, columns["station"], columns["target"], columns["back"])
     sigmas = np.array(columns["sigma"])
     sigmas[list(content.sections)] = content.unit_sigma * np.sqrt(list(content.sections.values()))
-    correlations = _correlations(content.covariances, sigmas, path)
-    return Observations.create(
+    correlations = []
+    if content.covariances:
+        rows, covariance = _joint_covariance(content.covariances)
+        sigmas[rows], correlations = sparse_covariance(rows, covariance)
+    return named, Observations.create(
         len(sigmas),
         kinds=columns["kind"],
         stations=ends[0],
@@ -160,61 +163,70 @@ def _observations(
     )
 
 
-def _correlations(bands: list[tuple[int, Floats]], sigmas: Floats, path: str) -> list[Correlations]:
-    """Set ``sigmas`` from band matrices, and split those into their independent blocks."""
-    by_size = defaultdict(list)
+def _joint_covariance(bands: list[tuple[int, Floats]]) -> tuple[Indices, Sparse]:
+    """The rows that have a <cov-mat>, and one sparse matrix for them all."""
+    from scipy import sparse
+
+    rows, entries, count = [], [], 0
     for first, band in bands:
-        size, width = band.shape
-        sigmas[first : first + size] = np.sqrt(np.maximum(band[:, 0], 0.0))
-        reach = np.arange(size) + ((band != 0) * np.arange(width)).max(axis=1)
-        stops = np.flatnonzero(np.maximum.accumulate(reach) == np.arange(size)) + 1
-        for start, stop in zip([0, *stops[:-1].tolist()], stops.tolist(), strict=True):
-            if stop - start > 1:
-                by_size[stop - start].append((first + start, band[start:stop]))
-    pairs = []
-    for size, blocks in by_size.items():
-        require_matrix(len(blocks) * size, size, f"{path}: a <cov-mat>", "split it", copies=8)
-        matrices = np.zeros((len(blocks), size, size))
-        for matrix, (_, band) in zip(matrices, blocks, strict=True):
-            rows, offsets = np.nonzero(band)
-            matrix[rows, rows + offsets] = matrix[rows + offsets, rows] = band[rows, offsets]
-        firsts = np.array([first for first, _ in blocks])
-        pairs.append((firsts[:, None] + np.arange(size), split_covariance(matrices)[1]))
-    return pairs
+        places, offsets = np.nonzero(band)
+        entries.append((band[places, offsets], count + places, count + places + offsets))
+        rows.append(first + np.arange(len(band)))
+        count += len(band)
+    values, left, right = map(np.concatenate, zip(*entries, strict=True))
+    upper = sparse.csr_array((values, (left, right)), shape=(count, count))
+    return np.concatenate(rows), upper + sparse.triu(upper, 1).T
 
 
-def _lone_directions(observations: Observations) -> Mask:
+def _used(observations: Observations, named: Points, unused: Mask) -> Mask:
+    """The observations that Gama adjusts. Warns of the others, cause by cause."""
+    nowhere = np.zeros(len(named), dtype=bool)
+    absent = unused.all(axis=1)
+    causes = {
+        "no <point> gives fix or adj to the coordinates of": (absent, absent),
+        "fix and adj do not name xy for": (unused[:, 0] & ~absent, nowhere),
+        "fix and adj do not name z for": (nowhere, unused[:, 2] & ~absent),
+    }
+    used = np.ones(len(observations), dtype=bool)
+    for cause, (in_plane, in_height) in causes.items():
+        rows = used & observations.touching(in_plane, in_height)
+        ends = [
+            end[rows] for end in (observations.stations, observations.targets, observations.backs)
+        ]
+        culprits = np.intersect1d(np.concatenate(ends), np.flatnonzero(in_plane | in_height))
+        _warn_left_out(
+            observations, rows, f"{cause} {listing(named.names[row] for row in culprits)}"
+        )
+        used &= ~rows
+    lone = _lone_directions(observations, used)
+    _warn_left_out(observations, lone, "a set with one target says nothing of the coordinates")
+    return used & ~lone
+
+
+def _lone_directions(observations: Observations, used: Mask) -> Mask:
     """The directions of sets that have a single target, however often it was read."""
-    directions = observations.of(Kind.DIRECTION)
+    directions = used & observations.of(Kind.DIRECTION)
     sets, targets = observations.sets[directions], observations.targets[directions]
     one_target = np.zeros(observations.sets.max(initial=0) + 1, dtype=np.intp)
     one_target[sets] = targets
     return directions & ~np.isin(observations.sets, sets[targets != one_target[sets]])
 
 
-def _warnings(
-    content: Content, observations: Observations, usable: Mask, named: Points, unused: Mask
-) -> list[str]:
-    messages = []
-    if not usable.all():
-        rows = np.flatnonzero(~usable)
-        ends = np.concatenate([observations.stations[rows], observations.targets[rows]])
-        ends = np.unique(np.concatenate([ends, observations.backs[rows]]))
-        culprits = [named.names[end] for end in ends if end >= 0 and unused[end].all()]
-        culprits = culprits or [named.names[end] for end in ends if end >= 0 and unused[end].any()]
-        messages.append(
-            f"{observations.where()}{counted(len(rows), 'observation')} left out "
-            f"(line {listing(dict.fromkeys(observations.lines[rows].tolist()), 5)}): no <point> "
-            f"gives fix or adj to the coordinates of {listing(culprits)}"
-        )
+def _warn_left_out(observations: Observations, rows: Mask, cause: str) -> None:
+    if rows.any():
+        lines = listing(dict.fromkeys(observations.lines[rows].tolist()), 5)
+        count = counted(int(rows.sum()), "observation")
+        warn(f"{observations.where()}{count} left out (line {lines}): {cause}")
+
+
+def _warn_of_attributes(content: Content, observations: Observations) -> None:
     if content.lifted_vectors:
-        messages.append(
+        warn(
             f"{observations.path}, line {content.lifted_vectors[0]}: from_dh and to_dh do not "
             "apply to <vec>, as in GNU Gama; the vectors must run from mark to mark"
         )
     if content.ellipsoidal and Kind.ZENITH in observations.by_kind:
-        messages.append(
+        warn(
             f"{observations.where()}latitude and ellipsoid are not used: plumb lines are taken as "
-            "parallel; for the Earth's curvature give the grid with --crs"
+            f"parallel; for the Earth's curvature give the grid with {option('crs')}"
         )
-    return [warn(message) for message in messages]

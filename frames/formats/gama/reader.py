@@ -9,18 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from frames.formats.gama.network import Content, Row, build_network
+from frames.formats.gama.network import Content, Row, gama_network
 from frames.formats.safe_xml import parse_xml
 from frames.formats.tables.angles import parse_dms
 from frames.geodesy.axes import parse_axes
+from frames.geodesy.epochs import decimal_year
 from frames.geodesy.units import ARCSEC, CC, DEGREE, GON, MM
 from frames.leastsquares.statistics import check_probability
+from frames.observations.kinds import ANGULAR, Kind
 from frames.observations.network import Network
-from frames.observations.table import ANGULAR, Kind
 from frames.support.arrays import Floats
-from frames.support.errors import InputError, choose, suggestion
+from frames.support.errors import InputError, choose, suggestion, warn
 from frames.support.files import PathLike
 from frames.support.limits import require_matrix
+from frames.support.options import variance_factor
 
 _SIGHTINGS = {
     "direction": Kind.DIRECTION,
@@ -71,20 +73,16 @@ _ATTRIBUTES = {
         "cov-mat": "dim band",
     }.items()
 }
+_SENSES = ("left-handed", "right-handed")
 _ROLE = re.compile("(xy|XY)?(z|Z)?")
 _DMS = re.compile(r"\s*[-+]?\d+-\d+-\d+(\.\d*)?\s*", re.ASCII)
-
-
-def recognise(head: str) -> bool:
-    """Whether a text starts as an XML document, which a network's table never does."""
-    return head.lstrip().startswith("<")
 
 
 def read_gama(path: PathLike, *, encoding: str | None = None) -> Network:
     """The network of a ``.gkf`` file, in the file's own axes and sense of angles."""
     reader = _Reader()
     parse_xml(path, reader.start, reader.end, reader.text, encoding=encoding)
-    return build_network(reader.content, str(path))
+    return gama_network(reader.content, str(path))
 
 
 def _number(attributes: dict[str, str], name: str, default: float | None = None) -> float:
@@ -105,6 +103,18 @@ def _parsed(text: str, name: str) -> float:
         hint = "; use a decimal point" if "," in text else ""
         raise InputError(f"{name} is not a number: {text[:40]!r}{hint}")
     return number
+
+
+def _epoch(attributes: dict[str, str]) -> float | None:
+    """A decimal year. Gama takes any number, and writes 0 for none."""
+    text = attributes.get("epoch", "").strip()
+    if re.fullmatch(r"0*\.?0*", text):
+        return None
+    try:
+        return decimal_year(text)
+    except InputError:
+        warn(f"the epoch {text[:40]!r} of <network> is no decimal year or date, and is not used")
+        return None
 
 
 def _name(text: str | None, attribute: str) -> str:
@@ -175,7 +185,8 @@ class _Reader:
             raise InputError("a file holds one <network>; put the second in a file of its own")
         sense = attributes.get("angles", "left-handed")
         self.content.axes = parse_axes(attributes.get("axes-xy", "ne"))
-        self.content.clockwise = choose(sense, ("left-handed", "right-handed"), "angles")[0] == "l"
+        self.content.clockwise = choose(sense, _SENSES, "angles") == "left-handed"
+        self.content.epoch = _epoch(attributes)
 
     def _description(self, *_: object) -> None:
         self._texts = []
@@ -189,7 +200,7 @@ class _Reader:
             self._set_defaults(angles=unit)
         sigma = attributes.get("sigma-act", old.sigma)
         self._set_defaults(
-            sigma=choose(sigma, ("aposteriori", "apriori"), "sigma-act"),
+            sigma=variance_factor(sigma, "sigma-act"),
             confidence=check_probability(_number(attributes, "conf-pr", old.confidence), "conf-pr"),
             tolerance=_number(attributes, "tol-abs", (old.tolerance or 1.0) / MM) * MM,
         )

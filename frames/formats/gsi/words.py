@@ -23,7 +23,6 @@ EAST, NORTH, HEIGHT = 81, 82, 83
 STATION_COORDINATES = (84, 85, 86)
 
 _HEAD = r"\d\d[\d.]{4}[+-]"
-_START = re.compile(rf"\*?{_HEAD}[^\s,;]{{1,16}}(?: |$)", re.ASCII)
 _BETWEEN_WORDS = re.compile(rf"[ \t]+(?={_HEAD})", re.ASCII)
 _WORD = re.compile(rf"{_HEAD}.+", re.ASCII)
 _TYPED_NUMBER = re.compile(r"\d*\.\d+|\d+\.", re.ASCII)
@@ -31,14 +30,7 @@ _TYPED_NUMBER = re.compile(r"\d*\.\d+|\d+\.", re.ASCII)
 _METRES = {"0": 1e-3, "6": 1e-4, "8": 1e-5}
 _FEET = {"1": 1e-3, "7": 1e-4}
 _RADIANS = {"2": 1e-5 * GON, "3": 1e-5 * DEGREE, "5": 1e-4 * FULL_CIRCLE / 6400}
-_SEXAGESIMAL = "4"
-
-
-def recognise(head: str) -> bool:
-    """Whether a text starts with a GSI word."""
-    lines = (line.strip() for line in head.split("\n"))
-    first = next((line for line in lines if line and not line.startswith("!")), "")
-    return _START.match(first) is not None
+_GON, _SEXAGESIMAL = "2", "4"
 
 
 @dataclass(frozen=True)
@@ -115,6 +107,9 @@ class Block:
         if angle > FULL_CIRCLE * (1 + 1e-12):
             raise self.error(f"word {index} is more than a full circle")
         return -angle if count < 0 else angle
+
+    def in_gon(self, index: int) -> bool:
+        return index in self.words and self.words[index][5] == _GON
 
     def _integer(self, index: int) -> int | None:
         word = self.words.get(index)

@@ -1,7 +1,7 @@
 """Starting coordinates in the plane.
 
 Points are placed one by one from those already placed. Where that stops, as along a traverse with
-no backsight, a part is built in a frame of its own and then fitted to the rest.
+no backsight, a part is sketched in axes of its own and then fitted to the rest.
 Places are complex numbers, as in `frames.network.approximate.loci`.
 """
 
@@ -59,7 +59,7 @@ class Sightings:
             yield from (target for target in self.bundles[number][1] if target != NORTH)
 
     def seeds(self) -> Iterator[tuple[int, int]]:
-        """Pairs that a frame can start from, the most promising first."""
+        """Pairs that a sketch can start from, the most promising first."""
         sighted = [(at, to) for at, one in self.bundles for to in one if to != NORTH]
         yield from (pair for pair in sighted if pair[1] in self.distances[pair[0]])
         yield from [(at, to) for at, lengths in self.distances.items() for to in lengths]
@@ -79,7 +79,7 @@ def _merged(bundles: list[dict[int, float]], new: dict[int, float]) -> list[dict
     return [*apart, new]
 
 
-class Frame:
+class Sketch:
     """Places and bundle orientations that agree with one another."""
 
     def __init__(self, sightings: Sightings, *, scaled: bool, oriented: bool) -> None:
@@ -88,14 +88,14 @@ class Frame:
         self.orientations: dict[int, float] = {}
         self.ambiguous: dict[int, Placing] = {}
         self.misfit = 0.0
-        # Whether the mirror image of this frame fits the observations as well.
+        # Whether the mirror image of this sketch fits the observations as well.
         self.mirrorable = False
-        # Whether this frame was founded on one of two such images.
+        # Whether this sketch was founded on one of two such images.
         self.arbitrary_image = False
         self._waiting: dict[int, None] = {}
         self._queue: deque[int] = deque()
 
-    def copy(self) -> Frame:
+    def copy(self) -> Sketch:
         twin = copy.copy(self)
         for name in ("places", "orientations", "ambiguous", "_waiting", "_queue"):
             setattr(twin, name, getattr(self, name).copy())
@@ -115,7 +115,7 @@ class Frame:
         self._pass_on(fresh)
 
     def use_azimuths(self) -> None:
-        """Orient the bundles that hold an azimuth; this frame must face north."""
+        """Orient the bundles that hold an azimuth; this sketch must face north."""
         fresh = [n for n in self.sightings.seeing[NORTH].values() if n not in self.orientations]
         self.orientations.update({n: -self.sightings.bundles[n][1][NORTH] for n in fresh})
         self._pass_on(fresh)
@@ -155,7 +155,7 @@ class Frame:
                 return True
         return False
 
-    def _added_misfit(self, trial: Frame) -> float:
+    def _added_misfit(self, trial: Sketch) -> float:
         """The misfit of a trial's new points, and of those that it can still place two ways."""
         pending = sum(placing.misfit for placing in trial.ambiguous.values())
         return trial.misfit - self.misfit + pending
@@ -213,7 +213,7 @@ class Frame:
             lengths = sightings.distances[point].items()
             loci.circles = [(places[other], length) for other, length in lengths if other in places]
         if self.mirrorable:
-            return loci  # Angles have a sense, which such a frame does not know yet.
+            return loci  # Angles have a sense, which such a sketch does not know yet.
         for station, number in sightings.seeing[point].items():
             if station in places and number in self.orientations:
                 bearing = self.orientations[number] + sightings.bundles[number][1][point]
@@ -230,70 +230,70 @@ class Frame:
         return loci
 
 
-def _local_frame(sightings: Sightings, first: int, second: int) -> Frame:
+def _local_sketch(sightings: Sightings, first: int, second: int) -> Sketch:
     """Everything that can be built on one line, scaled and turned to north where possible."""
     length = sightings.distances[first].get(second)
-    frame = Frame(sightings, scaled=length is not None, oriented=False)
-    frame.add({first: 0j, second: complex(length or 1000.0)})
+    sketch = Sketch(sightings, scaled=length is not None, oriented=False)
+    sketch.add({first: 0j, second: complex(length or 1000.0)})
     while True:
-        frame.grow()
-        if (factor := _missing_factor(frame)) is not None:
-            frame = _transformed(frame, *factor)
-        elif frame.mirrorable and (handed := _handed(frame)) is not None:
-            frame = handed
-        elif frame.resolve_one():
+        sketch.grow()
+        if (factor := _missing_factor(sketch)) is not None:
+            sketch = _transformed(sketch, *factor)
+        elif sketch.mirrorable and (handed := _handed(sketch)) is not None:
+            sketch = handed
+        elif sketch.resolve_one():
             continue
-        elif len(frame.places) == 2 and frame.ambiguous and not frame.oriented:
+        elif len(sketch.places) == 2 and sketch.ambiguous and not sketch.oriented:
             # With distances alone, either side of the first line will do.
-            point, placing = max(frame.ambiguous.items(), key=lambda item: not item[1].weak)
-            frame.mirrorable = True
-            frame.add({point: placing.place})
+            point, placing = max(sketch.ambiguous.items(), key=lambda item: not item[1].weak)
+            sketch.mirrorable = True
+            sketch.add({point: placing.place})
         else:
-            return frame
+            return sketch
 
 
-def _handed(frame: Frame) -> Frame | None:
-    """The frame or its mirror image, whichever an angle among its points agrees with."""
-    places = frame.places
+def _handed(sketch: Sketch) -> Sketch | None:
+    """The sketch or its mirror image, whichever an angle among its points agrees with."""
+    places = sketch.places
     for station in places:
-        for number in frame.sightings.at[station]:
-            directions = frame.sightings.bundles[number][1].items()
+        for number in sketch.sightings.at[station]:
+            directions = sketch.sightings.bundles[number][1].items()
             seen = [
                 (places[to] - places[station], angle) for to, angle in directions if to in places
             ]
             for (first, back), (second, fore) in pairwise(seen):
                 if abs(sine := math.sin(fore - back)) > _TELLING:
                     same = sine * (second * first.conjugate()).imag > 0
-                    handed = Frame(frame.sightings, scaled=True, oriented=False)
+                    handed = Sketch(sketch.sightings, scaled=True, oriented=False)
                     handed.add({at: z if same else z.conjugate() for at, z in places.items()})
                     return handed
     return None
 
 
-def _missing_factor(frame: Frame) -> tuple[complex, bool, bool] | None:
-    """A scale or a turn that the frame has come to know, and what it then has of the two."""
-    sightings, places = frame.sightings, frame.places
-    for point in () if frame.scaled else places:
+def _missing_factor(sketch: Sketch) -> tuple[complex, bool, bool] | None:
+    """A scale or a turn that the sketch has come to know, and what it then has of the two."""
+    sightings, places = sketch.sightings, sketch.places
+    for point in () if sketch.scaled else places:
         for other, length in sightings.distances[point].items():
             if other in places and places[other] != places[point]:
-                return length / abs(places[other] - places[point]), True, frame.oriented
-    for number in () if frame.oriented or frame.mirrorable else sightings.seeing[NORTH].values():
-        if number in frame.orientations:
-            north = frame.orientations[number] + sightings.bundles[number][1][NORTH]
-            return cmath.rect(1.0, -north), frame.scaled, True
+                return length / abs(places[other] - places[point]), True, sketch.oriented
+    for number in () if sketch.oriented or sketch.mirrorable else sightings.seeing[NORTH].values():
+        if number in sketch.orientations:
+            north = sketch.orientations[number] + sightings.bundles[number][1][NORTH]
+            return cmath.rect(1.0, -north), sketch.scaled, True
     return None
 
 
-def _transformed(frame: Frame, factor: complex, scaled: bool, oriented: bool) -> Frame:
-    moved = Frame(frame.sightings, scaled=scaled, oriented=oriented)
-    moved.mirrorable = frame.mirrorable
+def _transformed(sketch: Sketch, factor: complex, scaled: bool, oriented: bool) -> Sketch:
+    moved = Sketch(sketch.sightings, scaled=scaled, oriented=oriented)
+    moved.mirrorable = sketch.mirrorable
     if oriented:
         moved.use_azimuths()
-    moved.add({point: place * factor for point, place in frame.places.items()})
+    moved.add({point: place * factor for point, place in sketch.places.items()})
     return moved
 
 
-def _fitted(local: Frame, known: dict[int, complex]) -> dict[int, complex]:
+def _fitted(local: Sketch, known: dict[int, complex]) -> dict[int, complex]:
     """The new points of ``local`` among the ``known`` ones; nothing if that is not settled.
 
     With fewer than two known points, the network takes what it lacks of a frame from ``local``.
@@ -326,36 +326,36 @@ def _similar(source: np.ndarray, target: np.ndarray) -> np.ndarray:
     return np.asarray(source * factor + target.mean())
 
 
-def place_points(sightings: Sightings, known: dict[int, complex], wanted: set[int]) -> Frame:
-    """A frame with the ``known`` points and as many of the ``wanted`` ones as can be placed."""
-    frame = Frame(sightings, scaled=True, oriented=True)
-    frame.use_azimuths()
-    frame.add(known)
+def place_points(sightings: Sightings, known: dict[int, complex], wanted: set[int]) -> Sketch:
+    """A sketch with the ``known`` points and as many of the ``wanted`` ones as can be placed."""
+    sketch = Sketch(sightings, scaled=True, oriented=True)
+    sketch.use_azimuths()
+    sketch.add(known)
     while True:
-        frame.grow()
-        if wanted <= frame.places.keys():
-            return frame
-        if not (frame.resolve_one() or _attach_part(frame)):
-            return frame
+        sketch.grow()
+        if wanted <= sketch.places.keys():
+            return sketch
+        if not (sketch.resolve_one() or _attach_part(sketch)):
+            return sketch
 
 
-def _attach_part(frame: Frame) -> bool:
-    """Build parts in frames of their own until one fits onto ``frame``."""
+def _attach_part(sketch: Sketch) -> bool:
+    """Sketch parts in axes of their own until one fits onto ``sketch``."""
     tried: dict[int, set[int]] = defaultdict(set)
-    best: tuple[Frame, dict[int, complex]] | None = None
-    for number, (first, second) in enumerate(frame.sightings.seeds()):
-        if (first in frame.places and second in frame.places) or tried[first] & tried[second]:
+    best: tuple[Sketch, dict[int, complex]] | None = None
+    for number, (first, second) in enumerate(sketch.sightings.seeds()):
+        if (first in sketch.places and second in sketch.places) or tried[first] & tried[second]:
             continue
-        local = _local_frame(frame.sightings, first, second)
-        places = _fitted(local, frame.places)
+        local = _local_sketch(sketch.sightings, first, second)
+        places = _fitted(local, sketch.places)
         if places and (best is None or len(places) > len(best[1])):
             best = local, places
         # A free network is founded on its largest part; otherwise any part that fits will do.
-        if places and len(frame.places) >= 2:
+        if places and len(sketch.places) >= 2:
             break
         for point in local.places:
             tried[point].add(number)
     if best is not None:
-        frame.arbitrary_image |= best[0].mirrorable and len(frame.places) < 2
-        frame.add(best[1])
+        sketch.arbitrary_image |= best[0].mirrorable and len(sketch.places) < 2
+        sketch.add(best[1])
     return best is not None

@@ -1,0 +1,188 @@
+"""Plan positions and heights in turn, from sightings, until neither gains a point."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from frames.network.adjustment.defect import links
+from frames.network.adjustment.model import Model
+from frames.network.approximate.chains import carry, rows_of
+from frames.network.approximate.local_map import local_map
+from frames.network.approximate.plane import NORTH, Sightings, place_points
+from frames.network.approximate.spheres import on_spheres
+from frames.observations.kinds import Kind
+from frames.observations.table import Observations
+from frames.support.arrays import Floats, Mask
+
+
+class Search:
+    """Works in east, north and up. ``observations`` are the model's, and any that it leaves out."""
+
+    def __init__(self, model: Model, observations: Observations, coordinates: Floats) -> None:
+        self.model, self.observations, self.given = model, observations, coordinates
+        self.assumptions: list[str] = []
+        # The points that two places fit equally well.
+        self.ambiguous: list[int] = []
+        self.map = local_map(model, coordinates)
+        self.local = self.map.local(coordinates)
+        self.lifts = observations.to_heights - observations.from_heights
+        self.vectors = self._vectors() if model.dimension > 1 else {}
+
+    def run(self) -> Floats:
+        """The coordinates in the points' own axes, with NaN where none were found."""
+        before = -1
+        while (count := int(np.count_nonzero(~np.isnan(self.local)))) > before:
+            before = count
+            if self.model.dimension > 1:
+                self._plane()
+            if self.model.dimension != 2:
+                self._heights()
+            if self.model.dimension == 3:
+                self._by_slopes()
+        return np.where(np.isnan(self.given), self.map.coordinates(self.local), self.given)
+
+    def _vectors(self) -> dict[tuple[int, int], Floats]:
+        """Each vector in east, north and up, by its two ends."""
+        observations = self.observations
+        vectors: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(3))
+        columns = observations.stations, observations.targets, observations.components
+        for station, target, axis, value in rows_of(
+            observations.of(Kind.VECTOR), *columns, observations.values
+        ):
+            vectors[station, target][axis] = value
+        return {ends: self.map.turn @ vector for ends, vector in vectors.items()}
+
+    def _plane(self) -> None:
+        local, model = self.local, self.model
+        placed = ~np.isnan(local[:, :2]).any(axis=1)
+        wanted = model.active[:, 0] & ~placed
+        if not wanted.any():
+            return
+        joined = np.zeros(len(placed), dtype=bool)
+        joined[
+            np.concatenate(links(self.observations.select(self.observations.needs()[0]))[:2])
+        ] = True
+        rows = np.flatnonzero(placed & joined)
+        known = dict(
+            zip(rows.tolist(), (local[rows, 1] + 1j * local[rows, 0]).tolist(), strict=True)
+        )
+        near = self._near(wanted)
+        sightings = Sightings(self._distances(near), self._rounds(near))
+        sketch = place_points(sightings, known, set(np.flatnonzero(wanted).tolist()))
+        places = np.array(list(sketch.places.values()), dtype=complex)
+        local[list(sketch.places), :2] = np.column_stack([places.imag, places.real])
+        self.ambiguous = list(sketch.ambiguous)
+        if len(known) < 2 <= len(places):
+            self._note_local(len(known), bool(sightings.seeing[NORTH]))
+        if sketch.arbitrary_image:
+            self.assumptions.append(
+                "distances alone cannot tell the network from its mirror image; "
+                "give three points rough coordinates to settle which it is"
+            )
+
+    def _note_local(self, known: int, oriented: bool) -> None:
+        scaled = bool(self.vectors) or bool(self.observations.of(Kind.DISTANCE, Kind.SLOPE).any())
+        settled = {"origin": known > 0, "orientation": oriented, "scale": scaled}
+        lacking = [aspect for aspect, is_settled in settled.items() if not is_settled]
+        if lacking:
+            self.assumptions.append(
+                f"{'only one' if known else 'no'} point has plane coordinates, so the result's "
+                f"{' and '.join(lacking)} {'is' if len(lacking) == 1 else 'are'} arbitrary"
+            )
+
+    def _near(self, wanted: Mask) -> Mask:
+        """The observations at stations that are wanted, or that sight a point that is."""
+        stations, targets, _ = links(self.observations)
+        busy = wanted.copy()
+        busy[stations[wanted[targets]]] = True
+        return busy[self.observations.stations]
+
+    def _zeniths(self) -> Floats:
+        """For each observation, a zenith angle measured along its line either way, or NaN."""
+        observations = self.observations
+        ends = observations.stations, observations.targets
+        angles: dict[tuple[int, int], float] = {}
+        for station, target, angle in rows_of(
+            observations.of(Kind.ZENITH), *ends, observations.values
+        ):
+            angles[station, target] = angle
+            angles.setdefault((target, station), math.pi - angle)
+        zeniths = np.full(len(observations), np.nan)
+        slopes = observations.of(Kind.SLOPE)
+        zeniths[slopes] = [angles.get(pair, math.nan) for pair in rows_of(slopes, *ends)]
+        return zeniths
+
+    def _distances(self, near: Mask) -> Iterator[tuple[int, int, float]]:
+        observations = self.observations
+        stations, targets, values = observations.stations, observations.targets, observations.values
+        rises = self.local[targets, 2] - self.local[stations, 2] + self.lifts
+        zeniths = self._zeniths()
+        level = np.sqrt(np.maximum(values**2 - rises**2, 0.0))
+        level = np.where(np.isnan(zeniths), level, values * np.abs(np.sin(zeniths)))
+        yield from rows_of(
+            near & observations.of(Kind.SLOPE) & ~np.isnan(level), stations, targets, level
+        )
+        yield from rows_of(near & observations.of(Kind.DISTANCE), stations, targets, values)
+        for (station, target), vector in self.vectors.items():
+            yield station, target, math.hypot(*vector[:2])
+
+    def _rounds(self, near: Mask) -> Iterator[tuple[int, dict[int, float]]]:
+        observations = self.observations
+        stations, targets = observations.stations, observations.targets
+        values = observations.values * (1.0 if self.model.clockwise else -1.0)
+        sets: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
+        directions = near & observations.of(Kind.DIRECTION)
+        for station, number, target, value in rows_of(
+            directions, stations, observations.sets, targets, values
+        ):
+            sets[station, number].setdefault(target, value)
+        yield from ((station, one) for (station, _), one in sets.items())
+        backs = np.where(observations.of(Kind.AZIMUTH), NORTH, observations.backs)
+        pairs = near & observations.of(Kind.ANGLE, Kind.AZIMUTH)
+        for station, back, target, value in rows_of(pairs, stations, backs, targets, values):
+            yield station, {back: 0.0, target: value}
+        for (station, target), vector in self.vectors.items():
+            yield station, {NORTH: 0.0, target: math.atan2(vector[0], vector[1])}
+
+    def _heights(self) -> None:
+        """Levelling, vectors, and zenith angles with a distance."""
+        observations, local = self.observations, self.local
+        stations, targets, values = observations.stations, observations.targets, observations.values
+        level = np.linalg.norm(local[targets, :2] - local[stations, :2], axis=1)
+        steps = np.where(observations.of(Kind.DH), values, np.nan)
+        sines = np.abs(np.sin(values))
+        steep = observations.of(Kind.ZENITH) & (sines > 1e-3)
+        steps[steep] = (level * np.cos(values))[steep] / sines[steep]
+        slopes = observations.of(Kind.SLOPE) & np.isnan(level)
+        steps[slopes] = (values * np.cos(self._zeniths()))[slopes]
+        steps[steep] += self.map.curvature * level[steep] ** 2 / 2
+        ends = np.array(list(self.vectors), dtype=np.intp).reshape(-1, 2)
+        carry(
+            local[:, 2],
+            np.concatenate([stations, ends[:, 0]]),
+            np.concatenate([targets, ends[:, 1]]),
+            np.concatenate([steps - self.lifts, [vector[2] for vector in self.vectors.values()]]),
+        )
+
+    def _by_slopes(self) -> None:
+        """Points that only slope distances place: the spheres' common point, if there is one."""
+        observations, local = self.observations, self.local
+        lacking = np.isnan(local).any(axis=1)
+        stations, targets = observations.stations, observations.targets
+        spheres = defaultdict(list)
+        useful = observations.of(Kind.SLOPE) & (lacking[stations] != lacking[targets])
+        for station, target, length, lift in rows_of(
+            useful, stations, targets, observations.values, self.lifts
+        ):
+            point, other, lift = (
+                (station, target, lift) if lacking[station] else (target, station, -lift)
+            )
+            spheres[point].append([*(local[other] + [0.0, 0.0, lift]), length])
+        for point, found in spheres.items():
+            place = on_spheres(np.array(found), local[point])
+            if place is not None:
+                local[point] = np.where(np.isnan(local[point]), place, local[point])
