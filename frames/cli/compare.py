@@ -25,7 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--estimate",
         metavar="TRS|none",
-        help="what the datums may differ by (default: TR, and S if a datum has set the scale)",
+        help="what the datums may differ by, as TRS or tx,ty,tz,rz "
+        "(default: what an adjustment left to its datum; TR for a table)",
     )
     parser.add_argument(
         "--confidence", type=float, default=0.95, help="level of tests and regions (default 0.95)"

@@ -9,7 +9,7 @@ They are the rows of E, with ``A E' = 0``: equations 15 and 29 of Vacaflor (2008
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -58,9 +58,20 @@ class Freedom:
         point where it is.
         """
         names = choose_parameters(parameters, coordinates.shape[1])
+        freedom = Freedom.named(names, coordinates, active)
+        return freedom if about is None else replace(freedom, centre=np.asarray(about, dtype=float))
+
+    @staticmethod
+    def named(names: tuple[str, ...], coordinates: Floats, active: Mask | None = None) -> Freedom:
+        """Just these parameters, which may include `PLAN_SCALE`, about the centroid."""
         centre, radius = _extent(coordinates, active)
-        centre = centre if about is None else np.asarray(about, dtype=float)
         return Freedom(names, _generators(names, len(centre)), centre, radius, active)
+
+    def turned(self, rotation: Floats) -> Freedom:
+        """The same parameters along other axes, which are the rows of ``rotation``."""
+        generators = rotation.T @ self.generators
+        generators[:, :, :-1] = generators[:, :, :-1] @ rotation
+        return replace(self, generators=generators)
 
     @property
     def defect(self) -> int:
@@ -157,8 +168,7 @@ def find_freedom(
     """
     count, dimension = coordinates.shape
     names = PARAMETERS[dimension] + ((PLAN_SCALE,) if dimension == 3 else ())
-    centre, radius = _extent(coordinates, active)
-    every = Freedom(names, _generators(names, dimension), centre, radius, active)
+    every = Freedom.named(names, coordinates, active)
     flat = every.basis(coordinates).reshape(count * dimension, len(names))
     effective = _independent_columns(flat, tolerance)
     candidates = every.restricted(np.eye(len(names))[:, effective])

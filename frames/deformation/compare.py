@@ -3,127 +3,176 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
-from frames.core.points import Points, as_points, evolve, origin_of
-from frames.core.result import Statistics
-from frames.deformation.congruence import Congruence, Form, block_squares
-from frames.deformation.datum import EpochPair, require_points, transformed
-from frames.deformation.epochs import datum_parameters, prepare
-from frames.deformation.result import INSIGNIFICANT, MOVED, STABLE, UNDECIDED, Comparison
+from frames.core.attachments import KnownGeocentric
+from frames.core.points import Points, after, attach, attached, detach, evolve
+from frames.core.settling import settled
+from frames.datum.similarity import is_translation
+from frames.deformation.advice import warn_of_doubts
+from frames.deformation.congruence import Form
+from frames.deformation.datum import EpochPair, require_points
+from frames.deformation.epochs import Sigma, prepare
+from frames.deformation.result import (
+    INSIGNIFICANT,
+    MOVED,
+    STABLE,
+    UNDECIDED,
+    Comparison,
+    ComparisonRecord,
+    ComparisonStatistics,
+    CongruenceTest,
+)
 from frames.deformation.search import Search
-from frames.fitting.start import ClosedForm
-from frames.helmert.transformation import Helmert
+from frames.formats.inputs import PointsLike, points_from
+from frames.helmert.transformation import between_axes
+from frames.leastsquares.quadratic_forms import quadratic_forms
 from frames.leastsquares.statistics import CONFIDENCE, check_probability, critical_square, p_value
 from frames.support.arrays import Mask, read_only
-from frames.support.errors import counted, listing, warn
+from frames.support.errors import collected_warnings
 
 _ROUNDS = 5
 
 
 def compare(
-    first: Any,
-    second: Any,
+    first: PointsLike,
+    second: PointsLike,
     *,
     candidates: str | Iterable[str] | None = None,
     estimate: str | Iterable[str] | None = None,
     confidence: float = CONFIDENCE,
-    first_sigma: Any = None,
-    second_sigma: Any = None,
+    first_sigma: Sigma | None = None,
+    second_sigma: Sigma | None = None,
     dof: int | None = None,
 ) -> Comparison:
     """Find the points that stayed stable between two epochs, and how the others moved.
 
+    Only the coordinates that both epochs observed are tested.
+
     Parameters
     ----------
-    first, second
-        Points or results with independent errors, in any datums. They are matched by name.
-    candidates
+    first, second : Points, result, path, DataFrame or Dataset
+        The epochs, with independent errors, in any datums. They are matched by name.
+    candidates : str or list of str, optional
         The points among which the stable ones are sought. By default, all common points.
-    estimate
-        The parameters by which the datums may differ, as in `frames.fit`, or ``"none"``. The
-        default is translations and rotations, and the scale if an epoch's datum has set it.
-    confidence
+    estimate : str or list of str, optional
+        The parameters by which the datums may differ, as in `frames.fit`, or ``"none"``. In a local
+        network x, y and z stand for east, north and up, so ``rz`` turns about the vertical. The
+        default is what either epoch's observations left to its datum. For an epoch that does not
+        show that, such as a table, it is translations and rotations.
+    confidence : float
         The level of the congruence test and of the displacements' regions.
-    first_sigma, second_sigma
+    first_sigma, second_sigma : float, str or list, optional
         A sigma in metres or with a unit (``"2mm"``), or one an axis, in place of the epoch's own.
-    dof
+    dof : int, optional
         The degrees of freedom behind the sigmas. Adjustments bring their own, and their variance
         factors are pooled. Otherwise the sigmas are taken as known.
+
+    Returns
+    -------
+    Comparison
+        The ``stable`` and ``moved`` points, the ``displacements`` in metres, and the tests.
+
+    Raises
+    ------
+    InputError
+        If the epochs have too few common points or no sigmas, or are in two frames or kinds of
+        height whose difference would pass for movement.
+    UndeterminedError
+        If the candidates cannot fix the datum, as when they lie on one line in space.
+
+    Examples
+    --------
+    >>> import frames
+    >>> names = ["A", "B", "C", "D"]
+    >>> before = frames.Points(names, [100.000, 101.000, 102.000, 103.000], sigmas=0.001)
+    >>> after = frames.Points(names, [50.000, 51.000, 51.980, 53.000], sigmas=0.001)
+    >>> result = frames.compare(before, after)
+    >>> result.moved, result.displacements[2].round(3)
+    (('C',), array([-0.02]))
     """
     alpha = 1 - check_probability(confidence, "confidence")
-    inputs = as_points(first), as_points(second)
-    epochs = prepare(*inputs, (first_sigma, second_sigma), dof)
-    parameters = datum_parameters(epochs, estimate)
-    require_points(len(epochs.rows[0]), "common", epochs, parameters)
-    pair = EpochPair(epochs, parameters)
-    search, groups = _stable_groups(pair, pair.candidates(candidates), alpha)
-    settled = search.passes(groups[0])
-    members = groups[0].members if settled else search.candidates
+    with collected_warnings() as warnings:
+        inputs = settled(points_from(first)), settled(points_from(second))
+        epochs = prepare(*inputs, (first_sigma, second_sigma), estimate, dof)
+        require_points(len(epochs.tested), "common", epochs)
+        pair = EpochPair(epochs, epochs.free.parameters)
+        search, groups = _stable_groups(pair, pair.candidates(candidates), alpha)
+        stable = groups[0] if search.passes(groups[0]) else None
+        members = search.candidates if stable is None else stable.members
+        weights = pair.datum_weights(members)
+        warn_of_doubts(pair, search, groups, weights)
 
-    weights = pair.datum_weights(members)
-    transformation = pair.fitted(weights)
     ours = pair.in_datum(epochs.first, 0, weights)
-    theirs = pair.in_datum(transformed(epochs.second, transformation), 1, weights)
-    if inputs[0].axes is not None:
-        ours, theirs = ours.with_axes(inputs[0].axes), theirs.with_axes(inputs[0].axes)
+    theirs = pair.in_datum(pair.fitted(weights).apply(epochs.second), 1, weights)
+    theirs = _labelled_as(theirs, ours)
+    # An epoch that had to be converted no longer has axes of its own.
+    source_axes, target_axes = (
+        given.axes if given.crs == used.crs and not used.geocentric else None
+        for given, used in ((inputs[1], epochs.second), (inputs[0], epochs.first))
+    )
+    if target_axes is not None:
+        ours, theirs = ours.with_axes(target_axes), theirs.with_axes(target_axes)
     displacements, covariance = pair.differences(ours, theirs)
+
     blocks = covariance.blocks() + search.congruence.floor * np.eye(ours.dimension)
-    limit = critical_square(ours.dimension, alpha, epochs.dof)
-    ratios = np.sqrt(block_squares(displacements, blocks) / limit)
+    limits = critical_square(epochs.tested.sum(axis=1), alpha, epochs.pooling.dof)
+    ratios = np.sqrt(quadratic_forms(displacements, blocks)[0] / limits)
     verdicts = np.where(members, STABLE, np.where(ratios > 1, MOVED, INSIGNIFICANT)).tolist()
     return Comparison(
         first=ours,
-        points=evolve(theirs, form=ours.form, frame=ours.frame, crs=ours.crs),
+        points=theirs,
         names=pair.common.names,
-        displacements=read_only(displacements),
+        displacements=read_only(np.where(epochs.tested, displacements, np.nan)),
         covariance=covariance,
         ratios=read_only(ratios),
-        verdicts=tuple(verdicts if settled else [UNDECIDED] * len(members)),
-        statistics=_statistics(search, groups[0] if settled else None, confidence),
-        transformation=_in_own_axes(transformation, *inputs),
+        verdicts=tuple([UNDECIDED] * len(members) if stable is None else verdicts),
+        statistics=_statistics(search, stable, confidence),
+        transformation=between_axes(pair.transformation(weights), source_axes, target_axes),
         redundancy=read_only(search.congruence.redundancy),
         unmatched=epochs.unmatched,
-        warnings=(*epochs.warnings, *map(warn, _reservations(pair, search, groups))),
-        _common=ours.select(epochs.rows[0]),
-        _datum=members,
-        _weights=weights,
-        _inputs=inputs,
-        _variance_note=epochs.variance_note,
+        warnings=tuple(warnings),
+        _record=ComparisonRecord(
+            inputs=inputs,
+            common=ours.select(epochs.rows[0]),
+            tested=epochs.tested,
+            in_datum=members,
+            weights=weights,
+            free=epochs.free,
+            local_axes=pair.horizons is not None,
+            variance_factor=epochs.pooling.description,
+        ),
     )
 
 
-def _in_own_axes(transformation: Helmert, first: Points, second: Points) -> Helmert:
-    state = replace(transformation._state, source_axes=second.axes, target_axes=first.axes)
-    return Helmert._of(state)
+def _labelled_as(points: Points, model: Points) -> Points:
+    """Points that have been fitted to ``model``, with its reference."""
+    labels = {key: getattr(model, key) for key in ("form", "frame", "crs", "height_kind")}
+    moved = detach(after(evolve(points, **labels), "transformed"), KnownGeocentric)
+    return attach(moved, attached(model, KnownGeocentric))
 
 
 def _stable_groups(pair: EpochPair, candidates: Mask, alpha: float) -> tuple[Search, list[Form]]:
     """Search, and search again from the group found while gross movements spoil the alignment."""
     members = candidates
+    turning = np.array([not is_translation(name) for name in pair.parameters], dtype=bool)
     for _ in range(_ROUNDS):
-        congruence = Congruence.of(*pair.aligned_on(members), pair.basis)
-        search = Search(congruence, candidates, alpha, pair.epochs.dof)
+        search = Search(pair.congruence(members), candidates, alpha, pair.epochs.pooling.dof)
         groups = search.run()
         members = groups[0].members
         # What the linear model leaves out grows with the square of the turn still to be made.
-        turn = np.linalg.norm(congruence.motion(members) * pair.freedom.units * _turning(pair))
-        if turn**2 * pair.freedom.radius < 10 * math.sqrt(congruence.floor) and turn < 1e-3:
+        turn = np.linalg.norm((search.congruence.motion(members) * pair.freedom.units)[turning])
+        neglected = turn**2 * pair.freedom.radius
+        if neglected < 10 * math.sqrt(search.congruence.floor) and turn < 1e-3:
             break
     return search, groups
 
 
-def _turning(pair: EpochPair) -> Mask:
-    return np.array([name[0] != "t" for name in pair.parameters], dtype=bool)
-
-
-def _statistics(search: Search, stable: Form | None, confidence: float) -> Statistics:
-    def test(form: Form) -> Statistics:
-        return Statistics(
+def _statistics(search: Search, stable: Form | None, confidence: float) -> ComparisonStatistics:
+    def test(form: Form) -> CongruenceTest:
+        return CongruenceTest(
             passed=bool(form.square <= search.limit(form)),
             confidence=confidence,
             points=int(form.members.sum()),
@@ -133,11 +182,11 @@ def _statistics(search: Search, stable: Form | None, confidence: float) -> Stati
             p_value=float(p_value(form.square, max(form.rank, 1), search.dof)),
         )
 
-    congruence = search.congruence
-    whole = congruence.form(np.ones_like(search.candidates))
-    return Statistics(
-        observations=congruence.differences.size,
-        unknowns=congruence.differences.size - whole.rank,
+    whole = search.congruence.form(np.ones_like(search.candidates))
+    observations = int(search.congruence.tested.sum())
+    return ComparisonStatistics(
+        observations=observations,
+        unknowns=observations - whole.rank,
         defect=0,
         dof=whole.rank,
         vtpv=whole.square,
@@ -146,60 +195,3 @@ def _statistics(search: Search, stable: Form | None, confidence: float) -> Stati
         stable_test=None if stable is None else test(stable),
         variance_dof=search.dof,
     )
-
-
-def _reservations(pair: EpochPair, search: Search, groups: list[Form]) -> Iterator[str]:
-    best, total = groups[0], int(search.candidates.sum())
-    count = int(best.members.sum()) if search.passes(best) else 0
-    if not count:
-        yield (
-            "no group of points has kept its shape, so the displacements, shown in the datum of "
-            "all candidates, say nothing of which moved; check the sigmas and the names"
-        )
-    elif count <= total / 2:
-        yield (
-            f"only {count} of {counted(total, 'candidate')} are stable, which may be chance; "
-            "check the sigmas, and name the points on firm ground with --candidates"
-        )
-    rivals = [form for form in groups[1:] if form.members.sum() == count and search.passes(form)]
-    # A rival that is far less likely than the best is no real alternative.
-    if rivals and rivals[0].square - best.square < 4:
-        names = listing(pair.common.names[row] for row in np.flatnonzero(rivals[0].members))
-        yield (
-            f"another group is about as stable ({names}), so it is not certain which points "
-            "moved; name those on firm ground with --candidates"
-        )
-    if count < total and any(map(_lost_correlations, (pair.epochs.first, pair.epochs.second))):
-        yield (
-            "a table holds no correlations between points, so if it comes from an adjustment, "
-            "false alarms are more frequent than stated; save epochs as .nc to keep them"
-        )
-    if count < 0.8 * total and pair.common.dimension > 1:
-        yield from _shape_hints(pair, search)
-
-
-def _lost_correlations(points: Points) -> bool:
-    """Whether these are a file's plane points with ellipses but nothing between them."""
-    covariance = points.covariance
-    if origin_of(points) is None or covariance is None or not covariance.independent:
-        return False
-    return (
-        points.dimension > 1 and not points.geocentric and bool(covariance.blocks()[:, 0, 1].any())
-    )
-
-
-def _shape_hints(pair: EpochPair, search: Search) -> Iterator[str]:
-    """Causes other than movement that would explain the differences."""
-    sides = pair.later, pair.common.coordinates
-    proper, mirrored = (ClosedForm.of(*sides, mirrored=mirror) for mirror in (False, True))
-    if 100 * np.sum(mirrored.misfit(*sides) ** 2) < np.sum(proper.misfit(*sides) ** 2):
-        yield "the epochs are mirror images; if x is north in one of them, say so with --axes en,ne"
-    elif "s" not in pair.parameters and pair.parameters:
-        wider = EpochPair(pair.epochs, (*pair.parameters, "s"))
-        congruence = Congruence.of(*wider.aligned_on(search.candidates), wider.basis)
-        other = Search(congruence, search.candidates, search.alpha, search.dof)
-        if other.passes(congruence.form(other.candidates)):
-            yield (
-                f"a change of scale of {(1 / proper.scale - 1) * 1e6:.1f} ppm would explain all "
-                "the differences; if the epochs' scales may differ, use --estimate TRS"
-            )

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from frames.core.covariance import Covariance
 from frames.core.points import Points
-from frames.core.result import Displayable, Statistics
+from frames.core.result import Result, Statistics
+from frames.deformation.parameters import FreeParameters
 from frames.helmert.transformation import Helmert
 from frames.support.arrays import Floats, Mask
 from frames.support.errors import counted
@@ -14,8 +15,52 @@ from frames.support.errors import counted
 STABLE, MOVED, INSIGNIFICANT, UNDECIDED = "stable", "moved", "not significant", "undecided"
 
 
+class CongruenceTest(Statistics):
+    """Whether so many ``points`` have kept their shape: ``square`` is ``d' C+ d``."""
+
+    passed: bool
+    confidence: float
+    points: int
+    square: float
+    rank: int
+    limit: float
+    p_value: float
+
+
+class ComparisonStatistics(Statistics):
+    """The counts and tests. ``variance_dof`` is None where the sigmas are taken as known."""
+
+    observations: int
+    unknowns: int
+    defect: int
+    dof: int
+    vtpv: float
+    sigma0: float | None
+    global_test: CongruenceTest
+    stable_test: CongruenceTest | None
+    variance_dof: int | None
+
+
+@dataclass(frozen=True)
+class ComparisonRecord:
+    """What the report needs. Arrays have one row a common point."""
+
+    # The epochs as they came, and the common points of the first in the result's coordinates.
+    inputs: tuple[Points, Points]
+    common: Points
+    # The coordinates that were tested, the points in the datum, and their weights in it.
+    tested: Mask
+    in_datum: Mask
+    weights: Floats
+    # What the datums may differ by, and whether along east, north and up instead of x, y and z.
+    free: FreeParameters
+    local_axes: bool
+    # How the variance factor was settled, in words.
+    variance_factor: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Displayable):
+class Comparison(Result[ComparisonRecord]):
     """What `frames.compare` returns. Arrays have one row for each of ``names``.
 
     Attributes
@@ -26,6 +71,7 @@ class Comparison(Displayable):
         The common points, in the first epoch's order.
     displacements, covariance
         Second minus first, ``(n, d)`` in metres along the points' axes, and their covariance.
+        A coordinate that was not observed in both epochs has NaN, and no variance.
     ratios
         Each displacement over the reach of its confidence region in that direction.
     verdicts
@@ -49,19 +95,13 @@ class Comparison(Displayable):
     covariance: Covariance
     ratios: Floats
     verdicts: tuple[str, ...]
-    statistics: Statistics
+    statistics: ComparisonStatistics
     transformation: Helmert
     redundancy: Floats
     unmatched: tuple[str, ...]
     warnings: tuple[str, ...]
 
-    # The common points of the first epoch, those of them in the datum, and the datum's weights.
-    _common: Points
-    _datum: Mask
-    _weights: Floats
-    # The epochs as they came, and how their variance factors and parameters were settled.
-    _inputs: tuple[Points, Points]
-    _variance_note: str
+    _record: ComparisonRecord
     _report = "compare"
 
     def __repr__(self) -> str:

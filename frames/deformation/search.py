@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
@@ -11,6 +10,7 @@ import numpy as np
 
 from frames.deformation.congruence import Congruence, Form
 from frames.leastsquares.statistics import critical_square
+from frames.leastsquares.subsets import sample_subsets
 from frames.support.arrays import Floats, Indices, Mask
 
 # The share of alpha that goes to testing members one by one. Among hundreds of points the
@@ -55,8 +55,10 @@ class Search:
     def passes(self, form: Form) -> bool:
         """Whether the group is congruent, and no member stands out from the others."""
         alone = _SINGLE_SHARE * self.alpha / form.members.sum()
-        single = critical_square(self.congruence.differences.shape[1], alone, self.dof)
-        return bool(form.square <= self.limit(form) and form.changes[form.members].max() <= single)
+        ranks = self.congruence.tested[form.members].sum(axis=1)
+        singles = critical_square(np.arange(1, ranks.max() + 1), alone, self.dof)[ranks - 1]
+        stands_out = (form.changes[form.members] > singles).any()
+        return bool(form.square <= self.limit(form) and not stands_out)
 
     def _shrunk(self, form: Form) -> Form:
         """Drop the worst members, more at a time as it goes on, until the rest pass."""
@@ -97,21 +99,19 @@ class Search:
         tolerance = 9 * (self.congruence.variances + self.congruence.floor)
         scored = {}
         for nucleus in filter(self.congruence.testable, self._nuclei()):
-            amounts = self.congruence.motion(nucleus)
-            misses = ((differences - basis @ amounts) ** 2).sum(axis=1) / tolerance
+            parameters = self.congruence.motion(nucleus)
+            misses = ((differences - basis @ parameters) ** 2).sum(axis=1) / tolerance
             group = nucleus | (self.candidates & (misses < 1))
             scored[group.tobytes()] = (np.minimum(misses[self.candidates], 1).sum(), group)
         return [group for _, group in sorted(scored.values(), key=lambda pair: pair[0])[:_GROWN]]
 
     def _nuclei(self) -> Iterator[Mask]:
         """Smallest testable groups: all of them, or a sample that is the same on every run."""
-        _, dimension, defect = self.congruence.basis.shape
-        rows, size = np.flatnonzero(self.candidates), defect // dimension + 1
+        per_point = int(np.median(self.congruence.tested.sum(axis=1)))
+        rows = np.flatnonzero(self.candidates)
+        size = min(self.congruence.basis.shape[2] // per_point + 1, len(rows))
         nobody = np.zeros_like(self.candidates)
-        if math.comb(len(rows), size) <= _NUCLEI:
-            return (_toggled(nobody, list(chosen)) for chosen in combinations(rows, size))
-        random = np.random.default_rng(0)
-        return (_toggled(nobody, random.choice(rows, size, replace=False)) for _ in range(_NUCLEI))
+        return (_toggled(nobody, chosen) for chosen in sample_subsets(rows, size, _NUCLEI))
 
 
 def _ordered(among: Mask, keys: Floats) -> Indices:

@@ -23,6 +23,27 @@ POWER = 0.8
 CONFIDENCE = 0.95
 
 
+class GlobalTest(Statistics):
+    """Whether the residuals agree with the stated sigmas. ``lower`` and ``upper`` bound sigma0."""
+
+    passed: bool
+    confidence: float
+    lower: float
+    upper: float
+
+
+class Summary(Statistics):
+    """The figures that every adjustment has. A verb's own statistics add to them."""
+
+    observations: int
+    unknowns: int
+    defect: int
+    dof: int
+    vtpv: float
+    sigma0: float | None
+    global_test: GlobalTest | None
+
+
 def check_probability(value: float, what: str) -> float:
     """``value`` if it lies strictly between 0 and 1."""
     if not 0 < value < 1:
@@ -36,16 +57,16 @@ def variance_factor(vtpv: float, dof: int, sigma: str = "aposteriori") -> float:
     return max(vtpv, 0.0) / dof if estimated and dof > 0 else 1.0
 
 
-def global_test(vtpv: float, dof: int, confidence: float = CONFIDENCE) -> Statistics | None:
+def global_test(vtpv: float, dof: int, confidence: float = CONFIDENCE) -> GlobalTest | None:
     """The two-sided chi-square test that the residuals agree with the stated sigmas.
 
-    ``lower`` and ``upper`` bound ``sigma0``. Without redundancy there is no test.
+    Without redundancy there is no test.
     """
     tail = (1 - check_probability(confidence, "confidence")) / 2
     if dof <= 0:
         return None
     lower, upper = (float(special.chdtri(dof, level)) for level in (1 - tail, tail))
-    return Statistics(
+    return GlobalTest(
         passed=bool(lower <= vtpv <= upper),
         confidence=confidence,
         lower=math.sqrt(lower / dof),
@@ -60,12 +81,12 @@ def summarise(
     defect: int,
     vtpv: float,
     confidence: float = CONFIDENCE,
-    **more: Any,
-) -> Statistics:
+    **more: object,
+) -> Summary:
     """The statistics that every result has. ``sigma0`` is None without redundancy."""
     dof = int(observations - unknowns + defect)
     vtpv = max(float(vtpv), 0.0)
-    return Statistics(
+    return Summary(
         observations=int(observations),
         unknowns=int(unknowns),
         defect=int(defect),

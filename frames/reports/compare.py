@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from frames.core.ellipses import error_ellipses
-from frames.core.points import Points, evolve
+from frames.core.points import Points
+from frames.core.result import record_of
 from frames.deformation.result import MOVED, Comparison
+from frames.geodesy.units import MM
 from frames.leastsquares.statistics import confidence_scale
 from frames.reports import common
-from frames.reports.document import Column, Document, Facts, Figure, Table, Text
+from frames.reports.document import Bars, Column, Document, Facts, Figure, Table, Text
 from frames.reports.helmert import convention_text, parameter_table, transformation_json
 from frames.reports.render.rows import Rows
 from frames.support.arrays import Floats
@@ -33,16 +35,15 @@ def describe(result: Comparison) -> Document:
 
 def as_json(result: Comparison) -> dict[str, Any]:
     """``points`` is the second epoch and ``residuals`` the displacements."""
-    points, blocks = result._common, result.covariance.blocks()
+    points, blocks = record_of(result).common, result.covariance.blocks()
     columns = _components(common.component_names(points), result.displacements, blocks)
     local = common.local_vectors(points, result.displacements), common.local_blocks(points, blocks)
     if points.geocentric:
         columns |= _components(("e", "n", "u"), *local)
     if points.dimension > 1:
-        regions = error_ellipses(local[1], _scale(result))
-        columns |= dict(zip(("a", "b", "bearing"), regions.T, strict=True))
+        columns |= dict(zip(("a", "b", "bearing"), _regions(result).T, strict=True))
     if points.dimension != 2:
-        columns["height_limit"] = _height_limits(result, local[1])
+        columns["height_limit"] = _height_limits(result)
     moved = np.array(result.verdicts) == MOVED
     judgement = {"ratio": result.ratios, "verdict": result.verdicts, "moved": moved}
     return {
@@ -51,6 +52,7 @@ def as_json(result: Comparison) -> dict[str, Any]:
         "statistics": result.statistics,
         "transformation": transformation_json(result.transformation),
         "residuals": Rows({"name": result.names, **columns, **judgement}),
+        "free_parameters": record_of(result).free.parameters,
         "stable": result.stable,
         "moved": result.moved,
         "unmatched": result.unmatched,
@@ -59,19 +61,42 @@ def as_json(result: Comparison) -> dict[str, Any]:
 
 def _components(letters: tuple[str, ...], vectors: Floats, blocks: Floats) -> dict[str, Floats]:
     sigmas = np.sqrt(np.maximum(np.einsum("nii->ni", blocks), 0.0))
+    sigmas[np.isnan(vectors)] = np.nan
     names = [f"{prefix}{letter}" for prefix in "ds" for letter in letters]
     return dict(zip(names, np.hstack([vectors, sigmas]).T, strict=True))
 
 
-def _scale(result: Comparison) -> float:
-    """From the standard region to that of the tests, in as many dimensions as the points have."""
+def _scales(result: Comparison) -> Floats:
+    """From each point's standard region to that of its test, which has its tested coordinates."""
     statistics = result.statistics
-    confidence = statistics.global_test.confidence
-    return confidence_scale(confidence, result.points.dimension, statistics.variance_dof)
+    confidence, dof = statistics.global_test.confidence, statistics.variance_dof
+    by_rank = np.array([confidence_scale(confidence, rank, dof) for rank in (1, 2, 3)])
+    return by_rank[record_of(result).tested.sum(axis=1) - 1]
 
 
-def _height_limits(result: Comparison, local_blocks: Floats) -> Floats:
-    return _scale(result) * np.sqrt(np.maximum(local_blocks[:, -1, -1], 0.0))
+def _local_blocks(result: Comparison) -> Floats:
+    return common.local_blocks(record_of(result).common, result.covariance.blocks())
+
+
+def _regions(result: Comparison) -> Floats:
+    """The confidence regions in plan, as `error_ellipses` gives them; NaN where not tested."""
+    regions = error_ellipses(_local_blocks(result) * _scales(result)[:, None, None] ** 2, 1.0)
+    return np.where(record_of(result).tested[:, :1], regions, np.nan)
+
+
+def _height_limits(result: Comparison) -> Floats:
+    limits = _scales(result) * np.sqrt(np.maximum(_local_blocks(result)[:, -1, -1], 0.0))
+    return np.where(record_of(result).tested[:, -1], limits, np.nan)
+
+
+def _lengths(result: Comparison) -> Floats:
+    return np.linalg.norm(np.nan_to_num(result.displacements), axis=1)
+
+
+def _parts(result: Comparison) -> tuple[bool, bool]:
+    """Whether any plan position was tested, and whether any height."""
+    tested, dimension = record_of(result).tested, result.points.dimension
+    return bool(dimension > 1 and tested[:, 0].any()), bool(dimension != 2 and tested[:, -1].any())
 
 
 def _verdict(result: Comparison) -> tuple[str, bool]:
@@ -80,8 +105,8 @@ def _verdict(result: Comparison) -> tuple[str, bool]:
     if not result.stable:
         return f"The network has changed shape {level}, and no stable group was found.", False
     if result.moved:
-        longest = np.linalg.norm(result.displacements, axis=1)[np.array(result.verdicts) == MOVED]
-        size = f"by {'up to ' * (len(longest) > 1)}{longest.max() * 1000:,.1f} mm"
+        lengths = _lengths(result)[np.array(result.verdicts) == MOVED]
+        size = f"{'by up to' if len(lengths) > 1 else 'by'} {lengths.max() / MM:,.1f} mm"
         moved = f"{len(result.moved):,} of {counted(count, 'point')} moved {level}, {size}"
         return f"{moved}: {listing(result.moved)}. Stable: {len(result.stable):,}.", False
     if test.passed:
@@ -92,7 +117,7 @@ def _verdict(result: Comparison) -> tuple[str, bool]:
 def _inputs(result: Comparison) -> Facts:
     items = [
         (f"{ordinal} epoch", f"{common.points_summary(points)}; {_uncertainty(points)}")
-        for ordinal, points in zip(("First", "Second"), result._inputs, strict=True)
+        for ordinal, points in zip(("First", "Second"), record_of(result).inputs, strict=True)
     ]
     items.append(("Common points", f"{len(result.names):,}"))
     if result.unmatched:
@@ -107,18 +132,20 @@ def _uncertainty(points: Points) -> str:
 
 
 def _datum(result: Comparison) -> Facts:
-    names = np.array(result.names, dtype=object)
-    parameters = ", ".join(result.transformation.parameters)
+    record, names = record_of(result), np.array(result.names, dtype=object)
+    free = ", ".join(record.free.parameters) or "nothing"
+    if record.local_axes:
+        free += " along east, north and up"
     items = [
         ("Displacements", "second minus first, in the first epoch's frame"),
         ("Axes", common.axes_text(result.first)),
-        ("Datums may differ by", parameters or "nothing"),
+        ("Datums may differ by", f"{free} ({record.free.grounds})"),
     ]
-    if parameters:
-        items.append(("Datum points", listing(names[result._datum], 20)))
-        if (lighter := result._datum & (result._weights < 1)).any():
+    if record.free.parameters:
+        items.append(("Datum points", listing(names[record.in_datum], 20)))
+        if (lighter := record.in_datum & (record.weights < 1)).any():
             items.append(("Weighted down", f"{listing(names[lighter])}, for their large sigmas"))
-    return Facts("Conventions and datum", [*items, ("Variance factor", result._variance_note)])
+    return Facts("Conventions and datum", [*items, ("Variance factor", record.variance_factor)])
 
 
 def _tests(result: Comparison) -> Table:
@@ -136,18 +163,20 @@ def _tests(result: Comparison) -> Table:
 
 
 def _displacements(result: Comparison) -> Table:
-    points = result._common
-    vectors = common.local_vectors(points, result.displacements)
-    blocks = common.local_blocks(points, result.covariance.blocks())
-    headings = ["up"] if points.dimension == 1 else ["east", "north", "up"][: points.dimension]
-    columns = [Column("name", result.names), *common.millimetre_columns(headings, vectors)]
+    vectors = common.local_vectors(record_of(result).common, result.displacements)
+    in_plan, in_height = _parts(result)
+    shown = {"east": vectors[:, 0], "north": vectors[:, 1]} if in_plan else {}
+    if in_height:
+        shown["up"] = vectors[:, -1]
+    columns = [Column("name", result.names)]
+    columns += common.millimetre_columns(shown, np.column_stack(list(shown.values())))
     reach = []
-    if points.dimension > 1:
-        columns += common.millimetre_columns(["length"], np.linalg.norm(vectors, axis=1)[:, None])
-        columns += common.ellipse_columns(error_ellipses(blocks, _scale(result)))
+    if in_plan:
+        columns += common.millimetre_columns(["length"], _lengths(result)[:, None])
+        columns += common.ellipse_columns(_regions(result))
         reach.append("semi-axes a and b in plan")
-    if points.dimension != 2:
-        columns += common.millimetre_columns(["± up"], _height_limits(result, blocks)[:, None])
+    if in_height:
+        columns += common.millimetre_columns(["± up"], _height_limits(result)[:, None])
         reach.append("± up in height")
     columns += [Column("ratio", result.ratios, 2), Column("verdict", result.verdicts)]
     level = common.percent(result.statistics.global_test.confidence)
@@ -160,16 +189,19 @@ def _displacements(result: Comparison) -> Table:
 
 def _plan(result: Comparison) -> Figure:
     level = common.percent(result.statistics.global_test.confidence)
+    title, moved = f"Displacements and their {level} regions", np.array(result.verdicts) == MOVED
+    if not _parts(result)[0]:
+        heights, limits = result.displacements[:, -1], _height_limits(result)
+        return Bars(title, result.names, heights / MM, "mm", limits / MM, moved)
     return common.points_figure(
-        evolve(result._common, covariance=result.covariance),
-        f"Displacements and their {level} regions",
-        vectors=result.displacements,
-        scale=_scale(result),
-        ellipse_label=f"{level} region",
+        record_of(result).common,
+        title,
+        vectors=np.nan_to_num(result.displacements),
+        ellipses=[(f"{level} region", _regions(result))],
         vector_label="displacement",
         ellipses_at_tips=True,
-        marked=result._datum,
+        marked=record_of(result).in_datum,
         marked_label="stable point" if result.stable else "datum point",
-        flagged=np.array(result.verdicts) == MOVED,
+        flagged=moved,
         flagged_label="moved",
     )

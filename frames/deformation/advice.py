@@ -1,0 +1,129 @@
+"""Warnings about a comparison: a doubtful stable group, and causes other than movement."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from frames.core.points import Points, origin_of
+from frames.datum.similarity import choose_parameters, is_rotation, is_scale
+from frames.deformation.congruence import Form
+from frames.deformation.datum import EpochPair
+from frames.deformation.search import Search
+from frames.fitting.start import ClosedForm
+from frames.geodesy.units import ARCSEC
+from frames.leastsquares.statistics import OUTLIER_ALPHA, critical_square
+from frames.support.arrays import Floats
+from frames.support.errors import counted, listing, warn
+from frames.support.options import option
+
+# A rival group whose quadratic form is larger by more than this is no real alternative.
+_AS_LIKELY = 4.0
+# Radians: axes that are tilted further than this were never meant to share a vertical.
+_LEVEL = 0.01
+
+
+def warn_of_doubts(pair: EpochPair, search: Search, groups: list[Form], weights: Floats) -> None:
+    """``groups`` are those that the search ended in, and ``weights`` those of the datum."""
+    best, total = groups[0], int(search.candidates.sum())
+    count = int(best.members.sum()) if search.passes(best) else 0
+    if not count:
+        warn(
+            "no group of points has kept its shape, so the displacements, shown in the datum of "
+            "all candidates, say nothing of which moved; check the sigmas and the names"
+        )
+    elif count <= total / 2:
+        warn(
+            f"only {count} of {counted(total, 'candidate')} are stable, which may be chance; "
+            f"check the sigmas, and name the points on firm ground with {option('candidates')}"
+        )
+    rivals = [form for form in groups[1:] if form.members.sum() == count and search.passes(form)]
+    if rivals and rivals[0].square - best.square < _AS_LIKELY:
+        names = listing(pair.common.names[row] for row in np.flatnonzero(rivals[0].members))
+        warn(
+            f"another group is about as stable ({names}), so it is not certain which points "
+            f"moved; name those on firm ground with {option('candidates')}"
+        )
+    if count < total and any(map(_lost_correlations, (pair.epochs.first, pair.epochs.second))):
+        warn(
+            "a table holds no correlations between points, so if it comes from an adjustment, "
+            "false alarms are more frequent than stated; save epochs as .nc to keep them"
+        )
+    if count < 0.8 * total and pair.common.dimension > 1:
+        _warn_of_other_causes(pair, search)
+    if count and pair.epochs.free.assumed and {"rx", "ry"} <= set(pair.parameters):
+        _warn_of_absorbed_tilt(pair, search, best, weights)
+
+
+def _lost_correlations(points: Points) -> bool:
+    """Whether these are a file's plane points with ellipses but nothing between them."""
+    covariance = points.covariance
+    if origin_of(points) is None or covariance is None or not covariance.independent:
+        return False
+    return (
+        points.dimension > 1 and not points.geocentric and bool(covariance.blocks()[:, 0, 1].any())
+    )
+
+
+def _congruent(pair: EpochPair, parameters: tuple[str, ...], search: Search) -> bool:
+    """Whether all candidates would be congruent under other parameters."""
+    congruence = EpochPair(pair.epochs, parameters).congruence(search.candidates)
+    if not congruence.testable(search.candidates):
+        return False
+    other = Search(congruence, search.candidates, search.alpha, search.dof)
+    return other.passes(congruence.form(search.candidates))
+
+
+def _warn_of_other_causes(pair: EpochPair, search: Search) -> None:
+    """Name a mirror image, a scale or a rotation that would explain the differences."""
+    tested = pair.epochs.tested
+    whole = tested.all(axis=1)
+    if whole.sum() < 3:
+        whole = tested[:, 0]
+    if whole.sum() < 3:
+        return
+    width = int(tested[whole].sum(axis=1).min())
+    sides = pair.later[whole, :width], pair.earlier[whole, :width]
+    proper, mirrored = (ClosedForm.of(*sides, mirrored=mirror) for mirror in (False, True))
+    if 100 * np.sum(mirrored.misfit(*sides) ** 2) < np.sum(proper.misfit(*sides) ** 2):
+        warn(
+            "the epochs are mirror images; if x is north in one of them, "
+            f"read it with {option('axes', 'ne')}"
+        )
+    elif not pair.parameters:
+        return
+    elif not any(map(is_scale, pair.parameters)) and _congruent(
+        pair, (*pair.parameters, "s"), search
+    ):
+        wider = ",".join([*pair.parameters, "s"])
+        warn(
+            f"a change of scale of {(1 / proper.scale - 1) * 1e6:.1f} ppm would explain all the "
+            f"differences; if the epochs' scales may differ, use {option('estimate', wider)}"
+        )
+    elif width == pair.common.dimension:
+        rigid = choose_parameters("TRS" if any(map(is_scale, pair.parameters)) else "TR", width)
+        held = [name for name in filter(is_rotation, rigid) if name not in pair.parameters]
+        if held and _congruent(pair, rigid, search):
+            warn(
+                f"the points have kept their shape, but turned or tilted as one body "
+                f"({', '.join(held)}); if the epochs' axes may differ so, "
+                f"use {option('estimate', ','.join(rigid))}"
+            )
+
+
+def _warn_of_absorbed_tilt(pair: EpochPair, search: Search, stable: Form, weights: Floats) -> None:
+    """Tables do not say whether they were levelled. If they were, a tilt is movement."""
+    if pair.epochs.first.geocentric or pair.epochs.second.geocentric:
+        return
+    up = pair.fitted(weights).linear[:, 2]
+    tilt = math.atan2(math.hypot(up[0], up[1]), up[2])
+    if tilt > _LEVEL:
+        return
+    level = tuple(name for name in pair.parameters if name not in ("rx", "ry"))
+    upright = EpochPair(pair.epochs, level).congruence(stable.members).form(stable.members)
+    if upright.square - stable.square > critical_square(2, OUTLIER_ALPHA, search.dof):
+        warn(
+            f"a tilt of {tilt / ARCSEC:.1f} arcsec is taken as a difference of datum; if both "
+            f"epochs were levelled it is movement, so use {option('estimate', ','.join(level))}"
+        )
