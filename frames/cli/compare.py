@@ -7,6 +7,12 @@ from typing import Any
 
 from frames.cli.output import add_output_options
 from frames.cli.tables import add_table_options, table_options
+from frames.core.points import Points
+from frames.deformation.compare import compare
+from frames.deformation.result import Comparison
+from frames.formats.dispatch import refuse_unused_options
+from frames.formats.inputs import points_from
+from frames.formats.registry import format_of
 from frames.support.errors import InputError
 
 EXAMPLE = "frames compare docs/examples/dam-2024.gkf docs/examples/dam-2025.gkf"
@@ -45,16 +51,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_table_options(parser, axes=False)
 
 
-def run(arguments: argparse.Namespace) -> Any:
-    from frames.deformation.compare import compare
-
+def run(arguments: argparse.Namespace) -> Comparison:
     axes = arguments.axes.split(",") if arguments.axes else [None]
     if len(axes) > 2:
         raise InputError(f"--axes takes one pair of letters or two, as en,ne; got {arguments.axes}")
-    options = table_options(arguments)
+    paths, options = (arguments.first, arguments.second), table_options(arguments)
+    refuse_unused_options(paths, {**options, "axes": arguments.axes})
+    first = _epoch(arguments.first, {**options, "axes": axes[0]})
+    second = _epoch(arguments.second, {**options, "axes": axes[-1]})
     return compare(
-        _epoch(arguments.first, axes[0], options),
-        _epoch(arguments.second, axes[-1], options),
+        first,
+        second,
         candidates=arguments.candidates,
         estimate=arguments.estimate,
         confidence=arguments.confidence,
@@ -64,16 +71,12 @@ def run(arguments: argparse.Namespace) -> Any:
     )
 
 
-def _epoch(path: str, axes: str | None, options: dict[str, Any]) -> Any:
+def _epoch(path: str, options: dict[str, Any]) -> Points:
     """The points in a file, or the adjustment of the network in it."""
-    from frames.formats.gama import reader as gama
-    from frames.support.text import read_head
-
-    if gama.recognise(read_head(path, encoding=options.get("encoding"))):
+    found = format_of(path, options.get("encoding"))
+    if found.key == "gama":
         from frames.formats.networks import read_network
         from frames.network.adjustment.adjust import adjust
 
-        return adjust(read_network(path, encoding=options.get("encoding")))
-    from frames.formats.dispatch import read
-
-    return read(path, **options, **({"axes": axes} if axes else {}))
+        return adjust(read_network(path, encoding=options.get("encoding"))).points
+    return points_from(path, **{key: value for key, value in options.items() if value is not None})

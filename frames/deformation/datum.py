@@ -197,7 +197,7 @@ class EpochPair:
         if self.horizons is not None:  # A motion along one local axis is one along all three.
             names = ["TR", *filter(is_scale, names)]
         parameters = choose_parameters(names, self.common.dimension)
-        return helmert_between(self.later, target, parameters, weights, about_centroid=True)
+        return helmert_between(self.later, target, parameters, weights)
 
     def _start(self, weights: Floats) -> Affine:
         """The large part of the motion: from one horizon to the other, and about the vertical."""
