@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from frames.support.errors import InputError
-from frames.support.text import hold_pipe, is_pipe
+from frames.support.streams import hold_pipe, is_pipe
 
 _OPTIONS = {
     "axes": ("en|ne|...", "where x and y point: ne is x north, y east (default en)"),

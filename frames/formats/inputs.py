@@ -68,7 +68,7 @@ def as_path(source: Any) -> PathLike:
 
     What can be read only once is held, so call this once for an input and pass the result on.
     """
-    from frames.support.text import hold_file, hold_pipe, is_pipe
+    from frames.support.streams import hold_file, hold_pipe, is_pipe
 
     if isinstance(source, str | os.PathLike):
         return hold_pipe(source) if is_pipe(source) else source

@@ -19,7 +19,8 @@ from frames.formats.tables.in_memory import TableInMemory
 from frames.formats.tables.options import OPTION_NAMES
 from frames.support.errors import InputError
 from frames.support.files import PathLike
-from frames.support.text import HeldStream, read_head, read_start
+from frames.support.streams import HeldStream
+from frames.support.text import read_head, read_start
 
 if TYPE_CHECKING:
     from frames.core.points import Points
@@ -107,8 +108,14 @@ def _is_station_file(head: Head) -> bool:
     return bool(_lazy("station_files.reader:recognise")(head.text))
 
 
-def _is_dna(head: Head) -> bool:
-    return head.text.lstrip().startswith("!#=DNA") or head.extension in (".stn", ".msr")
+def _is_dynadjust(head: Head) -> bool:
+    marked = head.text.lstrip().startswith("!#=DNA") or head.xml_root == "DnaXmlFormat"
+    return marked or head.extension in (".stn", ".msr")
+
+
+def _is_gsi(head: Head) -> bool:
+    first_word = r"(?:\s*+!.*\n)*+\s*\*?\d\d[\d.]{4}[+-][^\s,;]{8}(?:[^\s,;]{8})?(?:\s|$)"
+    return head.extension == ".gsi" or re.match(first_word, head.text) is not None
 
 
 STATION_OPTIONS = ("epoch", "velocities", "discontinuities", "post_seismic")
@@ -132,8 +139,10 @@ FORMATS = (
            write=_lazy("sinex.writer:write_sinex"), extensions=(".snx", ".sinex")),
     Format("gama", "a GNU Gama file", _xml("gama-local", "gama-xml"),
            read_network=_lazy("gama.reader:read_gama")),
-    Format("dna", "a DynAdjust file", _is_dna,
-           read_network=_lazy("dynadjust.stations:read_dynadjust")),
+    Format("dynadjust", "a DynAdjust file", _is_dynadjust,
+           _lazy("dynadjust.reader:read_station_points"), _lazy("dynadjust.reader:read_dynadjust")),
+    Format("gsi", "a Leica GSI file", _is_gsi, _lazy("gsi.reader:read_gsi_points"),
+           options=("encoding", "length_unit")),
     Format("geojson", "GeoJSON",
            write=_lazy("gis.geojson:write_geojson"), extensions=(".geojson",)),
     TABLE,
