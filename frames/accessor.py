@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 if TYPE_CHECKING:
+    from xarray import Dataset
+
+    from frames.conversion.request import FrameLike, Options
     from frames.core.points import Points
 
 
 class FramesAccessor:
     """The points of a Dataset whose variables are the columns of a point table."""
 
-    def __init__(self, dataset: Any) -> None:
+    def __init__(self, dataset: Dataset) -> None:
         self._dataset = dataset
 
     @property
@@ -22,7 +25,12 @@ class FramesAccessor:
 
         return from_dataset(self._dataset)
 
-    def transform(self, source: Any = None, target: Any = None, **options: Any) -> Any:
+    def transform(
+        self,
+        source: FrameLike | None = None,
+        target: FrameLike | None = None,
+        **options: Unpack[Options],
+    ) -> Dataset:
         """`frames.transform`, keeping labels, other variables and any dimensions.
 
         ``epoch`` and ``to_epoch`` may also be DataArrays, or name variables. The epoch defaults to

@@ -15,10 +15,10 @@ from frames.cli.stations import add_station_options, station_options
 from frames.cli.tables import add_table_options, table_options
 from frames.conversion.request import Request
 from frames.conversion.streaming import Stream
-from frames.conversion.timing import has_segments
 from frames.conversion.transform import Transformed
 from frames.core.points import Points, as_points
 from frames.formats.dispatch import check_format, read, read_chunks, streams, write_chunks
+from frames.stations.motion import has_segments
 from frames.support.cluster import connect
 from frames.support.errors import InputError
 
@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Transformed:
-    request = Request(**{field.name: getattr(arguments, field.name) for field in fields(Request)})
+    request = Request(**{field.name: vars(arguments).get(field.name) for field in fields(Request)})
     if os.path.isdir(arguments.points) and str(arguments.output).rstrip("/").endswith(".zarr"):
         from frames.cli.transform_zarr import run_on_store
 

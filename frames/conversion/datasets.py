@@ -11,15 +11,16 @@ import xarray
 
 from frames.conversion.findings import Findings
 from frames.conversion.plan import Plan
-from frames.conversion.request import Request, make_plan
-from frames.conversion.timing import SAME_EPOCH
-from frames.conversion.transform import Transformed, announce, transformed
+from frames.conversion.planning import make_plan
+from frames.conversion.request import Request
+from frames.conversion.transform import Transformed, transformed
 from frames.core.columns import column_names, column_unit, numeric_columns
 from frames.core.points import Points
 from frames.formats.datasets import dataset as storage
 from frames.formats.datasets.covariance import VARIABLES, covariance_variables
 from frames.formats.datasets.dataset import Layout
 from frames.geodesy.epochs import decimal_years
+from frames.stations.motion import SAME_EPOCH
 from frames.support.arrays import Floats
 from frames.support.errors import FramesWarning, InputError, warn
 
@@ -28,7 +29,7 @@ _TIMES = ("epoch", "to_epoch")
 
 def transform_dataset(dataset: xarray.Dataset, request: Request) -> tuple[Any, Transformed]:
     """The new dataset, and for a report the plan with the first point."""
-    layout = storage.layout_of(dataset)
+    request, layout = request.checked(), storage.layout_of(dataset)
     arrays = {name: storage.measured(dataset[name]) for name in layout.variables}
     times = _times(dataset, request, arrays[layout.variables[0]])
     dimensions = {key for array in (arrays | times).values() for key in array.dims}
@@ -137,7 +138,7 @@ class _Block:
 
     def run(self, columns: dict[str, Floats]) -> tuple[Points, Findings]:
         points = self.layout.points(columns, epochs=columns.get("epoch"), **self.references)
-        return replace(self.plan, to_epoch=columns.get("to_epoch")).run(points)
+        return self.plan.run(points, to_epoch=columns.get("to_epoch"))
 
 
 def _forward(findings: Findings) -> None:
@@ -176,7 +177,7 @@ def _blockwise(
     )
     new = dict(zip(outputs, results if len(outputs) > 1 else [results], strict=True))
     count = new[outputs[0]].size
-    summary = Transformed(sample, first, plan, announce(plan, sample, Findings()), count)
+    summary = Transformed(sample, first, plan, plan.announce(sample, Findings()), count)
     return _assembled(dataset, layout, new, times, sample), summary
 
 

@@ -2,24 +2,35 @@
 
 from __future__ import annotations
 
-import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from frames.catalog.catalog import Catalog
-from frames.catalog.entries import CatalogEntry, Frame, System
+from frames.catalog.catalog import Catalog, datum_of, lends_form, resolve
+from frames.catalog.entries import CatalogEntry, Frame, System, ellipsoid_of, is_own, own_frame
 from frames.catalog.route import composed
 from frames.catalog.routing import find_steps
+from frames.conversion.grids.pipeline import ellipsoid_text
 from frames.core.points import Points, locate
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, Geographic, Projected
-from frames.geodesy.crs import alike, coordinate_system, crs_name, crs_text, lookup
+from frames.geodesy.crs import (
+    alike,
+    coordinate_system,
+    crs_name,
+    crs_text,
+    horizontal_crs,
+    lookup,
+    vertical_crs,
+)
+from frames.geodesy.datums import epsg_code
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
+from frames.geodesy.heights import Height, HeightKind
 from frames.geodesy.units import quantity
 from frames.support.errors import InputError, warn
+from frames.support.options import key_values, option
 
 # What may stand for a CRS, to ask for a form on the frame's own ellipsoid.
 KEYWORDS = ("geocentric", "geographic", "enu")
@@ -28,11 +39,15 @@ _ORIGIN_FORMS = "lat=40.4,lon=-3.7,h=650 or x=...,y=...,z=..."
 
 @dataclass(frozen=True)
 class End:
-    """A frame or a system, and a CRS or one of the `KEYWORDS`. Either may be unknown."""
+    """A frame or a system, a horizontal CRS or one of the `KEYWORDS`, and a vertical CRS.
+
+    Each may be unknown.
+    """
 
     reference: CatalogEntry | None = None
     crs: str | None = None
     keyword: str | None = None
+    vertical: str | None = None
 
     @property
     def name(self) -> str | None:
@@ -42,51 +57,87 @@ class End:
     def ellipsoid(self) -> Ellipsoid:
         if self.crs is not None:
             return coordinate_system(self.crs).ellipsoid
-        return GRS80 if self.reference is None else self.reference._ellipsoid
+        return GRS80 if self.reference is None else ellipsoid_of(self.reference)
 
     @property
     def local(self) -> bool:
         """Whether x, y, z may be a site's own rather than geocentric."""
-        return isinstance(self.reference, Frame) and self.reference._own
+        return is_own(self.reference)
 
     def declared(self) -> CoordinateSystem | None:
-        """The chart that was asked for, if one was and it needs no origin."""
+        """The coordinate system that was asked for, if one was and it needs no origin."""
         if self.crs is not None:
             return coordinate_system(self.crs)
         kinds = {"geocentric": Geocentric, "geographic": Geographic}
         return kinds[self.keyword](self.ellipsoid) if self.keyword in kinds else None
 
 
-def stated_end(catalog: Catalog, name: Any, crs: Any, flag: str) -> End:
-    """The end that ``--from`` or ``--to`` and its ``-crs`` describe together."""
-    reference, named_crs = (None, None) if name is None else catalog._resolve(name)
+def stated_end(catalog: Catalog, name: object, crs: object, keyword: str) -> End:
+    """The end that the option ``keyword`` (source or target) and its CRS describe together."""
+    named = End() if name is None else _named_end(catalog, name)
     if crs is None:
-        return End(reference, named_crs)
+        return named
     text = crs_text(crs)
-    if (
-        named_crs is not None
-        and coordinate_system(named_crs).form == "grid"
-        and not _same(named_crs, text)
-    ):
-        raise InputError(f"{flag} {name} and {flag}-crs {crs_name(text)} differ; give one CRS")
-    if text.lower() in KEYWORDS:
-        return End(reference, keyword=text.lower())
-    return End(with_crs(catalog, reference, text), text)
+    keyed = text.lower() in KEYWORDS
+    plan, vertical = (text, None) if keyed else _parts(text)
+    gridded = named.crs is not None and coordinate_system(named.crs).form == "grid"
+    if (gridded and not _same(named.crs or "", plan)) or _differ(named.vertical, vertical):
+        raise InputError(
+            f"{option(keyword, name)} and {option(f'{keyword}_crs', crs_name(text))} differ; "
+            "give one CRS"
+        )
+    if keyed:
+        return End(named.reference, keyword=text.lower(), vertical=named.vertical)
+    return End(with_crs(catalog, named.reference, plan), plan, vertical=vertical or named.vertical)
+
+
+def _named_end(catalog: Catalog, name: object) -> End:
+    text = str(name).strip()
+    if not isinstance(name, CatalogEntry) and (epsg_code(text) or set(text) & set("+[")):
+        try:
+            compound = lookup(text).is_compound
+        except InputError:  # The catalog knows codes that are newer than PROJ's database.
+            compound = False
+        if compound:
+            plan, vertical = _parts(crs_text(text))
+            return End(resolve(catalog, plan)[0], plan, vertical=vertical)
+    return End(*resolve(catalog, name))
+
+
+def _parts(crs: str) -> tuple[str, str | None]:
+    """The horizontal CRS and any vertical one."""
+    coordinate_system(crs)  # Refuses a height system alone.
+    return horizontal_crs(crs) or crs, vertical_crs(crs)
+
+
+def _differ(first: str | None, second: str | None) -> bool:
+    """Whether two vertical CRSs are both given, and are not of one height system."""
+    if first is None or second is None:
+        return False
+    return not Height(HeightKind.NAMED, first).same_system(Height(HeightKind.NAMED, second))
 
 
 def source_end(catalog: Catalog, points: Points, stated: End) -> End:
     """What was stated, together with what the points say of themselves."""
     reference = _with_own_frame(catalog, points, stated.reference)
     if points.crs is None:
-        return End(reference, stated.crs, stated.keyword)
-    reference = with_crs(catalog, reference, points.crs, locate(points))
+        return replace(stated, reference=reference)
+    plan, vertical = horizontal_crs(points.crs), vertical_crs(points.crs)
+    if _differ(vertical, stated.vertical):
+        raise InputError(
+            f"{locate(points)}the points have {lookup(vertical).name}, not "
+            f"{lookup(stated.vertical).name}; leave out the CRS"
+        )
+    if plan is None:
+        return replace(stated, reference=reference, vertical=vertical)
+    reference = with_crs(catalog, reference, plan, locate(points))
     gridded = stated.crs is not None and coordinate_system(stated.crs).form == "grid"
-    if gridded and points.form != "geographic" and not _same(stated.crs or "", points.crs):
+    if gridded and points.form != "geographic" and not _same(stated.crs or "", plan):
         raise InputError(
             f"{locate(points)}the points are in {crs_name(points.crs)}, not "
             f"{crs_name(stated.crs or '')}; leave out the CRS"
         )
-    return End(reference, points.crs)
+    return End(reference, plan, vertical=vertical or stated.vertical)
 
 
 def realises(frame: CatalogEntry | None, system: CatalogEntry | None) -> bool:
@@ -102,13 +153,12 @@ def with_crs(
     catalog: Catalog, reference: CatalogEntry | None, crs: str, where: str = ""
 ) -> CatalogEntry | None:
     """The frame, given also a CRS. An ensemble's CRS, such as a UTM zone, lends only its form."""
-    datum = catalog._datum_of(crs)
+    datum = datum_of(catalog, crs)
     if reference is None or realises(datum, reference):
         return datum
-    own = isinstance(reference, Frame) and reference._own
-    lends = datum is None or (isinstance(datum, System) and isinstance(reference, Frame)) or own
+    lends = datum is None or is_own(reference) or lends_form(catalog, datum, reference)
     if datum != reference and not (
-        lends and alike(coordinate_system(crs).ellipsoid, reference._ellipsoid)
+        lends and alike(coordinate_system(crs).ellipsoid, ellipsoid_of(reference))
     ):
         what = "on another ellipsoid" if datum is None else f"in {datum.name}"
         raise InputError(
@@ -125,10 +175,10 @@ def _with_own_frame(
         return stated
     where = locate(points)
     try:
-        own = catalog._resolve(points.frame)[0]
+        own = resolve(catalog, points.frame)[0]
     except InputError:
         if stated is None:
-            return Frame(name=points.frame, _own=True)
+            return own_frame(points.frame)
         warn(f"{where}the points name {points.frame!r}, an unknown frame; taken as {stated.name}")
         return stated
     if stated is None or own is None or own == stated or realises(stated, own):
@@ -137,8 +187,8 @@ def _with_own_frame(
         return own
     if not _coincide(catalog, own, stated):
         raise InputError(
-            f"{where}the points are in {own.name}, not {stated.name}; leave out --from, or "
-            "correct the frame that they name"
+            f"{where}the points are in {own.name}, not {stated.name}; leave out "
+            f"{option('source')}, or correct the frame that they name"
         )
     warn(f"{where}the points are in {own.name}; taken as {stated.name}, which is aligned with it")
     return stated
@@ -154,16 +204,14 @@ def _coincide(catalog: Catalog, first: CatalogEntry, second: CatalogEntry) -> bo
         return False
 
 
-def local_crs(origin: Any, ellipsoid: Ellipsoid) -> str | None:
+def local_crs(origin: str | ArrayLike, ellipsoid: Ellipsoid) -> str | None:
     """The CRS of east, north and up about geocentric x, y, z, or about a text that names its
     coordinates. None if ``origin`` is some other text, such as a point's name."""
+    given: dict[str, str | float]
     if isinstance(origin, str):
         if "=" not in origin:
             return None
-        pairs = [
-            re.split(r"\s*=\s*", part.strip().lower(), maxsplit=1) for part in origin.split(",")
-        ]
-        given = {pair[0]: pair[-1] for pair in pairs}
+        given = key_values(origin.lower(), "the origin", _ORIGIN_FORMS)
     else:
         given = dict(zip("xyz", np.ravel(origin), strict=False)) if np.size(origin) == 3 else {}
     if set(given) not in ({"lat", "lon", "h"}, {"x", "y", "z"}):
@@ -174,28 +222,28 @@ def local_crs(origin: Any, ellipsoid: Ellipsoid) -> str | None:
     if "x" in values and not Points(None, [[values[key] for key in "xyz"]]).geocentric:
         raise InputError(f"the origin is not geocentric x, y, z; give it as {_ORIGIN_FORMS}")
     place = [f"+{key.upper() if key in 'xyz' else key}_0={values[key]!r}" for key in sorted(values)]
-    return " ".join(["+proj=topocentric", *place, _shape(ellipsoid)])
+    return " ".join(["+proj=topocentric", *place, ellipsoid_text(ellipsoid)])
 
 
 def crs_in_frame(catalog: Catalog, crs: str, reference: CatalogEntry | None) -> str:
     """A CRS of the same form as ``crs`` that does not name a datum other than ``reference``."""
     if reference is None:
         return crs
-    datum, written = catalog._datum_of(crs), coordinate_system(crs)
+    datum, written = datum_of(catalog, crs), coordinate_system(crs)
     if datum == reference or realises(reference, datum):
         return crs
-    if datum is None and alike(written.ellipsoid, reference._ellipsoid):
+    if datum is None and alike(written.ellipsoid, ellipsoid_of(reference)):
         return crs
     if isinstance(written, Projected):
-        base = geographic_crs(reference, reference._ellipsoid, 2)
-        own, asked = reference._ellipsoid, written.ellipsoid
+        base = geographic_crs(reference, ellipsoid_of(reference), 2)
+        own, asked = ellipsoid_of(reference), written.ellipsoid
         if own != asked and alike(own, asked):
             base = geographic_crs(None, asked, 2)
         return _rebased(crs, base, reference.name)
     if isinstance(written, Geographic):
-        return geographic_crs(reference, reference._ellipsoid, 3)
+        return geographic_crs(reference, ellipsoid_of(reference), 3)
     if isinstance(written, Geocentric):
-        return f"+proj=geocent {_shape(reference._ellipsoid)}"
+        return f"+proj=geocent {ellipsoid_text(ellipsoid_of(reference))}"
     return crs
 
 
@@ -203,13 +251,7 @@ def geographic_crs(reference: CatalogEntry | None, ellipsoid: Ellipsoid, dimensi
     """A frame's geographic CRS: EPSG's, or else one that names only the ellipsoid."""
     if reference is not None and len(reference.epsg) == 3:
         return f"EPSG:{reference.epsg[4 - dimension]}"
-    return f"+proj=longlat {_shape(ellipsoid)}"
-
-
-def _shape(ellipsoid: Ellipsoid) -> str:
-    if ellipsoid == GRS80:
-        return "+ellps=GRS80"
-    return f"+a={ellipsoid.semi_major!r} +f={ellipsoid.flattening!r}"
+    return f"+proj=longlat {ellipsoid_text(ellipsoid)}"
 
 
 @lru_cache(maxsize=64)

@@ -45,7 +45,7 @@ class Findings:
         """Issue one warning a doubt."""
         messages = []
         for doubt, (count, names) in self.doubts.items():
-            shown = ", ".join([*names, *["..."] * (count > len(names))])
+            shown = ", ".join([*names, "..."] if count > len(names) else names)
             messages.append(warn(f"{where}{counted(count, 'point')} ({shown}) {doubt}"))
         return messages
 

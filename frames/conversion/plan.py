@@ -7,197 +7,132 @@ from functools import cached_property
 
 import numpy as np
 
-from frames.catalog.areas import DEEPEST, Area
-from frames.catalog.plates import PlateMotion
-from frames.catalog.routing import Steps
-from frames.conversion import timing
-from frames.conversion.fast import dispatch as tuned
+from frames.catalog.entries import Legs
+from frames.conversion.fast.fusion import fused
+from frames.conversion.fast.steps import Fused
 from frames.conversion.findings import Findings
-from frames.core.coordinates import converted, require_plan, with_heights, without_heights
-from frames.core.points import Points, evolve, given_names, locate, origin_of, require_known
-from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
+from frames.conversion.grids.shared_error import compacted
+from frames.conversion.steps.step import Omission, Run, Step, parts_of, through
+from frames.conversion.timing import EpochCheck, dated
+from frames.core.attachments import KnownGeocentric, Stated
+from frames.core.points import Points, after, attach, attached, evolve, locate, require_known
+from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, Projected
 from frames.helmert.transformation import Helmert
-from frames.support.arrays import Floats, Mask
-from frames.support.errors import InputError
+from frames.support.arrays import Floats
+from frames.support.errors import InputError, warn
+from frames.support.options import option
 
-_DEEP = "deep inside the Earth: check that the coordinates are what the CRS says, and in metres"
+# In m/yr. No plate moves half as fast, and velocities in mm/yr taken for m/yr are far faster.
+_FASTEST = 0.5
+_TOO_FAST = (
+    f"faster than {_FASTEST} m a year, which only ice and landslides are: if the velocities are in "
+    "mm/yr, say so in their titles, or give them in m/yr"
+)
 
 
 @dataclass(frozen=True)
 class Side:
-    """A frame's name, a CRS, and the chart; which is None for coordinates taken as they stand."""
+    """The labels of the points at one end, and how they are written.
+
+    ``system`` is None for coordinates that are taken as they stand.
+    """
 
     frame: str | None
     crs: str | None
-    chart: CoordinateSystem | None
+    system: CoordinateSystem | None
     # The CRS that was asked for, where ``crs`` is its projection without its datum.
     asked: str | None = None
+    height_kind: str | None = None
 
-
-@dataclass(frozen=True)
-class Bounds:
-    """An area, how many degrees beyond it are still allowed, and what is said of the rest."""
-
-    area: Area
-    margin: float
-    doubt: str
+    @property
+    def grid(self) -> str | None:
+        """The CRS of the map grid, as it was named, if the points are on one."""
+        return (self.asked or self.crs) if isinstance(self.system, Projected) else None
 
 
 @dataclass(frozen=True)
 class Plan:
-    """In order: ``before``, to geocentric, the change of epoch, ``helmert``, out, and ``after``.
-
-    ``before`` and ``after`` are ties between a site's own coordinates and a map grid.
-    """
+    """The steps between two sides, and what is to be said of every job that takes them."""
 
     source: Side
     target: Side
-    steps: Steps = ()
+    steps: tuple[Step, ...]
+    # The links that the steps follow, and their product if all are Helmert transformations.
+    legs: Legs = ()
     helmert: Helmert | None = None
-    before: Helmert | None = None
-    after: Helmert | None = None
     epoch: Floats | None = None
     to_epoch: Floats | None = None
-    plate: PlateMotion | None = None
-    bounds: tuple[Bounds, ...] = ()
-    # Whether x, y, z that are nowhere near the Earth's surface are refused.
-    strict: bool = False
-    # What is left out of the result's uncertainty, and any other warnings of the whole job.
-    omitted: tuple[str, ...] = ()
+    epoch_checks: tuple[EpochCheck, ...] = ()
+    # What is left out of the result's uncertainty; other warnings; and why this route was taken.
+    omitted: tuple[Omission, ...] = ()
     notices: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    # Whether it serves only points that are at their new epoch already, as the first ones were.
+    provisional: bool = False
 
     @cached_property
     def bare(self) -> Plan:
-        """The same without the parameters' covariance, for coordinates alone."""
-        helmerts = {key: getattr(self, key) for key in ("helmert", "before", "after")}
-        for key, helmert in helmerts.items():
-            if helmert is not None and helmert._state.covariance is not None:
-                helmerts[key] = Helmert._of(replace(helmert._state, covariance=None))
-        return replace(self, **helmerts)
+        """The same without the steps' own uncertainty, for coordinates alone."""
+        return replace(self, steps=tuple(step.exact() for step in self.steps))
 
-    def run(self, points: Points) -> tuple[Points, Findings]:
-        """The points transformed, and what was doubtful about them."""
-        findings = Findings()
-        points = timing.dated(points, self.epoch)
-        self._require_epochs(points)
-        result = self._quickly(points, findings)
-        if result is None:
-            result = self.plainly(points, findings)
-        self._check_epochs(result, findings)
-        metadata = dict(result._metadata)
-        if record := metadata.get("adjustment"):  # Its datum held for the old coordinates only.
-            metadata["adjustment"] = {key: record[key] for key in ("dof", "variance_factor")}
-        labels = {"frame": self.target.frame, "crs": self.target.crs, "_metadata": metadata}
-        return evolve(result, **labels), findings
+    @cached_property
+    def tuned(self) -> tuple[Step, ...]:
+        """The steps that are really run."""
+        return fused(self.steps)
 
-    def plainly(self, points: Points, findings: Findings) -> Points:
-        """Step by step, with velocities and covariance."""
-        require_known(points, "a transformation")
-        if self.before is not None:
-            points = self.before.apply(points)
-        source, target = self.source.chart, self.target.chart
-        flat = points.dimension == 2 and source is not None
-        if source is not None:
-            if flat:
-                require_plan(points, source, *filter(None, [target]))
-            points = converted(with_heights(points) if flat else points, source, Geocentric())
-            self._check_places(points, findings)
-        points = timing.at_epochs(points, self.to_epoch, self.plate)
-        if self.helmert is not None:
-            points = tuned.for_points(self.helmert, points).apply(points)
-        if target is None:
+    @cached_property
+    def timed(self) -> Step | None:
+        """The first step that changes with time, if one does."""
+        return next((step for step in parts_of(self.steps) if step.needs_epoch), None)
+
+    def run(self, points: Points, *, to_epoch: Floats | None = None) -> tuple[Points, Findings]:
+        """The points transformed, and what was doubtful about them.
+
+        ``to_epoch`` takes the place of the plan's, for a part of a job that has its own.
+        """
+        points = dated(points, self.epoch)
+        if points.epochs is None and self.timed is not None:
+            raise InputError(
+                f"{locate(points)}{self.timed} changes with time, so it needs the epoch of the "
+                f"coordinates; give {option('epoch')}, or an epoch column"
+            )
+        if not self.tuned or not isinstance(self.tuned[0], Fused):  # Which checks as it goes.
+            require_known(points, "a transformation")
+        run = Run(self.to_epoch if to_epoch is None else to_epoch)
+        _note_speeds(points, run.findings)
+        result = through(self.tuned, points, run)
+        for check in self.epoch_checks:
+            check.note(points, result, run.findings)
+        return self.labelled(result), run.findings
+
+    def announce(self, result: Points, findings: Findings) -> tuple[str, ...]:
+        """Issue the warnings of a whole job, of which ``result`` is all or a part."""
+        notices = list(self.notices)
+        if result.covariance is not None and self.omitted:
+            omitted = "; ".join(map(str, self.omitted))
+            notices.append(f"the sigmas do not include the uncertainty of {omitted}")
+        return (*map(warn, notices), *findings.warn(locate(result)))
+
+    def labelled(self, points: Points) -> Points:
+        """Points that have been through the steps, under the target's labels."""
+        target, covariance = self.target, points.covariance
+        points = evolve(
+            after(points, "transformed"),
+            frame=target.frame,
+            crs=target.crs,
+            height_kind=target.height_kind,
+            covariance=None if covariance is None else compacted(covariance),
+        )
+        if target.system is None:
             return evolve(points, form="cartesian") if points.geocentric else points
-        if source is None:
-            self._require_on_earth(points)
-            self._check_places(points, findings)
-        points = converted(points, Geocentric(), target)
-        points = without_heights(points) if flat else points
-        return points if self.after is None else self.after.apply(points)
+        if isinstance(target.system, Geocentric):
+            return attach(evolve(points, form="cartesian"), KnownGeocentric(), Stated(True, True))
+        # The numbers are metres east and north, whatever the CRS counts in.
+        return attach(points, replace(attached(points, Stated) or Stated(), units=True, axes=True))
 
-    def _quickly(self, points: Points, findings: Findings) -> Points | None:
-        """By the compiled loop, or None if the job is small or carries more than coordinates."""
-        source, target, helmert = self.source.chart, self.target.chart, self.helmert or Helmert()
-        carried = (points.covariance, points.velocities, points.axes, helmert._state.covariance)
-        extras = (*carried, self.to_epoch, self.plate, self.before, self.after)
-        if len(points) < tuned.THRESHOLD or any(extra is not None for extra in extras):
-            return None
-        if source is None or target is None or (terms := tuned.polynomial(helmert)) is None:
-            return None
-        given = points
-        if points.dimension == 2:
-            require_plan(points, source, target)
-            given = with_heights(points)
-        if not tuned.suits(source):
-            given, source = converted(given, source, Geocentric()), Geocentric()
-        inner = target if tuned.suits(target) else Geocentric()
-        limits = [bounds.area.limits(bounds.margin) for bounds in self.bounds]
-        coordinates, (faults, *counts) = tuned.transformed(
-            given.coordinates, given.epochs, terms, (source, inner), limits
-        )
-        if faults:
-            if origin_of(points) is None:  # An array, which only now gets the checks of `Points`.
-                Points(given_names(points), points.coordinates, form=points.form)
-            return None
-        self._count_places(given, source, counts, findings)
-        result = evolve(given, coordinates=coordinates, form=inner.form)
-        result = result if inner is target else converted(result, inner, target)
-        return without_heights(result) if points.dimension == 2 else result
 
-    def _require_on_earth(self, points: Points) -> None:
-        if points.dimension < 3 or (len(points) and self._doubtful(points.coordinates, None).all()):
-            raise InputError(
-                f"{locate(points)}the points do not come out geocentric; if they are on a grid, "
-                "name it with --from-crs, or as the crs of their link in the catalog"
-            )
-
-    def _check_places(self, points: Points, findings: Findings) -> None:
-        counts = [int(self._doubtful(points.coordinates, test).sum()) for test in self._tests]
-        self._count_places(points, Geocentric(), counts, findings)
-
-    @property
-    def _tests(self) -> tuple[Bounds | None, ...]:
-        """None stands for the test of depth."""
-        return (None, *self.bounds)
-
-    @staticmethod
-    def _doubtful(geocentric: Floats, bounds: Bounds | None) -> Mask:
-        if bounds is None:
-            return np.asarray(np.einsum("ni,ni->n", geocentric, geocentric) < DEEPEST**2)
-        return bounds.area.excludes(geocentric, bounds.margin)
-
-    def _count_places(
-        self, points: Points, chart: CoordinateSystem, counts: list[int], findings: Findings
-    ) -> None:
-        if self.strict and counts[0] == len(points) > 0:
-            raise InputError(
-                f"{locate(points)}x, y, z are not geocentric metres; say what they are with "
-                "--from-crs: geographic for (lon, lat, h), or a grid such as EPSG:25830"
-            )
-        for bounds, count in zip(self._tests, counts, strict=True):
-
-            def test(part: slice, bounds: Bounds | None = bounds) -> Mask:
-                return self._doubtful(chart.geocentric(points.coordinates[part]), bounds)
-
-            findings.count(_DEEP if bounds is None else bounds.doubt, int(count), points, test)
-
-    def _require_epochs(self, points: Points) -> None:
-        helmerts = filter(None, [self.before, self.helmert, self.after])
-        if points.epochs is not None or not any(helmert.time_dependent for helmert in helmerts):
-            return
-        moving = [str(step) for step in self.steps if step.link.helmert.time_dependent]
-        raise InputError(
-            f"{locate(points)}{moving[0] if moving else 'this transformation'} changes with time, "
-            "so it needs the epoch of the coordinates; give --epoch, or an epoch column"
-        )
-
-    def _check_epochs(self, points: Points, findings: Findings) -> None:
-        for step in self.steps:
-            epoch = step.link.holds_at
-            if epoch is None or points.epochs is None:
-                continue
-            findings.note(
-                f"not at {epoch:g}, the one epoch at which {step} holds: the motion since then is "
-                f"not allowed for; pass through it with --to-epoch {epoch:g}",
-                points,
-                np.abs(points.epochs - epoch) > 0.01,
-            )
+def _note_speeds(points: Points, findings: Findings) -> None:
+    velocities = points.velocities
+    if velocities is None or max(velocities.max(initial=0), -velocities.min(initial=0)) <= _FASTEST:
+        return
+    findings.note(_TOO_FAST, points, np.abs(velocities).max(axis=1) > _FASTEST)

@@ -8,10 +8,13 @@ from itertools import chain
 from typing import Any
 
 from frames.conversion.findings import Findings
-from frames.conversion.request import Request, make_plan
-from frames.conversion.transform import Transformed, announce
+from frames.conversion.plan import Plan
+from frames.conversion.planning import make_plan
+from frames.conversion.request import Request
+from frames.conversion.transform import Transformed
 from frames.core.points import Points
 from frames.support.errors import counted
+from frames.support.options import command_spelling, in_command
 from frames.support.progress import progress
 
 _SHOWN = 10
@@ -30,7 +33,7 @@ class Stream:
     def whole(self) -> Transformed:
         """The result, if the first part is the only one."""
         ((result, findings),) = self._results([self._first])
-        warnings = announce(self._plan, result, findings)
+        warnings = self._plan.announce(result, findings)
         return Transformed(result, self._first, self._plan, warnings)
 
     def parts(self, rest: Iterable[Points]) -> Iterator[Points]:
@@ -46,7 +49,7 @@ class Stream:
 
     def summary(self) -> Transformed:
         """After `parts`: the warnings of them all, their count, and the first few points."""
-        warnings = announce(self._plan, self._sample, self._findings)
+        warnings = self._plan.announce(self._sample, self._findings)
         return Transformed(self._sample, self._first, self._plan, warnings, self._count)
 
     def _results(self, parts: Iterable[Points]) -> Iterator[tuple[Points, Findings]]:
@@ -56,8 +59,14 @@ class Stream:
         ahead = max(sum(self._client.nthreads().values()), 1) + 1
         waiting: deque[Any] = deque()
         for points in parts:
-            waiting.append(self._client.submit(self._plan.run, points, pure=False))
+            waiting.append(self._client.submit(_run, self._plan, points, in_command(), pure=False))
             if len(waiting) >= ahead:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
+
+
+def _run(plan: Plan, points: Points, for_command: bool) -> tuple[Points, Findings]:
+    """On a worker, whose messages must spell options as the client's do."""
+    with command_spelling(for_command):
+        return plan.run(points)

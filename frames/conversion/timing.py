@@ -1,25 +1,26 @@
-"""The epoch that points are at, and taking them to another."""
+"""The epoch that points are at, and the epochs at which a route holds."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import numpy as np
 
-from frames.catalog.plates import PlateMotion
+from frames.catalog.catalog import Catalog
+from frames.catalog.entries import Leg, Legs
+from frames.catalog.itinerary import Itinerary
+from frames.conversion.findings import Findings
+from frames.conversion.request import Epochs
 from frames.core.points import Points, evolve, locate
-from frames.stations import motion
-from frames.stations import segments as stations
-from frames.stations.identity import has_stations
+from frames.geodesy.epochs import decimal_years
+from frames.stations.motion import NEGLIGIBLE_GAP, SAME_EPOCH, one_or_each
 from frames.support.arrays import Floats
 from frames.support.errors import InputError
+from frames.support.options import option
 
-SAME_EPOCH = 1e-6  # Years; half a minute.
-
-
-def one_or_each(years: Floats, count: int, what: str) -> Floats:
-    """Decimal years, one a point, from one epoch or from as many as there are points."""
-    if years.shape not in ((), (count,)):
-        raise InputError(f"{what} must be one epoch or {count}; got shape {years.shape}")
-    return np.broadcast_to(years, count)
+# The systems whose frames hold at every epoch. Other frames may be fixed at one.
+_GLOBAL = ("ITRS", "WGS 84")
 
 
 def dated(points: Points, epochs: Floats | None) -> Points:
@@ -34,47 +35,83 @@ def dated(points: Points, epochs: Floats | None) -> Points:
         row = differing[0]
         raise InputError(
             f"{locate(points, row)}{points.names[row]} is at epoch {points.epochs[row]:.10g}, not "
-            f"{years[row]:.10g}; leave out --epoch, or move the points there with --to-epoch"
+            f"{years[row]:.10g}; leave out {option('epoch')}, or move the points there with "
+            f"{option('to_epoch')}"
         )
     return points
 
 
-def has_segments(points: Points) -> bool:
-    """Whether these are a station catalog, in which the epoch decides which rows hold."""
-    return has_stations(points) and points.velocities is not None
+def are_there(points: Points, epoch: Epochs | None, to_epoch: Epochs) -> bool:
+    """Whether the points, at their own epochs or the one stated, are at ``to_epoch`` already."""
+    now = points.epochs if epoch is None else decimal_years(epoch)
+    if now is None:
+        return False
+    there = one_or_each(decimal_years(to_epoch), len(points), "to_epoch")
+    return bool(np.abs(one_or_each(now, len(points), "epoch") - there).max(initial=0) <= SAME_EPOCH)
 
 
-def at_epochs(points: Points, epochs: Floats | None, plate: PlateMotion | None) -> Points:
-    """Cartesian points at other epochs, if any are given, by their velocities or their plate's."""
-    if epochs is None:
-        return points if plate is None else _on_plate(points, plate)
-    if points.epochs is None:
-        raise InputError(
-            f"{locate(points)}a change of epoch needs the epoch that the points are at; "
-            "give --epoch, or an epoch column"
+@dataclass(frozen=True)
+class EpochCheck:
+    """An epoch at which points should be: as they were given, or ``after_motion``."""
+
+    epoch: float
+    doubt: str
+    after_motion: bool = True
+
+    def passes(self, epochs: Floats | float) -> bool:
+        gaps = abs(epochs - self.epoch)
+        return bool((gaps if isinstance(gaps, float) else gaps.max()) <= NEGLIGIBLE_GAP)
+
+    def note(self, given: Points, result: Points, findings: Findings) -> None:
+        """Record the points that are at another epoch."""
+        points = result if self.after_motion else given
+        if points.epochs is not None:
+            findings.note(self.doubt, points, np.abs(points.epochs - self.epoch) > NEGLIGIBLE_GAP)
+
+
+def legs_before_motion(catalog: Catalog, legs: Legs) -> int:
+    """How many legs come before a change of epoch: those out of a frame fixed at one epoch."""
+    leaving = [number for number, leg in enumerate(legs, 1) if _leaves_fixed_frame(catalog, leg)]
+    return leaving[0] if leaving else 0
+
+
+def _leaves_fixed_frame(catalog: Catalog, leg: Leg) -> bool:
+    if leg.link.holds_at is None:
+        return False
+    return any(frame.name == leg.target and frame.system in _GLOBAL for frame in catalog.frames)
+
+
+def epoch_checks(catalog: Catalog, itinerary: Itinerary, before: int) -> Iterator[EpochCheck]:
+    """One for each link that holds at one epoch, and for the target's official epoch.
+
+    ``before`` is the number of legs that come before any change of epoch. One run passes at most
+    two epochs, so advice is given only for the link nearest to each end.
+    """
+    leaving = legs_before_motion(catalog, itinerary.legs)
+    fixed = [
+        (number, leg, leg.link.holds_at)
+        for number, leg in enumerate(itinerary.legs, 1)
+        if leg.link.holds_at is not None
+    ]
+    official = itinerary.official_epoch
+    for number, leg, epoch in fixed:
+        doubt = (
+            f"not at {epoch:.10g}, the one epoch at which {leg} holds: the motion since then is "
+            "not allowed for"
         )
-    years = one_or_each(epochs, len(points), "to_epoch")
-    moving = np.abs(years - points.epochs).max(initial=0.0) > SAME_EPOCH
-    if has_segments(points) and len(points):
-        if np.ptp(years) > 0:
-            raise InputError(f"{locate(points)}a station catalog goes to one epoch; give one")
-        if plate is None:
-            return stations.at_epoch(points, float(years[0]))
-        points = stations.valid_solutions(points, float(years[0]))
-        return stations.moved(_on_plate(points, plate), years[: len(points)])
-    if plate is not None:
-        points = _on_plate(points, plate)
-    if points.velocities is not None:
-        return motion.moved(points, years)
-    if moving:
-        raise InputError(
-            f"{locate(points)}a change of epoch needs velocities; add the columns vx, vy, vz "
-            "(or ve, vn, vu) in m/yr, or name the tectonic plate, as --plate EURA"
+        if number <= leaving:
+            if epoch == fixed[0][2]:
+                doubt += (
+                    f"; coordinates in {leg.source} refer to that epoch, so give "
+                    f"{option('epoch', epoch)}, and any other with {option('to_epoch')}"
+                )
+        elif epoch == (fixed[-1][2] if official is None else official):
+            doubt += f"; pass through it with {option('to_epoch', epoch)}"
+        yield EpochCheck(epoch, doubt, after_motion=number > before)
+    if official is not None and not any(at == official and n > before for n, _, at in fixed):
+        yield EpochCheck(
+            official,
+            f"not at {official:.10g}, the official epoch of {itinerary.target.name}: the result "
+            "differs from published coordinates by the motion since then; take it there with "
+            f"{option('to_epoch', official)}",
         )
-    return points
-
-
-def _on_plate(points: Points, plate: PlateMotion) -> Points:
-    return evolve(
-        points, velocities=plate.velocities(points), covariance=points.position_covariance
-    )

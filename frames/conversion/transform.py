@@ -2,21 +2,37 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from frames.catalog.catalog import as_catalog
+from frames.catalog.grids import Folders
 from frames.catalog.route import transformation
-from frames.conversion.fast import dispatch as tuned
-from frames.conversion.findings import Findings
 from frames.conversion.plan import Plan
-from frames.conversion.request import Request, load_helmert, make_plan
-from frames.core.points import Points, evolve, locate
+from frames.conversion.planning import make_plan
+from frames.conversion.request import (
+    Catalogs,
+    CrsLike,
+    Epochs,
+    FrameLike,
+    Options,
+    Request,
+    Using,
+    Via,
+)
+from frames.conversion.transformer import Transformer
+from frames.core.points import Points
 from frames.core.result import Displayable
-from frames.support.arrays import Floats, as_floats
-from frames.support.errors import InputError, warn
+from frames.formats.inputs import HasPoints, is_dataset
+from frames.support.arrays import Floats
+from frames.support.files import PathLike
+
+if TYPE_CHECKING:
+    from typing import IO
+
+    from pandas import DataFrame
+    from xarray import Dataset
 
 __all__ = ["Transformed", "transform", "transformation"]
 
@@ -33,39 +49,81 @@ class Transformed(Displayable):
     count: int | None = None
 
 
+@overload
+def transform(  # type: ignore[overload-overlap]
+    points: HasPoints | PathLike | IO[Any],
+    source: FrameLike | None = None,
+    target: FrameLike | None = None,
+    **options: Unpack[Options],
+) -> Points: ...
+
+
+@overload
 def transform(
+    points: Floats | list[Any] | tuple[Any, ...],
+    source: FrameLike | None = None,
+    target: FrameLike | None = None,
+    **options: Unpack[Options],
+) -> Floats: ...
+
+
+@overload
+def transform(
+    points: Dataset,
+    source: FrameLike | None = None,
+    target: FrameLike | None = None,
+    **options: Unpack[Options],
+) -> Dataset: ...
+
+
+@overload
+def transform(
+    points: DataFrame | ArrayLike,
+    source: FrameLike | None = None,
+    target: FrameLike | None = None,
+    **options: Unpack[Options],
+) -> Points | Floats: ...
+
+
+def transform(  # type: ignore[misc]  # The overloads give these keywords as one typed dictionary.
     points: Any,
-    source: Any = None,
-    target: Any = None,
+    source: FrameLike | None = None,
+    target: FrameLike | None = None,
     *,
-    epoch: Any = None,
-    to_epoch: Any = None,
+    epoch: Epochs | None = None,
+    to_epoch: Epochs | None = None,
     plate: str | None = None,
     plate_model: str | None = None,
     origin_rate_bias: bool = False,
-    via: Any = None,
-    using: Any = None,
+    via: Via | None = None,
+    using: Using | None = None,
     inverse: bool = False,
-    source_crs: Any = None,
-    target_crs: Any = None,
-    origin: Any = None,
-    catalog: Any = None,
+    source_crs: CrsLike | None = None,
+    target_crs: CrsLike | None = None,
+    origin: str | ArrayLike | None = None,
+    catalog: Catalogs | None = None,
+    grids: Folders = None,
 ) -> Any:
-    """Take points to another frame, epoch or CRS, with their velocities and covariance.
+    """Take points to another frame, epoch, CRS or height system, with velocities and covariance.
 
-    `Points`, or any result, give `Points`; an xarray Dataset gives a Dataset; and a plain
-    ``(n, d)`` array gives an array. An array is ``(x, y, z)``, unless the source's CRS makes it
-    ``(lon, lat, h)`` or ``(east, north, h)``. `transformation` shows the route that is taken.
+    `transformation` shows the route between two frames, and `Transformer` settles one for many
+    calls.
 
     Parameters
     ----------
+    points
+        `Points` or any result, a file, a DataFrame, an xarray Dataset, or an ``(n, d)`` array. An
+        array is ``(x, y, z)``, unless the source's CRS makes it ``(lon, lat, h)`` or
+        ``(east, north, h)``, in degrees and metres.
     source, target
-        A frame's name, or the EPSG code of a CRS, which also says how the points are written.
-        The source defaults to the points' own frame, and the target to the source.
+        A frame's name, or a CRS, which also says how the points are written. A compound CRS, as
+        ``"EPSG:27700+5701"``, names the height system, and ``"EPSG:9989@2024.67"`` the epoch. The
+        source defaults to the points' own frame, and the target to the source.
     epoch
         When the coordinates hold, one or one a point, if the points do not say.
     to_epoch
-        The epoch to move them to, by their velocities or those of ``plate``.
+        The epoch to move them to: by their velocities, those of ``plate``, or those of the frame's
+        velocity grid.
     plate, plate_model, origin_rate_bias
         A tectonic plate such as ``"EURA"``; its model, by default that of the frame nearest the
         source; and whether the horizontal part of the model's origin rate bias is added.
@@ -82,6 +140,21 @@ def transform(
         Of ``"enu"``: a point's name, ``"lat=40.4,lon=-3.7,h=650"``, or geocentric x, y, z.
     catalog
         A `Catalog`, or the path of a catalog file of your own, or several.
+    grids
+        A folder of geoids and other grids, or several. Those in ``FRAMES_GRIDS`` and PROJ's user
+        folder are searched after it.
+
+    Returns
+    -------
+    Points, xarray.Dataset or numpy.ndarray
+        A Dataset for a Dataset. An array for an array, and for a DataFrame that holds nothing but
+        coordinates in an array's order. `Points` for anything else.
+
+    Raises
+    ------
+    InputError
+        If there is no route or no obvious one, an epoch or a grid is missing, the heights are not
+        of the kind that the route needs, or a point lies outside a grid. ``points`` names those.
 
     Examples
     --------
@@ -90,60 +163,17 @@ def transform(
     [[4027894.005, 307045.594, 4919474.908]]
     """
     options = {key: value for key, value in locals().items() if key != "points"}
-    if hasattr(points, "data_vars"):
-        return points.frames.transform(**options)
-    for key in ("epoch", "to_epoch"):
-        if isinstance(options[key], np.ndarray) and hasattr(points, "points"):
-            options[key] = options[key].copy()  # The result keeps them, and is immutable.
-    request = Request(**options)
-    if isinstance(getattr(points, "points", None), Points):
-        return transformed(points.points, request).points
-    return _transform_array(points, request)
+    if is_dataset(points):
+        from frames.conversion.datasets import transform_dataset
+
+        return transform_dataset(points, Request(**options))[0]
+    if isinstance(epoch, str | float | int) or "@" in f"{source}{source_crs}":
+        return Transformer(**options)(points)
+    return Transformer(**options | {"epoch": None})(points, epoch)  # Which spares a copy of many.
 
 
 def transformed(points: Points, request: Request) -> Transformed:
     """The points transformed, with all that a report needs."""
     plan = make_plan(points, request)
     result, findings = plan.run(points)
-    return Transformed(result, points, plan, announce(plan, result, findings))
-
-
-def announce(plan: Plan, result: Points, findings: Findings) -> tuple[str, ...]:
-    """Issue the warnings of a whole job."""
-    notices = list(plan.notices)
-    if result.covariance is not None and plan.omitted:
-        notices.append(f"the sigmas do not include the uncertainty of {'; '.join(plan.omitted)}")
-    return (*map(warn, notices), *findings.warn(locate(result)))
-
-
-def _transform_array(array: Any, request: Request) -> Floats:
-    if isinstance(array, str | bytes) or hasattr(array, "__fspath__"):
-        raise InputError(f"transform takes points, not a path; give it frames.read({array!r})")
-    if np.ma.is_masked(array):
-        raise InputError("some coordinates are masked; a transformation needs them all")
-    if str(next(iter(getattr(array, "columns", ())), "")).lower().startswith(("lat", "north")):
-        raise InputError("an array runs (lon, lat, h) or (east, north, h); reorder the columns")
-    given = as_floats(array, "coordinates")
-    request = replace(request, catalog=as_catalog(request.catalog))
-    if request.using is not None:
-        request = replace(request, using=load_helmert(request.using))
-    heights = given.ndim < 2 and request.using is not None and request.using.dimension == 1
-    rows = given.reshape(-1, 1) if heights else np.atleast_2d(given)
-    if rows.ndim != 2:
-        raise InputError(f"expected coordinates of shape (n, d); got {given.shape}")
-    stated = request.source_end(request.catalog)
-    declared = stated.declared()
-    form = "grid" if stated.keyword == "enu" else None if declared is None else declared.form
-    if len(rows) < tuned.THRESHOLD:
-        points = Points(None, rows, form=form)
-    else:
-        # The plan checks the numbers as it goes, which spares a pass over them and a copy.
-        points = evolve(Points(None, rows[:1], form=form), coordinates=rows)
-    plan = make_plan(points, request)
-    result, findings = plan.bare.run(points)
-    announce(plan, result, findings)
-    coordinates = result.coordinates
-    if np.may_share_memory(coordinates, points.coordinates) or len(rows) < tuned.THRESHOLD:
-        coordinates = coordinates.copy()
-    coordinates.flags.writeable = True
-    return coordinates.reshape(given.shape)
+    return Transformed(result, points, plan, plan.announce(result, findings))

@@ -4,38 +4,35 @@ from __future__ import annotations
 
 from typing import Any
 
-from frames.conversion.plan import Plan, Side
-from frames.conversion.timing import has_segments
+import numpy as np
+
+from frames.catalog.operations import HeightOperation
+from frames.conversion.budget import Budget, error_budget
+from frames.conversion.steps.step import Description, parts_of
+from frames.conversion.timing import dated
 from frames.conversion.transform import Transformed
-from frames.core.points import Points, evolve, origin_of
-from frames.geodesy.coordinate_systems import Geocentric
+from frames.core.points import Points, evolve, origin_of, reference_of
 from frames.geodesy.crs import crs_name
 from frames.helmert.transformation import Helmert
 from frames.reports import common
-from frames.reports.catalog_route import source_text, step_facts, step_json
-from frames.reports.document import Document, Facts, Table, Text
+from frames.reports.catalog_route import step_facts, step_json
+from frames.reports.document import Column, Document, Facts, Table, Text
 from frames.reports.helmert import convention_text, parameter_table, proj_text, transformation_json
 from frames.support.errors import counted
 
-# A step's title, its facts, and its JSON.
-_Entry = tuple[str, list[tuple[str, str]], dict[str, Any]]
-
 
 def describe(result: Transformed) -> Document:
-    """The steps in order, the parameters, and the points."""
+    """The steps in order, the parameters, the points, and the error budget."""
     plan, points = result.plan, result.points
     sections: list[Facts | Table | Text] = [_ends(result)]
-    for number, (title, items, _) in enumerate(_entries(result), 1):
-        sections.append(Facts(f"Step {number}: {title}", items))
+    for number, step in enumerate(_descriptions(result), 1):
+        sections.append(Facts(f"Step {number}: {step.title}", _facts(step)))
     if plan.helmert is not None and plan.helmert.parameters:
-        note = convention_text(plan.helmert)
-        note += f"; reference epoch {plan.helmert.epoch}" * plan.helmert.time_dependent
-        sections.append(parameter_table(plan.helmert, "Parameters applied", note=f"{note}."))
-        if pipeline := proj_text(plan.helmert):
-            sections.append(Text("PROJ string of these parameters", pipeline, verbatim=True))
-    sections.append(Text("Uncertainty", _uncertainty(result)))
+        sections += _parameters(plan.helmert)
     title = "Points" if result.count is None else f"The first {counted(len(points), 'point')}"
     sections.append(common.points_table(points, title))
+    sections.append(Text("Uncertainty", _uncertainty(result)))
+    sections.append(_budget_table(result))
     figures = []
     if len(points):
         motion: dict[str, Any] = {
@@ -55,10 +52,13 @@ def as_json(result: Transformed) -> dict[str, Any]:
         "count": _count(result),
         "frame": points.frame,
         "crs": points.crs,
-        "steps": [content for _, _, content in _entries(result)],
+        "heights": None if points.dimension == 2 else reference_of(points).height.description,
+        "route": list(result.plan.notes),
+        "steps": [_json(step) for step in _descriptions(result)],
         "transformation": None if helmert is None else transformation_json(helmert),
         "uncertainty": _uncertainty(result),
-        "uncertainty_not_included": list(result.plan.omitted),
+        "uncertainty_not_included": [str(each) for each in result.plan.omitted],
+        "error_budget": _budget_json(error_budget(result.plan, result.given)),
     }
 
 
@@ -67,35 +67,45 @@ def _count(result: Transformed) -> int:
 
 
 def _verdict(result: Transformed) -> str:
-    steps = result.plan.steps
+    first, last = result.plan.source.frame, result.points.frame
+    legs = [leg for leg in result.plan.legs if not isinstance(leg.link.operation, HeightOperation)]
     text = f"{counted(_count(result), 'point')} transformed"
-    if steps:
-        text += f" from {steps[0].source} to {steps[-1].target}"
-    elif result.points.frame is not None:
-        text += f" within {result.points.frame}"
+    if legs:
+        text += f" from {legs[0].source} to {legs[-1].target}"
+    elif last is not None:
+        text += f" within {last}" if first in (None, last) else f" from {first} to {last}"
+    height = reference_of(result.points).height
+    if height.system is not None:
+        text += f", with {height.description}"
     epoch = common.epoch_text(result.points) if result.count is None else ""
     return f"{text}, at epoch {epoch}." if epoch else f"{text}."
 
 
 def _ends(result: Transformed) -> Facts:
-    plan, given = result.plan, result.given
-    frame = plan.steps[0].source if plan.steps else plan.source.frame
-    items = [
-        ("From", _described(given, frame, plan.source.crs if plan.before is None else None)),
-        ("To", _described(result.points, result.points.frame, result.points.crs)),
-    ]
+    plan, source = result.plan, result.plan.source
+    tied = bool(plan.legs) and plan.legs[0].link.crs is not None and not plan.legs[0].inverted
+    frame, crs = (plan.legs[0].source, None) if tied else (source.frame, source.crs)
+    if frame is None and plan.legs:
+        frame = plan.legs[0].source
+    given = evolve(result.given, frame=frame, crs=crs)
+    items = [("From", _described(given)), ("To", _described(result.points))]
     if (origin := origin_of(given)) is not None:
         items.insert(0, ("File", origin.path))
-    return Facts("Coordinates", items)
+    return Facts("Coordinates", [*items, *(("Route", note) for note in plan.notes)])
 
 
-def _described(points: Points, frame: str | None, crs: str | None) -> str:
-    form = "geocentric " * points.geocentric + ", ".join(points.coordinate_names)
-    return f"{form} in {frame or 'an unnamed frame'}" + (f" ({crs_name(crs)})" if crs else "")
+def _described(points: Points) -> str:
+    text = f"{', '.join(points.coordinate_names)} in {points.frame or 'an unnamed frame'}"
+    if points.geocentric:
+        text = f"geocentric {text}"
+    if points.crs:
+        text += f" ({crs_name(points.crs)})"
+    height = reference_of(points).height
+    return f"{text}, with {height.description}" if height.gravity_related else text
 
 
 def _uncertainty(result: Transformed) -> str:
-    omitted = "; ".join(result.plan.omitted)
+    omitted = "; ".join(map(str, result.plan.omitted))
     if result.points.covariance is None:
         return (
             f"None is given, which does not mean that it is zero. It is not included for {omitted}."
@@ -105,72 +115,54 @@ def _uncertainty(result: Transformed) -> str:
     return f"In the sigmas, the uncertainty is not included for {omitted}."
 
 
-def _entries(result: Transformed) -> list[_Entry]:
-    plan = result.plan
-    links: list[_Entry] = [
-        (f"frame, {step}", list(step_facts(step, "").items), step_json(step)) for step in plan.steps
-    ]
-    if not plan.steps and plan.helmert is not None:
-        links.append(_given(result, plan.helmert))
-    start, stop = plan.before is not None, len(links) - (plan.after is not None)
+def _descriptions(result: Transformed) -> list[Description]:
+    given = dated(result.given, result.plan.epoch)
+    found = (step.describe(given, result.points) for step in parts_of(result.plan.steps))
+    return [each for each in found if each is not None]
+
+
+def _facts(step: Description) -> list[tuple[str, str]]:
+    """What the catalog says of a link, except where the step knows better."""
+    own = dict(step.facts)
+    of_link = [] if step.leg is None else step_facts(step.leg, "").items
+    return [*(fact for fact in of_link if fact[0] not in own), *step.facts]
+
+
+def _json(step: Description) -> dict[str, Any]:
+    return step.json if step.leg is None else step_json(step.leg) | step.json
+
+
+def _parameters(helmert: Helmert) -> list[Table | Text]:
+    note = convention_text(helmert)
+    if helmert.time_dependent:
+        note += f"; reference epoch {helmert.epoch}"
+    sections: list[Table | Text] = [parameter_table(helmert, "Parameters applied", note=f"{note}.")]
+    if pipeline := proj_text(helmert):
+        sections.append(Text("PROJ string of these parameters", pipeline, verbatim=True))
+    return sections
+
+
+def _budget_table(result: Transformed) -> Table:
+    budget = error_budget(result.plan, result.given)
+    rows = [(name, sigmas, "") for name, sigmas in budget.shares]
+    if budget.total is not None:
+        rows.append(("together", budget.total, ""))
+    blank = np.full(len(budget.axes), np.nan)
+    for omission in result.plan.omitted:
+        rows.append((omission.what, blank, f"not included: {omission.why}"))
+    columns = [Column("source", [row[0] for row in rows])]
+    note = ""
+    if budget.total is not None:
+        columns += common.millimetre_columns(budget.axes, np.array([row[1] for row in rows]))
+        note = f"Sigmas, as root mean squares over {counted(budget.count, 'point')}."
+    if result.plan.omitted:
+        columns.append(Column("remark", [row[2] for row in rows]))
+    return Table("Error budget", columns, note=note)
+
+
+def _budget_json(budget: Budget) -> list[dict[str, Any]]:
+    rows = [*budget.shares, *([] if budget.total is None else [("together", budget.total)])]
     return [
-        *links[:start],
-        *_conversion(plan.source, result.given.dimension, inward=True),
-        *_motion(result),
-        *links[start:stop],
-        *_conversion(plan.target, result.points.dimension, inward=False),
-        *links[stop:],
+        {"source": name, **dict(zip(budget.axes, sigmas.tolist(), strict=True))}
+        for name, sigmas in rows
     ]
-
-
-def _given(result: Transformed, helmert: Helmert) -> _Entry:
-    columns = ", ".join(result.given.coordinate_names)
-    standing = result.plan.source.chart is None
-    known = helmert.covariance is not None
-    items = [
-        ("Acts on", f"{columns}, as they stand" if standing else "geocentric x, y, z"),
-        ("Uncertainty", "included" if known else "it has no sigmas, so this is not included"),
-    ]
-    return "the given transformation", items, {"kind": "helmert", "uncertainty": items[1][1]}
-
-
-def _conversion(side: Side, dimension: int, *, inward: bool) -> list[_Entry]:
-    if side.chart is None or isinstance(side.chart, Geocentric):
-        return []
-    source, target = (side.chart.kind, "geocentric")[:: 1 if inward else -1]
-    shape = side.chart.ellipsoid
-    flattening = f"1/{1 / shape.flattening:.12g}" if shape.flattening else "0"
-    items = [("CRS", crs_name(side.crs))] if side.crs else []
-    items.append(("Ellipsoid", f"a = {shape.semi_major:.12g} m, f = {flattening}"))
-    if dimension == 2 and inward:
-        items.append(("Heights", "none are given, so the points are taken on the ellipsoid"))
-    content = {"kind": "conversion", "source": source, "target": target, "crs": side.crs}
-    return [(f"conversion, {source} to {target}", items, content)]
-
-
-def _motion(result: Transformed) -> list[_Entry]:
-    plan = result.plan
-    if plan.to_epoch is None and plan.plate is None:
-        return []
-    items = _motion_facts(plan, result.given)
-    if plan.to_epoch is None:
-        return [("velocities", items, {"kind": "velocities", "motion": items[0][1]})]
-    given = result.given
-    start = common.epoch_text(given if plan.epoch is None else evolve(given, epochs=plan.epoch))
-    end = common.epoch_text(result.points)
-    content = {"kind": "epoch", "source": start, "target": end, "motion": items[0][1]}
-    return [(f"epoch, from {start} to {end}", items, content)]
-
-
-def _motion_facts(plan: Plan, given: Points) -> list[tuple[str, str]]:
-    if plan.plate is not None:
-        items = [("Motion", str(plan.plate)), ("Source", plan.plate.model.citation)]
-        items += [("Velocities", f"{step} ({source_text(step.link)})") for step in plan.plate.steps]
-    elif given.velocities is None:
-        items = [("Motion", "none: the points are at that epoch already")]
-    else:
-        items = [("Motion", "the points' own velocities")]
-    if has_segments(given) and plan.to_epoch is not None:
-        model = ", with the post-seismic model" * ("post_seismic" in given._metadata)
-        items.append(("Stations", f"each from the solution valid at that epoch{model}"))
-    return items

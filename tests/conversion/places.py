@@ -31,4 +31,4 @@ def stations(count=4, **changes):
         "epochs": random.uniform(2005, 2025, count),
     }
     names = [f"{number:03}" for number in range(count)]
-    return frames.Points(names, geocentric(count), **options | changes)
+    return frames.Points(names, **{"coordinates": geocentric(count)} | options | changes)

@@ -59,7 +59,7 @@ def test_an_ensemble_lends_its_projection_but_not_its_name():
     assert back.coordinates == pytest.approx(BRUSSELS, abs=1e-6, rel=0)
 
 
-@pytest.mark.filterwarnings("ignore:.*east and north in metres")
+@pytest.mark.filterwarnings("ignore:.* counts ")
 @pytest.mark.parametrize("code", GRIDS)
 def test_grids_are_east_and_north_in_metres_and_close(code):
     system, given = pyproj.CRS(code), places(10, GRIDS[code])
@@ -214,10 +214,10 @@ ANGLES = frames.Points(["A"], places(1), form="geographic")
 @pytest.mark.parametrize(
     ("points", "options", "message"),
     [
-        (BRUSSELS, EUROPE, "changes with time.*--epoch"),
-        (BRUSSELS, {"using": "+proj=helmert +dx=1 +t_epoch=2000"}, "--epoch"),
-        (DATED, {"to_epoch": 2025}, "needs velocities.*--plate"),
-        (BRUSSELS, {"source": "ITRF2020", "to_epoch": 2025, "plate": "EURA"}, "--epoch"),
+        (BRUSSELS, EUROPE, "changes with time.*epoch="),
+        (BRUSSELS, {"using": "+proj=helmert +dx=1 +t_epoch=2000"}, "epoch="),
+        (DATED, {"to_epoch": 2025}, "needs velocities.*plate="),
+        (BRUSSELS, {"source": "ITRF2020", "to_epoch": 2025, "plate": "EURA"}, "epoch="),
         (DATED, {"target": "WGS 84"}, r"ensemble.*WGS 84 \(G2296\)"),
         (DATED, {"target": "EPSG:25831"}, "ensemble.*ETRF2000"),
         (DATED, {"target_crs": "EPSG:4326"}, "ensemble"),
@@ -226,20 +226,20 @@ ANGLES = frames.Points(["A"], places(1), form="geographic")
         (BRUSSELS, {"source": "wgs84", "target": "WGS 84"}, "ensemble"),
         (DATED, {"target": "NAD83"}, r"NAD83\(2011\)"),
         (DATED, {"target": "ETRF200"}, "did you mean.*ETRF2000"),
-        (DATED, {"target": "NAD27"}, "no route.*--using"),
+        (DATED, {"target": "NAD27"}, "no route.*using="),
         (DATED, {"target": "EPSG:99999"}, "not a CRS"),
         (DATED, {"target": "EPSG:7415"}, "geoid"),
         (DATED, {}, "say where"),
         (DATED, {"using": frames.transformation("ITRF2020", "ETRF2000")}, "route is from ITRF2020"),
-        (BRUSSELS, {"target": "ETRF2000", "epoch": 2020}, "--from"),
+        (BRUSSELS, {"target": "ETRF2000", "epoch": 2020}, "source="),
         (DATED, EUROPE, "in ITRF2014, not ITRF2020"),
-        (DATED, {"target": "ETRF2000", "epoch": 2021}, "2020, not 2021.*--to-epoch"),
+        (DATED, {"target": "ETRF2000", "epoch": 2021}, "2020, not 2021.*to_epoch="),
         (DATED, {"target": "ITRF2014", "target_crs": 7855}, "in GDA2020"),
         (DATED, {"target_crs": "+proj=utm +zone=31 +ellps=intl"}, "another ellipsoid"),
         (DATED, {"to_epoch": 2030, "plate": "EURO"}, "did you mean EURA"),
-        (DATED, {"target_crs": "enu"}, "--origin"),
-        (DATED, {"target": "ETRF2000", "using": "+proj=helmert +x=1"}, "leave out --to"),
-        (places(2), EUROPE | {"epoch": 2020}, "not geocentric.*--from-crs"),
+        (DATED, {"target_crs": "enu"}, "origin="),
+        (DATED, {"target": "ETRF2000", "using": "+proj=helmert +x=1"}, "leave out target="),
+        (places(2), EUROPE | {"epoch": 2020}, "not geocentric.*source_crs="),
         (places(2)[:, :2], {"source": 9000, "target": "EPSG:7789"}, "need heights"),
         (BRUSSELS * np.nan, EUROPE | {"epoch": 2020}, "NaN"),
         (BRUSSELS, EUROPE | {"epoch": [2020, 2021]}, "one epoch or 1"),
@@ -265,7 +265,7 @@ def test_refusals_name_the_remedy(points, options, message):
         (
             geocentric(1, (-50, -20, -45, -15)),
             {"source": "ITRF2020", "target": "SIRGAS2000", "epoch": 2024},
-            "--to-epoch 2000.4",
+            "to_epoch=2000.4",
         ),
     ],
 )

@@ -1,106 +1,69 @@
-"""The quick way through a transformation for many points."""
+"""Running a program by whichever means is quickest for the number of points."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
-
 import numpy as np
 
-from frames.core.points import Points
-from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, Geographic
-from frames.geodesy.epochs import EARLIEST, LATEST
-from frames.helmert.state import State
-from frames.helmert.transformation import Helmert
+from frames.conversion.fast import arrays
+from frames.conversion.fast.program import Job, Outcome, Program
 from frames.support.arrays import Floats, Indices, map_chunks, read_only
 
 # Fewer points than this are done before the compiled loop would have loaded.
-THRESHOLD = 100_000
-_CHUNK = 2**16
-_MIDDLE = (EARLIEST + LATEST) / 2
-_REACH = 1e7  # Metres from the origin at which the polynomial is judged.
-_FAITHFUL = 1e-7  # Metres.
+THRESHOLD = 100_001
+_CHUNK = 2**15
 
 
-def suits(chart: CoordinateSystem) -> bool:
-    """Whether the loop reads and writes this chart itself."""
-    return isinstance(chart, Geocentric) or (isinstance(chart, Geographic) and not chart.meridian)
+def run(program: Program, job: Job) -> Outcome:
+    """The job's outcome. If it counts a faulty point, nothing else in it can be used."""
+    if len(job.coordinates) < THRESHOLD:
+        return arrays.run(program, job)
+    return compiled(program, job)
 
 
-@lru_cache(maxsize=64)
-def polynomial(helmert: Helmert) -> Floats | None:
-    """The shift's ``(3, 4)`` matrix as a quadratic in time, or None if that is not faithful.
-
-    Products and inverses of links are not linear in time, but for real frames this is exact to
-    rounding at every epoch that is allowed.
-    """
-    span = LATEST - _MIDDLE
-    years = span * np.linspace(-1, 1, 5)
-    matrices = np.broadcast_to(helmert._state.matrix(_MIDDLE + years), (len(years), 4, 4))
-    shifts = (matrices - np.eye(4))[:, :3]
-    before, now, after = shifts[::2]
-    terms = np.array(
-        [now, (after - before) / (2 * span), (after + before - 2 * now) / (2 * span**2)]
-    )
-    misfit = np.tensordot(np.vander(years, 3, increasing=True), terms, 1) - shifts
-    error = np.abs(misfit[..., :3]).max() * _REACH + np.abs(misfit[..., 3]).max()
-    return terms if error < _FAITHFUL else None
-
-
-@dataclass(frozen=True, eq=False)
-class _Quadratic(State):
-    """A state whose matrices come from its `polynomial`, with no inverse to take at each epoch."""
-
-    terms: Any = None
-
-    def matrix(self, epoch: Any) -> Floats:
-        years = np.asarray(epoch) - _MIDDLE
-        return self._weighted([np.ones_like(years), years, years**2]) + np.eye(4)
-
-    def matrix_rate(self, epoch: Any) -> Floats:
-        years = np.asarray(epoch) - _MIDDLE
-        return self._weighted([np.zeros_like(years), np.ones_like(years), 2 * years])
-
-    def _weighted(self, weights: list[Floats]) -> Floats:
-        square = np.pad(self.terms, ((0, 0), (0, 1), (0, 0)))
-        return np.tensordot(np.stack(weights, axis=-1), square, 1)
-
-
-def for_points(helmert: Helmert, points: Points) -> Helmert:
-    """The transformation in the form that is quickest to `Helmert.apply` to these points."""
-    many = len(points) >= THRESHOLD and helmert.time_dependent and helmert.dimension == 3
-    if not many or (terms := polynomial(helmert)) is None:
-        return helmert
-    return Helmert._of(_Quadratic(**vars(helmert._state), terms=terms))
-
-
-def transformed(
-    coordinates: Floats,
-    epochs: Floats | None,
-    terms: Floats,
-    charts: tuple[CoordinateSystem, CoordinateSystem],
-    limits: Sequence[Floats],
-) -> tuple[Floats, Indices]:
-    """New coordinates, and the counts of faulty points, deep ones, and those beyond each limit."""
+def compiled(program: Program, job: Job) -> Outcome:
+    """By the compiled loop, on every core."""
     from frames.conversion.fast.kernel import transform_rows
 
-    count = len(coordinates)
-    result = np.empty((count, 3))
-    years = np.broadcast_to(_MIDDLE if epochs is None else epochs, count)
-    shapes = np.array([_shape(chart) for chart in charts])
-    boxes = np.array(limits).reshape(-1, 7)
+    count = len(job.coordinates)
+    coordinates = np.empty((count, 3))
+    velocities = None if job.velocities is None else np.empty((count, 3))
+    jacobian = np.empty((count, 3, 3)) if job.with_jacobian else None
+    epochs = np.broadcast_to(job.epochs, count)
+    years = np.broadcast_to(0.0 if job.years is None else job.years, count)
 
     def work(part: slice) -> Indices:
-        # One kind of array for every caller, so that the loop is compiled once.
-        given, when = (read_only(np.ravel(values[part])) for values in (coordinates, years))
-        return transform_rows(given, when, _MIDDLE, terms, shapes, boxes, result[part].ravel())
+        motion = None
+        if job.velocities is not None and velocities is not None:
+            motion = _flat(job.velocities[part]), _flat(years[part]), velocities[part].ravel()
+        return transform_rows(
+            program[:4],
+            program.mercator,
+            _flat(job.coordinates[part]),
+            _flat(epochs[part]),
+            coordinates[part].ravel(),
+            motion,
+            None if jacobian is None else jacobian[part].ravel(),
+        )
 
-    return result, np.sum(map_chunks(work, count, _CHUNK), axis=0)
+    tallies = np.sum(map_chunks(work, count, _CHUNK), axis=0)
+    return Outcome(coordinates, tallies, velocities, jacobian)
 
 
-def _shape(chart: CoordinateSystem) -> tuple[float, float]:
-    if isinstance(chart, Geocentric):
-        return 0.0, 0.0
-    return chart.ellipsoid.semi_major, chart.ellipsoid.flattening
+def sandwiched(blocks: Floats, jacobian: Floats, years: Floats | None) -> Floats:
+    """`kernel.sandwich_rows`, on every core."""
+    from frames.conversion.fast.kernel import sandwich_rows
+
+    result = np.empty(blocks.shape)
+    elapsed = np.broadcast_to(0.0 if years is None else years, len(blocks))
+
+    def work(part: slice) -> None:
+        given = read_only(np.ascontiguousarray(blocks[part]))
+        sandwich_rows(jacobian[part], _flat(elapsed[part]), given, result[part])
+
+    map_chunks(work, len(blocks), _CHUNK)
+    return result
+
+
+def _flat(values: Floats) -> Floats:
+    """One kind of array for every caller, so that the loop is compiled once."""
+    return read_only(np.ravel(values))

@@ -13,6 +13,8 @@ import numba
 import numpy as np
 
 from frames.catalog import areas
+from frames.conversion.fast import formulas
+from frames.conversion.fast.program import MIDDLE, WIDEST
 
 _BLOCK = 512
 _RADIANS = math.pi / 180
@@ -35,6 +37,15 @@ def _compiled(function: Any) -> Any:
 
 _inlined = numba.njit(inline="always")
 _beyond = _inlined(areas.beyond)
+_geocentric = _inlined(formulas.geocentric)
+_longitude_terms = _inlined(formulas.longitude_terms)
+_latitude_terms = _inlined(formulas.latitude_terms)
+_from_horizon = _inlined(formulas.from_horizon)
+_to_horizon = _inlined(formulas.to_horizon)
+_on_sphere = _inlined(formulas.on_sphere)
+_double_angle = _inlined(formulas.double_angle)
+_polynomial = _inlined(formulas.polynomial)
+_on_grid = _inlined(formulas.on_grid)
 
 
 @_inlined
@@ -61,13 +72,18 @@ def _load(given: Any, places: Any) -> None:
         places[2, row] = given[3 * row + 2]
 
 
+@_inlined
+def _horizon(angles: Any, row: int) -> tuple[float, float, float, float]:
+    """``angles`` holds the longitude, its sine and its cosine, then the same of the latitude."""
+    return angles[1, row], angles[2, row], angles[4, row], angles[5, row]
+
+
 @_compiled
 def _from_geographic(places: Any, angles: Any, count: int, major: float, flattening: float) -> int:
     """Make ``places`` geocentric, keep their angles, and count those that are not angles."""
-    squared = flattening * (2 - flattening)
     faults = 0
     for row in range(count):
-        longitude, latitude, height = places[0, row], places[1, row], places[2, row]
+        longitude, latitude = places[0, row], places[1, row]
         faults += (abs(longitude) > 360) | (abs(latitude) > 90)
         angles[0, row], angles[3, row] = longitude, latitude
     for first in (0, 3):
@@ -75,11 +91,8 @@ def _from_geographic(places: Any, angles: Any, count: int, major: float, flatten
         for row in range(count):
             sines[row], cosines[row] = _sine_and_cosine(degrees[row])
     for row in range(count):
-        sine, height = angles[4, row], places[2, row]
-        radius = major / math.sqrt(1 - squared * sine * sine)
-        across = (radius + height) * angles[5, row]
-        places[0, row], places[1, row] = across * angles[2, row], across * angles[1, row]
-        places[2, row] = (radius * (1 - squared) + height) * sine
+        x, y, z = _geocentric(_horizon(angles, row), places[2, row], major, flattening)
+        places[0, row], places[1, row], places[2, row] = x, y, z
     return faults
 
 
@@ -104,8 +117,8 @@ def _survey(places: Any, count: int, limits: Any, tallies: Any) -> None:
 
 
 @_inlined
-def _affine(terms: Any, x: float, y: float, z: float) -> float:
-    return terms[0] * x + terms[1] * y + terms[2] * z + terms[3]
+def _affine(terms: Any, x: float, y: float, z: float, weight: float) -> float:
+    return terms[0] * x + terms[1] * y + terms[2] * z + terms[3] * weight
 
 
 @_inlined
@@ -114,37 +127,36 @@ def _four(terms: Any) -> tuple[float, float, float, float]:
 
 
 @_compiled
-def _shift(places: Any, moved: Any, epochs: Any, middle: float, terms: Any) -> None:
-    """Add the shift, whose matrix is a quadratic in the years since ``middle``."""
-    x, y, z = places[0], places[1], places[2]
+def _shift(given: Any, weight: float, base: Any, moved: Any, epochs: Any, terms: Any) -> None:
+    """``moved = base + shift [given, weight]``, where the shift's matrix is a quadratic in time."""
+    x, y, z = given[0], given[1], given[2]
     for axis in range(3):
         constant, linear = _four(terms[0, axis]), _four(terms[1, axis])
         quadratic = _four(terms[2, axis])
-        before, after = places[axis], moved[axis]
+        before, after = base[axis], moved[axis]
         for row in range(len(epochs)):
-            years = epochs[row] - middle
-            shift = _affine(quadratic, x[row], y[row], z[row]) * years
-            shift = (shift + _affine(linear, x[row], y[row], z[row])) * years
-            after[row] = before[row] + (shift + _affine(constant, x[row], y[row], z[row]))
+            years = epochs[row] - MIDDLE
+            shift = _affine(quadratic, x[row], y[row], z[row], weight) * years
+            shift = (shift + _affine(linear, x[row], y[row], z[row], weight)) * years
+            after[row] = before[row] + (shift + _affine(constant, x[row], y[row], z[row], weight))
 
 
 @_compiled
-def _normals(places: Any, normals: Any, count: int, major: float, flattening: float) -> None:
-    """Put the height in place of z, and keep the latitude's sine and cosine (Bowring, twice)."""
-    ratio, squared = 1 - flattening, flattening * (2 - flattening)
+def _normals(places: Any, angles: Any, count: int, major: float, flattening: float) -> None:
+    """Put the height in place of z, and keep the latitude's sine and cosine."""
+    x, y, z, sines, cosines = places[0], places[1], places[2], angles[4], angles[5]
     for row in range(count):
-        z = places[2, row]
-        across = math.sqrt(places[0, row] ** 2 + places[1, row] ** 2)
-        sine, cosine = z, ratio * ratio * across
-        for _ in range(2):
-            sine = ratio * sine
-            cube = (sine * sine + cosine * cosine) ** -1
-            cube *= math.sqrt(cube) * squared * major
-            sine, cosine = z + cube / ratio * sine**3, across - cube * cosine**3
-        scale = 1 / math.sqrt(sine * sine + cosine * cosine)
-        sine, cosine = sine * scale, cosine * scale
-        normals[0, row], normals[1, row] = sine, cosine
-        places[2, row] = across * cosine + z * sine - major * math.sqrt(1 - squared * sine * sine)
+        sines[row], cosines[row], z[row] = _latitude_terms(
+            x[row], y[row], z[row], major, flattening
+        )
+
+
+@_compiled
+def _meridians(places: Any, angles: Any, count: int) -> None:
+    """Keep the longitude's sine and cosine."""
+    x, y, sines, cosines = places[0], places[1], angles[1], angles[2]
+    for row in range(count):
+        sines[row], cosines[row] = _longitude_terms(x[row], y[row])
 
 
 @_compiled
@@ -164,6 +176,59 @@ def _angles(sines: Any, cosines: Any, old: Any, result: Any, count: int, nearby:
 
 
 @_compiled
+def _project(angles: Any, places: Any, count: int, mercator: Any, flattening: float) -> int:
+    """Put east and north in ``places``, and count the points too far from the central meridian."""
+    spherical, faults = np.empty((3, count)), 0
+    for row in range(count):
+        sphere = _on_sphere(_horizon(angles, row), mercator.meridian, flattening)
+        polar, along, across, length, in_plane = sphere[:5]
+        faults += not abs(across) < WIDEST * in_plane
+        sine, cosine = _double_angle(sphere)
+        plan = sine * _polynomial(mercator.series, cosine) + mercator.origin
+        places[0, row], places[1, row] = plan.imag, plan.real
+        spherical[0, row], spherical[1, row] = polar, along
+        spherical[2, row] = (across + length) / in_plane
+    for row in range(count):
+        places[0, row] += mercator.radius * math.log(spherical[2, row])
+        places[1, row] += mercator.radius * math.atan2(spherical[0, row], spherical[1, row])
+    return faults
+
+
+@_compiled
+def _grid_axes(angles: Any, heights: Any, axes: Any, count: int, mercator: Any, shape: Any) -> None:
+    """Put in ``axes`` the grid's east and north of a metre east, then of a metre north."""
+    for row in range(count):
+        sphere = _on_sphere(_horizon(angles, row), mercator.meridian, shape[1])
+        slope = _polynomial(mercator.slope, _double_angle(sphere)[1])
+        east, north = _on_grid(sphere, slope, angles[4, row], heights[row], shape[0], shape[1])
+        axes[0, row], axes[1, row] = east.imag, east.real
+        axes[2, row], axes[3, row] = north.imag, north.real
+
+
+@_compiled
+def _turn_to_geocentric(vectors: Any, angles: Any, count: int) -> None:
+    first, second, third = vectors[0], vectors[1], vectors[2]
+    for row in range(count):
+        first[row], second[row], third[row] = _from_horizon(
+            _horizon(angles, row), first[row], second[row], third[row]
+        )
+
+
+@_compiled
+def _turn_to_target(vectors: Any, angles: Any, axes: Any, count: int, gridded: bool) -> None:
+    first, second, third = vectors[0], vectors[1], vectors[2]
+    for row in range(count):
+        first[row], second[row], third[row] = _to_horizon(
+            _horizon(angles, row), first[row], second[row], third[row]
+        )
+    if gridded:
+        for row in range(count):
+            east, north = first[row], second[row]
+            first[row] = axes[0, row] * east + axes[2, row] * north
+            second[row] = axes[1, row] * east + axes[3, row] * north
+
+
+@_compiled
 def _store(first: Any, second: Any, third: Any, result: Any) -> None:
     for row in range(len(result) // 3):
         result[3 * row] = first[row]
@@ -173,30 +238,136 @@ def _store(first: Any, second: Any, third: Any, result: Any) -> None:
 
 @_compiled
 def transform_rows(
-    given: Any, epochs: Any, middle: float, terms: Any, shapes: Any, limits: Any, result: Any
+    program: Any,
+    mercator: Any,
+    given: Any,
+    epochs: Any,
+    result: Any,
+    motion: Any,
+    jacobian: Any,
 ) -> Any:
-    """Fill ``result`` from ``given``, both flat rows of three, and return the tallies.
+    """Fill ``result`` from ``given``, both flat rows of three, and return an `Outcome`'s tallies.
 
-    ``shapes`` holds the semi-major axis and the flattening of each side, or zeros where it is
-    geocentric. The tallies are of faulty points, deep points, and those outside each area.
+    ``program`` is the first four fields of a `Program`. ``motion`` is the velocities, the years by
+    which they move the points, and where to put the new velocities. That, ``mercator`` and
+    ``jacobian`` may each be None, and the compiler then leaves their stages out.
     """
+    source, target, terms, limits = program
     places, moved = np.empty((3, _BLOCK)), np.empty((3, _BLOCK))
-    angles, normals = np.empty((6, _BLOCK)), np.empty((2, _BLOCK))
+    before, after = np.empty((6, _BLOCK)), np.empty((6, _BLOCK))
+    vectors, turned, axes = np.empty((3, _BLOCK)), np.empty((3, _BLOCK)), np.empty((4, _BLOCK))
     tallies = np.zeros(2 + len(limits), dtype=np.int64)
-    from_angles, to_angles = shapes[0, 0] > 0, shapes[1, 0] > 0
+    from_angles, to_angles, gridded = source[0] > 0, target[0] > 0, mercator is not None
+    carries = motion is not None or jacobian is not None
     for start in range(0, len(epochs), _BLOCK):
         stop = min(start + _BLOCK, len(epochs))
-        count, rows = stop - start, result[3 * start : 3 * stop]
+        count, rows, when = stop - start, result[3 * start : 3 * stop], epochs[start:stop]
         _load(given[3 * start : 3 * stop], places)
         if from_angles:
-            tallies[0] += _from_geographic(places, angles, count, shapes[0, 0], shapes[0, 1])
+            tallies[0] += _from_geographic(places, before, count, source[0], source[1])
         _survey(places, count, limits, tallies)
-        _shift(places, moved, epochs[start:stop], middle, terms)
+        if motion is not None:
+            _load(motion[0][3 * start : 3 * stop], vectors)
+            if from_angles:
+                _turn_to_geocentric(vectors, before, count)
+            _advance(places, vectors, motion[1][start:stop])
+        _shift(places, 1.0, places, moved, when, terms)
         if to_angles:
-            _normals(moved, normals, count, shapes[1, 0], shapes[1, 1])
-            _angles(moved[1], moved[0], angles[:3], places[0], count, from_angles)
-            _angles(normals[0], normals[1], angles[3:], places[1], count, from_angles)
-            _store(places[0], places[1], moved[2], rows)
+            _normals(moved, after, count, target[0], target[1])
+            if carries or gridded:
+                _meridians(moved, after, count)
+        if mercator is not None:
+            tallies[0] += _project(after, moved, count, mercator, target[1])
+            if carries:
+                _grid_axes(after, moved[2], axes, count, mercator, target)
+        if to_angles and not gridded:
+            _angles(moved[1], moved[0], before[:3], after[0], count, from_angles)
+            _angles(after[4], after[5], before[3:], after[3], count, from_angles)
+            _store(after[0], after[3], moved[2], rows)
         else:
             _store(moved[0], moved[1], moved[2], rows)
+        if motion is not None:
+            _shift(vectors, 0.0, vectors, turned, when, terms)
+            _shift(places, 1.0, turned, vectors, when, _rates(terms))
+            if to_angles:
+                _turn_to_target(vectors, after, axes, count, gridded)
+            _store(vectors[0], vectors[1], vectors[2], motion[2][3 * start : 3 * stop])
+        if jacobian is not None:
+            for axis in range(3):
+                _unit(vectors, axis, count)
+                if from_angles:
+                    _turn_to_geocentric(vectors, before, count)
+                _shift(vectors, 0.0, vectors, turned, when, terms)
+                if to_angles:
+                    _turn_to_target(turned, after, axes, count, gridded)
+                _store_column(turned, jacobian[9 * start + axis : 9 * stop], count)
     return tallies
+
+
+@_compiled
+def _advance(places: Any, velocities: Any, years: Any) -> None:
+    for axis in range(3):
+        for row in range(len(years)):
+            places[axis, row] += years[row] * velocities[axis, row]
+
+
+@_compiled
+def _rates(terms: Any) -> Any:
+    """The derivative of the shift's polynomial by time."""
+    rates = np.zeros((3, 3, 4))
+    for axis in range(3):
+        for column in range(4):
+            rates[0, axis, column] = terms[1, axis, column]
+            rates[1, axis, column] = 2 * terms[2, axis, column]
+    return rates
+
+
+@_compiled
+def _unit(vectors: Any, axis: int, count: int) -> None:
+    for each in range(3):
+        for row in range(count):
+            vectors[each, row] = 1.0 if each == axis else 0.0
+
+
+@_compiled
+def _store_column(column: Any, matrices: Any, count: int) -> None:
+    for row in range(count):
+        for axis in range(3):
+            matrices[9 * row + 3 * axis] = column[axis, row]
+
+
+@_compiled
+def sandwich_rows(jacobian: Any, years: Any, blocks: Any, result: Any) -> None:
+    """``J B J'`` of each point, where J is ``(3, 3)``.
+
+    Blocks of six also cover the velocities, by which the points first move for ``years``.
+    """
+    halves = blocks.shape[1] // 3
+    part, half = np.empty((3, 3)), np.empty((3, 3))
+    for row in range(len(blocks)):
+        for first in range(halves):
+            for second in range(halves):
+                top, left = 3 * first, 3 * second
+                for i in range(3):
+                    for j in range(3):
+                        part[i, j] = blocks[row, top + i, left + j]
+                if halves == 2:
+                    down, across = years[row] * (1 - first), years[row] * (1 - second)
+                    for i in range(3):
+                        for j in range(3):
+                            lower = (
+                                blocks[row, 3 + i, left + j] + across * blocks[row, 3 + i, 3 + j]
+                            )
+                            part[i, j] += across * blocks[row, top + i, 3 + j] + down * lower
+                for i in range(3):
+                    for j in range(3):
+                        total = 0.0
+                        for k in range(3):
+                            total += jacobian[row, i, k] * part[k, j]
+                        half[i, j] = total
+                for i in range(3):
+                    for j in range(3):
+                        total = 0.0
+                        for k in range(3):
+                            total += half[i, k] * jacobian[row, j, k]
+                        result[row, top + i, left + j] = total

@@ -1,0 +1,154 @@
+"""Laying steps end to end, with the conversions that they need between them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+
+from frames.catalog.entries import Leg
+from frames.catalog.operations import Geoid, HeightOperation, TranslationGrid
+from frames.conversion.steps.forms import Conversion
+from frames.conversion.steps.link import LinkStep
+from frames.conversion.steps.on_plan import OnPlan
+from frames.conversion.steps.places import PlaceCheck
+from frames.conversion.steps.step import Step
+from frames.conversion.steps.table import step_for
+from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, Geographic, OnEllipsoid
+from frames.geodesy.crs import alike
+from frames.geodesy.ellipsoid import GRS80, Ellipsoid
+
+
+class Chain:
+    """The steps so far, and how the points are written after them.
+
+    ``crs`` names the first conversion in a report. ``check`` is made as soon as a step has had the
+    points converted. ``above_geoid`` says whether their heights are gravity-related by now.
+    """
+
+    def __init__(
+        self,
+        system: CoordinateSystem | None,
+        crs: str | None = None,
+        check: PlaceCheck | None = None,
+        *,
+        above_geoid: bool = False,
+    ) -> None:
+        self.steps: list[Step] = []
+        self.system, self.above_geoid = system, above_geoid
+        self._crs, self._check = crs, check
+        self._geoid: Step | None = None
+        # The links that act on the plan alone, and that ellipsoidal heights have passed unchanged.
+        self.passed: list[Leg] = []
+
+    def add(self, step: Step) -> None:
+        """The step, after any conversion that it needs."""
+        if step.takes is not None:
+            self.convert(step.takes)
+        self.steps.append(step)
+        self.system = step.gives or self.system
+
+    def convert(self, system: CoordinateSystem, crs: str | None = None) -> None:
+        """Have the points written as ``system``."""
+        if self.system is None:  # A site's own coordinates, which a tie has put on the Earth.
+            self.system = Geocentric()
+            self._check = replace(self._check or PlaceCheck(self.system), after_tie=True)
+        if self._check is not None and isinstance(self.system, Geocentric):
+            self._make_check()
+        here, both = self.system, (self.system, system)
+        on_ellipsoids = all(isinstance(each, OnEllipsoid) for each in both)
+        differ = here.ellipsoid != system.ellipsoid
+        if on_ellipsoids and differ and alike(here.ellipsoid, system.ellipsoid):
+            # A latitude on GRS80 is the same latitude on WGS 84's ellipsoid, as it is to PROJ.
+            self.convert(Geographic(here.ellipsoid))
+            here = Geographic(system.ellipsoid)
+        if here != system and not all(isinstance(each, Geocentric) for each in both):
+            self.steps.append(Conversion(here, system, crs or self._crs))
+        self.system, self._crs = system, None
+        if self._check is not None:
+            self._make_check()
+
+    def follow(self, legs: Sequence[Leg], then: Leg | None = None) -> None:
+        """The legs in order. ``then`` is the one that will follow, after a change of epoch."""
+        runs = [(key, list(run)) for key, run in groupby(legs, key=_changes_height_system)]
+        for number, (of_heights, run) in enumerate(runs, 1):
+            if of_heights:
+                for leg in run:
+                    self._change_heights(leg)
+            else:
+                self._change_frames(run, runs[number][1][0] if number < len(runs) else then)
+
+    def hold(
+        self,
+        steps: Sequence[Step],
+        ellipsoids: tuple[Ellipsoid, Ellipsoid],
+        geoid: Step | None = None,
+        *,
+        at_end: bool = False,
+    ) -> None:
+        """Steps in space, which take the plan along and leave the heights as they are."""
+        self.add(_on_plan(steps, ellipsoids, geoid, at_end=at_end))
+
+    def _make_check(self) -> None:
+        assert self._check is not None and self.system is not None
+        self.steps.append(replace(self._check, system=self.system))
+        self._check = None
+
+    def _change_heights(self, leg: Leg) -> None:
+        step = step_for(leg)
+        if step.takes is None:
+            self.convert(Geographic(leg.ellipsoids[0]))
+        self.add(step)
+        if isinstance(leg.link.operation, Geoid):
+            self.above_geoid = not leg.inverted
+        self._geoid = step if isinstance(leg.link.operation, Geoid) else None
+
+    def _change_frames(self, legs: Sequence[Leg], then: Leg | None) -> None:
+        steps = [_frame_step(leg) for leg in legs]
+        if not self.above_geoid or not any(map(_is_spatial, steps)):
+            for leg, step in zip(legs, steps, strict=True):
+                self.add(step)
+                if not (self.above_geoid or _is_spatial(step) or step.takes is None):
+                    self.passed.append(leg)
+            return
+        ellipsoids = legs[0].ellipsoids[0], legs[-1].ellipsoids[1]
+        if self._geoid is not None:
+            self.hold(steps, ellipsoids, self._geoid)
+        elif then is not None and isinstance(then.link.operation, Geoid):
+            self.hold(steps, ellipsoids, step_for(then).inverse(), at_end=True)
+        else:
+            # A classical datum's ellipsoid was fitted to the geoid, so on that side H is nearly h.
+            start, end = (alike(each, GRS80) for each in ellipsoids)
+            at_end = start if start != end else legs[0].source > legs[-1].target
+            self.hold(steps, ellipsoids, at_end=at_end)
+        self._geoid = None
+
+
+def _changes_height_system(leg: Leg) -> bool:
+    return isinstance(leg.link.operation, HeightOperation)
+
+
+def _is_spatial(step: Step) -> bool:
+    return isinstance(step, LinkStep) and step.spatial
+
+
+def _frame_step(leg: Leg) -> Step:
+    operation = leg.link.operation
+    if isinstance(operation, TranslationGrid) and not operation.heights:
+        return _on_plan([step_for(leg)], leg.ellipsoids, None, at_end=leg.inverted)
+    return step_for(leg)
+
+
+def _on_plan(
+    steps: Sequence[Step],
+    ellipsoids: tuple[Ellipsoid, Ellipsoid],
+    geoid: Step | None,
+    *,
+    at_end: bool,
+) -> OnPlan:
+    source, target = map(Geographic, ellipsoids)
+    inner = Chain(source)
+    for step in steps:
+        inner.add(step)
+    inner.convert(target)
+    return OnPlan(source, target, tuple(inner.steps), geoid, at_end)

@@ -1,0 +1,150 @@
+"""A program run by NumPy: for more than one point, and too few to be worth a compiler."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from frames.catalog.areas import DEEPEST, beyond
+from frames.conversion.fast import formulas
+from frames.conversion.fast.formulas import Horizon, Number, Vector
+from frames.conversion.fast.program import MIDDLE, WIDEST, Job, Mercator, Outcome, Program
+from frames.support.arrays import Floats, chunks
+
+_CHUNK = 4096
+_RADIANS = math.pi / 180
+_DEGREES = 180 / math.pi
+
+
+def run(program: Program, job: Job) -> Outcome:
+    """The job's outcome. If it counts a faulty point, nothing else in it can be used."""
+    count = len(job.coordinates)
+    outcome = Outcome(
+        np.empty((count, 3)),
+        [0] * (2 + len(program.limits)),
+        None if job.velocities is None else np.empty((count, 3)),
+        np.empty((count, 3, 3)) if job.with_jacobian else None,
+    )
+    with np.errstate(all="ignore"):
+        for part in chunks(count, _CHUNK):
+            _fill(program, job, outcome, part)
+    return outcome
+
+
+def _fill(program: Program, job: Job, outcome: Outcome, part: slice) -> None:
+    # x, y, z and a row of ones, on which the shift's matrices act.
+    places = np.empty((4, part.stop - part.start))
+    places[:3], places[3] = job.coordinates[part].T, 1.0
+    before = _to_geocentric(program, places, outcome) if program.source[0] else None
+    _tally(program, places, outcome)
+    speeds = None
+    if job.velocities is not None:
+        speeds = _geocentric_vectors(before, job.velocities[part].T)
+        if job.years is not None:
+            places[:3] += job.years[part] * speeds
+    elapsed = (job.epochs[part] if isinstance(job.epochs, np.ndarray) else job.epochs) - MIDDLE
+    moved = _shift(program.terms, places, elapsed)
+    moved += places[:3]
+    carries = speeds is not None or job.with_jacobian
+    after = grid = None
+    if program.target[0]:
+        after, grid = _from_geocentric(program, moved, outcome, carries)
+    outcome.coordinates[part].T[:] = moved
+    if speeds is not None and outcome.velocities is not None:
+        rates = np.array([program.terms[1], 2 * program.terms[2]])
+        speeds = speeds + _shift(program.terms, speeds, elapsed) + _shift(rates, places, elapsed)
+        outcome.velocities[part].T[:] = _target_vectors(after, grid, speeds)
+    if outcome.jacobian is not None:
+        for axis, unit in enumerate(np.eye(3)):
+            column = _geocentric_vectors(before, np.broadcast_to(unit[:, None], moved.shape))
+            column = column + _shift(program.terms, column, elapsed)
+            outcome.jacobian[part, :, axis].T[:] = _target_vectors(after, grid, column)
+
+
+def _to_geocentric(program: Program, places: Floats, outcome: Outcome) -> Horizon:
+    longitude, latitude = np.abs(places[:2]).max(axis=1).tolist()
+    if not (longitude <= 360 and latitude <= 90):
+        outcome.tallies[0] += 1
+    # The tangent of half an angle gives its sine and cosine in a fraction of their own time.
+    tangents = np.tan(places[:2] * (_RADIANS / 2))
+    twice = 2 / (1 + tangents * tangents)
+    sines, cosines = tangents * twice, twice - 1
+    horizon = sines[0], cosines[0], sines[1], cosines[1]
+    places[0], places[1], places[2] = formulas.geocentric(horizon, places[2], *program.source)
+    return horizon
+
+
+def _tally(program: Program, places: Floats, outcome: Outcome) -> None:
+    x, y, z = places[0], places[1], places[2]
+    squares = np.einsum("in,in->n", places, places)
+    if not squares.max() < np.inf:
+        outcome.tallies[0] += 1
+    outcome.tallies[1] += np.count_nonzero(squares < DEEPEST**2)
+    for number, limits in enumerate(program.limits.tolist(), 2):
+        outcome.tallies[number] += np.count_nonzero(beyond(x, y, z, limits))
+
+
+def _shift(terms: Floats, vectors: Floats, elapsed: Number) -> Floats:
+    """The polynomial's matrix times vectors: ``[x, y, z, 1]`` for places, or only x, y, z."""
+    terms = terms[:, :, : len(vectors)]
+    if not isinstance(elapsed, np.ndarray):
+        return formulas.polynomial(terms[::-1], elapsed) @ vectors
+    products = terms.reshape(-1, len(vectors)) @ vectors
+    return formulas.polynomial(products.reshape(len(terms), 3, -1)[::-1], elapsed)
+
+
+def _from_geocentric(
+    program: Program, places: Floats, outcome: Outcome, carries: bool
+) -> tuple[Horizon | None, tuple[Number, Number] | None]:
+    """Write the target's coordinates over ``places``, and return what vectors need to follow."""
+    x, y, z = places
+    sin_lat, cos_lat, height = formulas.latitude_terms(x, y, z, *program.target)
+    places[2], horizon, grid = height, None, None
+    if carries or program.mercator is not None:
+        horizon = (*formulas.longitude_terms(x, y), sin_lat, cos_lat)
+    if program.mercator is None or horizon is None:
+        places[0] = np.arctan2(y, x)
+        places[1] = np.arctan2(sin_lat, cos_lat)
+        places[:2] *= _DEGREES
+    else:
+        grid = _project(program, program.mercator, horizon, places, outcome, carries)
+    return horizon, grid
+
+
+def _project(
+    program: Program,
+    mercator: Mercator,
+    horizon: Horizon,
+    places: Floats,
+    outcome: Outcome,
+    carries: bool,
+) -> tuple[Number, Number] | None:
+    sphere = formulas.on_sphere(horizon, mercator.meridian, program.target[1])
+    polar, along, across, length, in_plane = sphere[:5]
+    if not np.abs(across / in_plane).max() < WIDEST:
+        outcome.tallies[0] += 1
+    sine, cosine = formulas.double_angle(sphere)
+    plan = sine * formulas.polynomial(mercator.series, cosine) + mercator.origin
+    places[0] = plan.imag + mercator.radius * np.log((across + length) / in_plane)
+    places[1] = plan.real + mercator.radius * np.arctan2(polar, along)
+    if not carries:
+        return None
+    slope = formulas.polynomial(mercator.slope, cosine)
+    return formulas.on_grid(sphere, slope, horizon[2], places[2], *program.target)
+
+
+def _geocentric_vectors(horizon: Horizon | None, vectors: Floats) -> Floats:
+    return vectors if horizon is None else np.array(formulas.from_horizon(horizon, *vectors))
+
+
+def _target_vectors(
+    horizon: Horizon | None, grid: tuple[Number, Number] | None, vectors: Floats
+) -> Floats | Vector:
+    if horizon is None:
+        return vectors
+    east, north, up = formulas.to_horizon(horizon, *vectors)
+    if grid is None:
+        return east, north, up
+    plan = grid[0] * east + grid[1] * north
+    return plan.imag, plan.real, up

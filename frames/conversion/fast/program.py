@@ -1,0 +1,89 @@
+"""The numbers that drive one pass of the tuned path: in, through a Helmert, and out."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from frames.geodesy.epochs import EARLIEST, LATEST
+from frames.helmert.transformation import Helmert
+from frames.support.arrays import Floats, Indices
+
+# The epoch from which a shift's polynomial counts its years.
+MIDDLE = (EARLIEST + LATEST) / 2
+# Places whose distance from the central meridian has a larger tangent are left to PROJ.
+WIDEST = math.tan(math.radians(40))
+_REACH = 1e7  # Metres from the origin at which the polynomial is judged.
+_FAITHFUL = 1e-7  # Metres.
+
+
+class Mercator(NamedTuple):
+    """A transverse Mercator projection by Krüger's series.
+
+    With ``z = north + i east`` on the sphere, the grid is ``origin + radius z + sin 2z series(cos
+    2z)``, and its derivative by z is ``slope(cos 2z)``. Both are polynomials, highest power first.
+    """
+
+    meridian: tuple[float, float]  # The sine and the cosine of its longitude.
+    radius: float
+    origin: complex
+    series: tuple[float, ...]
+    slope: tuple[float, ...]
+
+
+class Program(NamedTuple):
+    """Each side is the semi-major axis and the flattening, or zeros if it is geocentric.
+
+    ``terms`` is from `shift_polynomial`, and ``limits`` has one row of `Area.limits` an area.
+    """
+
+    source: tuple[float, float]
+    target: tuple[float, float]
+    terms: Floats
+    limits: Floats
+    mercator: Mercator | None
+
+
+class Job(NamedTuple):
+    """``(n, 3)`` coordinates and what goes with them. Epochs and years are one, or one a point."""
+
+    coordinates: Floats
+    # The epochs at which the Helmert transformation is taken.
+    epochs: Floats | float
+    velocities: Floats | None = None
+    # By how many years the velocities move the points first.
+    years: Floats | None = None
+    with_jacobian: bool = False
+
+
+class Outcome(NamedTuple):
+    """``tallies`` counts the faulty points, the deep ones, and those outside each area."""
+
+    coordinates: Floats
+    tallies: Indices | list[int]
+    velocities: Floats | None = None
+    jacobian: Floats | None = None
+
+
+@lru_cache(maxsize=64)
+def shift_polynomial(helmert: Helmert) -> Floats | None:
+    """The shift's ``(3, 4)`` matrix as a quadratic in time, or None if that is not faithful.
+
+    Products and inverses of links are not linear in time, but for real frames this is exact to
+    rounding at every epoch that is allowed.
+    """
+    span = LATEST - MIDDLE
+    years = span * np.linspace(-1, 1, 5)
+    matrix, offset = helmert.affine(MIDDLE + years)
+    shifts = np.empty((len(years), 3, 4))
+    shifts[..., :3], shifts[..., 3] = matrix - np.eye(3), offset
+    before, now, after = shifts[::2]
+    terms = np.array(
+        [now, (after - before) / (2 * span), (after + before - 2 * now) / (2 * span**2)]
+    )
+    misfit = np.tensordot(np.vander(years, 3, increasing=True), terms, 1) - shifts
+    error = np.abs(misfit[..., :3]).max() * _REACH + np.abs(misfit[..., 3]).max()
+    return terms if error < _FAITHFUL else None

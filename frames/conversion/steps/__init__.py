@@ -1,0 +1,1 @@
+"""The steps that a transformation is made of. `step.Step` says what each must offer."""

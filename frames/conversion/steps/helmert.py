@@ -1,0 +1,100 @@
+"""Helmert transformations as steps: a link of the catalog, or one that the user gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from frames.conversion.steps.link import LinkStep
+from frames.conversion.steps.step import Description, Omission, Run, Step
+from frames.core.points import Points
+from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
+from frames.helmert.transformation import Helmert, without_covariance
+
+
+@dataclass(frozen=True)
+class HelmertLink(LinkStep):
+    """On geocentric coordinates, or on those of a site or a grid as they stand."""
+
+    geocentric: bool = True
+
+    @property
+    def takes(self) -> CoordinateSystem | None:
+        return Geocentric() if self.geocentric else None
+
+    @cached_property
+    def helmert(self) -> Helmert:
+        exact = self.errorless and self.leg.helmert.covariance is not None
+        return without_covariance(self.leg.helmert) if exact else self.leg.helmert
+
+    @property
+    def lack(self) -> str | None:
+        return super().lack if self.leg.helmert.covariance is None else None
+
+    def apply(self, points: Points, run: Run) -> Points:
+        return self.helmert.apply(points)
+
+
+@dataclass(frozen=True)
+class NullLink(LinkStep):
+    """A link without parameters between two frames on one ellipsoid: only the name changes."""
+
+    @property
+    def spatial(self) -> bool:
+        return False
+
+    def apply(self, points: Points, run: Run) -> Points:
+        return points
+
+
+@dataclass(frozen=True)
+class GivenHelmert(Step):
+    """A transformation that does not know the references between which it runs."""
+
+    helmert: Helmert
+    geocentric: bool = True
+
+    def __str__(self) -> str:
+        return "the transformation"
+
+    @property
+    def takes(self) -> CoordinateSystem | None:
+        return Geocentric() if self.geocentric else None
+
+    def apply(self, points: Points, run: Run) -> Points:
+        return self.helmert.apply(points)
+
+    def inverse(self) -> Step:
+        return replace(self, helmert=self.helmert.inverse())
+
+    @property
+    def needs_epoch(self) -> bool:
+        return self.helmert.time_dependent
+
+    @property
+    def adds_error(self) -> bool:
+        return self.helmert.covariance is not None
+
+    def exact(self) -> Step:
+        return replace(self, helmert=without_covariance(self.helmert))
+
+    def omits(self, given: Points) -> tuple[Omission, ...]:
+        return () if self.adds_error else (Omission(str(self), "it has no sigmas"),)
+
+    def describe(self, given: Points, result: Points) -> Description:
+        standing = f"{', '.join(given.coordinate_names)}, as they stand"
+        error = "included" if self.adds_error else "it has no sigmas, so this is not included"
+        facts = [
+            ("Acts on", "geocentric x, y, z" if self.geocentric else standing),
+            ("Uncertainty", error),
+        ]
+        content = {"kind": "helmert", "uncertainty": error}
+        return Description("the given transformation", facts, content)
+
+
+def stays_on_earth(helmert: Helmert) -> bool:
+    """Whether a transformation is one between two geocentric frames: whether it is small."""
+    matrix, offset = helmert.affine(helmert.epoch)
+    return bool(np.abs(matrix - np.eye(3)).max() < 1e-3 and np.abs(offset).max() < 1e4)

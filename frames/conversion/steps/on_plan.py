@@ -1,0 +1,79 @@
+"""Taking the plan through steps in space, while a height above sea level stays as it is."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from frames.conversion.steps.errors import with_error
+from frames.conversion.steps.step import Run, Step, inverse_of, parts_of, through
+from frames.core.points import Points, evolve
+from frames.geodesy.coordinate_systems import CoordinateSystem
+from frames.support.arrays import Floats
+
+
+@dataclass(frozen=True)
+class OnPlan(Step):
+    """``steps`` run from one geographic system to another, and need an ellipsoidal height.
+
+    A kilometre of height moves the plan by 16 mm for each 100 m of datum shift. So the height comes
+    from ``geoid`` (a step from h to H) if the route has one; otherwise H itself stands in for it.
+    That holds on one side, the end if ``at_end``, so that the inverse returns to the start exactly.
+    """
+
+    source: CoordinateSystem
+    target: CoordinateSystem
+    steps: tuple[Step, ...]
+    geoid: Step | None = None
+    at_end: bool = False
+
+    @property
+    def takes(self) -> CoordinateSystem:
+        return self.source
+
+    @property
+    def gives(self) -> CoordinateSystem:
+        return self.target
+
+    def apply(self, points: Points, run: Run) -> Points:
+        bare = evolve(points, covariance=None)
+        moved = through(self.steps, _with_third(bare, self._ellipsoidal(bare)), run)
+        result = _with_third(moved, points.coordinates[:, 2])
+        if moved.velocities is not None and points.velocities is not None:
+            velocities = np.column_stack([moved.velocities[:, :2], points.velocities[:, 2]])
+            result = evolve(result, velocities=velocities)
+        # Between two datums, east, north and up turn too little to change the points' own errors.
+        result, error = evolve(result, covariance=points.covariance), moved.covariance
+        if error is None:
+            return result
+        return with_error(result, error.mapped(np.diag(np.resize([1.0, 1.0, 0.0], error.width))))
+
+    def _ellipsoidal(self, points: Points) -> Floats:
+        """The ellipsoidal heights at the start."""
+        trial = evolve(points, velocities=None)
+        geoid = [] if self.geoid is None else [self.geoid.exact()]
+        if not self.at_end:
+            return through(inverse_of(geoid), trial, Run()).coordinates[:, 2]
+        # With H for h, the height at the end is off by what the datum and the geoid add.
+        heights, exact = points.coordinates[:, 2], [step.exact() for step in self.steps]
+        added = through([*exact, *geoid], trial, Run()).coordinates[:, 2] - heights
+        return heights - added
+
+    def inverse(self) -> Step:
+        steps = inverse_of(self.steps)
+        return OnPlan(self.target, self.source, steps, self.geoid, not self.at_end)
+
+    def exact(self) -> Step:
+        return self.with_parts(lambda step: step.exact())
+
+    def parts(self) -> Iterator[Step]:
+        return iter(parts_of(self.steps))
+
+    def with_parts(self, change: Callable[[Step], Step]) -> Step:
+        return replace(self, steps=tuple(step.with_parts(change) for step in self.steps))
+
+
+def _with_third(points: Points, heights: Floats) -> Points:
+    return evolve(points, coordinates=np.column_stack([points.coordinates[:, :2], heights]))

@@ -1,0 +1,114 @@
+"""What every step of a transformation offers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from frames.catalog.entries import Leg
+from frames.conversion.findings import Findings
+from frames.core.points import Points
+from frames.geodesy.coordinate_systems import CoordinateSystem
+from frames.support.arrays import Floats
+
+
+@dataclass
+class Run:
+    """What belongs to one set of points and not to the plan: where they go in time, and doubts."""
+
+    to_epoch: Floats | None = None
+    findings: Findings = field(default_factory=Findings)
+
+
+@dataclass(frozen=True)
+class Description:
+    """A step in a report. Of a link, the report first gives what the catalog says of ``leg``."""
+
+    title: str
+    facts: Sequence[tuple[str, str]] = ()
+    json: dict[str, Any] = field(default_factory=dict)
+    leg: Leg | None = None
+
+
+class Omission(NamedTuple):
+    """Something whose uncertainty a result leaves out, and the reason."""
+
+    what: str
+    why: str
+
+    def __str__(self) -> str:
+        return f"{self.what} ({self.why})"
+
+
+class Step(ABC):
+    """One operation on points, which carries their velocities and covariance with them.
+
+    A step is immutable and pickles. It ignores the points' labels, which the plan sets at the end.
+    """
+
+    @property
+    def takes(self) -> CoordinateSystem | None:
+        """How the points must be written, or None if the step takes them as they stand."""
+        return None
+
+    @property
+    def gives(self) -> CoordinateSystem | None:
+        """How they are written afterwards, or None if that does not change."""
+        return self.takes
+
+    @abstractmethod
+    def apply(self, points: Points, run: Run) -> Points:
+        """The points after this step. One that it cannot take is refused by name."""
+
+    @abstractmethod
+    def inverse(self) -> Step:
+        """The step that undoes this one."""
+
+    def describe(self, given: Points, result: Points) -> Description | None:
+        """What a report says of it, given the points at both ends of the whole plan."""
+        return None
+
+    def omits(self, given: Points) -> tuple[Omission, ...]:
+        """Each uncertainty that the step leaves out."""
+        return ()
+
+    @property
+    def needs_epoch(self) -> bool:
+        """Whether it changes with time. If so, ``str`` of the step names it."""
+        return False
+
+    @property
+    def adds_error(self) -> bool:
+        """Whether it has an uncertainty of its own to add. If so, ``str`` of the step names it."""
+        return False
+
+    def exact(self) -> Step:
+        """The same step without that uncertainty."""
+        return self
+
+    def parts(self) -> Iterator[Step]:
+        """The step, or those that it holds."""
+        yield self
+
+    def with_parts(self, change: Callable[[Step], Step]) -> Step:
+        """The step with each of its `parts` changed."""
+        return change(self)
+
+
+def through(steps: Iterable[Step], points: Points, run: Run) -> Points:
+    """The points after each step in turn."""
+    for step in steps:
+        points = step.apply(points, run)
+    return points
+
+
+def inverse_of(steps: Sequence[Step]) -> tuple[Step, ...]:
+    """The steps that undo these."""
+    return tuple(step.inverse() for step in reversed(steps))
+
+
+def parts_of(steps: Iterable[Step]) -> list[Step]:
+    """Every step, with those that hold others opened."""
+    return [part for step in steps for part in step.parts()]

@@ -1,0 +1,164 @@
+"""A transformation that is settled once, and then called many times."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Unpack, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from frames.catalog.catalog import as_catalog
+from frames.catalog.grids import Grids
+from frames.conversion import ends
+from frames.conversion.arrays import ArrayPlan, as_rows
+from frames.conversion.inputs import points_or_array
+from frames.conversion.plan import Plan
+from frames.conversion.planning import make_plan
+from frames.conversion.request import Epochs, FrameLike, Options, Request
+from frames.conversion.timing import dated
+from frames.conversion.using import load_helmert
+from frames.core.attachments import Stated
+from frames.core.points import Points, attached
+from frames.formats.inputs import HasPoints, is_dataset
+from frames.geodesy.epochs import EARLIEST, LATEST, decimal_years
+from frames.support.arrays import Floats
+from frames.support.errors import InputError
+from frames.support.files import PathLike
+
+if TYPE_CHECKING:
+    from typing import IO
+
+    from pandas import DataFrame
+    from xarray import Dataset
+
+
+class Transformer:
+    """`transform` with its route settled once, for many small calls. It pickles.
+
+    The route is chosen at the first call, for the place of those points, and kept for all later
+    points with the same labels and columns. One instance may be called from several threads.
+
+    Parameters
+    ----------
+    source, target
+        A frame's name, or a CRS, as for `transform`.
+    **options
+        The other keywords of `transform`. ``epoch`` may be left to each call.
+
+    Raises
+    ------
+    InputError
+        If a name is not known, or the options contradict each other.
+
+    Examples
+    --------
+    >>> to_europe = Transformer("ITRF2020", "ETRF2000")
+    >>> to_europe([4027893.6750, 307045.9069, 4919475.1721], epoch=2010.0).round(3).tolist()
+    [4027894.005, 307045.594, 4919474.908]
+    """
+
+    def __init__(
+        self,
+        source: FrameLike | None = None,
+        target: FrameLike | None = None,
+        **options: Unpack[Options],
+    ) -> None:
+        request = Request(source=source, target=target, **options).checked()
+        catalog, grids = as_catalog(request.catalog), Grids.of(request.grids)
+        ends.stated_end(catalog, request.source, request.source_crs, "source")
+        ends.stated_end(catalog, request.target, request.target_crs, "target")
+        using = None if request.using is None else load_helmert(request.using)
+        # Whatever lies in a file is read now, and arrays of epochs are the transformer's own.
+        times = {key: request.years(key, copy=True) for key in ("epoch", "to_epoch")}
+        catalogs = None if request.catalog is None else catalog
+        folders = grids.named or None
+        self._request = replace(request, catalog=catalogs, grids=folders, using=using, **times)
+        self._of_heights = using is not None and using.dimension == 1
+        # Whether x, y, z are geocentric whatever their size, and cannot be a site's own.
+        self._placed = request.target is not None and request.catalog is None
+        self._plans: dict[Hashable, Plan] = {}
+        self._array_plans: dict[Hashable, ArrayPlan] = {}
+
+    def __repr__(self) -> str:
+        given = {key: value for key, value in vars(self._request).items() if value is not None}
+        shown = (f"{key}={value!r:.60}" for key, value in given.items() if value is not False)
+        return f"Transformer({', '.join(shown)})"
+
+    @overload
+    def __call__(  # type: ignore[overload-overlap]
+        self, points: HasPoints | PathLike | IO[Any], epoch: Epochs | None = None
+    ) -> Points: ...
+
+    @overload
+    def __call__(
+        self, points: Floats | list[Any] | tuple[Any, ...], epoch: Epochs | None = None
+    ) -> Floats: ...
+
+    @overload
+    def __call__(self, points: Dataset, epoch: Epochs | None = None) -> Dataset: ...
+
+    @overload
+    def __call__(
+        self, points: DataFrame | ArrayLike, epoch: Epochs | None = None
+    ) -> Points | Floats: ...
+
+    def __call__(self, points: Any, epoch: Epochs | None = None) -> Any:
+        """The points transformed, as `transform` gives them.
+
+        ``epoch`` is when the coordinates hold, one or one a point, if they do not say.
+        """
+        if type(points) in (np.ndarray, list, tuple):
+            return self._array(points, epoch)
+        if isinstance(points, Points):
+            return self._points(points, epoch)
+        if is_dataset(points):
+            from frames.conversion.datasets import transform_dataset
+
+            if epoch is not None and self._request.epoch is not None:
+                raise InputError("this transformer has an epoch of its own; leave one out")
+            request = self._request if epoch is None else replace(self._request, epoch=epoch)
+            return transform_dataset(points, request)[0]
+        given, as_array = points_or_array(points)
+        if not isinstance(given, Points):
+            return self._array(given, epoch)
+        result = self._points(given, epoch)
+        return result.coordinates.copy() if as_array else result
+
+    def _points(self, points: Points, epoch: Epochs | None) -> Points:
+        if epoch is not None:
+            points = dated(points, np.array(decimal_years(epoch)))
+        key = (
+            *(points.form, points.dimension, points.frame, points.crs, points.axes),
+            points.height_kind,
+            None if points.covariance is None else points.covariance.width,
+            points.velocities is None,
+            points.epochs is None,
+            self._placed or points.geocentric,
+            attached(points, Stated),
+        )
+        plan = self._plans.get(key)
+        if plan is None:
+            plan = make_plan(points, self._request)
+            if not plan.provisional:
+                self._plans[key] = plan
+        result, findings = plan.run(points)
+        plan.announce(result, findings)
+        return result
+
+    def _array(self, array: ArrayLike, epoch: Epochs | None) -> Floats:
+        rows, shape = as_rows(array, of_heights=self._of_heights)
+        epochs: Floats | float | None
+        if epoch is None or (type(epoch) is float and EARLIEST <= epoch <= LATEST):
+            epochs = epoch
+        else:
+            epochs = decimal_years(epoch)
+        key = rows.shape[1], epoch is None
+        plan = self._array_plans.get(key)
+        if plan is None:
+            plan = ArrayPlan.of(rows, self._request, None if epochs is None else np.asarray(epochs))
+            if len(rows) and not plan.plan.provisional and plan.plan.source.system is not None:
+                self._array_plans[key] = plan
+        result = plan.run(rows, epochs)
+        return result if len(shape) == 2 else result.reshape(-1 if shape else ())
