@@ -6,7 +6,7 @@ Each kind of result has a module in this package with ``describe(result) -> Docu
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -115,7 +115,16 @@ class TimeSeries:
     lines: Sequence[tuple[str, Sequence[float]]] = ()
 
 
-Figure = Map | Bars | Correlations | TimeSeries
+@dataclass(frozen=True)
+class Drawing:
+    """A figure that its own report draws, on the Matplotlib axes that ``draw`` is given."""
+
+    title: str
+    inches: tuple[float, float]
+    draw: Callable[[Any], None]
+
+
+Figure = Map | Bars | Correlations | TimeSeries | Drawing
 
 
 @dataclass(frozen=True)

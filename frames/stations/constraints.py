@@ -181,7 +181,7 @@ class FreeSolution:
     null: Floats
     # The covariance as ``factor factor'``, where constraints were removed.
     factor: Floats | None = None
-    # A doubt for the user to know of.
+    # What the user must be warned of.
     doubt: str = ""
 
     def mapped(self, points: Points, jacobian: Floats) -> FreeSolution:

@@ -14,14 +14,20 @@ from functools import lru_cache
 
 import numpy as np
 
-from frames.core.points import Points, locate, require_known
+from frames.core.coordinates import to_geocentric
+from frames.core.points import Points, locate, reference_of, require_known
+from frames.core.settling import settled, warn_of_assumed_ellipsoid
 from frames.geodesy.epochs import as_datetime, decimal_year
 from frames.support.arrays import Mask
-from frames.support.errors import InputError
+from frames.support.errors import InputError, warn
+from frames.support.options import verb
 
 DOMES = re.compile(r"\d{5}[MS]\d{3}", re.ASCII)
 # A velocity that nothing determines is zero, with this sigma in m/yr: about the fastest plate's.
 UNKNOWN_VELOCITY = 0.1
+OVERLAPPING = "a list of discontinuities can tell which holds"
+# The column that marks, with "yes", the rows that a solution lists without having estimated them.
+A_PRIORI = "a_priori"
 # Bounds are whole seconds, and decimal years round at a thousandth of this.
 _INSTANT = 1e-9
 
@@ -51,6 +57,10 @@ class Station:
     def label(self) -> str:
         return " ".join(part for part in (self.code, self.domes or self.point) if part)
 
+    def rows_at(self, epoch: float) -> list[int]:
+        """The rows that are valid at ``epoch``: one, unless the file has a gap or an overlap."""
+        return [segment.row for segment in self.segments if segment.holds(epoch)]
+
 
 def has_stations(points: Points) -> bool:
     """Whether the points carry site codes or DOMES numbers."""
@@ -64,17 +74,32 @@ def has_velocity(points: Points) -> Mask:
     return np.asarray(points.velocity_sigmas.max(axis=1) < UNKNOWN_VELOCITY / 2)
 
 
+def lacks_velocity(points: Points) -> Mask:
+    """Which points carry `UNKNOWN_VELOCITY` in place of one. A poorly known one still counts."""
+    if points.velocities is None or points.velocity_sigmas is None:
+        return np.full(len(points), points.velocities is None)
+    marked = np.isclose(points.velocity_sigmas, UNKNOWN_VELOCITY, rtol=0.05).all(axis=1)
+    return np.asarray(marked | (~has_velocity(points) & ~points.velocities.any(axis=1)))
+
+
+def is_a_priori(points: Points) -> Mask:
+    """Which rows are starting values, as those without a flag in a Bernese solution."""
+    if A_PRIORI not in points.columns:
+        return np.zeros(len(points), dtype=bool)
+    return np.array([text == "yes" for text in text_column(points, A_PRIORI)], dtype=bool)
+
+
 def geocentric_points(points: Points, purpose: str) -> Points:
     """Points as geocentric x, y, z, which they must be already unless they have a CRS."""
     require_known(points, purpose)
-    if not points.geocentric and (points.crs is not None or points.form == "geographic"):
-        from frames.core.coordinates import to_geocentric
-
+    points = settled(points)
+    if not points.geocentric and reference_of(points).system is not None:
+        warn_of_assumed_ellipsoid(points)
         points = to_geocentric(points)
     if not points.geocentric:
         raise InputError(
             f"{locate(points)}{purpose} needs geocentric x, y, z on the Earth, or points with a "
-            "CRS; tie local coordinates to a frame with frames fit first"
+            f"CRS; tie local coordinates to a frame with {verb('fit')} first"
         )
     return points
 
@@ -112,16 +137,21 @@ def stations_of(points: Points) -> list[Station]:
 
 
 def valid_row(points: Points, station: Station, epoch: float | None) -> int | None:
-    """The row of ``station`` that is valid at ``epoch``, or None if there is none."""
-    rows = [part.row for part in station.segments if epoch is None or part.holds(epoch)]
-    if len(rows) > 1:
-        cause = "and no epoch chooses one; give an epoch" if epoch is None else ""
+    """The row of ``station`` that is valid at ``epoch``. None unless there is just one."""
+    if epoch is None and len(station.segments) > 1:
+        rows = [segment.row for segment in station.segments]
         raise InputError(
             f"{locate(points, rows[1])}station {station.label} has {len(rows)} solutions "
-            + (cause or f"valid at {epoch:.3f}; keep one, or give a list of discontinuities"),
+            "and no epoch chooses one; give an epoch",
             points=[points.names[row] for row in rows],
         )
-    return rows[0] if rows else None
+    rows = [station.segments[0].row] if epoch is None else station.rows_at(epoch)
+    if len(rows) > 1:
+        warn(
+            f"{locate(points, rows[1])}left out station {station.label}, which has {len(rows)} "
+            f"solutions valid at that epoch; {OVERLAPPING}"
+        )
+    return rows[0] if len(rows) == 1 else None
 
 
 def bounds(points: Points, key: str, missing: float) -> list[float]:

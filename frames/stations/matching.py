@@ -10,9 +10,9 @@ import numpy as np
 
 from frames.core.points import Points, given_names, locate, rows_by_name
 from frames.geodesy.epochs import Epoch, decimal_year
-from frames.stations.identity import Station, has_stations, stations_of, valid_row
+from frames.stations.identity import Station, has_stations, is_a_priori, stations_of, valid_row
 from frames.support.arrays import Indices
-from frames.support.errors import InputError, listing
+from frames.support.errors import InputError, counted, listing, warn
 
 _Pair = tuple[Station, Station]
 
@@ -35,7 +35,8 @@ def match(first: Points, second: Points, *, epoch: Epoch | None = None) -> Match
 
     Of a station's solution segments, the one valid at ``epoch`` is taken. Without an epoch, that
     of the side with no velocities decides, or else the earlier of the two sides' epochs.
-    A repeated name and an ambiguous match are errors.
+    A row that holds only a priori coordinates has no partner. A repeated name and
+    an ambiguous match are errors.
     """
     if has_stations(first) or has_stations(second):
         rows = _by_station(first, second, None if epoch is None else decimal_year(epoch))
@@ -109,6 +110,14 @@ def _by_station(first: Points, second: Points, epoch: float | None) -> tuple[Ind
         if row is not None and partner is not None:
             rows.append((row, partner))
     table = np.array(sorted(rows), dtype=np.intp).reshape(-1, 2)
+    for side, points in enumerate((first, second)):
+        if (guessed := is_a_priori(points)[table[:, side]]).any():
+            names = [points.names[row] for row in table[guessed, side]]
+            warn(
+                f"{locate(points)}{counted(len(names), 'common station')} with a priori "
+                f"coordinates only (no flag) will not be used as common: {listing(names)}"
+            )
+            table = table[~guessed]
     return table[:, 0], table[:, 1]
 
 

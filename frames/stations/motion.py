@@ -11,7 +11,7 @@ from frames.core.coordinates import converted, coordinate_system_of, with_height
 from frames.core.covariance import BlockCovariance
 from frames.core.points import Points, after, attached, evolve, locate
 from frames.geodesy.coordinate_systems import Geocentric
-from frames.stations.identity import has_stations, has_velocity
+from frames.stations.identity import has_stations, lacks_velocity
 from frames.stations.postseismic import PostSeismic
 from frames.stations.segments import leave_out, valid_solutions
 from frames.support.arrays import Floats
@@ -47,7 +47,7 @@ def to_epoch(points: Points, epochs: ArrayLike, field: VelocityField | None = No
         raise InputError(f"{locate(points)}a station catalog goes to one epoch; give one")
     points = valid_solutions(points, float(years[0]))
     if field is None and points.epochs is not None:
-        movable = has_velocity(points) | (points.epochs == years[0])
+        movable = ~lacks_velocity(points) | (points.epochs == years[0])
         if not movable.all():
             leave_out(points, points.select(~movable).names, "with no known velocity")
             points = points.select(movable)

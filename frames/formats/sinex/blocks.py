@@ -11,6 +11,7 @@ from functools import cached_property, lru_cache
 from frames.geodesy.epochs import as_datetime, decimal_year
 from frames.support.errors import InputError
 from frames.support.files import PathLike
+from frames.support.options import option
 from frames.support.text import read_bytes, read_text
 
 # A parameter's index has five columns.
@@ -24,6 +25,13 @@ _NUMBER = re.compile(
 )
 _EPOCH = re.compile(r"[ \d]\d:[ \d]{2}\d:[ \d]{4}\d", re.ASCII)
 _LARGEST = 1e100
+_COMMENT_END = re.compile(rb"\n *-FILE/COMMENT")
+# Titles as VieVS and Calc/Solve write them.
+_SPELLINGS = {
+    "SOLUTION/ESTIMATES": "SOLUTION/ESTIMATE",
+    "SOLUTION/DECOMPOSED_NORMAL_MATRIX": "SOLUTION/NORMAL_EQUATION_MATRIX",
+    "SOLUTION/DECOMPOSED_NORMAL_VECTOR": "SOLUTION/NORMAL_EQUATION_VECTOR",
+}
 
 
 @dataclass(frozen=True)
@@ -59,9 +67,13 @@ class Block:
 
 
 class SinexFile:
-    """A file cut into blocks. One that is cut short, or whose blocks do not close, is refused."""
+    """A file cut into blocks. One that is cut short, or whose blocks do not close, is refused.
 
-    def __init__(self, path: PathLike, encoding: str | None = None) -> None:
+    ``trimmed`` says that its owner took whole blocks or rows out, perhaps with the last line.
+    """
+
+    def __init__(self, path: PathLike, encoding: str | None = None, trimmed: bool = False) -> None:
+        self.trimmed = trimmed
         self.path = str(path)
         self.data = _content(path, encoding)
         self.header = ""
@@ -109,21 +121,28 @@ class SinexFile:
             else:
                 raise self._fault("this line is outside any block; restore its +TITLE", offset)
             offset = after
-        if not ended and self.header:
-            raise self._cut_short("%ENDSNX")
+        if not ended and self.header and not self.trimmed:
+            raise self._fault(
+                "the file ends before %ENDSNX, though its blocks are whole; get a whole copy, or "
+                f"if it was trimmed on purpose, read what is left with {option('trimmed', True)}",
+                len(self.data) - 1,
+            )
 
     def _add_block(self, opening: bytes, start: int) -> int:
         """Record the block that starts here, and return where the text after it starts."""
         title = _title(opening)
         end = 0
         # A comment may hold any line, and a long mark is found much faster in a large matrix.
-        if title[0] == "FILE/COMMENT" or "MATRIX" in title[0]:
-            end = self.data.find(f"\n-{title[0]}".encode(), start - 1) + 1
+        if title[0] == "FILE/COMMENT":
+            found = _COMMENT_END.search(self.data, start - 1)
+            end = found.start() + 1 if found else 0
+        elif "MATRIX" in title[0]:
+            end = self.data.find(b"\n-" + opening[1:].split()[0], start - 1) + 1
         end = end or self.data.find(b"\n-", start - 1) + 1
         if end == 0:
             raise self._cut_short(f"the end of {title[0]}")
         closing, after = self._line(end)
-        if _title(closing)[0] != title[0]:
+        if _title(closing.lstrip())[0] != title[0]:
             raise self._fault(f"expected -{title[0]}, to close that block, or a data line", end)
         if title[0] in self.blocks and title[0].startswith(("SOLUTION/", "SITE/ID")):
             raise self._fault(f"a second {title[0]} block; keep one", start - 1)
@@ -188,7 +207,7 @@ def code_field(text: str) -> str:
 
 def _title(line: bytes) -> tuple[str, ...]:
     words = _decode(line[1:81]).upper().replace("ACKNOWLEDGM", "ACKNOWLEDGEM").split()
-    return tuple(words) or ("",)
+    return (_SPELLINGS.get(words[0], words[0]), *words[1:]) if words else ("",)
 
 
 def _decode(raw: bytes) -> str:

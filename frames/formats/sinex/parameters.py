@@ -3,28 +3,46 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from frames.formats.sinex.blocks import MOST_PARAMETERS, Block, code_field, number, parse_epoch
+from frames.formats.sinex.blocks import (
+    MOST_PARAMETERS,
+    Block,
+    SinexFile,
+    code_field,
+    number,
+    parse_epoch,
+)
 from frames.support.arrays import Floats, Indices
-from frames.support.errors import InputError
+from frames.support.errors import InputError, counted, listing, warn
+from frames.support.options import option
 
 POSITION, VELOCITY = ("STAX", "STAY", "STAZ"), ("VELX", "VELY", "VELZ")
 _UNITS = dict.fromkeys(POSITION, ("m",)) | dict.fromkeys(VELOCITY, ("m/y", "m/yr", "m/a"))
 # No station coordinate or velocity, nor its sigma, comes near this.
 _LARGEST = 1e12
 
+# Some versions of Ginan print an address in place of the a priori block's point code.
+_LONG_POINT_CODE = re.compile(r" -?\d{3,20}(?= [ \d-]{4} \d\d:)", re.ASCII)
+_NO_POINT_CODE = "??"
+
 # A site code, a point code and a solution number.
 Key = tuple[str, str, str]
+# For each solution that cannot be used: a line, and why.
+_Faults = dict[Key, tuple[int, str]]
 
 
 class Parameter(NamedTuple):
     """One line. ``epoch`` is NaN if it is open."""
 
     line: int
+    # As the file numbers it, which is how its matrices refer to it.
+    number: int
     kind: str
     key: Key
     epoch: float
@@ -38,7 +56,7 @@ class Parameter(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class StationRows:
     """The station solutions among the parameters.
 
     ``rows`` is ``(n, 3)`` or ``(n, 6)``: each component's parameter, or -1 for a missing velocity.
@@ -48,22 +66,39 @@ class Layout:
     rows: Indices
 
 
-def read_parameters(block: Block) -> list[Parameter]:
-    """The parameters in the order of their indices, which must run from 1 without a gap."""
+def read_parameters(block: Block, labels: Sequence[Parameter] = ()) -> list[Parameter]:
+    """The parameters in the order of their indices.
+
+    Calc/Solve's normal vector gives only indices and values; ``labels`` then say what they are.
+    """
     numbers = 1 if "NORMAL" in block.title[0] else 2
+    labelled = {parameter.number: parameter for parameter in labels}
     found: dict[int, Parameter] = {}
     for line, text in block.lines():
         try:
-            index, parameter = _index(text), _parameter(line, text, numbers)
+            index = _index(text)
+            if numbers == 1 and len(words := text.split()) == 2 and index in labelled:
+                parameter = labelled[index]._replace(line=line, value=number(words[1]), sigma=0.0)
+            else:
+                parameter = _parameter(line, index, text, numbers)
         except InputError as error:
             raise block.error(f"{error}; correct this line of {block.title[0]}", line) from None
         if found.setdefault(index, parameter) is not parameter:
             raise block.error(f"index {index} is also on line {found[index].line}; mend one", line)
-    for expected, index in enumerate(sorted(found), 1):
-        if index != expected:
-            cause = f"parameter {expected} is missing before index {index}; get a whole copy"
-            raise block.error(cause, found[index].line)
     return [found[index] for index in sorted(found)]
+
+
+def require_all(file: SinexFile, block: Block, parameters: list[Parameter]) -> None:
+    """Refuse a gap in the indices, unless the header counts just these: Ginan leaves gaps."""
+    if file.trimmed or file.declared()[0] == len(parameters):
+        return
+    for expected, parameter in enumerate(parameters, 1):
+        if parameter.number != expected:
+            raise block.error(
+                f"parameter {expected} is missing before index {parameter.number}; get a whole "
+                f"copy, or if rows were taken out on purpose, give {option('trimmed', True)}",
+                parameter.line,
+            )
 
 
 def values_of(parameters: list[Parameter]) -> Floats:
@@ -74,34 +109,46 @@ def sigmas_of(parameters: list[Parameter]) -> Floats:
     return np.array([parameter.sigma for parameter in parameters])
 
 
-def station_layout(block: Block, parameters: list[Parameter]) -> Layout:
-    """Where each station's position and velocity stand among the parameters."""
-    positions, velocities = (_triples(block, parameters, kinds) for kinds in (POSITION, VELOCITY))
-    if not positions:
-        raise block.error(f"{block.title[0]} holds no station position (STAX, STAY, STAZ)")
-    for rows in positions.values():
+def station_layout(block: Block, parameters: list[Parameter]) -> StationRows:
+    """Where each station's position and velocity stand among the parameters.
+
+    A solution whose parameters are incomplete or contradict each other is left out, with a warning.
+    """
+    faults: _Faults = {}
+    positions, velocities = (_triples(parameters, kinds, faults) for kinds in (POSITION, VELOCITY))
+    for key, rows in positions.items():
         first, *others = (parameters[row] for row in rows)
         if any(other.epoch != first.epoch for other in others):
-            raise block.error(f"{first.key[0]} needs one epoch for X, Y and Z", first.line)
+            faults.setdefault(key, (first.line, f"{key[0]} needs one epoch for X, Y and Z"))
+    shared = _shared_velocities(parameters, positions, velocities, faults)
+    sound = {key: rows for key, rows in positions.items() if key not in faults}
+    if not sound:
+        lacking = (None, f"{block.title[0]} holds no station position (STAX, STAY, STAZ)")
+        line, cause = next(iter(faults.values()), lacking)
+        raise block.error(cause, line)
+    if faults:
+        causes = listing(f"line {line}: {cause}" for line, cause in faults.values())
+        warn(f"{block.path}: left out {counted(len(faults), 'faulty station')}; {causes}")
     if velocities:
-        shared = _shared_velocities(block, parameters, positions, velocities)
-        for key, rows in positions.items():
+        for key, rows in sound.items():
             rows += velocities.get(key) or shared.get(key[:2], [-1, -1, -1])
-    return Layout(list(positions), np.array(list(positions.values()), dtype=np.intp))
+    return StationRows(list(sound), np.array(list(sound.values()), dtype=np.intp))
 
 
 def corresponding(parameters: list[Parameter], others: list[Parameter]) -> Indices:
     """Where each of ``others`` stands among ``parameters``, or -1. Blocks may number them apart."""
+    marked = not any(each.key[1] == _NO_POINT_CODE for each in (*parameters, *others))
     places: dict[tuple[object, ...], list[int]] = {}
     for row, parameter in reversed(list(enumerate(parameters))):
-        places.setdefault(_identity(parameter), []).append(row)
-    waiting = (places.get(_identity(other)) for other in others)
+        places.setdefault(_identity(parameter, marked), []).append(row)
+    waiting = (places.get(_identity(other, marked)) for other in others)
     return np.array([rows.pop() if rows else -1 for rows in waiting], dtype=np.intp)
 
 
-def _identity(parameter: Parameter) -> tuple[object, ...]:
+def _identity(parameter: Parameter, marked: bool) -> tuple[object, ...]:
     dated = parameter.kind not in _UNITS and not math.isnan(parameter.epoch)
-    return parameter.kind, parameter.key, parameter.epoch if dated else None
+    key = parameter.key if marked else parameter.key[::2]
+    return parameter.kind, key, parameter.epoch if dated else None
 
 
 def _index(text: str) -> int:
@@ -111,7 +158,9 @@ def _index(text: str) -> int:
     return int(word)
 
 
-def _parameter(line: int, text: str, numbers: int) -> Parameter:
+def _parameter(line: int, index: int, text: str, numbers: int) -> Parameter:
+    if text[21:22].isdigit() and (overflow := _LONG_POINT_CODE.match(text, 18)):
+        text = f"{text[:19]}{_NO_POINT_CODE}{text[overflow.end() :]}"
     kind, fields = text[7:13].strip().upper(), text[46:].split()
     if len(fields) < numbers or text[6] + text[13] + text[26] + text[39] + text[44] != "     ":
         raise InputError("the line is cut short, or its fields are not in their columns")
@@ -124,38 +173,37 @@ def _parameter(line: int, text: str, numbers: int) -> Parameter:
             raise InputError(f"{kind} has no site code, or a value that no station has")
     if sigma < 0:
         raise InputError("the standard deviation is negative")
-    return Parameter(line, kind, key, parse_epoch(text[27:39]), text[45], value, sigma)
+    return Parameter(line, index, kind, key, parse_epoch(text[27:39]), text[45], value, sigma)
 
 
 def _triples(
-    block: Block, parameters: list[Parameter], kinds: tuple[str, ...]
+    parameters: list[Parameter], kinds: tuple[str, ...], faults: _Faults
 ) -> dict[Key, list[int]]:
     triples: dict[Key, list[int]] = {}
     for row, parameter in enumerate(parameters):
         if parameter.kind in kinds:
             rows, axis = triples.setdefault(parameter.key, [-1] * 3), kinds.index(parameter.kind)
             if rows[axis] >= 0:
-                cause = f"{parameter.label} is given twice; give each its own solution number"
-                raise block.error(cause, parameter.line)
+                faults[parameter.key] = (parameter.line, f"{parameter.label} is given twice")
             rows[axis] = row
     for key, rows in triples.items():
         if -1 in rows:
-            cause = f"{key[0]} has no {kinds[rows.index(-1)]}; get a whole copy"
-            raise block.error(cause, parameters[max(rows)].line)
-    return triples
+            cause = f"{key[0]} has no {kinds[rows.index(-1)]}"
+            faults.setdefault(key, (parameters[max(rows)].line, cause))
+    return {key: rows for key, rows in triples.items() if key not in faults}
 
 
 def _shared_velocities(
-    block: Block,
     parameters: list[Parameter],
     positions: dict[Key, list[int]],
     velocities: dict[Key, list[int]],
+    faults: _Faults,
 ) -> dict[tuple[str, str], list[int]]:
     """The velocity of each station that has just one, which then serves all its solutions."""
     stations = {key[:2] for key in positions}
     listed: dict[tuple[str, str], list[list[int]]] = {}
     for key, rows in velocities.items():
         if key[:2] not in stations:
-            raise block.error(f"{key[0]} has a velocity but no position", parameters[rows[0]].line)
+            faults[key] = (parameters[rows[0]].line, f"{key[0]} has a velocity but no position")
         listed.setdefault(key[:2], []).append(rows)
     return {station: rows[0] for station, rows in listed.items() if len(rows) == 1}

@@ -13,9 +13,15 @@ from frames.core.definiteness import TOLERANCE, check_matrix
 from frames.core.points import Origin, Points, attach, evolve
 from frames.formats.sinex.blocks import SinexFile
 from frames.formats.sinex.matrix import Triangle
-from frames.formats.sinex.parameters import Layout, station_layout
+from frames.formats.sinex.parameters import StationRows, station_layout
 from frames.formats.sinex.sites import SiteRecords, kept_blocks, site_columns, stated_frame
-from frames.formats.sinex.system import APRIORI_MATRIX, MATRIX, NORMAL_MATRIX, System, read_system
+from frames.formats.sinex.system import (
+    APRIORI_MATRIX,
+    MATRIX,
+    NORMAL_MATRIX,
+    SolutionBlocks,
+    read_system,
+)
 from frames.formats.station_files.discontinuities import DISCONTINUITY, read_block
 from frames.stations.constraints import (
     Constrained,
@@ -28,6 +34,7 @@ from frames.stations.constraints import (
 from frames.stations.identity import UNKNOWN_VELOCITY, station_names
 from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError, listing, warn
+from frames.support.options import option
 
 
 def read_sinex(file: SinexFile) -> Points:
@@ -57,10 +64,10 @@ def read_sinex(file: SinexFile) -> Points:
             f"{file.path}: no velocity is given for {listing(still)}; "
             f"it is read as 0 with a sigma of {UNKNOWN_VELOCITY} m/yr"
         )
-    return read_block(file).bound(points) if DISCONTINUITY in file.blocks else points
+    return read_block(file).bound(points, own=True) if DISCONTINUITY in file.blocks else points
 
 
-def _couples_stations(system: System, layout: Layout) -> bool:
+def _couples_stations(system: SolutionBlocks, layout: StationRows) -> bool:
     """Whether the full matrix is needed. Without it, any number of stations fits in memory."""
     triangle, used = system.covariance, layout.rows[layout.rows >= 0]
     assert isinstance(triangle, Triangle)
@@ -80,7 +87,7 @@ def _places(rows: Indices, size: int) -> Indices:
 
 
 def _covariance(
-    file: SinexFile, system: System, rows: Indices, names: list[str]
+    file: SinexFile, system: SolutionBlocks, rows: Indices, names: list[str]
 ) -> Covariance | None:
     """The stations' part of the covariance, which eliminates all other parameters."""
     unknown = np.where(rows < 0, UNKNOWN_VELOCITY, 0.0)
@@ -131,10 +138,15 @@ def _part(matrix: Floats, rows: Indices) -> Floats:
 
 
 def _attachments(
-    file: SinexFile, system: System, layout: Layout, points: Points
+    file: SinexFile, system: SolutionBlocks, layout: StationRows, points: Points
 ) -> list[Attachment]:
     used = set(layout.rows.ravel().tolist())
     others = Counter(each.kind for row, each in enumerate(system.parameters) if row not in used)
+    if any(kind[1:4] in ("LOG", "EXP") for kind in others):
+        warn(
+            f"{file.path}: the post-seismic terms among its parameters are not applied; "
+            f"give them in a file of their own with {option('post_seismic')}"
+        )
     codes = [system.parameters[row].constraint for row in layout.rows[:, 0]]
     statistics = tuple(text for _, text in file.lines("SOLUTION/STATISTICS"))
     records = SiteRecords(

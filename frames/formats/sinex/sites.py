@@ -12,6 +12,7 @@ from frames.core.attachments import Attachment
 from frames.formats.sinex.blocks import SinexFile, code_field, parse_epoch
 from frames.formats.sinex.parameters import Key
 from frames.stations.identity import DOMES, bound_text
+from frames.stations.segments import validity
 from frames.support.errors import InputError
 
 # Blocks that are kept for writing.
@@ -27,6 +28,7 @@ _KEPT = (
     "SOLUTION/EPOCHS",
 )
 _FRAME = re.compile(r"\s*(?:REFERENCE FRAME|LOCAL[ _]GEODETIC[ _]DATUM): *(\S.*?)(?:  .*)?")
+_REFERENCE_FRAME = re.compile(r"\s*REFERENCE[ _]FRAME:? +(\S.*?)(?:  .*)?", re.IGNORECASE)
 
 _Span = tuple[float, float]
 
@@ -63,7 +65,10 @@ def kept_blocks(file: SinexFile) -> dict[str, tuple[str, ...]]:
 
 
 def stated_frame(file: SinexFile) -> str | None:
-    """The frame that a comment names. The format itself has no field for it."""
+    """The frame that FILE/REFERENCE or a comment names. The format itself has no field for it."""
+    for _, text in file.lines("FILE/REFERENCE"):
+        if found := _REFERENCE_FRAME.fullmatch(text[:200]):
+            return found[1]
     matches = (_FRAME.fullmatch(text[:200]) for _, text in file.lines("FILE/COMMENT"))
     return next((found[1] for found in matches if found), None)
 
@@ -73,7 +78,7 @@ def site_columns(file: SinexFile, keys: list[Key]) -> dict[str, list[str]]:
     sites, spans = _sites(file), _spans(file)
     described = [sites.get(key[:2]) or sites.get((key[0], ""), ("", "", "")) for key in keys]
     data = [spans.get(key, (-math.inf, math.inf)) for key in keys]
-    valid = _validity(keys, data)
+    valid = validity([key[:2] for key in keys], [key[2] for key in keys], data)
     return {
         "domes": [site[0] for site in described],
         "solution": [key[2] for key in keys],
@@ -117,22 +122,3 @@ def _sites(file: SinexFile) -> dict[tuple[str, str], tuple[str, str, str]]:
 def _spans(file: SinexFile) -> dict[Key, _Span]:
     lines = file.lines("SOLUTION/EPOCHS")
     return {solution_key(text): read_span(file, line, text) for line, text in lines}
-
-
-def _validity(keys: list[Key], data: list[_Span]) -> list[_Span]:
-    """A station's first solution also holds before its data, and its last after them.
-
-    In a gap between two solutions neither holds, as the jump may lie anywhere in it.
-    """
-    first: dict[tuple[str, str], _Span] = {}
-    last: dict[tuple[str, str], _Span] = {}
-    for key, span in zip(keys, data, strict=True):
-        first[key[:2]] = min(first.get(key[:2], span), span)
-        last[key[:2]] = max(last.get(key[:2], span), span)
-    return [
-        (
-            -math.inf if span == first[key[:2]] else span[0],
-            math.inf if span == last[key[:2]] else span[1],
-        )
-        for key, span in zip(keys, data, strict=True)
-    ]

@@ -9,9 +9,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from frames import __version__
-from frames.core.covariance import Covariance, DenseCovariance
+from frames.core.covariance import DenseCovariance
 from frames.core.points import Points, attached
 from frames.formats.sinex.blocks import MOST_PARAMETERS, epoch_field
+from frames.formats.sinex.minimum_constraints import REMARK, held_parameters, regular_form
 from frames.formats.sinex.parameters import POSITION, VELOCITY
 from frames.formats.sinex.site_writer import Site, data_spans, plain_text, site_blocks, sites_of
 from frames.formats.sinex.sites import SiteRecords
@@ -67,13 +68,23 @@ def _lines(points: Points, sites: list[Site]) -> Iterator[str]:
     as_read = attached(points, Constrained) is not None
     codes = [records.constraints.get(name, "2") if as_read else "2" for name in points.names]
     codes = [code if code in ("0", "1") else "2" for code in codes]
+    matrices, datum = _matrices(points)
+    if points.sigmas is not None and points.sigmas.any():
+        held = held_parameters(points.sigmas**2).all(axis=1)
+        codes = ["0" if fixed else code for fixed, code in zip(held, codes, strict=True)]
+    if datum is not None:
+        weights = np.diagonal(datum).reshape(len(points), -1).sum(axis=1)
+        codes = ["1" if weight > 1e-8 * weights.max() else "2" for weight in weights]
     yield _header(points, sites, min(codes))
-    described: list[_Block] = [*_file_blocks(points, records), *site_blocks(points, sites, records)]
+    described: list[_Block] = [
+        *_file_blocks(points, records, datum is not None),
+        *site_blocks(points, sites, records),
+    ]
     if as_read and records.statistics:
         described.append(("SOLUTION/STATISTICS", records.statistics))
     for title, lines in described:
         yield from _enclosed(title, map(plain_text, lines))
-    for title, lines in _solution_blocks(points, _labels(points, sites, codes)):
+    for title, lines in _solution_blocks(points, _labels(points, sites, codes), matrices, datum):
         yield from _enclosed(title, lines)
     yield "%ENDSNX"
 
@@ -95,12 +106,15 @@ def _header(points: Points, sites: list[Site], constraint: str) -> str:
     )
 
 
-def _file_blocks(points: Points, records: SiteRecords) -> Iterator[_Block]:
+def _file_blocks(points: Points, records: SiteRecords, minimal: bool) -> Iterator[_Block]:
     output = "Station positions" + ("" if points.velocities is None else " and velocities")
     facts = {"OUTPUT": output, "SOFTWARE": f"frames {__version__}"}
     yield "FILE/REFERENCE", [f" {kind:<18} {text}" for kind, text in facts.items()]
-    if points.frame:
-        yield "FILE/COMMENT", [f" REFERENCE FRAME: {points.frame}"]
+    comments = [f" REFERENCE FRAME: {points.frame}"] if points.frame else []
+    if minimal:
+        comments.append(f" {REMARK}")
+    if comments:
+        yield "FILE/COMMENT", comments
     if lines := records.blocks.get("INPUT/ACKNOWLEDGEMENTS"):
         yield "INPUT/ACKNOWLEDGEMENTS", lines
 
@@ -119,17 +133,42 @@ def _labels(points: Points, sites: list[Site], codes: list[str]) -> list[str]:
     return [f" {index:5d} {label}" for index, label in enumerate(labels, 1)]
 
 
-def _solution_blocks(points: Points, labels: list[str]) -> Iterator[_Block]:
-    state, covariance = state_of(points), points.covariance
-    sigmas = np.zeros(state.size)
-    if covariance is not None:
-        if covariance.width < state.shape[1]:
-            covariance = covariance.mapped(np.eye(6, 3))
-        sigmas = np.sqrt(np.maximum(covariance.variances(), 0.0)).ravel()
-    yield ESTIMATE, _vector(labels, state.ravel(), sigmas)
-    apriori, *constraints = _constraint_blocks(points, labels)
+def _matrices(points: Points) -> tuple[Floats | None, Floats | None]:
+    """The covariance as a stack of diagonal blocks, and the weights of any minimum constraints."""
+    covariance = points.covariance
+    if covariance is None:
+        return None, None
+    if covariance.independent or attached(points, Source) is not None:
+        matrices, datum = (
+            covariance.blocks() if covariance.independent else covariance.dense()[None],
+            None,
+        )
+    else:
+        regular, datum = regular_form(covariance.dense(), points.coordinates)
+        matrices = regular[None]
+    if covariance.width < state_of(points).shape[1]:  # The velocities have no sigmas.
+        spread = np.kron(np.eye(matrices.shape[1] // 3), np.eye(6, 3))
+        matrices = spread @ matrices @ spread.T
+        datum = None if datum is None else spread @ datum @ spread.T
+    return matrices, datum
+
+
+def _solution_blocks(
+    points: Points, labels: list[str], matrices: Floats | None, datum: Floats | None
+) -> Iterator[_Block]:
+    values = state_of(points).ravel()
+    variances = np.zeros(len(values)) if matrices is None else np.einsum("nii->ni", matrices)
+    yield ESTIMATE, _vector(labels, values, np.sqrt(np.maximum(variances, 0.0)).ravel())
+    if datum is None:
+        apriori, *constraints = _constraint_blocks(points, labels)
+    else:
+        rows = np.arange(len(values))
+        apriori, *constraints = _prior_blocks(
+            Prior(rows, values, datum, True), rows, labels, values
+        )
     yield apriori
-    yield f"{MATRIX} L COVA", _covariance_lines(covariance)
+    if matrices is not None:
+        yield f"{MATRIX} L COVA", _covariance_lines(matrices)
     yield from constraints
 
 
@@ -146,8 +185,8 @@ def _constraint_blocks(points: Points, labels: list[str]) -> list[_Block]:
         return _prior_blocks(system.prior, rows.ravel(), labels, values)
     try:
         free = source.free(rows)
-    except InputError as error:
-        warn(f"{str(error).partition(';')[0]}; they are not written")
+    except InputError:
+        warn(f"{source.where}the a priori constraints contradict the solution, and are not written")
         return [plain]
     normal = shape_weights(DenseCovariance(free.factor @ free.factor.T, 3), free.null)[0]
     return [
@@ -185,11 +224,8 @@ def _vector(labels: list[str], values: Floats, sigmas: Floats | None = None) -> 
     return [_VECTOR_HEADING, *lines]
 
 
-def _covariance_lines(covariance: Covariance | None) -> Iterator[str]:
+def _covariance_lines(matrices: Floats) -> Iterator[str]:
     yield _MATRIX_HEADING
-    if covariance is None:
-        return
-    matrices = covariance.blocks() if covariance.independent else covariance.dense()[None]
     for index, matrix in enumerate(matrices):
         # Rounding can leave the variance of a held coordinate just under zero.
         uncertain = np.diagonal(matrix) > 0

@@ -9,9 +9,18 @@ import numpy as np
 from frames.core.attachments import KnownGeocentric
 from frames.core.covariance import Covariance
 from frames.core.points import Origin, Points, attach, evolve, locate
+from frames.formats.station_files import sirgas
 from frames.geodesy.epochs import decimal_year
-from frames.stations.identity import DOMES, UNKNOWN_VELOCITY, station_names
+from frames.stations.identity import (
+    A_PRIORI,
+    DOMES,
+    UNKNOWN_VELOCITY,
+    identities,
+    station_names,
+    text_column,
+)
 from frames.stations.matching import match
+from frames.support.arrays import Indices
 from frames.support.errors import InputError, listing, warn
 
 HEADING = re.compile(r"^ *NUM +STATION NAME +(V?)X \(M", re.IGNORECASE | re.MULTILINE)
@@ -25,12 +34,14 @@ _NO_VALUES = re.compile(r" *\d+ +\S.{0,19}? {20,}[A-Z].*", re.ASCII)
 
 def holds_velocities(text: str) -> bool:
     """Whether this is a VEL file."""
-    found = HEADING.search(text)
+    found = sirgas.HEADING.search(text) or HEADING.search(text)
     return found is not None and bool(found[1])
 
 
 def read_bernese(path: str, text: str) -> Points:
     """The stations of a CRD file; or of a VEL file, with the velocities as coordinates."""
+    if sirgas.HEADING.search(text):
+        return sirgas.read_sirgas(path, text)
     heading = HEADING.search(text)
     if heading is None:
         raise InputError(f"{path} is not a Bernese file: it has no line NUM  STATION NAME ...")
@@ -38,6 +49,14 @@ def read_bernese(path: str, text: str) -> Points:
     rows = _rows(path, text, head.count("\n") + 1, bool(heading[1]))
     stations = [_identity(found[1]) for found in rows.values()]
     datum = _DATUM.search(head[:2000])
+    flags = [found[5] or "" for found in rows.values()]
+    marks = {}
+    if any(flags) and not all(flags) and not heading[1]:
+        marks[A_PRIORI] = ["" if flag else "yes" for flag in flags]
+        warn(
+            f"{path}: {flags.count(''):,} of {len(flags):,} stations have no flag, so they hold a "
+            f"priori coordinates; the column {A_PRIORI} marks them, and no datum or fit uses them"
+        )
     points = Points(
         station_names(stations, [""] * len(rows)),
         [[float(value) for value in found.groups()[1:4]] for found in rows.values()],
@@ -46,7 +65,8 @@ def read_bernese(path: str, text: str) -> Points:
         columns={
             "domes": [station[2] for station in stations],
             "site_code": [station[0] for station in stations],
-            "flag": [found[5] or "" for found in rows.values()],
+            "flag": flags,
+            **marks,
         },
     )
     origin = Origin(path, np.array(list(rows), dtype=np.intp))
@@ -62,22 +82,38 @@ def with_velocities(points: Points, path: str, text: str) -> Points:
     rates = read_bernese(path, text)
     if points.frame and rates.frame and points.frame.upper() != rates.frame.upper():
         warn(f"{path} is in {rates.frame}, but the positions are in {points.frame}")
-    pairs = match(points, rates)
-    if not len(pairs):
+    ours, theirs = _partners(points, rates)
+    if not len(ours):
         raise InputError(f"{path} has none of the stations; give the VEL file that goes with them")
-    velocities = np.zeros((len(points), 3))
-    velocities[pairs.first] = rates.coordinates[pairs.second]
-    covariance = None if points.covariance is None else points.covariance.mapped(np.eye(6, 3))
-    if pairs.only_first:
+    velocities, sigmas = np.zeros((len(points), 3)), np.zeros((len(points), 6))
+    velocities[ours] = rates.coordinates[theirs]
+    sigmas[:, 3:] = UNKNOWN_VELOCITY
+    sigmas[ours, 3:] = 0.0 if rates.sigmas is None else rates.sigmas[theirs]
+    if lacking := [points.names[row] for row in np.setdiff1d(np.arange(len(points)), ours)]:
         warn(
-            f"{path} has no velocity for {listing(pairs.only_first)}; "
+            f"{path} has no velocity for {listing(lacking)}; "
             f"it is taken as 0 with a sigma of {UNKNOWN_VELOCITY} m/yr"
         )
-        sigmas = np.tile([0.0] * 3 + [UNKNOWN_VELOCITY] * 3, (len(points), 1))
-        sigmas[pairs.first] = 0.0
-        loose = Covariance.from_sigmas(sigmas)
-        covariance = loose if covariance is None else covariance + loose
+    covariance = None if points.covariance is None else points.covariance.mapped(np.eye(6, 3))
+    if sigmas.any():
+        of_rates = Covariance.from_sigmas(sigmas)
+        covariance = of_rates if covariance is None else covariance + of_rates
     return evolve(points, velocities=velocities, covariance=covariance)
+
+
+def _partners(points: Points, rates: Points) -> tuple[Indices, Indices]:
+    """The rows that belong together: by station, and by solution where the velocities have one."""
+    if "solution" not in rates.columns:
+        columns = {key: values for key, values in points.columns.items() if key != A_PRIORI}
+        pairs = match(evolve(points, columns=columns), rates)
+        return pairs.first, pairs.second
+    ours, theirs = (
+        list(zip(identities(side), text_column(side, "solution"), strict=True))
+        for side in (points, rates)
+    )
+    places = {key: row for row, key in enumerate(theirs)}
+    rows = [row for row, key in enumerate(ours) if key in places]
+    return np.array(rows, np.intp), np.array([places[ours[row]] for row in rows], np.intp)
 
 
 def _rows(path: str, text: str, heading: int, rates: bool) -> dict[int, re.Match[str]]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from frames.formats.sinex.blocks import SinexFile
 from frames.formats.sinex.sites import read_span, solution_key
 from frames.stations.discontinuities import Discontinuities, Interval
@@ -15,12 +17,14 @@ def read_block(file: SinexFile) -> Discontinuities:
     for line, text in file.lines(DISCONTINUITY):
         code, point, solution = solution_key(text)
         start, end = read_span(file, line, text)
-        kind = text[42:43].upper()
-        if not code or not kind.isalpha():
-            raise file.error("expected a site code, and P or V after the two epochs", line)
+        # The IVS's list has no column for the kind: all its intervals are of position.
+        marked = re.match(r"([A-Za-z])(?: +-|\s*$)|([PVpv]) ", text[42:])
+        kind = (marked[1] or marked[2]).upper() if marked else "P"
+        if not code:
+            raise file.error("expected a site code before the two epochs", line)
         if end < start:
             raise file.error(f"this interval of {code} ends before it starts; correct it", line)
-        reason = text[43:].strip().removeprefix("-").strip()
+        reason = text[43 if marked else 41 :].strip().removeprefix("-").strip()
         station = intervals.setdefault((code.upper(), point), [])
         station.append(Interval(kind, solution, start, end, reason))
     return Discontinuities(file.path, {key: tuple(found) for key, found in intervals.items()})

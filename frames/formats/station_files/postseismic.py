@@ -9,8 +9,8 @@ import numpy as np
 
 from frames.core.covariance import Covariance
 from frames.formats.sinex.blocks import Block, SinexFile, code_field, number, parse_epoch
-from frames.formats.sinex.matrix import read_triangle
-from frames.formats.sinex.parameters import Parameter, read_parameters, sigmas_of
+from frames.formats.sinex.matrix import read_listed
+from frames.formats.sinex.parameters import Parameter, read_parameters, require_all, sigmas_of
 from frames.formats.sinex.sites import site_columns
 from frames.formats.sinex.system import ESTIMATE, MATRIX
 from frames.geodesy.units import MM
@@ -21,8 +21,15 @@ EARTHQUAKE = re.compile(
     r"^ ?(\S{1,4}) +(?:(\S{1,2}) +)?(\d{5}[MS]\d{3}) +(\d\d:\d{3}:\d{5}) +(E +\d.*)", re.M | re.A
 )
 _KIND = re.compile(r"([AT])(LOG|EXP)_([ENUH])")
-# Whether each term of the table's five models is logarithmic.
-_MODELS = {"0": (), "1": (True,), "2": (False,), "3": (True, False), "4": (False, False)}
+# Whether each term of the table's models is logarithmic.
+_MODELS: dict[str, tuple[bool, ...]] = {
+    "0": (),
+    "1": (True,),
+    "2": (False,),
+    "3": (True, False),
+    "4": (False, False),
+}
+_MODELS["5"] = (True, True)  # From ITRF2020 on.
 _SHORTEST = 1e-9  # Years of relaxation.
 
 
@@ -59,10 +66,15 @@ def read_sinex_model(file: SinexFile) -> PostSeismic:
     """The terms with each station's own covariance."""
     block = file.blocks[ESTIMATE]
     parameters = read_parameters(block)
+    require_all(file, block, parameters)
     variances = sigmas_of(parameters) ** 2
     matrix = None
     if MATRIX in file.blocks:
-        triangle = read_triangle(file.blocks[MATRIX], len(parameters))
+        triangle = read_listed(
+            file.blocks[MATRIX],
+            [parameter.number for parameter in parameters],
+            trimmed=file.trimmed,
+        )
         if triangle.inverse or ((triangle.diagonal() == 0) & (variances > 0)).any():
             raise triangle.block.error("a post-seismic model needs a whole COVA or CORR matrix")
         matrix = triangle.dense()
@@ -83,7 +95,7 @@ def read_sinex_model(file: SinexFile) -> PostSeismic:
 
 def _table_terms(words: list[str], epoch: float, component: int) -> list[Term]:
     if len(words) < 2 or words[0] != COMPONENTS[component] or words[1] not in _MODELS:
-        raise InputError(f"expected {COMPONENTS[component]} and a model from 0 to 4")
+        raise InputError(f"expected {COMPONENTS[component]} and a model from 0 to 5")
     kinds = _MODELS[words[1]]
     values = [number(word) for word in words[2:] if not word.isalpha()]
     if len(values) != 2 * len(kinds):

@@ -18,14 +18,15 @@ from frames.support.text import read_head, read_text
 _SIGNATURES = {
     "sinex": r"\A\s*(?:\*.*\n\s*)*+(?:%=SNX|\+(?:FILE|INPUT|SITE|SOLUTION)/)",
     "ssc": r"(?i)^ *DOMES NB\b.*X/VX",
-    "bernese": r"(?i)^ *NUM +STATION NAME +V?X \(M",
+    "bernese": r"(?i)^ *NUM +STATION NAME +(?:V?X \(M|\w+ *\[.*\bsig_)",
     "post-seismic": r"^ ?\S{1,4} +(?:\S{1,2} +)?\d{5}[MS]\d{3} +\d\d:\d{3}:\d{5} +E +\d",
 }
+_WITH_PREAMBLE = re.compile(r"\.(crd|vel|ssc)(\.(txt|gz|Z))*$", re.IGNORECASE)
 
 
-def recognise(head: str) -> bool:
+def recognise(head: str, path: PathLike | None = None) -> bool:
     """Whether a file that starts with this text is a station file."""
-    return _kind(head) is not None
+    return _kind(head, path) is not None
 
 
 def read_stations(
@@ -36,6 +37,7 @@ def read_stations(
     discontinuities: PathLike | Discontinuities | None = None,
     post_seismic: PathLike | PostSeismic | None = None,
     epoch: Epoch | None = None,
+    trimmed: bool = False,
     **unknown: Any,
 ) -> Any:
     """The stations of a SINEX file, an SSC table or a CRD file, as `Points`.
@@ -43,10 +45,11 @@ def read_stations(
     ``velocities`` is a Bernese VEL file, ``discontinuities`` says when each numbered solution is
     valid, and ``post_seismic`` is the model that belongs to the catalog. With an ``epoch`` each
     station is given there. A list of discontinuities or a model, read alone, gives itself.
+    ``trimmed`` accepts a SINEX file that has lost whole blocks or rows.
     """
     if unknown:
         raise InputError(f"{path} is a station file, which has no option {', '.join(unknown)}")
-    content = _content(path, encoding)
+    content = _content(path, encoding, trimmed)
     if all(option is None for option in (velocities, discontinuities, post_seismic, epoch)):
         return content
     points: Points = content.points
@@ -113,18 +116,23 @@ def _spaced(text: str) -> str:
     return text.replace("\xa0", " ").expandtabs()
 
 
-def _kind(head: str) -> str | None:
+def _kind(head: str, path: PathLike | None = None) -> str | None:
     head = _spaced(head.lstrip("\ufeff"))
     found = (kind for kind, mark in _SIGNATURES.items() if re.search(mark, head, re.MULTILINE))
-    return next(found, None)
+    kind = next(found, None)
+    if kind is None and path is not None and _WITH_PREAMBLE.search(str(path)):
+        return _kind(read_text(path))  # The heading may lie beyond the head.
+    return kind
 
 
-def _content(path: PathLike, encoding: str | None) -> Points | Discontinuities | PostSeismic:
+def _content(
+    path: PathLike, encoding: str | None, trimmed: bool = False
+) -> Points | Discontinuities | PostSeismic:
     from frames.formats.station_files import bernese, postseismic, ssc
 
-    kind = _kind(read_head(path, encoding=encoding))
+    kind = _kind(read_head(path, encoding=encoding), path)
     if kind == "sinex":
-        return _sinex(path, encoding)
+        return _sinex(path, encoding, trimmed)
     text = _spaced(read_text(path, encoding=encoding))
     if kind == "ssc":
         return ssc.read_ssc(str(path), text)
@@ -137,13 +145,15 @@ def _content(path: PathLike, encoding: str | None) -> Points | Discontinuities |
     return bernese.read_bernese(str(path), text)
 
 
-def _sinex(path: PathLike, encoding: str | None) -> Points | Discontinuities | PostSeismic:
+def _sinex(
+    path: PathLike, encoding: str | None, trimmed: bool
+) -> Points | Discontinuities | PostSeismic:
     from frames.formats.sinex import reader as sinex
     from frames.formats.sinex import system as sinex_system
     from frames.formats.sinex.blocks import SinexFile
     from frames.formats.station_files import discontinuities, postseismic
 
-    file = SinexFile(path, encoding)
+    file = SinexFile(path, encoding, trimmed)
     solved = {sinex_system.ESTIMATE, sinex_system.NORMAL_VECTOR} & set(file.blocks)
     if not solved and discontinuities.DISCONTINUITY in file.blocks:
         return discontinuities.read_block(file)

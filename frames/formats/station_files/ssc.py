@@ -13,6 +13,7 @@ from frames.core.points import Origin, Points, attach, evolve
 from frames.formats.sinex.blocks import code_field, parse_epoch
 from frames.geodesy.epochs import decimal_year
 from frames.stations.identity import DOMES, bound_text, station_names
+from frames.stations.segments import between_neighbours
 from frames.support.errors import InputError
 
 HEADING = re.compile(r"^ *DOMES NB\b.*X/VX", re.IGNORECASE | re.MULTILINE)
@@ -68,7 +69,13 @@ def read_ssc(path: str, text: str) -> Points:
 def _is_filler(row: str) -> bool:
     """An empty line, a comment, a rule, or the rule that names the units."""
     text = row.strip()
-    return not text or text[0] in "*#" or "---" in text[:20] or bool(HEADING.match(row))
+    return (
+        not text
+        or text[0] in "*#"
+        or "-----" in text
+        or "---" in text[:20]
+        or bool(HEADING.match(row))
+    )
 
 
 def _numbers(words: list[str]) -> list[float]:
@@ -115,8 +122,10 @@ def _velocity(words: list[str], position: _Row) -> list[float]:
 def _points(rows: list[_Row], rates: np.ndarray, frame: str | None) -> Points:
     positions = np.array([row.numbers for row in rows])
     solutions = [row.solution for row in rows]
+    stations = [(row.code, "", row.domes) for row in rows]
+    valid = between_neighbours(stations, solutions, [(row.start, row.end) for row in rows])
     return Points(
-        station_names([(row.code, "", row.domes) for row in rows], solutions),
+        station_names(stations, solutions),
         positions[:, :3],
         sigmas=positions[:, 3:],
         velocities=rates[:, :3],
@@ -127,8 +136,8 @@ def _points(rows: list[_Row], rates: np.ndarray, frame: str | None) -> Points:
             "domes": [row.domes for row in rows],
             "solution": solutions,
             "site_code": [row.code for row in rows],
-            "valid_from": [bound_text(row.start) for row in rows],
-            "valid_to": [bound_text(row.end) for row in rows],
+            "valid_from": [bound_text(start) for start, _ in valid],
+            "valid_to": [bound_text(end) for _, end in valid],
             "technique": [row.technique for row in rows],
             "description": [row.description for row in rows],
         },

@@ -14,7 +14,7 @@ import matplotlib.figure
 import numpy as np
 from matplotlib.axes import Axes
 
-from frames.reports.document import Bars, Correlations, Document, Figure, Map, TimeSeries
+from frames.reports.document import Bars, Correlations, Document, Drawing, Figure, Map, TimeSeries
 from frames.reports.plots import plan
 from frames.reports.plots.style import BLUE, INK, RED, STYLE, label
 from frames.support.errors import InputError, counted, warn
@@ -116,6 +116,8 @@ def _draw_one(axes: Any, plot: Figure, *, alone: bool) -> None:
         plan.draw(axes, plot, alone=alone)
     elif isinstance(plot, Bars):
         _draw_bars(axes, plot)
+    elif isinstance(plot, Drawing):
+        plot.draw(axes)
     elif isinstance(plot, TimeSeries):
         import frames.reports.combine_plots as series
 
@@ -129,6 +131,8 @@ def _inches(plot: Figure) -> tuple[float, float]:
         return plan.inches(plot)
     if isinstance(plot, Bars):
         return 8.0, 3.8
+    if isinstance(plot, Drawing):
+        return plot.inches
     if isinstance(plot, TimeSeries):
         import frames.reports.combine_plots as series
 

@@ -15,7 +15,16 @@ from typing import Any
 import jinja2
 
 from frames import __version__
-from frames.reports.document import Column, Document, Facts, Figure, Table, Text, TimeSeries
+from frames.reports.document import (
+    Column,
+    Document,
+    Drawing,
+    Facts,
+    Figure,
+    Table,
+    Text,
+    TimeSeries,
+)
 from frames.reports.plots import figures as plots
 from frames.reports.render.cells import cell_texts, chosen_rows, cut_notice, row_count
 from frames.reports.render.escape import printable
@@ -45,7 +54,7 @@ def fragment(document: Document) -> str:
 
 
 def _is_small(figure: Figure) -> bool:
-    return isinstance(figure, TimeSeries) or len(figure.names) <= _NOTEBOOK_POINTS
+    return isinstance(figure, TimeSeries | Drawing) or len(figure.names) <= _NOTEBOOK_POINTS
 
 
 def _asset(name: str) -> str:

@@ -156,7 +156,7 @@ def test_matrix_numbers_in_any_style(read, sample, style):
 
 @given(st.integers(0, 10**15 - 1), st.integers(-99, 99), st.sampled_from(["0.", "-.", " ."]))
 def test_the_fast_path_reads_numbers_as_python_does(digits, exponent, start):
-    from frames.formats.sinex.matrix import _numbers
+    from frames.formats.sinex.matrix_lines import _numbers
 
     figures = f"{digits:015d}"
     for field in (f"{start}{figures}", f"-{figures[0]}.{figures[1:]}"):
@@ -186,10 +186,7 @@ def edited(content, line, change):
         (3, lambda old: ["1000000000" + old[6:]], "line 3: '1000000000' is not an index"),
         (4, lambda old: [], "line 4: parameter 2 is missing"),
         (4, lambda old: [old, old], "line 5: index 2 is also on line 4"),
-        (4, lambda old: [old.replace("STAY", "STAX")], "line 4: STAX of S000 is given twice"),
-        (4, lambda old: [old.replace("STAY", "XPO ")], "line 5: S000 has no STAY"),
         (4, lambda old: [old.replace(" m  ", " km ")], "line 4: STAY must be in m"),
-        (4, lambda old: [old.replace("21:001", "21:002")], "line 3: S000 needs one epoch"),
         (4, lambda old: [old.replace("21:001", "21:401")], "line 4: .* not a SINEX epoch"),
         (4, lambda old: [old[:60]], "line 4: the line is cut short"),
         (4, lambda old: [old[:47] + f"{'NaN':>21}" + old[68:]], "line 4: 'NaN' is not a number"),
@@ -224,3 +221,19 @@ def test_a_matrix_that_cannot_fit_is_refused_before_it_is_made(read, monkeypatch
     assert read(text.whole(2997, estimate, f"+{title}{diagonal}-{title}")).covariance.independent
     with pytest.raises(frames.InputError, match="2,997 x 2,997 matrix"):
         read(text.whole(2997, estimate, f"+{title}{diagonal} 9 1 0.1\n-{title}"))
+
+
+@pytest.mark.parametrize(
+    ("line", "change", "message"),
+    [
+        (4, lambda old: [old.replace("STAY", "STAX")], "line 4: STAX of S000 is given twice"),
+        (4, lambda old: [old.replace("STAY", "XPO ")], "line 5: S000 has no STAY"),
+        (4, lambda old: [old.replace("21:001", "21:002")], "line 3: S000 needs one epoch"),
+    ],
+)
+def test_one_faulty_station_is_left_out_and_the_others_stay(read, sample, line, change, message):
+    whole = read(sample[0])
+    with pytest.warns(frames.FramesWarning, match=message):
+        rest = read(edited(sample[0], line, change))
+    assert rest.names == whole.names[1:]
+    assert np.array_equal(rest.covariance.dense(), whole[1:].covariance.dense())

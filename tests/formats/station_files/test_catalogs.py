@@ -115,9 +115,12 @@ def test_the_uncertainty_of_a_term_against_finite_differences(logarithmic):
 def test_a_list_of_discontinuities_bounds_numbered_solutions(shared):
     path = shared / "frames/disconts20201205.snx"
     assert sum(map(len, frames.read(path).intervals.values())) == 4758
-    auckland = frames.read(shared / "sinex/APS150750.SNX", discontinuities=path).select(["AUCK"])
-    assert auckland.columns["valid_from"] == ("",)
-    assert "1995" < auckland.columns["valid_to"][0] < "2015"
+    # A daily solution numbers every station 1. Only for some is that the list's number too.
+    with pytest.warns(frames.FramesWarning, match="numbers the solutions of 8 stations.*AUCK"):
+        day = frames.read(shared / "sinex/APS150750.SNX", discontinuities=path)
+    ends = dict(zip(day.names, day.columns["valid_to"], strict=True))
+    assert ends["AUCK"] == ""
+    assert any(ends.values()) and all(end > "2015-03-16" for end in ends.values() if end)
 
 
 @pytest.mark.parametrize(
@@ -215,7 +218,7 @@ def test_damaged_files_give_only_the_library_s_own_error(examples, tmp_path, sam
                     )
             except frames.FramesError:
                 refused += 1
-    assert refused > 20
+    assert 20 < refused < 115  # Some damage is harmless, and must not be refused.
 
 
 def damaged(content, generator):
