@@ -40,7 +40,13 @@ def test_the_original_of_the_rewritten_files(original):
 
 @pytest.mark.parametrize(
     "name",
-    ["bernese-neq", "vievs-estimates", "solve-decomposed", "neq-no-triangle-letter", "apriori-other-epoch"],
+    [
+        "bernese-neq",
+        "vievs-estimates",
+        "solve-decomposed",
+        "neq-no-triangle-letter",
+        "apriori-other-epoch",
+    ],
 )
 def test_every_producers_layout_gives_the_same_solution(name, folder, igs, original):
     points = frames.read(folder / f"made-{name}.snx")
@@ -52,7 +58,9 @@ def test_every_producers_layout_gives_the_same_solution(name, folder, igs, origi
 
 @pytest.mark.parametrize("name", ["index-gaps", "apriori-pointer"])
 def test_ginans_layouts(name, folder):
-    points, whole = (frames.read(folder / each) for each in (f"made-ginan-{name}.snx", "STR1AUSPOS.SNX"))
+    points, whole = (
+        frames.read(folder / each) for each in (f"made-ginan-{name}.snx", "STR1AUSPOS.SNX")
+    )
     assert points.names == whole.names
     assert np.array_equal(points.coordinates, whole.coordinates)
     assert points.sigmas == pytest.approx(whole.sigmas, rel=1e-5)
@@ -68,7 +76,9 @@ def test_a_matrix_follows_indices_with_gaps(tmp_path):
     (tmp_path / "gaps.snx").write_text(
         sinex_text.whole(6, values, sinex_text.matrix_block("MATRIX_ESTIMATE L COVA", spread))
     )
-    assert frames.read(tmp_path / "gaps.snx").covariance.dense() == pytest.approx(covariance, rel=1e-14)
+    assert frames.read(tmp_path / "gaps.snx").covariance.dense() == pytest.approx(
+        covariance, rel=1e-14
+    )
 
 
 def test_normal_equations_on_an_unstated_unit_weight_are_pointed_out(folder, tmp_path):
@@ -81,26 +91,41 @@ def test_normal_equations_on_an_unstated_unit_weight_are_pointed_out(folder, tmp
 def test_a_block_that_is_not_understood_is_named(folder, tmp_path):
     content = text_of(folder / "STR1AUSPOS.SNX").replace("MATRIX_APRIORI", "MATRIX_CONSTRAINTS")
     (tmp_path / "odd.snx").write_text(content)
-    with pytest.warns(frames.FramesWarning, match=r"line \d+: the block SOLUTION/MATRIX_CONSTRAINTS"):
+    with pytest.warns(
+        frames.FramesWarning, match=r"line \d+: the block SOLUTION/MATRIX_CONSTRAINTS"
+    ):
         frames.read(tmp_path / "odd.snx")
 
 
 def test_a_list_that_numbers_the_solutions_otherwise(folder):
     with pytest.warns(frames.FramesWarning, match="numbers the solutions of 1 station.*NLIB"):
-        station = frames.read(folder / "igs17P49-NLIB.snx", discontinuities=folder / "soln.snx.gz", epoch=2012.5)
+        station = frames.read(
+            folder / "igs17P49-NLIB.snx", discontinuities=folder / "soln.snx.gz", epoch=2012.5
+        )
     assert station.columns["solution"] == ("2",)
-    assert station.coordinates[0, 1] == pytest.approx(-4762292.08702058 + 2.5 * 7.04387e-4, abs=1e-6)
+    assert station.coordinates[0, 1] == pytest.approx(
+        -4762292.08702058 + 2.5 * 7.04387e-4, abs=1e-6
+    )
 
 
 def test_a_priori_rows_define_no_datum(folder, shared):
     with pytest.warns(frames.FramesWarning, match="272 of 569 stations have no flag"):
         solution = frames.read(folder / "FMC_IGB_W7.CRD")
-    unflagged = {name for name, flag in zip(solution.names, solution.columns["flag"], strict=True) if not flag}
+    unflagged = {
+        name
+        for name, flag in zip(solution.names, solution.columns["flag"], strict=True)
+        if not flag
+    }
     aligned = frames.align(solution, shared / "frames/ITRF2014_GNSS.SSC.txt")
     assert len(aligned.points) == 569
-    assert unflagged.isdisjoint(aligned.names)
+    assert unflagged.isdisjoint(aligned.common)
     assert np.sqrt(np.nanmean(aligned.residuals**2)) < 0.02  # With them it is 735 mm.
-    assert frames.read(folder / "FMC_IGB_W7.CRD", velocities=folder / "FMC_IGB_W7.VEL")["ACCE"].velocities[0, 0] == -0.0127
+    assert (
+        frames.read(folder / "FMC_IGB_W7.CRD", velocities=folder / "FMC_IGB_W7.VEL")[
+            "ACCE"
+        ].velocities[0, 0]
+        == -0.0127
+    )
 
 
 @pytest.mark.parametrize("model", ["ITRF2020", "ITRF2014"])
@@ -115,7 +140,9 @@ def test_post_seismic_tables_of_vlbi(model, folder):
             frames.read(folder / "IVS_TRF2014b.SSC.txt", epoch=2015.0, post_seismic=each)["7345"]
             for each in (None, folder / "ITRF2014-psd-vlbi.dat")
         )
-        assert np.linalg.norm(bent.coordinates - linear.coordinates) == pytest.approx(0.415683, abs=5e-6)
+        assert np.linalg.norm(bent.coordinates - linear.coordinates) == pytest.approx(
+            0.415683, abs=5e-6
+        )
 
 
 def test_the_epns_table(folder):
@@ -126,7 +153,9 @@ def test_the_epns_table(folder):
 
 @pytest.mark.parametrize("indent", ["", " "])
 def test_the_ivs_list_without_kinds(indent, folder, tmp_path):
-    content = text_of(folder / "VLBI-DISCONT.txt").replace("-FILE/COMMENT", f"{indent}-FILE/COMMENT")
+    content = text_of(folder / "VLBI-DISCONT.txt").replace(
+        "-FILE/COMMENT", f"{indent}-FILE/COMMENT"
+    )
     (tmp_path / "list.txt").write_text(content)
     listed = frames.read(tmp_path / "list.txt")
     assert listed.breaks("7345", "A", "P")[0] == pytest.approx(1999 + 120 / 365)
@@ -163,7 +192,9 @@ def test_one_station_with_two_valid_segments_does_not_stop_a_catalog(folder):
     ],
 )
 def test_a_segment_without_a_span_holds_between_its_neighbours(name, code, epoch, solution, folder):
-    assert read_stations(folder / name, epoch=epoch, trimmed=True)[code].columns["solution"] == (solution,)
+    assert read_stations(folder / name, epoch=epoch, trimmed=True)[code].columns["solution"] == (
+        solution,
+    )
 
 
 @pytest.mark.parametrize("name", ["EPN_A_IGb08_no_COVA.SNX.gz", "cod_test_1.snx"])
@@ -180,13 +211,17 @@ def test_a_trimmed_file_needs_the_option_that_the_refusal_names(name, folder, tm
 
 @pytest.mark.parametrize("name", ["STR1AUSPOS.SNX", "made-neq-no-triangle-letter.snx"])
 def test_rows_taken_out_leave_a_covariance_usable_but_not_normal_equations(name, folder, tmp_path):
-    (tmp_path / "less.snx").write_text(re.sub(r"(?m)^.{7}STA.   BRDW.*\n", "", text_of(folder / name)))
+    (tmp_path / "less.snx").write_text(
+        re.sub(r"(?m)^.{7}STA.   BRDW.*\n", "", text_of(folder / name))
+    )
     if "neq" in name:
         with pytest.raises(frames.InputError, match="parameters that the file does not list"):
             read_stations(tmp_path / "less.snx", trimmed=True)
         return
     rest = read_stations(tmp_path / "less.snx", trimmed=True)
-    assert np.array_equal(rest.covariance.dense(), frames.read(folder / name)[rest.names].covariance.dense())
+    assert np.array_equal(
+        rest.covariance.dense(), frames.read(folder / name)[rest.names].covariance.dense()
+    )
     assert len(rest) == 14
 
 
@@ -196,7 +231,9 @@ def test_a_poorly_known_velocity_is_still_a_velocity(shared):
 
 
 def test_a_frame_named_in_the_file_reference(folder, tmp_path):
-    content = text_of(folder / "STR1AUSPOS.SNX").replace("-FILE/REFERENCE", " REFERENCE FRAME    IGc20\n-FILE/REFERENCE")
+    content = text_of(folder / "STR1AUSPOS.SNX").replace(
+        "-FILE/REFERENCE", " REFERENCE FRAME    IGc20\n-FILE/REFERENCE"
+    )
     (tmp_path / "named.snx").write_text(content)
     assert frames.read(tmp_path / "named.snx").frame == "IGc20"
 
