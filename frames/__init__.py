@@ -17,7 +17,6 @@ if TYPE_CHECKING:  # The names of _HOMES again, for editors and type checkers.
     from frames.catalog.route import Route as Route
     from frames.conversion.transform import transform as transform
     from frames.conversion.transform import transformation as transformation
-    from frames.conversion.transformer import Transformer as Transformer
     from frames.core.covariance import Covariance as Covariance
     from frames.core.points import Points as Points
     from frames.datum.definition import Datum as Datum
@@ -73,7 +72,6 @@ _HOMES = {
     "NoSolutionError": "support.errors",
     "Points": "core.points",
     "Route": "catalog.route",
-    "Transformer": "conversion.transformer",
     "UndeterminedError": "support.errors",
     "adjust": "network.adjustment.adjust",
     "align": "realisation.alignment.align",

@@ -128,8 +128,8 @@ def _warn_of_unit(points: Points, reference: Reference) -> None:
     if points.form == "geographic" and own.angle.size != 1:
         warn(
             f"{locate(points)}{name} is in {own.angle.name}, but the latitudes and longitudes were "
-            f"taken as degrees; if they are in {own.angle.name}, read them with "
-            f"{option('angles', own.angle.name)}"
+            f"taken as degrees; if they are in {own.angle.name}, say so in their titles, as in "
+            f"'lat ({own.angle.name})'"
         )
     in_plan = points.form in ("grid", "cartesian") and not reference.geocentric
     has_height = points.dimension != 2 and reference.height.system is not None

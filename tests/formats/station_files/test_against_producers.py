@@ -119,7 +119,10 @@ def test_a_priori_rows_define_no_datum(folder, shared):
     aligned = frames.align(solution, shared / "frames/ITRF2014_GNSS.SSC.txt")
     assert len(aligned.points) == 569
     assert unflagged.isdisjoint(aligned.common)
-    assert np.sqrt(np.nanmean(aligned.residuals**2)) < 0.02  # With them it is 735 mm.
+    # Of the five estimated stations in common, SETE is a metre from the ITRF's position.
+    sound = frames.align(solution, shared / "frames/ITRF2014_GNSS.SSC.txt", exclude=["19940M001"])
+    assert len(sound.stations) == 4
+    assert np.sort(np.linalg.norm(sound.residuals, axis=1))[3] < 0.005
     assert (
         frames.read(folder / "FMC_IGB_W7.CRD", velocities=folder / "FMC_IGB_W7.VEL")[
             "ACCE"
