@@ -13,7 +13,7 @@ import numpy as np
 from frames.network.telescopes.arcs import Arcs
 from frames.network.telescopes.mount import Mount, X, Y, Z, rotation, turned
 from frames.support.arrays import Floats, Indices, Mask
-from frames.support.errors import UndeterminedError
+from frames.support.errors import UndeterminedError, listing
 
 # Three positions of a target make a circle.
 LEAST_POSITIONS = 3
@@ -57,6 +57,14 @@ def starting_mount(name: str, arcs: Arcs, places: Floats) -> tuple[Floats, Mount
         arcs.secondary[:, None], _on_cradle(mount, local, arc_angles[arcs.arcs]), local
     )
     targets, angles = _targets_and_angles(arcs, local, placed)
+    lost = np.isnan(angles[arcs.positions]) | np.isnan(targets[arcs.targets]).any(axis=1)
+    if lost.any():
+        names = [arcs.points[row] for row in np.flatnonzero(lost & ~placed)]
+        raise UndeterminedError(
+            f"the observations do not place {listing(names)} on telescope {name}; each position "
+            "and each target needs a point that they place",
+            points=names,
+        )
     return centre, replace(mount, targets=targets, angles=angles)
 
 
@@ -160,7 +168,7 @@ def _arc_angle(mount: Mount, arcs: Arcs, local: Floats, rows: Mask, settled: Mas
 
 
 def _targets_and_angles(arcs: Arcs, local: Floats, placed: Mask) -> tuple[Floats, Floats]:
-    """t and the angles, in turn, from the held positions. What no place tells stays zero."""
+    """t and the angles, in turn, from the held positions. What no place tells is NaN."""
     # Across its axis a point is a complex number, which a turn multiplies.
     across = np.where(
         arcs.secondary, local[:, Y] + 1j * local[:, Z], local[:, X] + 1j * local[:, Y]
@@ -182,11 +190,10 @@ def _targets_and_angles(arcs: Arcs, local: Floats, placed: Mask) -> tuple[Floats
             if rows.any():
                 angles[position] = np.angle(np.vdot(arms[arcs.targets[rows]], across[rows]))
                 growing = True
-    arms = np.nan_to_num(arms)
     secondary = np.array([axis == "secondary" for axis, _ in arcs.target_names])
     targets = np.where(
         secondary[:, None],
         np.column_stack([heights, arms.real, arms.imag]),
         np.column_stack([arms.real, arms.imag, heights]),
     )
-    return targets, np.nan_to_num(angles)
+    return targets, angles

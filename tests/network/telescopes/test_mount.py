@@ -78,8 +78,10 @@ def test_sparse_surveys(changes):
 
 
 def test_rough_and_missing_places():
-    _, centre, _, _ = started(Telescope(), noise=0.01, unplaced=[0, 1, 12, 13, 20])
+    _, centre, _, _ = started(Telescope(), noise=0.01, unplaced=[0, 3, 12, 15, 20])
     assert centre == pytest.approx(ORIGIN, abs=0.05)
+    with pytest.raises(frames.UndeterminedError, match="do not place A1-1, A1-2 on telescope"):
+        started(Telescope(), unplaced=[0, 1])
 
 
 def test_arcs_with_targets_of_their_own():
