@@ -79,3 +79,15 @@ def level_line(names, rises, order=(331, 332, 336, 335)):
         height += rise
         lines.append(running(fore, height))
     return lines
+
+
+def example():
+    """docs/examples/field-book.gsi: two setups of two rounds each."""
+    generator, lines = np.random.default_rng(5), ["! Simulated.\n"]
+    for station, targets in (("S1", ["A", "S2", "C", "B"]), ("S2", ["A", "C", "S1", "B"])):
+        lines += setup(station, turns=[], width=8)
+        for face in (1, -1, 1, -1):
+            for target in targets[::face]:
+                errors = generator.normal(size=3) * [1e-5, 2e-5, 1e-3]
+                lines.append(pointing(station, target, face, errors=errors, width=8))
+    return "".join(lines)

@@ -9,7 +9,7 @@ import frames
 from frames.geodesy.units import ARCSEC, US_FOOT
 from frames.observations.network import contents_of
 from tests.formats.fuzzing import fuzz, reader
-from tests.formats.gsi.books import GON, MARKS, block, pointing, setup, sight
+from tests.formats.gsi.books import GON, MARKS, block, example, pointing, setup, sight
 
 INSTRUMENT = "direction=1arcsec,zenith=2arcsec,slope=1mm"
 TRUE = np.ravel([np.mod(sight("S1", target), [2 * np.pi, 9, 999]) for target in "ABC"])
@@ -165,3 +165,7 @@ def test_coordinates_in_gsi_serve_as_the_points(tmp_path, command):
 def test_fuzzed(tmp_path):
     text = "".join(setup("S1", turns=[0]) + setup("S2", turns=[0, 1], width=8))
     assert 10 < fuzz(reader(tmp_path), [text], (".gsi",), range(150), instrument=INSTRUMENT) < 140
+
+
+def test_the_sample_is_the_simulated_one(examples):
+    assert (examples / "field-book.gsi").read_text() == example()
