@@ -8,8 +8,9 @@ from frames.cli.output import add_output_options
 from frames.cli.station_datum import add_datum_options, datum_options, read_reference
 from frames.cli.stations import add_station_options
 from frames.cli.tables import add_table_options, table_options
-from frames.formats.dispatch import read
-from frames.realisation.alignment.align import Alignment, align
+from frames.formats.dispatch import read, refuse_unused_options
+from frames.realisation.alignment.align import align
+from frames.realisation.alignment.result import Alignment
 
 EXAMPLE = """
 frames align docs/examples/tie-gnss.snx docs/examples/tie-reference.ssc -o aligned.snx
@@ -22,7 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = add_datum_options(parser).add_argument
     add("--rate-conditions", metavar="TRS|none", help="for velocities (default: the conditions)")
     add("--reject", action="store_true", help="leave stations that disagree out of the datum")
-    add("--reference-noise", action="store_true", help="add the reference's own uncertainty")
     add("--epoch", metavar="T", help="of a solution that has none, or to move one with velocities")
     add_station_options(parser, "the reference's companions")
     add_output_options(parser)
@@ -30,12 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Alignment:
+    refuse_unused_options([arguments.solution, arguments.reference], table_options(arguments))
     return align(
         read(arguments.solution, **table_options(arguments)),
         read_reference(arguments),
         rate_conditions=arguments.rate_conditions,
         reject=arguments.reject,
-        reference_noise=arguments.reference_noise,
         epoch=arguments.epoch,
         **datum_options(arguments),
     )

@@ -3,25 +3,36 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
+from pathlib import Path
 
-from frames.cli.output import add_output_options
+from frames.cli.output import OutputPath, WithFiles, add_output_options
 from frames.cli.station_datum import add_datum_options, datum_options
 from frames.cli.stations import add_station_options
-from frames.formats.dispatch import read
-from frames.realisation.combination.combine import combine
-from frames.realisation.combination.inputs import MOTIONS
+from frames.cli.tables import add_table_options, table_options
+from frames.formats.dispatch import read, refuse_unused_options
+from frames.realisation.combination.combine import JUMP_ALPHA, MOTIONS, combine
 from frames.realisation.combination.result import Combination
 from frames.support.errors import InputError
 
 EXAMPLE = """
 frames combine docs/examples/tie-gnss.snx docs/examples/tie-gnss-next-day.snx
+frames combine docs/examples/series-DEMO.txyz2 --find-jumps --seasonal --reject
 """
-_PASSED_ON = "ties epoch motion discontinuities post_seismic sigma scheduler"
+_PASSED_ON = (
+    "epoch motion discontinuities post_seismic sigma scheduler "
+    "reject seasonal find_jumps jump_alpha"
+)
+_FOR_EACH_INPUT = {
+    "parameters": ("FILE=TR", "its own Helmert parameters: letters, tx+ty+rz, or none"),
+    "unreported_constraints": ("FILE=R", "remove datum constraints that it does not report"),
+    "scale_sigmas": ("FILE=2.5", "multiply its sigmas, and keep that weight"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("solutions", metavar="SOLUTION", nargs="+", help="SINEX, or any geocentric points")
+    add("solutions", metavar="SOLUTION", nargs="+", help="SINEX, a position series, or any points")
     add("--reference", metavar="FILE", help="gives the datum (default: the solutions' mean frame)")
     add("--ties", metavar="FILE", nargs="+", action="extend", help="surveys of co-located stations")
     add("--epoch", metavar="T", help="of a result with velocities, and of undated solutions")
@@ -37,17 +48,66 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="aposteriori|apriori",
         help="estimate a variance factor for each solution (default) or not",
     )
-    add("--scheduler", metavar="ADDRESS", help="spread the solutions over a Dask cluster")
+    add("--scheduler", metavar="ADDRESS", help="read the solutions on a Dask cluster")
+
+    add = parser.add_argument_group("time series").add_argument
+    add("--reject", action="store_true", help="leave out the positions that fail their test")
+    add("--seasonal", action="store_true", help="estimate annual and semi-annual terms")
+    add("--find-jumps", action="store_true", help="search for steps that no list gives")
+    add(
+        "--jump-alpha",
+        type=float,
+        metavar="P",
+        help=f"the chance that a station without a jump is given one (default {JUMP_ALPHA})",
+    )
+    add("--save-jumps", type=OutputPath, metavar="FILE.snx", help="write a list of discontinuities")
+    add(
+        "--series",
+        type=OutputPath,
+        metavar="FILE.nc",
+        help="write residuals and parameters in time",
+    )
+
+    group = parser.add_argument_group("single inputs (FILE is a name or a quoted pattern)")
+    for key, (metavar, description) in _FOR_EACH_INPUT.items():
+        flag = f"--{key.replace('_', '-')}"
+        group.add_argument(flag, action="append", metavar=metavar, help=description)
     add_datum_options(parser)
     add_station_options(parser, "station motion")
     add_output_options(parser)
+    add_table_options(parser)
 
 
-def run(arguments: argparse.Namespace) -> Combination:
-    reference = arguments.reference
+def run(arguments: argparse.Namespace) -> WithFiles:
+    if arguments.series is not None and Path(arguments.series).suffix.lower() != ".nc":
+        raise InputError(f"--series writes netCDF; name a .nc file, not {arguments.series}")
+    solutions, ties, reference = arguments.solutions, arguments.ties or [], arguments.reference
+    if reading := table_options(arguments):
+        refuse_unused_options([*solutions, *ties, *filter(None, [reference])], reading)
+        solutions = [read(path, **reading) for path in solutions]
+        ties = [read(path, **reading) for path in ties]
     if arguments.velocities is not None:
         if reference is None:
             raise InputError("--velocities are those of the reference; give --reference too")
-        reference = read(reference, velocities=arguments.velocities)
+        reading["velocities"] = arguments.velocities
+    if reference is not None and reading:
+        reference = read(reference, **reading)
     options = {key: getattr(arguments, key) for key in _PASSED_ON.split()}
-    return combine(arguments.solutions, reference=reference, **options, **datum_options(arguments))
+    options |= {
+        key: ",".join(given) for key in _FOR_EACH_INPUT if (given := getattr(arguments, key))
+    }
+    result = combine(
+        solutions, reference=reference, ties=ties, **options, **datum_options(arguments)
+    )
+    files: list[tuple[str, Callable[[Path], None]]] = []
+    if arguments.save_jumps is not None:
+        files.append((arguments.save_jumps, result.save_jumps))
+    if arguments.series is not None:
+        files.append((arguments.series, lambda path: _write_series(result, path)))
+    return WithFiles(result, files)
+
+
+def _write_series(result: Combination, path: Path) -> None:
+    from frames.formats.datasets.netcdf import write_dataset
+
+    write_dataset(result.series(), path)

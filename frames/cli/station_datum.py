@@ -13,7 +13,9 @@ from frames.formats.dispatch import read
 from frames.formats.station_files.reader import with_companions
 from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA
 
-_PASSED_ON = "stations exclude conditions weights offset keep_constraints alpha confidence"
+_PASSED_ON = (
+    "stations exclude conditions weights offset keep_constraints reference_noise alpha confidence"
+)
 
 
 def add_datum_options(parser: argparse.ArgumentParser) -> Any:
@@ -37,6 +39,7 @@ def add_datum_options(parser: argparse.ArgumentParser) -> Any:
     )
     add("--offset", metavar="tz=2mm,...", help="PT*: parameters from the reference to the result")
     add("--keep-constraints", action="store_true", help="do not remove a priori constraints")
+    add("--reference-noise", action="store_true", help="add the reference's own uncertainty")
     add = parser.add_argument_group("tests").add_argument
     add("--alpha", type=float, default=OUTLIER_ALPHA, help="of each station's test (default 0.001)")
     add("--confidence", type=float, default=CONFIDENCE, help="of the global test (default 0.95)")

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from frames.core.points import Points
 from frames.datum.constraints import Constraints, resolve
 from frames.datum.definition import Datum, split_names
 from frames.datum.freedom import Freedom
-from frames.datum.similarity import choose_parameters, parameter_value
+from frames.datum.similarity import PARAMETERS, base_of, choose_parameters, parameter_value, rate_of
 from frames.realisation.reference import freedom_of
 from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError
+from frames.support.options import key_values
 
+Weights = bool | str | Mapping[str, ArrayLike] | None
 Offset = str | Mapping[str, float | str] | None
 
 
@@ -36,6 +38,7 @@ class Conditions:
         freedom = freedom_of(self.parameters, reference.coordinates)
         matrix = np.zeros((freedom.defect, count, 3))
         if not freedom.defect:
+            freedom.offset(reference.coordinates, datum.offset)  # Refuses what it cannot set.
             return freedom, Constraints(matrix, np.zeros(0))
         own = resolve(datum, reference, freedom)
         matrix[:, rows] = own.matrix
@@ -43,7 +46,10 @@ class Conditions:
 
 
 def stated_conditions(
-    conditions: Any, rate_conditions: Any, weights: Any, offset: Offset
+    conditions: str | Iterable[str],
+    rate_conditions: str | Iterable[str] | None,
+    weights: Weights,
+    offset: Offset,
 ) -> tuple[Conditions, Conditions]:
     """The conditions on positions and those on velocities, from a verb's arguments."""
     if not (weights is None or isinstance(weights, bool | str | Mapping)):
@@ -56,7 +62,7 @@ def stated_conditions(
         rates = (
             () if str(rate_conditions).lower() == "none" else choose_parameters(rate_conditions, 3)
         )
-    values, changes = _split_offset(offset or {})
+    values, changes = _split_offset(offset)
     return (
         Conditions(positions, Datum(weights=weights, offset=values)),
         Conditions(rates, Datum(weights=weights, offset=changes)),
@@ -72,41 +78,26 @@ def stacked(positions: Floats, velocities: Floats) -> Floats:
 
 def joined(positions: Constraints, velocities: Constraints) -> Constraints:
     """One set of equations on positions and velocities."""
-    matrices = (np.moveaxis(part.matrix, 0, 2) for part in (positions, velocities))
-    matrix = np.moveaxis(stacked(next(matrices), next(matrices)), 2, 0)
+    columns = stacked(np.moveaxis(positions.matrix, 0, 2), np.moveaxis(velocities.matrix, 0, 2))
+    matrix = np.moveaxis(columns, 2, 0)
     return Constraints(matrix, np.append(positions.values, velocities.values))
 
 
-def in_parameters(freedom: Freedom, coordinates: Floats) -> Floats:
-    """The matrix from amounts of a freedom's motions to Helmert parameters about the geocentre."""
-    if not freedom.defect:
-        return np.zeros((0, 0))
-    # The motions are affine, so four corners settle them whatever the stations' layout.
-    corners = np.vstack([np.zeros(3), np.eye(3)]) * np.abs(coordinates).max()
-    plain, centred = (
-        basis(corners).reshape(12, -1) for basis in (freedom.textbook_basis, freedom.basis)
-    )
-    scale = np.linalg.norm(plain, axis=0)
-    return np.linalg.lstsq(plain / scale, centred)[0] / scale[:, None]
-
-
-def _split_offset(
-    offset: str | Mapping[str, float | str],
-) -> tuple[str | dict[str, Any], dict[str, Any]]:
+def _split_offset(offset: Offset) -> tuple[dict[str, float], dict[str, float]]:
     """PT* of the positions, and of the velocities (``dtx`` ...) under the plain names."""
+    positions: dict[str, float] = {}
+    velocities: dict[str, float] = {}
     if isinstance(offset, str):
-        entries = split_names(offset)
-        rates = dict(entry.partition("=")[::2] for entry in entries if entry[0] in "dD")
-        return ",".join(entry for entry in entries if entry[0] not in "dD"), _split_offset(rates)[1]
-    names = {key: key.strip().lower() for key in offset}
-    allowed = [f"d{name}" for name in choose_parameters("TRS", 3)]
-    if wrong := [key for key, name in names.items() if name[:1] == "d" and name not in allowed]:
-        raise InputError(f"the offset's rates are {', '.join(allowed)}; got {wrong[0]!r}")
-    return (
-        {key: offset[key] for key, name in names.items() if name not in allowed},
-        {
-            name[1:]: parameter_value(name, offset[key])
-            for key, name in names.items()
-            if name in allowed
-        },
-    )
+        offset = ",".join(split_names(offset))
+    rates = [rate_of(name) for name in PARAMETERS[3]]
+    for key, value in key_values(offset or {}, "the offset", "tz=2mm,drz=0.1mas/yr").items():
+        name = key.lower()
+        if name in PARAMETERS[3]:
+            positions[name] = parameter_value(name, value)
+        elif name in rates:
+            velocities[base_of(name)] = parameter_value(name, value)
+        else:
+            raise InputError(
+                f"the offset takes {', '.join(PARAMETERS[3])} and their rates, as dtx; got {key!r}"
+            )
+    return positions, velocities

@@ -2,38 +2,42 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from frames.core.points import Points, evolve, locate
+from frames.core.settling import settled, warn_of_assumed_ellipsoid
 from frames.datum.definition import split_names
 from frames.datum.freedom import Freedom
-from frames.formats.dispatch import read
+from frames.formats.inputs import PointsLike, points_from
 from frames.geodesy.ellipsoid import east_north_up
-from frames.stations.identity import has_velocity, identities
+from frames.stations.identity import geocentric_points, has_velocity, identities
 from frames.stations.matching import match
-from frames.stations.segments import moved
+from frames.stations.motion import NEGLIGIBLE_GAP, TOLERABLE_GAP, moved
 from frames.support.arrays import Floats, Indices, Mask
 from frames.support.errors import InputError, UndeterminedError, listing, suggestion, warn
+from frames.support.options import option, verb
 
 Names = str | Iterable[str] | None
-
-# How far, in years, a reference without velocities may be from the solution: in silence (a week,
-# in which no plate moves 2 mm), and at all.
-_SAME_EPOCH, _NEAR_EPOCH = 0.02, 0.1
+TRANSLATIONS = ("tx", "ty", "tz")
 
 
 @dataclass(frozen=True)
-class Common:
+class CommonStations:
     """The rows of a solution that have a partner, the partners, and which may define the datum."""
 
     rows: Indices
     reference: Points
     chosen: Mask
+
+
+def geocentric_input(source: PointsLike, purpose: str) -> Points:
+    """Any input as geocentric points in its own datum. ``purpose`` is the subject of "needs"."""
+    points = settled(points_from(source))
+    warn_of_assumed_ellipsoid(points)
+    return geocentric_points(points, purpose)
 
 
 def named(points: Points, names: Names, default: bool) -> Mask:
@@ -59,7 +63,7 @@ def named(points: Points, names: Names, default: bool) -> Mask:
 
 def common_stations(
     solution: Points, reference: Points, stations: Names, exclude: Names, epoch: float | None = None
-) -> Common:
+) -> CommonStations:
     """Pair the solution with the reference. Every station asked for by name must have a partner."""
     allowed = ~named(solution, exclude, False)
     wanted = named(solution, stations, True) & allowed
@@ -77,38 +81,40 @@ def common_stations(
             f"{locate(reference)}the reference has none of the solution's stations "
             f"({listing(solution.names, 3)}) at its epoch; stations match by DOMES number or code"
         )
-    return Common(rows, reference.select(partners), wanted[rows])
+    return CommonStations(rows, reference.select(partners), wanted[rows])
 
 
-def at_epochs(reference: Points, epochs: Floats | None, notices: list[str]) -> Points:
-    """The reference at the solution's epochs. Warnings that are issued go to ``notices``."""
+def at_epochs(reference: Points, epochs: Floats | None) -> Points:
+    """The reference at the solution's epochs."""
     if reference.epochs is None or epochs is None:
         if reference.velocities is not None:
-            side = "solution" if epochs is None else "reference"
+            side, remedy = "reference", "it an epoch column"
+            if epochs is None:
+                side, remedy = "solution", option("epoch")
             raise InputError(
-                f"the reference has velocities, but the {side} has no epoch; give "
-                + ("--epoch" if epochs is None else "it an epoch column")
+                f"the reference has velocities, but the {side} has no epoch; give {remedy}"
             )
         if epochs is not None:
-            notices.append(warn("the reference has no epoch, and is taken to be at the solution's"))
+            warn("the reference has no epoch, and is taken to be at the solution's")
         return reference
     if reference.velocities is not None:
         return moved(reference, epochs)
     gap = float(np.abs(epochs - reference.epochs).max())
     apart = f"the reference has no velocities and is {gap:.3g} years from the solution's epoch"
-    if gap > _NEAR_EPOCH:
+    if gap > TOLERABLE_GAP:
         raise InputError(
-            f"{locate(reference)}{apart}; give its velocities (--velocities), or move it first "
-            "with frames transform --to-epoch"
+            f"{locate(reference)}{apart}; read it with its velocities "
+            f"({option('velocities')}), or move it first with {verb('transform')} and "
+            f"{option('to_epoch')}"
         )
-    if gap > _SAME_EPOCH:
-        notices.append(warn(f"{apart}; the stations' motion in that time is ignored"))
+    if gap > NEGLIGIBLE_GAP:
+        warn(f"{apart}; the stations' motion in that time is ignored")
     return reference
 
 
 def freedom_of(conditions: tuple[str, ...], coordinates: Floats) -> Freedom:
     """Motions about the centroid, or about the geocentre unless every translation is free."""
-    translating = {"tx", "ty", "tz"} <= set(conditions)
+    translating = set(TRANSLATIONS) <= set(conditions)
     return Freedom.of(conditions, coordinates, about=None if translating else np.zeros(3))
 
 
@@ -118,11 +124,6 @@ def local_differences(points: Points, reference: Points) -> Floats:
     if points.velocities is not None and reference.velocities is not None:
         parts.append(points.velocities - reference.velocities)
     return np.hstack([east_north_up(reference.coordinates, part) for part in parts])
-
-
-def loaded(source: Any) -> Any:
-    """What a path holds, or any other value itself."""
-    return read(source) if isinstance(source, str | os.PathLike) else source
 
 
 def _paired(
@@ -142,6 +143,6 @@ def _require_partners(solution: Points, reference: Points, wanted: Mask, rows: I
     if names := sorted(code for code, _, _ in missing):
         raise InputError(
             f"{locate(reference)}the reference has no station that matches {listing(names)} and "
-            "can be brought to the solution's epoch; take it out of --stations",
+            f"can be brought to the solution's epoch; take it out of {option('stations')}",
             points=names,
         )

@@ -8,19 +8,24 @@ from typing import Any
 
 import numpy as np
 
+from frames.core.points import attached
+from frames.core.result import record_of
+from frames.datum.similarity import PARAMETERS, motion_of, rate_of
 from frames.geodesy.units import MM
-from frames.realisation.alignment.align import Alignment
+from frames.realisation.alignment.result import Alignment
+from frames.realisation.minimum_constraints import Conditions
 from frames.reports import common
 from frames.reports.document import Column, Document, Facts, Map, Table
 from frames.reports.helmert import convention_text, parameter_table, transformation_json
 from frames.reports.render.rows import Rows
+from frames.stations.constraints import Eliminated
+from frames.stations.postseismic import PostSeismic
 from frames.support.arrays import Floats, Mask
 from frames.support.errors import counted, listing
 
 # Residuals are held as east, north, up, and shown as the field lists them.
 _NORTH_FIRST = [1, 0, 2]
 COMPONENTS = ("de", "dn", "du", "dve", "dvn", "dvu")
-_ASPECTS = {"translation": {"tx", "ty", "tz"}, "rotation": {"rx", "ry", "rz"}, "scale": {"s"}}
 
 
 def describe(result: Alignment) -> Document:
@@ -50,16 +55,16 @@ def describe(result: Alignment) -> Document:
 
 def as_json(result: Alignment) -> dict[str, Any]:
     """Everything in metres, radians and years."""
+    record = record_of(result)
     residuals = {
         "name": result.common,
         **dict(zip(COMPONENTS, result.residuals.T, strict=False)),
         "datum": _among(result, result.stations),
-        "test": result._tests[:, 0],
-        "critical": result._tests[:, 1],
+        "test": record.tests,
+        "critical": record.limits,
         "outlier": _among(result, result.outliers),
         "rejected": _among(result, result.rejected),
     }
-    keys = ("conditions", "rate_conditions", "constraints_removed")
     return {
         "points": common.point_rows(result.points),
         "frame": result.points.frame,
@@ -68,19 +73,28 @@ def as_json(result: Alignment) -> dict[str, Any]:
         "residuals": Rows(residuals),
         "stations": result.stations,
         "rejected": result.rejected,
-        **{key: result._facts[key] for key in keys},
-        "eliminated": result._solution._metadata.get("eliminated", {}),
+        "conditions": record.on_positions.parameters,
+        "rate_conditions": record.on_rates.parameters,
+        "constraints_removed": record.constraints_removed,
+        "eliminated": dict(attached(record.solution, Eliminated) or {}),
     }
 
 
 def conditions_text(parameters: Sequence[str]) -> str:
     """``no net translation, rz``: whole kinds by name, and single parameters as they are."""
-    left = list(parameters)
-    words: list[str] = []
-    for word, members in _ASPECTS.items():
-        if members <= set(left):
-            left, words = [name for name in left if name not in members], [*words, word]
-    return f"no net {', '.join(words + left)}" if parameters else "none"
+    partial = {motion_of(name) for name in PARAMETERS[3] if name not in parameters}
+    whole = dict.fromkeys(motion_of(name) for name in parameters if motion_of(name) not in partial)
+    single = [name for name in parameters if motion_of(name) in partial]
+    return f"no net {', '.join([*whole, *single])}" if parameters else "none"
+
+
+def offset_facts(on_positions: Conditions, on_rates: Conditions) -> list[tuple[str, str]]:
+    """The statement of PT*, if there is any."""
+    rates = {rate_of(name): value for name, value in on_rates.datum.offset.items()}
+    values = [
+        f"{name}={value:.6g}" for name, value in {**on_positions.datum.offset, **rates}.items()
+    ]
+    return [("Offset PT*", f"{', '.join(values)} (m, rad, a year)")] if values else []
 
 
 def scatter_text(residuals: Floats) -> str:
@@ -114,59 +128,57 @@ def _among(result: Alignment, names: Sequence[str]) -> Mask:
 
 
 def _inputs(result: Alignment) -> Facts:
-    removed = "removed" if result._facts["constraints_removed"] else "none removed"
-    if defect := result._facts["defect"]:
+    record = record_of(result)
+    removed = "removed" if record.constraints_removed else "none removed"
+    if defect := record.defect:
         removed += f"; that leaves a defect of {defect}, along which the parameters are arbitrary"
     items = [
-        ("Solution", common.points_summary(result._solution)),
+        ("Solution", common.points_summary(record.solution)),
         ("A priori constraints", removed),
-        ("Reference", common.points_summary(result._reference)),
+        ("Reference", common.points_summary(record.reference)),
     ]
-    if eliminated := result._solution._metadata.get("eliminated"):
+    if eliminated := attached(record.solution, Eliminated):
         items.insert(1, ("Eliminated", eliminated_text(eliminated)))
-    if result._reference.velocities is not None:
-        model = result._reference._metadata.get("post_seismic")
+    if record.reference.velocities is not None:
+        model = attached(record.reference, PostSeismic)
         more = "no post-seismic model" if model is None else f"the model {model.path}"
         items.append(("Reference moved", f"to the solution's epoch by its velocities and {more}"))
     return Facts("Inputs", items)
 
 
 def _datum(result: Alignment) -> Facts:
-    facts = result._facts
-    offsets = [f"{name}={value:.6g}" for name, value in facts["offset"].items()]
+    record = record_of(result)
     items = [
-        ("Frame", result.points.frame or "that of the reference"),
+        ("Frame", result.points.frame or common.crs_text(result.points) or "that of the reference"),
         ("Epoch", common.epoch_text(result.points) or "not stated"),
         ("Stations", f"{listing(result.stations)} (of {len(result.common)} in common)"),
-        ("Conditions", conditions_text(facts["conditions"])),
-        ("Weights", weights_text(facts["datum"].weights)),
-        ("Reference noise", "added" if facts["reference_noise"] else "not included in the sigmas"),
+        ("Conditions", conditions_text(record.on_positions.parameters)),
+        ("Weights", weights_text(record.on_positions.datum.weights)),
+        ("Reference noise", "added" if record.reference_noise else "not included in the sigmas"),
     ]
     if result.points.velocities is not None:
-        items.insert(4, ("On velocities", conditions_text(facts["rate_conditions"])))
-    if offsets:
-        items.append(("Offset PT*", f"{', '.join(offsets)} (m, rad, a year)"))
-    return Facts("Datum", items)
+        items.insert(4, ("On velocities", conditions_text(record.on_rates.parameters)))
+    return Facts("Datum", items + offset_facts(record.on_positions, record.on_rates))
 
 
 def _residual_table(result: Alignment, flagged: Mask) -> Table:
-    residuals = result.residuals
+    residuals, record = result.residuals, record_of(result)
     columns = [Column("name", result.common), *residual_columns(residuals)]
     roles = dict.fromkeys(result.stations, "datum") | dict.fromkeys(result.outliers, "outlier")
     roles |= dict.fromkeys(result.rejected, "rejected")
     columns += [
-        Column("test", result._tests[:, 0], 2),
-        Column("limit", result._tests[:, 1], 2),
+        Column("test", record.tests, 2),
+        Column("limit", record.limits, 2),
         Column("role", [roles.get(name, "check") for name in result.common]),
     ]
     size = np.linalg.norm(residuals[:, :3], axis=1)
     return Table("Residuals", columns, flagged, size, "Aligned minus reference.")
 
 
-def _figure(result: Alignment, used: Mask, flagged: Mask) -> Any:
-    count = len(result.points)
+def _figure(result: Alignment, used: Mask, flagged: Mask) -> Map:
+    count, rows = len(result.points), record_of(result).rows
     vectors, marks = np.full((count, 3), np.nan), np.zeros((2, count), dtype=bool)
-    vectors[result._rows], marks[:, result._rows] = result.residuals[:, :3], (used, flagged)
+    vectors[rows], marks[:, rows] = result.residuals[:, :3], (used, flagged)
     figure = common.points_figure(
         result.points, "Residuals", scale=None, marked=marks[0], flagged=marks[1]
     )

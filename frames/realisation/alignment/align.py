@@ -2,86 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from frames.core.points import Points, as_points, evolve, locate
-from frames.core.result import Displayable, Statistics
+from frames.core.attachments import KnownGeocentric
+from frames.core.points import Points, after, attach, attached, evolve, locate
+from frames.datum.adjusted import Adjusted
+from frames.formats.inputs import PointsLike, points_from
 from frames.geodesy.epochs import Epoch, decimal_year
-from frames.helmert.transformation import Helmert
 from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA, check_probability
-from frames.realisation.alignment.agreement import Comparer
+from frames.realisation.alignment.agreement import ShapeTest
+from frames.realisation.alignment.result import Alignment, AlignmentRecord
 from frames.realisation.alignment.s_transformation import Aligner
-from frames.realisation.minimum_constraints import (
-    Conditions,
-    Offset,
-    stated_conditions,
-)
+from frames.realisation.minimum_constraints import Conditions, Offset, Weights, stated_conditions
 from frames.realisation.reference import (
-    Common,
+    CommonStations,
     Names,
     at_epochs,
     common_stations,
-    loaded,
+    geocentric_input,
     local_differences,
 )
 from frames.stations.constraints import FreeSolution, remove_constraints
-from frames.stations.identity import geocentric_points, has_velocity
-from frames.support.arrays import Floats, Indices, Mask, read_only
-from frames.support.errors import InputError, UndeterminedError, warn
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Alignment(Displayable):
-    """A solution in the frame of its reference.
-
-    ``transformation`` takes the solution, freed of its constraints, to ``points``. ``common`` names
-    the stations that the reference also has, and ``stations`` those that define the datum.
-    ``residuals`` are aligned minus reference in metres, one row for each of ``common``: east,
-    north and up, then the same for velocities if they were aligned. ``statistics`` and
-    ``redundancy`` (along x, y, z) are of the test that the two agree in shape.
-    """
-
-    points: Points
-    transformation: Helmert
-    statistics: Statistics
-    common: tuple[str, ...]
-    stations: tuple[str, ...]
-    rejected: tuple[str, ...]
-    residuals: Floats
-    redundancy: Floats
-    warnings: tuple[str, ...]
-
-    _solution: Points
-    _reference: Points
-    _rows: Indices
-    # Each common station's outlier statistic and its limit.
-    _tests: Floats
-    _facts: Mapping[str, Any]
-    _report = "align"
-
-    def __repr__(self) -> str:
-        return f"<Alignment of {len(self.points)} points on {len(self.stations)} stations>"
-
-    @property
-    def outliers(self) -> tuple[str, ...]:
-        """The stations that define the datum although they fail their test."""
-        failing = self._tests[:, 0] > self._tests[:, 1]
-        return tuple(self.common[row] for row in np.flatnonzero(failing))
+from frames.stations.identity import has_velocity
+from frames.stations.motion import NEGLIGIBLE_GAP
+from frames.support.arrays import Floats, Mask, read_only
+from frames.support.errors import InputError, UndeterminedError, collected_warnings, listing, warn
+from frames.support.options import option, verb
 
 
 def align(
-    solution: Any,
-    reference: Any,
+    solution: PointsLike,
+    reference: PointsLike,
     *,
     stations: Names = None,
     exclude: Names = None,
     conditions: str | Iterable[str] = "TRS",
     rate_conditions: str | Iterable[str] | None = None,
-    weights: bool | str | Mapping[str, Any] | None = None,
+    weights: Weights = None,
     offset: Offset = None,
     epoch: Epoch | None = None,
     keep_constraints: bool = False,
@@ -95,8 +55,8 @@ def align(
     Parameters
     ----------
     solution, reference
-        Paths, points or results, geocentric or with a CRS. The solution's a priori constraints are
-        removed, and the reference is brought to its epoch.
+        Paths, points, tables or results, geocentric or with a CRS. The solution's a priori
+        constraints are removed, and the reference is brought to its epoch.
     stations, exclude
         Names, site codes or DOMES numbers of those that define the datum (by default all that
         both have), and of those that must not.
@@ -118,70 +78,88 @@ def align(
         Add the uncertainty that the reference stations give the frame; else they are errorless.
     alpha, confidence
         The false-alarm rate of each station's test, and the level of the global test.
+
+    Returns
+    -------
+    Alignment
+        The geocentric points with their full covariance, the parameters and the residuals.
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read or brought to the epoch, or an option cannot be used.
+    UndeterminedError
+        If the stations are too few for the conditions, or these leave the solution free.
+
+    References
+    ----------
+    Vacaflor (2008), whose minimum constraints ``K xi = K E' PT*`` these are; see
+    `frames.datum.constraints`.
+
+    Examples
+    --------
+    >>> aligned = align("docs/examples/tie-gnss.snx", "docs/examples/tie-reference.ssc")
+    >>> aligned.points.frame, len(aligned.stations)
+    ('ITRF2020', 6)
     """
     check_probability(alpha, "alpha")
+    check_probability(confidence, "confidence")
     on_positions, on_rates = stated_conditions(conditions, rate_conditions, weights, offset)
-    given = as_points(loaded(solution))
-    catalog = geocentric_points(as_points(loaded(reference)), "the reference")
-    free = remove_constraints(geocentric_points(given, "aligning"), keep=keep_constraints)
-    removed = free.factor is not None
-    notices = [warn(free.doubt)] if free.doubt else []
-    free = _dated(free, catalog, None if epoch is None else decimal_year(epoch))
-    points = free.points
-    on_rates = _possible(on_rates, rate_conditions is not None, points, catalog, notices)
-    common = _common(points, catalog, stations, exclude, notices)
-    if points.epochs is None:
-        free = replace(free, points=_at_reference_epoch(points, common.reference))
-    aligner = Aligner(free, common, on_positions, on_rates)
-    same = on_rates.parameters == on_positions.parameters
-    comparer = Comparer(on_positions.parameters, same, reject, alpha, confidence)
-    agreement = aligner.agreement(comparer)
-    used = common.chosen.copy()
-    used[used] = agreement.used
-    aligned, transformation = aligner.realise(used, reference_noise)
+    with collected_warnings() as found:
+        given = points_from(solution)
+        catalog = geocentric_input(reference, "the reference")
+        free = remove_constraints(geocentric_input(given, "aligning"), keep=keep_constraints)
+        if free.doubt:
+            warn(free.doubt)
+        free = _dated(free, catalog, None if epoch is None else decimal_year(epoch))
+        on_rates = _possible(on_rates, rate_conditions is not None, free.points, catalog)
+        common = _common(free.points, catalog, stations, exclude, bool(on_rates.parameters))
+        if free.points.epochs is None:
+            free = replace(free, points=_at_reference_epoch(free.points, common.reference))
+        aligner = Aligner(free, common, on_positions, on_rates)
+        with_rates = on_rates.parameters == on_positions.parameters
+        test = ShapeTest(on_positions.parameters, with_rates, reject, alpha, confidence)
+        agreement = aligner.agreement(test)
+        used = common.chosen.copy()
+        used[used] = agreement.used
+        aligned, transformation = aligner.realise(used, reference_noise)
 
-    facts = {
-        "conditions": on_positions.parameters,
-        "rate_conditions": on_rates.parameters,
-        "datum": on_positions.datum,
-        "offset": {
-            **on_positions.datum.offset,
-            **{f"d{name}": rate for name, rate in on_rates.datum.offset.items()},
-        },
-        "constraints_removed": removed,
-        "defect": free.null.shape[1],
-        "reference_noise": reference_noise,
-    }
     paired = evolve(aligned, covariance=None).select(common.rows)
     names = np.array(common.reference.names, dtype=object)
+    record = AlignmentRecord(
+        solution=given,
+        reference=catalog,
+        on_positions=on_positions,
+        on_rates=on_rates,
+        constraints_removed=free.factor is not None,
+        defect=free.null.shape[1],
+        reference_noise=reference_noise,
+        rows=common.rows,
+        tests=_for_all(agreement.tests, common.chosen, np.nan),
+        limits=_for_all(agreement.limits, common.chosen, np.nan),
+    )
     return Alignment(
-        evolve(aligned, frame=catalog.frame, crs=catalog.crs),
-        transformation,
-        agreement.statistics,
-        tuple(names),
-        tuple(names[used]),
-        tuple(names[common.chosen & ~used]),
-        read_only(local_differences(paired, common.reference)),
-        read_only(_spread(agreement.redundancy, common.chosen, 0.0)),
-        tuple(notices),
-        given,
-        catalog,
-        common.rows,
-        _spread(np.column_stack([agreement.tests, agreement.limits]), common.chosen, np.nan),
-        facts,
+        points=_in_frame_of(catalog, aligned, on_positions),
+        transformation=transformation,
+        statistics=agreement.statistics,
+        common=tuple(names),
+        stations=tuple(names[used]),
+        rejected=tuple(names[common.chosen & ~used]),
+        residuals=read_only(local_differences(paired, common.reference)),
+        redundancy=read_only(_for_all(agreement.redundancy, common.chosen, 0.0)),
+        warnings=tuple(found),
+        _record=record,
     )
 
 
-def _possible(
-    on_rates: Conditions, stated: bool, points: Points, reference: Points, notices: list[str]
-) -> Conditions:
+def _possible(on_rates: Conditions, stated: bool, points: Points, reference: Points) -> Conditions:
     """The conditions on velocities, or none unless both sides have velocities."""
     if points.velocities is not None and reference.velocities is not None:
         return on_rates
     if (stated and on_rates.parameters) or on_rates.datum.offset:
         raise InputError("conditions on rates need velocities in the solution and the reference")
-    if points.velocities is not None:
-        notices.append(warn("the reference has no velocities, so the solution's are not aligned"))
+    if points.velocities is not None and not stated:
+        warn("the reference has no velocities, so the solution's are not aligned")
     return replace(on_rates, parameters=())
 
 
@@ -192,44 +170,65 @@ def _dated(free: FreeSolution, reference: Points, epoch: float | None) -> FreeSo
         epochs = None if epoch is None else np.full(len(points), epoch)
         return replace(free, points=evolve(points, epochs=epochs))
     if points.velocities is None:
-        if epoch is not None and np.abs(points.epochs - epoch).max() > 1 / 365:
+        if epoch is not None and np.abs(points.epochs - epoch).max() > NEGLIGIBLE_GAP:
             raise InputError(
-                f"{locate(points)}the solution is at {points.epochs[0]:.4f} and has no "
-                "velocities; leave out --epoch, and move the result with frames transform"
+                f"{locate(points)}the solution is at {points.epochs[0]:.4f} and has no velocities; "
+                f"leave out {option('epoch')}, and move the result with {verb('transform')}"
             )
         return free
+    movable = has_velocity(points)
     if epoch is None:
-        static = reference.velocities is None and reference.epochs is not None
-        epoch = float(np.median(reference.epochs if static else points.epochs))  # type: ignore[arg-type]
-    return free.moved(np.where(has_velocity(points), epoch, points.epochs))
+        if reference.velocities is None and reference.epochs is not None:
+            epoch = float(np.median(reference.epochs))
+        else:
+            epoch = float(np.median(points.epochs))
+    return free.moved(np.where(movable, epoch, points.epochs))
 
 
 def _common(
-    points: Points, catalog: Points, stations: Names, exclude: Names, notices: list[str]
-) -> Common:
-    """The common stations, with the reference at the solution's epochs and under its names."""
-    moving = points.velocities is not None and points.epochs is not None
-    epoch = float(np.median(points.epochs)) if moving else None  # type: ignore[arg-type]
+    points: Points, catalog: Points, stations: Names, exclude: Names, with_rates: bool
+) -> CommonStations:
+    """The common stations, with the reference at the solution's epochs and under its names.
+
+    A station without a velocity stays at its own epoch, and can hold only conditions on positions.
+    """
+    movable, epoch = has_velocity(points), None
+    if points.epochs is not None and movable.any():
+        epoch = float(np.median(points.epochs[movable]))
     common = common_stations(points, catalog, stations, exclude, epoch)
     epochs = None if points.epochs is None else points.epochs[common.rows]
     names = tuple(points.names[row] for row in common.rows)
-    reference = evolve(at_epochs(common.reference, epochs, notices), names=names)
-    chosen = common.chosen & has_velocity(points)[common.rows] if moving else common.chosen
+    chosen = common.chosen
+    # Nor can it meet a reference that has no velocities either, at another epoch.
+    if points.velocities is not None and (with_rates or catalog.velocities is None):
+        chosen = chosen & movable[common.rows]
+        if chosen.any() and (left := common.chosen & ~chosen).any() and stations is not None:
+            lacking = listing(names[row] for row in np.flatnonzero(left))
+            warn(f"the solution has no velocity for {lacking}, which cannot define the datum")
     if not chosen.any():
-        raise UndeterminedError(
-            "no station is left to define the datum; choose some with --stations"
-        )
-    return Common(common.rows, reference, chosen)
+        remedy = f"choose some with {option('stations')}"
+        if common.chosen.any():
+            remedy = f"none has a velocity, so give {option('rate_conditions', 'none')}"
+        raise UndeterminedError(f"no station is left to define the datum; {remedy}")
+    reference = evolve(at_epochs(common.reference, epochs), names=names)
+    return CommonStations(common.rows, reference, chosen)
 
 
 def _at_reference_epoch(points: Points, reference: Points) -> Points:
     """A solution without an epoch takes that of the stations that it is tied to."""
-    if reference.epochs is None or np.ptp(reference.epochs) > 1 / 365:
+    if reference.epochs is None or np.ptp(reference.epochs) > NEGLIGIBLE_GAP:
         return points
     return evolve(points, epochs=np.full(len(points), reference.epochs.mean()))
 
 
-def _spread(values: Floats, chosen: Mask, filling: float) -> Floats:
-    spread = np.full((len(chosen), values.shape[1]), filling)
-    spread[chosen] = values
-    return spread
+def _in_frame_of(reference: Points, aligned: Points, conditions: Conditions) -> Points:
+    points = after(evolve(aligned, frame=reference.frame, crs=reference.crs), "transformed")
+    adjusted = attached(points, Adjusted)
+    return attach(points, adjusted and adjusted.with_free(conditions.parameters), KnownGeocentric())
+
+
+def _for_all(values: Floats, chosen: Mask, filling: float) -> Floats:
+    """The values of the chosen rows, with ``filling`` for the others."""
+    filled = np.full((len(chosen), *values.shape[1:]), filling)
+    filled[chosen] = values
+    return filled

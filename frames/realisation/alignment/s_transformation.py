@@ -11,20 +11,19 @@ from frames.core.covariance import Covariance, DenseCovariance, LowRankCovarianc
 from frames.core.points import Points, evolve, locate
 from frames.datum.freedom import Freedom
 from frames.datum.s_transformation import STransformation, settle
-from frames.datum.similarity import PARAMETERS
+from frames.datum.similarity import PARAMETERS, rate_of
+from frames.fitting.estimator import helmert_between
+from frames.helmert.model import POSITION_VECTOR
+from frames.helmert.motions import Motions, parameter_jacobian
 from frames.helmert.transformation import Helmert
 from frames.leastsquares.factors import span
-from frames.realisation.alignment.agreement import (
-    CONVENTION,
-    Agreement,
-    Comparer,
-    parameters_between,
-)
-from frames.realisation.minimum_constraints import Conditions, in_parameters, joined, stacked
-from frames.realisation.reference import Common
+from frames.realisation.alignment.agreement import Agreement, ShapeTest
+from frames.realisation.minimum_constraints import Conditions, joined, stacked
+from frames.realisation.reference import CommonStations
 from frames.stations.constraints import FreeSolution, state_of
 from frames.support.arrays import Floats, Mask
 from frames.support.errors import InputError, UndeterminedError
+from frames.support.options import option
 
 # The part of an undetermined direction that may lie outside the conditions' motions as rounding.
 _COVERED = 1e-3
@@ -36,7 +35,7 @@ class _Move:
 
     solution: FreeSolution
     projection: STransformation
-    # From the amounts of the projection's motions to geocentric Helmert parameters.
+    # From the parameters of the projection's motions to geocentric Helmert parameters.
     conversion: Floats
     rates: Floats
 
@@ -46,16 +45,16 @@ class Aligner:
     """A free solution, its reference stations, and the conditions between the two."""
 
     free: FreeSolution
-    common: Common
+    common: CommonStations
     on_positions: Conditions
     on_rates: Conditions
 
-    def agreement(self, comparer: Comparer) -> Agreement:
+    def agreement(self, test: ShapeTest) -> Agreement:
         """Test the chosen stations. Aligning first takes out a loose datum's huge variances."""
         chosen = self.common.chosen
         points = _projected(self._move(chosen))
         rows = self.common.rows[chosen]
-        return comparer.compare(points.select(rows), self.common.reference.select(chosen))
+        return test.run(points.select(rows), self.common.reference.select(chosen))
 
     def realise(self, used: Mask, reference_noise: bool) -> tuple[Points, Helmert]:
         """The aligned points, and the transformation to them, with these common stations."""
@@ -67,14 +66,14 @@ class Aligner:
             if theirs is None:
                 raise InputError(
                     f"{locate(self.common.reference)}the reference has no sigmas, so there is no "
-                    "noise to add; leave out --reference-noise"
+                    f"noise to add; leave out {option('reference_noise', True)}"
                 )
             noise: Covariance = LowRankCovariance(move.projection.basis, theirs)
             if points.covariance is not None:
                 noise = _widened(points.covariance, noise.width) + noise
             points = evolve(points, covariance=noise)
-        parts = [part for part in (own, theirs if reference_noise else None) if part is not None]
-        return points, self._transformation(move, used, sum(parts[1:], parts[0]) if parts else None)
+            own = theirs if own is None else own + theirs
+        return points, self._transformation(move, used, own)
 
     def _move(self, used: Mask) -> _Move:
         points, rows = self.free.points, self.common.rows[used]
@@ -84,15 +83,15 @@ class Aligner:
         freedom, constraints = self.on_positions.resolve(reference, rows, len(points))
         coordinates, linear = settle(points.coordinates, target[:, :3], freedom, constraints)
         basis, rates = freedom.basis(coordinates), np.zeros(0)
-        conversion = in_parameters(freedom, coordinates)
+        conversion = _to_parameters(freedom)
         velocities = None
         if points.velocities is not None:
             drift, on_drift = self.on_rates.resolve(reference, rows, len(points))
             shifts, velocities = drift.basis(coordinates), points.velocities @ linear.T
-            rates = STransformation(shifts, on_drift).amounts(velocities - target[:, 3:])
+            rates = STransformation(shifts, on_drift).parameters(velocities - target[:, 3:])
             velocities = velocities + shifts @ rates
             basis, constraints = stacked(basis, shifts), joined(constraints, on_drift)
-            conversion = scipy.linalg.block_diag(conversion, in_parameters(drift, coordinates))
+            conversion = scipy.linalg.block_diag(conversion, _to_parameters(drift))
             linear = scipy.linalg.block_diag(linear, linear)
         covariance = points.covariance
         if covariance is not None:
@@ -107,13 +106,13 @@ class Aligner:
     def _transformation(self, move: _Move, used: Mask, covariance: Floats | None) -> Helmert:
         rows, points = self.common.rows[used], move.solution.points
         names, count = self.on_positions.parameters, len(self.on_positions.parameters)
-        values = parameters_between(
+        between = helmert_between(
             self.free.points.coordinates[rows], points.coordinates[rows], names
         )
+        geocentric = between.with_pivot(None).parameters
+        values = {name: geocentric[name] for name in names}
         rates = move.conversion[count:, count:] @ move.rates
-        values |= {
-            f"d{name}": rate for name, rate in zip(self.on_rates.parameters, rates, strict=True)
-        }
+        values.update(zip(map(rate_of, self.on_rates.parameters), rates, strict=True))
         if covariance is not None:
             covariance = move.conversion @ covariance @ move.conversion.T
             # Where the data leave the datum open, the parameters have no meaningful sigmas.
@@ -121,11 +120,15 @@ class Aligner:
         epoch = None if points.epochs is None else float(np.median(points.epochs[rows]))
         return Helmert(
             dimension=3,
-            convention=CONVENTION,
+            convention=POSITION_VECTOR,
             epoch=epoch,
             covariance=covariance,
             **values,  # type: ignore[arg-type]
         )
+
+
+def _to_parameters(freedom: Freedom) -> Floats:
+    return parameter_jacobian(Motions(freedom, np.zeros(freedom.defect)), np.zeros(3))[1]
 
 
 def _widened(covariance: Covariance, width: int) -> Covariance:
@@ -164,11 +167,12 @@ def _require_covered(solution: FreeSolution, basis: Floats) -> None:
     if _lies_in(null, stacked(similar, similar) if basis.shape[1] > 3 else similar):
         raise UndeterminedError(
             f"{locate(points)}without its constraints the solution has a datum defect of "
-            f"{null.shape[1]} that the conditions do not cover; add to them, as in --conditions TRS"
+            f"{null.shape[1]} that the conditions do not cover; add to them, as in "
+            f"{option('conditions', 'TRS')}"
         )
     raise UndeterminedError(
         f"{locate(points)}without its constraints the solution leaves more than its datum "
-        f"undetermined (a defect of {null.shape[1]}); use --keep-constraints"
+        f"undetermined (a defect of {null.shape[1]}); use {option('keep_constraints', True)}"
     )
 
 

@@ -1,66 +1,98 @@
-"""Combining solutions and local ties into one frame."""
+"""Combining solutions, position series and local ties into one frame."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from frames.core.covariance import DenseCovariance
-from frames.core.points import Points, evolve
-from frames.geodesy.epochs import Epoch
-from frames.geodesy.units import MM
-from frames.leastsquares import statistics
-from frames.realisation.combination.contribution import Contribution, Model
-from frames.realisation.combination.datum import CombinedDatum, combined_datum
-from frames.realisation.combination.inputs import checked_inputs, datum_reference, plan
-from frames.realisation.combination.inventory import Census
-from frames.realisation.combination.result import Combination, Gatherer
-from frames.realisation.combination.solutions import Series, members
-from frames.realisation.combination.stacking import Joint, Stack, examine, stack
-from frames.realisation.combination.unknowns import VELOCITY_SPAN, Unknowns
-from frames.realisation.minimum_constraints import Offset, stated_conditions
-from frames.realisation.reference import Names, local_differences
-from frames.stations.identity import UNKNOWN_VELOCITY
-from frames.stations.segments import moved
-from frames.support.arrays import read_only
+from frames.core.points import Points, attached, detach, reference_of
+from frames.datum.similarity import PARAMETERS
+from frames.formats.dispatch import read
+from frames.formats.inputs import PointsLike, is_readable
+from frames.geodesy.epochs import Epoch, decimal_year
+from frames.geodesy.reference import Relation, relate
+from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA, check_probability
+from frames.realisation.combination.datum import DatumChoice, left_free
+from frames.realisation.combination.identification import add_known_breaks, identify
+from frames.realisation.combination.inputs import (
+    CombinationInput,
+    PerInput,
+    Scales,
+    solution_inputs,
+    tie_inputs,
+    with_own_options,
+)
+from frames.realisation.combination.inventory import Inventory, take_inventory
+from frames.realisation.combination.result import Combination
+from frames.realisation.combination.screening import SeriesScreening
+from frames.realisation.combination.solutions import SolutionReading, read_all
+from frames.realisation.combination.stacking import StackProblem, stack
+from frames.realisation.combination.summary import StackSummary
+from frames.realisation.combination.unknowns import VELOCITY_SPAN
+from frames.realisation.combination.weights import MatrixStore
+from frames.realisation.minimum_constraints import Offset, Weights, stated_conditions
+from frames.realisation.reference import Names, geocentric_input
+from frames.stations.discontinuities import Discontinuities
+from frames.stations.motion import NEGLIGIBLE_GAP, TOLERABLE_GAP
+from frames.stations.postseismic import PostSeismic
 from frames.support.cluster import connect
-from frames.support.errors import InputError, choose, listing, warn
+from frames.support.errors import InputError, choose, collected_warnings, warn
+from frames.support.files import PathLike
+from frames.support.options import option, variance_factor, verb
+from frames.support.progress import progress
+
+Companion = TypeVar("Companion", Discontinuities, PostSeismic)
+
+MOTIONS = ("auto", "linear", "none")
+# The share of stations without a jump that are given one.
+JUMP_ALPHA = 0.01
 
 
 def combine(
-    solutions: Iterable[Any],
+    solutions: PointsLike | Iterable[PointsLike],
     *,
-    reference: Any = None,
-    ties: Iterable[Any] | None = None,
+    reference: PointsLike | None = None,
+    ties: PointsLike | Iterable[PointsLike] | None = None,
     stations: Names = None,
     exclude: Names = None,
     conditions: str | Iterable[str] = "TRS",
-    weights: bool | str | Mapping[str, Any] | None = None,
+    weights: Weights = None,
     offset: Offset = None,
     epoch: Epoch | None = None,
     motion: str = "auto",
-    discontinuities: Any = None,
-    post_seismic: Any = None,
+    discontinuities: PathLike | Discontinuities | None = None,
+    post_seismic: PathLike | PostSeismic | None = None,
     keep_constraints: bool = False,
     sigma: str = "aposteriori",
-    alpha: float = statistics.OUTLIER_ALPHA,
-    confidence: float = statistics.CONFIDENCE,
-    scheduler: Any = None,
+    alpha: float = OUTLIER_ALPHA,
+    confidence: float = CONFIDENCE,
+    scheduler: object = None,
+    reject: bool = False,
+    seasonal: bool = False,
+    find_jumps: bool = False,
+    jump_alpha: float | None = None,
+    reference_noise: bool = False,
+    parameters: PerInput = None,
+    unreported_constraints: PerInput = None,
+    scale_sigmas: Scales = None,
 ) -> Combination:
     """Estimate one set of stations from many solutions, each in a frame of its own.
 
     Parameters
     ----------
     solutions
-        Paths, points or results. Paths are read one at a time, so any number fits in memory.
+        Paths, points, tables or results, geocentric or with a CRS. One that has each of its
+        stations at several epochs is a position series, and gets no Helmert parameters.
     reference
         The catalog that gives the datum. Without one it is the mean of the solutions' frames.
     ties
         Local surveys, taken as given. Their vectors are observations, and their stations share
         one velocity.
-    stations, exclude, weights, offset
+    stations, exclude, weights, offset, reference_noise
         The datum, as for `align`.
     conditions
         The Helmert parameters that each solution gets, and that the datum then settles.
@@ -79,120 +111,186 @@ def combine(
         The false-alarm rate of each station's test in each solution, and the global test's level.
     scheduler
         The address of a Dask scheduler, or a client. Its workers must see the same files.
+    reject
+        Leave out the positions that fail their test, until none does.
+    seasonal
+        Estimate annual and semi-annual terms.
+    find_jumps, jump_alpha
+        Search for steps that no list gives. Of the stations that have none, the share
+        ``jump_alpha`` (by default 0.01) is given one.
+    parameters
+        Some solutions' own parameters, by file name or pattern: ``{"slr*.snx": "R"}``. A solution
+        gives the combination whatever it has no parameter for.
+    unreported_constraints
+        Likewise, the parameters that a solution was constrained in without its file saying so.
+    scale_sigmas
+        Likewise, a factor for the sigmas of a solution or tie. Its weight is then not estimated.
+
+    Returns
+    -------
+    Combination
+        The stations with their full covariance, and each solution's parameters and residuals.
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read or identified, or an option cannot be used.
+    UndeterminedError
+        If the solutions do not hang together, or too few stations are left for the datum.
+
+    Examples
+    --------
+    >>> days = ["docs/examples/tie-gnss.snx", "docs/examples/tie-gnss-next-day.snx"]
+    >>> combined = combine(days, reference="docs/examples/tie-reference.ssc")
+    >>> combined.points.frame, len(combined.points), len(combined.solutions)
+    ('ITRF2020', 9, 2)
     """
-    statistics.check_probability(alpha, "alpha")
-    statistics.check_probability(confidence, "confidence")
-    weigh = choose(sigma, ("aposteriori", "apriori"), "sigma") == "aposteriori"
-    stated = stated_conditions(conditions, None, weights, offset)
-    given = members(solutions, "solution", keep_constraints)
-    if not given:
-        raise InputError("there is no solution to combine")
-    inputs = checked_inputs(ties, reference, discontinuities, post_seismic, epoch, motion)
-    notices: list[str] = []
-    with connect(scheduler) as client:
-        series = Series(given, client)
-        census, unknowns, year = plan(series, inputs, notices)
-        deformation = inputs.post_seismic if unknowns.moving else None
-        model = Model(unknowns, stated[0].parameters, deformation)
-        target = datum_reference(inputs, unknowns.moving)
-        datum = combined_datum(unknowns, target, stated, (stations, exclude), year, notices)
-        local = [Contribution(member, model, tie=True) for member in inputs.ties]
-        stacked = stack(series, local, model, datum, weigh)
-        gathered = _gather(series, local, model, stacked, alpha)
-    notices += stacked.notices + _reservations(unknowns, gathered)
-    points = _points(model, stacked.estimate, year, census, inputs.reference)
-    facts = {
-        "conditions": stated[0].parameters,
-        "datum": stated[0].datum,
-        "reference": inputs.reference,
-        "post_seismic": inputs.post_seismic,
-        "span": (census.epochs.first, census.epochs.last) if np.isfinite(year) else None,
-        "factors_estimated": stacked.factors_estimated,
-        "eliminated": dict(census.eliminated),
-    }
-    summary = statistics.summarise(
-        observations=stacked.observations,
-        unknowns=stacked.unknowns,
-        defect=datum.defect,
-        vtpv=stacked.vtpv,
-        confidence=confidence,
-        flagged=gathered.flagged,
-    )
-    return Combination(
-        points,
-        summary,
-        tuple(gathered.parts[: len(given)]),
-        tuple(gathered.parts[len(given) :]),
-        tuple(points.names[row] for row in np.flatnonzero(datum.chosen)),
-        read_only(gathered.scatter()),
-        read_only(np.array([part.redundancy for part in gathered.parts])),
-        tuple(gathered.outliers),
-        tuple(notices),
-        gathered.counts,
-        tuple(gathered.tie_residuals),
-        _against_reference(points, datum),
-        facts,
-    )
-
-
-def _gather(
-    series: Series, ties: list[Contribution], model: Model, stacked: Stack, alpha: float
-) -> Gatherer:
-    gathered, joint = Gatherer(model.unknowns.draft.names, alpha), stacked.estimate
-    for index, details in enumerate(examine(series, model, joint)):
-        label, factor = series.members[index].label, float(joint.factors[index])
-        gathered.add(label, details, stacked.fitness[index], factor)
-    for tie, fitness in zip(ties, stacked.fitness[len(series.members) :], strict=True):
-        gathered.add(tie.label, tie.details(joint.values, joint.covariance, 1.0), fitness, None)
-    return gathered
-
-
-def _reservations(unknowns: Unknowns, gathered: Gatherer) -> list[str]:
-    notices = []
-    if weak := [unknowns.draft.names[row] for row in np.flatnonzero(unknowns.weak_segments)]:
-        notices.append(
-            f"under {VELOCITY_SPAN} years of data give no velocity for {listing(weak)}; each is "
-            f"given at its own epoch, with a velocity drawn to 0 by {UNKNOWN_VELOCITY} m/yr"
+    check_probability(alpha, "alpha")
+    check_probability(confidence, "confidence")
+    weigh, motion = variance_factor(sigma) == "aposteriori", choose(motion, MOTIONS, "motion")
+    jump_alpha = _jump_alpha(find_jumps, jump_alpha)
+    year = None if epoch is None else decimal_year(epoch)
+    on_positions, on_rates = stated_conditions(conditions, None, weights, offset)
+    with (
+        collected_warnings() as found,
+        progress("combining") as show,
+        closing(MatrixStore()) as store,
+    ):
+        inputs = solution_inputs(solutions, on_positions.parameters, keep_constraints)
+        inputs += tie_inputs(ties)
+        inputs = with_own_options(inputs, parameters, unreported_constraints, scale_sigmas)
+        listed = _companion(discontinuities, Discontinuities, "a list of discontinuities")
+        model = _companion(post_seismic, PostSeismic, "a post-seismic model")
+        catalog = None if reference is None else geocentric_input(reference, "the reference")
+        with connect(scheduler) as client:
+            inventory = take_inventory(_counted(inputs, client, show), store, year)
+        _check_parameters(inputs, inventory, on_positions.parameters)
+        histories = identify(inventory)
+        add_known_breaks(histories, inventory, listed, catalog)
+        moving = _is_moving(inventory, motion, year)
+        catalog, model = _post_seismic(catalog, model, moving)
+        choice = DatumChoice(
+            catalog, on_positions, on_rates, on_positions, stations, exclude, reference_noise
         )
-    size, label = gathered.neglected
-    if size > 0.2 * MM:
-        notices.append(
-            f"{label} is so far turned or scaled from the rest that the linear model may err by "
-            f"{size / MM:.1f} mm; align it first"
+        choice = left_free(inventory, choice, moving)
+        _warn_of_idle_reference(choice)
+        year = year if moving and year is not None else inventory.mean_epoch
+        year = year if inventory.dated else np.nan
+        problem = StackProblem(inventory, store, histories, choice, model, moving, seasonal, year)
+        screening = SeriesScreening(
+            inventory, histories, jump_alpha=jump_alpha, reject=reject, alpha=alpha
         )
-    return [warn(notice) for notice in notices]
+        stacked = stack(problem, screening, weigh, show)
+        result = StackSummary(problem, stacked, screening).result(confidence, show)
+    return replace(result, warnings=tuple(found))
 
 
-def _points(
-    model: Model, joint: Joint, epoch: float, census: Census, reference: Points | None
-) -> Points:
-    unknowns = model.unknowns
-    rows, width = np.arange(len(unknowns.draft)), 6 if unknowns.moving else 3
-    epochs = np.where(unknowns.weak_segments, unknowns.mean_epochs, epoch)
-    design = unknowns.design(rows, epochs, width)
-    state = unknowns.approximate(rows, width) + (design @ joint.values).reshape(-1, width)
-    records = {} if census.records is None else {"sinex": census.records}
-    frames = census.frames if reference is None else {reference.frame}
-    points = evolve(
-        unknowns.draft,
-        coordinates=state[:, :3],
-        velocities=state[:, 3:] if unknowns.moving else None,
-        covariance=DenseCovariance(design @ (design @ joint.covariance).T, width),
-        epochs=None if np.isnan(epoch) else epochs,
-        frame=next(iter(frames)) if len(frames) == 1 else None,
-        _metadata={"geocentric": True, **records},
-    )
-    if np.isnan(epoch):
-        blank = ("",) * len(points)
-        return evolve(points, columns={**points.columns, "data_start": blank, "data_end": blank})
-    return points if model.post_seismic is None else model.post_seismic.attached(points)
+def _jump_alpha(find_jumps: bool, given: float | None) -> float | None:
+    if given is None:
+        return JUMP_ALPHA if find_jumps else None
+    if not find_jumps:
+        raise InputError(f"{option('jump_alpha')} goes with {option('find_jumps', True)}")
+    return check_probability(given, option("jump_alpha"))
 
 
-def _against_reference(points: Points, datum: CombinedDatum) -> Any:
-    if datum.common is None:
-        return None
-    reference = datum.common.reference
-    ours = evolve(points, covariance=None, _metadata={}).select(datum.common.rows)
-    if ours.velocities is not None and reference.epochs is not None:
-        ours = moved(ours, reference.epochs)
-    return reference.names, local_differences(ours, reference)
+def _companion(source: object, kind: type[Companion], what: str) -> Companion | None:
+    value = read(source) if is_readable(source) else source  # type: ignore[arg-type]
+    if value is not None and not isinstance(value, kind):
+        raise InputError(f"{source} is not {what}")
+    return value
+
+
+def _counted(
+    inputs: Sequence[CombinationInput], client: object, show: Callable[[str], None]
+) -> Iterator[SolutionReading]:
+    show(f"reading {len(inputs):,} solutions")
+    for done, reading in enumerate(read_all(inputs, client), 1):
+        show(f"read {done:,} of {len(inputs):,} solutions")
+        yield reading
+
+
+def _check_parameters(
+    inputs: Sequence[CombinationInput], inventory: Inventory, common: tuple[str, ...]
+) -> None:
+    """Refuse conditions that no solution takes, and fixed frames that contradict each other."""
+    pairs = [pair for pair in zip(inputs, inventory.solutions, strict=True) if not pair[0].tie]
+    if common != PARAMETERS[3] and all(
+        given.own_parameters or read.series for given, read in pairs
+    ):
+        raise InputError(
+            f"no solution takes its parameters from {option('conditions')}, as each has its own or "
+            "is a position series; leave that out"
+        )
+    fixed = {each.reference: each.label for _, each in pairs if not each.free}
+    for first, label in fixed.items():
+        for second, other in fixed.items():
+            if relate(first, second) is Relation.TRANSFORMATION:
+                raise InputError(
+                    f"{label} is in {first.description} and {other} in {second.description}, and "
+                    "neither has Helmert parameters; take them to one frame with "
+                    f"{verb('transform')}"
+                )
+
+
+def _is_moving(inventory: Inventory, motion: str, epoch: float | None) -> bool:
+    first, last = inventory.first_epoch, inventory.last_epoch
+    with_velocities = [each.label for each in inventory.solutions if each.width == 6]
+    if motion == "none" and with_velocities:
+        raise InputError(
+            f"{with_velocities[0]} has velocities; leave out {option('motion', 'none')}"
+        )
+    if (
+        motion == "linear"
+        or with_velocities
+        or (motion == "auto" and last - first >= VELOCITY_SPAN)
+    ):
+        return True
+    holds = f"without velocities the combination holds at {inventory.mean_epoch:.4f}"
+    if epoch is not None and not first - TOLERABLE_GAP <= epoch <= last + TOLERABLE_GAP:
+        raise InputError(
+            f"{holds}; leave out {option('epoch')}, and move the result with {verb('transform')} "
+            f"and {option('to_epoch')}"
+        )
+    if epoch is not None and abs(epoch - inventory.mean_epoch) > NEGLIGIBLE_GAP:
+        warn(f"{holds}, and not at {epoch:.4f}")
+    if (last - first) / 2 > NEGLIGIBLE_GAP:
+        warn(f"the stations' motion over {last - first:.2f} years is ignored")
+    return False
+
+
+def _post_seismic(
+    reference: Points | None, given: PostSeismic | None, moving: bool
+) -> tuple[Points | None, PostSeismic | None]:
+    """The reference for the datum, and the model to take out of the solutions.
+
+    A combination with velocities is linear, like its reference. One without holds all the motion,
+    and so must the reference.
+    """
+    own = None if reference is None else attached(reference, PostSeismic)
+    model = given or own
+    if model is None:
+        return reference, None
+    if reference is None or reference.velocities is None:
+        if not moving and given is not None:
+            raise InputError(
+                "without velocities, in the combination or the reference, a post-seismic model has "
+                f"no use; leave out {option('post_seismic')}"
+            )
+        return reference, model if moving else None
+    if own is not None and own.included:
+        if moving or given is not None:
+            raise InputError(
+                "the reference already holds its post-seismic motion; read it without "
+                f"{option('epoch')}"
+            )
+        return reference, None
+    return (detach(reference, PostSeismic), model) if moving else (model.attached(reference), None)
+
+
+def _warn_of_idle_reference(choice: DatumChoice) -> None:
+    if choice.reference is not None and not choice.on_positions.parameters:
+        warn(
+            "inputs without Helmert parameters give the combination their own frame, so the "
+            f"reference ({reference_of(choice.reference).description}) is only compared with it, "
+            "and lends its jumps"
+        )

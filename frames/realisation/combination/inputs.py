@@ -1,134 +1,144 @@
-"""Deciding what a combination estimates: its stations, their segments, and whether they move."""
+"""The solutions and ties that are given, and the options that each may have of its own."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from pathlib import PurePath
+from typing import Any, TypeVar
 
-import numpy as np
+from frames.core.points import Points, origin_of
+from frames.datum.similarity import choose_parameters
+from frames.formats.inputs import is_dataset, is_readable, points_from
+from frames.formats.tables.in_memory import is_dataframe
+from frames.realisation.reference import TRANSLATIONS
+from frames.support.errors import InputError, listing
+from frames.support.options import key_values, option
 
-from frames.core.points import Points, as_points, evolve
-from frames.geodesy.epochs import Epoch, decimal_year
-from frames.realisation.combination.identification import find_breaks, roster
-from frames.realisation.combination.inventory import Census, Survey, survey
-from frames.realisation.combination.solutions import Member, Series, members, warn_once_each
-from frames.realisation.combination.unknowns import VELOCITY_SPAN, Unknowns, arrange
-from frames.realisation.reference import loaded
-from frames.stations.discontinuities import Discontinuities
-from frames.stations.identity import geocentric_points
-from frames.stations.postseismic import PostSeismic
-from frames.support.errors import InputError, choose, warn
-
-MOTIONS = ("auto", "linear", "none")
-# Years of data beyond which the motion that is ignored without velocities deserves a warning.
-_STILL = 0.05
-# Stands in for the epoch where no solution has one.
-_ANY_EPOCH = 2000.0
+Value = TypeVar("Value")
+# One value for all inputs, or values by file name, pattern or label.
+PerInput = str | Mapping[str, str | Iterable[str]] | None
+Scales = str | float | Mapping[str, float | str] | None
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """Everything but the solutions."""
+class CombinationInput:
+    """A solution, a position series or a tie that has not been read yet."""
 
-    ties: list[Member]
-    reference: Points | None
-    discontinuities: Discontinuities | None
-    post_seismic: PostSeismic | None
-    epoch: float | None
-    motion: str
-
-
-def checked_inputs(
-    ties: Any,
-    reference: Any,
-    discontinuities: Any,
-    post_seismic: Any,
-    epoch: Epoch | None,
-    motion: str,
-) -> Inputs:
-    """The arguments of `combine`, with paths read. A reference may bring its own model."""
-    model = _companion(post_seismic, PostSeismic, "a post-seismic model")
-    if reference is not None:
-        reference = geocentric_points(as_points(loaded(reference)), "the reference")
-        model = model or reference._metadata.get("post_seismic")
-    return Inputs(
-        members([] if ties is None else ties, "tie", keep_constraints=True),
-        reference,
-        _companion(discontinuities, Discontinuities, "a list of discontinuities"),
-        model,
-        None if epoch is None else decimal_year(epoch),
-        choose(motion, MOTIONS, "motion"),
-    )
+    label: str
+    source: str | Points
+    tie: bool
+    keep_constraints: bool
+    # The Helmert parameters that it gets, and whether they were stated for it in particular.
+    parameters: tuple[str, ...]
+    own_parameters: bool = False
+    # The parameters whose datum constraints the file does not report.
+    unreported: tuple[str, ...] = ()
+    # What its sigmas are multiplied by, if its weight is not to be estimated.
+    scale: float | None = None
 
 
-def plan(series: Series, inputs: Inputs, notices: list[str]) -> tuple[Census, Unknowns, float]:
-    """The census, the unknowns, and the epoch of the result, which is NaN if there is none."""
-    ties = [survey(member) for member in inputs.ties]
-    census = _counted(Census(undated=inputs.epoch or np.nan), series, ties)
-    notices += warn_once_each(census.notices)
-    dated = census.epochs.count > 0
-    if census.without_epoch and dated and inputs.epoch is None:
-        raise InputError(f"{census.without_epoch} has no epoch, but others do; give it one")
-    entries = roster(census)
-    notices += find_breaks(entries, inputs.discontinuities, inputs.reference)
-    breaks = {key: entry.breaks for entry in entries for key in entry.tallies if entry.breaks}
-    undated = inputs.epoch or (census.epochs.mean if dated else _ANY_EPOCH)
-    if breaks or not all(tally.epochs.count for tally in census.tallies.values()):
-        census = _counted(Census(breaks, undated), series, ties)
-    census.undated = undated
-    moving = _is_moving(census, inputs, notices)
-    unknowns = arrange(entries, census, ties, moving, notices)
-    return (
-        census,
-        unknowns,
-        (inputs.epoch if moving else None) or (unknowns.epoch if dated else np.nan),
-    )
+def solution_inputs(
+    sources: Any, parameters: tuple[str, ...], keep_constraints: bool
+) -> list[CombinationInput]:
+    """The solutions, each with the common parameters."""
+    labelled = _labelled(sources, "solution")
+    if not labelled:
+        raise InputError("there is no solution to combine")
+    return [CombinationInput(*each, False, keep_constraints, parameters) for each in labelled]
 
 
-def datum_reference(inputs: Inputs, moving: bool) -> Points | None:
-    """A combination with velocities is linear, like its reference; one without holds it all."""
-    reference, model = inputs.reference, inputs.post_seismic
-    if reference is None or model is None or reference.velocities is None:
-        return reference
-    own: PostSeismic | None = reference._metadata.get("post_seismic")
-    if not moving:
-        return reference if own is not None else model.attached(reference)
-    if own is not None and own.included:
-        raise InputError(
-            "the reference already holds its post-seismic motion; read it without epoch"
-        )
-    return evolve(reference, _metadata={**reference._metadata, "post_seismic": None})
+def tie_inputs(sources: Any) -> list[CombinationInput]:
+    """The ties, as their files give them. A tie is a set of vectors: only its place is free."""
+    labelled = [] if sources is None else _labelled(sources, "tie")
+    return [CombinationInput(*each, True, True, TRANSLATIONS) for each in labelled]
 
 
-def _companion(source: Any, kind: type, what: str) -> Any:
-    value = loaded(source)
-    if value is not None and not isinstance(value, kind):
-        raise InputError(f"{source} is not {what}")
-    return value
+def with_own_options(
+    inputs: Sequence[CombinationInput], parameters: PerInput, unreported: PerInput, scales: Scales
+) -> list[CombinationInput]:
+    """The inputs with the options that name them. Only a scale can be for a tie."""
+    changed = list(inputs)
+    solutions = [each for each in inputs if not each.tie]
+    for index, names in _assigned(solutions, parameters, "parameters", "R", _parameters).items():
+        changed[index] = replace(changed[index], parameters=names, own_parameters=True)
+    keyword = "unreported_constraints"
+    for index, names in _assigned(solutions, unreported, keyword, "R", _parameters).items():
+        changed[index] = replace(changed[index], unreported=names)
+    for index, scale in _assigned(inputs, scales, "scale_sigmas", "2.5", _scale).items():
+        changed[index] = replace(changed[index], scale=scale)
+    return changed
 
 
-def _counted(census: Census, series: Series, ties: list[Survey]) -> Census:
-    for found in series.each("reading", survey, None):
-        census.add(found)
-    for tie in ties:
-        census.add(tie, tie=True)
-    return census
+def _labelled(sources: Any, noun: str) -> list[tuple[str, str | Points]]:
+    single = is_readable(sources) or is_dataset(sources) or hasattr(sources, "points")
+    if single or not isinstance(sources, Iterable):
+        sources = [sources]
+    found: list[tuple[str, str | Points]] = []
+    paths: set[str] = set()
+    for number, source in enumerate(sources, 1):
+        if not isinstance(source, str | os.PathLike):
+            points = points_from(source)
+            origin = origin_of(points)
+            named = not is_dataframe(source)
+            found.append((origin.path if origin and named else f"{noun} {number}", points))
+            continue
+        path = os.fspath(source)
+        place = path if "\0" in path else os.path.realpath(path)
+        if place in paths:
+            raise InputError(f"{path} is given twice, and would count twice; drop one")
+        paths.add(place)
+        found.append((str(path), path))
+    return found
 
 
-def _is_moving(census: Census, inputs: Inputs, notices: list[str]) -> bool:
-    epochs, given = census.epochs, any(tally.moving for tally in census.tallies.values())
-    if inputs.motion == "linear" or (
-        inputs.motion == "auto" and (given or epochs.length >= VELOCITY_SPAN)
-    ):
-        return True
-    if (
-        inputs.epoch is not None
-        and not epochs.first - _STILL <= inputs.epoch <= epochs.last + _STILL
-    ):
-        raise InputError(
-            f"without velocities the combination holds at {epochs.mean:.4f}; leave out --epoch, "
-            "and move the result with frames transform --to-epoch"
-        )
-    if epochs.length > _STILL:
-        notices.append(warn(f"the stations' motion over {epochs.length:.2f} years is ignored"))
-    return False
+def _assigned(
+    inputs: Sequence[CombinationInput],
+    given: Any,
+    keyword: str,
+    example: str,
+    parse: Callable[[Any], Value],
+) -> dict[int, Value]:
+    """The value of each input that an option names. A value without a name is every solution's."""
+    if given is None:
+        return {}
+    if not (isinstance(given, Mapping) or (isinstance(given, str) and "=" in given)):
+        return {index: parse(given) for index, each in enumerate(inputs) if not each.tie}
+    values: dict[int, Value] = {}
+    for pattern, text in key_values(given, option(keyword), f"vlbi*.snx={example}").items():
+        named = [index for index, each in enumerate(inputs) if _matches(each.label, pattern)]
+        if not named:
+            labels = listing(PurePath(each.label).name for each in inputs)
+            raise InputError(f"{option(keyword)} names {pattern!r}, which is none of {labels}")
+        value = parse(text)
+        for index in named:
+            if values.setdefault(index, value) != value:
+                raise InputError(f"{option(keyword)} gives {inputs[index].label} two values")
+    return values
+
+
+def _matches(label: str, pattern: str) -> bool:
+    spellings = (label, PurePath(label).name)
+    return pattern in spellings or any(fnmatchcase(name, pattern) for name in spellings)
+
+
+def _parameters(given: str | Iterable[str]) -> tuple[str, ...]:
+    """``TR``, ``tx+ty+rz`` or ``none``."""
+    if not isinstance(given, Iterable):
+        raise InputError(f"parameters are letters from TRS, as in TR, or none; got {given!r}")
+    if isinstance(given, str):
+        given = "" if given.strip().lower() == "none" else given.replace("+", ",")
+    return choose_parameters(given, 3)
+
+
+def _scale(given: float | str) -> float:
+    try:
+        scale = float(given)
+    except (TypeError, ValueError):
+        scale = math.nan
+    if not 1e-6 <= scale <= 1e6:
+        raise InputError(f"{option('scale_sigmas')} takes factors from 1e-6 to 1e6; got {given!r}")
+    return scale

@@ -1,195 +1,179 @@
-"""A first look through the solutions: which stations they hold, and when."""
+"""Every position of every solution and tie, in one table."""
 
 from __future__ import annotations
 
-import math
-from bisect import bisect_right
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from frames.core.points import Points
-from frames.realisation.combination.solutions import Member
-from frames.stations.identity import bounds, has_velocity, identities, text_column
-from frames.support.arrays import Floats
+from frames.formats.sinex.sites import SiteRecords
+from frames.realisation.combination.solutions import (
+    Identity,
+    ReducedSolution,
+    SolutionReading,
+    warn_once_each,
+)
+from frames.realisation.combination.weights import MatrixStore
+from frames.support.arrays import Floats, Indices, Mask
 from frames.support.errors import InputError
+from frames.support.options import option
 
-Identity = tuple[str, str, str]
-# Metres between two sightings of one code beyond which no datum or earthquake explains them.
-_ELSEWHERE = 1000.0
+# Stands in for the epoch where no solution has one.
+_ANY_EPOCH = 2000.0
+# Years by which a row's moment keeps inside its validity.
+_MARGIN = 1e-4
 
 
-class Sighting(NamedTuple):
-    """One row of one solution. Epochs are NaN if it has none."""
+class ObservedSite(NamedTuple):
+    """One identity, as the first row that has it describes it."""
 
     identity: Identity
-    number: str
-    epoch: float
-    # When the station was where the row says: the epoch, except for one of several segments.
-    moment: float
-    valid_from: float
-    data: tuple[float, float]
-    moving: bool
-    position: list[float]
+    row: int
     technique: str
     description: str
 
 
 @dataclass(frozen=True)
-class Survey:
-    """What one solution holds."""
+class Inventory:
+    """The solutions, then the ties, and their positions. The arrays have one row a position."""
 
-    label: str
-    sightings: list[Sighting]
-    frame: str | None
-    metadata: Mapping[str, Any]
-    notices: list[str]
-
-
-@dataclass
-class Span:
-    """The least, greatest and mean of the values seen so far."""
-
-    first: float = math.inf
-    last: float = -math.inf
-    total: float = 0.0
-    count: int = 0
-
-    def add(self, value: float) -> None:
-        if math.isfinite(value):
-            self.merge(Span(value, value, value, 1))
-
-    def merge(self, other: Span) -> None:
-        self.first, self.last = min(self.first, other.first), max(self.last, other.last)
-        self.total, self.count = self.total + other.total, self.count + other.count
-
-    @property
-    def length(self) -> float:
-        return max(self.last - self.first, 0.0)
-
-    @property
-    def mean(self) -> float:
-        return min(max(self.total / self.count, self.first), self.last) if self.count else math.nan
-
-
-@dataclass
-class Tally:
-    """The sightings of one identity between two of its breaks, in a size that does not grow."""
-
-    sample: Sighting
-    label: str
-    epochs: Span = field(default_factory=Span)
-    data: Span = field(default_factory=Span)
-    numbers: dict[str, Span] = field(default_factory=dict)
-    breaks: set[float] = field(default_factory=set)
-    moving: bool = False
-    tie_only: bool = True
-
-    def require_near(self, sighting: Sighting, label: str) -> None:
-        """Raise if the station turns up far from where it was first seen."""
-        distance, code = math.dist(self.sample.position, sighting.position), sighting.identity[0]
-        if distance > _ELSEWHERE:
-            raise InputError(
-                f"{label}: {code} lies {distance / 1000:,.1f} km from where {self.label} has it; "
-                "if these are two stations, give them different codes or DOMES numbers",
-                points=[code],
-            )
-
-
-@dataclass
-class Census:
-    """The tallies of all solutions and ties. ``undated`` is the epoch of rows that have none."""
-
-    breaks: Mapping[Identity, Sequence[float]] = field(default_factory=dict)
-    undated: float = math.nan
-    tallies: dict[tuple[Identity, int], Tally] = field(default_factory=dict)
+    solutions: list[ReducedSolution]
+    # The first row of each solution, and the end of the last.
+    starts: Indices
+    # Each solution's median epoch.
+    solution_epochs: Floats
+    sites: list[ObservedSite]
+    # The solution numbers as the files spell them.
+    numbers: list[str]
     # The codes and DOMES numbers that one solution uses for more than one station.
-    shared: set[str] = field(default_factory=set)
-    epochs: Span = field(default_factory=Span)
-    without_epoch: str = ""
-    frames: set[str | None] = field(default_factory=set)
-    eliminated: Counter[str] = field(default_factory=Counter)
-    records: Any = None
-    notices: list[str] = field(default_factory=list)
+    shared: set[str]
+    # The first, mean and last epoch of the solutions, and whether any of them states one.
+    first_epoch: float
+    mean_epoch: float
+    last_epoch: float
+    dated: bool
+    records: SiteRecords | None
+    eliminated: dict[str, int]
 
-    def add(self, survey: Survey, *, tie: bool = False) -> None:
-        stations = {sighting.identity for sighting in survey.sightings}
-        uses = Counter(key for code, _, domes in stations for key in (code.upper(), domes) if key)
-        self.shared.update(key for key, count in uses.items() if count > 1)
-        self.notices += survey.notices
-        self.eliminated.update(survey.metadata.get("eliminated", {}))
-        if (records := survey.metadata.get("sinex")) is not None:
-            self.records = records.after(self.records)
-        for sighting in survey.sightings:
-            self._count(dated(sighting, self.undated), survey.label, tie)
-        if not tie:
-            self.frames.add(survey.frame)
-            epoch = float(np.median([sighting.epoch for sighting in survey.sightings]))
-            self.epochs.add(self.undated if math.isnan(epoch) else epoch)
-            self.without_epoch = self.without_epoch or (survey.label if math.isnan(epoch) else "")
+    # Indices into the lists above.
+    solution: Indices
+    site: Indices
+    number: Indices
+    coordinates: Floats
+    epochs: Floats
+    # When the station was where the row says: the epoch, except for one of several segments.
+    moments: Floats
+    valid_from: Floats
+    data_spans: Floats
+    # Whether the row has a known velocity, is a tie's, or is part of a solution with velocities.
+    moving: Mask
+    tie: Mask
+    long_term: Mask
 
-    def _count(self, sighting: Sighting, label: str, tie: bool) -> None:
-        key = sighting.identity, interval(self.breaks.get(sighting.identity, ()), sighting.moment)
-        tally = self.tallies.get(key) or self.tallies.setdefault(key, Tally(sighting, label))
-        tally.require_near(sighting, label)
-        if tie and not tally.tie_only:
-            return
-        tally.epochs.add(sighting.epoch)
-        for edge in sighting.data:
-            tally.data.add(edge)
-        if not tie:
-            tally.tie_only, tally.moving = False, tally.moving or sighting.moving
-            tally.breaks.update(filter(math.isfinite, [sighting.valid_from]))
-            tally.numbers.setdefault(sighting.number, Span()).add(sighting.moment)
+    def label(self, row: int) -> str:
+        """The solution or tie that a row is from."""
+        return self.solutions[self.solution[row]].label
 
 
-def interval(breaks: Sequence[float], moment: float) -> int:
-    """Which of the intervals between sorted breaks holds a moment. A break starts its interval."""
-    return bisect_right(breaks, moment + 1e-9)
+def take_inventory(
+    readings: Iterable[SolutionReading], store: MatrixStore, epoch: float | None
+) -> Inventory:
+    """The table. Dense weights go to ``store``, and rows without an epoch get ``epoch``."""
+    solutions: list[ReducedSolution] = []
+    sites: list[ObservedSite] = []
+    site_of: dict[Identity, int] = {}
+    number_of: dict[str, int] = {}
+    shared: set[str] = set()
+    parts: dict[str, list[np.ndarray]] = defaultdict(list)
+    records, eliminated, warnings, starts = None, Counter[str](), list[str](), [0]
+    previous: list[Identity] = []
+    for reading in readings:
+        solution = reading.solution
+        if solution.datum_terms is not None:
+            solution = replace(solution, weights=store.add(np.asarray(solution.weights)))
+        solutions.append(solution)
+        for row, identity in enumerate(reading.identities):
+            if identity not in site_of:
+                site_of[identity] = len(sites)
+                described = reading.techniques[row], reading.descriptions[row]
+                sites.append(ObservedSite(identity, starts[-1] + row, *described))
+        if reading.identities != previous:
+            previous = reading.identities
+            shared.update(_shared_keys(previous))
+        numbers = [number_of.setdefault(text, len(number_of)) for text in reading.numbers]
+        parts["site"].append(np.array([site_of[identity] for identity in reading.identities]))
+        parts["number"].append(np.array(numbers))
+        for key in ("coordinates", "epochs", "validity", "data_spans", "moving"):
+            parts[key].append(getattr(reading, key))
+        starts.append(starts[-1] + len(reading.epochs))
+        if reading.records is not None:
+            records = reading.records.after(records)
+        eliminated.update(reading.eliminated)
+        warnings += reading.warnings
+    warn_once_each(warnings)
 
-
-def dated(sighting: Sighting, epoch: float) -> Sighting:
-    return sighting._replace(epoch=epoch, moment=epoch) if math.isnan(sighting.epoch) else sighting
-
-
-def survey(member: Member, _: None = None) -> Survey:
-    points, notices = member.read()
-    metadata = {
-        key: points._metadata[key] for key in ("sinex", "eliminated") if key in points._metadata
-    }
-    return Survey(member.label, list(sightings(points)), points.frame, metadata, notices)
-
-
-def sightings(points: Points) -> Iterator[Sighting]:
-    epochs = np.full(len(points), np.nan) if points.epochs is None else points.epochs
-    starts, ends, first, last = (
-        np.array(bounds(points, key, sign * math.inf))
-        for key, sign in (("valid_from", -1), ("valid_to", 1), ("data_start", -1), ("data_end", 1))
+    stated = _stated_epochs(solutions, parts["epochs"], epoch)
+    first, last = (stated.min(), stated.max()) if len(stated) else (_ANY_EPOCH, _ANY_EPOCH)
+    mean = float(np.clip(stated.mean(), first, last)) if len(stated) else _ANY_EPOCH
+    undated = mean if epoch is None else epoch
+    medians = np.nan_to_num([np.median(epochs) for epochs in parts["epochs"]], nan=undated)
+    table = {key: np.concatenate(parts.pop(key)) for key in list(parts)}
+    epochs, validity = np.nan_to_num(table.pop("epochs"), nan=undated), table.pop("validity")
+    owner = np.repeat(np.arange(len(solutions)), np.diff(starts))
+    return Inventory(
+        solutions=solutions,
+        starts=np.array(starts),
+        solution_epochs=medians,
+        sites=sites,
+        numbers=list(number_of),
+        shared=shared,
+        first_epoch=float(first),
+        mean_epoch=mean,
+        last_epoch=float(last),
+        dated=len(stated) > 0,
+        records=records,
+        eliminated=dict(eliminated),
+        solution=owner,
+        epochs=epochs,
+        moments=_moments(epochs, *validity.T),
+        valid_from=validity[:, 0].copy(),
+        tie=np.array([solution.tie for solution in solutions])[owner],
+        long_term=np.array([solution.width == 6 for solution in solutions])[owner],
+        **table,
     )
-    data = zip(
-        np.where(np.isfinite(first), first, epochs).tolist(),
-        np.where(np.isfinite(last), last, epochs).tolist(),
-        strict=True,
-    )
-    columns = (
-        identities(points),
-        text_column(points, "solution"),
-        epochs.tolist(),
-        _moments(epochs, starts, ends).tolist(),
-        starts.tolist(),
-        data,
-        has_velocity(points).tolist(),
-        points.coordinates.tolist(),
-        text_column(points, "technique"),
-        text_column(points, "description"),
-    )
-    return (Sighting(*row) for row in zip(*columns, strict=True))
+
+
+def _shared_keys(identities: list[Identity]) -> list[str]:
+    uses = Counter(key for code, _, domes in set(identities) for key in (code.upper(), domes))
+    return [key for key, count in uses.items() if key and count > 1]
+
+
+def _stated_epochs(
+    solutions: list[ReducedSolution], epochs: list[Floats], given: float | None
+) -> Floats:
+    """One epoch a solution, and every one of a series. Empty if no solution has any."""
+    stated: list[Floats] = [np.zeros(0)]
+    undated = ""
+    for solution, own in zip(solutions, epochs, strict=True):
+        if solution.tie:
+            continue
+        if not np.isnan(own[0]):
+            stated.append(np.unique(own) if solution.series else np.median(own, keepdims=True))
+        elif given is not None:
+            stated.append(np.array([given]))
+        else:
+            undated = undated or solution.label
+    if undated and len(stated) > 1:
+        raise InputError(
+            f"{undated} has no epoch, but others do; give it one, or give {option('epoch')}"
+        )
+    return np.concatenate(stated)
 
 
 def _moments(epochs: Floats, starts: Floats, ends: Floats) -> Floats:
     """The epochs, brought inside their rows' validity."""
-    margin = np.minimum(np.abs(ends - starts) / 2, 1e-4)
+    margin = np.minimum(np.abs(ends - starts) / 2, _MARGIN)
     return np.minimum(np.maximum(epochs, starts + margin), ends - margin)

@@ -1,28 +1,32 @@
-"""The result of a combination, and the gathering of its residuals in bounded memory."""
+"""The result of a combination."""
 
 from __future__ import annotations
 
-import heapq
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING, NamedTuple
 
 from frames.core.points import Points
-from frames.core.result import Displayable, Statistics
+from frames.core.result import Result
 from frames.helmert.transformation import Helmert
-from frames.leastsquares.statistics import critical_square
-from frames.realisation.combination.contribution import Details
-from frames.realisation.combination.stacking import Fitness
-from frames.support.arrays import Floats
+from frames.realisation.combination.datum import DatumChoice
+from frames.realisation.combination.series import ResidualSeries, series_dataset
+from frames.realisation.combination.velocity_noise import VelocityNoise
+from frames.realisation.statistics import CombinationStatistics
+from frames.stations.discontinuities import Discontinuities
+from frames.stations.postseismic import PostSeismic
+from frames.support.arrays import Floats, Indices
+from frames.support.files import PathLike
 
-# Of the stations that fail their test, so many are listed. All are counted.
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+# Of the positions that fail their test, so many are listed. All are counted.
 MOST_OUTLIERS = 200
 
 
 class Part(NamedTuple):
-    """One solution or tie in a combination.
+    """One solution, position series or tie in a combination.
 
     ``transformation`` takes it to the combined frame. ``scatter`` is the root mean square of its
     residuals east, north and up in metres, and ``factor`` what its covariance was multiplied by.
@@ -46,19 +50,90 @@ class Residual(NamedTuple):
     critical: float
 
 
+class RejectedPosition(NamedTuple):
+    """A position that was left out: combined minus given, and the test that it failed."""
+
+    source: str
+    name: str
+    epoch: float
+    values: Floats
+    test: float
+
+
+class Jump(NamedTuple):
+    """A step that was found: its size and sigmas east, north and up in metres.
+
+    ``probability`` is the chance that the station's noise alone gives one as clear.
+    """
+
+    name: str
+    epoch: float
+    size: Floats
+    sigmas: Floats
+    probability: float
+
+
+@dataclass(frozen=True)
+class CombinationRecord:
+    """What the report of a combination needs beyond the result's own members."""
+
+    choice: DatumChoice
+    post_seismic: PostSeismic | None
+    # The first and last epoch of the solutions, if they have any.
+    span: tuple[float, float] | None
+    factors_estimated: bool
+    # The solutions that are position series, and those whose weight was stated.
+    series_inputs: Sequence[int]
+    scaled_inputs: Sequence[int]
+    # The parameters whose unreported constraints were removed from any solution.
+    unreported: tuple[str, ...]
+    eliminated: Mapping[str, int]
+    rejecting: bool
+    jump_alpha: float | None
+    # How many kept positions each segment has.
+    counts: Indices
+    outlier_epochs: Sequence[float]
+    tie_residuals: Sequence[Residual]
+    # Names, and combined minus reference: east, north and up, then any velocities.
+    against_reference: tuple[tuple[str, ...], Floats] | None
+    noise: VelocityNoise | None
+    seasonal_sigmas: Floats | None
+    series: ResidualSeries
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Combination(Displayable):
+class Combination(Result[CombinationRecord]):
     """Solutions and ties in one frame.
 
-    ``points`` has a row for each segment of each station. ``residuals`` has the same rows: the
-    root mean square, over the solutions, of its residuals east, north and up in metres, or NaN if
-    only a tie holds it. ``redundancy`` has one number for each of ``solutions`` and then of
-    ``ties``. ``outliers`` are the worst residuals that fail their test, and ``stations`` those
-    that define the datum. ``statistics`` are under the stated sigmas, before any variance factor.
+    Attributes
+    ----------
+    points
+        A row for each segment of each station, without seasonal or post-seismic motion.
+    statistics
+        Under the stated sigmas, before any variance factor.
+    solutions, ties
+        Each one's parameters, variance factor and scatter.
+    stations
+        Those that define the datum.
+    residuals
+        For each row of ``points``, the root mean square of its residuals east, north and up in
+        metres; NaN if only a tie holds it.
+    redundancy
+        One number for each of ``solutions``, and then of ``ties``.
+    outliers, rejected
+        The worst positions that fail their test but take part, and all that were left out.
+    jumps, discontinuities
+        The jumps that were found; and all that were used, to give to another combination.
+    realistic_velocity_sigmas
+        For each row, east, north and up in m/yr, under white plus flicker noise. NaN where the
+        series is too short, and None without velocities.
+    seasonal_terms
+        ``(rows, 4, 3)`` metres east, north and up, or None: the factors of the annual cosine and
+        sine, then the semi-annual ones. Their phase is zero on 1 January.
     """
 
     points: Points
-    statistics: Statistics
+    statistics: CombinationStatistics
     solutions: tuple[Part, ...]
     ties: tuple[Part, ...]
     stations: tuple[str, ...]
@@ -66,59 +141,42 @@ class Combination(Displayable):
     redundancy: Floats
     outliers: tuple[Residual, ...]
     warnings: tuple[str, ...]
+    rejected: tuple[RejectedPosition, ...]
+    jumps: tuple[Jump, ...]
+    discontinuities: Discontinuities
+    realistic_velocity_sigmas: Floats | None
+    seasonal_terms: Floats | None
 
-    _counts: Floats
-    _tie_residuals: tuple[Residual, ...]
-    # Names, and combined minus reference: east, north and up, then any velocities.
-    _against_reference: tuple[tuple[str, ...], Floats] | None
-    _facts: Mapping[str, Any]
+    _record: CombinationRecord
     _report = "combine"
 
     def __repr__(self) -> str:
         return f"<Combination of {len(self.solutions)} solutions: {self.points!r}>"
 
+    def series(self) -> Dataset:
+        """Each station's residuals and each solution's parameters over time.
 
-class Gatherer:
-    """Takes the details of one solution after another, and keeps only sums and the worst."""
+        Returns
+        -------
+        xarray.Dataset
+            What ``--series`` writes, along ``time``, ``station`` and ``component``.
+        """
+        transformations = [part.transformation for part in self.solutions]
+        return series_dataset(self._record.series, transformations, self.points.frame)
 
-    def __init__(self, names: tuple[str, ...], alpha: float) -> None:
-        self.parts: list[Part] = []
-        self.tie_residuals: list[Residual] = []
-        self.counts, self.flagged = np.zeros(len(names)), 0
-        self.outliers: list[Residual] = []
-        # The largest term that the linear model left out, and whose it is.
-        self.neglected = (0.0, "")
-        self._names, self._squares = names, np.zeros((len(names), 3))
-        self._limits = np.append(np.nan, np.sqrt(critical_square(np.arange(1, 7), alpha)))
+    def save_jumps(self, path: PathLike) -> None:
+        """Write `discontinuities` as a SINEX list, to edit and give to another combination.
 
-    def add(self, label: str, details: Details, fitness: Fitness, factor: float | None) -> None:
-        """Take a solution, or without a ``factor`` a tie."""
-        squares, count = details.residuals**2, len(details.segments)
-        scatter = np.sqrt(squares.mean(axis=0))
-        part = Part(
-            label, count, details.transformation, factor or 1.0, fitness.redundancy, scatter
-        )
-        self.parts.append(part)
-        self.neglected = max(self.neglected, (details.neglected, label))
-        tests = np.where(details.ranks > 0, np.sqrt(details.squares), np.nan)
-        limits = self._limits[details.ranks]
+        Parameters
+        ----------
+        path
+            The file, which is written whole or not at all.
 
-        def residual(row: int) -> Residual:
-            name, values = self._names[details.segments[row]], details.residuals[row].copy()
-            return Residual(label, name, values, float(tests[row]), float(limits[row]))
+        Raises
+        ------
+        InputError
+            If a station's name does not fit the format's four characters.
+        """
+        from frames.formats.series.jump_list import write_jump_list
 
-        failing = [residual(row) for row in np.flatnonzero(tests > limits).tolist()]
-        self.flagged += len(failing)
-        self.outliers = heapq.nlargest(MOST_OUTLIERS, self.outliers + failing, key=_excess)
-        if factor is None:
-            self.tie_residuals += map(residual, range(count))
-        else:
-            np.add.at(self._squares, details.segments, squares)
-            np.add.at(self.counts, details.segments, 1)
-
-    def scatter(self) -> Floats:
-        return np.sqrt(self._squares / np.where(self.counts > 0, self.counts, np.nan)[:, None])
-
-
-def _excess(residual: Residual) -> float:
-    return residual.test / residual.critical
+        write_jump_list(self.discontinuities, path)

@@ -1,123 +1,241 @@
-"""Going through many solutions one at a time, here or on the workers of a Dask cluster."""
+"""Reading each input once, here or on a Dask cluster, and reducing it to values and weights."""
 
 from __future__ import annotations
 
+import math
 import os
 import re
-import threading
-import warnings
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
-from frames.core.points import Points, as_points, origin_of
-from frames.formats.dispatch import read
-from frames.stations.constraints import FreeSolution, remove_constraints
-from frames.stations.identity import geocentric_points
-from frames.support.errors import FramesWarning, InputError, warn
-from frames.support.progress import progress
+import numpy as np
 
-_Result = TypeVar("_Result")
-# The filters of warnings are shared by all threads, so only one may swap them at a time.
-_READING = threading.Lock()
+from frames.core.points import Points, attached, reference_of, rows_by_name
+from frames.datum.freedom import Freedom
+from frames.datum.similarity import choose_parameters
+from frames.formats.inputs import points_from
+from frames.formats.sinex.sites import SiteRecords
+from frames.geodesy.reference import Reference
+from frames.geodesy.units import MM
+from frames.leastsquares.factors import IndefiniteError
+from frames.realisation.combination.inputs import CombinationInput
+from frames.realisation.combination.weights import DatumTerms, block_weights, dense_weights
+from frames.realisation.minimum_constraints import stacked
+from frames.realisation.reference import freedom_of, geocentric_input
+from frames.stations.constraints import Eliminated, FreeSolution, remove_constraints, state_of
+from frames.stations.identity import (
+    bounds,
+    has_velocity,
+    identities,
+    text_column,
+)
+from frames.support.arrays import Floats, Mask
+from frames.support.errors import InputError, collected_warnings, warn
+from frames.support.options import command_spelling, in_command, option
+from frames.support.text import HeldStream
+
+# A site code, a point code and a DOMES number.
+Identity = tuple[str, str, str]
 
 
 @dataclass(frozen=True)
-class Member:
-    """One solution of a series: its place, its name in messages, and a path or the points."""
+class ReducedSolution:
+    """What is kept of one input, beside its rows in the inventory.
 
-    index: int
+    ``weights`` are ``(n, w, w)`` blocks or a dense matrix, or that matrix's key in a store.
+    """
+
     label: str
-    source: str | Points
-    keep_constraints: bool
+    tie: bool
+    # Whether it is positions over time, which get no Helmert parameters.
+    series: bool
+    parameters: tuple[str, ...]
+    # The parameters, and those whose unreported constraints are removed.
+    free: tuple[str, ...]
+    scale: float | None
+    reference: Reference
+    velocities: Floats | None
+    weights: Floats | int
+    datum_terms: DatumTerms | None
+    # Whether its data leave its datum open, so that its parameters have no sigmas.
+    singular: bool
 
-    def read(self) -> tuple[Points, list[str]]:
-        """The points as they are given, and the warnings that reading them gave."""
-        if isinstance(self.source, Points):
-            points, notices = self.source, []
-        else:
-            with _READING, warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", FramesWarning)
-                points = as_points(read(self.source))
-            notices = [str(each.message) for each in caught if each.category is FramesWarning]
-        points.index([])  # Refuses repeated names.
-        return geocentric_points(points, "combining"), notices
-
-    def free(self) -> FreeSolution:
-        return remove_constraints(self.read()[0], keep=self.keep_constraints)
-
-
-def members(sources: Any, noun: str, keep_constraints: bool) -> list[Member]:
-    """Members from paths, points or results. A path is read anew whenever it is needed."""
-    if isinstance(sources, str | os.PathLike) or hasattr(sources, "points"):
-        sources = [sources]
-    found = []
-    for index, source in enumerate(sources):
-        if isinstance(source, str | os.PathLike):
-            label = content = os.fspath(source)
-        else:
-            content = as_points(source)
-            origin = origin_of(content)
-            label = origin.path if origin else f"{noun} {index + 1}"
-        found.append(Member(index, label, content, keep_constraints))
-    paths: set[str] = set()
-    for member in found:
-        if isinstance(member.source, str) and "\0" not in member.source:
-            if (path := os.path.realpath(member.source)) in paths:
-                raise InputError(f"{member.label} is given twice, and would count twice; drop one")
-            paths.add(path)
-    return found
+    @property
+    def width(self) -> int:
+        return 3 if self.velocities is None else 6
 
 
 @dataclass(frozen=True)
-class Series:
-    """The solutions, and the Dask client to spread them over, if any."""
+class SolutionReading:
+    """One input as it was read: the solution, and what its rows say. Unknown epochs are NaN."""
 
-    members: Sequence[Member]
-    client: Any = None
+    solution: ReducedSolution
+    identities: list[Identity]
+    numbers: list[str]
+    techniques: list[str]
+    descriptions: list[str]
+    coordinates: Floats
+    epochs: Floats
+    # (n, 2): the start and end of each row's validity, and of its data.
+    validity: Floats
+    data_spans: Floats
+    moving: Mask
+    records: SiteRecords | None
+    eliminated: Mapping[str, int]
+    warnings: Sequence[str] = ()
 
-    def each(
-        self, title: str, task: Callable[[Member, Any], _Result], shared: Any
-    ) -> Iterator[_Result]:
-        """The results of a task for every solution, in order, with only a few held at a time."""
-        results = (task(member, shared) for member in self.members)
-        with progress(title) as show:
-            for done, result in enumerate(
-                results if self.client is None else self._spread(task, shared)
-            ):
-                show(f"{done + 1} of {len(self.members)} solutions")
-                yield result
 
-    def _spread(self, task: Callable[[Member, Any], _Result], shared: Any) -> Iterator[_Result]:
-        import dask.config
-
-        # A task's result, unlike scattered data, can be made again when its worker is lost.
-        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
-            common = self.client.submit(_same, shared, pure=False)
-        ahead = 2 * max(sum(self.client.nthreads().values()), 1)
-        waiting: deque[Any] = deque()
-        for member in self.members:
-            if isinstance(member.source, str):
-                member = replace(member, source=os.path.abspath(member.source))
-            waiting.append(self.client.submit(task, member, common, pure=False))
-            if len(waiting) >= ahead:
-                yield waiting.popleft().result()
-        while waiting:
+def read_all(inputs: Sequence[CombinationInput], client: Any) -> Iterator[SolutionReading]:
+    """The readings in order, with only a few held at a time."""
+    if client is None:
+        yield from (_read_quietly(each, in_command()) for each in inputs)
+        return
+    ahead = 2 * max(sum(client.nthreads().values()), 1)
+    waiting: deque[Any] = deque()
+    for each in inputs:
+        if isinstance(each.source, str) and not isinstance(each.source, HeldStream):
+            each = replace(each, source=os.path.abspath(each.source))
+        waiting.append(client.submit(_read_quietly, each, in_command(), pure=False))
+        if len(waiting) >= ahead:
             yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()
 
 
-def warn_once_each(notices: Iterable[str]) -> list[str]:
-    """Issue the solutions' warnings, with one for all that differ only in file and figures."""
+def own_motions(freedom: Freedom, places: Floats, years: Floats | None) -> Floats:
+    """``(n, w, k)``: how a solution's parameters, and then any rates, change its values.
+
+    A solution with velocities has ``years`` from the epoch of its parameters to each station's.
+    """
+    basis = freedom.basis(places)
+    if years is None:
+        return basis
+    motions = stacked(basis, basis)
+    motions[:, :3, freedom.defect :] = basis * years[:, None, None]
+    return motions
+
+
+def warn_once_each(messages: Iterable[str]) -> None:
+    """Issue the inputs' warnings, with one for all that differ only in file and figures."""
     alike: dict[str, list[str]] = {}
-    for notice in dict.fromkeys(notices):
-        cause = re.sub(r"[\d,.]", "", notice.partition(": ")[2] or notice)
-        alike.setdefault(cause, []).append(notice)
-    return [
+    for message in dict.fromkeys(messages):
+        cause = re.sub(r"[\d,.]", "", message.partition(": ")[2] or message)
+        alike.setdefault(cause, []).append(message)
+    for first, *rest in alike.values():
         warn(f"{first} (likewise for {len(rest):,} more)" if rest else first)
-        for first, *rest in alike.values()
-    ]
 
 
-def _same(value: _Result) -> _Result:
-    return value
+def _read_quietly(given: CombinationInput, for_command: bool) -> SolutionReading:
+    with command_spelling(for_command), collected_warnings(hold=True) as found:
+        return replace(_read(given), warnings=found)
+
+
+def _read(given: CombinationInput) -> SolutionReading:
+    points = points_from(given.source)
+    series = not given.tie and _is_series(points)
+    if not series:
+        rows_by_name(points)  # Refuses repeated names.
+    points = geocentric_input(points, "combining")
+    free = _weighable(given, remove_constraints(points, keep=given.keep_constraints))
+    epochs = np.full(len(points), np.nan) if points.epochs is None else points.epochs
+    data_spans = _spans(points, "data_start", "data_end")
+    return SolutionReading(
+        solution=_reduced(given, free, series),
+        identities=identities(points),
+        numbers=text_column(points, "solution"),
+        techniques=text_column(points, "technique"),
+        descriptions=text_column(points, "description"),
+        coordinates=free.points.coordinates,
+        epochs=epochs,
+        validity=_spans(points, "valid_from", "valid_to"),
+        data_spans=np.where(np.isfinite(data_spans), data_spans, epochs[:, None]),
+        moving=has_velocity(points),
+        records=attached(points, SiteRecords),
+        eliminated=attached(points, Eliminated) or {},
+    )
+
+
+def _is_series(points: Points) -> bool:
+    """Whether every name comes at several epochs. Each may come only once at one."""
+    if points.epochs is None or points.velocities is not None:
+        return False
+    if len(points) < 2 or min(Counter(points.names).values()) < 2:
+        return False
+    return len(set(zip(points.names, points.epochs.tolist(), strict=True))) == len(points)
+
+
+def _spans(points: Points, start: str, end: str) -> Floats:
+    return np.column_stack([bounds(points, start, -math.inf), bounds(points, end, math.inf)])
+
+
+def _weighable(given: CombinationInput, free: FreeSolution) -> FreeSolution:
+    """The solution with a sigma for everything that takes part."""
+    if free.doubt:
+        warn(free.doubt)
+    points = free.points
+    if given.tie and points.velocities is not None:
+        points = points.replace(velocities=None)
+        free = FreeSolution(points, np.zeros((3 * len(points), 0)))
+    unweighted = points.covariance is None or not points.covariance.variances().any()
+    if given.tie and unweighted:
+        raise InputError(f"{given.label}: a tie needs sigmas for all its values; give them")
+    if points.velocities is not None and points.velocity_sigmas is None:
+        raise InputError(
+            f"{given.label}: a solution with velocities needs sigmas for all its values; give them"
+        )
+    if not unweighted:
+        return free
+    warn("a solution without sigmas starts from 1 mm in every coordinate")
+    return FreeSolution(points.replace(sigmas=MM), free.null)
+
+
+def _reduced(given: CombinationInput, free: FreeSolution, series: bool) -> ReducedSolution:
+    points, parameters = free.points, given.parameters
+    if series:
+        if given.unreported or (given.own_parameters and parameters):
+            keyword = "unreported_constraints" if given.unreported else "parameters"
+            raise InputError(
+                f"{given.label} is a position series, which gets no Helmert parameters; "
+                f"leave it out of {option(keyword)}"
+            )
+        parameters = ()
+    names = choose_parameters(parameters + given.unreported, 3)
+    assert points.covariance is not None
+    weights, terms = None if free.null.size else block_weights(points.covariance), None
+    if weights is None:
+        weights, terms = _dense(given.label, free, names)
+    return ReducedSolution(
+        label=given.label,
+        tie=given.tie,
+        series=series,
+        parameters=parameters,
+        free=names,
+        scale=given.scale,
+        reference=reference_of(points),
+        velocities=points.velocities,
+        weights=weights,
+        datum_terms=terms,
+        singular=bool(free.null.size),
+    )
+
+
+def _dense(label: str, free: FreeSolution, names: tuple[str, ...]) -> tuple[Floats, DatumTerms]:
+    points, years = free.points, None
+    assert points.covariance is not None
+    if points.velocities is not None:
+        epochs = np.zeros(len(points)) if points.epochs is None else points.epochs
+        years = epochs - np.median(epochs)
+    motions = own_motions(freedom_of(names, points.coordinates), points.coordinates, years)
+    motions = motions.reshape(state_of(points).size, motions.shape[2])
+    try:
+        weights, terms = dense_weights(points.covariance, free.factor, motions, free.null)
+    except IndefiniteError:
+        raise InputError(f"{label}: the covariance is not positive semi-definite") from None
+    if terms.errorless:
+        warn(
+            f"{label}: {terms.errorless} combinations of its coordinates have no variance, as "
+            "under fixed points or a datum that its own parameters do not cover, and are left free"
+        )
+    return weights, terms

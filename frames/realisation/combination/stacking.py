@@ -2,221 +2,287 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from frames.leastsquares.factors import IndefiniteError, inverse_factor
-from frames.realisation.combination.contribution import Contribution, Details, Model
-from frames.realisation.combination.datum import CombinedDatum
-from frames.realisation.combination.solutions import Member, Series, warn_once_each
-from frames.stations.identity import UNKNOWN_VELOCITY
-from frames.support.arrays import Floats, Indices
-from frames.support.errors import UndeterminedError, listing, warn
+from frames.leastsquares.variance_components import SMALLEST_FACTOR, common_factor, next_factors
+from frames.realisation.combination.datum import CombinedDatum, DatumChoice, combined_datum
+from frames.realisation.combination.equations import StackEquations, StackResiduals
+from frames.realisation.combination.identification import StationHistory
+from frames.realisation.combination.inventory import Inventory
+from frames.realisation.combination.screening import SeriesScreening
+from frames.realisation.combination.solutions import warn_once_each
+from frames.realisation.combination.unknowns import StackUnknowns, arrange
+from frames.realisation.combination.weights import MatrixStore
+from frames.realisation.time_series.trajectory import SEASONAL_POSITIONS, SEASONAL_SPAN
+from frames.stations.postseismic import PostSeismic
+from frames.support.arrays import Floats, Indices, Mask
+from frames.support.errors import (
+    InputError,
+    UndeterminedError,
+    collected_warnings,
+    listing,
+    warn,
+)
 from frames.support.limits import require_matrix
+from frames.support.options import option
 
 # Below this redundancy of all solutions together, their stated sigmas are kept.
 _LEAST_REDUNDANCY = 10
 # Each factor is drawn to the solutions' common one, as if by this many more degrees of freedom.
 # That keeps a small solution from taking all the weight by chance.
 _COMMON_DOF = 2.0
-_SMALLEST_FACTOR = 1e-6
-_SETTLED, _ROUNDS = 0.01, 40
+_SETTLED, _ROUNDS = 0.01, 60
+
+Show = Callable[[str], None]
 
 
 @dataclass(frozen=True)
-class Joint:
-    """The unknowns and their covariance, and the variance factors that they were found with."""
+class StackProblem:
+    """What is to be estimated, apart from the jumps and outliers that may yet be found."""
+
+    inventory: Inventory
+    store: MatrixStore
+    stations: Sequence[StationHistory]
+    choice: DatumChoice
+    post_seismic: PostSeismic | None
+    moving: bool
+    seasonal: bool
+    # That of the result, or NaN if there is none.
+    epoch: float
+
+
+@dataclass(frozen=True)
+class StackModel:
+    """The equations and the datum for one set of jumps and outliers, and its warnings."""
+
+    equations: StackEquations
+    datum: CombinedDatum
+    warnings: Sequence[str]
+
+
+@dataclass(frozen=True)
+class StackEstimate:
+    """The unknowns, and the variance factors that they were found with.
+
+    ``noise`` is a root of the part of the covariance that the reference's own errors cause.
+    """
 
     values: Floats
     covariance: Floats
+    noise: Floats
     factors: Floats
-
-
-@dataclass(frozen=True)
-class Fitness:
-    """One solution against an estimate. ``square_sum`` is under its stated sigmas."""
-
-    square_sum: float
-    redundancy: float
-
-
-@dataclass(frozen=True)
-class _Round:
-    model: Model
-    datum: CombinedDatum
-    estimate: Joint | None = None
-
-
-@dataclass(frozen=True)
-class _Share:
-    """What one solution adds."""
-
-    columns: Indices
-    normal: Floats
-    right: Floats
-    observations: int
-    rank: int
-    internal: tuple[Floats, Floats]
-    fitness: Fitness | None
-    notices: list[str]
-
-
-@dataclass
-class _Sums:
-    normal: Floats
-    right: Floats
-    internal: Floats
-    internal_values: Floats
-    observations: int = 0
-    rank: int = 0
-    fitness: list[Fitness] = field(default_factory=list)
-    notices: dict[str, None] = field(default_factory=dict)
-
-    def add(self, share: _Share, factor: float) -> None:
-        self.normal[np.ix_(share.columns, share.columns)] += share.normal / factor
-        self.right[share.columns] += share.right / factor
-        self.observations, self.rank = (
-            self.observations + share.observations,
-            self.rank + share.rank,
-        )
-        self.fitness += [] if share.fitness is None else [share.fitness]
-        self.notices.update(dict.fromkeys(share.notices))
+    # For each solution and tie: its values that take part, and how many bear on the unknowns.
+    observations: Indices
+    ranks: Indices
 
 
 @dataclass(frozen=True)
 class Stack:
-    """The finished estimate, with the counts and the square sum under the stated sigmas."""
+    """The finished combination. ``vtpv`` is under the stated sigmas."""
 
-    estimate: Joint
-    fitness: list[Fitness]
-    factors_estimated: bool
-    observations: int
-    unknowns: int
+    model: StackModel
+    estimate: StackEstimate
+    fit: StackResiduals
     vtpv: float
-    notices: list[str]
+    factors_estimated: bool
 
 
-def stack(
-    series: Series, ties: list[Contribution], model: Model, datum: CombinedDatum, weigh: bool
-) -> Stack:
-    """Solve with the stated sigmas; then, if ``weigh``, until the variance factors settle."""
-    size, count = model.unknowns.size, len(series.members)
-    require_matrix(size, size, "the normal matrix", "combine fewer stations", copies=10)
-    this = _Round(model, datum)
-    sums, factors = _summed(series, ties, this, 1.0)
-    notices = warn_once_each(sums.notices)
-    estimate = _solved(sums, this, factors)
-    sums, factors = _summed(series, ties, replace(this, estimate=estimate), 1.0)
-    weak = estimate.values[_weak_columns(model)] / UNKNOWN_VELOCITY
-    vtpv = sum(fitness.square_sum for fitness in sums.fitness) + float(weak @ weak)
-    weigh = weigh and _can_weigh(sums.fitness[:count], notices)
-    for round_ in range(_ROUNDS if weigh else 0):
-        estimate, common = _solved(sums, this, factors), _common_factor(sums.fitness[:count])
-        sums, factors = _summed(series, ties, replace(this, estimate=estimate), common)
-        change = float(np.abs(np.log(factors / estimate.factors)).max())
-        if change < _SETTLED:
+def stack(problem: StackProblem, screening: SeriesScreening, weigh: bool, show: Show) -> Stack:
+    """Solve until the variance factors settle, if ``weigh``, and the screening finds no more."""
+    weighting = _Weighting(problem.inventory, weigh)
+    model = _model(problem, screening.jump_epochs, screening.kept, None, show)
+    vtpv = None
+    for number in range(1, _ROUNDS + 1):
+        tell = _prefixed(show, f"round {number}, ")
+        estimate = _solved(model, weighting.factors, tell)
+        tested = screening.needs_tests or not weighting.active
+        fit = _fit(model, estimate, tell, tested=tested)
+        if number == 1:
+            vtpv = _square_sum(model, estimate, fit)
+        change = weighting.update(fit)
+        if number == _ROUNDS:
+            _warn_unsettled(change)
+        elif screening.revise(model.equations.unknowns, fit, change < _SETTLED, tell):
+            positions = model.equations.positions
+            model = _model(problem, screening.jump_epochs, screening.kept, positions, tell)
+            vtpv = None
+            del estimate, fit
+        elif change < _SETTLED and screening.finished:
             break
-        if round_ == _ROUNDS - 1:
-            notices.append(warn(f"the variance factors still change by {change:.0%} a round"))
-    unknowns = size + sums.observations - sums.rank
-    return Stack(
-        estimate, sums.fitness, weigh, sums.observations + len(weak), unknowns, vtpv, notices
-    )
+    tell = _prefixed(show, "residuals, ")
+    if not tested:
+        fit = _fit(model, estimate, tell, tested=True)
+    if vtpv is None:
+        vtpv = _stated_square_sum(model, estimate, fit, weighting.stated, tell)
+    for message in model.warnings:
+        warn(message)
+    solutions = problem.inventory.solutions
+    idle = np.flatnonzero(estimate.ranks == 0)
+    warn_once_each(f"{solutions[index].label}: too few stations to add anything" for index in idle)
+    return Stack(model, estimate, fit, vtpv, weighting.active)
 
 
-def examine(series: Series, model: Model, estimate: Joint) -> Iterator[Details]:
-    """Each solution's residuals, tests and parameters."""
-    return series.each("residuals", _details, (model, estimate))
+class _Weighting:
+    """The variance factors, from round to round. Those of ties and of scaled inputs are held."""
+
+    def __init__(self, inventory: Inventory, weigh: bool) -> None:
+        solutions = inventory.solutions
+        self.stated = np.array([(each.scale or 1.0) ** 2 for each in solutions])
+        self.factors = self.stated
+        self._estimated = np.array([not each.tie and each.scale is None for each in solutions])
+        self.active = weigh and bool(self._estimated.any())
+        self._common: float | None = None
+
+    def update(self, fit: StackResiduals) -> float:
+        """Take the next factors from a fit, and return the largest relative change."""
+        squares, redundancy = fit.square_sums[self._estimated], fit.redundancy[self._estimated]
+        first = self._common is None
+        if self.active and first:
+            self.active = _can_weigh(float(squares.sum()), float(redundancy.sum()))
+        if not self.active:
+            return 0.0
+        before, self.factors = self.factors, self.stated.copy()
+        self.factors[self._estimated] = next_factors(
+            squares, redundancy, common=self._common or 1.0, common_dof=_COMMON_DOF
+        )
+        self._common = common_factor(squares, redundancy)
+        return np.inf if first else float(np.abs(np.log(self.factors / before)).max())
 
 
-def _details(member: Member, shared: tuple[Model, Joint]) -> Details:
-    model, estimate = shared
-    factor = float(estimate.factors[member.index])
-    return Contribution(member, model).details(estimate.values, estimate.covariance, factor)
-
-
-def _solution_share(member: Member, this: _Round) -> _Share:
-    factor = 1.0 if this.estimate is None else float(this.estimate.factors[member.index])
-    return _share(Contribution(member, this.model), this, factor)
-
-
-def _share(part: Contribution, this: _Round, factor: float) -> _Share:
-    (normal, right), fitness = part.normal_equations(), None
-    if (estimate := this.estimate) is not None:
-        taken = float(np.vdot(estimate.covariance[np.ix_(part.columns, part.columns)], normal))
-        fitness = Fitness(part.square_sum(estimate.values), max(part.rank - taken / factor, 0.0))
-    internal = this.datum.internal_share(part)
-    count = len(part.values)
-    return _Share(part.columns, normal, right, count, part.rank, internal, fitness, part.notices)
-
-
-def _summed(
-    series: Series, ties: list[Contribution], this: _Round, common: float
-) -> tuple[_Sums, Floats]:
-    """One pass: each solution is judged by the last estimate, and added with its new factor."""
-    size, inner = this.model.unknowns.size, this.datum.internal_count
-    sums = _Sums(np.zeros((size, size)), np.zeros(size), np.zeros((inner, size)), np.zeros(inner))
-    factors = np.ones(len(series.members))
-    title = "combining" if this.estimate is None else "variance factors"
-    for index, share in enumerate(series.each(title, _solution_share, this)):
-        if (fitness := share.fitness) is not None:
-            factor = (fitness.square_sum + _COMMON_DOF * common) / (
-                fitness.redundancy + _COMMON_DOF
-            )
-            factors[index] = max(factor, _SMALLEST_FACTOR)
-        sums.add(share, factors[index])
-        sums.internal[:, share.columns] += share.internal[0]
-        sums.internal_values += share.internal[1]
-    for tie in ties:
-        sums.add(_share(tie, this, 1.0), 1.0)
-    weak = _weak_columns(this.model)
-    sums.normal[weak, weak] += UNKNOWN_VELOCITY**-2
-    return sums, factors
-
-
-def _weak_columns(model: Model) -> Indices:
-    unknowns = model.unknowns
-    return 3 * len(unknowns.draft) + np.flatnonzero(np.repeat(unknowns.weak, 3))
-
-
-def _common_factor(fitness: list[Fitness]) -> float:
-    """The geometric mean by redundancy, which one bad solution hardly moves."""
-    squares, shares = np.array([(each.square_sum, each.redundancy) for each in fitness]).T
-    factors = np.maximum(squares / np.maximum(shares, 1e-9), _SMALLEST_FACTOR)
-    return float(np.exp(np.average(np.log(factors), weights=shares + 1e-12)))
-
-
-def _can_weigh(fitness: list[Fitness], notices: list[str]) -> bool:
-    redundancy = sum(each.redundancy for each in fitness)
+def _can_weigh(square_sum: float, redundancy: float) -> bool:
     if redundancy < _LEAST_REDUNDANCY:
         return False
-    if sum(each.square_sum for each in fitness) > _SMALLEST_FACTOR * redundancy:
+    if square_sum > SMALLEST_FACTOR * redundancy:
         return True
-    notices.append(warn("the solutions agree exactly, as copies would, so their sigmas are kept"))
+    warn("the solutions agree exactly, as copies would, so their sigmas are kept")
     return False
 
 
-def _solved(sums: _Sums, this: _Round, factors: Floats) -> Joint:
-    """The least-squares solution that meets the datum's equations exactly."""
-    matrix, values = this.datum.equations(sums.internal, sums.internal_values)
-    weight = float(np.median(np.diagonal(sums.normal))) or 1.0
+def _warn_unsettled(change: float) -> None:
+    if change < _SETTLED:
+        warn(f"outliers are still being found after {_ROUNDS} rounds; the rest are only listed")
+    else:
+        warn(f"the variance factors still change by {change:.0%} a round")
+
+
+def _prefixed(show: Show, prefix: str) -> Show:
+    return lambda state: show(prefix + state)
+
+
+def _model(
+    problem: StackProblem,
+    jumps: Mapping[int, Sequence[float]],
+    kept: Mask,
+    positions: Floats | None,
+    show: Show,
+) -> StackModel:
+    """Its warnings are held, as only the last model's matter."""
+    inventory = problem.inventory
+    with collected_warnings(hold=True) as found:
+        unknowns = arrange(
+            inventory,
+            problem.stations,
+            jumps,
+            kept,
+            moving=problem.moving,
+            seasonal=problem.seasonal,
+        )
+        size = unknowns.size
+        require_matrix(size, size, "the normal matrix", "combine fewer stations", copies=6)
+        if unknowns.seasonal and unknowns.weak_seasons.all():
+            raise InputError(
+                f"seasonal terms need {SEASONAL_SPAN:g} years of data, in {SEASONAL_POSITIONS} or "
+                "more solutions from all times of the year, and no station has that; leave out "
+                f"{option('seasonal', True)}"
+            )
+        if positions is None:
+            positions = _linear_positions(inventory, unknowns, problem.post_seismic)
+        equations = StackEquations(inventory, problem.store, unknowns, positions, kept.copy(), [])
+        datum = combined_datum(equations, problem.choice, problem.epoch, _prefixed(show, "datum, "))
+    return StackModel(equations, datum, found)
+
+
+def _linear_positions(
+    inventory: Inventory, unknowns: StackUnknowns, model: PostSeismic | None
+) -> Floats:
+    """The positions less their post-seismic motion. A solution with velocities is without it."""
+    if model is None:
+        return inventory.coordinates
+    draft = unknowns.draft
+    last = np.full(len(draft), inventory.epochs.max())
+    shaken = model.displacements(draft, last)[0].any(axis=1)
+    rows = np.flatnonzero(shaken[unknowns.segment] & ~inventory.long_term)
+    positions = inventory.coordinates.copy()
+    if len(rows):
+        shifts = model.displacements(draft.select(unknowns.segment[rows]), inventory.epochs[rows])
+        positions[rows] -= shifts[0]
+    return positions
+
+
+def _solved(model: StackModel, factors: Floats, show: Show) -> StackEstimate:
+    """The least-squares solution that meets the datum's equations exactly.
+
+    Ties and the priors of weak terms say a little about the datum too, so its equations may exceed
+    the defect. They are therefore imposed as constraints, and not by an S-transformation.
+    """
+    unknowns, datum = model.equations.unknowns, model.datum
+    normal, right = np.diag(unknowns.prior_weights), np.zeros(unknowns.size)
+    observations, ranks = np.zeros((2, len(factors)), dtype=np.intp)
+    for batch in model.equations.batches(_prefixed(show, "normal equations, ")):
+        batch.add_normal_equations(normal, right, factors[batch.solutions])
+        observations[batch.solutions], ranks[batch.solutions] = batch.observations, batch.ranks
+    show(f"solving for {unknowns.size:,} unknowns")
+    weight = float(np.median(np.diagonal(normal))) or 1.0
+    normal += (weight * datum.matrix.T) @ datum.matrix
     try:
-        factor, null = inverse_factor(sums.normal + weight * matrix.T @ matrix)
+        factor, null = inverse_factor(normal)
     except IndefiniteError:
         raise UndeterminedError("the solutions' sigmas differ too widely to be combined") from None
+    del normal
     if null.size:
-        names = this.model.unknowns.names_along(null)
+        names = unknowns.names_along(null)
         raise UndeterminedError(
             f"the combination leaves {listing(names)} undetermined (a defect of {null.shape[1]}); "
             "each solution needs three stations in common with the rest; a local survey needs "
-            "only one if it is given with --ties",
+            f"only one if it is given with {option('ties')}",
             points=names,
         )
-    whitened = factor.T @ (sums.right + weight * matrix.T @ values)
-    held = matrix @ factor
-    back = np.linalg.pinv(held)
-    estimate = factor @ (whitened + back @ (values - held @ whitened))
-    factor -= (factor @ back) @ held
-    return Joint(estimate, factor @ factor.T, factors)
+    # With Q = F F' so far, the constraints K x = k add F (K F)+ (k - K x), and project F.
+    free = factor @ (factor.T @ (right + weight * datum.matrix.T @ datum.values))
+    held = datum.matrix @ factor
+    gain = factor @ np.linalg.pinv(held)
+    values = free + gain @ (datum.values - datum.matrix @ free)
+    factor -= gain @ held
+    noise = gain @ datum.noise
+    covariance = factor @ factor.T
+    if noise.size:
+        covariance += noise @ noise.T
+    return StackEstimate(values, covariance, noise, factors, observations, ranks)
+
+
+def _fit(model: StackModel, estimate: StackEstimate, show: Show, *, tested: bool) -> StackResiduals:
+    tell = _prefixed(show, "tests, " if tested else "variance factors, ")
+    return model.equations.fit(
+        estimate.values, estimate.covariance, estimate.factors, tell, tested=tested
+    )
+
+
+def _square_sum(model: StackModel, estimate: StackEstimate, fit: StackResiduals) -> float:
+    priors = model.equations.unknowns.prior_weights @ estimate.values**2
+    return float((fit.square_sums / estimate.factors).sum() + priors)
+
+
+def _stated_square_sum(
+    model: StackModel, estimate: StackEstimate, fit: StackResiduals, stated: Floats, show: Show
+) -> float:
+    if np.array_equal(estimate.factors, stated):
+        return _square_sum(model, estimate, fit)
+    estimate = _solved(model, stated, show)
+    squares = np.zeros(len(stated))
+    for batch in model.equations.batches(show):
+        squares[batch.solutions] = batch.square_sums(estimate.values)
+    return _square_sum(model, estimate, replace(fit, square_sums=squares))

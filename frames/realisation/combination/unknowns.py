@@ -1,195 +1,247 @@
-"""The unknowns of a combination: a position for each segment, and the velocities they share."""
+"""The unknowns of a combination: a position a segment, velocities, and seasonal terms."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from frames.core.points import Points, evolve
-from frames.realisation.combination.identification import Entry
-from frames.realisation.combination.inventory import (
-    Census,
-    Identity,
-    Sighting,
-    Span,
-    Survey,
-    dated,
-    interval,
+from frames.core.attachments import KnownGeocentric
+from frames.core.points import Points, attach
+from frames.realisation.combination.identification import StationHistory
+from frames.realisation.combination.inventory import Inventory
+from frames.realisation.combination.weights import TermDesign
+from frames.realisation.time_series.trajectory import (
+    SEASONAL_TERMS,
+    interval_of,
+    seasonal_terms,
+    shows_seasons,
 )
-from frames.stations.identity import bound_text, station_names
+from frames.stations.identity import UNKNOWN_VELOCITY, bound_text, station_names
 from frames.support.arrays import Floats, Indices, Mask
 from frames.support.errors import listing, warn
 
 # Years of data that a velocity needs. In less, no plate moves much over 2 cm.
 VELOCITY_SPAN = 0.25
-
-
-@dataclass
-class _Segment:
-    station: int
-    interval: int
-    epochs: Span = field(default_factory=Span)
-    data: Span = field(default_factory=Span)
-    numbers: set[str] = field(default_factory=set)
-    moving: bool = False
-    tie_only: bool = True
+# A seasonal term that the data do not determine is zero, with this sigma in metres.
+UNKNOWN_SEASONAL = 0.005
 
 
 @dataclass(frozen=True)
-class Unknowns:
-    """Corrections to the positions of ``draft`` at ``epoch``, then any velocities.
+class StackUnknowns:
+    """Corrections to the positions of ``draft`` at ``epoch``, any velocities, any seasonal terms.
 
-    ``velocity`` gives each segment's velocity, and is empty if none are estimated. ``weak`` marks
-    the velocities that the span of data does not determine.
+    They come in threes, along x, y and z, and each three is a *term*. ``velocity`` and ``season``
+    give each segment's velocity and its set of seasonal terms, and are empty if there are none.
+    The ``weak`` ones are not determined by the span of data, and are drawn to zero.
     """
 
     draft: Points
     epoch: float
-    velocity: Indices
-    weak: Mask
+    # Each segment's station, and the mean epoch of its positions.
+    station: Indices
     mean_epochs: Floats
-    # For each identity: its breaks, and the segment of each interval between them.
-    places: Mapping[Identity, tuple[Sequence[float], Sequence[int]]]
-    undated: float
+    velocity: Indices
+    weak_velocities: Mask
+    season: Indices
+    weak_seasons: Mask
+    # Each station's breaks, and the segment of each row of the inventory.
+    breaks: Sequence[Sequence[float]]
+    segment: Indices
 
     @property
     def moving(self) -> bool:
         return len(self.velocity) > 0
 
     @property
+    def seasonal(self) -> bool:
+        return len(self.season) > 0
+
+    @property
     def size(self) -> int:
-        return 3 * (len(self.draft) + len(self.weak))
+        return len(self.prior_weights)
 
     @property
     def weak_segments(self) -> Mask:
-        return self.weak[self.velocity] if self.moving else np.zeros(len(self.draft), dtype=bool)
+        """The segments whose velocity is weak."""
+        if not self.moving:
+            return np.zeros(len(self.draft), dtype=bool)
+        return self.weak_velocities[self.velocity]
 
-    def locate(self, sightings: Iterable[Sighting]) -> tuple[Indices, Floats]:
-        """The segment and the epoch of each row of a solution."""
-        rows = [dated(sighting, self.undated) for sighting in sightings]
-        segments = [_place(self.places, row) for row in rows]
-        return np.array(segments, dtype=np.intp), np.array([row.epoch for row in rows])
-
-    def design(self, segments: Indices, epochs: Floats | float, width: int) -> sparse.csr_array:
-        """The derivatives of segments' positions at epochs, and for a ``width`` of 6 velocities."""
-        first = (width * np.arange(len(segments))[:, None] + np.arange(3)).ravel()
-        ones = np.ones(len(first))
-        parts = [(ones, first, _columns(segments))]
+    @cached_property
+    def terms(self) -> Indices:
+        """``(segments, k)``: the terms of a segment's position, velocity and seasons."""
+        count = len(self.draft)
+        columns = [np.arange(count)]
         if self.moving:
-            rates = _columns(len(self.draft) + self.velocity[segments])
-            years = np.repeat(np.broadcast_to(epochs - self.epoch, len(segments)), 3)
-            parts += [(years, first, rates), (ones, first + 3, rates)][: width // 3]
-        values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-        return sparse.csr_array((values, (rows, columns)), shape=(width * len(segments), self.size))
+            columns.append(count + self.velocity)
+        if self.seasonal:
+            first = count + len(self.weak_velocities) + len(SEASONAL_TERMS) * self.season
+            columns += [first + index for index in range(len(SEASONAL_TERMS))]
+        return np.column_stack(columns)
 
-    def approximate(self, segments: Indices, width: int) -> Floats:
-        """``(n, width)``: the values that the unknowns correct."""
-        return np.pad(self.draft.coordinates[segments], ((0, 0), (0, width - 3)))
+    @cached_property
+    def prior_weights(self) -> Floats:
+        """The weight with which each unknown is drawn to zero."""
+        seasons = np.repeat(self.weak_seasons, len(SEASONAL_TERMS)) / UNKNOWN_SEASONAL**2
+        velocities = self.weak_velocities / UNKNOWN_VELOCITY**2
+        return np.repeat(np.concatenate([np.zeros(len(self.draft)), velocities, seasons]), 3)
+
+    def coefficients(self, epochs: Floats, width: int, *, seasons: bool) -> Floats:
+        """``(n, width / 3, k)``: what a position, then a velocity, takes of each term."""
+        coefficients = np.zeros((len(epochs), width // 3, self.terms.shape[1]))
+        coefficients[:, 0, 0] = 1.0
+        if self.moving:
+            coefficients[:, 0, 1] = epochs - self.epoch
+            coefficients[:, 1:, 1] = 1.0
+        if self.seasonal and seasons:
+            coefficients[:, 0, -len(SEASONAL_TERMS) :] = seasonal_terms(epochs)
+        return coefficients
+
+    def linear_design(
+        self, segments: Indices, epochs: Floats | float, width: int
+    ) -> sparse.csr_array:
+        """The derivatives of segments' positions at epochs, without seasons, and of velocities."""
+        coefficients = self.coefficients(
+            np.broadcast_to(epochs, len(segments)), width, seasons=False
+        )
+        return design_of(self.terms[segments], coefficients, self.size).matrix
 
     def names_along(self, directions: Floats) -> list[str]:
         """The segments that take a large part in some directions among the unknowns."""
-        sizes = (np.linalg.qr(directions)[0] ** 2).reshape(-1, 3 * directions.shape[1]).sum(axis=1)
-        count = len(self.draft)
-        sizes = sizes[:count] + (sizes[count + self.velocity] if self.moving else 0.0)
+        squares = np.linalg.qr(directions)[0] ** 2
+        sizes = squares.reshape(self.size // 3, -1).sum(axis=1)[self.terms].sum(axis=1)
         return [self.draft.names[row] for row in np.flatnonzero(sizes > sizes.max() / 4)]
 
 
+def design_of(terms: Indices, coefficients: Floats, size: int) -> TermDesign:
+    """The design matrix of rows with these ``(n, k)`` terms and their coefficients."""
+    count, halves, each = coefficients.shape
+    shape = (count, halves, 3, each)
+    columns = np.broadcast_to(3 * terms[:, None, None, :] + np.arange(3)[:, None], shape).ravel()
+    values = np.broadcast_to(coefficients[:, :, None, :], shape).ravel()
+    starts = np.arange(0, len(values) + 1, each)
+    matrix = sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, size))
+    return TermDesign(matrix, terms, coefficients)
+
+
+@dataclass(frozen=True)
+class _Segment:
+    station: int
+    # Which of the intervals between the station's breaks it is, and that interval's ends.
+    interval: int
+    start: float
+    end: float
+    # Its rows in solutions; failing that, in ties.
+    rows: Indices
+
+
 def arrange(
-    entries: list[Entry], census: Census, ties: list[Survey], moving: bool, notices: list[str]
-) -> Unknowns:
-    """The unknowns, from a census that was taken with the stations' breaks."""
-    segments = _segments(entries, census, notices)
-    places = _places(entries, segments)
-    velocity, weak = np.zeros(0, dtype=np.intp), np.zeros(0, dtype=bool)
+    inventory: Inventory,
+    stations: Sequence[StationHistory],
+    found: Mapping[int, Sequence[float]],
+    kept: Mask,
+    *,
+    moving: bool,
+    seasonal: bool,
+) -> StackUnknowns:
+    """The unknowns for the ``kept`` rows, with the known breaks and the ``found`` ones."""
+    breaks = [sorted({*each.breaks, *found.get(index, ())}) for index, each in enumerate(stations)]
+    segments, segment_of = _segments(inventory, stations, breaks, kept)
+    tied = [
+        segment_of[inventory.starts[index] : inventory.starts[index + 1]]
+        for index, solution in enumerate(inventory.solutions)
+        if solution.tie
+    ]
+    velocity = season = np.zeros(0, dtype=np.intp)
+    weak_velocities = weak_seasons = np.zeros(0, dtype=bool)
     if moving:
-        tied = [
-            [_place(places, dated(row, census.undated)) for row in tie.sightings] for tie in ties
+        stretches = [
+            (each.station, int(interval_of(stations[each.station].velocity_breaks, each.start)))
+            for each in segments
         ]
-        velocity = _velocities(entries, segments, tied)
-        weak = np.ones(velocity.max() + 1, dtype=bool)
-        for segment, group in zip(segments, velocity, strict=True):
-            spanned = not segment.tie_only and segment.epochs.length >= VELOCITY_SPAN
-            weak[group] &= not (segment.moving or spanned)
-    epoch = census.epochs.mean
-    means = np.array([segment.epochs.mean for segment in segments])
-    draft = _draft(entries, segments, epoch, moving)
-    return Unknowns(draft, epoch, velocity, weak, means, places, census.undated)
+        velocity = _groups(stretches, tied)
+        spanned = [_gives_velocity(inventory, each.rows) for each in segments]
+        weak_velocities = np.bincount(velocity, spanned) == 0
+    if seasonal:
+        season = _groups([(each.station, 0) for each in segments], tied)
+        usable = kept & ~inventory.tie & ~inventory.long_term
+        shown = [shows_seasons(inventory.epochs[each.rows[usable[each.rows]]]) for each in stations]
+        weak_seasons = np.bincount(season, [shown[each.station] for each in segments]) == 0
+    return StackUnknowns(
+        draft=_draft(inventory, stations, segments, moving),
+        epoch=inventory.mean_epoch,
+        station=np.array([each.station for each in segments]),
+        mean_epochs=np.array([_mean(inventory.epochs[each.rows]) for each in segments]),
+        velocity=velocity,
+        weak_velocities=weak_velocities,
+        season=season,
+        weak_seasons=weak_seasons,
+        breaks=breaks,
+        segment=segment_of,
+    )
 
 
-def _columns(triples: Indices) -> Indices:
-    return (3 * triples[:, None] + np.arange(3)).ravel()
+def _segments(
+    inventory: Inventory, stations: Sequence[StationHistory], breaks: list[list[float]], kept: Mask
+) -> tuple[list[_Segment], Indices]:
+    """The intervals that hold data, and each row's.
 
-
-def _place(places: Mapping[Identity, tuple[Sequence[float], Sequence[int]]], row: Sighting) -> int:
-    breaks, segments = places[row.identity]
-    return segments[interval(breaks, row.moment)]
-
-
-def _segments(entries: list[Entry], census: Census, notices: list[str]) -> list[_Segment]:
-    """The intervals that hold data. A tie alone makes none for a station that solutions have."""
-    owner = {key: station for station, entry in enumerate(entries) for key in entry.tallies}
-    found: dict[tuple[int, int], _Segment] = {}
-    for (identity, index), tally in census.tallies.items():
-        segment = found.setdefault((owner[identity], index), _Segment(owner[identity], index))
-        if segment.tie_only or not tally.tie_only:
-            segment.epochs.merge(tally.epochs)
-            segment.data.merge(tally.data)
-        segment.numbers.update(tally.numbers)
-        segment.moving |= tally.moving
-        segment.tie_only &= tally.tie_only
-    observed = {segment.station for segment in found.values() if not segment.tie_only}
-    stray = {key for key, segment in found.items() if segment.tie_only and key[0] in observed}
+    A tie alone makes none for a station that solutions have: it goes with the nearest.
+    """
+    segments: list[_Segment] = []
+    segment_of, stray = np.zeros(len(kept), dtype=np.intp), []
+    for index, station in enumerate(stations):
+        rows, edges = station.rows, [-math.inf, *breaks[index], math.inf]
+        intervals = interval_of(breaks[index], inventory.moments[rows])
+        from_tie = inventory.tie[rows]
+        counted = kept[rows] & (from_tie if from_tie.all() else ~from_tie)
+        held = np.unique(intervals[counted])
+        nearest = np.abs(np.arange(len(edges) - 1)[:, None] - held).argmin(axis=1)
+        segment_of[rows] = len(segments) + nearest[intervals]
+        if (held[nearest[intervals]] != intervals)[from_tie].any():
+            stray.append(station.identity[0])
+        for interval in held.tolist():
+            own = rows[counted & (intervals == interval)]
+            segments.append(_Segment(index, interval, edges[interval], edges[interval + 1], own))
     if stray:
-        names = listing(sorted({entries[station].identity[0] for station, _ in stray}))
-        message = (
-            f"a jump of {names} lies between a tie and all its solutions, and is ignored there"
-        )
-        notices.append(warn(message))
-    return [found[key] for key in sorted(found) if key not in stray]
+        names = listing(sorted(set(stray)))
+        warn(f"a jump of {names} lies between a tie and all its solutions, and is ignored there")
+    return segments, segment_of
 
 
-def _places(
-    entries: list[Entry], segments: list[_Segment]
-) -> dict[Identity, tuple[Sequence[float], Sequence[int]]]:
-    own: dict[int, dict[int, int]] = {}
-    for row, segment in enumerate(segments):
-        own.setdefault(segment.station, {})[segment.interval] = row
-    places: dict[Identity, tuple[Sequence[float], Sequence[int]]] = {}
-    for station, entry in enumerate(entries):
-        held = np.array(list(own[station]))
-        nearest = (held[np.abs(held - index).argmin()] for index in range(len(entry.breaks) + 1))
-        rows = [own[station][index] for index in nearest]
-        places.update(dict.fromkeys(entry.tallies, (entry.breaks, rows)))
-    return places
+def _groups(keys: list[tuple[int, int]], tied: list[Indices]) -> Indices:
+    """One number for the segments that have the same key, and for all that ties join."""
+    first: dict[tuple[int, int], int] = {}
+    leader = np.array([first.setdefault(key, row) for row, key in enumerate(keys)])
+    for segments in tied:
+        leader[np.isin(leader, leader[segments])] = leader[segments].min()
+    return np.unique(leader, return_inverse=True)[1].astype(np.intp)
 
 
-def _velocities(entries: list[Entry], segments: list[_Segment], tied: list[list[int]]) -> Indices:
-    """One velocity for a station between its changes of velocity, and for all that are tied."""
-    leaders: dict[tuple[int, int], int] = {}
-    links = [(rows[0], row) for rows in tied for row in rows]
-    for row, segment in enumerate(segments):
-        entry = entries[segment.station]
-        start = _edges(entry, segment)[0]
-        stretch = segment.station, interval(entry.velocity_breaks, start)
-        links.append((leaders.setdefault(stretch, row), row))
-    graph = sparse.coo_array((np.ones(len(links)), np.transpose(links)), shape=(len(segments),) * 2)
-    return connected_components(graph, directed=False)[1].astype(np.intp)
+def _gives_velocity(inventory: Inventory, rows: Indices) -> bool:
+    if inventory.tie[rows[0]]:
+        return False
+    return bool(inventory.moving[rows].any() or np.ptp(inventory.epochs[rows]) >= VELOCITY_SPAN)
 
 
-def _edges(entry: Entry, segment: _Segment) -> tuple[float, float]:
-    edges = [-math.inf, *entry.breaks, math.inf]
-    return edges[segment.interval], edges[segment.interval + 1]
+def _mean(epochs: Floats) -> float:
+    """The mean, which for equal epochs is that epoch to the last bit."""
+    return float(epochs[0] + np.mean(epochs - epochs[0]))
 
 
-def _numbers(segments: list[_Segment]) -> list[str]:
+def _numbers(inventory: Inventory, segments: list[_Segment]) -> list[str]:
     """The inputs' solution numbers where they tell a station's segments apart; else new ones."""
-    given = [min(each.numbers) if len(each.numbers) == 1 else "" for each in segments]
+    given = []
+    for segment in segments:
+        numbers = inventory.number[segment.rows]
+        sole = not inventory.tie[segment.rows[0]] and (numbers == numbers[0]).all()
+        given.append(inventory.numbers[numbers[0]] if sole else "")
     uses = Counter(zip((segment.station for segment in segments), given, strict=True))
     unclear = {station for (station, number), count in uses.items() if count > 1 or not number}
     return [
@@ -198,31 +250,30 @@ def _numbers(segments: list[_Segment]) -> list[str]:
     ]
 
 
-def _draft(entries: list[Entry], segments: list[_Segment], epoch: float, moving: bool) -> Points:
+def _draft(
+    inventory: Inventory, stations: Sequence[StationHistory], segments: list[_Segment], moving: bool
+) -> Points:
     """The segments with their station columns, each at its station's first known place."""
-    owners = [entries[segment.station] for segment in segments]
-    samples = [entry.first.sample for entry in owners]
-    edges = [_edges(entry, segment) for entry, segment in zip(owners, segments, strict=True)]
-    stations, numbers = [entry.identity for entry in owners], _numbers(segments)
+    sites = [stations[segment.station].site for segment in segments]
+    identities, numbers = [site.identity for site in sites], _numbers(inventory, segments)
+    spans = [inventory.data_spans[segment.rows].ravel() for segment in segments]
     columns = {
-        "domes": [station[2] for station in stations],
+        "domes": [identity[2] for identity in identities],
         "solution": numbers,
-        "site_code": [station[0] for station in stations],
-        "point_code": [station[1] for station in stations],
-        "valid_from": [bound_text(start) for start, _ in edges],
-        "valid_to": [bound_text(end) for _, end in edges],
-        "data_start": [bound_text(segment.data.first) for segment in segments],
-        "data_end": [bound_text(segment.data.last) for segment in segments],
-        "technique": [sample.technique for sample in samples],
-        "description": [sample.description for sample in samples],
+        "site_code": [identity[0] for identity in identities],
+        "point_code": [identity[1] for identity in identities],
+        "valid_from": [bound_text(segment.start) for segment in segments],
+        "valid_to": [bound_text(segment.end) for segment in segments],
+        "data_start": [bound_text(float(np.fmin.reduce(span))) for span in spans],
+        "data_end": [bound_text(float(np.fmax.reduce(span))) for span in spans],
+        "technique": [site.technique for site in sites],
+        "description": [site.description for site in sites],
     }
-    return evolve(
-        Points(
-            station_names(stations, numbers),
-            [sample.position for sample in samples],
-            velocities=0.0 if moving else None,
-            epochs=epoch,
-            columns=columns,
-        ),
-        _metadata={"geocentric": True},
+    draft = Points(
+        station_names(identities, numbers),
+        inventory.coordinates[[site.row for site in sites]],
+        velocities=0.0 if moving else None,
+        epochs=inventory.mean_epoch,
+        columns=columns,
     )
+    return attach(draft, KnownGeocentric())

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import frames
-from frames.realisation.combination import stacking
+from frames.realisation.combination.weights import MatrixStore
 from tests.realisation import simulation
 
 distributed = pytest.importorskip("distributed")
@@ -35,16 +35,16 @@ def test_errors_and_warnings_come_back_from_the_workers(cluster, paths, command,
 
 
 def test_a_worker_stopped_midway_changes_nothing(cluster, paths, monkeypatch):
-    expected, add, added = frames.combine(paths), stacking._Sums.add, []
+    expected, add, added = frames.combine(paths), MatrixStore.add, []
 
-    def add_and_stop_one(sums, share, factor):
+    def add_and_stop_one(store, matrix):
         added.append(len(cluster.scheduler.workers))
-        if len(added) == 13:
-            holders = [each for each in cluster.scheduler.workers.values() if each.has_what]
-            cluster.sync(cluster.workers[holders[0].name].close)
-        add(sums, share, factor)
+        if len(added) == 3:
+            busy = max(cluster.scheduler.workers.values(), key=lambda each: len(each.has_what))
+            cluster.sync(cluster.workers[busy.name].close)
+        return add(store, matrix)
 
-    monkeypatch.setattr(stacking._Sums, "add", add_and_stop_one)
+    monkeypatch.setattr(MatrixStore, "add", add_and_stop_one)
     result = frames.combine(paths, scheduler=cluster.scheduler_address)
     assert (added[0], added[-1]) == (2, 1)
     assert np.abs(result.points.coordinates - expected.points.coordinates).max() < 1e-9

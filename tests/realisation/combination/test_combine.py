@@ -1,3 +1,4 @@
+import errno
 import io
 import tracemalloc
 
@@ -8,6 +9,8 @@ import scipy.linalg
 import frames
 from frames import Points
 from frames.geodesy.ellipsoid import east_north_up
+from frames.realisation.combination import equations, weights
+from frames.realisation.combination import solutions as solutions_module
 from frames.stations.discontinuities import Discontinuities, Interval
 from frames.stations.matching import match
 from frames.stations.postseismic import PostSeismic, StationModel, Term
@@ -37,22 +40,22 @@ def test_against_one_adjustment_with_every_parameter_in_it():
         rows.append(np.hstack([positions, (epoch - 2021) * np.eye(36)]))
     design = np.hstack([np.vstack(rows), np.kron(np.eye(8), -basis)])
     observed = np.ravel([each.coordinates - series.truth(each.epochs[0]) for each in solutions])
-    weights = np.linalg.inv(
+    weight = np.linalg.inv(
         scipy.linalg.block_diag(*(each.covariance.dense() for each in solutions))
     )
     datum = np.zeros((14, 131))
     datum[:7, 9:39] = datum[7:, 45:75] = 1e5 * basis[6:].T
     inverse = np.linalg.inv(
-        np.block([[design.T @ weights @ design, datum.T], [datum, np.zeros((14, 14))]])
+        np.block([[design.T @ weight @ design, datum.T], [datum, np.zeros((14, 14))]])
     )[:131, :131]
-    estimate = inverse @ design.T @ weights @ observed
+    estimate = inverse @ design.T @ weight @ observed
     residuals, sigmas = design @ estimate - observed, np.sqrt(np.diag(inverse))
     errors = errors_of(series, result.points)
     assert np.abs(errors[:, :3].ravel() - estimate[:39]).max() < 1e-7
     assert np.abs(errors[1:, 3:].ravel() - estimate[39:75]).max() < 1e-7
     assert np.allclose(result.points.sigmas.ravel(), sigmas[:39], 1e-5, 0)
     assert np.allclose(result.points.velocity_sigmas[1:].ravel(), sigmas[39:75], 1e-5, 0)
-    assert result.statistics.vtpv == pytest.approx(residuals @ weights @ residuals, rel=1e-5)
+    assert result.statistics.vtpv == pytest.approx(residuals @ weight @ residuals, rel=1e-5)
     assert result.statistics.dof == 288 - 131 + 14 == round(result.redundancy.sum())
     first = result.solutions[0].transformation
     assert list(first.parameters.values())[:3] == pytest.approx(estimate[75:78], abs=1e-7)
@@ -68,10 +71,10 @@ def test_a_simulated_series_is_recovered_within_its_stated_uncertainty():
         ]
         result = frames.combine(solutions, reference=series.reference())
         errors = errors_of(series, result.points).ravel()
-        weights, found = scipy.linalg.pinvh(
+        weight, found = scipy.linalg.pinvh(
             result.points.covariance.dense(), rtol=1e-8, return_rank=True
         )
-        squares, rank = squares + errors @ weights @ errors, rank + found
+        squares, rank = squares + errors @ weight @ errors, rank + found
         factors.append([part.factor for part in result.solutions])
         flagged += result.statistics.flagged
         for part, planted in zip(result.solutions, series.errors, strict=True):
@@ -205,19 +208,41 @@ def test_refusals(tmp_path):
         frames.combine([])
 
 
-def test_memory_does_not_grow_with_the_number_of_solutions(tmp_path):
-    series = simulation.Series(11, count=40)
-    paths = [tmp_path / f"{index}.snx" for index in range(24)]
+def test_beyond_the_memory_budget_weights_wait_on_disk(tmp_path, monkeypatch):
+    series = simulation.Series(11, count=60)
+    paths = [tmp_path / f"{index}.snx" for index in range(16)]
     for path in paths:
         frames.write(series.solution(2020.5), path)
+    expected, matrix = frames.combine(paths), 8 * 180**2
+    monkeypatch.setattr(weights, "MEMORY_BUDGET", 2 * matrix)
+    monkeypatch.setattr(equations, "BATCH_ELEMENTS", 180**2)
     peaks = []
-    for count in (2, 4, 24):
+    for count in (4, 16):
         tracemalloc.start()
-        frames.combine(paths[:count], sigma="apriori")
+        result = frames.combine(paths[:count])
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    # Twenty more solutions take less than two of their matrices would.
-    assert peaks[2] - peaks[1] < 2 * 8 * 120**2
+    # Twelve more solutions take less than three of their matrices would.
+    assert peaks[1] - peaks[0] < 3 * matrix
+    assert np.abs(result.points.coordinates - expected.points.coordinates).max() < 1e-9
+    assert np.allclose(result.points.sigmas, expected.points.sigmas, 1e-9, 0)
+
+    def full(**_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("tempfile.TemporaryFile", full)
+    with pytest.raises(frames.InputError, match=r"No space left.*TMPDIR"):
+        frames.combine(paths)
+
+
+def test_each_file_is_read_once(tmp_path, monkeypatch):
+    series, paths = simulation.Series(14), [tmp_path / f"{day}.snx" for day in range(16)]
+    for path, epoch in zip(paths, EPOCHS, strict=True):
+        frames.write(series.solution(epoch), path)
+    read, points_from = [], solutions_module.points_from
+    monkeypatch.setattr(solutions_module, "points_from", lambda x: read.append(x) or points_from(x))
+    frames.combine(paths, reject=True)
+    assert read == [str(path) for path in paths]
 
 
 def test_a_fault_of_every_file_is_one_warning(tmp_path):
@@ -236,7 +261,7 @@ def test_progress_shows_on_a_terminal(monkeypatch):
     monkeypatch.setattr("frames.support.progress._QUIET_SECONDS", 0)
     series = simulation.Series(12)
     frames.combine([series.solution(2020.5) for _ in range(2)])
-    assert "combining: 1 of 2 solutions" in terminal.getvalue()
+    assert terminal.getvalue().startswith("\rcombining: reading 2 solutions")
 
 
 def test_the_warkworth_telescopes_in_itrf2014(shared, command, tmp_path):

@@ -1,0 +1,251 @@
+"""Finding steps in a position series, under white plus flicker noise.
+
+A step at one date gets Student's test along each axis. The noise comes from what the step leaves,
+and the test is averaged over the shares of flicker that this allows. The three tests add up to a
+chi-square. The chance that the best of all dates does as well by accident then follows from how the
+tests at neighbouring dates are correlated.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
+
+from frames.realisation.time_series.noise import (
+    LEAST_FREEDOM,
+    ROBUST_SIGMA,
+    ROUNDING,
+    BinnedSeries,
+    NoiseFit,
+    long_enough,
+)
+from frames.realisation.time_series.trajectory import (
+    PositionSeries,
+    Trajectory,
+    interval_of,
+    shows_seasons,
+)
+from frames.support.arrays import Floats, Indices
+
+# The positions that a segment needs. Fewer in a row that stand apart are outliers.
+SHORTEST_SEGMENT = 4
+MOST_JUMPS = 30
+# Steps hide each other by passing for flicker, so candidates are gathered up to this probability.
+_CANDIDATE = 0.5
+_SHORT_LIST = 12
+# Robust sigmas from the running median beyond which a position is left out of the search.
+_SPIKE = 4.5
+
+
+@dataclass(frozen=True)
+class FoundStep:
+    """A step of ``size`` metres east, north and up, and the chance of one as clear by accident."""
+
+    epoch: float
+    size: Floats
+    sigmas: Floats
+    probability: float
+
+
+@dataclass(frozen=True)
+class _Best:
+    """The best of some dates: the first position after it, and the step there."""
+
+    first: int
+    size: Floats
+    sigmas: Floats
+    test: float
+    probability: float
+
+
+def find_steps(series: PositionSeries, known: Trajectory, alpha: float) -> list[FoundStep] | None:
+    """The steps beyond the ``known`` trajectory, or None if the series is too short to tell.
+
+    A series without any gets one with the probability ``alpha``.
+    """
+    if not long_enough(series):
+        return None
+    # Seasons that were left in would pass for steps.
+    known = replace(known, seasonal=shows_seasons(series.epochs, span=1.0))
+    series = _without_spikes(series, known)
+    if not long_enough(series):
+        return None
+    search = _Search(series, known)
+    best = search.best([])
+    if best is None:
+        return None
+    firsts: list[int] = []
+    while best is not None and best.probability < max(_CANDIDATE, alpha):
+        firsts.append(search.dated(best, firsts))
+        best = search.best(firsts) if len(firsts) < MOST_JUMPS else None
+    steps = search.confirmed(firsts, alpha)
+    epochs = series.epochs
+    return [
+        FoundStep((epochs[first - 1] + epochs[first]) / 2, step.size, step.sigmas, step.probability)
+        for first, step in sorted(steps.items())
+    ]
+
+
+class _Search:
+    """One series, and the dates at which it may step. A date is the first position after it."""
+
+    def __init__(self, series: PositionSeries, known: Trajectory) -> None:
+        self._series, self._design = series, known.design(series.epochs)
+        self._binned = binned = BinnedSeries(series, self._design)
+        self._known = binned.transformed(self._design)
+        count = len(series)
+        changes = np.flatnonzero(np.diff(interval_of(known.breaks, series.epochs))) + 1
+        self._edges = [0, *changes.tolist(), count]
+        # A step is tried between the bins and in the middle of each.
+        middles = (binned.starts + np.append(binned.starts[1:], count)) // 2
+        ends = [edge + side * SHORTEST_SEGMENT for edge in (0, count) for side in (-1, 1)]
+        dates = np.unique(np.concatenate([binned.starts, middles, ends]))
+        self._dates = self._possible(dates, [])
+        self._steps = binned.steps(self._dates)
+        self._bin_size = -(-count // len(binned.starts))
+
+    def best(self, firsts: list[int], near: int | None = None) -> _Best | None:
+        """The likeliest step beside those at ``firsts``: anywhere, or only ``near`` a date."""
+        fit = NoiseFit(
+            self._binned, np.hstack([self._known, self._binned.steps(np.array(firsts, int))])
+        )
+        if fit.bin_freedom <= LEAST_FREEDOM:
+            return None
+        usable = np.isin(self._dates, self._possible(self._dates, firsts))
+        dates, steps = self._dates[usable], self._steps[:, usable]
+        if near is not None and near not in dates:
+            place = int(np.searchsorted(dates, near))
+            dates = np.insert(dates, place, near)
+            steps = np.insert(steps, place, self._binned.steps(np.array([near]))[:, 0], axis=1)
+        # By share of flicker and date: the weight of the step, and its weighted values.
+        shares, rank, bins = fit.gain.shape
+        absorbed = (fit.gain.reshape(-1, bins) @ steps).reshape(shares, rank, len(dates))
+        whole = fit.weights @ steps**2
+        weights = whole - np.einsum("spd,spd->sd", absorbed, absorbed)
+        weights = np.where(weights > 1e-9 * whole, weights, np.inf)
+        pulls = (fit.weighted.swapaxes(1, 2).reshape(-1, bins) @ steps).reshape(
+            shares, 3, len(dates)
+        )
+        tried = np.isfinite(weights).all(axis=0)
+        if near is not None:
+            tried &= np.abs(dates - near) <= 2 * self._bin_size + 2
+        if not tried.any():
+            return None
+        # A quick test, with the noise as it is without the step, picks the dates worth a full one.
+        chances = np.exp(fit.log_chances(fit.squares)) / np.maximum(fit.squares, ROUNDING)
+        gains = pulls**2 / weights[:, None, :]
+        quick = np.where(tried, np.einsum("sc,scd->d", chances, gains), -1.0)
+        short = np.argsort(-quick)[: min(_SHORT_LIST, tried.sum())]
+        tests, chances, levels = _tests(fit, gains[:, :, short], weights[:, None, short])
+        place = int(tests.argmax())
+        date, chances, levels = short[place], chances[:, :, place], levels[:, :, place]
+
+        share = fit.log_chances(fit.squares).argmax(axis=0)
+        together = fit.weights[share] @ (steps[:, :-1] * steps[:, 1:])
+        together -= np.einsum("spd,spd->sd", absorbed[share, :, :-1], absorbed[share, :, 1:])
+        correlations = together / np.sqrt(weights[share, :-1] * weights[share, 1:])
+        return _Best(
+            first=int(dates[date]),
+            size=(chances * pulls[:, :, date] / weights[:, date, None]).sum(axis=0),
+            sigmas=np.sqrt((chances * levels / weights[:, date, None]).sum(axis=0)),
+            test=float(tests[place]),
+            probability=_chance_of_maximum(float(tests[place]), correlations.mean(axis=0)),
+        )
+
+    def dated(self, best: _Best, firsts: list[int]) -> int:
+        """The date of a step within its bins: where two levels fit the positions around it best."""
+        if self._bin_size == 1:
+            return best.first
+        series, reach = self._series, max(2 * self._bin_size, 12)
+        edges = np.array(self._edges + firsts)
+        start = max(best.first - reach, edges[edges < best.first].max())
+        end = min(best.first + reach, edges[edges > best.first].min())
+        dates = self._possible(np.arange(start + 1, end), firsts)
+        dates = dates[np.abs(dates - best.first) <= max(self._bin_size, 3)]
+
+        steps = np.arange(len(series))[:, None] >= np.array([*firsts, best.first])
+        design = np.hstack([self._design, steps])
+        coefficients = np.linalg.lstsq(design, self._binned.residuals)[0]
+        values = self._binned.residuals - design[:, :-1] @ coefficients[:-1]
+        scatter = np.maximum(np.median(np.abs(np.diff(values, axis=0)), axis=0), 1e-9)
+        along = values[start:end] @ (best.size / scatter**2)
+        weights = 1 / series.variances[start:end]
+        sums = np.cumsum(weights * (along - np.average(along, weights=weights)))
+        before = np.cumsum(weights)[dates - start - 1]
+        gains = -sums[dates - start - 1] / np.sqrt(before * (weights.sum() - before))
+        return int(dates[gains.argmax()])
+
+    def confirmed(self, firsts: list[int], alpha: float) -> dict[int, _Best]:
+        """Date and test each candidate beside the others, and drop the weakest until all pass."""
+        while True:
+            steps: dict[int, _Best] = {}
+            for index, first in enumerate(firsts):
+                others = firsts[:index] + firsts[index + 1 :]
+                best = self.best(others, near=first)
+                assert best is not None
+                if best.first != first:
+                    firsts[index] = self.dated(best, others)
+                steps[firsts[index]] = best
+            if all(step.probability < alpha for step in steps.values()):
+                return steps
+            firsts.remove(min(steps, key=lambda first: steps[first].test))
+
+    def _possible(self, dates: Indices, firsts: list[int]) -> Indices:
+        """The dates that lie between two epochs and leave no segment too short."""
+        dates = dates[(dates > 0) & (dates < len(self._series))]
+        room = np.abs(dates[:, None] - np.array(self._edges + firsts)).min(axis=1)
+        epochs = self._series.epochs
+        return dates[(room >= SHORTEST_SEGMENT) & (epochs[dates] > epochs[dates - 1])]
+
+
+def _tests(fit: NoiseFit, gains: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each date's chi-square of rank 3, from what its step takes off the square sums.
+
+    Also, by share of flicker, axis and date: the share's probability, and the noise's level.
+    """
+    floor = ROUNDING * fit.freedom
+    before = np.maximum(fit.squares[:, :, None], floor)
+    after = np.maximum(before - gains, floor)
+    logs = fit.log_chances(after, weights)
+    # Student's t as a normal deviate, which is good far into the tail.
+    deviates = np.sqrt((fit.freedom - 1.5) * np.log(before / after))
+    tails = np.logaddexp.reduce(logs + special.log_ndtr(-deviates), axis=0)
+    return (special.ndtri_exp(tails) ** 2).sum(axis=0), np.exp(logs), after / (fit.freedom - 3)
+
+
+def _without_spikes(series: PositionSeries, known: Trajectory) -> PositionSeries:
+    """Without the positions that stand apart from a running median, which follows any step."""
+    values, reach = series.values, SHORTEST_SEGMENT - 1
+    if known.moving:
+        # A median of slopes over a few epochs is moved by neither a step nor a spike.
+        lag = max(len(series) // 20, 1)
+        years = series.epochs[lag:] - series.epochs[:-lag]
+        slopes = (values[lag:] - values[:-lag])[years > 0] / years[years > 0, None]
+        values = values - np.outer(series.epochs - series.epochs[0], np.median(slopes, axis=0))
+    windows = sliding_window_view(values, 2 * reach + 1, axis=0)
+    medians = np.pad(np.sort(windows, axis=2)[:, :, reach], ((reach, reach), (0, 0)), mode="edge")
+    sigmas = np.sqrt(series.variances)[:, None]
+    differences = np.diff(values, axis=0) / np.hypot(sigmas[1:], sigmas[:-1])
+    scatter = ROBUST_SIGMA * np.median(np.abs(differences), axis=0)
+    apart = np.abs(values - medians) > _SPIKE * sigmas * np.maximum(scatter, 1e-9)
+    return series.select(~apart.any(axis=1))
+
+
+def _chance_of_maximum(test: float, correlations: Floats) -> float:
+    """The chance that any of a chain of chi-square tests, of rank 3, exceeds ``test``.
+
+    It counts the expected number of upcrossings of a Gauss-Markov chain with these correlations
+    between neighbours. The factor ``nu`` allows for the chain's finite steps.
+    """
+    if test <= 3:
+        return 1.0
+    distances = np.clip(1 - correlations, 1e-12, 1.0)
+    half = np.sqrt(test * distances / 2)
+    below, density = special.ndtr(half), np.exp(-(half**2) / 2) / np.sqrt(2 * np.pi)
+    nu = (below - 0.5) / (half * (half * below + density))
+    chi_square_density = np.sqrt(test / (2 * np.pi)) * np.exp(-test / 2)
+    crossings = 2 * test * chi_square_density * float(distances @ nu)
+    return float(-np.expm1(-crossings - special.chdtrc(3, test)))
