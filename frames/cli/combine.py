@@ -108,6 +108,4 @@ def run(arguments: argparse.Namespace) -> WithFiles:
 
 
 def _write_series(result: Combination, path: Path) -> None:
-    from frames.formats.datasets.netcdf import write_dataset
-
-    write_dataset(result.series(), path)
+    result.series().to_netcdf(path, engine="h5netcdf")

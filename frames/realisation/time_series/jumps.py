@@ -78,10 +78,13 @@ def find_steps(series: PositionSeries, known: Trajectory, alpha: float) -> list[
     if best is None:
         return None
     firsts: list[int] = []
+    evidence = [0.0]
     while best is not None and best.probability < max(_CANDIDATE, alpha):
         firsts.append(search.dated(best, firsts))
+        evidence.append(evidence[-1] + np.log(alpha / max(best.probability, 1e-300)))
         best = search.best(firsts) if len(firsts) < MOST_JUMPS else None
-    steps = search.confirmed(firsts, alpha)
+    # A doubtful candidate stays only if later ones make up for it, as after a step up and down.
+    steps = search.confirmed(firsts[: int(np.argmax(evidence))], alpha)
     epochs = series.epochs
     return [
         FoundStep((epochs[first - 1] + epochs[first]) / 2, step.size, step.sigmas, step.probability)

@@ -30,8 +30,8 @@ ROBUST_SIGMA = 1.4826
 
 _RATIOS = np.geomspace(1e-3, 100, 44)
 _SHARES = _RATIOS / (1 + _RATIOS)
-# Before the data, every ratio of the flicker's sigma to the total is as likely.
-_PRIOR = np.gradient(np.sqrt(_SHARES))
+# Before the data, every share is as likely.
+_PRIOR = np.gradient(_SHARES)
 # A variance, in square metres, below which a series is errorless.
 ROUNDING = 1e-16
 # Robust sigmas beyond which a difference of neighbours is a jump or an outlier, and not noise.
