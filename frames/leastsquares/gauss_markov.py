@@ -104,6 +104,9 @@ def _adjusted_covariances(
     design: Sparse, rows: Indices, inverse: NormalInverse
 ) -> Iterator[tuple[Indices, Floats]]:
     """Yield numbers of blocks with their ``A Qxx A'``, a bounded batch at a time."""
+    if rows.shape[1] == 1 and (variances := inverse.propagated_variances(design)) is not None:
+        yield np.arange(len(rows)), variances[rows][:, :, None]
+        return
     step = max(1, _CHUNK // (4 * rows.shape[1]))
     for start in range(0, len(rows), step):
         for chosen, unknowns, local in _local_designs(design, rows[start : start + step]):

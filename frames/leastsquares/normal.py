@@ -62,6 +62,10 @@ class NormalInverse(ABC):
     def entries(self, rows: ArrayLike, columns: ArrayLike) -> Floats:
         """Return ``Q[rows, columns]`` element by element; the index arrays broadcast."""
 
+    def propagated_variances(self, design: Sparse) -> Floats | None:
+        """Return ``diag(A Q A')`` for a CSR matrix A, or None if `entries` is as quick a way."""
+        return None
+
 
 def unit_diagonal_scale(normal: Floats | Sparse, groups: Indices | None) -> tuple[Floats, Indices]:
     """Return the factors that scale `normal` to a unit diagonal, and the unobserved unknowns.

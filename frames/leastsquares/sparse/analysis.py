@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from frames.leastsquares.normal import Sparse
 from frames.leastsquares.sparse.structure import Structure
-from frames.support.arrays import Floats, Indices, chunks
+from frames.support.arrays import Floats, Indices, Mask, chunks
 
 
 class Analysis:
@@ -15,14 +17,18 @@ class Analysis:
     def __init__(self, normal: Sparse, structure: Structure) -> None:
         self.structure = structure
         self._starts, self._columns = normal.indptr.copy(), normal.indices.copy()
-        rows = np.repeat(
-            np.arange(structure.size, dtype=self._columns.dtype), np.diff(self._starts)
-        )
-        self._lower = rows >= self._columns
-        rows, columns = rows[self._lower], self._columns[self._lower]
-        self._places = np.empty(len(rows), dtype=np.intp)
+
+    @cached_property
+    def _lower(self) -> tuple[Mask, Indices]:
+        """Which stored elements lie in the lower triangle, and the place of each, or -1."""
+        numbers = np.arange(self.structure.size, dtype=self._columns.dtype)
+        rows = numbers.repeat(np.diff(self._starts))
+        lower = rows >= self._columns
+        rows, columns = rows[lower], self._columns[lower]
+        places = np.empty(len(rows), dtype=np.intp)
         for part in chunks(len(rows)):
-            self._places[part] = structure.in_factor(rows[part], columns[part])
+            places[part] = self.structure.in_factor(rows[part], columns[part])
+        return lower, places
 
     @classmethod
     def of(cls, normal: Sparse, groups: Indices | None, like: Analysis | None) -> Analysis:
@@ -31,7 +37,7 @@ class Analysis:
             if like._has_pattern(normal):
                 return like
             analysis = cls(normal, like.structure)
-            if (analysis._places >= 0).all():
+            if (analysis._lower[1] >= 0).all():
                 return analysis
         return cls(normal, Structure(normal, groups))
 
@@ -48,5 +54,6 @@ class Analysis:
     def scatter(self, values: Floats) -> Floats:
         """Return a new storage that holds one triangle of the matrix with these stored values."""
         storage = np.zeros(self.structure.stored)
-        np.add.at(storage, self._places, values[self._lower])
+        lower, places = self._lower
+        np.add.at(storage, places, values[lower])
         return storage

@@ -18,6 +18,7 @@ from frames.leastsquares.normal import (
     scaled_null_basis,
     unit_diagonal_scale,
 )
+from frames.leastsquares.sparse import parallel
 from frames.leastsquares.sparse.analysis import Analysis
 from frames.leastsquares.sparse.multifrontal import HOLD, factorise, selected_inverse, substitute
 from frames.support.arrays import Floats, Indices, chunks
@@ -25,6 +26,9 @@ from frames.support.limits import require_matrix
 
 #: The most elements in one batch of right-hand sides.
 _BATCH = 1 << 24
+
+#: Up to this many right-hand sides, a compiled loop is quicker than BLAS.
+_FEW = 12
 
 
 class SparseInverse(NormalInverse):
@@ -89,8 +93,12 @@ class SparseInverse(NormalInverse):
         first, second = pairs[0].ravel(), pairs[1].ravel()
         values = np.empty(len(first))
         outside = np.empty(len(first), dtype=bool)
+        structure = self._analysis.structure
         for part in chunks(len(first)):
-            places = self._analysis.structure.in_selected(first[part], second[part])
+            if structure.compiled:
+                places = parallel.in_selected(structure, first[part], second[part])
+            else:
+                places = structure.in_selected(first[part], second[part])
             scale = self._scale[first[part]] * self._scale[second[part]]
             values[part] = self._selected[places] * scale
             outside[part] = places < 0
@@ -98,9 +106,19 @@ class SparseInverse(NormalInverse):
             values[outside] = self._entries_by_solving(first[outside], second[outside])
         return values.reshape(pairs[0].shape)
 
+    def propagated_variances(self, design: Sparse) -> Floats | None:
+        """Return ``diag(A Q A')`` from the compiled loop, if A stays on the pattern of N."""
+        structure = self._analysis.structure
+        if not structure.compiled:
+            return None
+        variances = parallel.propagated_variances(structure, self._selected, self._scale, design)
+        return None if np.isnan(variances).any() else variances
+
     @cached_property
     def _selected(self) -> Floats:
-        return selected_inverse(self._analysis.structure, self._factor)
+        structure = self._analysis.structure
+        invert = parallel.selected_inverse if structure.compiled else selected_inverse
+        return invert(structure, self._factor)
 
     def _entries_by_solving(self, rows: Indices, columns: Indices) -> Floats:
         """Solve for one column of each pair: the one that serves more pairs."""
@@ -121,27 +139,38 @@ class SparseInverse(NormalInverse):
 
     def _solve_scaled(self, right: Floats) -> Floats:
         structure = self._analysis.structure
-        work = np.ascontiguousarray(right[structure.order])
-        if work.size:
-            substitute(structure, self._factor, work)
-        solution = work[structure.position]
+        if structure.compiled and 0 < right.shape[1] <= _FEW:
+            solution = parallel.solve(structure, self._factor, right)
+        else:
+            work = np.ascontiguousarray(right[structure.order])
+            if work.size:
+                substitute(structure, self._factor, work)
+            solution = work[structure.position]
         solution[self.held] = 0.0
         return solution
 
     def _factorise(self, scaled: Sparse, tolerance: float) -> None:
         """Factorise, holding more unknowns until what is left is positive definite."""
-        structure = self._analysis.structure
         probes = 3
         while True:
-            self._factor = self._analysis.scatter(scaled.data)
-            self._factor[structure.in_factor(self.held, self.held)] = HOLD
-            dropped = structure.order[factorise(structure, self._factor, tolerance)]
-            self.held = np.concatenate([self.held, dropped])
+            self._factorise_once(scaled, tolerance)
             missed = self._probe(scaled, tolerance, probes)
             if len(missed) == 0:
                 return
             self.held = np.concatenate([self.held, missed])
             probes = max(3, min(4 * probes, _BATCH // self.size))
+
+    def _factorise_once(self, scaled: Sparse, tolerance: float) -> None:
+        """Only the plain form holds further unknowns, so it takes over where a pivot fails."""
+        structure = self._analysis.structure
+        if structure.compiled:
+            self._factor = np.empty(structure.stored)
+            if parallel.factorise(structure, scaled, self.held, self._factor, tolerance):
+                return
+        self._factor = self._analysis.scatter(scaled.data)
+        self._factor[structure.in_factor(self.held, self.held)] = HOLD
+        dropped = structure.order[factorise(structure, self._factor, tolerance)]
+        self.held = np.concatenate([self.held, dropped])
 
     def _probe(self, scaled: Sparse, tolerance: float, count: int) -> Indices:
         """Return unknowns to hold for null vectors that the pivots did not show.

@@ -1,7 +1,8 @@
 """Multifrontal Cholesky on dense BLAS: the factor, solves, and selected inversion.
 
 Panels and fronts are row-major and use their lower triangle. BLAS sees their transposes, which are
-column-major and upper, and so works on them in place.
+column-major and upper, and so works on them in place. This is the plain form, which serves up to
+about 30,000 stations. `parallel` does the same in compiled loops, and is tested against it.
 """
 
 from __future__ import annotations

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
-
 import numpy as np
-from scipy import sparse
 
 from frames.leastsquares.normal import Sparse
-from frames.support.arrays import Indices
+from frames.leastsquares.sparse.loops import run_loop
+from frames.support.arrays import Floats, Indices
 
 #: The stored zeros that cost as much as the interpreter's work for one more supernode.
 _FREE_ZEROS = 400
@@ -17,18 +15,66 @@ _FREE_ZEROS = 400
 _PACKED_WIDTH = 48
 
 
-def supernodal_order(graph: Sparse, sizes: Indices) -> tuple[Indices, Indices]:
+def supernodal_order(graph: Sparse, sizes: Indices, compiled: bool) -> tuple[Indices, Indices]:
     """Return the nodes in elimination order, and where each supernode starts (with the end).
 
     `graph` is symmetric with no diagonal, and node i stands for ``sizes[i]`` unknowns.
     """
-    order = _nested_dissection(graph, sizes)
-    parents, degrees = _elimination_tree(sparse.triu(graph[order][:, order], format="csr"))
-    heights = np.asarray(degrees) * sizes.mean()
-    leaders = _amalgamate(parents, sizes[order].tolist(), heights.tolist())
+    order, count = _nested_dissection(graph, sizes), len(sizes)
+    ordered = permuted(graph, order)
+    arguments = ordered.indptr, ordered.indices, np.arange(count), count, False
+    parents, degrees = map(np.array, run_loop(eliminate, *arguments, compiled=compiled)[:2])
+    heights = degrees * sizes.mean()
+    by_number, by_height = np.argsort(parents, kind="stable"), np.lexsort((-heights, parents))
+    firsts = np.searchsorted(parents[by_number], np.arange(count + 2))
+    families = firsts, by_number, by_height
+    leaders = np.array(run_loop(_amalgamate, *families, sizes[order], heights, compiled=compiled))
     regrouped = np.argsort(leaders, kind="stable")
     starts = np.flatnonzero(np.diff(leaders[regrouped], prepend=-1, append=len(order)))
     return order[regrouped], starts
+
+
+def permuted(graph: Sparse, order: Indices) -> Sparse:
+    """Return the graph with its nodes numbered in this order."""
+    rows = graph[order]
+    rows.indptr = rows.indptr.astype(np.intp)
+    rows.indices = inverted(order)[rows.indices]
+    rows.has_sorted_indices = False
+    return rows
+
+
+def inverted(permutation: Indices) -> Indices:
+    """Return the place of each number in a permutation."""
+    inverse = np.empty_like(permutation)
+    inverse[permutation] = np.arange(len(permutation))
+    return inverse
+
+
+def eliminate(
+    starts: Indices, neighbours: Indices, owners: Indices, count: int, listed: bool
+) -> tuple[list[int], list[int], list[int], list[int]]:
+    """Eliminate `count` sets of consecutive nodes from a graph; `owners` has each node's set.
+
+    Returns each set's parent (`count` for a root), and the number of rows of the factor below it.
+    If `listed`, it also returns each such pair of a set and a row, by ascending rows.
+    A row reaches the sets of its earlier neighbours, and their ancestors up to its own.
+    """
+    parents, degrees, last_row = [count] * count, [0] * count, [-1] * count
+    sets, rows = [0][:0], [0][:0]  # Empty, and yet of a type that a compiler knows.
+    for row in range(len(owners)):
+        own = owners[row]
+        for place in range(starts[row], starts[row + 1]):
+            reached = owners[neighbours[place]]
+            while reached < own and last_row[reached] != row:
+                last_row[reached] = row
+                degrees[reached] += 1
+                if listed:
+                    sets.append(reached)
+                    rows.append(row)
+                if parents[reached] == count:
+                    parents[reached] = own
+                reached = parents[reached]
+    return parents, degrees, sets, rows
 
 
 def _nested_dissection(graph: Sparse, sizes: Indices) -> Indices:
@@ -44,63 +90,33 @@ def _nested_dissection(graph: Sparse, sizes: Indices) -> Indices:
     return np.asarray(order, dtype=np.intp)
 
 
-def _elimination_tree(upper: Sparse) -> tuple[list[int], list[int]]:
-    """Return each node's parent and its number of neighbours when it is eliminated.
-
-    A root's parent is the number of nodes.
-    """
-    count = upper.shape[0]
-    starts, later = upper.indptr.tolist(), upper.indices.tolist()
-    parents, degrees = [count] * count, [0] * count
-    inherited: dict[int, set[int]] = {}
-    for node in range(count):
-        neighbours = inherited.pop(node, None) or set()
-        neighbours.discard(node)
-        neighbours.update(later[starts[node] : starts[node + 1]])
-        if not neighbours:
-            continue
-        parent = parents[node] = min(neighbours)
-        degrees[node] = len(neighbours)
-        others = inherited.setdefault(parent, neighbours)
-        if len(others) < len(neighbours):
-            neighbours |= others
-            inherited[parent] = neighbours
-        elif others is not neighbours:
-            others |= neighbours
-    return parents, degrees
-
-
-def _amalgamate(parents: list[int], widths: list[int], heights: list[float]) -> Indices:
+def _amalgamate(
+    firsts: Indices, by_number: Indices, by_height: Indices, widths: Indices, heights: Floats
+) -> list[int]:
     """Return for each node the last node of its supernode.
 
-    `widths` are the nodes' unknowns and `heights` the rows of the factor below them. A child joins
-    its parent when the zeros that this stores cost less than passing its update matrix on.
+    Between a node's `firsts` lie its children, in two orders; the roots come last. `widths` are
+    the nodes' unknowns and `heights` the rows of the factor below them.
     """
-    count = len(parents)
+    count = len(widths)
     leaders = list(range(count))
-    children: dict[int, list[int]] = {}
-    for node in range(count):
-        apart = []
-        for child in sorted(children.pop(node, ()), key=heights.__getitem__, reverse=True):
+    for node in range(count + 1):
+        # A child joins its parent when the zeros that this stores cost less than its update matrix.
+        for place in range(firsts[node], firsts[node + 1] if node < count else 0):
+            child = by_height[place]
             zeros = widths[child] * (widths[node] + heights[node] - heights[child])
-            if zeros <= _FREE_ZEROS + 0.05 * heights[child] ** 2:
+            if zeros <= _FREE_ZEROS + 0.05 * heights[child] * heights[child]:
                 leaders[child] = node
                 widths[node] += widths[child]
-            else:
-                apart.append(child)
-        if len(apart) > 1:
-            _pack(apart, widths, leaders)
-        children.setdefault(parents[node], []).append(node)
-    _pack(children.get(count, []), widths, leaders)
-    for node in reversed(range(count)):
+        # Narrow siblings join each other, such as thousands of points that hang on one station.
+        earlier = -1
+        for place in range(firsts[node], firsts[node + 1]):
+            child = by_number[place]
+            if leaders[child] == child and widths[child] < _PACKED_WIDTH:
+                if earlier >= 0 and widths[earlier] + widths[child] <= _PACKED_WIDTH:
+                    leaders[earlier] = child
+                    widths[child] += widths[earlier]
+                earlier = child
+    for node in range(count - 1, -1, -1):
         leaders[node] = leaders[leaders[node]]
-    return np.array(leaders, dtype=np.intp)
-
-
-def _pack(siblings: list[int], widths: list[int], leaders: list[int]) -> None:
-    """Join narrow siblings, such as the thousands of points that hang on one base station."""
-    narrow = sorted(node for node in siblings if widths[node] < _PACKED_WIDTH)
-    for earlier, node in pairwise(narrow):
-        if widths[earlier] + widths[node] <= _PACKED_WIDTH:
-            leaders[earlier] = node
-            widths[node] += widths[earlier]
+    return leaders

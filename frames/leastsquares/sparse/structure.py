@@ -2,14 +2,38 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from frames.leastsquares.normal import Sparse
-from frames.leastsquares.sparse.ordering import supernodal_order
+from frames.leastsquares.sparse.loops import run_loop
+from frames.leastsquares.sparse.ordering import eliminate, inverted, permuted, supernodal_order
 from frames.support.arrays import Floats, Indices
+
+#: From this many unknowns, compiled loops gain more than it costs to load them.
+COMPILED = 100_000
+
+
+class Tree(NamedTuple):
+    """All supernodes in flat arrays. Children come before their parents.
+
+    The first five arrays say where each supernode's part of something begins, and end with its
+    total length.
+    """
+
+    columns: Indices  #: Of the unknowns, in elimination order.
+    panels: Indices  #: Of the factor's storage.
+    belows: Indices  #: Of `rows` and `places`.
+    links: Indices  #: Of `linked`.
+    families: Indices  #: Of `children`.
+    rows: Indices  #: The rows under the diagonal block, ascending.
+    places: Indices  #: Where each of those lies in the parent's front.
+    linked: Indices  #: The rows of the panel that the matrix itself reaches, rather than fill.
+    children: Indices
+    parents: Indices  #: The number of supernodes, for a root.
 
 
 class Supernode(NamedTuple):
@@ -41,41 +65,56 @@ class Structure:
         The unknown in each place of the elimination, and the place of each unknown.
     stored, selected
         The lengths of the flat storages for all panels, and for their linked rows alone.
+    compiled
+        Whether the work on this pattern is done by compiled loops.
     """
 
     def __init__(self, pattern: Sparse, groups: Indices | None) -> None:
         self.size: int = pattern.shape[0]
+        self.compiled = self.size >= COMPILED
         self.groups = np.arange(self.size) if groups is None else groups
         sizes = np.bincount(self.groups)
         graph = _group_graph(pattern, self.groups, len(sizes))
-        group_order, bounds = supernodal_order(graph, sizes)
-        self.order = np.argsort(_inverted(group_order)[self.groups], kind="stable")
-        self.position = _inverted(self.order)
-        self.supernodes = _supernodes(
-            graph[group_order][:, group_order], sizes[group_order], bounds
-        )
+        group_order, bounds = supernodal_order(graph, sizes, self.compiled)
+        self.order = np.argsort(inverted(group_order)[self.groups], kind="stable")
+        self.position = inverted(self.order)
+        self.tree = _tree(permuted(graph, group_order), sizes[group_order], bounds, self.compiled)
         self._index_fronts()
+
+    @cached_property
+    def supernodes(self) -> list[Supernode]:
+        """The `tree`, one supernode at a time."""
+        tree, supernodes = self.tree, []
+        columns, panels, belows, links, families = (bounds.tolist() for bounds in tree[:5])
+        children = tree.children.tolist()
+        for node in range(len(tree.parents)):
+            family = children[families[node] : families[node + 1]]
+            supernodes.append(
+                Supernode(
+                    columns[node],
+                    columns[node + 1],
+                    panels[node],
+                    tree.rows[belows[node] : belows[node + 1]],
+                    tree.linked[links[node] : links[node + 1]],
+                    [(child, tree.places[belows[child] : belows[child + 1]]) for child in family],
+                )
+            )
+        return supernodes
 
     def _index_fronts(self) -> None:
         """Give each linked row of each panel a key, supernode * size + row, to search for."""
-        keys, offsets, widths = [], [], []
-        self._key_base = np.empty(self.size, dtype=np.int64)
-        self._column_in_panel = np.empty(self.size, dtype=np.intp)
-        self.stored = 0
-        for number, node in enumerate(self.supernodes):
-            width = node.stop - node.start
-            rows = np.concatenate([np.arange(node.start, node.stop), node.below])
-            self.stored = node.offset + width * len(rows)
-            keys.append(number * self.size + rows[node.linked])
-            offsets.append(node.offset + width * node.linked)
-            widths.append(width)
-            self._key_base[node.start : node.stop] = number * self.size
-            self._column_in_panel[node.start : node.stop] = np.arange(width)
-        self._keys = np.concatenate(keys)
-        self._factor_offsets = np.concatenate(offsets)
-        lengths = np.repeat(widths, [len(part) for part in keys])
-        self._selected_offsets = lengths.cumsum() - lengths
-        self.selected = int(lengths.sum())
+        tree = self.tree
+        widths, numbers = np.diff(tree.columns), np.arange(len(tree.parents))
+        self.owners = numbers.repeat(widths)
+        self._column_in_panel = np.arange(self.size) - tree.columns[self.owners]
+        node = numbers.repeat(np.diff(tree.links))
+        width, rows = widths[node], tree.columns[node] + tree.linked
+        under = tree.linked >= width
+        rows[under] = tree.rows[(tree.belows[node] + tree.linked - width)[under]]
+        self.keys = node * self.size + rows
+        self._factor_offsets = tree.panels[node] + width * tree.linked
+        self.selected_offsets = width.cumsum() - width
+        self.stored, self.selected = int(tree.panels[-1]), int(width.sum())
 
     def in_factor(self, rows: Indices, columns: Indices) -> Indices:
         """Return where the factor stores pairs of unknowns, or -1 outside the linked rows."""
@@ -83,22 +122,16 @@ class Structure:
 
     def in_selected(self, rows: Indices, columns: Indices) -> Indices:
         """Return where the selected inverse stores pairs of unknowns, or -1 if it does not."""
-        return self._locate(rows, columns, self._selected_offsets)
+        return self._locate(rows, columns, self.selected_offsets)
 
     def _locate(self, rows: Indices, columns: Indices, row_offsets: Indices) -> Indices:
         first, second = self.position[rows], self.position[columns]
         earlier = np.minimum(first, second)
-        keys = self._key_base[earlier] + np.maximum(first, second)
-        found = np.searchsorted(self._keys, keys)
+        keys = self.size * self.owners[earlier] + np.maximum(first, second)
+        found = np.searchsorted(self.keys, keys)
         places = row_offsets[found] + self._column_in_panel[earlier]
-        places[self._keys[found] != keys] = -1
+        places[self.keys[found] != keys] = -1
         return places
-
-
-def _inverted(permutation: Indices) -> Indices:
-    inverse = np.empty_like(permutation)
-    inverse[permutation] = np.arange(len(permutation))
-    return inverse
 
 
 def _group_graph(pattern: Sparse, groups: Indices, count: int) -> Sparse:
@@ -117,40 +150,54 @@ def _group_graph(pattern: Sparse, groups: Indices, count: int) -> Sparse:
     return sparse.csr_array(upper + upper.T)
 
 
-def _supernodes(graph: Sparse, sizes: Indices, bounds: Indices) -> list[Supernode]:
+def _tree(graph: Sparse, sizes: Indices, bounds: Indices, compiled: bool) -> Tree:
     """Return the supernodes of an ordered graph whose node i stands for ``sizes[i]`` unknowns."""
-    firsts = np.concatenate([[0], np.cumsum(sizes)])
-    starts = firsts[bounds].tolist()
-    owners = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
-    edges = graph.indptr[bounds].tolist()
-    waiting: dict[int, list[tuple[int, Indices]]] = {}
-    supernodes: list[Supernode] = []
-    offset = 0
-    for number, end in enumerate(bounds[1:].tolist()):
-        children = waiting.pop(number, [])
-        own = graph.indices[edges[number] : edges[number + 1]]
-        reached = np.concatenate([own, *(nodes for _, nodes in children)])
-        nodes = _distinct(reached[reached >= end])
-        if len(nodes):
-            waiting.setdefault(int(owners[nodes[0]]), []).append((number, nodes))
-        start, stop = starts[number], starts[number + 1]
-        below = _ranges(firsts[nodes], sizes[nodes])
-        front = np.concatenate([np.arange(start, stop), below])
-        places = [(child, front.searchsorted(supernodes[child].below)) for child, _ in children]
-        marks = np.zeros(len(nodes), dtype=bool)
-        marks[nodes.searchsorted(own[own >= end])] = True
-        linked = np.concatenate([np.ones(stop - start, dtype=bool), marks.repeat(sizes[nodes])])
-        supernodes.append(Supernode(start, stop, offset, below, np.flatnonzero(linked), places))
-        offset += (stop - start) * len(front)
-    return supernodes
+    count, nodes = len(bounds) - 1, len(sizes)
+    numbers, firsts = np.arange(count), _bounds(sizes)
+    owners = numbers.repeat(np.diff(bounds))
+    found = run_loop(eliminate, graph.indptr, graph.indices, owners, count, True, compiled=compiled)
+    parents, _, sets, reached = (np.array(each, dtype=np.intp) for each in found)
+    # Each pair of a supernode and a node below it, with its first row among all such rows.
+    pairs = np.sort(sets * nodes + reached)
+    sets, reached = np.divmod(pairs, nodes)
+    heights = sizes[reached]
+    first_rows = _bounds(heights)
+    columns, belows = firsts[bounds], first_rows[np.searchsorted(sets, np.arange(count + 1))]
+    widths = np.diff(columns)
+
+    above = parents[sets]
+    further = first_rows[np.searchsorted(pairs, above * nodes + reached)] - belows[above]
+    own = owners[reached] == above
+    in_parent = np.where(own, firsts[reached] - columns[above], widths[above] + further)
+
+    ends, starts = graph.indices, owners.repeat(np.diff(graph.indptr))
+    direct = np.zeros(len(pairs), dtype=bool)
+    direct[np.searchsorted(pairs, (starts * nodes + ends)[owners[ends] > starts])] = True
+    in_panel = widths[sets] + first_rows[:-1] - belows[sets]
+    # The linked rows of each panel: its diagonal block, then those that an edge reaches.
+    holders = np.concatenate([numbers, sets[direct]])
+    by_panel = np.argsort(holders, kind="stable")
+    link_starts = np.concatenate([np.zeros(count, dtype=np.intp), in_panel[direct]])[by_panel]
+    link_lengths = np.concatenate([widths, heights[direct]])[by_panel]
+
+    children = np.argsort(parents, kind="stable")
+    return Tree(
+        columns=columns,
+        panels=_bounds(widths * (widths + np.diff(belows))),
+        belows=belows,
+        links=_bounds(link_lengths)[np.searchsorted(holders[by_panel], np.arange(count + 1))],
+        families=np.searchsorted(parents[children], np.arange(count + 1)),
+        rows=_ranges(firsts[reached], heights),
+        places=_ranges(in_parent, heights),
+        linked=_ranges(link_starts, link_lengths),
+        children=children,
+        parents=parents,
+    )
 
 
-def _distinct(values: Indices) -> Indices:
-    """Return what `np.unique` does, at a fraction of its cost for a short array."""
-    values = np.sort(values)
-    fresh = np.ones(len(values), dtype=bool)
-    fresh[1:] = values[1:] != values[:-1]
-    return values[fresh]
+def _bounds(lengths: Indices) -> Indices:
+    """Return where pieces of these lengths begin, one after another, and where the last ends."""
+    return np.concatenate([[0], np.cumsum(lengths)]).astype(np.intp, copy=False)
 
 
 def _ranges(firsts: Indices, lengths: Indices) -> Indices:
