@@ -108,11 +108,3 @@ def station_points(file: StationFile) -> Points:
     )
     numbers = np.array([station.line for station in stations])
     return attach(evolve(points, origin=Origin(file.path, numbers)), KnownGeocentric())
-
-
-def read_dynadjust(*paths: str, encoding: str | None = None):  # until the format table has moved
-    from frames.formats.dynadjust import reader
-
-    if len(paths) == 1:
-        return reader.Network(reader.read_station_points(*paths, encoding=encoding))
-    return reader.read_dynadjust(*paths, encoding=encoding)

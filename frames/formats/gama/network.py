@@ -141,7 +141,7 @@ def _observations(content: Content, listed: Points, path: str) -> tuple[Points, 
     named, ends = locate(listed, columns["station"], columns["target"], columns["back"])
     sigmas = np.array(columns["sigma"])
     sigmas[list(content.sections)] = content.unit_sigma * np.sqrt(list(content.sections.values()))
-    correlations = []
+    correlations: list[tuple[Indices, Floats | Sparse]] = []
     if content.covariances:
         rows, covariance = _joint_covariance(content.covariances)
         sigmas[rows], correlations = sparse_covariance(rows, covariance)
@@ -181,7 +181,7 @@ def _joint_covariance(bands: list[tuple[int, Floats]]) -> tuple[Indices, Sparse]
 def _used(observations: Observations, named: Points, unused: Mask) -> Mask:
     """The observations that Gama adjusts. Warns of the others, cause by cause."""
     nowhere = np.zeros(len(named), dtype=bool)
-    absent = unused.all(axis=1)
+    absent = np.all(unused, axis=1)
     causes = {
         "no <point> gives fix or adj to the coordinates of": (absent, absent),
         "fix and adj do not name xy for": (unused[:, 0] & ~absent, nowhere),

@@ -49,7 +49,7 @@ class CurvedMap:
 
     def local(self, coordinates: Floats) -> Floats:
         local = np.full(coordinates.shape, np.nan)
-        placed = ~np.isnan(coordinates).any(axis=1)
+        placed = ~np.any(np.isnan(coordinates), axis=1)
         places = GRS80.geographic(coordinates[placed])
         east, north, up = self.turn @ (GRS80.geocentric(places * [1, 1, 0]) - self.origin).T
         stretch = 1 / np.maximum(1 + self.curvature * up / 2, 1e-3)
@@ -58,7 +58,7 @@ class CurvedMap:
 
     def coordinates(self, local: Floats) -> Floats:
         found = np.full(local.shape, np.nan)
-        placed = ~np.isnan(local).any(axis=1)
+        placed = ~np.any(np.isnan(local), axis=1)
         east, north, heights = local[placed].T
         squares = east**2 + north**2
         shrink = 1 / (1 + self.curvature**2 * squares / 4)
@@ -72,7 +72,7 @@ def local_map(model: Model, coordinates: Floats) -> FlatMap | CurvedMap:
     """The map for a model's points. A curved one is centred where points are to be placed."""
     if not model.geocentric:
         return FlatMap(axes_matrix(model.points.axes, 3), model.dimension)
-    placed = ~np.isnan(coordinates).any(axis=1)
+    placed = ~np.any(np.isnan(coordinates), axis=1)
     first, second, _ = links(model.observations)
     frontier = np.where(placed[first], first, second)[placed[first] != placed[second]]
     near = coordinates[frontier] if len(frontier) else coordinates[placed]

@@ -58,7 +58,7 @@ class Search:
 
     def _plane(self) -> None:
         local, model = self.local, self.model
-        placed = ~np.isnan(local[:, :2]).any(axis=1)
+        placed = ~np.any(np.isnan(local[:, :2]), axis=1)
         wanted = model.active[:, 0] & ~placed
         if not wanted.any():
             return
@@ -171,7 +171,7 @@ class Search:
     def _by_slopes(self) -> None:
         """Points that only slope distances place: the spheres' common point, if there is one."""
         observations, local = self.observations, self.local
-        lacking = np.isnan(local).any(axis=1)
+        lacking = np.any(np.isnan(local), axis=1)
         stations, targets = observations.stations, observations.targets
         spheres = defaultdict(list)
         useful = observations.of(Kind.SLOPE) & (lacking[stations] != lacking[targets])

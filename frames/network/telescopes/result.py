@@ -106,7 +106,7 @@ def _primary_axis(
 
     def sigma(gradient: Floats) -> float:
         by_tilts = gradient @ derivatives
-        return math.sqrt(max(by_tilts @ covariance @ by_tilts, 0.0))
+        return math.sqrt(max(float(by_tilts @ covariance @ by_tilts), 0.0))
 
     if axis[2] > math.cos(_UPRIGHT):
         (xi, eta), (east, north) = deflection, np.arcsin(axis[:2]).tolist()

@@ -35,7 +35,7 @@ class _Axis:
 
 def starting_mount(name: str, arcs: Arcs, places: Floats) -> tuple[Floats, Mount]:
     """The reference point and the mount. ``places`` are east, north, up, and NaN where unknown."""
-    placed = ~np.isnan(places).any(axis=1)
+    placed = ~np.any(np.isnan(places), axis=1)
     primary = _axis(name, "primary", places, arcs, placed & ~arcs.secondary)
     first, *others = sorted(
         arcs.secondary_arcs().tolist(),
