@@ -28,7 +28,13 @@ def add_table_options(parser: argparse.ArgumentParser, *, axes: bool = True) -> 
     for key in keys:
         metavar, description = _OPTIONS[key]
         group.add_argument(f"--{key.replace('_', '-')}", metavar=metavar, help=description)
-    parser.set_defaults(table_keys=keys)
+    group.add_argument(
+        "--trimmed",
+        action="store_true",
+        default=None,
+        help="accept a SINEX file whose owner removed whole blocks or rows",
+    )
+    parser.set_defaults(table_keys=(*keys, "trimmed"))
 
 
 def table_options(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -61,6 +61,8 @@ def read(path: Readable, **options: Unpack[ReadOptions]) -> Points:
         The encoding of a text file, and the sheet of a workbook or the layer of a GIS file.
     epoch, velocities, discontinuities, post_seismic : optional
         For a station catalog: the epoch wanted, and the files that go with it.
+    trimmed : bool, optional
+        Accept a SINEX file whose owner removed whole blocks or rows.
 
     Returns
     -------
@@ -103,7 +105,11 @@ def refuse_unused_options(paths: Iterable[PathLike], options: Mapping[str, Any])
     """Raise for an option of `read` that none of a command's files takes."""
     found = [(path, format_of(path, options.get("encoding"))) for path in paths]
     for key, value in options.items():
-        if value is not None and found and not any(key in each.options for _, each in found):
+        if (
+            value not in (None, False)
+            and found
+            and not any(key in each.options for _, each in found)
+        ):
             path, first = found[0]
             raise InputError(
                 f"{path} is {first.name}, which has no use for {option(key)}; leave that out"

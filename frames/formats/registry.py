@@ -105,7 +105,7 @@ def _is_folder(head: Head) -> bool:
 
 
 def _is_station_file(head: Head) -> bool:
-    return bool(_lazy("station_files.reader:recognise")(head.text))
+    return bool(_lazy("station_files.reader:recognise")(head.text, head.path))
 
 
 def _is_dynadjust(head: Head) -> bool:
@@ -118,11 +118,12 @@ def _is_gsi(head: Head) -> bool:
     return head.extension == ".gsi" or re.match(first_word, head.text) is not None
 
 
-STATION_OPTIONS = ("epoch", "velocities", "discontinuities", "post_seismic")
+TABLE_OPTIONS = tuple(name for name in OPTION_NAMES if name != "trimmed")
+STATION_OPTIONS = ("epoch", "velocities", "discontinuities", "post_seismic", "trimmed")
 
 # Whatever no other format claims is read as a table, from text, a workbook or memory.
 TABLE = Format(
-    "table", "a table", read=_lazy("tables.point_table:read_point_table"), options=OPTION_NAMES,
+    "table", "a table", read=_lazy("tables.point_table:read_point_table"), options=TABLE_OPTIONS,
     write=_lazy("tables.writer:write_table"), extensions=(".csv", ".tsv", ".txt", ".tab", ".xlsx"),
     native=True,
 )  # fmt: skip

@@ -31,6 +31,7 @@ _SEXAGESIMAL = [
 _MARK_BEFORE_FRACTION = re.compile(r"""(["'°])(\.\d+)$""")
 _PACKED = re.compile(r"(\d*)(?:\.(\d*))?", re.ASCII)
 _SMALL_PACKED = re.compile(r"\d(\.\d+)?[eE]-\d\d?", re.ASCII)
+_BRACKETED = re.compile(r"[(\[]([NSEWLOnsewlo])[)\]]")
 _HEMISPHERES = {"N": 1, "S": -1, "E": 1, "W": -1, "L": 1}
 
 
@@ -67,10 +68,15 @@ def parse_packed(text: str, *, hemispheres: str = "NSEW") -> float:
     return sign * _degrees(text, float(match[1] or 0), minutes, seconds)
 
 
+def without_brackets(text: str) -> str:
+    """``29.6(W)`` as ``29.6W``."""
+    return _BRACKETED.sub(r"\1", text)
+
+
 def _tidy(text: str) -> str:
     if len(text) > _LONGEST:
         return ""
-    return text.translate(_SAME_SIGNS).replace("''", '"').strip()
+    return without_brackets(text.translate(_SAME_SIGNS).replace("''", '"').strip())
 
 
 def _parts(body: str) -> list[str] | None:
@@ -97,10 +103,10 @@ def _signed(text: str, hemispheres: str) -> tuple[int, str]:
     if letter == "O" and "E" in hemispheres:
         raise InputError(f"{text!r}: O is east in German and west in Spanish; write E or W")
     if letter.replace("L", "E") not in hemispheres:
-        expected = f"expected {' or '.join(hemispheres)}" if hemispheres else "remove it"
+        expected = f"expected {' or '.join(hemispheres) or 'an angle of the full circle'}"
         raise InputError(f"{text!r}: the letter {letter} does not belong here; {expected}")
     if sign < 0:
-        raise InputError(f"{text!r} has both a minus sign and a hemisphere; keep one")
+        raise InputError(f"{text!r} has both a minus sign and a hemisphere; keep the right one")
     return _HEMISPHERES[letter], body
 
 

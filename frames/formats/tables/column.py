@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frames.formats.tables.angles import parse_dms, parse_packed
+from frames.formats.tables.angles import parse_dms, parse_packed, without_brackets
 from frames.formats.tables.cells import Cells, Exact
 from frames.formats.tables.in_memory import place
 from frames.formats.tables.numbers import NumberStyle, is_number, parse_number, split_unit
@@ -101,6 +101,8 @@ def parse_length(text: str, style: NumberStyle, unit: str, foot: str) -> float:
 
 def parse_angle(text: str, style: NumberStyle, unit: str | None, hemispheres: str = "") -> float:
     """A cell in degrees. ``unit`` is that of a bare number."""
+    if not isinstance(text, Exact):
+        text = without_brackets(text)
     number, rest = split_unit(text)
     found = ("angle", "gon") if rest == "g" else unit_name(rest) if rest else None
     if found is not None and found[0] == "angle" and is_number(number):

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
+from frames.formats.tables.height_titles import DOUBTFUL
 from frames.formats.tables.titles import Title, parse_title
 from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import OBSERVATIONS, POINTS, Vocabulary
@@ -28,12 +29,31 @@ class DeclaredColumns:
             return None
         base, bracket, rest = re.sub(r"\[", "(", text).partition("(")
         new = self.renames.get(text) or self.renames.get(fold(text)) or self.renames.get(fold(base))
-        if new is None or new.key is None:
+        if new is None:
+            return None
+        own = parse_title(text, POINTS)
+        if new.dropped:
+            return replace(new, text=text, height=own.height)
+        if new.key is None:
             return new
-        own = parse_title(f"x {bracket}{rest}", POINTS) if bracket else parse_title(text, POINTS)
-        if new.units:
-            return replace(new, text=text)
-        return replace(new, text=text, units=own.units, remark=own.remark)
+        if own.key is None and bracket:
+            own = parse_title(f"{new.key} {bracket}{rest}", POINTS)
+        kept = own if not new.units else new
+        # A new name changes neither a kind of height nor a direction, unless it gives its own.
+        height = (
+            own if new.key in ("h", "z") and new.height in (None, DOUBTFUL) and own.height else new
+        )
+        return replace(
+            new,
+            text=text,
+            alias=new.text,
+            units=kept.units,
+            remark=kept.remark,
+            height=height.height,
+            height_system=height.height_system,
+            towards=new.towards or (own.towards if own.key == new.key else ""),
+            multiple=max(new.multiple, own.multiple),
+        )
 
 
 def declared_columns(columns: object, vocabulary: Vocabulary) -> DeclaredColumns:

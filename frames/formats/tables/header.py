@@ -5,7 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
+from frames.formats.tables.angle_parts import part_of
 from frames.formats.tables.cells import tidy
 from frames.formats.tables.declared_columns import DeclaredColumns, declared_columns
 from frames.formats.tables.numbers import is_number
@@ -52,7 +54,10 @@ class Layout:
 def text_readings(lines: Sequence[str], vocabulary: Vocabulary) -> Iterator[Reading]:
     """Every likely way to split each of the first lines of a text."""
     for start, line in enumerate(lines):
-        if is_blank(line) or len(line) > 100 * MOST_COLUMNS:
+        if is_blank(line):
+            continue
+        if len(line) > 100 * MOST_COLUMNS:
+            yield Reading(start, start + 1, ",", [""] * (MOST_COLUMNS + 1), commented=True)
             continue
         comment, end = COMMENT.match(line), start + 1
         if comment:
@@ -111,11 +116,21 @@ def find_layout(
                 f"{path}, line {reading.start + 1}: a row of numbers stands above the header in "
                 f"line {header.start + 1}; move it below, or start it with #"
             )
+    titles, start = _with_units_row(_without_blank_end(titles), header, readings)
+    preamble = "\n".join({item.start: item.text or " ".join(item.cells) for item in above}.values())
+    return Layout(titles, header.delimiter, start, header, preamble)
+
+
+def _without_blank_end(titles: list[Title]) -> list[Title]:
+    """The titles up to the last, and as many blank ones after a last angle as the first has."""
     while not titles[-1].text:
         titles = titles[:-1]
-    titles, start = _with_units_row(titles, header, readings)
-    preamble = "\n".join({item.start: " ".join(item.cells) for item in above}.values())
-    return Layout(titles, header.delimiter, start, header, preamble)
+    angles = [place for place, title in enumerate(titles) if title.key in ("lat", "lon")]
+    if len(angles) == 2 and angles[1] == len(titles) - 1:
+        between = titles[angles[0] + 1 : angles[1]]
+        if not any(title.text for title in between):
+            return titles + between
+    return titles
 
 
 def given_layout(
@@ -187,7 +202,7 @@ def _titles(reading: Reading, vocabulary: Vocabulary, declared: DeclaredColumns)
         # German R and H are Rechtswert and Hochwert.
         for word, name in (("r", "east"), ("h", "north")):
             place = words.index(word)
-            titles[place] = replace(titles[place], key=name)
+            titles[place] = replace(titles[place], key=name, height=None)
     return titles
 
 
@@ -224,7 +239,7 @@ def _numbers_in(reading: Reading, titles: Sequence[Title], vocabulary: Vocabular
 
 
 def _is_value(cell: str) -> bool:
-    angle = re.fullmatch(r"""[NSEW]? ?[-+]?\d[\d.,]*[-°º:][-\d.,°º:'′"″ ]*[NSEW]?""", cell)
+    angle = re.fullmatch(r"""[NSEW]? ?[-+]?\d[\d.,]*[-°º:][-\d.,°º:'′"″ ]*\(?[NSEW]?\)?""", cell)
     return (is_number(cell) and " " not in cell) or bool(angle)
 
 
@@ -240,6 +255,9 @@ def _with_units_row(
     below = [item for item in readings if item.start >= header.end]
     below = [item for item in below if item.start == below[0].start]
     for reading in below:
+        if reading.delimiter == header.delimiter != " " and _is_row_of_parts(reading.cells):
+            cells = [*reading.cells, *[""] * len(titles)]
+            return [*map(_with_lower_title, titles, cells)], reading.end
         if reading.delimiter != header.delimiter or not _is_units_row(reading.cells):
             continue
         cells = list(reading.cells)
@@ -251,6 +269,20 @@ def _with_units_row(
         notes = ["" if _NO_UNIT.fullmatch(fold(c)) and not is_unit(c) else c for c in cells]
         return [*map(annotated, titles, notes)], reading.end
     return titles, header.end
+
+
+def _is_row_of_parts(cells: Sequence[str]) -> bool:
+    """Whether a row holds degrees, minutes and so on, under titles that span several columns."""
+    parts = [part_of(cell) for cell in cells]
+    return not any(map(is_number, cells)) and ((None, "degrees"), (None, "minutes")) in pairwise(
+        parts
+    )
+
+
+def _with_lower_title(title: Title, cell: str) -> Title:
+    if not title.text:
+        return Title(cell)
+    return annotated(title, cell) if is_unit(cell) and title.key not in ("lat", "lon") else title
 
 
 def _is_units_row(cells: Sequence[str]) -> bool:
@@ -303,6 +335,10 @@ def _no_header(
 ) -> InputError:
     if not readings:
         return InputError(f"{path} is empty; expected a table of {vocabulary.noun}")
+    if max(len(reading.cells) for reading in readings) > MOST_COLUMNS:
+        return InputError(
+            f"{path} has over {MOST_COLUMNS:,} columns, which is the limit; remove some"
+        )
     other = OBSERVATIONS if vocabulary is POINTS else POINTS
     if find_header(readings, other, DeclaredColumns()):
         return InputError(f"{path} is a table of {other.noun}; expected one of {vocabulary.noun}")
@@ -316,7 +352,9 @@ def _no_header(
             f"do not include {vocabulary.needs}; rename them, or give {option('columns')}"
         )
     example = "name,x,y,z or PNEZD" if vocabulary is POINTS else vocabulary.needs
+    searched = readings[-1].end >= HEAD_LINES - 1
+    limit = f" within the limit of its first {HEAD_LINES} lines" if searched else ""
     return InputError(
-        f"{path} has no header that names its columns ({vocabulary.needs}); "
+        f"{path} has no header that names its columns ({vocabulary.needs}){limit}; "
         f"add one, or give them in order with {option('columns')}, such as {example}"
     )

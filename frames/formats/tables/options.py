@@ -23,6 +23,7 @@ class TableKeywords(TypedDict, total=False):
     date_order: str | None
     encoding: str | None
     sheet: str | None
+    trimmed: bool | None
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class TableOptions:
     date_order: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    # Not for tables, but a verb gives it to all its files along with the rest.
+    trimmed: bool | None = None
 
 
 OPTION_NAMES = tuple(field.name for field in fields(TableOptions))

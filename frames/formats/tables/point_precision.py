@@ -15,6 +15,7 @@ from frames.geodesy.axes import axes_matrix
 from frames.geodesy.ellipsoid import horizon_at
 from frames.support.arrays import Floats, Mask
 from frames.support.errors import InputError, listing
+from frames.support.options import option
 
 _FAMILIES = ("cartesian", "grid")
 _NO_HEIGHT = 1e5
@@ -85,6 +86,12 @@ def _sigmas(points: Points, table: Table, names: ColumnNames, *, moving: bool) -
     of_velocities = _lengths(table, names.velocity_sigmas, np.ones_like(points.known), "sigma")
     if sigmas is not None:
         _tell_unnamed_unit(table, keys[0])
+        if keys[0] == "sigma" and table.columns["sigma"].title.word == "sd" and sigmas.max() > 5:
+            title = table.columns["sigma"].title.text
+            table.warn(
+                f"column {title!r} is read as sigmas of up to {sigmas.max():.0f} m; if it holds "
+                f"slope distances, give {option('columns', f'{title}=slope_distance')}"
+            )
     if of_velocities is None:
         return sigmas
     if not moving or sigmas is None:
@@ -170,7 +177,8 @@ def _turn(points: Points, table: Table, family: str) -> Floats | None:
     if points.form == "geographic":
         raise InputError(
             f"{table.path}: beside lat and lon, columns named after x, y, z could be geocentric "
-            "or local; name them se, sn, su and ve, vn, vu, along east, north and up"
+            "or local. If they are along east, north and up, name them se, sn, su and ve, vn, vu; "
+            "if they are geocentric, give the coordinates as x, y, z"
         )
     if points.form == "grid":
         return axes_matrix(table.options.axes, points.dimension)

@@ -9,17 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.points import FORMS, Origin, Points, evolve, locate
+from frames.core.points import FORMS, Origin, Points, attach, evolve, locate
 from frames.formats.tables.cells import Cells
+from frames.formats.tables.column import Column
 from frames.formats.tables.dates import date_order, parse_epoch
 from frames.formats.tables.in_memory import TableInMemory, place
 from frames.formats.tables.numbers import is_number
+from frames.formats.tables.odd_rows import refuse_shifted_rows, warn_of_odd_rows
 from frames.formats.tables.options import TableOptions, checked_options
+from frames.formats.tables.point_labels import (
+    labels_of,
+    with_one_height,
+    with_own_crs,
+    with_own_units,
+)
 from frames.formats.tables.point_precision import with_precision
 from frames.formats.tables.table import Table, read_tables, release_memory
 from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import POINTS
-from frames.geodesy.axes import parse_axes
 from frames.geodesy.epochs import EARLIEST, LATEST
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, listing, warn
@@ -29,6 +36,9 @@ from frames.support.options import option
 _SPREADSHEET_ERRORS = frozenset({"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!"})
 # Oeste or Ost, where the title of the longitudes shows the language.
 _MEANING_OF_O = {"longitud": "W", "lange": "E", "laenge": "E", "langengrad": "E"}
+_NEVER_COORDINATES = re.compile(
+    r"original$|^(xi|eta)(arcsec)?$|^geoid|^(source|pixel|d)[xy]$|^residual"
+)
 _PLANE_FORMS = ("cartesian", "grid", "geographic")
 _TOTALS = (
     "total totals sum summe gesamt suma somme soma mean average mittel mittelwert media moyenne"
@@ -61,6 +71,7 @@ class _PointReader:
         self._outline: dict[str, object] | None = None
 
     def read(self, table: Table) -> Points:
+        table = with_one_height(with_own_units(with_own_crs(table)))
         form, keys = _form(table)
         table = _without_total(table, keys)
         others = dict(table.others)
@@ -68,24 +79,29 @@ class _PointReader:
             others[f"{table.columns[key].title.text}_original"] = table.columns[key].cells
         names = self._names(table, others)
         _tell_spare_numbers(table, keys)
+        labels = labels_of(table, form, keys)
         coordinates = _coordinates(table, keys)
-        unknown = np.isnan(coordinates)
         in_memory = isinstance(table.path, TableInMemory)
+        if not in_memory:
+            refuse_shifted_rows(table, keys, coordinates)
+            warn_of_odd_rows(table, names, coordinates)
+        unknown = np.isnan(coordinates)
         points = evolve(
             Points(
                 None,
                 np.ma.MaskedArray(coordinates, unknown) if unknown.any() else coordinates,
                 form=form,
-                axes=_axes(table, form),
-                frame=_constant(table, "frame"),
-                crs=_crs(table),
+                axes=labels.axes,
+                frame=labels.frame,
+                crs=labels.crs,
+                height_kind=labels.height_kind,
                 epochs=self._epochs(table),
             ),
             names=names,
             origin=Origin(str(table.path), None if in_memory else table.lines),
             columns={key: cells.values() for key, cells in others.items()},
         )
-        points = with_precision(points, table)
+        points = attach(with_precision(points, table), labels.stated)
         self._check_outline(points)
         self._count += len(points)
         return points
@@ -129,6 +145,7 @@ class _PointReader:
             "frame": points.frame,
             "crs": points.crs,
             "axes": points.axes,
+            "kind of height": points.height_kind,
             "columns without a title": list(points.columns),
         }
         self._outline = self._outline or outline
@@ -153,10 +170,11 @@ def _form(table: Table) -> tuple[str, list[str]]:
         return "height", ["h" if "h" in columns else "z"]
     form, (first, second) = forms[0], FORMS[forms[0]][:2]
     if forms[:2] == ["cartesian", "grid"]:
-        without = ",".join(f"{columns[key].title.text}=-" for key in "xy")
+        # Beside east and north, a z that is left behind would pass for the height.
+        without = ",".join(f"{columns[key].title.text}=-" for key in "xyz" if key in columns)
         raise InputError(
-            f"{table.path} has both x, y and east, north; leave one pair out with "
-            f"{option('columns', without)} or the like"
+            f"{table.path} has both x, y and east, north; leave one set out, as with "
+            f"{option('columns', without)}"
         )
     thirds = [key for key in ("zh" if form == "cartesian" else "hz") if key in columns]
     keys = [first, second, *thirds[:1]]
@@ -178,7 +196,7 @@ def _tell_spare_numbers(table: Table, keys: list[str]) -> None:
     spare = [
         title
         for title, cells in table.others.items()
-        if not title.endswith("_original") and _measured(cells.take(first).texts())
+        if not _NEVER_COORDINATES.search(fold(title)) and _measured(cells.take(first).texts())
     ]
     if 0 < 3 - len(keys) <= len(spare):
         used = listing(table.columns[key].title.text for key in keys)
@@ -195,10 +213,14 @@ def _measured(texts: Sequence[str]) -> bool:
 def _coordinates(table: Table, keys: list[str]) -> Floats:
     table.require_length_titles([key for key in keys if key not in ("lon", "lat")])
     values = [
-        _degrees(table, key) if key in ("lon", "lat") else table.lengths(table.columns[key])
-        for key in keys
+        _degrees(table, key) if key in ("lon", "lat") else _metres(table, key) for key in keys
     ]
     return np.column_stack(values)
+
+
+def _metres(table: Table, key: str) -> Floats:
+    column = table.columns[key]
+    return -table.lengths(column) if column.title.towards else table.lengths(column)
 
 
 def _degrees(table: Table, key: str) -> Floats:
@@ -216,7 +238,21 @@ def _degrees(table: Table, key: str) -> Floats:
     values = column.degrees(unit or "deg", hemispheres="NS" if key == "lat" else "EW")
     limit = 90 if key == "lat" else 360
     column.refuse(np.abs(values) > limit, f"the angle is beyond {limit} degrees; check the columns")
-    return values
+    return _towards(column, values) if column.title.towards else values
+
+
+def _towards(column: Column, values: Floats) -> Floats:
+    """The degrees under a title such as ``W LON``. A cell's own letter outranks the title's."""
+    lettered = np.array([bool(re.search("[NSEWLO]", text)) for text in column.cells.texts()])
+    if column.title.alias and (values[~lettered] < 0).any():
+        return values
+    side = {"S": "south", "W": "west"}[column.title.towards]
+    column.refuse(
+        (values < 0) & ~lettered,
+        f"both the title and the minus sign say {side}, so they may cancel; if the negative "
+        f"values are {side}, give {option('columns', f'{column.title.text}={column.title.key}')}",
+    )
+    return np.where(lettered, values, -values)
 
 
 def _likely_names(table: Table) -> str | None:
@@ -248,39 +284,3 @@ def _without_total(table: Table, keys: list[str]) -> Table:
             return table.take(np.arange(len(table) - 1))
     warn(f"{where}: {name!r} is read as a point; if it is not one, remove the row")
     return table
-
-
-def _constant(table: Table, key: str) -> str | None:
-    """The one value of a column that describes the whole table. Empty cells repeat it."""
-    column = table.columns.get(key)
-    if column is None:
-        return None
-    texts, codes = column.cells.categories()
-    given = [str(text) for text in texts if text]
-    differing = np.array([bool(text) and text.casefold() != given[0].casefold() for text in texts])
-    column.refuse(
-        differing[codes],
-        f"one table has one {key}, but this has {listing(dict.fromkeys(given), 3)}; split it",
-    )
-    return given[0] if given else None
-
-
-def _crs(table: Table) -> str | None:
-    crs = _constant(table, "crs")
-    return f"EPSG:{crs}" if crs and crs.isdigit() else crs
-
-
-def _axes(table: Table, form: str) -> str | None:
-    """Where x and y point. Columns named east and north need no telling."""
-    given, stated = table.options.axes, _constant(table, "axes")
-    if form != "cartesian":
-        return None
-    if stated is None:
-        return given
-    try:
-        stated = parse_axes(stated)
-    except InputError as error:
-        raise table.columns["axes"].fault(0, str(error)) from None
-    if given not in (None, stated):
-        raise table.columns["axes"].fault(0, f"it says {stated}, but {option('axes')} says {given}")
-    return stated

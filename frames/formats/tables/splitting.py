@@ -17,7 +17,7 @@ _DECORATION = re.compile(r"[-=_|:+*~ \t]{3,}|```\w*")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 _THREE_PARTS = r"""[-+−]?\d{1,3}[°º]? \d\d?['′]? \d\d?(?:[.,]\d*)?["″]?"""
-_SPACED_ANGLE = re.compile(rf"(?:[NSEW] ?{_THREE_PARTS}|{_THREE_PARTS}(?: ?[NSEW])?)(?!\S)")
+_SPACED_ANGLE = re.compile(rf"(?:[NSEW] ?{_THREE_PARTS}|{_THREE_PARTS}(?: ?\(?[NSEW]\)?)?)(?!\S)")
 _LONGEST_ALIGNED = 1000
 
 

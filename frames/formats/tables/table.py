@@ -6,11 +6,12 @@ import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
 
+from frames.formats.tables.angle_parts import joined_columns, joined_titles, split_angles
 from frames.formats.tables.cells import Cells
 from frames.formats.tables.column import Column
 from frames.formats.tables.declared_columns import DeclaredColumns, declared_columns
@@ -24,15 +25,16 @@ from frames.formats.tables.header import (
     text_readings,
 )
 from frames.formats.tables.in_memory import TableInMemory
+from frames.formats.tables.meanings import settled_titles
 from frames.formats.tables.numbers import NumberStyle, number_styles
 from frames.formats.tables.options import TableOptions
 from frames.formats.tables.rows import Body, RowSplitter
-from frames.formats.tables.titles import Title, near_miss
-from frames.formats.tables.unit_names import fold
+from frames.formats.tables.titles import Title
+from frames.formats.tables.unit_names import length_size
 from frames.formats.tables.vocabulary import VERSION_COLUMN, Vocabulary
 from frames.geodesy.units import FOOT, US_FOOT
 from frames.support.arrays import Floats, Indices
-from frames.support.errors import InputError, listing, warn
+from frames.support.errors import InputError, warn
 from frames.support.files import PathLike
 from frames.support.options import option
 from frames.support.text import Decoder, read_head, read_start
@@ -41,7 +43,6 @@ VERSION = 1
 # Reading takes about this many times the size of the text.
 _MEMORY_FACTOR = 12
 _SAMPLE_ROWS = 400
-_UNIT_IN_TITLE_ROW = re.compile(r"(?<![\w/.:-])(feet|ft|usft|ftus|mm|cm)(?![\w/.:-]\w)(?!\w)", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,14 @@ class Table:
     options: TableOptions
     # Whether these are the first rows, so that a warning about the file is given once.
     first: bool = True
+    # The text above the header, and whether there are both a header and separators.
+    preamble: str = ""
+    delimited: bool = True
+    # For a known column, the title of an unknown one that comes next.
+    after: dict[str, str] = field(default_factory=dict)
+    # The CRS that another program's export names, and which foot the table's CRS has.
+    crs: str | None = None
+    stated_foot: str | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -69,6 +78,16 @@ class Table:
             others={key: cells.take(rows) for key, cells in self.others.items()},
         )
 
+    def passing(self, key: str) -> Table:
+        """The table with this column, if it has it, among those that only pass through."""
+        if key not in self.columns:
+            return self
+        columns = dict(self.columns)
+        column = columns.pop(key)
+        return replace(
+            self, columns=columns, others={**self.others, column.title.text: column.cells}
+        )
+
     def warn(self, message: str) -> None:
         """Warn about the file as a whole."""
         if self.first:
@@ -77,25 +96,29 @@ class Table:
     @property
     def foot(self) -> str:
         """Which foot a plain ``ft`` is."""
-        return "us-ft" if self.options.length_unit == "us-ft" else "ft"
+        return "us-ft" if "us-ft" in (self.options.length_unit, self.stated_foot) else "ft"
 
     def length_unit(self, column: Column) -> str:
         """The unit of a column's bare lengths: its title's, then the option's, then metres."""
         unit = column.title.units.get("length", self.options.length_unit or "m")
         return self.foot if unit == "ft" else unit
 
+    def length_size(self, column: Column) -> float:
+        """Metres in the unit of a column's bare lengths."""
+        return length_size(self.length_unit(column))
+
     def lengths(self, column: Column) -> Floats:
         """A column in metres, NaN where blank."""
         unit = self.length_unit(column)
         values = column.lengths(unit, foot=self.foot)
-        if unit == "ft" and self.options.length_unit is None:
+        if unit == "ft" and self.options.length_unit is None and self.stated_foot is None:
             shift = np.nanmax(np.abs(values), initial=0) * (US_FOOT / FOOT - 1)
             if shift > 5e-4:
                 self.warn(
                     "feet are taken as international feet (0.3048 m), and US survey feet would "
                     f"differ by 2 ppm; settle it with {option('length_unit', 'ft')} or us-ft"
                 )
-        return values
+        return values if column.title.multiple == 1 else values / column.title.multiple
 
     def require_length_titles(self, keys: Sequence[str]) -> None:
         """Raise unless the titles of these columns, which belong together, have clear units."""
@@ -156,16 +179,23 @@ def read_tables(
         bodies = iter([body])
     else:
         layout, bodies = _text_bodies(path, vocabulary, options, size)
-    titles = _settled(path, layout, vocabulary)
+    titles: list[Title] = []
     styles = None
     for body in bodies:
-        if len(body.lines):
-            table = _table(path, titles, body, options, styles)
-            if styles is None:
-                styles = _styles(table, layout, vocabulary)
-                table = replace(_table(path, titles, body, options, styles), first=True)
-            _check_version(table)
-            yield table
+        if not len(body.lines):
+            continue
+        if not titles:
+            angles = split_angles(path, layout.titles, body.columns)
+        body = Body(joined_columns(path, body.columns, body.lines, angles), body.lines)
+        titles = titles or settled_titles(
+            path, joined_titles(layout.titles, angles), body.columns, vocabulary
+        )
+        table = _table(path, layout, titles, body, options, styles)
+        if styles is None:
+            styles = _styles(table, layout, vocabulary)
+            table = replace(_table(path, layout, titles, body, options, styles), first=True)
+        _check_version(table)
+        yield table
     if styles is None:
         raise InputError(f"{path} has a header but no {vocabulary.noun}")
 
@@ -208,75 +238,29 @@ def _tell_code_page(path: str, page: str, text: str) -> bool:
     return bool(letter)
 
 
-def _settled(path: str, layout: Layout, vocabulary: Vocabulary) -> list[Title]:
-    """The titles, with each standard name on one column only and every doubt voiced."""
-    titles = list(layout.titles)
-    for key in {title.key for title in titles if title.key}:
-        rivals = [place for place, title in enumerate(titles) if title.key == key]
-        chosen = rivals[0] if len(rivals) == 1 else _preferred(path, titles, rivals, vocabulary)
-        for place in rivals:
-            if place != chosen:
-                titles[place] = Title(titles[place].text, word=key)
-    present = {title.key for title in titles if title.key}
-    for title in titles:
-        if title.remark and title.key not in {*vocabulary.texts, "epoch"}:
-            raise InputError(
-                f"{path}, column {title.text}: {title.remark!r} is not a known unit; use m, mm, "
-                "ft, us-ft, deg, gon or the like, and one-sigma values"
-            )
-        if title.key is None and title.text and not title.word and not title.dropped:
-            _tell_near_miss(path, title, near_miss(title.text, vocabulary, present))
-    unit = _UNIT_IN_TITLE_ROW.search(layout.preamble)
-    if unit and not any(title.units.get("length") for title in titles):
-        warn(
-            f"{path}: the text above the header mentions {unit[1]}, but units are read only from "
-            f"column titles, such as x (ft), and from {option('length_unit')}"
-        )
-    return titles
-
-
-def _tell_near_miss(path: str, title: Title, meant: str | None) -> None:
-    if meant:
-        warn(f"{path}: column {title.text!r} is not used; if it means {meant}, rename it so")
-    elif meant is not None:
-        warn(f"{path}: column {title.text!r} is not a known column, and its values are not used")
-
-
-def _preferred(path: str, titles: list[Title], rivals: list[int], vocabulary: Vocabulary) -> int:
-    """Which of several columns with one meaning has it."""
-    key = str(titles[rivals[0]].key)
-    if key == "name":
-        order = list(vocabulary.words)
-        return min(rivals, key=lambda place: order.index(titles[place].word))
-    for exact in (
-        [place for place in rivals if titles[place].text == key],
-        [place for place in rivals if fold(titles[place].text) == fold(key)],
-    ):
-        if len(exact) == 1:
-            return exact[0]
-    texts = [titles[place].text for place in rivals]
-    remedy = f"rename one, or leave one out with {option('columns', f'{texts[-1]}=-')}"
-    if len(set(texts)) < len(texts):
-        remedy = f"rename one, or list all the columns with {option('columns')}, and - for one"
-    raise InputError(f"{path}: columns {listing(texts)} all mean {key}; {remedy}")
-
-
 def _table(
     path: str,
+    layout: Layout,
     titles: list[Title],
     body: Body,
     options: TableOptions,
     styles: dict[str, NumberStyle] | None,
 ) -> Table:
-    columns, others = {}, {}
+    columns, others, after = {}, {}, {}
     for place, (title, cells) in enumerate(zip(titles, body.columns, strict=True)):
         if title.key:
             style = (styles or {}).get(title.key, NumberStyle())
             columns[title.key] = Column(path, title, cells, body.lines, style)
         elif not title.dropped and (title.text or any(cells.categories()[0])):
             label = title.text or f"column {place + 1}"
-            others[f"{label} ({place + 1})" if label in others else label] = cells
-    return Table(path, body.lines, columns, others, options, first=False)
+            label = f"{label} ({place + 1})" if label in others else label
+            others[label] = cells
+            if place and (before := titles[place - 1].key):
+                after[before] = label
+    delimited = layout.header is not None and layout.delimiter != " "
+    return Table(
+        path, body.lines, columns, others, options, False, layout.preamble, delimited, after
+    )
 
 
 def _styles(table: Table, layout: Layout, vocabulary: Vocabulary) -> dict[str, NumberStyle]:

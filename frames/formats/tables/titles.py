@@ -1,29 +1,47 @@
-"""What a column's title says: which column it is, and in which unit."""
+"""What a column's title says: which column it is, in which unit, and measured from what."""
 
 from __future__ import annotations
 
-import difflib
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
+from frames.formats.tables.height_titles import DOUBTFUL, HeightWords, height_words, is_doubtful
 from frames.formats.tables.unit_names import fold, unit_name
-from frames.formats.tables.vocabulary import POINTS, Vocabulary
+from frames.formats.tables.vocabulary import POINTS, REVERSED, SIGMA_WORDS, Vocabulary
 
 _LONGEST = 80
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
-_GAP = re.compile(r"(?:[ _]+(?:in|en|em))?[\s_/.,-]+|(?=°)")
+_GAP = re.compile(r"(?:[ _]+(?:in|en|em))?[\s_/.,:-]+|(?=°)")
 # Remarks on a column that do not change how its numbers are read.
 _HARMLESS = re.compile(
-    r"(utm|ecef|itr[fs]|etr[fs]|igs|wgs|nad|navd|gda|mga|sirgas|epsg|ed50|rgf|dhdn|dhhn|nhn|osgb|gk"
-    r"|lv\d|ngf|a?msl|zone|huso|grid|local|geoc|el+ip|orth?o|approx|adjusted)\w*"
+    r"(utm|ecef|itr[fs]|etr[fs]|igs|wgs|nad|gda|mga|sirgas|epsg|ed50|rgf|dhdn|osgb|gk|lv\d|zone"
+    r"|huso|grid|local|global|geoc|cartesian|approx|adjusted)\w*"
     r"|1(sigma|σ|s)|yr|years?|a|text|unitless|"
 )
+# How many sigmas an uncertainty along one axis is, by the normal distribution.
+_MULTIPLES = {"68": 1.0, "90": 1.645, "95": 1.96, "99": 2.576}
+_MULTIPLES |= {f"{count}{word}": float(count) for count in (2, 3) for word in ("sigma", "σ")}
+_DIRECTIONS = {
+    word: letter
+    for letter, words in {
+        "N": "n north norte nord northing",
+        "S": "s south sur sud sued sul southing",
+        "E": "e east este est ost leste easting",
+        "W": "w west oeste ouest westing",
+    }.items()
+    for word in words.split()
+}
 _ORDINARY = ("note", "notes", "nota", "notas", "date", "data", "code", "time", "ort", "sol")
-_OF_PRECISION = re.compile(
-    r"sigm|sgm|σ|std|stdev|^sd|^rms|^err|^corr?[xyzenuv]|correl|^cov|^var[xyzenu]$|varian|^[cq][xyzenu]{2}$"
-    r"|^m[xyzh]$|accura|precis|uncert|genauig|weight|gewicht|^vel[xyzenuo]|epoc|height"
-)
+# Titles that look important, each with the columns whose presence makes them a mere extra.
+_IMPORTANT = {
+    r"sigm|sgm|σ|std|^sd|rms|^err|^var[xyzenu]$|varian|^m[xyzh]$|accura|prec|uncert|genauig"
+    r"|weight|gewicht|^s[xyzenuhv]{1,2}$": ("sx", "se", "su", "sigma"),
+    r"^corr?v?[xyzenu]v?[xyzenuh]\d*$|correl|^cov|^[cq][xyzenu]{2}$": (),
+    r"^vel[xyzenuo]": ("vx", "ve", "vu"),
+    r"epoc": ("epoch",),
+    r"^(?!geoid|ant|instr|target|base|rod|pole).*height": ("h", "z"),
+}
 
 
 @dataclass(frozen=True)
@@ -40,22 +58,28 @@ class Title:
     # The folded word that gave the key.
     word: str = ""
     dropped: bool = False
+    # The name that the user gave the column instead of its title.
+    alias: str = ""
+    # Of a height: its kind, and the vertical CRS if the title names one.
+    height: str | None = None
+    height_system: str | None = None
+    # S or W, for values that grow that way, as under W LON or Southing.
+    towards: str = ""
+    # Of an uncertainty: how many sigmas it is.
+    multiple: float = 1.0
 
 
 def parse_title(text: str, vocabulary: Vocabulary) -> Title:
     """The meaning of a title such as ``Northing (m)``, ``sx [mm]`` or ``lat_deg``."""
     if len(text) > _LONGEST:
         return Title(text)
-    if key := vocabulary.words.get(fold(text)):
-        return Title(text, key, word=fold(text))
+    if title := _worded(text, text, vocabulary):
+        return title
     base, notes = _BRACKETS.sub(" ", text).strip(), _BRACKETS.findall(text)
-    if fold(base) not in vocabulary.words:
-        base, notes = _without_suffix(base, notes, vocabulary)
-    key = vocabulary.words.get(fold(base))
-    if key is None:
+    title, more = _with_affixes(text, base, vocabulary, depth=2)
+    if title is None:
         return Title(text)
-    title = Title(text, key, word=fold(base))
-    for note in notes:
+    for note in [*more, *notes]:
         title = annotated(title, note)
     return title
 
@@ -63,20 +87,19 @@ def parse_title(text: str, vocabulary: Vocabulary) -> Title:
 def annotated(title: Title, note: str) -> Title:
     """The title with what a bracket, or a cell in a row of units, adds to it."""
     note = note.strip().strip("()[]{}")
-    parts = [note] if unit_name(note) else re.split(r"[,;|]|/(?=\s*(?:gon|deg|cc|mgon|m\b))", note)
+    if (whole := _with_part(title, note)) is not None:
+        return whole
+    parts = re.split(r"[,;|]|/(?=\s*(?:gon|deg|cc|mgon|m\b))", note)
     if not any(map(unit_name, parts)):
         parts = re.split(r"[,;|/]", note) if _all_units(note.split("/")) else note.split()
     for part in parts:
-        other = POINTS.words.get(fold(part))
-        if unit := unit_name(part):
-            if title.units.get(unit[0], unit[1]) != unit[1]:
-                return replace(title, remark=note)
-            title = replace(title, units={**title.units, unit[0]: unit[1]})
-        elif title.key in ("x", "y") and other in ("east", "north", "lat", "lon"):
-            title = replace(title, key=other)
-        elif not _is_harmless(part, title, other):
-            return replace(title, remark=note)
+        title = _with_part(title, part) or replace(title, remark=note)
     return title
+
+
+def direction_of(text: str) -> str:
+    """N, S, E or W for a word such as ``Sur`` or ``west``; empty for any other."""
+    return _DIRECTIONS.get(fold(text), "")
 
 
 def is_unit(text: str) -> bool:
@@ -86,47 +109,117 @@ def is_unit(text: str) -> bool:
 
 
 def near_miss(text: str, vocabulary: Vocabulary, present: Collection[str]) -> str | None:
-    """The standard name that an unknown title may stand for; empty if it only looks important."""
+    """The standard name that a title is one slip away from; empty if it only looks important."""
     word = fold(_BRACKETS.sub("", text[:_LONGEST]))
     if word.endswith("original") or word in _ORDINARY:
         return None
-    absent = {
-        spelling: key
-        for spelling, key in vocabulary.words.items()
-        if key not in present and spelling[0] == word[:1] and abs(len(spelling) - len(word)) < 3
-    }
-    if near := difflib.get_close_matches(word, absent, n=1, cutoff=0.8):
-        return absent[near[0]]
-    for key in dict.fromkeys(vocabulary.words.values()):
-        if key not in present and len(word) > 1 and sorted(word) == sorted(fold(key)):
-            return key
-    # Such as "Z final" or "sx_apriori".
+    if len(word) > 4:
+        near = {key for known, key in vocabulary.words.items() if _is_slip(word, known)}
+        if len(near) == 1 and not near & {*present}:
+            return near.pop()
+    # Such as "Z final", "sx_apriori" or "corr_yx2".
     first = vocabulary.words.get(fold(re.split(r"[\s_(\[]", text.strip())[0]))
     if first and first not in present and first not in vocabulary.texts:
-        return first
-    return "" if _OF_PRECISION.search(word) or re.fullmatch("s[xyzenuhv]{1,2}", word) else None
+        return ""
+    for pattern, rivals in _IMPORTANT.items():
+        if re.search(pattern, word) and not {*rivals} & {*present}:
+            return ""
+    return None
+
+
+def _is_slip(word: str, known: str) -> bool:
+    """Whether one letter is missing or doubled, or two are swapped."""
+    if abs(len(word) - len(known)) > 1 or word[0] != known[0]:
+        return False
+    at = next(
+        (at for at, pair in enumerate(zip(word, known, strict=False)) if len({*pair}) > 1), None
+    )
+    at = min(len(word), len(known)) if at is None else at
+    swapped = word[:at] + word[at : at + 2][::-1] + word[at + 2 :]
+    missing = known[:at] + known[at + 1 :]
+    doubled = word[at - 1] == word[at : at + 1] and word[:at] + word[at + 1 :] == known
+    return swapped == known or (missing == word and at < len(word)) or doubled
+
+
+def _worded(text: str, base: str, vocabulary: Vocabulary) -> Title | None:
+    """The title, if ``base`` is nothing but the words of a known column."""
+    word = fold(base)
+    key = vocabulary.words.get(word)
+    if vocabulary is POINTS and key in (None, "h"):
+        if found := height_words(base):
+            title = Title(text, "z" if word.startswith("z") else "h", word=word)
+            return _with_height(title, found)
+        if any(word.startswith(s) and height_words(word[len(s) :]) for s in SIGMA_WORDS):
+            key = "su"
+    if key is None:
+        return None
+    doubtful = vocabulary is POINTS and key == "h" and is_doubtful(base)
+    towards = REVERSED.get(word, "")
+    return Title(text, key, word=word, height=DOUBTFUL if doubtful else None, towards=towards)
+
+
+def _with_affixes(
+    text: str, base: str, vocabulary: Vocabulary, depth: int
+) -> tuple[Title | None, list[str]]:
+    """``x_mm``, ``X/Easting`` or ``W LON`` as a known word and notes, if it can be split so."""
+    if (title := _worded(text, base, vocabulary)) or depth == 0:
+        return title, []
+    gaps = list(_GAP.finditer(base))
+    splits = [(base[: gap.start()], base[gap.end() :], False) for gap in reversed(gaps)]
+    splits += [(base[gap.end() :], base[: gap.start()], True) for gap in gaps[:1]]
+    for word, note, before in splits[:8]:
+        title, notes = _with_affixes(text, word, vocabulary, depth - 1)
+        if title is None or (not fold(note) and not unit_name(note)):
+            continue
+        if title.key in ("lat", "lon") and direction_of(note):
+            fits = True
+        elif before:
+            fits = len(note) > 2 and _HARMLESS.fullmatch(fold(note)) is not None
+        else:
+            fits = bool(unit_name(note)) or (len(note) > 1 and not note.isdigit())
+        if fits and (unit_name(note) or _with_part(title, note)):
+            return title, [*notes, note]
+    return None, []
+
+
+def _with_part(title: Title, part: str) -> Title | None:
+    """The title with the meaning of one remark, or None if that is not understood."""
+    word, key, direction = fold(part), title.key, direction_of(part)
+    other = POINTS.words.get(word)
+    if unit := unit_name(part):
+        if title.units.get(unit[0], unit[1]) != unit[1]:
+            return None
+        return replace(title, units={**title.units, unit[0]: unit[1]})
+    if key in ("h", "z"):
+        if found := height_words(part, of_height=True):
+            settled = title.height not in (None, DOUBTFUL, found.kind)
+            return None if settled else _with_height(title, found)
+        if other in ("h", "z"):
+            return replace(title, height=title.height or (DOUBTFUL if is_doubtful(part) else None))
+    if key in ("x", "y") and other in ("lat", "lon"):
+        return replace(title, key=other)
+    if direction and key in ("x", "y"):
+        key = "north" if direction in "NS" else "east"
+    if direction and key in (("lat", "north") if direction in "NS" else ("lon", "east")):
+        units = {**title.units, "angle": "deg"} if "°" in part else title.units
+        return replace(title, key=key, units=units, towards=direction if direction in "SW" else "")
+    if part.strip()[:1] == "°" and (rest := _with_part(title, part.strip()[1:])) is not None:
+        return _with_part(rest, "deg")
+    if word in _MULTIPLES and re.fullmatch("sv?[xyzenu]", key or ""):
+        return replace(title, multiple=_MULTIPLES[word])
+    if _HARMLESS.fullmatch(word) and "/" not in part:
+        return title
+    if key in ("east", "north", "h", "z", "lat", "lon", "x", "y"):
+        zone = part.strip().rstrip("NS").isdigit()
+        return title if zone or other in ("x", "y", "z", key) else None
+    return title if key in ("su", "sz", "vu", "vz") and height_words(part, of_height=True) else None
+
+
+def _with_height(title: Title, found: HeightWords) -> Title:
+    units = title.units if found.unit is None else {**title.units, "length": found.unit}
+    system = found.system or title.height_system
+    return replace(title, height=found.kind, height_system=system, units=units)
 
 
 def _all_units(parts: list[str]) -> bool:
     return all(map(unit_name, parts))
-
-
-def _is_harmless(part: str, title: Title, other: str | None) -> bool:
-    if _HARMLESS.fullmatch(fold(part)) and "/" not in part:
-        return True
-    if title.key in ("east", "north", "h", "z", "lat", "lon", "x", "y"):
-        return other in ("x", "y", "z", "h", title.key) or part.rstrip("NS").isdigit()
-    return False
-
-
-def _without_suffix(base: str, notes: list[str], vocabulary: Vocabulary) -> tuple[str, list[str]]:
-    """``x_mm`` or ``X UTM`` as a known word and one more note, if it can be split so."""
-    for gap in reversed(list(_GAP.finditer(base))):
-        word, suffix = base[: gap.start()], base[gap.end() :]
-        harmless = len(suffix) > 1 and _HARMLESS.fullmatch(fold(suffix))
-        if fold(word) in vocabulary.words and (unit_name(suffix) or harmless):
-            return word, [suffix, *notes]
-    first, _, rest = base.replace("_", " ").partition(" ")
-    if len(first) > 2 and _HARMLESS.fullmatch(fold(first)) and fold(rest) in vocabulary.words:
-        return rest, notes
-    return base, notes

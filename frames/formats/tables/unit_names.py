@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from functools import cache
 
 from frames.geodesy.units import UNITS
 
@@ -20,7 +21,8 @@ _SPELLINGS = {
         "ussurveyft feetus footus",
     },
     "angle": {
-        "deg": "degree degrees degs dd decdeg decimaldegrees grados graus degres altgrad "
+        "deg": "degree degrees degs dd decdeg decimaldegree decimaldegrees grados graus degres "
+        "altgrad "
         "degreesnorth degreeseast degn dege",
         "gon": "gons grads gradians neugrad",
         # Grad is a degree in German and a gon in English.
@@ -46,6 +48,7 @@ _UNITS = {
 }
 _SIGNS = {"°": "deg", "º": "deg", "°n": "deg", "°e": "deg", "°'\"": "dms", "°′″": "dms"}
 _SIGNS |= {'"': "arcsec", "″": "arcsec", "''": "arcsec"}
+_HISTORICAL = re.compile(r"(clarke|british|indian|gold|german|link$)")
 _PER_YEAR = re.compile(
     r"(?: ?/ ?|[ _]per[ _]|[ _])(?:yr|year|y|a|an|ano|año|jahr)$|[ .·*](?:yr|a)\^?(?:-1|⁻¹)$"
 )
@@ -64,6 +67,8 @@ def unit_name(text: str) -> tuple[str, str] | None:
     if sign := _SIGNS.get(text.replace(" ", "")):
         return "angle", sign
     # A slash is not punctuation here: m/s must never pass for another word.
+    if _HISTORICAL.match(text) and fold(text) in _historical_lengths():
+        return "length", fold(text)
     if re.search(r"[/\d]", text):
         return None
     if re.fullmatch(r"d+[ :-]m+[ :-]s[s.]*", text):
@@ -73,4 +78,18 @@ def unit_name(text: str) -> tuple[str, str] | None:
 
 def length_size(name: str) -> float:
     """Metres in a unit of length, by its standard name."""
-    return UNITS["length"]["ft" if name == "ift" else name]
+    return UNITS["length"].get("ft" if name == "ift" else name) or _historical_lengths()[name]
+
+
+def title_unit(name: str) -> str:
+    """The library's or EPSG's name of a length, as a title gives it without ambiguity."""
+    return "ift" if name == "ft" else name if name in UNITS["length"] else fold(name)
+
+
+@cache
+def _historical_lengths() -> dict[str, float]:
+    """The feet, yards, links and chains of older national grids, from EPSG."""
+    from pyproj.database import get_units_map
+
+    units = get_units_map(auth_name="EPSG", category="linear")
+    return {fold(name): unit.conv_factor for name, unit in units.items()}

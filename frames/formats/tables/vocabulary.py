@@ -13,6 +13,10 @@ from itertools import combinations, product
 from frames.formats.tables.unit_names import fold
 
 VERSION_COLUMN = "frames_format"
+# The key of a height that is not ellipsoidal, in a table that has two.
+OTHER_HEIGHT = "other_height"
+# Coordinates that grow to the south or the west.
+REVERSED = {"southing": "S", "westing": "W"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,26 +51,23 @@ _AXES = {
     "z": "z",
     "e": "e east easting este est leste ost rechts rechtswert ostwert",
     "n": "n north northing norte nord hoch hochwert nordwert",
-    "u": "u up h height hohe hoehe altura cota hauteur alt altitude elev elevation",
+    "u": "u up h height hgt hohe hoehe altura cota hauteur alt altitude elev elevation",
 }
 _SIGMA = (
     "sigma sig sd std stdev stddev stdabw standarddeviation standardabweichung stderr "
     "standarderror desv desviacion desviaciontipica desviacionestandar desvio desviopadrao "
     "ecarttype"
 )
+SIGMA_WORDS = tuple(_SIGMA.split())
 _VELOCITY = "vel velocity velocidad velocidade vitesse geschwindigkeit"
 _COORDINATES = {
-    "x": f"abscisse abscisa abscissa {_joined('x', _COORDINATE)}",
-    "y": f"ordonnee ordenada {_joined('y', _COORDINATE)}",
+    "x": f"mapx abscisse abscisa abscissa {_joined('x', _COORDINATE)}",
+    "y": f"mapy ordonnee ordenada {_joined('y', _COORDINATE)}",
     "z": _joined("z", _COORDINATE),
-    "east": f"{_AXES['e']} eastings {_joined('e east este est', _COORDINATE)}",
-    "north": f"{_AXES['n']} northings {_joined('n north norte nord', _COORDINATE)}",
-    "h": f"{_AXES['u']} el ht hgt cote elevacion elevacao altitud level rl reducedlevel "
-    + _joined(
-        "h height ht hohe hoehe altura hauteur altitude",
-        "ell ellip ellips ellipsoid ellipsoidal ellipsoidische ellipsoidale elipsoidal ortho "
-        "orthometric orthometrische orthometrique ortometrica",
-    ),
+    "east": f"{_AXES['e']} eastings westing {_joined('e east este est', _COORDINATE)}",
+    "north": f"{_AXES['n']} northings southing {_joined('n north norte nord', _COORDINATE)}",
+    # Titles that name a kind of height are in `height_titles`.
+    "h": f"{_AXES['u']} el ht cote elevacion elevacao altitud level",
 }
 
 
@@ -100,15 +101,22 @@ _NAME = (
     "benchmark bezeichnung label identifier identificador identifiant number numero nummer num nr "
     "no p"
 )
+# H RMS and V RMS are not here: they are horizontal and vertical.
+_RMS = {
+    "se": "east easting lon longitude",
+    "sn": "north northing lat latitude",
+    "su": "up height elevation",
+}
 POINTS = Vocabulary(
     noun="points",
     words=_words(
         {
             "name": _NAME,
             **_COORDINATES,
-            "lat": "latitude latitud breite breitengrad geographischebreite geogrbreite phi φ",
+            "lat": "latitude latitud breite breitengrad geographischebreite geogrbreite phi φ "
+            "latd latdd latdeg gpslatitude",
             "lon": "long lng longitude longitud lange laenge langengrad laengengrad "
-            "geographischelange geogrlange lambda λ",
+            "geographischelange geogrlange lambda λ lond londd londeg longdeg gpslongitude",
             "sigma": f"{_SIGMA} σ",
             **_precision(("x", "y", "z", "vx", "vy", "vz")),
             **_precision(("e", "n", "u", "ve", "vn", "vu")),
@@ -121,10 +129,17 @@ POINTS = Vocabulary(
             "epoch": "epoca epoche epoque decimalyear refepoch referenceepoch",
             "frame": "referenceframe",
             "crs": "epsg",
+            "crs_name": "csname coordinatesystem coordinatesystemname srid srs projection "
+            "koordinatensystem sistemadecoordenadas systemedecoordonnees",
+            "unit": "units lengthunit linearunit linearunits distanceunits coordinateunits uom "
+            "horizontalunit horizontalunits einheit einheiten unidad unidades unidade unite unites",
+            "height_unit": _joined("height elevation elev vertical z", "unit units"),
+            "height_kind": "",
             "axes": "",
             VERSION_COLUMN: "",
         }
-    ),
+    )
+    | _words({key: _joined("rms", words) for key, words in _RMS.items()}),
     complete=lambda keys: (
         any(set(pair) <= set(keys) for pair in (("x", "y"), ("east", "north"), ("lat", "lon")))
         or (
@@ -133,7 +148,19 @@ POINTS = Vocabulary(
         )
     ),
     needs="name, then x,y[,z] or east,north[,h] or lat,lon[,h] or h",
-    texts=frozenset({"name", "frame", "crs", "axes", VERSION_COLUMN}),
+    texts=frozenset(
+        {
+            "name",
+            "frame",
+            "crs",
+            "crs_name",
+            "unit",
+            "height_unit",
+            "height_kind",
+            "axes",
+            VERSION_COLUMN,
+        }
+    ),
     essential=frozenset({"name", "x", "y", "z", "east", "north", "h", "lat", "lon"}),
 )
 

@@ -10,13 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.columns import point_columns
-from frames.core.points import Points, evolve
+from frames.core.points import Points
 from frames.formats.tables.cells import guarded
-from frames.formats.tables.titles import parse_title
-from frames.formats.tables.vocabulary import POINTS
-from frames.support.arrays import Floats, chunks
-from frames.support.errors import InputError, warn
+from frames.formats.tables.written_columns import Columns, table_columns, warn_of_table_losses
+from frames.support.arrays import chunks
+from frames.support.errors import InputError
 from frames.support.files import PathLike, whole_file
 
 # Above this many cells Arrow is worth its import.
@@ -25,13 +23,11 @@ _BATCH = 2**15
 _NEEDS_QUOTES = re.compile(r'[,;\t"\n\r]|^(#|//|% )')
 _NEEDS_CARE = re.compile(r"[,;\t\"\r]|\n[-=+@\s'#/%＝＋－＠]")
 
-Columns = dict[str, Floats | Sequence[str]]
-
 
 def write_table(points: Points, path: PathLike, *, native: bool = False) -> None:
     """Write a workbook or a text table, as the extension says."""
     if Path(path).suffix.lower() == ".xlsx":
-        write_workbook(points, path)
+        write_workbook(points, path, native=native)
     else:
         write_csv([points], path, native=native)
 
@@ -48,11 +44,11 @@ def write_csv(parts: Iterable[Points], path: PathLike, *, native: bool = False) 
 
             file = stack.enter_context(gzip.GzipFile("", "wb", 3, file, mtime=0))
         for points, one_of_many in _marked(parts):
-            columns = _columns(points, every_correlation=one_of_many)
+            columns = table_columns(points, every_correlation=one_of_many, native=native)
             if titles is None:
                 titles = list(columns)
                 file.write((delimiter.join(_finished(titles)) + "\n").encode("utf-8", "replace"))
-                _tell_loss(points, path)
+                warn_of_table_losses(points, path)
             elif list(columns) != titles:
                 raise InputError(f"cannot write {path}: its parts have different columns")
             for lines in _lines(columns, len(points), delimiter):
@@ -61,15 +57,15 @@ def write_csv(parts: Iterable[Points], path: PathLike, *, native: bool = False) 
     return count
 
 
-def write_workbook(points: Points, path: PathLike) -> None:
+def write_workbook(points: Points, path: PathLike, *, native: bool) -> None:
     """Write an .xlsx workbook with one sheet."""
     from frames.formats.tables.xlsx import MOST_ROWS, write_xlsx
 
     if len(points) >= MOST_ROWS:
         raise InputError(f"cannot write {path}: a sheet holds {MOST_ROWS:,} rows; write .csv")
     with whole_file(path) as scratch:
-        write_xlsx(_columns(points, every_correlation=False), scratch)
-    _tell_loss(points, path)
+        write_xlsx(table_columns(points, native=native), scratch)
+    warn_of_table_losses(points, path)
 
 
 def _marked(parts: Iterable[Points]) -> Iterator[tuple[Points, bool]]:
@@ -81,33 +77,6 @@ def _marked(parts: Iterable[Points]) -> Iterator[tuple[Points, bool]]:
         yield waiting.pop(0), several
     for points in stream:
         yield points, True
-
-
-def _columns(points: Points, *, every_correlation: bool) -> Columns:
-    bare = evolve(points, columns={})
-    columns: Columns = point_columns(bare, every_correlation=every_correlation)
-    axes = None if points.axes == "en" else points.axes
-    for key, value in (("frame", points.frame), ("crs", points.crs), ("axes", axes)):
-        if value is not None:
-            columns[key] = [value] * len(points)
-    for key, values in points.columns.items():
-        # A column that passes through must not read back as a coordinate, a sigma or the frame.
-        title = str(key)
-        while title in columns or parse_title(title, POINTS).key not in (None, "name"):
-            title += "_original"
-        columns[title] = _as_texts(values)
-    return columns
-
-
-def _as_texts(values: Sequence[Any]) -> Sequence[str]:
-    if set(map(type, values)) <= {str}:
-        return values
-    return ["" if value is None or value != value else str(value) for value in values]
-
-
-def _tell_loss(points: Points, path: PathLike) -> None:
-    if points.covariance is not None and not points.covariance.independent and len(points) > 1:
-        warn(f"{Path(path).name} holds no covariance between points; write .nc to keep it")
 
 
 def _finished(texts: Sequence[str]) -> Sequence[str]:

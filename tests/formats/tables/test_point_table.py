@@ -83,7 +83,7 @@ def test_saved_variants_give_the_same_points(tmp_path, variant):
         ("name,x,y,sx,sy,corr_xy\nA,1,2,1,1,1.5\n", "between -1 and 1"),
         ("name,x,y,corr_xy\nA,1,2,0.5\n", "both of its sigmas"),
         ("name,x,y,z,sigma,corr_xy,corr_xz,corr_yz\nA,1,2,3,1,.9,.9,-.9\n", "line 2.*semi-def"),
-        ("name,x,y,sx (95%),sy (95%)\nA,1,2,1,1\n", "one-sigma"),
+        ("name,x,y,sigma (95%)\nA,1,2,1\n", "one-sigma"),
         ("name,x (yd),y (yd)\nA,1,2\n", "'yd' is not a known unit"),
         ("name,x,y,vx (m/s),vy (m/s)\nA,1,2,1,1\n", "not a known unit"),
         ("name,x (deg),y (deg)\nA,1,2\n", "lat or lon"),

@@ -1,0 +1,83 @@
+"""Rows of a point table that do not fit the pattern of the others."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from frames.formats.tables.in_memory import place
+from frames.formats.tables.meanings import first_cells
+from frames.formats.tables.table import Table
+from frames.support.arrays import Floats
+from frames.support.errors import InputError, counted, warn
+
+_DECIMAL = re.compile(r"[-+]?\d+[.,]\d+(?!\S)")
+_INTEGER = re.compile(r"[-+]?\d+")
+# How many times further from the others than they are from each other.
+_FAR = 100.0
+
+
+def refuse_shifted_rows(table: Table, keys: list[str], coordinates: Floats) -> None:
+    """Raise for a row that an extra cell has pushed along, as the name ``BM 12`` does.
+
+    Its first coordinate is then a whole number, and its last stands in the next column.
+    """
+    order = [key for key in table.columns if key in keys]
+    remarks = table.others.get(table.after.get(order[-1], ""))
+    if remarks is None or "name" not in table.columns or len(keys) < 2:
+        return
+    first = coordinates[:, keys.index(order[0])]
+    sample = first_cells(remarks)
+    if table.delimited and 2 * sum(bool(_DECIMAL.match(text)) for text in sample) > min(
+        len(table), 400
+    ):
+        return
+    unit = 1.0 if order[0] in ("lat", "lon") else table.length_size(table.columns[order[0]])
+    rows = np.flatnonzero(np.abs(first / unit - np.round(first / unit)) < 1e-7)
+    cells = [table.columns[key].cells.take(rows).texts() for key in order[:2]]
+    for row, whole, second, remark in zip(rows, *cells, remarks.take(rows).texts(), strict=True):
+        if _INTEGER.fullmatch(whole) and _DECIMAL.match(second) and _DECIMAL.match(remark):
+            raise InputError(
+                f"{place(table.path, table.lines[row])}: the row seems to be shifted, for {whole} "
+                f"would be its {order[0]} and {remark.split()[0]} a remark. If {whole} belongs to "
+                f"the name, put the whole name in quotes; if it is the {order[0]}, write {whole}.0"
+            )
+
+
+def warn_of_odd_rows(table: Table, names: tuple[str, ...] | None, coordinates: Floats) -> None:
+    """Warn of a row that lacks its name, or has its first two coordinates the other way round."""
+    if len(table) < 4 or coordinates.shape[1] < 2:
+        return
+    sample = coordinates[:: len(table) // 1000 + 1, :2]
+    sample = sample[~np.isnan(sample).any(axis=1)]
+    if len(sample) < 4:
+        return
+    centre = np.median(sample, axis=0)
+    spread = np.quantile(np.abs(sample - centre).max(axis=1), 0.6)
+    if spread == 0:
+        return
+    far = np.flatnonzero(np.abs(coordinates[:, 0] - centre[0]) > _FAR * spread)
+    swapped = far[np.abs(coordinates[far, 1::-1] - centre).max(axis=1) < _FAR / 10 * spread]
+    _tell(
+        table,
+        swapped.tolist(),
+        "would lie among the others if its first two coordinates were swapped",
+    )
+    if names is not None and not _DECIMAL.match(names[len(names) // 2]):
+        nameless = [row for row in far[:1000].tolist() if _is_near(names[row], centre, spread)]
+        _tell(
+            table, nameless, "lies far from the others, and its name looks like their coordinates"
+        )
+
+
+def _is_near(name: str, centre: Floats, spread: float) -> bool:
+    if not _DECIMAL.fullmatch(name):
+        return False
+    return bool(np.abs(float(name.replace(",", ".")) - centre).min() < _FAR / 10 * spread)
+
+
+def _tell(table: Table, rows: list[int], cause: str) -> None:
+    if rows:
+        more = f" (so do {counted(len(rows) - 1, 'more row')})" if len(rows) > 1 else ""
+        warn(f"{place(table.path, table.lines[rows[0]])}: the point {cause}{more}; check the row")

@@ -1,0 +1,152 @@
+"""The columns under which points are written, so that they read back with the same meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from frames.core.attachments import Stated
+from frames.core.columns import column_names, numeric_columns
+from frames.core.points import Points, attached, locate, reference_of, warn_of_losses
+from frames.formats.tables.angle_parts import part_of
+from frames.formats.tables.height_titles import DOUBTFUL, ELLIPSOIDAL
+from frames.formats.tables.titles import parse_title
+from frames.formats.tables.unit_names import fold, title_unit
+from frames.formats.tables.vocabulary import POINTS
+from frames.geodesy.crs import crs_name
+from frames.geodesy.crs_axes import OwnAxes, own_axes
+from frames.support.arrays import Floats
+from frames.support.errors import InputError, warn
+from frames.support.files import PathLike
+from frames.support.options import option
+
+# EPSG's name for the axis. Version 1 does not know it, and so cannot take it for ellipsoidal.
+GRAVITY_TITLE = "gravity_related_height"
+_DIRECTIONS = {"e": "east", "n": "north", "w": "westing", "s": "southing"}
+
+Columns = dict[str, Floats | Sequence[str]]
+
+
+def table_columns(
+    points: Points, *, every_correlation: bool = False, native: bool = False
+) -> Columns:
+    """The names, the numbers, the labels, and then the columns that pass through."""
+    own = _own_axes(points, native=native)
+    if native and points.form == "cartesian" and not points.geocentric and points.dimension > 1:
+        points = points.with_axes(own.xy or own.order)
+    numbers = numeric_columns(points, every_correlation=every_correlation)
+    columns: Columns = {"name": points.names, **_titled(points, numbers, own, native=native)}
+    for key, value in table_labels(points, own).items():
+        columns[key] = [value] * len(points)
+    for key, values in points.columns.items():
+        columns[passing_title(str(key), columns)] = _as_texts(values)
+    return columns
+
+
+def table_labels(points: Points, own: OwnAxes | None = None) -> dict[str, str]:
+    """The columns that have one value for the whole table."""
+    stated = attached(points, Stated) or Stated()
+    axes = None if points.axes == "en" else points.axes
+    if own and own.xy not in (None, "en") and points.form == "cartesian" and stated.axes:
+        axes = points.axes or "en"
+    kind = None
+    if points.dimension != 2 and not points.geocentric and not has_gravity_heights(points):
+        doubtful = None if stated.doubtful_height is None else DOUBTFUL
+        kind = ELLIPSOIDAL if points.height_kind == ELLIPSOIDAL else doubtful
+    labels = {"frame": points.frame, "crs": points.crs, "axes": axes, "height_kind": kind}
+    return {key: value for key, value in labels.items() if value is not None}
+
+
+def has_gravity_heights(points: Points) -> bool:
+    """Whether the heights are known not to be ellipsoidal."""
+    try:
+        return reference_of(points).height.gravity_related
+    except InputError:  # Whatever needs this CRS will say what is wrong with it.
+        return points.height_kind not in (None, ELLIPSOIDAL)
+
+
+def passing_title(title: str, taken: Any) -> str:
+    """A title under which a column cannot be read as a coordinate, a sigma, a unit or a label."""
+
+    def is_free(text: str) -> bool:
+        if text in taken or parse_title(text, POINTS).key not in (None, "name"):
+            return False
+        return "lat" not in taken or not (part_of(text) or fold(text) == "datum")
+
+    while not is_free(title):
+        title += "_original"
+    return title
+
+
+def warn_of_table_losses(points: Points, path: PathLike) -> None:
+    """Warn of what a file with one row a point cannot hold."""
+    if points.covariance is not None and not points.covariance.independent and len(points) > 1:
+        warn(f"{Path(path).name} holds no covariance between points; write .nc to keep it")
+    warn_of_losses(points, Path(path).name)
+
+
+def _own_axes(points: Points, *, native: bool) -> OwnAxes:
+    if native and points.crs is None:
+        raise InputError(
+            f"{locate(points)}{option('native', True)} asks for the unit and axes of the points' "
+            "CRS, and they have none; name it, or leave that out"
+        )
+    try:
+        own = OwnAxes() if points.crs is None else own_axes(points.crs)
+    except InputError:
+        if native:
+            raise
+        return OwnAxes()
+    if native and own.depth and points.dimension != 2:
+        warn(f"{crs_name(points.crs or '')} has depths, which are written as heights, positive up")
+    return own
+
+
+def _titled(points: Points, numbers: dict[str, Floats], own: OwnAxes, *, native: bool) -> Columns:
+    """The numbers under their titles, which name a unit wherever the CRS has another than ours."""
+    names = column_names(points.form, points.dimension)
+    titles = {key: key for key in numbers}
+    if has_gravity_heights(points):
+        titles[names.coordinates[-1]] = GRAVITY_TITLE
+    if native and points.form == "grid":
+        numbers = _along(own, numbers, titles)
+    stated = attached(points, Stated)
+    foreign = (own.length.size, own.height.size, own.angle.size) != (1, 1, 1)
+    # Numbers whose unit was never settled must not gain one by being copied.
+    if not foreign or not (native or stated is None or stated.units):
+        return {titles[key]: values for key, values in numbers.items()}
+    columns: Columns = {}
+    for key, values in numbers.items():
+        is_angle = key in ("lat", "lon")
+        if key == "epoch" or key.startswith("corr_"):
+            columns[key] = values
+        elif not native:
+            unit = "deg" if is_angle else "m"
+            columns[f"{titles[key]} ({unit})" if key in names.coordinates else key] = values
+        else:
+            used = own.angle if is_angle else own.height if key[-1] in "huz" else own.length
+            if is_angle and used.name not in ("deg", "gon"):
+                used = OwnAxes().angle
+            unit = used.name if is_angle else title_unit(used.name)
+            rate = "/yr" if key.startswith(("v", "sv")) else ""
+            columns[f"{titles[key]} ({unit}{rate})"] = values / used.size
+    return columns
+
+
+def _along(own: OwnAxes, numbers: dict[str, Floats], titles: dict[str, str]) -> dict[str, Floats]:
+    """Grid coordinates in the order and the directions of the CRS's axes. Updates ``titles``."""
+    plan = {}
+    for letter in own.order:
+        key = "east" if letter in "ew" else "north"
+        plan[key] = -numbers[key] if letter in "ws" else numbers[key]
+        titles[key] = _DIRECTIONS[letter]
+        if own.xy not in (None, "en"):
+            titles[key] = f"{'XY'[str(own.xy).index(letter)]} {titles[key]}"
+    return plan | {key: values for key, values in numbers.items() if key not in plan}
+
+
+def _as_texts(values: Sequence[Any]) -> Sequence[str]:
+    if set(map(type, values)) <= {str}:
+        return values
+    return ["" if value is None or value != value else str(value) for value in values]
