@@ -5,16 +5,17 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from frames.cli.output import OutputPath, add_output_options
+from frames.cli.output import OutputPath, WithFiles, add_output_options
 from frames.cli.stations import add_station_options, station_options
 from frames.cli.tables import add_table_options, table_options
-from frames.core.points import Points
+from frames.core.points import Points, reference_of
 from frames.fitting.fit import MODELS, fit
-from frames.fitting.pairing import one_epoch
 from frames.fitting.result import Fit
-from frames.formats.dispatch import read
+from frames.formats.dispatch import refuse_unused_options
+from frames.formats.inputs import points_from
 from frames.helmert.model import CONVENTIONS
 from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA
+from frames.stations.motion import common_epoch
 from frames.support.errors import InputError
 
 EXAMPLE = """
@@ -22,7 +23,7 @@ frames fit docs/examples/stuttgart-source.csv docs/examples/stuttgart-target.csv
 """
 _PASSED_ON = (
     "model convention estimate rates epoch dimension exact source_sigma target_sigma sigma "
-    "axes reject robust alpha confidence"
+    "axes reject robust alpha confidence source_crs target_crs geoid grids"
 )
 
 
@@ -34,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--model",
         default=MODELS[0],
         metavar="|".join(MODELS),
-        help="pivot at the origin (default) or at the centroid",
+        help="pivot at the origin (default) or at the centroid; site ties GNSS to a site grid",
     )
     add(
         "--convention",
@@ -47,6 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--epoch", metavar="T", help="the epoch of the fit; both sides are moved to it")
     add("--dimension", type=int, choices=(1, 2, 3), help="2 fits only the plan, 1 only the heights")
     add("--small-angle", dest="exact", action="store_false", help="the matrix that +towgs84 uses")
+    add("--geoid", metavar="FILE", help="for a site: the geoid under the levelled heights")
+    add("--grids", metavar="DIR", help="where to look for that file")
     add("--save", type=OutputPath, metavar="FILE.toml", help="save it, with its covariance")
     add = parser.add_argument_group("the points").add_argument
     add("--axes", metavar="ne|en,ne", help="where local x and y point, in both sets or in each")
@@ -61,7 +64,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="scale covariances by sigma0 (default) or not",
     )
     add("--reject", action="store_true", help="leave out failing points, one at a time")
-    add("--robust", action="store_true", help="find outliers even if nearly half the points are")
+    add(
+        "--robust",
+        action="store_true",
+        help="find outliers wherever the good points are a majority",
+    )
     add("--alpha", type=float, default=OUTLIER_ALPHA, help="of each point's test (default 0.001)")
     add("--confidence", type=float, default=CONFIDENCE, help="of the other tests (default 0.95)")
     add_output_options(parser)
@@ -69,24 +76,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_table_options(parser, axes=False)
 
 
-def run(arguments: argparse.Namespace) -> Fit:
+def run(arguments: argparse.Namespace) -> Fit | WithFiles:
     options = {key: getattr(arguments, key) for key in _PASSED_ON.split()}
+    refuse_unused_options([arguments.source, arguments.target], table_options(arguments))
     source, companions = _points(arguments, "source"), station_options(arguments)
     if arguments.post_seismic:
-        companions["epoch"] = arguments.epoch or one_epoch(source)
+        companions["epoch"] = arguments.epoch or common_epoch(source)
     result = fit(source, _points(arguments, "target", **companions), **options)
     if arguments.save:
-        arguments.extra_outputs = [(arguments.save, result.transformation.save)]
+        return WithFiles(result, [(arguments.save, result.transformation.save)])
     return result
 
 
 def _points(arguments: argparse.Namespace, side: str, **companions: Any) -> Points:
-    path, crs = getattr(arguments, side), getattr(arguments, f"{side}_crs")
-    points = read(path, **table_options(arguments), **companions)
-    if not isinstance(points, Points):
-        raise InputError(f"{path} holds no points")
-    if crs is not None and points.crs is not None:
-        raise InputError(f"{path} names its own CRS, {points.crs}; leave out --{side}-crs")
-    if points.form == "geographic" and not (crs or points.crs):
+    path = getattr(arguments, side)
+    points = points_from(path, **table_options(arguments), **companions)
+    unplaced = reference_of(points).assumes_ellipsoid and not getattr(arguments, f"{side}_crs")
+    if unplaced and arguments.dimension != 1:
         raise InputError(f"{path}: latitude and longitude need their ellipsoid; give --{side}-crs")
-    return points if crs is None else points.replace(crs=crs)
+    return points

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
+from frames.core.points import reference_of
+from frames.fitting.closed_form import Moments, centroid, sample
 from frames.fitting.estimation import Estimate
-from frames.fitting.pairing import Pairing, Pairs
-from frames.fitting.start import ClosedForm, sample, spread
+from frames.fitting.pairs import Pairs
+from frames.fitting.problem import Problem
+from frames.geodesy.coordinate_systems import Projected
+from frames.geodesy.ellipsoid import GRS80
 from frames.geodesy.units import FOOT
+from frames.helmert.plausibility import IMPLAUSIBLE_SCALE, warn_of_large_angles
 from frames.helmert.proj import length
 from frames.helmert.state import State
 from frames.leastsquares.statistics import critical_square
 from frames.support.arrays import Floats, Indices
-from frames.support.errors import listing
+from frames.support.errors import counted, listing, warn
+from frames.support.options import option
 from frames.support.threads import map_threads
 
 _MIRROR_ALPHA = 0.01
@@ -23,51 +28,79 @@ _FEET = 0.005
 # Bursa-Wolf translations this many times less certain than the centroid's mean nothing alone.
 _SMALL_AREA = 20.0
 _THIN = 1e-3
+# Metres; the Earth's curvature is not worth a word below this.
+_NEGLIGIBLE = 1e-3
 _EXAMINED = 5000
 
 
-def advice(pairing: Pairing, pairs: Pairs, used: Indices, solution: Estimate) -> Iterator[str]:
-    """What the user should know about the geometry of ``pairs``, the points that were used."""
-    source, target = pairs.positions(complete=True)
-    rows = sample(len(source), _EXAMINED)
-    source, target = source[rows], target[rows]
-    names = set(solution.state.names)
-    if len(source) >= 2 and spread(source)[0] > 0:
-        yield from _feet(spread(source), spread(target))
-        yield from _mirror(pairing, source, target, names)
-        if {"rx", "ry", "rz"} <= names and pairs.active is None:
-            yield from _thin(spread(source))
+def advise(problem: Problem, pairs: Pairs, used: Indices, solution: Estimate) -> None:
+    """Warn of whatever is doubtful about ``pairs``, the points that were used, or their fit."""
+    state, moments = solution.state, pairs.moments
+    in_feet = False
+    if moments is not None and moments.count >= 2 and moments.extents[0][0] > 0:
+        in_feet = _feet(moments)
+        _mirror(problem, pairs, state)
+        if state.turns_freely and pairs.active is None:
+            _thin(moments.extents[0])
+    if not in_feet:
+        _scale(state)
+    warn_of_large_angles(state)
+    if problem.space.dimension == 3 and problem.site is None:
+        _curvature(problem, pairs, used)
     if solution.rival is not None:
-        yield (
+        warn(
             "the known coordinates fit two different rotations equally well, and the more upright "
             "one was taken; add a coordinate of another point to settle it"
         )
-    yield from _duplicates(pairing, pairs, used)
-    if pairing.source.velocities is not None and not pairing.rates:
-        yield (
+    _duplicates(problem, pairs, used)
+    if problem.pairing.source.velocities is not None and not pairs.rates:
+        warn(
             "no rates were estimated, so the source's velocities are only turned and scaled, and "
-            "miss any drift between the frames; --rates estimates it from velocities on both sides"
+            f"miss any drift between the frames; {option('rates', True)} estimates it from "
+            "velocities on both sides"
         )
 
 
-def small_area(central: State, reported: State, pairs: Pairs) -> Iterator[str]:
+def small_area(central: State, reported: State, pairs: Pairs) -> None:
     """Warn if the translations at the origin are mostly a lever on the rotations and the scale."""
     size = pairs.dimension
     if central.covariance is None or reported.covariance is None:
         return
     near, far = (
-        math.sqrt(np.trace(covariance[:size, :size]) / size)
+        math.sqrt(sum(covariance.diagonal()[:size].tolist()) / size)
         for covariance in (central.covariance, reported.covariance)
     )
-    source = pairs.positions()[0]
-    extent = 2 * float(np.linalg.norm(spread(source[sample(len(source), _EXAMINED)])))
+    if far < _SMALL_AREA * near:
+        return
+    source = pairs.positions()[0][sample(len(pairs), _EXAMINED)]
+    radius = math.sqrt(np.sum((source - centroid(source)) ** 2) / len(source))
     distance = float(np.linalg.norm(central.pivot))
-    if far >= _SMALL_AREA * near and distance > _SMALL_AREA * extent / 2:
-        yield (
-            f"the points cover a small area ({_distance(extent)} across, {_distance(distance)} "
-            f"from the origin), so the Bursa-Wolf translations (sigma {length(far)}) mean nothing "
-            "by themselves; use all the parameters together, unrounded and only in this area, "
-            f"or use --model molodensky-badekas (sigma {length(near)})"
+    if distance > _SMALL_AREA * radius:
+        warn(
+            f"the points cover a small area ({_distance(2 * radius)} across, "
+            f"{_distance(distance)} from the origin), so the Bursa-Wolf translations (sigma "
+            f"{length(far)}) mean nothing by themselves; use all the parameters together, "
+            f"unrounded and only in this area, or use {option('model', 'molodensky-badekas')} "
+            f"(sigma {length(near)})"
+        )
+
+
+def reservations(problem: Problem, solution: Estimate, sigma: str) -> None:
+    """Warn of what the sigmas do not mean, and of control that had no partner."""
+    if not problem.weighted and (sigma == "apriori" or solution.dof == 0):
+        warn(
+            "no sigmas were stated and none is estimated, so every sigma shown is for target "
+            f"coordinates good to 1 m; give {option('target_sigma')}"
+        )
+    if solution.state.about_axes:
+        warn(
+            "ry is 90 degrees, where rx and rz turn about one axis; the transformation is right, "
+            "and the sigmas of the rotations are those of small turns about the target's axes"
+        )
+    if unpaired := problem.pairing.match.only_second:
+        warn(
+            f"{counted(len(unpaired), 'target point')} with no partner in the source: "
+            f"{listing(unpaired)}"
         )
 
 
@@ -75,85 +108,151 @@ def _distance(metres: float) -> str:
     return f"{metres / 1000:,.0f} km" if metres >= 10_000 else f"{metres:,.0f} m"
 
 
-def _feet(source: Floats, target: Floats) -> Iterator[str]:
-    ratio = float(np.linalg.norm(target) / np.linalg.norm(source))
+def _feet(moments: Moments) -> bool:
+    ratio = math.hypot(*moments.extents[1]) / math.hypot(*moments.extents[0])
     for side, other, expected in (("source", "target", FOOT), ("target", "source", 1 / FOOT)):
         if abs(ratio / expected - 1) < _FEET:
-            yield (
+            warn(
                 f"the target is {ratio:.6f} times the size of the source, which looks like a "
                 f"{side} in feet and a {other} in metres; name the unit in the {side}'s header, "
                 "as in x (ft) or x (us-ft)"
             )
+            return True
+    return False
 
 
-def _mirror(pairing: Pairing, source: Floats, target: Floats, names: set[str]) -> Iterator[str]:
-    if pairing.dimension == 1 or (pairing.source.geocentric and pairing.target.geocentric):
-        return
-    free = "r" in names or {"rx", "ry", "rz"} <= names
-    if not free:
-        source, target = source[:, :2], target[:, :2]
-    count, size = source.shape
-    dof = count * size - (7 if size == 3 else 4)
-    proper = ClosedForm.of(source, target)
-    given, mirrored = (
-        float(np.sum(closed.misfit(source, target) ** 2))
-        for closed in (proper, ClosedForm.of(source, target, mirrored=True))
-    )
-    rounding = 1e-8 + 1e-10 * spread(target)[0]
-    variance = max(min(given, mirrored) / max(dof, 1), rounding**2)
-    limit = critical_square(1, _MIRROR_ALPHA, max(dof, 1)) * variance
-    remedy = "if x is north and y east, say so: --axes ne, or --axes en,ne for the target alone"
-    if given - mirrored > limit:
-        spreads = [length(math.sqrt(squares / max(dof, 1))) for squares in (mirrored, given)]
-        yield (
-            f"a mirrored fit is clearly better (residuals of {spreads[0]} against {spreads[1]}): "
-            f"one set is probably left-handed, and points are then transformed wrongly; {remedy}"
+def _scale(state: State) -> None:
+    scale = float(state.values[-1])
+    if abs(scale) > IMPLAUSIBLE_SCALE:
+        warn(
+            f"the scale is {100 * scale:+.3g} %, far more than between two surveys or on any map "
+            "grid; unless one set is a drawing or a model, check the units, and that equal names "
+            "are the same points"
         )
-    elif free and mirrored - given <= limit and not _handedness_stated(pairing):
+
+
+def _mirror(problem: Problem, pairs: Pairs, state: State) -> None:
+    ends = problem.space.ends
+    if pairs.dimension == 1 or (ends.source.geocentric and ends.target.geocentric):
+        return
+    free = "r" in state.names or state.turns_freely
+    moments = pairs.moments
+    if pairs.dimension == 3 and not state.turns_freely:
+        source, target = pairs.positions()
+        rows = np.flatnonzero(~np.isnan(target[:, :2]).any(axis=1))
+        rows = rows[sample(len(rows), _EXAMINED)]
+        moments = Moments.of(source[rows, :2], target[rows, :2])
+    assert moments is not None
+    size = moments.centres.shape[1]
+    dof = max(moments.count * size - (7 if size == 3 else 4), 1)
+    given, mirrored = moments.square_sum(), moments.square_sum(mirrored=True)
+    rounding = 1e-8 + 1e-7 * moments.extents[1][0]
+    variance = max(min(given, mirrored) / dof, rounding**2)
+    limit = critical_square(1, _MIRROR_ALPHA, dof) * variance
+    if given - mirrored > limit:
+        better, worse = (length(math.sqrt(squares / dof)) for squares in (mirrored, given))
+        warn(
+            f"a mirrored fit is clearly better (residuals of {better} against {worse}): one set "
+            "is probably left-handed, and points are then transformed wrongly; if x is north and "
+            f"y east, say so: {option('axes', 'ne')}, or {option('axes', 'en,ne')} for the target "
+            "alone"
+        )
+    elif free and mirrored - given <= limit and not _handedness_stated(problem):
         shape = "plane" if size == 3 else "line"
-        local = not (pairing.source.geocentric or pairing.target.geocentric)
-        flipped = size == 3 and local and proper.rotation[2, 2] < -0.5
+        local = not (ends.source.geocentric or ends.target.geocentric)
+        flipped = size == 3 and local and moments.similarity().rotation[2, 2] < -0.5
         posture = ", which is upside down" if flipped else ""
-        yield (
+        warn(
             f"a mirrored fit cannot be told apart from this one{posture}: the common points lie "
             f"nearly in one {shape}, and with a left-handed set any point off it lands on the "
             f"wrong side; add a common point off that {shape}, or state the axes "
-            "(--axes en if x is east, --axes ne if x is north)"
+            f"({option('axes', 'en')} if x is east, {option('axes', 'ne')} if x is north)"
         )
 
 
-def _handedness_stated(pairing: Pairing) -> bool:
-    sides = (pairing.source, pairing.source_axes), (pairing.target, pairing.target_axes)
-    return all(axes or points.geocentric or points.form == "grid" for points, axes in sides)
+def _handedness_stated(problem: Problem) -> bool:
+    sides = (problem.given.source, problem.given.target)
+    return all(points.axes or points.geocentric or points.form != "cartesian" for points in sides)
 
 
-def _thin(extents: Floats) -> Iterator[str]:
+def _thin(extents: list[float]) -> None:
     if extents[1] < _THIN * extents[0]:
-        yield (
+        warn(
             f"the common points are nearly collinear (within {length(extents[1])} of a line), so "
             "the rotation about that line is poorly known; add a common point well to one side"
         )
 
 
-def _duplicates(pairing: Pairing, pairs: Pairs, used: Indices) -> Iterator[str]:
+def _curvature(problem: Problem, pairs: Pairs, used: Indices) -> None:
+    """Warn where a grid with heights may have been taken for a Cartesian space."""
+    space, given = problem.space, problem.given
+    sides = {"source": given.source, "target": given.target}
+    local = [side for side, points in sides.items() if reference_of(points).system is None]
+    projected = any(isinstance(reference_of(each).system, Projected) for each in sides.values())
+    if space.curved is None and not (local and projected):
+        return
+    offsets = problem.pairing.source.coordinates - centroid(pairs.positions()[0])
+    radius = math.sqrt(np.einsum("ni,ni->n", offsets, offsets).max())
+    sagitta = radius**2 / (2 * GRS80.semi_major)
+    if sagitta < _NEGLIGIBLE:
+        return
+    size = f"up to {sagitta:,.3f} m, {_distance(radius)} from the middle"
+    if space.curved is None:
+        if not _clearly_cartesian(problem, pairs, used):
+            warn(
+                f"the {local[0]}'s x, y, z are taken as Cartesian, and fitted to the other set's "
+                "geocentric coordinates; if z is a levelled height, the Earth's curvature makes "
+                f"errors of {size}, and the columns should be east, north, h"
+            )
+        return
+    if space.ends.source.geocentric or space.ends.target.geocentric:
+        remedy = f"give {option('model', 'site')} for a site grid, or the grid's CRS"
+    elif local:
+        remedy = f"give the CRS of each set, or fit the plan alone ({option('dimension', 2)})"
+    else:
+        remedy = "a fit of whole groups of parameters to ellipsoidal heights would avoid that"
+    warn(
+        f"the {space.curved}'s grid coordinates with heights are fitted as a flat space, and the "
+        f"Earth's curvature can make errors of {size}, which the sigmas do not include; {remedy}"
+    )
+
+
+def _clearly_cartesian(problem: Problem, pairs: Pairs, used: Indices) -> bool:
+    """Whether local x, y, z fit a grid's geocentric coordinates much better than its own."""
+    given = problem.given
+    if pairs.active is not None or pairs.moments is None or len(pairs) > _EXAMINED:
+        return False
+    source = given.source.with_axes(None).coordinates[given.match.first[used]]
+    target = given.target.with_axes(None).coordinates[given.match.second[used]]
+    flat = Moments.of(source, target).square_sum()
+    return len(pairs) > 4 and flat > 4 * pairs.moments.square_sum() + _NEGLIGIBLE**2
+
+
+def _duplicates(problem: Problem, pairs: Pairs, used: Indices) -> None:
     if pairs.dimension == 1:
         return  # Equal heights are nothing unusual.
     found = map_threads(_twins, pairs.positions(), 2 if len(pairs) > 100_000 else 1)
     for side, twins in zip(("source", "target"), found, strict=True):
         if len(twins):
-            names = listing(pairing.names[row] for row in used[twins].tolist())
-            yield (
+            names = listing(problem.pairing.names[row] for row in used[twins].tolist())
+            warn(
                 f"points {names} have duplicate coordinates in the {side}; if one is a copy of "
                 "another it counts twice, so remove it"
             )
             return
 
 
+_KEY = np.array([1.0, math.pi / 4, math.e / 4])
+
+
 def _twins(positions: Floats) -> Indices:
     """The rows that equal another."""
-    keys = positions @ np.array([1.0, math.pi / 4, math.e / 4])[: positions.shape[1]]
+    keys = positions @ _KEY[: positions.shape[1]]
     ordered = np.sort(keys)
-    suspects = np.flatnonzero(np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]]))
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(repeated):
+        return np.zeros(0, dtype=np.intp)
+    suspects = np.flatnonzero(np.isin(keys, repeated))
     _, which, counts = np.unique(
         positions[suspects], axis=0, return_inverse=True, return_counts=True
     )

@@ -3,77 +3,145 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Literal, overload
 
 import numpy as np
 
 from frames.core.covariance import Covariance
-from frames.core.points import as_points
-from frames.core.result import Statistics
-from frames.datum.similarity import PARAMETERS, choose_parameters
-from frames.fitting.advice import advice, small_area
+from frames.core.points import Points, require_known
+from frames.core.settling import settled
+from frames.fitting import advice
 from frames.fitting.estimation import Estimate
-from frames.fitting.estimation import estimate as estimate_from
-from frames.fitting.pairing import Observed, Pairing, Pairs, pair
-from frames.fitting.result import Fit
+from frames.fitting.estimator import summarise
+from frames.fitting.pairing import Axes, Sigmas, pair, with_axes, with_sigma
+from frames.fitting.pairs import Observed
+from frames.fitting.partial import determinable, without_blank_heights
+from frames.fitting.problem import Problem, helmert_problem
+from frames.fitting.result import Fit, FitRecord, SiteFit
 from frames.fitting.screening import Screening
+from frames.formats.inputs import PointsLike, points_from
 from frames.geodesy.epochs import Epoch, decimal_year
-from frames.helmert import algebra
-from frames.helmert.model import POSITION_VECTOR
-from frames.helmert.state import State, build
+from frames.helmert.algebra import about_pivot, restate
+from frames.helmert.model import CONVENTIONS, POSITION_VECTOR
+from frames.helmert.state import State
 from frames.helmert.transformation import from_state
 from frames.leastsquares import statistics
-from frames.support.arrays import read_only
-from frames.support.errors import InputError, UndeterminedError, choose, counted, listing, warn
+from frames.leastsquares.variance_components import next_factors
+from frames.support.arrays import Indices, read_only
+from frames.support.errors import InputError, choose, collected_warnings, warn
+from frames.support.files import PathLike
+from frames.support.options import option, variance_factor
 
-MODELS = ("bursa-wolf", "molodensky-badekas")
+if TYPE_CHECKING:
+    from frames.catalog.grids import Folders
+
+BURSA_WOLF, MOLODENSKY_BADEKAS, SITE = MODELS = ("bursa-wolf", "molodensky-badekas", "site")
+
+
+@overload
+def fit(  # type: ignore[overload-overlap]
+    source: PointsLike,
+    target: PointsLike,
+    *,
+    model: Literal["site"],
+    convention: str = ...,
+    estimate: str | Iterable[str] | None = ...,
+    epoch: Epoch | None = ...,
+    source_sigma: Sigmas | None = ...,
+    target_sigma: Sigmas | None = ...,
+    sigma: str = ...,
+    axes: Axes | None = ...,
+    dimension: int | None = ...,
+    reject: bool = ...,
+    robust: bool = ...,
+    alpha: float = ...,
+    confidence: float = ...,
+    source_crs: object = ...,
+    target_crs: object = ...,
+    geoid: PathLike | None = ...,
+    grids: Folders = ...,
+) -> SiteFit: ...
+
+
+@overload
+def fit(
+    source: PointsLike,
+    target: PointsLike,
+    *,
+    model: str = ...,
+    convention: str = ...,
+    estimate: str | Iterable[str] | None = ...,
+    rates: bool = ...,
+    epoch: Epoch | None = ...,
+    source_sigma: Sigmas | None = ...,
+    target_sigma: Sigmas | None = ...,
+    sigma: str = ...,
+    axes: Axes | None = ...,
+    dimension: int | None = ...,
+    exact: bool = ...,
+    reject: bool = ...,
+    robust: bool = ...,
+    alpha: float = ...,
+    confidence: float = ...,
+    source_crs: object = ...,
+    target_crs: object = ...,
+    geoid: PathLike | None = ...,
+    grids: Folders = ...,
+) -> Fit: ...
 
 
 def fit(
-    source: Any,
-    target: Any,
+    source: PointsLike,
+    target: PointsLike,
     *,
     model: str = "bursa-wolf",
     convention: str = POSITION_VECTOR,
     estimate: str | Iterable[str] | None = None,
     rates: bool = False,
     epoch: Epoch | None = None,
-    source_sigma: Any = None,
-    target_sigma: Any = None,
+    source_sigma: Sigmas | None = None,
+    target_sigma: Sigmas | None = None,
     sigma: str = "aposteriori",
-    axes: str | tuple[str | None, str | None] | None = None,
+    axes: Axes | None = None,
     dimension: int | None = None,
     exact: bool = True,
     reject: bool = False,
     robust: bool = False,
     alpha: float = statistics.OUTLIER_ALPHA,
     confidence: float = statistics.CONFIDENCE,
+    source_crs: object = None,
+    target_crs: object = None,
+    geoid: PathLike | None = None,
+    grids: Folders = None,
 ) -> Fit:
-    """Estimate the Helmert transformation from ``source`` to ``target``, both being observations.
+    """Estimate the transformation from ``source`` to ``target``, both being observations.
 
     Parameters
     ----------
     source, target
-        Points or results, matched by name, or ``(n, d)`` arrays, matched by row. A side without
-        sigmas is errorless; with none on either side the target has unit weights.
+        Points, results, files, DataFrames or Datasets, matched by name; or ``(n, d)`` arrays,
+        matched by row. A side without sigmas is errorless; with none on either side the target has
+        unit weights. The target may be known in part.
     model
-        ``bursa-wolf`` turns about the origin, ``molodensky-badekas`` about the centroid.
+        ``bursa-wolf`` turns about the origin, and ``molodensky-badekas`` about the centroid.
+        ``site`` ties GNSS positions to a site grid with levelled heights.
     convention
         That of the reported rotations: ``position-vector`` or ``coordinate-frame``.
     estimate
         Letters from ``TRS``, or single parameters (``"tx,ty,tz,rz"``). The rest are zero. The
-        default is all, and for heights the offset alone.
+        default is all, and for heights the offset alone. For a site, ``slope`` is one more.
     rates
         Also estimate the rates of those parameters, from the velocities of both sides.
     epoch
         The epoch of the fit, to which both sides are moved with their velocities.
     source_sigma, target_sigma
         A sigma in metres or with a unit (``"5mm"``), or one an axis, in place of that side's own.
+        For latitude and longitude the axes are east, north and up.
     sigma
-        ``aposteriori`` scales covariances by ``sigma0`` squared; ``apriori`` does not.
+        ``aposteriori`` scales the parameters' covariance by ``sigma0`` squared, and ``apriori``
+        does not. Neither rescales a network's own precision in the transformed points.
     axes
         Where local x and y point: ``"ne"`` for both sides, or ``"en,ne"`` for each in turn.
     dimension
@@ -83,9 +151,34 @@ def fit(
     reject
         Leave out the point that fails its test worst, and repeat until none fails.
     robust
-        Start from the half of the points that agree best, so that outliers cannot hide each other.
+        Start from the majority that agree best, so that outliers cannot hide each other.
     alpha, confidence
         The false-alarm rate of each point's test, and the level of the global test.
+    source_crs, target_crs
+        The CRS of a side that names none. With those, grids are fitted in 3D through geocentric
+        coordinates.
+    geoid, grids
+        For a site: a geoid's grid file, and the folders to look for it in.
+
+    Returns
+    -------
+    Fit
+        Its ``transformation`` is a `Helmert`, or for a site a `SiteCalibration`. Its ``points`` are
+        all the source's, transformed.
+
+    Raises
+    ------
+    InputError
+        If the sets or the options do not go together.
+    UndeterminedError
+        If the common points are too few, or so placed that a parameter is free.
+    ConvergenceError
+        If the two sets are far from similar figures.
+
+    References
+    ----------
+    B. Córdoba Hita and J. López Ramasco, *Desarrollo matemático para la realización de la
+    transformación Helmert 3D*, Informe técnico IT-CDT 2017-5.
 
     Examples
     --------
@@ -93,154 +186,148 @@ def fit(
     >>> result.transformation.apply([[1, 1]]).round(9)
     array([[6., 6.]])
     """
-    model = choose(model, MODELS, "model")
-    sigma = choose(sigma, ("aposteriori", "apriori"), "sigma")
+    model, sigma = choose(model, MODELS, "model"), variance_factor(sigma)
+    convention = choose(convention, CONVENTIONS, "convention")
     statistics.check_probability(alpha, "alpha")
-    target = as_points(target)
-    pairing = pair(
-        as_points(source),
-        target,
-        dimension=dimension,
-        rates=rates,
-        epoch=None if epoch is None else decimal_year(epoch),
-        axes=axes,
-        sigmas=(source_sigma, target_sigma),
-    )
-    _require_partners(pairing)
-    draft = _draft(pairing, estimate, convention, exact)
-    # With every translation free, the pivot is only a matter of form, and the centroid is best.
-    translating = set(draft.model.names[: pairing.dimension]) <= set(draft.names)
-    solve = partial(estimate_from, draft, central=translating or model == MODELS[1])
-    pairs, notices = _weighted_velocities(pairing, solve, sigma)
-
-    screening = Screening(pairs, solve, sigma, alpha)
-    if robust:
-        used, solution = screening.robust()
-    else:
-        used, solution = np.arange(len(pairs)), solve(pairs)
-        if reject:
-            used, solution = screening.reject(used, solution)
-
-    central = _with_covariance(solution, screening.factor(solution), pairing)
-    reported, kept = central, pairs.take(used)
-    notices += advice(pairing, kept, used, solution)
-    if model == MODELS[0] and translating:
-        reported = algebra.restate(central, central.model, np.zeros(pairing.dimension))
-        reported = replace(reported, steps=())
-        notices += small_area(central, reported, kept)
-    notices += _reservations(pairing, solution, sigma)
-    return Fit(
-        from_state(reported),
-        _statistics(solution, pairing, confidence),
-        (*pairing.warnings, *map(warn, notices)),
-        pairing,
-        screening,
-        used,
-        solution,
-        central,
-        target,
-        model,
-        "robust fit" if robust else "iterative rejection" if reject else None,
-    )
-
-
-def _require_partners(pairing: Pairing) -> None:
-    if not len(pairing.match):
-        ours, theirs = (
-            listing(side.names, 3) or "none" for side in (pairing.source, pairing.target)
+    _refuse_unused(model, exact=exact, geoid=geoid, grids=grids)
+    with collected_warnings() as warnings:
+        ours, theirs = with_axes(points_from(source), points_from(target), axes)
+        ours = with_sigma(_settled(ours, source_crs), source_sigma, "source", dimension)
+        theirs = with_sigma(settled(theirs, crs=target_crs), target_sigma, "target", dimension)
+        given = pair(
+            ours, theirs, rates=rates, epoch=None if epoch is None else decimal_year(epoch)
         )
-        raise UndeterminedError(
-            f"too few common points: no name is in both sets (the source has {ours}; the target "
-            f"has {theirs}); names must match exactly"
+        if model == SITE:
+            from frames.fitting.site import site_problem
+
+            problem = site_problem(
+                given,
+                estimate=estimate,
+                dimension=dimension,
+                convention=convention,
+                geoid=geoid,
+                grids=grids,
+            )
+        else:
+            problem = helmert_problem(
+                given,
+                estimate=estimate,
+                dimension=dimension,
+                convention=convention,
+                exact=exact,
+                about_centroid=model == MOLODENSKY_BADEKAS,
+            )
+        method = "robust fit" if robust else "iterative rejection" if reject else None
+        problem = _with_weighted_velocities(problem, sigma)
+        record = _solved(problem, model, method, sigma, alpha, confidence)
+        summary = summarise(record.solution, weighted=problem.weighted, confidence=confidence)
+        reported = _reported(record)
+    if problem.site is None:
+        return Fit(from_state(reported), summary, tuple(warnings), record)
+    from frames.conversion.site.calibration import from_chain
+
+    calibration = from_chain(replace(problem.site, state=reported))
+    return SiteFit(calibration, summary, tuple(warnings), record)
+
+
+def _refuse_unused(model: str, *, exact: bool, geoid: PathLike | None, grids: Folders) -> None:
+    if model == SITE and not exact:
+        raise InputError("a site calibration has an exact rotation, and no small-angle form")
+    if model != SITE and geoid is not None:
+        raise InputError(f"{option('geoid')} is for {option('model', SITE)}")
+    if grids is not None and geoid is None:
+        raise InputError(
+            f"{option('grids')} says where to look for {option('geoid')}; give that too"
         )
 
 
-def _draft(pairing: Pairing, estimate: Any, convention: str, exact: bool) -> State:
-    size = pairing.dimension
-    names = PARAMETERS[size] if size > 1 else ("tz",)
-    if estimate is not None:
-        names = choose_parameters(estimate, size)
-    if not names:
-        raise InputError(f"nothing to estimate; choose from {', '.join(PARAMETERS[size])}")
-    names += tuple(f"d{name}" for name in names if pairing.rates)
-    return build(
-        dict.fromkeys(names, 0.0),
-        dimension=size,
-        convention=convention,
-        exact=exact,
-        epoch=pairing.epoch,
+def _settled(source: Points, crs: object) -> Points:
+    source = settled(source, crs=crs)
+    if np.isnan(source.coordinates).any():
+        source = without_blank_heights(source)
+        require_known(source, "the source of a fit (only the target may be partly known)")
+    return source
+
+
+def _solved(
+    problem: Problem, model: str, method: str | None, sigma: str, alpha: float, confidence: float
+) -> FitRecord:
+    """Estimate, and leave out bad points by the given ``method``."""
+    estimator, pairs, held = problem.estimator, problem.pairs, ()  # type: ignore[var-annotated]
+    if problem.space.plan_only:
+        estimator, held = determinable(problem.estimator, pairs, sigma)
+    screening = Screening(pairs, estimator, sigma, alpha)
+    used, solution = _screened(screening, estimator.unknowns, method)
+    if held and len(used) < len(pairs):
+        # Bad points made the plan seem to determine less than it does.
+        estimator, held = determinable(problem.estimator, pairs.take(used), sigma)
+        screening = Screening(pairs, estimator, sigma, alpha)
+        used, solution = _screened(screening, estimator.unknowns, method)
+
+    given, space = problem.given, problem.space
+    central = replace(
+        solution.state.with_covariance(screening.factor(solution) * solution.cofactor),
+        vector=read_only(solution.state.vector),
+        pivot=read_only(solution.state.pivot),
+        source_axes=given.source.axes if space.dimension > 1 else None,
+        target_axes=given.target.axes if space.dimension > 1 else None,
+        ends=space.ends if space.recorded else None,
     )
+    return FitRecord(problem, model, method, screening, used, solution, central, confidence, held)
 
 
-def _weighted_velocities(pairing: Pairing, solve: Any, sigma: str) -> tuple[Pairs, list[str]]:
-    """The pairs; velocities that have no sigmas at all get one from their own residuals.
+def _screened(screening: Screening, unknowns: int, method: str | None) -> tuple[Indices, Estimate]:
+    if method == "robust fit":
+        from frames.fitting.robust import robust_fit
+
+        return robust_fit(screening, unknowns)
+    used, solution = np.arange(len(screening.pairs)), screening.solve(screening.pairs)
+    return (used, solution) if method is None else screening.reject(used, solution)
+
+
+def _reported(record: FitRecord) -> State:
+    """The estimate about the pivot of the chosen model, after any warnings that it deserves."""
+    problem, state, kept = record.problem, record.central, record.kept
+    advice.advise(problem, kept, record.used, record.solution)
+    if record.model == SITE:
+        from frames.fitting.site import warn_of_slope
+
+        warn_of_slope(state)
+    elif record.model == BURSA_WOLF and state.translates:
+        origin = np.zeros(len(state.pivot))
+        if state.time_dependent:
+            state = replace(restate(state, state.model, origin), steps=())
+        else:
+            state = about_pivot(state, origin)
+        advice.small_area(record.central, state, kept)
+    advice.reservations(problem, record.solution, record.screening.sigma)
+    return state
+
+
+def _with_weighted_velocities(problem: Problem, sigma: str) -> Problem:
+    """Velocities that have no sigmas at all get one from their own residuals.
 
     Unit weights would set a metre equal to a metre a year, and spoil the sigmas of the rates.
     """
-    pairs, size = pairing.pairs(), pairing.dimension
-    sides = (pairing.source, pairing.target)
-    if not pairing.rates or any(side.velocity_sigmas is not None for side in sides):
-        return pairs, []
+    pairs, size = problem.pairs, problem.space.dimension
+    sides = (problem.given.source, problem.given.target)
+    if not pairs.rates or any(side.velocity_sigmas is not None for side in sides):
+        return problem
 
-    def weighted(velocity_sigma: float) -> Pairs:
-        sigmas = np.repeat([0.0 if pairing.weighted else 1.0, velocity_sigma], size)
+    def weighted(velocity_sigma: float) -> Problem:
+        sigmas = np.repeat([0.0 if pairs.weighted else 1.0, velocity_sigma], size)
         added = Covariance.from_sigmas(np.broadcast_to(sigmas, pairs.target.values.shape))
         own = pairs.target.covariance
-        return replace(
-            pairs, target=Observed(pairs.target.values, added if own is None else own + added)
-        )
+        target = Observed(pairs.target.values, added if own is None else own + added)
+        return replace(problem, pairs=replace(pairs, target=target))
 
-    trial = solve(weighted(1.0))
+    trial = problem.estimator(weighted(1.0).pairs)
     misfit, share = trial.step.misfit[:, size:], trial.step.redundancy()[:, size:].sum()
     squares = float(np.vdot(misfit, misfit))
-    scatter = max(math.sqrt(squares / share) if share > 0.5 else 1.0, 1e-9)
+    scatter = math.sqrt(next_factors(squares, share, smallest=1e-18))
     factor = statistics.variance_factor(trial.step.vtpv - squares, round(trial.dof - share), sigma)
-    notice = (
+    warn(
         f"the velocities have no sigmas, so they were weighted by their own scatter, "
         f"{scatter * 1000:.3g} mm/yr; give columns svx, svy, svz to state their precision"
     )
-    return weighted(scatter / max(math.sqrt(factor), 1e-9)), [notice]
-
-
-def _with_covariance(solution: Estimate, factor: float, pairing: Pairing) -> State:
-    state = solution.state
-    covariance = np.zeros((len(state.vector),) * 2)
-    covariance[np.ix_(state.slots, state.slots)] = factor * solution.step.cofactor
-    return replace(
-        state,
-        vector=read_only(state.vector),
-        pivot=read_only(state.pivot),
-        covariance=read_only(covariance),
-        source_axes=pairing.source_axes,
-        target_axes=pairing.target_axes,
-    )
-
-
-def _reservations(pairing: Pairing, solution: Estimate, sigma: str) -> Iterator[str]:
-    if not pairing.weighted and (sigma == "apriori" or solution.dof == 0):
-        yield (
-            "no sigmas were stated and none is estimated, so every sigma shown is for target "
-            "coordinates good to 1 m; give --target-sigma"
-        )
-    if solution.state.about_axes:
-        yield (
-            "ry is 90 degrees, where rx and rz turn about one axis; the transformation is right, "
-            "and the sigmas of the rotations are those of small turns about the target's axes"
-        )
-    if lonely := pairing.match.only_second:
-        yield (
-            f"{counted(len(lonely), 'target point')} with no partner in the source: "
-            f"{listing(lonely)}"
-        )
-
-
-def _statistics(solution: Estimate, pairing: Pairing, confidence: float) -> Statistics:
-    summary = statistics.summarise(
-        observations=solution.step.conditions,
-        unknowns=len(solution.state.names),
-        defect=0,
-        vtpv=solution.step.vtpv,
-        confidence=confidence,
-    )
-    # Unit weights state no precision, so there is nothing for the global test to test.
-    return summary if pairing.weighted else Statistics(**{**summary, "global_test": None})
+    return weighted(scatter / max(math.sqrt(factor), 1e-9))

@@ -1,49 +1,43 @@
-"""Preparing two sets of points for a fit: axes, sigmas, epochs and partners."""
+"""Preparing two sets of points for a fit: axes, sigmas, partners and epochs."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from frames.core.points import Points, evolve, given_names, locate, require_known
+from frames.core.covariance import Covariance
+from frames.core.points import Points, attached, evolve, given_names, locate
 from frames.fitting.pairs import Observed, Pairs, is_every_row
 from frames.geodesy.axes import parse_axes
 from frames.geodesy.units import quantity
 from frames.leastsquares.condition_weights import compact
 from frames.stations.matching import Match, match
-from frames.stations.motion import moved
-from frames.support.arrays import Floats, Indices
-from frames.support.errors import InputError, warn
-
-_SAME_EPOCH = 1e-6  # Years.
-
+from frames.stations.motion import SAME_EPOCH, common_epoch, moved
+from frames.stations.postseismic import PostSeismic
+from frames.support.arrays import Floats, Indices, as_floats
+from frames.support.errors import InputError, UndeterminedError, listing, warn
+from frames.support.options import option
 
 Side = Observed
+
+Axes = str | tuple[str | None, str | None]
+Sigmas = float | str | ArrayLike
 
 
 @dataclass(frozen=True)
 class Pairing:
-    """Both whole sets as the fit uses them, in east-north axes and at the fit's epoch."""
+    """Both whole sets at the fit's epoch, and which of their points are the same."""
 
     source: Points
     target: Points
     match: Match
-    dimension: int
     rates: bool
     epoch: float | None
-    source_axes: str | None
-    target_axes: str | None
-    # Statements for the report, and warnings that were issued.
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-    @property
-    def weighted(self) -> bool:
-        """Whether either side states its precision."""
-        return self.source.covariance is not None or self.target.covariance is not None
+    # Statements for the report.
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -53,73 +47,50 @@ class Pairing:
             return names
         return tuple(names[row] for row in self.match.first.tolist())
 
-    def reader(self, points: Points) -> Floats:
-        """The matrix that picks the fit's values out of a point's position and velocity."""
-        axes = np.eye(points.dimension)
-        axes = axes[-1:] if self.dimension == 1 else axes[: self.dimension]
-        return np.kron(np.eye(1 + self.rates, 2), axes).astype(float)
-
-    def pairs(self) -> Pairs:
-        sides = (
-            self._side(self.source, self.match.first),
-            self._side(self.target, self.match.second),
+    def pairs(self, dimension: int) -> Pairs:
+        """The common points' values in a fit of so many coordinates."""
+        source = observed(self.source, self.match.first, dimension, self.rates)
+        return Pairs(
+            source, observed(self.target, self.match.second, dimension, self.rates), dimension
         )
-        return Pairs(*sides, self.dimension)
-
-    def _side(self, points: Points, rows: Indices) -> Observed:
-        values, reader = points.coordinates, self.reader(points)
-        if self.rates and points.velocities is not None:
-            values = np.hstack([values, points.velocities])
-        if values.shape[1] > len(reader):
-            values = values[:, reader.argmax(axis=1)]
-        side = Observed(values, points.covariance).take(rows)
-        covariance = side.covariance
-        if covariance is None:
-            return side
-        if not len(reader) == covariance.width == points.dimension * (1 + self.rates):
-            covariance = covariance.mapped(reader[:, : covariance.width])
-        return Observed(side.values, compact(covariance))
 
 
-def pair(
-    source: Points,
-    target: Points,
-    *,
-    dimension: int | None,
-    rates: bool,
-    epoch: float | None,
-    axes: str | tuple[str | None, str | None] | None,
-    sigmas: tuple[Any, Any],
-) -> Pairing:
-    """Check two sets against each other, and bring them to common axes and a common epoch."""
-    if given_names(source) is None and given_names(target) is None and len(source) != len(target):
-        raise InputError(
-            f"points without names are paired by row, but there are {len(source)} and {len(target)}"
-        )
-    source, target = _cartesian(*_with_axes(source, target, axes))
-    declared = source.axes, target.axes
-    source, target = (
-        _with_sigma(points, sigma).with_axes(None)
-        for points, sigma in zip((source, target), sigmas, strict=True)
-    )
-    require_known(source, "the source of a fit (only the target may be partly known)")
-    size = _dimension(source, target, dimension)
-    found = _without_blanks(match(source, target, epoch=epoch), source, target)
-    pairing = Pairing(
-        source, target, found, size, rates, epoch, *(declared if size > 1 else (None, None)), (), ()
-    )
-    return _at_common_epoch(pairing)
+def selection(points: Points, dimension: int, rates: bool) -> Floats:
+    """The matrix that picks a fit's values out of a point's position and velocity."""
+    size = points.dimension
+    rows = [size - 1] if dimension == 1 else list(range(dimension))
+    if rates:
+        rows += [size + row for row in rows]
+    return np.eye(2 * size)[rows]
 
 
-def _with_axes(source: Points, target: Points, axes: Any) -> tuple[Points, Points]:
+def observed(points: Points, rows: Indices, dimension: int, rates: bool) -> Observed:
+    """The values of some points that a fit uses, with their covariance."""
+    values, covariance = points.coordinates, points.covariance
+    if rates and points.velocities is not None:
+        values = np.hstack([values, points.velocities])
+    if dimension < points.dimension:
+        values = values[:, selection(points, dimension, rates).argmax(axis=1)]
+    side = Observed(values, covariance).take(rows)
+    if (covariance := side.covariance) is None:
+        return side
+    if dimension < points.dimension or covariance.width != values.shape[1]:
+        covariance = covariance.mapped(selection(points, dimension, rates)[:, : covariance.width])
+    return Observed(side.values, compact(covariance))
+
+
+def with_axes(source: Points, target: Points, axes: Axes | None) -> tuple[Points, Points]:
+    """Both sets with the axes that the user declared."""
     if axes is None:
         return source, target
-    entries = axes.split(",") if isinstance(axes, str) else list(axes)
+    entries: list[str | None] = [*axes.split(",")] if isinstance(axes, str) else list(axes)
     if len(entries) == 1:
         # One declaration is for every side that has an x and a y of its own choosing.
         free = [side.form == "cartesian" and not side.geocentric for side in (source, target)]
         if not any(free):
-            raise InputError("--axes is for local x and y, and neither set of points has them")
+            raise InputError(
+                f"{option('axes')} is for local x and y, and neither set of points has them"
+            )
         entries = [entries[0] if flag else None for flag in free]
     if len(entries) != 2:
         raise InputError(
@@ -132,53 +103,74 @@ def _declared(points: Points, axes: str | None) -> Points:
     if not axes:
         return points
     axes = parse_axes(axes)
-    if points.form != "cartesian" and axes == "en":
+    if (points.form != "cartesian" or points.geocentric) and axes == "en":
         return points
-    if points.form != "cartesian" or points.axes not in (None, axes):
-        own = points.axes or ", ".join(points.coordinate_names)
-        raise InputError(f"{locate(points)}these points are in axes {own}, not {axes}")
+    if points.form != "cartesian" or points.geocentric or points.axes not in (None, axes):
+        names = "geocentric x, y, z" if points.geocentric else ", ".join(points.coordinate_names)
+        raise InputError(
+            f"{locate(points)}these points are in axes {points.axes or names}, not {axes}"
+        )
     return evolve(points, axes=axes)
 
 
-def _cartesian(source: Points, target: Points) -> tuple[Points, Points]:
-    """Geographic points become geocentric, and so does a known grid that is fitted to such."""
-    on_earth = any(side.form == "geographic" or side.geocentric for side in (source, target))
+def with_sigma(points: Points, sigma: Sigmas | None, side: str, dimension: int | None) -> Points:
+    """The points with the sigmas that the user gave, along the axes that they are written in.
 
-    def converted(points: Points) -> Points:
-        gridded = points.crs is not None and points.dimension == 3 and not points.geocentric
-        if points.form != "geographic" and not (on_earth and gridded):
-            return points
-        from frames.core.coordinates import to_geocentric
-
-        return to_geocentric(points)
-
-    return converted(source), converted(target)
-
-
-def _with_sigma(points: Points, sigma: Any) -> Points:
+    For latitude and longitude those are east, north and up. A coordinate that a fit in fewer
+    dimensions passes through keeps its own sigma, unless one is given for it.
+    """
     if sigma is None:
         return points
     if isinstance(sigma, str):
         sigma = [quantity(part, "length", "a sigma") for part in sigma.split(",")]
-    return points.replace(sigmas=sigma)
+    given, shape = as_floats(sigma, "sigmas"), points.coordinates.shape
+    if points.dimension == 1 and given.ndim == 1:
+        given = given[:, None]
+    per_point = given.shape[-1] if given.ndim else 1
+    sigmas, columns = np.zeros(shape), slice(None)
+    if dimension in (1, 2) and points.dimension == 3 and per_point < 3:
+        if points.sigmas is not None:
+            sigmas[:] = points.sigmas
+        if points.sigmas is not None or per_point == 2:
+            columns = slice(0, 2) if dimension == 2 else slice(2, 3)
+    try:
+        sigmas[:, columns] = given
+    except ValueError:
+        raise InputError(
+            f"{option(f'{side}_sigma')} is one sigma, or one for each of "
+            f"{', '.join(points.coordinate_names)}; got shape {given.shape}"
+        ) from None
+    if given.shape == (3,) and points.geocentric and given[0] == given[1] != given[2]:
+        warn(
+            f"the {side} is geocentric, so its three sigmas are taken along x, y and z; for east, "
+            "north and up, give the points as latitude, longitude and height"
+        )
+    if points.velocity_sigmas is not None:
+        sigmas = np.hstack([sigmas, points.velocity_sigmas])
+    return evolve(points, covariance=Covariance.from_sigmas(sigmas, names=given_names(points)))
 
 
-def _dimension(source: Points, target: Points, wanted: int | None) -> int:
-    if wanted is None:
-        if source.dimension != target.dimension:
+def pair(source: Points, target: Points, *, rates: bool, epoch: float | None) -> Pairing:
+    """Match two sets, and bring them to a common epoch."""
+    if given_names(source) is None and given_names(target) is None and len(source) != len(target):
+        raise InputError(
+            f"points without names are paired by row, but there are {len(source)} and {len(target)}"
+        )
+    found = _without_blanks(match(source, target, epoch=epoch), source, target)
+    if not len(found):
+        ours, theirs = (listing(side.names, 3) or "none" for side in (source, target))
+        raise UndeterminedError(
+            f"too few common points: no name is in both sets (the source has {ours}; the target "
+            f"has {theirs}); names must match exactly"
+        )
+    pairing = _at_common_epoch(Pairing(source, target, found, rates, epoch))
+    for points in (pairing.source, pairing.target):
+        if _awaits_deformation(points):
             raise InputError(
-                f"the source has {source.dimension} coordinates and the target {target.dimension};"
-                f" to fit only those that they share, give --dimension "
-                f"{min(source.dimension, target.dimension)}"
+                f"{locate(points)}the post-seismic model needs the epoch of the fit; "
+                f"give {option('epoch')}"
             )
-        return source.dimension
-    for points in (source, target):
-        if wanted != points.dimension and (
-            wanted not in (1, 2) or points.dimension != 3 or points.geocentric
-        ):
-            kind = "geocentric x, y, z" if points.geocentric else ", ".join(points.coordinate_names)
-            raise InputError(f"{locate(points)}a {wanted}D fit cannot use points with {kind}")
-    return wanted
+    return pairing
 
 
 def _without_blanks(found: Match, source: Points, target: Points) -> Match:
@@ -192,82 +184,79 @@ def _without_blanks(found: Match, source: Points, target: Points) -> Match:
     )
 
 
-def one_epoch(points: Points) -> float | None:
-    """The epoch that all the points share, if there is one."""
-    if points.epochs is None or not len(points) or np.ptp(points.epochs) > _SAME_EPOCH:
-        return None
-    return float(points.epochs[0])
+def _awaits_deformation(points: Points) -> bool:
+    model = attached(points, PostSeismic)
+    return model is not None and not model.included
 
 
 def _at_common_epoch(pairing: Pairing) -> Pairing:
     source, target, epoch = pairing.source, pairing.target, pairing.epoch
-    for points in (source, target):
-        if not getattr(points._metadata.get("post_seismic"), "included", True):
-            raise _post_seismic_error(points)
     if pairing.rates:
-        for label, points in (("source", source), ("target", target)):
-            if points.velocities is None:
-                raise InputError(f"{locate(points)}rates need velocities, and the {label} has none")
-        epoch = epoch or one_epoch(source) or one_epoch(target)
-        if epoch is None:
-            raise InputError(
-                "rates need a reference epoch, and the points share none; give --epoch"
-            )
-        if pairing.epoch is None and (source.epochs is None or target.epochs is None):
-            raise InputError(
-                f"only one set has an epoch; if both are at {epoch}, give --epoch {epoch}"
-            )
+        epoch = _reference_epoch(pairing)
     if epoch is not None:
         return _moving(_moving(replace(pairing, epoch=epoch), "source", epoch), "target", epoch)
-    if source.epochs is None or target.epochs is None or not len(pairing.match):
-        return replace(pairing, epoch=one_epoch(target) or one_epoch(source))
+    if source.epochs is None and target.epochs is None:
+        return pairing
+    if source.epochs is None or target.epochs is None:
+        return replace(pairing, epoch=common_epoch(target) or common_epoch(source))
     ours, theirs = source.epochs[pairing.match.first], target.epochs[pairing.match.second]
     gap = float(np.abs(ours - theirs).max())
-    if gap <= _SAME_EPOCH:
-        return replace(pairing, epoch=one_epoch(source))
-    if target.velocities is not None:
+    if gap <= SAME_EPOCH and not (_awaits_deformation(source) or _awaits_deformation(target)):
+        return replace(pairing, epoch=common_epoch(source))
+    if target.velocities is not None and not _awaits_deformation(source):
         return _to_partner(pairing, "target", source, pairing.match.second, ours)
     if source.velocities is not None:
         return _to_partner(pairing, "source", target, pairing.match.first, theirs)
-    message = (
+    warn(
         f"the two sets are up to {gap:.3g} years apart and have no velocities, so the parameters "
         "include the points' motion in that time"
     )
-    return replace(pairing, epoch=one_epoch(target), warnings=(warn(message),))
+    return replace(pairing, epoch=common_epoch(target))
+
+
+def _reference_epoch(pairing: Pairing) -> float:
+    """The epoch of a fit with rates."""
+    source, target = pairing.source, pairing.target
+    for side, points in (("source", source), ("target", target)):
+        if points.velocities is None:
+            raise InputError(f"{locate(points)}rates need velocities, and the {side} has none")
+    epoch = pairing.epoch or common_epoch(source) or common_epoch(target)
+    if epoch is None:
+        raise InputError(
+            f"rates need a reference epoch, and the points share none; give {option('epoch')}"
+        )
+    if pairing.epoch is None and (source.epochs is None or target.epochs is None):
+        raise InputError(
+            f"only one set has an epoch; if both are at {epoch}, give {option('epoch', epoch)}"
+        )
+    return epoch
 
 
 def _to_partner(
     pairing: Pairing, side: str, other: Points, rows: Indices, theirs: Floats
 ) -> Pairing:
-    epoch = one_epoch(other)
+    epoch = common_epoch(other)
     epochs = np.array(getattr(pairing, side).epochs)
     epochs[rows] = theirs
     return _moving(replace(pairing, epoch=epoch), side, epoch or epochs)
 
 
-def _moving(pairing: Pairing, side: str, epochs: Any) -> Pairing:
+def _moving(pairing: Pairing, side: str, epochs: float | Floats) -> Pairing:
     """One side at the given epochs. Points that have none are declared to be there."""
     points: Points = getattr(pairing, side)
     notes = pairing.notes
     if points.epochs is None:
         points = evolve(points, epochs=np.broadcast_to(epochs, len(points)))
-    elif np.abs(points.epochs - epochs).max(initial=0.0) > _SAME_EPOCH:
+    elif np.abs(points.epochs - epochs).max() > SAME_EPOCH or _awaits_deformation(points):
+        when = "its partners' epochs" if np.ndim(epochs) else f"{epochs:.4f}"
         if points.velocities is None:
             raise InputError(
-                f"{locate(points)}the {side} is not at epoch {epochs} and has no velocities to "
-                "move it with; leave out --epoch, or give velocities"
+                f"{locate(points)}the {side} is not at {when} and has no velocities to move it "
+                f"with; leave out {option('epoch')}, or give velocities"
             )
-        if "post_seismic" in points._metadata:
-            raise _post_seismic_error(points)
+        model = "" if attached(points, PostSeismic) is None else " and its post-seismic model"
         points = moved(points, epochs)
-        when = "its partners' epochs" if np.ndim(epochs) else f"{epochs:.4f}"
-        notes += (f"The {side} was moved to {when} with its velocities.",)
-    changes: dict[str, Any] = {side: points}
-    return replace(pairing, notes=notes, **changes)
-
-
-def _post_seismic_error(points: Points) -> InputError:
-    return InputError(
-        f"{locate(points)}a fit moves points by their velocities alone; to apply the "
-        "post-seismic model, read this catalog at the epoch of the fit (epoch=, --epoch)"
-    )
+        notes += (f"The {side} was moved to {when} with its velocities{model}.",)
+    if side == "source":
+        return replace(pairing, source=points, notes=notes)
+    return replace(pairing, target=points, notes=notes)

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import itertools
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from frames.datum.similarity import is_rate, is_rotation, is_translation, motion_of
+from frames.fitting.closed_form import ClosedForm as ClosedForm
+from frames.fitting.closed_form import Moments, sample, spread
 from frames.fitting.pairs import Pairs
 from frames.helmert.propagation import parameter_coefficients
 from frames.helmert.state import State
-from frames.support.arrays import Floats, Indices
+from frames.support.arrays import Floats
 from frames.support.errors import UndeterminedError, counted
+from frames.support.options import option
 
 # Points that stray less than this, relative to their extent, from a line are on it.
 _FLAT = 1e-6
@@ -20,107 +23,71 @@ _SEARCH_POINTS = 200
 _SEARCH_ROUNDS = 40
 
 
-@dataclass(frozen=True)
-class ClosedForm:
-    """The unweighted similarity of two sets (Umeyama 1991): ``target = scale R source + shift``."""
-
-    rotation: Floats
-    scale: float
-    shift: Floats
-
-    @staticmethod
-    def of(source: Floats, target: Floats, *, mirrored: bool = False) -> ClosedForm:
-        centres = centroid(source), centroid(target)
-        source, target = source - centres[0], target - centres[1]
-        left, values, right = np.linalg.svd(target.T @ source)
-        signs = np.ones(len(values))
-        signs[-1] = np.sign(np.linalg.det(left @ right)) * (-1 if mirrored else 1)
-        rotation = left * signs @ right
-        scale = float(values @ signs / max(np.vdot(source, source), 1e-300))
-        return ClosedForm(rotation, scale, centres[1] - scale * rotation @ centres[0])
-
-    def misfit(self, source: Floats, target: Floats) -> Floats:
-        return source @ (self.scale * self.rotation.T) + self.shift - target
-
-
-def centroid(coordinates: Floats) -> Floats:
-    """The mean position."""
-    return np.array([column.mean() for column in coordinates.T])
-
-
-def spread(coordinates: Floats) -> Floats:
-    """Root-mean-square extents along the principal axes, largest first."""
-    reduced = coordinates - centroid(coordinates)
-    extents = np.zeros(coordinates.shape[1])
-    values = np.linalg.svd(reduced, compute_uv=False)
-    extents[: len(values)] = values / math.sqrt(len(coordinates))
-    return extents
-
-
-def sample(count: int, most: int) -> Indices | slice:
-    """All the rows, or the same pseudo-random ``most`` of them on every run."""
-    if count <= most:
-        return slice(None)
-    return np.sort(np.random.default_rng(0).choice(count, most, replace=False))
-
-
 def advanced(state: State, update: Floats) -> State:
     """The state after a step in the parameters in use."""
+    count = len(state.model.names)
     change = np.zeros(len(state.vector))
     change[state.slots] = update
-    vector, model = state.vector + change, state.model
-    if model.exact and {"rx", "ry", "rz"} <= set(state.names):
-        # Turn the matrix, not the Euler angles, which are singular where ry is 90 degrees.
-        turning = state.derivatives(None)[model.angles, :, :-1]
-        linear = model.linear(state.values) + np.tensordot(change[3:6], turning, 1)
-        vector[3:6] = model.values(linear * np.sign(1 + state.values[-1]), vector[:3])[3:6]
-    elif model.exact:
-        angles = vector[: len(model.names)][model.angles]
-        angles -= 2 * math.pi * np.round(angles / (2 * math.pi))
+    vector = state.vector + change
+    vector[:count] = state.model.advanced(
+        state.values, change[:count], all_angles=state.turns_freely
+    )
     return replace(state, vector=vector)
 
 
 def starting_state(draft: State, pairs: Pairs) -> tuple[State, State | None]:
     """Values near the solution, and a rival that fits as well if there is one."""
-    source, target = pairs.positions()
-    known = len(source) * pairs.dimension - int(np.isnan(target).sum())
-    static = replace(draft, names=tuple(name for name in draft.names if name[0] != "d"))
+    size, static = pairs.dimension, draft
+    if draft.time_dependent:
+        static = replace(draft, names=tuple(name for name in draft.names if not is_rate(name)))
+    known = len(pairs) * size if pairs.active is None else int(pairs.active[:, :size].sum())
     if known < len(static.names):
         raise UndeterminedError(
-            f"too few common points: {counted(len(source), 'point')} with "
+            f"too few common points: {counted(len(pairs), 'point')} with "
             f"{counted(known, 'known coordinate')} cannot give {len(static.names)} parameters; "
-            "add points, or estimate fewer (--estimate)"
+            f"add points, or estimate fewer ({option('estimate')})"
         )
-    rival = None
-    start = _closed_form_start(static, *pairs.positions(complete=True))
-    if start is None:
-        rows = sample(len(source), _SEARCH_POINTS)
-        start, rival = _searched_start(static, source[rows], target[rows])
-        _require_determined(start, source, target)
+    if (start := _closed_form_start(draft, pairs.moments)) is not None:
+        return start, None
+    source, target = pairs.positions()
+    rows = sample(len(source), _SEARCH_POINTS)
+    start, rival = _searched_start(static, source[rows], target[rows])
+    _require_determined(start, source, target)
     return replace(start, names=draft.names), rival
 
 
-def _closed_form_start(draft: State, source: Floats, target: Floats) -> State | None:
+def unrotated_start(draft: State, pairs: Pairs) -> tuple[State, None]:
+    """All parameters zero, which is near enough for a shift between two datums."""
+    return draft, None
+
+
+def _closed_form_start(draft: State, moments: Moments | None) -> State | None:
     """The usual start: all but perhaps the scale is estimated, from well spread points."""
-    size = draft.model.dimension
-    if size == 1 or len(source) < size or not set(draft.model.names[:-1]) <= set(draft.names):
+    model, size = draft.model, draft.model.dimension
+    if size == 1 or moments is None or not set(model.names[:-1]) <= set(draft.names):
         return None
-    rows = sample(len(source), 20_000)
-    source, target = source[rows], target[rows]
-    for extents in (spread(source), spread(target)):
-        if extents[size - 2] <= max(1e-3 * extents[0], 1e-7):
-            return None
-    closed = ClosedForm.of(source, target)
-    linear = (closed.scale if "s" in draft.names else 1.0) * closed.rotation
-    shift = centroid(target) - draft.pivot - linear @ (centroid(source) - draft.pivot)
-    values = draft.model.values(linear, shift)
-    values[-1] *= "s" in draft.names
-    return replace(draft, vector=np.append(values, 0 * values))
+    if any(extents[size - 2] <= max(1e-3 * extents[0], 1e-7) for extents in moments.extents):
+        return None
+    closed, (source, target) = moments.similarity(), moments.centres
+    scaled = "s" in draft.names
+    linear = closed.scale * closed.rotation if scaled else closed.rotation
+    vector = np.zeros(len(draft.vector))
+    values = vector[: len(model.names)]
+    values[:size] = target - draft.pivot - linear @ (source - draft.pivot)
+    if model.exact:
+        values[model.angles], values[-1] = model.angles_of(closed.rotation), closed.scale - 1
+    else:
+        values[:] = model.values(linear, values[:size])
+    if not scaled:
+        values[-1] = 0.0
+    return replace(draft, vector=vector)
 
 
 def _searched_start(draft: State, source: Floats, target: Floats) -> tuple[State, State | None]:
     """The best of unweighted fits from starts all round each estimated angle."""
-    angles = [slot for slot, name in zip(draft.slots, draft.names, strict=True) if name[0] == "r"]
+    angles = [
+        slot for slot, name in zip(draft.slots, draft.names, strict=True) if is_rotation(name)
+    ]
     turns = (0.0, 2.1, -2.1) if draft.model.exact else (0.0,)
     found = []
     for choice in itertools.product(turns, repeat=len(angles)):
@@ -133,7 +100,7 @@ def _searched_start(draft: State, source: Floats, target: Floats) -> tuple[State
         _require_determined(draft, source, target)
         raise UndeterminedError(
             "no transformation with a positive scale fits: the target points coincide, "
-            "or an axis is reversed (--axes)"
+            f"or an axis is reversed ({option('axes')})"
         )
     best = min(misfit for misfit, _ in found)
     rounding = 1e-8 + 1e-9 * spread(source)[0]
@@ -161,22 +128,29 @@ def _linearised(state: State, source: Floats, target: Floats) -> tuple[Floats, F
     features = np.column_stack([reduced, np.ones(len(source))])
     design = np.tensordot(features, parameter_coefficients(state, None, False), 1)[known]
     reach = max(float(np.abs(reduced).max()), 1e-2)
-    lever = {"t": 1.0, "r": reach * max(abs(1 + state.values[-1]), 1e-9), "s": reach}
-    units = np.array([1 / lever[name[0]] for name in state.names])
+    lever = {
+        "translation": 1.0,
+        "rotation": reach * max(abs(1 + state.values[-1]), 1e-9),
+        "scale": reach,
+    }
+    units = np.array([1 / lever[motion_of(name)] for name in state.names])
     image = reduced @ state.model.linear(state.values).T + state.values[: source.shape[1]]
     return design * units, units, (image - (target - state.pivot))[known]
 
 
 def _descend(state: State, source: Floats, target: Floats) -> tuple[State, float]:
     """Gauss-Newton with short turns; returns the root-mean-square misfit too."""
-    turning = np.array([name[0] == "r" for name in state.names])
-    shifting = np.array([name[0] == "t" for name in state.names])
+    turning = np.array([is_rotation(name) for name in state.names])
+    shifting = np.array([is_translation(name) for name in state.names])
     for round_ in range(_SEARCH_ROUNDS):
         design, units, misclosure = _linearised(state, source, target)
         # Translation comes first and scale last, so that neither stands in for a large rotation.
-        moving = (
-            shifting if round_ == 0 else shifting | turning if round_ < 6 else np.ones_like(turning)
-        )
+        if round_ == 0:
+            moving = shifting
+        elif round_ < 6:
+            moving = shifting | turning
+        else:
+            moving = np.ones_like(turning)
         step = np.zeros(len(units))
         step[moving] = -np.linalg.lstsq(design[:, moving], misclosure, rcond=1e-10)[0]
         update = step * units
@@ -194,9 +168,8 @@ def _require_determined(state: State, source: Floats, target: Floats) -> None:
         _degeneracy(source, "source"),
         _degeneracy(target[~np.isnan(target).any(axis=1)], "target"),
     ]
-    whole = {"rx", "ry", "rz"} <= set(state.names) and not np.isnan(target).any()
-    translating = set(state.model.names[: source.shape[1]]) <= set(state.names)
-    if free.any() or (whole and translating and any(causes)):
+    whole = state.turns_freely and not np.isnan(target).any()
+    if free.any() or (whole and state.translates and any(causes)):
         names = [name for name, flag in zip(state.names, free, strict=True) if flag] or [
             "the rotation"
         ]
@@ -207,7 +180,7 @@ def _require_determined(state: State, source: Floats, target: Floats) -> None:
         )
         raise UndeterminedError(
             f"{cause}, which leaves {', '.join(names)} undetermined; add a common point "
-            "elsewhere, or estimate fewer parameters (--estimate)"
+            f"elsewhere, or estimate fewer parameters ({option('estimate')})"
         )
 
 

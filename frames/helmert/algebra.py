@@ -7,8 +7,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
+from frames.datum.similarity import base_of, is_rate
+from frames.helmert.ends import joined
 from frames.helmert.model import Parametrisation
-from frames.helmert.state import State, all_names
+from frames.helmert.state import State
+from frames.leastsquares.factors import square_root
 from frames.support.arrays import Floats, read_only
 from frames.support.errors import InputError
 
@@ -20,7 +23,8 @@ def inverse(state: State) -> State:
     shift = state.values[: state.model.dimension]
     pivot = state.pivot + shift if state.pivot.any() else state.pivot
     result = _product([(state, True)], state.model, pivot)
-    return replace(result, source_axes=state.target_axes, target_axes=state.source_axes)
+    ends = None if state.ends is None else state.ends.reversed()
+    return replace(result, source_axes=state.target_axes, target_axes=state.source_axes, ends=ends)
 
 
 def compose(first: State, second: State) -> State:
@@ -42,24 +46,45 @@ def compose(first: State, second: State) -> State:
         or (first.model.exact and second.model.exact),
     )
     result = _product([(first, False), (second, False)], model, first.pivot)
-    return replace(result, source_axes=first.source_axes, target_axes=second.target_axes)
+    ends = joined(first.ends, second.ends, model.dimension)
+    return replace(result, source_axes=first.source_axes, target_axes=second.target_axes, ends=ends)
 
 
 def restate(state: State, model: Parametrisation, pivot: Floats) -> State:
     """The same transformation, with its parameters in another model or about another pivot."""
     if model == state.model and np.array_equal(pivot, state.pivot):
         return state
+    if model == state.model and state.translates and not state.time_dependent:
+        return about_pivot(state, pivot)
     result = _product([(state, False)], model, pivot)
     if model.exact == state.model.exact and not _curves(state, model, pivot):
         result = replace(result, steps=state.steps)
-    return replace(result, source_axes=state.source_axes, target_axes=state.target_axes)
+    return replace(
+        result, source_axes=state.source_axes, target_axes=state.target_axes, ends=state.ends
+    )
+
+
+def about_pivot(state: State, pivot: Floats) -> State:
+    """A state with every translation and no rates, turning about another pivot.
+
+    Only the translation changes: ``t' = t + ((1 + s) R - I) (pivot' - pivot)``.
+    """
+    size, count = state.model.dimension, len(state.model.names)
+    lever, vector, covariance = pivot - state.pivot, state.vector.copy(), state.covariance
+    vector[:size] += state.matrix(None)[:size, :size] @ lever - lever
+    if covariance is not None:
+        jacobian = np.eye(len(vector))
+        jacobian[:size, :count] += (state.derivatives(None)[:, :, :size] @ lever).T
+        root = jacobian[:, state.slots] @ square_root(covariance[state.slots][:, state.slots])
+        covariance = read_only(root @ root.T)
+    return replace(state, vector=read_only(vector), pivot=read_only(pivot), covariance=covariance)
 
 
 def at_epoch(state: State, epoch: float) -> State:
     """The same transformation with another reference epoch."""
     size = len(state.model.names)
     jacobian = np.eye(2 * size) + state.elapsed(epoch) * np.eye(2 * size, k=size)
-    names = {*state.names, *(name[1:] for name in state.names if name[0] == "d")}
+    names = {*state.names, *map(base_of, state.names)}
     covariance = None if state.covariance is None else _propagated(jacobian, state.covariance)
     # The parameters nearest to a chain of steps are not quite linear in time.
     vector = nearest_vector(state, epoch) if state.steps else jacobian @ state.vector
@@ -73,7 +98,7 @@ def frozen(state: State, epoch: float) -> State:
     covariance = None if moved.covariance is None else moved.covariance * keep * keep[:, None]
     vector = moved.vector * keep
     steps = tuple((frozen(step, epoch), inverted) for step, inverted in state.steps)
-    names = {name for name in moved.names if name[0] != "d"}
+    names = {name for name in moved.names if not is_rate(name)}
     return _finished(replace(moved, steps=steps), vector, covariance, names)
 
 
@@ -151,8 +176,11 @@ def _tidied(values: Floats, factors: Factors, draft: State, epoch: float | None)
         return first.values_at(epoch)
     unused = [name not in draft.names for name in draft.model.names]
     values = np.where(unused & (np.abs(values) < 1e-15), 0.0, values)
-    logarithms = [(-1) ** flag * np.log1p(state.values_at(epoch)[-1]) for state, flag in factors]
-    values[-1] = np.expm1(sum(logarithms)) + 0.0
+    logarithm = 0.0
+    for state, inverted in factors:
+        own = np.log1p(state.values_at(epoch)[-1])
+        logarithm += -own if inverted else own
+    values[-1] = np.expm1(logarithm) + 0.0
     return values
 
 
@@ -165,7 +193,7 @@ def _covariance(factors: Factors, draft: State, jacobian: Floats) -> Floats:
         )
         drift = later - earlier
     columns = [
-        np.block([[own, 0 * own], [change, own]])
+        np.block([[own, np.zeros_like(own)], [change, own]])
         for own, change in zip(
             np.hsplit(jacobian, len(factors)), np.hsplit(drift, len(factors)), strict=True
         )
@@ -179,10 +207,7 @@ def _covariance(factors: Factors, draft: State, jacobian: Floats) -> Floats:
 
 def _propagated(jacobian: Floats, covariance: Floats) -> Floats:
     """``J C J'`` through a root of C, so that rounding cannot make it indefinite."""
-    sigmas = np.sqrt(np.maximum(np.diagonal(covariance), 0.0))
-    divisors = np.where(sigmas > 0, sigmas, 1.0)
-    values, vectors = np.linalg.eigh(covariance / divisors / divisors[:, None])
-    root = jacobian * sigmas @ vectors * np.sqrt(np.maximum(values, 0.0))
+    root = jacobian @ square_root(covariance)
     return root @ root.T
 
 
@@ -192,7 +217,7 @@ def _finished(draft: State, vector: Floats, covariance: Floats | None, names: se
     if covariance is not None:
         covariance = read_only((covariance + covariance.T) / 2)
         used |= np.diagonal(covariance) > 0
-    known = all_names(draft.model.dimension)
+    known = draft.model.names_with_rates
     kept = tuple(name for name, flag in zip(known, used, strict=True) if flag or name in names)
     return replace(draft, names=kept, vector=read_only(vector), covariance=covariance)
 

@@ -13,11 +13,12 @@ import numpy as np
 import scipy.linalg
 
 from frames.datum.freedom import Freedom
-from frames.datum.similarity import PARAMETERS
+from frames.datum.similarity import PARAMETERS, rate_of
 from frames.geodesy.axes import axes_matrix
 from frames.helmert.model import POSITION_VECTOR, Parametrisation
 from frames.helmert.state import build
 from frames.helmert.transformation import Helmert, from_state
+from frames.leastsquares.factors import square_root
 from frames.support.arrays import Floats
 
 # A parameter that a motion changes by less than this part of its largest is not part of it.
@@ -60,13 +61,12 @@ def helmert_from_motions(
     amounts = motions.amounts
     if rates is not None:
         drifting, by_rates = parameter_jacobian(rates, pivot, axes)
-        names += tuple(f"d{name}" for name in drifting)
+        names += tuple(map(rate_of, drifting))
         jacobian = scipy.linalg.block_diag(jacobian, by_rates)
         amounts = np.concatenate([amounts, rates.amounts])
     if covariance is not None:
         # Through a root, so that rounding cannot make the product indefinite.
-        variances, directions = np.linalg.eigh(covariance)
-        root = jacobian @ directions * np.sqrt(np.maximum(variances, 0.0))
+        root = jacobian @ square_root(covariance)
         covariance = root @ root.T
     state = build(
         dict(zip(names, (jacobian @ amounts).tolist(), strict=True)),

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from frames.core.covariance import Covariance
-from frames.datum.similarity import PARAMETERS, parameter_value
+from frames.datum.similarity import is_rotation, parameter_value
 from frames.geodesy.axes import axes_matrix, parse_axes
-from frames.geodesy.epochs import decimal_year
-from frames.helmert.model import CONVENTIONS, Parametrisation
-from frames.support.arrays import Floats, as_floats, read_only
+from frames.geodesy.epochs import Epoch, decimal_year
+from frames.helmert.ends import Ends
+from frames.helmert.model import CONVENTIONS, SPATIAL_ROTATIONS, Parametrisation
+from frames.support.arrays import Floats, Indices, as_floats, read_only
 from frames.support.errors import InputError, choose, suggestion
 
 # Exports are judged this far from the origin, and this many years either side of the epoch.
 _REACH = 6.4e6
 _YEARS = 30.0
+
+# No epoch, one decimal year, or one a point.
+Epochs = float | Floats | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +33,7 @@ class State:
     ``covariance`` is as large as ``vector``. The inverse or the product of small-angle or
     time-dependent transformations is not quite a Helmert transformation. Then ``steps`` holds
     what is really applied, as pairs of a state and whether it is inverted, and ``vector`` holds
-    the nearest parameters.
+    the nearest parameters. ``ends`` are the references that it runs between, if it knows them.
     """
 
     model: Parametrisation
@@ -40,11 +45,48 @@ class State:
     steps: tuple[tuple[State, bool], ...] = ()
     source_axes: str | None = None
     target_axes: str | None = None
+    ends: Ends | None = None
 
     @property
-    def slots(self) -> list[int]:
+    def slots(self) -> Indices:
         """Where ``names`` are in ``vector``."""
-        return [all_names(self.model.dimension).index(name) for name in self.names]
+        return _slots(self.model.names_with_rates, self.names)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The values of ``names``."""
+        return dict(zip(self.names, self.vector[self.slots].tolist(), strict=True))
+
+    @property
+    def parameter_covariance(self) -> Floats | None:
+        """The covariance of ``names``."""
+        slots = self.slots
+        return None if self.covariance is None else self.covariance[slots[:, None], slots]
+
+    @property
+    def sigmas(self) -> dict[str, float] | None:
+        """The standard deviations of ``names``."""
+        if (covariance := self.parameter_covariance) is None:
+            return None
+        deviations = np.sqrt(np.maximum(np.diagonal(covariance), 0.0))
+        return dict(zip(self.names, deviations.tolist(), strict=True))
+
+    @property
+    def correlations(self) -> Floats | None:
+        """The correlation coefficients of ``names``."""
+        if (covariance := self.parameter_covariance) is None:
+            return None
+        variances = np.diagonal(covariance)
+        scale = 1 / np.sqrt(np.where(variances > 0, variances, np.inf))
+        correlations = np.clip(covariance * scale * scale[:, None], -1.0, 1.0)
+        np.fill_diagonal(correlations, 1.0)
+        return correlations
+
+    def with_covariance(self, covariance: Floats) -> State:
+        """The state with this covariance of ``names``."""
+        full, slots = np.zeros((len(self.vector),) * 2), self.slots
+        full[slots[:, None], slots] = covariance
+        return replace(self, covariance=read_only(full))
 
     @property
     def values(self) -> Floats:
@@ -56,7 +98,7 @@ class State:
 
     @property
     def time_dependent(self) -> bool:
-        return any(name[0] == "d" for name in self.names)
+        return _has_rates(self.model.names, self.names)
 
     @property
     def translates(self) -> bool:
@@ -70,29 +112,35 @@ class State:
     @property
     def about_axes(self) -> bool:
         """Whether the covariance is of small turns about the axes, not of rx, ry and rz."""
-        whole = {"rx", "ry", "rz"} <= set(self.names)
-        return whole and not self.time_dependent and self.model.locked(self.values)
+        return self.model.locked(self.values) and self.turns_freely and not self.time_dependent
+
+    @property
+    def turns_freely(self) -> bool:
+        """Whether all three rotations in space are in use."""
+        return SPATIAL_ROTATIONS.issubset(self.names)
 
     @property
     def chain(self) -> tuple[tuple[State, bool], ...]:
         """The steps to apply: ``steps``, or this state alone."""
-        bare = replace(self, covariance=None, source_axes=None, target_axes=None)
+        bare = replace(self, covariance=None, source_axes=None, target_axes=None, ends=None)
         return self.steps or ((bare, False),)
 
-    def elapsed(self, epoch: Any) -> Floats:
+    def elapsed(self, epoch: Epochs) -> Floats:
         """Years from the reference epoch, in the shape of ``epoch``."""
         if epoch is None or self.epoch is None or not self.time_dependent:
             return np.zeros(())
         return np.asarray(epoch - self.epoch)
 
-    def values_at(self, epoch: Any) -> Floats:
+    def values_at(self, epoch: Epochs) -> Floats:
+        if epoch is None:
+            return self.values
         return self.values + self.elapsed(epoch)[..., None] * self.rates
 
-    def derivatives(self, epoch: Any) -> Floats:
+    def derivatives(self, epoch: Epochs) -> Floats:
         """Derivatives of ``[M | t]``, which acts on ``[x - pivot, 1]``, by each parameter."""
         return self.model.derivatives(self.values_at(epoch), about_axes=self.about_axes)
 
-    def matrix(self, epoch: Any) -> Floats:
+    def matrix(self, epoch: Epochs) -> Floats:
         """``(..., d + 1, d + 1)``: the map of ``[x, 1]`` at each epoch, in east-north axes."""
         size = self.model.dimension
         if self.steps:
@@ -109,7 +157,7 @@ class State:
         matrix[..., size, size] = 1.0
         return matrix
 
-    def matrix_rate(self, epoch: Any) -> Floats:
+    def matrix_rate(self, epoch: Epochs) -> Floats:
         """The change of `matrix` in a year."""
         size = self.model.dimension
         rate = np.zeros((*np.shape(self.elapsed(epoch)), size + 1, size + 1))
@@ -127,16 +175,35 @@ class State:
         return rate
 
     def in_table_axes(self, matrix: Floats) -> Floats:
-        """A `matrix` for coordinates in ``source_axes`` and ``target_axes``."""
+        """A `matrix` for coordinates in ``source_axes`` and ``target_axes``, unless geocentric."""
         size = self.model.dimension + 1
-        if self.source_axes is None and self.target_axes is None:
+        ends = self.ends
+        source = None if ends is not None and ends.source.converts else self.source_axes
+        target = None if ends is not None and ends.target.converts else self.target_axes
+        if source is None and target is None:
             return matrix
-        return axes_matrix(self.target_axes, size).T @ matrix @ axes_matrix(self.source_axes, size)
+        return axes_matrix(target, size).T @ matrix @ axes_matrix(source, size)
+
+    @property
+    def array_axes(self) -> tuple[str | None, str | None]:
+        """Where x and y point in the arrays that are taken and given. Geocentric ones have none."""
+        ends = self.ends
+        if ends is None or ends.as_written:
+            return self.source_axes, self.target_axes
+        return (
+            None if ends.source.converts else self.source_axes,
+            None if ends.target.converts else self.target_axes,
+        )
 
 
-def all_names(dimension: int) -> tuple[str, ...]:
-    """Every parameter, then every rate."""
-    return PARAMETERS[dimension] + tuple(f"d{name}" for name in PARAMETERS[dimension])
+@cache
+def _slots(known: tuple[str, ...], names: tuple[str, ...]) -> Indices:
+    return read_only(np.array([known.index(name) for name in names], dtype=np.intp))
+
+
+@cache
+def _has_rates(static: tuple[str, ...], names: tuple[str, ...]) -> bool:
+    return not set(names) <= set(static)
 
 
 def departure(first: State, second: State) -> float:
@@ -150,15 +217,15 @@ def departure(first: State, second: State) -> float:
 
 
 def build(
-    parameters: Mapping[str, Any],
+    parameters: Mapping[str, float | str],
     *,
     dimension: int | None = None,
     convention: str | None = None,
     exact: bool = True,
-    pivot: Any = None,
-    epoch: Any = None,
-    covariance: Any = None,
-    sigmas: Mapping[str, Any] | None = None,
+    pivot: ArrayLike | None = None,
+    epoch: Epoch | None = None,
+    covariance: ArrayLike | None = None,
+    sigmas: Mapping[str, float | str] | None = None,
     source_axes: str | None = None,
     target_axes: str | None = None,
 ) -> State:
@@ -173,21 +240,22 @@ def build(
         raise InputError(f"the pivot must be {dimension} finite coordinates; got {pivot.tolist()}")
     if dimension == 1 and (source_axes or target_axes):
         raise InputError("a transformation of heights has no x and y axes")
-    known = all_names(dimension)
+    convention = None if convention is None else choose(convention, CONVENTIONS, "convention")
+    model = Parametrisation(dimension, convention, bool(exact))
+    known = model.names_with_rates
     for name in parameters:
         if name not in known:
             raise InputError(
                 f"{name!r} is not a parameter in {dimension}D{suggestion(name, known)}; "
                 f"there are {', '.join(known)}"
             )
-    convention = None if convention is None else choose(convention, CONVENTIONS, "convention")
     state = State(
-        Parametrisation(dimension, convention, bool(exact)),
+        model,
         tuple(name for name in known if name in parameters),
         read_only(np.array([parameter_value(name, parameters.get(name, 0.0)) for name in known])),
         read_only(pivot),
         None if epoch is None else decimal_year(epoch),
-        _full_covariance(list(parameters), known, covariance, sigmas),
+        full_covariance(list(parameters), known, covariance, sigmas),
         source_axes=None if source_axes is None else parse_axes(source_axes),
         target_axes=None if target_axes is None else parse_axes(target_axes),
     )
@@ -196,7 +264,7 @@ def build(
 
 
 def _check(state: State) -> None:
-    if state.model.convention is None and any("r" in name for name in state.names):
+    if state.model.convention is None and any(map(is_rotation, state.names)):
         raise InputError(f"rotations need a convention: {' or '.join(CONVENTIONS)}")
     if state.time_dependent and state.epoch is None:
         raise InputError("rates need a reference epoch")
@@ -206,9 +274,13 @@ def _check(state: State) -> None:
         raise InputError("a parameter or the pivot is beyond 1e15; check the units")
 
 
-def _full_covariance(
-    given: list[str], known: tuple[str, ...], covariance: Any, sigmas: Mapping[str, Any] | None
+def full_covariance(
+    given: list[str],
+    known: tuple[str, ...],
+    covariance: ArrayLike | None,
+    sigmas: Mapping[str, float | str] | None,
 ) -> Floats | None:
+    """A checked covariance of the ``given`` parameters, spread over all the ``known`` ones."""
     if sigmas is not None:
         if covariance is not None:
             raise InputError("give the parameters' sigmas or their covariance, not both")

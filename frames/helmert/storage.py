@@ -1,4 +1,9 @@
-"""The saved form of a transformation: versioned TOML, in which every key must be known."""
+"""The saved form of a transformation: versioned TOML, in which every key must be known.
+
+Version 2 adds the references that it runs between. A release that knows only version 1 would apply
+such parameters to the wrong coordinates, so it must refuse the file. A transformation that knows no
+references is still written as version 1.
+"""
 
 from __future__ import annotations
 
@@ -8,20 +13,23 @@ from typing import Any
 
 import numpy as np
 
+from frames.datum.similarity import PARAMETER_TABLE, is_rotation, is_translation
 from frames.helmert import algebra
-from frames.helmert.state import State, all_names, build
+from frames.helmert.ends import Ends
+from frames.helmert.ends_storage import ENDS_KEYS, ends_from_dict, ends_to_dict
+from frames.helmert.state import State, build
 from frames.support import strict_toml
 from frames.support.errors import InputError
 from frames.support.files import PathLike, write_text
 from frames.support.text import read_text
 
 FORMAT = "frames-helmert"
-VERSION = 1
+VERSIONS = (1, 2)
 _WHAT = "a transformation"
 _LARGEST = 2**20  # Characters; a transformation with 14 parameters takes about 6,000.
 _MOST_STEPS = 64
 _HEADER = "# X = pivot + t + (1 + s) R (x - pivot). Numbers are metres, radians and years.\n"
-_BODY = {
+_BODY: dict[str, strict_toml.ValueType] = {
     "dimension": int,
     "convention": str,
     "rotation": str,
@@ -43,11 +51,13 @@ _ROTATIONS = {"exact": True, "small-angle": False}
 
 def to_dict(state: State) -> dict[str, Any]:
     """Plain values that `from_dict` turns back into the same state."""
-    content: dict[str, Any] = {"format": FORMAT, "version": VERSION, **_body(state)}
+    version = 1 if state.ends is None else 2
+    content: dict[str, Any] = {"format": FORMAT, "version": version, **_body(state)}
     axes = {"source_axes": state.source_axes, "target_axes": state.target_axes}
     content |= {key: value for key, value in axes.items() if value is not None}
-    if state.covariance is not None:
-        matrix = state.covariance[np.ix_(state.slots, state.slots)]
+    if state.ends is not None:
+        content |= ends_to_dict(state.ends)
+    if (matrix := state.parameter_covariance) is not None:
         content["covariance"] = dict(zip(state.names, matrix.tolist(), strict=True))
     if state.steps:
         content["steps"] = [{"inverse": flag, **_body(step)} for step, flag in state.steps]
@@ -56,9 +66,11 @@ def to_dict(state: State) -> dict[str, Any]:
 
 def from_dict(content: Mapping[str, Any]) -> State:
     """The state that `to_dict`, or a person, wrote."""
-    strict_toml.version_of(content, _WHAT, FORMAT, (VERSION,))
-    strict_toml.check_keys(content, _TOP)
+    version = strict_toml.version_of(content, _WHAT, FORMAT, VERSIONS)
+    strict_toml.check_keys(content, _TOP if version == 1 else _TOP | ENDS_KEYS)
     state = _state(content)
+    if version > 1:
+        state = replace(state, ends=_checked(ends_from_dict(content), state.model.dimension))
     steps = content.get("steps", [])
     if len(steps) > _MOST_STEPS or not all(isinstance(step, dict) for step in steps):
         raise InputError(f"steps must be a list of at most {_MOST_STEPS} tables")
@@ -74,16 +86,28 @@ def from_dict(content: Mapping[str, Any]) -> State:
 
 def save(state: State, path: PathLike) -> None:
     """Write the file, whole or not at all."""
+    write_content(path, _HEADER, to_dict(state))
+
+
+def write_content(path: PathLike, comment: str, content: Mapping[str, Any]) -> None:
+    """Write the tables of a transformation of any kind, under a comment."""
     import tomli_w
 
-    write_text(path, _HEADER + tomli_w.dumps(to_dict(state)))
+    write_text(path, comment + tomli_w.dumps(content))
 
 
 def load(path: PathLike) -> State:
     """Read the file."""
+    content = read_content(path)
+    with strict_toml.located(f"{path}: "):
+        return from_dict(content)
+
+
+def read_content(path: PathLike) -> dict[str, Any]:
+    """The tables of a file that is meant to hold a transformation of any kind."""
     text = read_text(path)
     with strict_toml.located(f"{path}: "):
-        return from_dict(strict_toml.parse(text, _WHAT, longest=_LARGEST))
+        return strict_toml.parse(text, _WHAT, longest=_LARGEST)
 
 
 def _body(state: State) -> dict[str, Any]:
@@ -93,7 +117,7 @@ def _body(state: State) -> dict[str, Any]:
         "rotation": "exact" if state.model.exact else "small-angle",
         "pivot": state.pivot.tolist(),
         "epoch": state.epoch,
-        "parameters": dict(zip(state.names, state.vector[state.slots].tolist(), strict=True)),
+        "parameters": state.parameters,
     }
     return {key: value for key, value in body.items() if value is not None}
 
@@ -107,14 +131,13 @@ def _state(table: Mapping[str, Any]) -> State:
         for value in [*parameters.values(), *table.get("sigmas", {}).values()]
     ):
         raise InputError("a parameter or a sigma cannot be true or false")
-    turns = any(name.removeprefix("d").startswith("r") for name in parameters)
+    turns = any(is_rotation(name) for name in parameters if name in PARAMETER_TABLE)
     rotation = table.get("rotation", None if turns else "exact")
     if rotation not in _ROTATIONS:
         found = "" if rotation is None else f", not {rotation!r}"
         raise InputError(f'rotations need rotation = "exact" or rotation = "small-angle"{found}')
     if covariance is not None:
-        if set(covariance) != set(parameters):
-            raise InputError(f"[covariance] needs one row for each of {', '.join(parameters)}")
+        require_rows(covariance, parameters)
         # The rows' own order is the order of the columns.
         parameters = {name: parameters[name] for name in covariance}
         covariance = list(covariance.values())
@@ -123,11 +146,36 @@ def _state(table: Mapping[str, Any]) -> State:
     return build(parameters, exact=_ROTATIONS[rotation], covariance=covariance, **options)  # type: ignore[arg-type]
 
 
+def require_rows(covariance: Mapping[str, Any], parameters: Mapping[str, Any]) -> None:
+    """Refuse a [covariance] table whose rows are not those of the parameters."""
+    if set(covariance) != set(parameters):
+        raise InputError(f"[covariance] needs one row for each of {', '.join(parameters)}")
+
+
+def _checked(ends: Ends, dimension: int) -> Ends:
+    for end in (ends.source, ends.target):
+        if end.acts_on is not None and not end.geocentric:
+            raise InputError(f'acts_on must be "geocentric" or left out; got {end.acts_on!r:.60}')
+        if dimension == 2 and (end.geocentric or end.reference.form in ("geographic", "height")):
+            raise InputError(f"a 2D transformation cannot act on {end.description}")
+        if dimension == 1 and end.geocentric:
+            raise InputError("a transformation of heights cannot act on geocentric coordinates")
+        if (
+            dimension == 3
+            and end.acts_on is None
+            and end.reference.form in ("geographic", "height")
+        ):
+            raise InputError(f"a 3D transformation cannot act on {end.description} as written")
+    if ends.heights != "transformed" and not (ends.source.geocentric and ends.target.geocentric):
+        raise InputError(f'heights = "{ends.heights}" is for a shift of geocentric coordinates')
+    return ends
+
+
 def _check_steps(state: State) -> None:
     """Refuse a file whose parameters were edited, since only its steps are applied."""
     if all(step.model.dimension == state.model.dimension for step, _ in state.steps):
         nearest = algebra.nearest_vector(state, state.epoch)
-        lengths = [name.removeprefix("d")[0] == "t" for name in all_names(state.model.dimension)]
+        lengths = [is_translation(name) for name in state.model.names_with_rates]
         # Room for the square of a small rotation, in which the two may differ.
         slack = 1e-12 + 4 * sum(_squared_angle(step, state.epoch) for step, _ in state.steps)
         if (np.abs(nearest - state.vector) <= np.where(lengths, 1e-5, slack)).all():

@@ -6,13 +6,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, overload
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from frames.core.points import Points
+from frames.core.result import Result
 from frames.geodesy.epochs import Epoch, decimal_year, decimal_years
-from frames.helmert import algebra, proj, propagation, storage, wkt
+from frames.helmert import algebra, proj, proj_reader, propagation, storage, wkt
 from frames.helmert.model import CONVENTIONS
+from frames.helmert.plausibility import plausible
+from frames.helmert.propagation import GivenEpochs
 from frames.helmert.state import State, build
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, choose
@@ -23,7 +25,8 @@ class Helmert:
     """``X = pivot + t + (1 + s) R (x - pivot)``, from source ``x`` to target ``X``. Immutable.
 
     Bursa-Wolf is the pivot at the origin, and Molodensky-Badekas any other.
-    ``a.then(b)`` applies ``a`` first. Signs and units are in docs/conventions.md.
+    ``a.then(b)`` applies ``a`` first. Signs and units are in docs/conventions.md. One that `fit`
+    made also knows the frames and CRSs that it runs between, and keeps them when it is saved.
 
     Parameters
     ----------
@@ -46,6 +49,17 @@ class Helmert:
     source_axes, target_axes
         Where x and y point on each side, if not east and north (``"ne"``). The parameters and
         the pivot are in east and north all the same.
+
+    Raises
+    ------
+    InputError
+        For a name that is no parameter, rotations without a convention, or rates without an epoch.
+
+    Warns
+    -----
+    FramesWarning
+        Where a value looks like another unit's: a scale factor as ``s``, or degrees of rotation
+        in a small-angle matrix.
 
     Examples
     --------
@@ -83,6 +97,7 @@ class Helmert:
             source_axes=source_axes,
             target_axes=target_axes,
         )
+        plausible(self._state)
 
     @classmethod
     def _of(cls, state: State) -> Helmert:
@@ -90,18 +105,21 @@ class Helmert:
 
     @classmethod
     def from_proj(cls, text: str) -> Helmert:
-        """From ``+proj=helmert``, ``+proj=molobadekas``, a pipeline of them, or ``+towgs84``."""
-        return from_state(proj.from_proj(text))
+        """From ``+proj=helmert``, ``+proj=molobadekas``, a pipeline of them, or ``+towgs84``.
+
+        A pipeline may come from and go to latitude and longitude, or a grid, by ``+proj=cart``.
+        """
+        return from_state(plausible(proj_reader.from_proj(text)))
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> Helmert:
         """From what `as_dict` gives."""
-        return from_state(storage.from_dict(content))
+        return from_state(plausible(storage.from_dict(content)))
 
     @classmethod
     def load(cls, path: PathLike) -> Helmert:
         """From a TOML file. A key that is not known is an error."""
-        return from_state(storage.load(path))
+        return from_state(plausible(storage.load(path)))
 
     @property
     def dimension(self) -> int:
@@ -146,52 +164,56 @@ class Helmert:
     @property
     def parameters(self) -> dict[str, float]:
         """The parameters and rates in use, in metres, radians and years."""
-        state = self._state
-        return dict(zip(state.names, state.vector[state.slots].tolist(), strict=True))
+        return self._state.parameters
 
     @property
     def covariance(self) -> Floats | None:
         """The covariance in the order of `parameters`, or None if it is not known."""
-        state = self._state
-        return (
-            None if state.covariance is None else state.covariance[np.ix_(state.slots, state.slots)]
-        )
+        return self._state.parameter_covariance
 
     @property
     def sigmas(self) -> dict[str, float] | None:
         """The standard deviations by name, or None if they are not known."""
-        if (covariance := self.covariance) is None:
-            return None
-        deviations = np.sqrt(np.maximum(np.diagonal(covariance), 0.0))
-        return dict(zip(self._state.names, deviations.tolist(), strict=True))
+        return self._state.sigmas
 
     @property
     def correlations(self) -> Floats | None:
         """The correlation coefficients in the order of `parameters`, or None."""
-        if (covariance := self.covariance) is None:
-            return None
-        variances = np.diagonal(covariance)
-        scale = 1 / np.sqrt(np.where(variances > 0, variances, np.inf))
-        correlations = np.clip(covariance * scale * scale[:, None], -1.0, 1.0)
-        np.fill_diagonal(correlations, 1.0)
-        return correlations
+        return self._state.correlations
 
     @overload
-    def apply(self, points: Points, epoch: Any = None) -> Points: ...
+    def apply(self, points: Points | Result[object], epoch: GivenEpochs = None) -> Points: ...
 
     @overload
-    def apply(self, points: ArrayLike, epoch: Any = None) -> Floats: ...
+    def apply(self, points: ArrayLike, epoch: GivenEpochs = None) -> Floats: ...
 
-    def apply(self, points: Any, epoch: Any = None) -> Points | Floats:
+    def apply(self, points: Any, epoch: GivenEpochs = None) -> Points | Floats:
         """Transform points, or a plain ``(n, d)`` array into another.
 
-        Points carry their velocities, their own covariance and that of the parameters, which
-        are taken to be independent of them; for the points of a fit, use its ``points``.
-        ``epoch`` is that of the coordinates, one or one a point, if they do not have it.
+        Parameters
+        ----------
+        points
+            Points carry their velocities, their own covariance and that of the parameters, which
+            are taken to be independent of them; for the points of a fit, use its ``points``.
+            A fitted transformation takes them in any form of its source's datum. It takes an
+            array in the source's own coordinates if the fit was between grids or local systems,
+            and otherwise as geocentric.
+        epoch
+            That of the coordinates, one or one a point, if they do not have it.
+
+        Returns
+        -------
+        Points or numpy.ndarray
+            Points for points, labelled with the target's frame and CRS where those are known.
+
+        Raises
+        ------
+        InputError
+            If the points are in another frame, or of a form that the parameters cannot act on.
         """
         if isinstance(getattr(points, "points", None), Points):
-            return propagation.transform_points(self._state, points.points, epoch)
-        return propagation.transform_array(self._state, points, epoch)
+            return propagation.apply_to_points(self._state, points.points, epoch)
+        return propagation.apply_to_array(self._state, points, epoch)
 
     def inverse(self) -> Helmert:
         """The true inverse, from target to source."""
@@ -222,8 +244,11 @@ class Helmert:
         """The transformation without rates that equals this one at one epoch."""
         return from_state(algebra.frozen(self._state, decimal_year(epoch)))
 
-    def affine(self, epoch: Any = None) -> tuple[Floats, Floats]:
-        """The matrix and the offset of ``X = matrix @ x + offset``, at one epoch or at each."""
+    def affine(self, epoch: GivenEpochs = None) -> tuple[Floats, Floats]:
+        """The matrix and the offset of ``X = matrix @ x + offset``, at one epoch or at each.
+
+        They act on what the parameters do: geocentric coordinates, if a fit went through those.
+        """
         if self.time_dependent and epoch is None:
             raise InputError("this transformation changes with time; give an epoch")
         epochs = None if epoch is None else decimal_years(epoch)
@@ -240,8 +265,8 @@ class Helmert:
 
     def as_wkt(
         self,
-        source_crs: Any = None,
-        target_crs: Any = None,
+        source_crs: object = None,
+        target_crs: object = None,
         *,
         name: str = "Helmert transformation",
         tolerance: float = 1e-3,
@@ -249,7 +274,8 @@ class Helmert:
         """A WKT2 coordinate operation.
 
         EPSG's methods are small-angle. Where one would put a point on the Earth more than
-        ``tolerance`` metres off, the operation holds the PROJ string instead.
+        ``tolerance`` metres off, the operation holds the PROJ string instead. A CRS that is not
+        of the references that a fitted transformation runs between is refused.
         """
         return wkt.to_wkt(self._state, source_crs, target_crs, name, tolerance)
 
@@ -306,6 +332,11 @@ def initialise(helmert: Helmert, state: State) -> None:
 def without_covariance(helmert: Helmert) -> Helmert:
     """The same transformation, taken as errorless."""
     return from_state(replace(helmert._state, covariance=None))
+
+
+def without_ends(helmert: Helmert) -> Helmert:
+    """The bare parameters, for a caller that brings points to the coordinates that they act on."""
+    return from_state(replace(helmert._state, ends=None))
 
 
 def between_axes(helmert: Helmert, source_axes: str | None, target_axes: str | None) -> Helmert:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
+from frames.geodesy.crs import crs_name, crs_text, lookup
+from frames.geodesy.ellipsoid import GRS80, Ellipsoid
+from frames.geodesy.reference import Reference, Relation, relate, relate_heights
 from frames.geodesy.units import ARCSEC, PPM
+from frames.helmert.ends import End
 from frames.helmert.model import COORDINATE_FRAME, POSITION_VECTOR, Parametrisation
-from frames.helmert.proj import number, simplified, to_proj
+from frames.helmert.proj import number, require_geocentric, simplified, to_proj
 from frames.helmert.state import State
 from frames.support.errors import InputError
 
@@ -35,17 +39,23 @@ _METHODS = {
 }
 
 
-def to_wkt(state: State, source_crs: Any, target_crs: Any, name: str, tolerance: float) -> str:
-    """The operation between two CRSs; without them, between unnamed Cartesian systems."""
+def to_wkt(
+    state: State, source_crs: object, target_crs: object, name: str, tolerance: float
+) -> str:
+    """The operation between two CRSs; without them, between systems named after its own ends."""
     size = state.model.dimension
-    if {state.source_axes, state.target_axes} - {None, "en"}:
+    require_geocentric(state, "WKT2")
+    source, target = (None, None) if state.ends is None else (state.ends.source, state.ends.target)
+    if state.ends is not None:  # The operation is that of the parameters, whatever the tables were.
+        state = replace(state, ends=replace(state.ends, as_written=False))
+    if set(state.array_axes) - {None, "en"}:
         raise InputError("WKT2 cannot carry this transformation's axes; use the PROJ string")
     if size < 3 and state.time_dependent:
         raise InputError(f"WKT2 has no {size}D method with rates; fix the parameters at one epoch")
     lines = [
-        f"COORDINATEOPERATION[{_quoted(name)}",
-        f"SOURCECRS[{_crs(source_crs, size, 'source')}]",
-        f"TARGETCRS[{_crs(target_crs, size, 'target')}]",
+        f"COORDINATEOPERATION[{quoted(name)}",
+        f"SOURCECRS[{_crs(source_crs, source, size, 'source')}]",
+        f"TARGETCRS[{_crs(target_crs, target, size, 'target')}]",
     ]
     try:
         method, parameters = {1: _heights, 2: _plane, 3: _spatial}[size](state, tolerance)
@@ -109,24 +119,48 @@ def _heights(state: State, tolerance: float) -> tuple[tuple[str, int], list[Para
     return ("Vertical Offset", 9616), [("Vertical Offset", 8603, state.values[0], _METRE)]
 
 
-def _crs(crs: Any, size: int, side: str) -> str:
+def _crs(crs: object, end: End | None, size: int, side: str) -> str:
+    """The CRS that was given, which must suit the parameters; or else one from what is known."""
     if crs is None:
-        return _unnamed(size, side)
-    import pyproj
+        if end is not None and size < 3:
+            own = end.reference.height.system if size == 1 else end.reference.horizontal_crs
+            if own is not None and _suits(own, size):
+                return str(lookup(own).to_wkt("WKT2_2019"))
+        return _unnamed(end, size, side)
+    text = crs_text(crs)
+    if not _suits(text, size):
+        wanted = {1: "vertical", 2: "projected, with east first,", 3: "geocentric"}[size]
+        raise InputError(
+            f"the {side} CRS must be {wanted} and in metres; {lookup(text).name} is not"
+        )
+    if end is not None and not _agrees(text, end, size):
+        raise InputError(
+            f"the {side} of this transformation is {end.description}, not {crs_name(text)}"
+        )
+    return str(lookup(text).to_wkt("WKT2_2019"))
 
-    try:
-        system = pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError:
-        raise InputError(f"pyproj does not know the {side} CRS {crs!r}") from None
+
+def _suits(crs: str, size: int) -> bool:
+    system = lookup(crs)
     fits = {1: system.is_vertical, 2: system.is_projected, 3: system.is_geocentric}[size]
     in_metres = all(axis.unit_conversion_factor == 1 for axis in system.axis_info)
-    if not (fits and in_metres) or (size == 2 and system.axis_info[0].direction != "east"):
-        wanted = {1: "vertical", 2: "projected, with east first,", 3: "geocentric"}[size]
-        raise InputError(f"the {side} CRS must be {wanted} and in metres; {system.name} is not")
-    return system.to_wkt("WKT2_2019")
+    return bool(fits and in_metres and (size != 2 or system.axis_info[0].direction == "east"))
 
 
-def _unnamed(size: int, side: str) -> str:
+def _agrees(crs: str, end: End, size: int) -> bool:
+    if size == 1:
+        given = Reference("height", 1, crs=crs)
+        return relate_heights(given.height, end.reference.height) is not Relation.TRANSFORMATION
+    given = Reference("grid" if size == 2 else "cartesian", crs=crs)
+    if relate(given, end.reference, plan=True) is Relation.TRANSFORMATION:
+        return False
+    if size == 3 or end.reference.horizontal_crs is None:
+        return True
+    own = lookup(end.reference.horizontal_crs)
+    return bool(own.coordinate_operation == lookup(crs).coordinate_operation)
+
+
+def _unnamed(end: End | None, size: int, side: str) -> str:
     metre = 'LENGTHUNIT["metre",1]'
     name = f'"unnamed {side}"'
     if size == 1:
@@ -134,11 +168,22 @@ def _unnamed(size: int, side: str) -> str:
     if size == 2:
         axes = 'AXIS["(E)",east],AXIS["(N)",north]'
         return f"ENGCRS[{name},EDATUM[{name}],CS[Cartesian,2],{axes},{metre}]"
+    reference = Reference() if end is None else end.reference
+    if reference.datum is not None:
+        name = quoted(reference.datum.name)
     # WKT2 demands an ellipsoid, though none enters a geocentric operation.
-    datum = f'DATUM[{name},ELLIPSOID["GRS 1980",6378137,298.257222101]]'
+    datum = f"DATUM[{name},{ellipsoid_wkt(reference.ellipsoid or GRS80)}]"
     axes = ",".join(f'AXIS["({axis})",geocentric{axis}]' for axis in "XYZ")
     return f"GEODCRS[{name},{datum},CS[Cartesian,3],{axes},{metre}]"
 
 
-def _quoted(text: str) -> str:
+def ellipsoid_wkt(ellipsoid: Ellipsoid) -> str:
+    """WKT2's ``ELLIPSOID``."""
+    name = "GRS 1980" if ellipsoid == GRS80 else "unnamed"
+    inverse = 1 / ellipsoid.flattening if ellipsoid.flattening else 0.0
+    return f'ELLIPSOID["{name}",{number(ellipsoid.semi_major)},{number(inverse)}]'
+
+
+def quoted(text: str) -> str:
+    """A text as WKT writes it."""
     return '"' + text.replace('"', '""') + '"'

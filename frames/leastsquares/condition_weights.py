@@ -1,4 +1,7 @@
-"""The weights of conditions that come in equal groups, from any storage of their covariance."""
+"""The weights of conditions that come in equal groups, from any storage of their covariance.
+
+These are ``W = M⁻¹`` of the mixed adjustment in `frames.leastsquares.gauss_helmert`.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +17,11 @@ from frames.core.covariance import (
     LowRankCovariance,
     terms,
 )
+from frames.leastsquares.factors import PROPAGATED_TOLERANCE, inverse_factor
 from frames.support.arrays import Floats, Mask, map_chunks
 
-# A pivot or eigenvalue of the matrix of correlations below this is a zero.
-_SINGULAR = 1e-10
+#: Up to this many groups, the overhead of a call outweighs its arithmetic, and plain forms win.
+FEW_GROUPS = 100
 # Up to this many conditions, the dense matrix is as quick as any structure.
 _SMALL = 300
 
@@ -29,18 +33,23 @@ class ConditionWeights:
     If ``augmented``, W inverts ``M + A U A'`` rather than M (Rao's unified theory), which gives
     the same estimate and exists when M is singular. Should even that be singular, the columns of
     ``errorless`` are conditions, in units of their sigmas, that must hold by themselves.
-    ``share`` is the diagonal of the projector on the range of W.
+    ``share`` is the diagonal of the projector on the range of W, and ``rank`` is its sum.
     """
 
     covariance: Covariance
     matrix: Covariance
     share: Floats
+    rank: int
     augmented: bool = False
     errorless: Floats | None = None
 
     def times(self, values: Floats) -> Floats:
-        """``W @ values`` for ``(n, k)`` values."""
-        return (self.matrix @ values.ravel()).reshape(values.shape)
+        """``W @ values`` for values that are ``(n, k)`` or ``(n, k, columns)``."""
+        matrix = self.matrix
+        if matrix.independent and matrix.count <= FEW_GROUPS:
+            columns = values.reshape(matrix.count, matrix.width, -1)
+            return (matrix.blocks() @ columns).reshape(values.shape)
+        return (matrix @ values.reshape(matrix.count * matrix.width, -1)).reshape(values.shape)
 
 
 def compact(covariance: Covariance) -> Covariance:
@@ -54,15 +63,17 @@ def condition_weights(
     covariance: Covariance, active: Mask | None, design: Callable[[], Floats]
 ) -> ConditionWeights:
     """Invert ``covariance`` over the ``active`` conditions. ``design`` gives A if it is needed."""
-    shape = (covariance.count, covariance.width)
-    share = np.broadcast_to(1.0, shape) if active is None else active.astype(float)
+    share = np.ones((1, 1)) if active is None else active.astype(float)
+    rank = covariance.count * covariance.width if active is None else int(active.sum())
     if covariance.independent or _structured(covariance):
         own = [part for part in terms(covariance) if part.independent]
         shared = [part for part in terms(covariance) if isinstance(part, LowRankCovariance)]
         inverse = _invert_blocks(sum(own[1:], start=own[0]).blocks(), active)
         if inverse is not None:
-            return ConditionWeights(covariance, _woodbury(BlockCovariance(inverse), shared), share)
-    return _dense_weights(covariance, share.ravel() > 0, design())
+            matrix = _woodbury(BlockCovariance(inverse), shared)
+            return ConditionWeights(covariance, matrix, share, rank)
+    every = np.ones(rank, dtype=bool) if active is None else active.ravel()
+    return _dense_weights(covariance, every, design())
 
 
 def _structured(covariance: Covariance) -> bool:
@@ -78,6 +89,8 @@ def _structured(covariance: Covariance) -> bool:
 def _invert_blocks(blocks: Floats, active: Mask | None) -> Floats | None:
     """Every block's inverse, by Gauss-Jordan on many at once; None if one is singular."""
     count, width, _ = blocks.shape
+    if count <= FEW_GROUPS and active is None:
+        return _invert_few(blocks)
     inverse = np.empty((count, width, width))
 
     def invert(part: slice) -> bool:
@@ -85,7 +98,7 @@ def _invert_blocks(blocks: Floats, active: Mask | None) -> Floats | None:
         if active is not None:
             both = active[part].T[:, None] & active[part].T
             work = np.where(both, work, np.eye(width)[:, :, None])
-        floors = _SINGULAR * np.einsum("iin->in", work)
+        floors = PROPAGATED_TOLERANCE * np.einsum("iin->in", work)
         for step in range(width):
             if not (work[step, step] > floors[step]).all():
                 return False
@@ -100,6 +113,16 @@ def _invert_blocks(blocks: Floats, active: Mask | None) -> Floats | None:
         return True
 
     return inverse if all(map_chunks(invert, count)) else None
+
+
+def _invert_few(blocks: Floats) -> Floats | None:
+    """By LAPACK, under the same rule: no variance may be all but explained by the others."""
+    try:
+        inverse = np.asarray(np.linalg.inv(blocks), dtype=float)
+    except np.linalg.LinAlgError:
+        return None
+    inflation = inverse.diagonal(0, 1, 2) * blocks.diagonal(0, 1, 2)
+    return inverse if inflation.min() > 0 and inflation.max() < 1 / PROPAGATED_TOLERANCE else None
 
 
 def _woodbury(weights: Covariance, shared: list[LowRankCovariance]) -> Covariance:
@@ -127,28 +150,14 @@ def _dense_weights(covariance: Covariance, active: Mask, design: Floats) -> Cond
     span = np.linalg.qr(design.reshape(len(active), -1)[active] * scale[:, None])[0]
     matrix = matrix * scale * scale[:, None] + span @ span.T
 
+    factor, null = inverse_factor(matrix, PROPAGATED_TOLERANCE * float(np.linalg.norm(matrix, 1)))
     share, errorless = active.astype(float), None
-    if _regular(matrix):
-        inverse = np.linalg.inv(matrix)
-    else:
-        values, vectors = np.linalg.eigh(matrix)
-        kept = values > _SINGULAR * values[-1]
-        inverse = (vectors[:, kept] / values[kept]) @ vectors[:, kept].T
-        share[active] = (vectors[:, kept] ** 2).sum(axis=1)
-        errorless = np.zeros((len(active), np.count_nonzero(~kept)))
-        errorless[active] = vectors[:, ~kept] * scale[:, None]
+    if null.size:
+        share[active] -= (null**2).sum(axis=1)
+        errorless = np.zeros((len(active), null.shape[1]))
+        errorless[active] = null * scale[:, None]
+    factor = factor * scale[:, None]
     full = np.zeros((len(active), len(active)))
-    full[np.ix_(active, active)] = (inverse + inverse.T) / 2 * scale * scale[:, None]
-    width = covariance.width
-    return ConditionWeights(
-        covariance, DenseCovariance(full, width), share.reshape(-1, width), True, errorless
-    )
-
-
-def _regular(correlations: Floats) -> bool:
-    try:
-        margin = _SINGULAR * np.linalg.norm(correlations, 1) * np.eye(len(correlations))
-        np.linalg.cholesky(correlations - margin)
-    except np.linalg.LinAlgError:
-        return False
-    return True
+    full[np.ix_(active, active)] = factor @ factor.T
+    weights, share = DenseCovariance(full, covariance.width), share.reshape(-1, covariance.width)
+    return ConditionWeights(covariance, weights, share, factor.shape[1], True, errorless)

@@ -1,30 +1,97 @@
-"""One step of the mixed (Gauss-Helmert) adjustment ``A x + B v + w = 0``.
+"""One step of the mixed (Gauss-Helmert) adjustment, in which all coordinates are observations.
 
-The conditions come in n groups of k. The caller gives the weights of ``M = B Q B'``, which may be
-singular, and gets the correlates ``k``, from which ``v = -Q B' k``.
+B. Córdoba Hita and J. López Ramasco, *Desarrollo matemático para la realización de la
+transformación Helmert 3D*, Informe técnico IT-CDT 2017-5. Its equations have no numbers; these are
+from section 2.3, and the model ``A x + B v = t`` from section 2:
+
+    M = B P⁻¹ B'        N = A' M⁻¹ A        x = N⁻¹ A' M⁻¹ t
+    v = P⁻¹ B' M⁻¹ (t - A x)                Qxx = N⁻¹        σ0² = v'Pv / (c - n)
+
+================ =========================== =====================================================
+Paper            Here                        Is
+================ =========================== =====================================================
+A                ``design``                  The conditions' derivatives by the parameters
+B                the caller's                Their derivatives by the observations
+-t               ``misclosure`` (w)          The conditions at the observed values
+M, M⁻¹           ``weights.covariance``,     The misclosures' covariance, and its inverse W
+                 ``weights.matrix``
+N, Qxx           ``normal``, ``cofactor``
+x                ``update``
+A x - t          ``misfit``
+-M⁻¹ (t - A x)   ``correlates`` (k)          From which the caller gets ``v = -P⁻¹ B' k``
+c, n             ``conditions``,             The numbers of conditions and of parameters
+                 ``len(update)``
+================ =========================== =====================================================
+
+`plain_step` is those equations as they stand. `solve_step` gives the same for conditions that come
+in equal groups, in time and memory that grow as their number, and also where M is singular.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from frames.core.covariance import Covariance, terms
+from frames.core.covariance import terms
 from frames.leastsquares.condition_weights import ConditionWeights
+from frames.leastsquares.factors import IndefiniteError, inverse_factor
+from frames.leastsquares.normal import RANK_TOLERANCE
+from frames.leastsquares.quadratic_forms import quadratic_forms
 from frames.support.arrays import Floats, Indices, map_chunks
 from frames.support.errors import UndeterminedError
 
-# A direction of a group with less redundancy than this is checked by nothing.
-_UNCHECKED = 1e-8
+
+class PlainSolution(NamedTuple):
+    """x, v, Qxx and v'Pv."""
+
+    update: Floats
+    residuals: Floats
+    cofactor: Floats
+    vtpv: float
+
+
+def plain_step(A: Floats, B: Floats, t: Floats, P: Floats) -> PlainSolution:
+    """Solve ``A x + B v = t`` with full matrices, as the paper writes it."""
+    inv = np.linalg.inv
+    M = B @ inv(P) @ B.T
+    N = A.T @ inv(M) @ A
+    x = inv(N) @ A.T @ inv(M) @ t
+    v = inv(P) @ B.T @ inv(M) @ (t - A @ x)
+    return PlainSolution(x, v, np.asarray(inv(N), dtype=float), float(v @ P @ v))
+
+
+@dataclass(frozen=True)
+class DenseDesign:
+    """A as it is: ``matrix`` is ``(n, k, parameters)``, for n groups of k conditions."""
+
+    matrix: Floats
+
+    def rows(self) -> Floats:
+        """A, by group."""
+        return self.matrix
+
+    def times(self, right: Floats) -> Floats:
+        """``A @ right``, by group."""
+        return self.matrix @ right
+
+    def normal_equations(
+        self, weights: ConditionWeights, misclosure: Floats
+    ) -> tuple[Floats, Floats]:
+        """``A' W A`` and ``A' W w``."""
+        flat = self.matrix.reshape(misclosure.size, -1)
+        weighted = weights.times(self.matrix).reshape(flat.shape)
+        return flat.T @ weighted, misclosure.ravel() @ weighted
 
 
 @dataclass(frozen=True)
 class FactoredDesign:
-    """A design matrix whose group ``i`` is ``features[i] @ coefficients``, never formed whole.
+    """An A whose group ``i`` is ``features[i] @ coefficients``, so that it need not be formed.
 
-    ``features`` is ``(n, f)`` and ``coefficients`` is ``(f, k, parameters)``.
+    ``features`` is ``(n, f)`` and ``coefficients`` is ``(f, k, parameters)``. For a Helmert
+    transformation the features of a point are ``[x, y, z, 1]``.
     """
 
     features: Floats
@@ -32,42 +99,47 @@ class FactoredDesign:
 
     def rows(self) -> Floats:
         """A itself, ``(n, k, parameters)``."""
-        return np.tensordot(self.features, self.coefficients, 1)
+        return self._combined(self.coefficients)
 
     def times(self, right: Floats) -> Floats:
         """``A @ right``, by group."""
-        return np.tensordot(self.features, self.coefficients @ right, 1)
+        return self._combined(self.coefficients @ right)
 
-    def transposed_times(self, right: Floats) -> Floats:
-        """``A' @ right`` for ``(n, k)`` values."""
-        return np.tensordot(self.features.T @ right, self.coefficients, 2)
-
-    def normal(self, weights: Covariance) -> Floats:
-        """``A' W A``."""
+    def normal_equations(
+        self, weights: ConditionWeights, misclosure: Floats
+    ) -> tuple[Floats, Floats]:
+        """``A' W A`` and ``A' W w``."""
         size = self.coefficients.shape[2]
-        total = np.zeros((size, size))
-        for part in terms(weights):
+        normal = np.zeros((size, size))
+        for part in terms(weights.matrix):
             if part.independent:
-                total += self._block_normal(part.blocks())
+                normal += self._block_normal(part.blocks())
             else:
                 rows = self.rows().reshape(-1, size)
-                total += rows.T @ (part @ rows)
-        return (total + total.T) / 2
+                normal += rows.T @ (part @ rows)
+        by_feature = self.features.T @ weights.times(misclosure)
+        return normal, np.tensordot(by_feature, self.coefficients, 2)
+
+    def _combined(self, by_feature: Floats) -> Floats:
+        product = self.features @ by_feature.reshape(len(by_feature), -1)
+        return product.reshape(len(product), *by_feature.shape[1:])
 
     def _block_normal(self, blocks: Floats) -> Floats:
-        """Through the moments of the features, which takes one product for all the groups."""
+        """``sum(f_a f_b W)`` over the groups is one product, and N follows from those moments."""
         features, width, _ = self.coefficients.shape
 
         def moments(part: slice) -> Floats:
             own = self.features[part].T.copy()
-            return (own[:, None] * own).reshape(features**2, -1) @ blocks[part].reshape(
-                -1, width**2
-            )
+            products = (own[:, None] * own).reshape(features**2, -1)
+            return products @ blocks[part].reshape(-1, width**2)
 
         total = np.sum(map_chunks(moments, len(blocks)), axis=0)
         shaped = total.reshape(features, features, width, width)
         half = np.einsum("abij,bjq->aiq", shaped, self.coefficients)
         return np.einsum("aip,aiq->pq", self.coefficients, half)
+
+
+DesignMatrix = DenseDesign | FactoredDesign
 
 
 @dataclass(frozen=True)
@@ -82,41 +154,37 @@ class GroupTests:
 
 @dataclass(frozen=True)
 class MixedSolution:
-    """A solved step. ``misfit`` is ``A x + w``, and ``inverse`` is that of ``A' W A``."""
+    """A solved step, in the terms of the table above. ``inverse`` is that of ``normal``."""
 
-    design: FactoredDesign
+    design: DesignMatrix
     weights: ConditionWeights
     normal: Floats
     inverse: Floats
     update: Floats
     misfit: Floats
     correlates: Floats
+    vtpv: float
 
-    @cached_property
+    @property
     def conditions(self) -> int:
         """The number of independent conditions."""
-        return round(float(self.weights.share.sum()))
-
-    @cached_property
-    def vtpv(self) -> float:
-        return max(float(np.vdot(self.misfit, self.correlates)), 0.0)
+        return self.weights.rank
 
     @property
     def contradicts(self) -> bool:
         """Whether conditions that have no error at all are left unmet."""
         errorless = self.weights.errorless
-        return errorless is not None and bool(
-            (np.abs(self.misfit.ravel() @ errorless) > 1e-3).any()
-        )
+        if errorless is None:
+            return False
+        return bool((np.abs(self.misfit.ravel() @ errorless) > 1e-3).any())
 
     def gain(self) -> Floats:
-        """``W A (A' W A)^-1``, ``(n, k, parameters)``; the update is ``-gain' w``."""
-        spread = self.design.times(self.inverse)
-        return (self.weights.matrix @ spread.reshape(-1, len(self.update))).reshape(spread.shape)
+        """``W A N⁻¹``, ``(n, k, parameters)``; the update is ``-gain' w``."""
+        return self.weights.times(self.design.times(self.inverse))
 
     @cached_property
     def cofactor(self) -> Floats:
-        """The covariance of the parameters under the stated covariance."""
+        """Qxx: the covariance of the parameters under the stated covariance."""
         if not self.weights.augmented:
             return self.inverse
         gain = self.gain().reshape(-1, len(self.update))
@@ -133,7 +201,10 @@ class MixedSolution:
 
     @cached_property
     def tests(self) -> GroupTests:
-        """The test of an error in each group, whatever its direction."""
+        """The test of an error in each group, whatever its direction.
+
+        The correlates have the cofactor ``W - W A N⁻¹ A' W``.
+        """
         blocks, gain = self.weights.matrix.blocks(), self.gain()
         weighted = np.tensordot(gain, self.normal, 1)
         cofactors = blocks - weighted @ np.swapaxes(gain, 1, 2)
@@ -141,32 +212,29 @@ class MixedSolution:
         return GroupTests(squares, ranks, cofactors)
 
 
-def quadratic_forms(vectors: Floats, blocks: Floats, reference: Floats) -> tuple[Floats, Indices]:
-    """``v' C+ v`` and the rank of C for each block, with zeros judged against ``reference``."""
-    diagonal = np.diagonal(reference, axis1=1, axis2=2)
-    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
-    values, directions = np.linalg.eigh(blocks * scale[:, :, None] * scale[:, None, :])
-    along = np.einsum("nij,ni->nj", directions, vectors * scale)
-    checked = values > _UNCHECKED
-    return (along**2 / np.where(checked, values, np.inf)).sum(axis=1), checked.sum(axis=1)
-
-
 def solve_step(
-    design: FactoredDesign, misclosure: Floats, weights: ConditionWeights
+    design: DesignMatrix, misclosure: Floats, weights: ConditionWeights
 ) -> MixedSolution:
-    """Solve for ``(n, k)`` misclosures."""
-    normal = design.normal(weights.matrix)
+    """Solve ``A x + B v + w = 0`` for ``(n, k)`` misclosures w."""
+    normal, right = design.normal_equations(weights, misclosure)
+    normal = (normal + normal.T) / 2
     inverse = _inverted(normal)
-    update = -inverse @ design.transposed_times(weights.times(misclosure))
+    update = -(inverse @ right)
     misfit = design.times(update)
     misfit += misclosure
-    return MixedSolution(design, weights, normal, inverse, update, misfit, weights.times(misfit))
+    correlates = weights.times(misfit)
+    vtpv = max(float(np.vdot(misfit, correlates)), 0.0)
+    return MixedSolution(design, weights, normal, inverse, update, misfit, correlates, vtpv)
 
 
 def _inverted(normal: Floats) -> Floats:
-    scale = np.sqrt(np.maximum(np.diagonal(normal), 1e-300))
-    values, vectors = np.linalg.eigh(normal / scale / scale[:, None])
-    if not values[0] > 1e-15:
-        raise UndeterminedError("the weights leave a parameter undetermined; check the sigmas")
-    root = vectors / np.sqrt(values) / scale[:, None]
-    return root @ root.T
+    try:
+        factor, null = inverse_factor(normal, tolerance=RANK_TOLERANCE)
+        if not null.size:
+            return factor @ factor.T
+    except IndefiniteError:
+        pass
+    raise UndeterminedError(
+        "the known coordinates and their weights leave a parameter undetermined; "
+        "add a common point elsewhere, or check the sigmas"
+    )

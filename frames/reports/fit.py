@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from frames.core.points import Points
-from frames.fitting.result import Fit
+from frames.core.attachments import KnownGeocentric
+from frames.core.points import Points, attach
+from frames.core.result import record_of
+from frames.datum.similarity import is_translation
+from frames.fitting.result import Fit, FitRecord, SiteFit
+from frames.helmert.propagation import apply_to_array
 from frames.helmert.transformation import from_state
-from frames.leastsquares.statistics import CONFIDENCE, POWER
+from frames.leastsquares.statistics import POWER
 from frames.reports import common
 from frames.reports.document import Column, Document, Facts, Figure, Table, Text
 from frames.reports.helmert import (
@@ -23,43 +28,52 @@ from frames.reports.render.rows import Rows
 from frames.support.arrays import Floats
 from frames.support.errors import counted, listing
 
-_MODELS = {"bursa-wolf": "Bursa-Wolf", "molodensky-badekas": "Molodensky-Badekas"}
+_MODELS = {
+    "bursa-wolf": "Bursa-Wolf",
+    "molodensky-badekas": "Molodensky-Badekas",
+    "site": "plane similarity and height plane",
+}
 
 
 def describe(result: Fit) -> Document:
     """The verdict, inputs, conventions, parameters, residuals and transformed points."""
-    helmert, test = result.transformation, result.statistics.global_test
-    alpha = 1 - (CONFIDENCE if test is None else test.confidence)
+    record, transformation = record_of(result), result.transformation
     verdict, passed = common.verdict(result.statistics, len(result.outliers), "point")
     if result.rejected:
         verdict += f" Rejected: {listing(result.rejected)}."
-    title = f"Parameters ({_MODELS[result._model]})"
+    title = f"Parameters ({_MODELS[record.model]})"
+    alpha = 1 - record.confidence
     sections: list[Table | Facts | Text] = [
         _inputs(result),
-        _conventions(result),
+        Facts("Conventions", [*_model(result), *_sigmas(record)]),
         common.statistics_facts(result.statistics),
-        parameter_table(helmert, title, p_values=result.p_values, alpha=alpha),
+        parameter_table(transformation, title, p_values=result.p_values, alpha=alpha),
         *_other_translations(result),
         _residual_table(result),
         *_shares(result),
         common.points_table(result.points, "Transformed points"),
         *_left_out(result),
     ]
-    if text := proj_text(helmert):
-        sections.append(Text("PROJ", text, verbatim=True))
+    if text := proj_text(transformation):
+        ends = record.problem.space.ends
+        geocentric = (ends.source.converts or ends.target.converts) and not ends.as_written
+        heading = "PROJ, on geocentric coordinates" if geocentric else "PROJ"
+        sections.append(Text(heading, text, verbatim=True))
+    kind = "Site calibration" if isinstance(result, SiteFit) else "Helmert fit"
     return Document(
-        f"Helmert fit: {counted(len(helmert.parameters), 'parameter')} from "
-        f"{counted(len(result._used), 'point')}",
+        f"{kind}: {counted(len(transformation.parameters), 'parameter')} from "
+        f"{counted(len(record.used), 'point')}",
         verdict,
         passed,
         sections,
-        [_residual_figure(result), *correlation_figure(helmert)],
+        [_residual_figure(result), *correlation_figure(transformation)],
         result.warnings,
     )
 
 
 def as_json(result: Fit) -> dict[str, Any]:
     """Everything in metres, radians and years."""
+    record = record_of(result)
     columns: dict[str, Any] = {"name": result.common}
     sets = [
         ("", result.residuals, "target"),
@@ -67,30 +81,38 @@ def as_json(result: Fit) -> dict[str, Any]:
         ("target_", result.target_residuals, "target"),
     ]
     for prefix, values, side in sets:
-        columns |= _named(f"{prefix}d", _components(result, side), values)
-        if (local := result._in_horizon(values, result._horizon(side))) is not None:
-            columns |= _named(f"{prefix}d", _components(result, side, local=True), local)
-    components = _components(result, "target")
+        columns |= _named(f"{prefix}d", _components(record, side), values)
+        if (local := record.in_horizon(values, side)) is not None:
+            columns |= _named(f"{prefix}d", _components(record, side, local=True), local)
+    components = _components(record, "target")
     columns |= _named("redundancy_", components, result.redundancy)
     columns |= _named("detectable_", components, result.detectable_errors)
+    if _grid_went_geocentric(record):
+        turns = record.horizon("target")
+        assert turns is not None
+        local_components = _components(record, "target", local=True)
+        columns |= _named("redundancy_", local_components, record.local_redundancy(turns))
+        columns |= _named("detectable_", local_components, record.detectable(turns))
     columns |= {
         "test": result.test_values,
         "critical": result.critical_values,
-        "outlier": result._is_outlier,
-        "rejected": result._is_rejected,
+        "outlier": record.is_outlier,
+        "rejected": record.is_rejected,
     }
+    if isinstance(result, SiteFit):
+        from frames.reports.site import site_json
+
+        transformation = site_json(result.transformation)
+    else:
+        transformation = transformation_json(result.transformation)
     return {
         "points": common.point_rows(result.points),
         "statistics": {
             **result.statistics,
-            "alpha": result._screening.alpha,
+            "alpha": record.screening.alpha,
             "outliers": result.outliers,
         },
-        "transformation": {
-            "model": result._model,
-            **transformation_json(result.transformation),
-            "p_values": result.p_values,
-        },
+        "transformation": {"model": record.model, **transformation, "p_values": result.p_values},
         "residuals": Rows(columns),
         "rejected": result.rejected,
         "source_only": result.source_only,
@@ -98,69 +120,106 @@ def as_json(result: Fit) -> dict[str, Any]:
     }
 
 
+def _grid_went_geocentric(record: FitRecord) -> bool:
+    """Whether the target is a grid, whose users look for its figures along east, north and up."""
+    problem = record.problem
+    end = problem.space.ends.target
+    return end.converts and end.reference.form != "geographic" and problem.pairs.local is None
+
+
 def _named(prefix: str, components: list[str], values: Floats) -> dict[str, Floats]:
     return {prefix + name: column for name, column in zip(components, values.T, strict=True)}
 
 
-def _components(result: Fit, side: str, *, local: bool = False) -> list[str]:
+def _components(record: FitRecord, side: str, *, local: bool = False) -> list[str]:
     """What the columns of a side's residuals are along."""
-    pairing = result._pairing
-    plain = getattr(pairing, side).form == "cartesian" and not getattr(pairing, f"{side}_axes")
+    problem, size = record.problem, record.problem.space.dimension
+    given: Points = getattr(problem.given, side)
+    if getattr(problem.space.ends, side).geocentric:
+        plain = side == "source" or problem.pairs.local is None
+    else:
+        projected = side == "source" and problem.site is not None
+        plain = given.form == "cartesian" and not projected and (size == 1 or not given.axes)
     letters = "xyz" if plain and not local else "enu"
-    names = [letters[-1]] if pairing.dimension == 1 else list(letters[: pairing.dimension])
-    return names + [f"v{name}" for name in names if pairing.rates]
+    names = [letters[-1]] if size == 1 else list(letters[:size])
+    return [*names, *(f"v{name}" for name in names)] if problem.pairs.rates else names
 
 
-def _in_millimetres(prefix: str, components: list[str], values: Floats) -> list[Column]:
-    rates = np.array([name[0] == "v" for name in components])
-    headings = np.array([prefix + name for name in components])
-    columns = common.millimetre_columns(headings[~rates].tolist(), values[:, ~rates])
-    return columns + common.millimetre_columns(headings[rates].tolist(), values[:, rates], "mm/yr")
+def _in_millimetres(
+    record: FitRecord, prefix: str, components: list[str], values: Floats
+) -> list[Column]:
+    size, headings = record.problem.space.dimension, [prefix + name for name in components]
+    columns = common.millimetre_columns(headings[:size], values[:, :size])
+    return columns + common.millimetre_columns(headings[size:], values[:, size:], "mm/yr")
 
 
 def _inputs(result: Fit) -> Facts:
-    pairing = result._pairing
-    items = []
-    for side in ("source", "target"):
-        points, axes = getattr(pairing, side), getattr(pairing, f"{side}_axes")
+    record = record_of(result)
+    problem, items = record.problem, []
+    for side, points in (("source", problem.given.source), ("target", problem.given.target)):
         if points.covariance is None:
-            precision = "errorless" if pairing.weighted or side == "source" else "unit weights"
+            precision = "errorless" if problem.weighted or side == "source" else "unit weights"
         else:
             precision = "own sigmas" if points.covariance.independent else "full covariance"
-        declared = f"; axes {axes}" if axes else ""
+        declared = f"; axes {points.axes}" if points.axes else ""
         items.append((side.title(), f"{common.points_summary(points)}; {precision}{declared}"))
-    used = f"{len(result.common)}, of which {len(result._used)} used"
-    if result._screened_by:
-        used += f" after {result._screened_by}"
+    used = f"{len(result.common)}, of which {len(record.used)} used"
+    if record.method:
+        used += f" after {record.method}"
     items.append(("Common points", used))
-    items += [("Epoch", note) for note in pairing.notes]
+    items += [("Epoch", note) for note in problem.given.notes]
     return Facts("Inputs", items)
 
 
-def _conventions(result: Fit) -> Facts:
-    helmert = result.transformation
+def _model(result: Fit) -> list[tuple[str, str]]:
+    if isinstance(result, SiteFit):
+        from frames.reports.site import site_facts
+
+        return site_facts(result.transformation)
+    record, helmert = record_of(result), result.transformation
+    space = record.problem.space
     pivot = ", ".join(f"{value:.4f}" for value in helmert.pivot)
-    estimated = result._screening.estimated_dof(result._solution) is not None
-    items = [
-        ("Model", "X = pivot + t + (1 + s) R (x - pivot)"),
+    items = [("Model", "X = pivot + t + (1 + s) R (x - pivot)")]
+    sides = {"source": space.ends.source, "target": space.ends.target}
+    if converted := [side for side, end in sides.items() if end.converts]:
+        items.append(("Acts on", f"geocentric coordinates of the {' and the '.join(converted)}"))
+    if space.plan_only:
+        held = f"; held at zero: {' and '.join(record.held)}" if record.held else ""
+        items.append(("Heights", f"none: only the plan is fitted{held}"))
+    elif space.dimension < record.problem.given.source.dimension:
+        rest = "heights pass" if space.dimension == 2 else "plan passes"
+        items.append(("Not fitted", f"the {rest} through as in the source"))
+    items += [
         ("Pivot", f"the centroid, {pivot} m" if helmert.pivot.any() else "the origin"),
         ("Rotations", convention_text(helmert)),
-        ("Sigmas", "a posteriori: scaled by sigma0" if estimated else "a priori: as stated"),
     ]
     if helmert.source_axes or helmert.target_axes:
-        items.append(("Axes", "parameters, pivot and residuals are east, north and up"))
+        items.append(("Axes", "local parameters, pivot and residuals are east, north and up"))
     if helmert.epoch is not None:
         items.append(("Epoch", f"{helmert.epoch:.4f}"))
-    return Facts("Conventions", items)
+    return items
+
+
+def _sigmas(record: FitRecord) -> list[tuple[str, str]]:
+    """What sigma0 has scaled."""
+    if record.screening.estimated_dof(record.solution) is None:
+        return [("Sigmas", "a priori: as stated")]
+    if record.factors.source == record.screening.factor(record.solution):
+        return [("Sigmas", "a posteriori: scaled by sigma0")]
+    points = "as stated, which the residuals do not contradict"
+    if record.factors.parameters > 1:
+        points = "the source's as stated; the parameters' share is scaled by sigma0"
+    return [("Sigmas", "of the parameters, scaled by sigma0"), ("Points' sigmas", points)]
 
 
 def _other_translations(result: Fit) -> list[Table]:
     """The translations in the form that was not asked for."""
-    if all(name.removeprefix("d")[0] == "t" for name in result.transformation.parameters):
+    record = record_of(result)
+    if isinstance(result, SiteFit) or all(map(is_translation, result.transformation.parameters)):
         return []
-    central = result._model == "bursa-wolf"
-    other = from_state(result._central).with_pivot(result.centroid if central else None)
-    names = [name for name in other.parameters if name.removeprefix("d")[0] == "t"]
+    central = record.model == "bursa-wolf"
+    other = from_state(record.central).with_pivot(result.centroid if central else None)
+    names = [name for name in other.parameters if is_translation(name)]
     if not central:
         return [parameter_table(other, "Translations at the origin (Bursa-Wolf)", names=names)]
     note = f"The pivot is {', '.join(f'{value:.4f}' for value in other.pivot)} m."
@@ -169,18 +228,19 @@ def _other_translations(result: Fit) -> list[Table]:
 
 
 def _residual_table(result: Fit) -> Table:
-    turns, size = result._horizon("target"), result._pairing.dimension
-    local = result._in_horizon(result.residuals, turns)
-    partly_known = result._screening.pairs.active is not None
-    if local is None or partly_known:
-        local, turns = result.residuals, None
-    components = _components(result, "target", local=turns is not None)
-    detectable = result._detectable(turns)[:, :size]
-    rejected, outlier = result._is_rejected, result._is_outlier
+    record = record_of(result)
+    pairs = record.problem.pairs
+    turns, residuals = None, result.residuals
+    if pairs.active is None and (local := record.in_horizon(residuals, "target")) is not None:
+        turns, residuals = record.horizon("target"), local
+    components = _components(record, "target", local=turns is not None)
+    detectable = record.detectable(turns)[:, : pairs.dimension]
+    conditions = result.redundancy.shape[1] if pairs.active is None else pairs.active.sum(axis=1)
+    rejected, outlier = record.is_rejected, record.is_outlier
     columns = [
         Column("name", result.common),
-        *_in_millimetres("d", components, local),
-        Column("redundancy", result.redundancy.mean(axis=1), 2),
+        *_in_millimetres(record, "d", components, residuals),
+        Column("redundancy", result.redundancy.sum(axis=1) / np.maximum(conditions, 1), 2),
         Column("test", result.test_values, 2),
         Column("limit", result.critical_values, 2),
         *common.millimetre_columns(["detectable"], np.fmax.reduce(detectable, axis=1)[:, None]),
@@ -188,7 +248,7 @@ def _residual_table(result: Fit) -> Table:
     if (rejected | outlier).any():
         columns.append(Column("", np.where(rejected, "rejected", np.where(outlier, "outlier", ""))))
     note = (
-        f"Transformed source minus target. Tests are at alpha {result._screening.alpha:g}; "
+        f"Transformed source minus target. Tests are at alpha {record.screening.alpha:g}; "
         f"an error as large as the detectable one is found with {common.percent(POWER)} power."
     )
     priority = np.nan_to_num(result.test_values / result.critical_values)
@@ -197,13 +257,16 @@ def _residual_table(result: Fit) -> Table:
 
 def _shares(result: Fit) -> list[Table]:
     """How the residuals divide between the sets, where the source takes any."""
-    if result._pairing.source.covariance is None:
+    record = record_of(result)
+    if record.problem.given.source.covariance is None:
         return []
     columns = [Column("name", result.common)]
     for side, values in (("source", result.source_residuals), ("target", result.target_residuals)):
-        local = result._in_horizon(values, result._horizon(side))
-        components = _components(result, side, local=local is not None)
-        columns += _in_millimetres(f"{side} d", components, values if local is None else local)
+        local = record.in_horizon(values, side)
+        components = _components(record, side, local=local is not None)
+        columns += _in_millimetres(
+            record, f"{side} d", components, values if local is None else local
+        )
     priority = np.nan_to_num(result.test_values)
     return [Table("Residuals of each set", columns, None, priority, "Adjusted minus observed.")]
 
@@ -220,15 +283,19 @@ def _left_out(result: Fit) -> list[Table]:
 
 
 def _residual_figure(result: Fit) -> Figure:
-    pairing = result._pairing
-    positions = from_state(result._solution.state).apply(
-        result._screening.pairs.positions()[0], pairing.epoch
-    )
+    record = record_of(result)
+    pairs, state = record.problem.pairs, replace(record.solution.state, ends=None)
+    places = Points(result.common, apply_to_array(state, pairs.positions()[0], state.epoch))
+    vectors = np.nan_to_num(result.residuals[:, : pairs.dimension])
+    if pairs.local is not None:
+        vectors = np.linalg.solve(pairs.local.turns[:, :3, :3], vectors[:, :, None])[:, :, 0]
+    if record.problem.space.ends.target.geocentric:
+        places = attach(places, KnownGeocentric())
     return common.points_figure(
-        Points(result.common, positions),
+        places,
         "Residuals",
-        vectors=np.nan_to_num(result.residuals[:, : pairing.dimension]),
+        vectors=vectors,
         scale=None,
-        flagged=result._is_rejected | result._is_outlier,
+        flagged=record.is_rejected | record.is_outlier,
         flagged_label="rejected or outlier",
     )

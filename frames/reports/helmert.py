@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from frames.datum.similarity import kind_of
+from frames.datum.similarity import PARAMETER_TABLE, is_rate, kind_of
 from frames.geodesy.units import UNITS, Kind
-from frames.helmert.transformation import Helmert
+from frames.helmert.ends_storage import end_to_dict
+from frames.helmert.transformation import Helmert, helmert_state
 from frames.reports.document import Column, Correlations, Table
+from frames.support.arrays import Floats
 from frames.support.errors import InputError
 
 # For each kind: units from fine to coarse, each with its decimals and the size that it suits.
@@ -25,6 +27,18 @@ _SENSES = {
 }
 
 
+class Parameters(Protocol):
+    """A Helmert transformation, or a site calibration."""
+
+    @property
+    def parameters(self) -> dict[str, float]: ...
+    @property
+    def sigmas(self) -> dict[str, float] | None: ...
+    @property
+    def correlations(self) -> Floats | None: ...
+    def as_proj(self) -> str: ...
+
+
 def convention_text(helmert: Helmert) -> str:
     """The rotation convention and the kind of matrix, in words."""
     if helmert.convention is None or helmert.dimension == 1:
@@ -32,7 +46,7 @@ def convention_text(helmert: Helmert) -> str:
     return f"{_SENSES[helmert.convention]}, {'exact' if helmert.exact else 'small-angle'} matrix"
 
 
-def proj_text(helmert: Helmert) -> str | None:
+def proj_text(helmert: Parameters) -> str | None:
     """The PROJ string, or None where PROJ cannot carry the transformation."""
     try:
         return helmert.as_proj()
@@ -42,6 +56,7 @@ def proj_text(helmert: Helmert) -> str | None:
 
 def transformation_json(helmert: Helmert) -> dict[str, Any]:
     """The JSON's ``transformation``."""
+    ends = helmert_state(helmert).ends
     return {
         "convention": helmert.convention,
         "exact": helmert.exact,
@@ -54,11 +69,13 @@ def transformation_json(helmert: Helmert) -> dict[str, Any]:
         "covariance": helmert.covariance,
         "correlations": helmert.correlations,
         "proj": proj_text(helmert),
+        "source_reference": None if ends is None else end_to_dict(ends.source),
+        "target_reference": None if ends is None else end_to_dict(ends.target),
     }
 
 
 def parameter_table(
-    helmert: Helmert,
+    helmert: Parameters,
     title: str = "Parameters",
     *,
     p_values: Mapping[str, float] | None = None,
@@ -71,17 +88,23 @@ def parameter_table(
     chosen = list(values if names is None else names)
     units = [_unit(name, {key: values[key] for key in chosen}, sigmas or {}) for name in chosen]
 
-    def texts(numbers: Mapping[str, float]) -> list[str]:
-        return [
-            f"{round(numbers[name] / UNITS[kind_of(name)][unit], digits) + 0.0:.{digits}f}"
-            for name, (unit, digits) in zip(chosen, units, strict=True)
+    def column(heading: str, figures: Mapping[str, float]) -> Column:
+        numbers = [
+            figures[name] / UNITS[_kind(name)[0]][unit]
+            for name, (unit, _) in zip(chosen, units, strict=True)
         ]
+        texts = [
+            f"{round(number, digits) + 0.0:.{digits}f}"
+            for number, (_, digits) in zip(numbers, units, strict=True)
+        ]
+        return Column(heading, _aligned(texts), numbers=np.array(numbers))
 
-    columns = [Column("parameter", chosen), Column("value", _aligned(texts(values)))]
+    columns = [Column("parameter", chosen), column("value", values)]
     if sigmas is not None:
-        columns.append(Column("sigma", _aligned(texts(sigmas))))
+        columns.append(column("sigma", sigmas))
     labels = [
-        unit + "/yr" * (name[0] == "d") for name, (unit, _) in zip(chosen, units, strict=True)
+        f"{unit}/yr" if _kind(name)[1] else unit
+        for name, (unit, _) in zip(chosen, units, strict=True)
     ]
     columns.append(Column("unit", labels))
     if p_values is not None:
@@ -93,7 +116,7 @@ def parameter_table(
     return Table(title, columns, note=note)
 
 
-def correlation_figure(helmert: Helmert) -> list[Correlations]:
+def correlation_figure(helmert: Parameters) -> list[Correlations]:
     """The figure of the parameters' correlations, if they have any."""
     matrix = helmert.correlations
     if matrix is None or len(matrix) < 2:
@@ -101,11 +124,16 @@ def correlation_figure(helmert: Helmert) -> list[Correlations]:
     return [Correlations("Correlations of the parameters", list(helmert.parameters), matrix)]
 
 
+def _kind(name: str) -> tuple[Kind, bool]:
+    """A parameter's kind, and whether it is a rate. A site's slopes are ratios, as a scale is."""
+    return (kind_of(name), is_rate(name)) if name in PARAMETER_TABLE else ("scale", False)
+
+
 def _unit(name: str, values: Mapping[str, float], sigmas: Mapping[str, float]) -> tuple[str, int]:
     """One unit for all the parameters of a kind, and one for their rates; with enough decimals
     for two digits of their sigmas, or for published values in full, up to two more than usual."""
-    kind = kind_of(name)
-    alike = [key for key in values if kind_of(key) == kind and (key[0] == "d") == (name[0] == "d")]
+    kind = _kind(name)[0]
+    alike = [key for key in values if _kind(key) == _kind(name)]
     largest = max(max(abs(values[key]), sigmas.get(key, 0.0)) for key in alike)
     unit, digits = next((unit, digits) for unit, digits, limit in _LADDERS[kind] if largest < limit)
     if not any(sigmas.get(key) for key in alike):

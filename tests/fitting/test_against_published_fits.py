@@ -133,5 +133,7 @@ def test_a_post_seismic_model_is_applied_or_refused(shared, command, tmp_path):
         max(abs(row["de"]) for row in command(*words, "--post-seismic", model).json["residuals"])
         < 1e-6
     )
-    with pytest.raises(frames.InputError, match="post-seismic"):
-        frames.fit(survey, frames.read(catalog, post_seismic=model))
+    whole = frames.read(catalog, post_seismic=model)
+    assert np.abs(frames.fit(survey, whole, estimate="T").residuals).max() < 1e-6
+    with pytest.raises(frames.InputError, match="give an epoch"):
+        frames.fit(survey.replace(epochs=None), whole)

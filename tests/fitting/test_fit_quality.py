@@ -141,7 +141,7 @@ LINE = np.outer(np.arange(4.0), [3, 4, 5]) + np.array([4e6, 6e5, 4.9e6])
         (Points("ABCA", cloud(4)), Points("ABC", noisy(3)), InputError, "duplicate point name A"),
         (cloud(4), noisy(4) * [[1], [np.nan], [1], [1]], InputError, "point 2: .*NaN"),
         (cloud(4), noisy(5), InputError, "paired by row"),
-        (cloud(5), PLAN, InputError, "--dimension 2"),
+        (cloud(5), PLAN, InputError, "dimension=2"),
     ],
 )
 def test_refusals(source, target, error, message):

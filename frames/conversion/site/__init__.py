@@ -1,0 +1,1 @@
+"""Site calibrations: from GNSS positions to a site grid with levelled heights."""

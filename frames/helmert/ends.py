@@ -1,0 +1,260 @@
+"""The references that a fitted transformation runs between, and taking points to and from them.
+
+Parameters mean nothing without the coordinates that they act on. A tie between two map grids may
+act on their east, north and height as written, or on the geocentric coordinates behind them, and
+the two sets of parameters differ by hundreds of metres.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from frames.core.attachments import KnownGeocentric, Stated
+from frames.core.coordinates import converted, with_heights, without_heights
+from frames.core.points import Points, attach, detach, evolve, locate, reference_of
+from frames.core.settling import require_ellipsoidal, warn_of_assumed_ellipsoid
+from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
+from frames.geodesy.crs import coordinate_system, geodetic_crs, with_vertical
+from frames.geodesy.ellipsoid import GRS80
+from frames.geodesy.heights import HeightKind
+from frames.geodesy.reference import Reference, Relation, relate, relate_heights
+from frames.support.errors import InputError, warn
+from frames.support.options import option, verb
+
+# What a transformation through geocentric coordinates does to heights. It may have been fitted
+# without them ("unknown"), or be defined to leave them alone ("kept").
+Heights = Literal["transformed", "kept", "unknown"]
+
+GEOCENTRIC = "geocentric"
+# Cartesian coordinates at least this far from their origin can be geocentric.
+_BELOW_GROUND = 6.3e6
+
+
+@dataclass(frozen=True)
+class End:
+    """One side of a transformation: how its points are written, and what the parameters act on.
+
+    ``acts_on`` is None for the coordinates as written, `GEOCENTRIC`, or the CRS of a projection.
+    """
+
+    reference: Reference
+    acts_on: str | None = None
+
+    @staticmethod
+    def of(points: Points, acts_on: str | None = None) -> End:
+        """The end that these points stand for, whatever their axes."""
+        reference = reference_of(points)
+        if reference.dimension == 2:
+            reference = replace(reference, dimension=3, crs=reference.horizontal_crs)
+        if isinstance(reference.system, Geocentric):
+            reference, acts_on = replace(reference, geocentric=True), acts_on or GEOCENTRIC
+        return End(reference if points.axes is None else replace(reference, axes=None), acts_on)
+
+    @property
+    def geocentric(self) -> bool:
+        """Whether the parameters act on geocentric coordinates."""
+        return self.acts_on == GEOCENTRIC
+
+    @property
+    def system(self) -> CoordinateSystem | None:
+        """The coordinates that the parameters act on; None if they are local."""
+        if self.acts_on is None:
+            return self.reference.system
+        if self.geocentric:
+            return Geocentric(self.reference.ellipsoid or GRS80)
+        return coordinate_system(self.acts_on)
+
+    @property
+    def converts(self) -> bool:
+        """Whether points as they are written must be converted for the parameters."""
+        return self.acts_on is not None and not (self.geocentric and self.reference.geocentric)
+
+    @property
+    def bare(self) -> bool:
+        """Whether these are x, y, z of which nothing is said."""
+        labels = (self.reference.frame, self.reference.crs, self.reference.height_kind)
+        return self.reference.form in ("cartesian", "height") and labels == (None, None, None)
+
+    @property
+    def description(self) -> str:
+        """For a message or a report: ``grid coordinates in EPSG:25830``."""
+        reference = self.reference
+        forms = {"cartesian": "local", "height": "vertical"}
+        form = GEOCENTRIC if reference.geocentric else forms.get(reference.form, reference.form)
+        if reference.frame is None and reference.crs is None:
+            return f"{form} coordinates"
+        return f"{form} coordinates in {reference.description}"
+
+
+@dataclass(frozen=True)
+class Ends:
+    """Both sides of a transformation.
+
+    With ``as_written``, plain arrays and the PROJ string are in the coordinates that each side is
+    written in. Otherwise they are in those that the parameters act on.
+    """
+
+    source: End
+    target: End
+    as_written: bool = False
+    heights: Heights = "transformed"
+
+    def reversed(self) -> Ends:
+        """Those of the inverse."""
+        return replace(self, source=self.target, target=self.source)
+
+
+def joined(first: Ends | None, second: Ends | None, dimension: int) -> Ends | None:
+    """The ends of one transformation followed by another, which must start where it ends."""
+    known = first or second
+    if known is None:
+        return None
+    if first is None or second is None:
+        # The other continues on the coordinates that these parameters act on.
+        inner = known.source if first is None else known.target
+        if inner.converts and known.as_written:
+            raise InputError(
+                f"one transformation acts on {inner.description} by way of geocentric ones, and "
+                "the other does not say what it acts on; apply them one after the other"
+            )
+        unnamed = End(Reference(geocentric=inner.geocentric), inner.acts_on)
+        return replace(known, source=unnamed) if first is None else replace(known, target=unnamed)
+    ours, theirs = first.target, second.source
+    placed = ours.system is not None and theirs.system is not None
+    both_geocentric = ours.geocentric and theirs.geocentric
+    if (
+        _relation(ours.reference, theirs.reference, dimension) is Relation.TRANSFORMATION
+        or ours.geocentric != theirs.geocentric
+        or (dimension > 1 and placed and not both_geocentric and ours.system != theirs.system)
+        or first.heights != second.heights
+    ):
+        raise InputError(
+            f"the first transformation ends in {ours.description}, and the second starts from "
+            f"{theirs.description}; their parameters cannot be joined"
+        )
+    as_written = first.as_written and second.as_written
+    return Ends(first.source, second.target, as_written, first.heights)
+
+
+def checked(points: Points, ends: Ends, dimension: int) -> Points:
+    """The points as a transformation's source: with its CRS if they name none, or refused."""
+    own, wanted = reference_of(points), ends.source.reference
+    matters = dimension if ends.heights == "transformed" else 2
+    if _relation(own, wanted, matters) is Relation.TRANSFORMATION:
+        backwards = _relation(own, ends.target.reference, matters) <= Relation.CONVERSION
+        inverse = f"use its inverse ({option('inverse', True)})"
+        remedy = inverse if backwards else f"take them there with {verb('transform')} first"
+        if dimension > 1 and relate(own, wanted, plan=True) is Relation.TRANSFORMATION:
+            ours, theirs = f"are in {own.description}", wanted.description
+        else:
+            ours, theirs = f"have {own.height.description}", wanted.height.description
+        raise InputError(
+            f"{locate(points)}the points {ours}, but the transformation starts from {theirs}; "
+            f"{remedy}"
+        )
+    if dimension == 1:
+        return points
+    if own.system is not None:
+        if ends.source.system is None and not ends.source.bare and own.system.form != "grid":
+            raise InputError(
+                f"{locate(points)}the transformation acts on {ends.source.description} as they "
+                f"are written, and these points are {own.system.kind}"
+            )
+        return points
+    if wanted.system is not None and wanted.system.form == "grid":
+        return evolve(points, crs=with_vertical(wanted.horizontal_crs, own.height.system))
+    if ends.source.system is not None:
+        far = np.linalg.norm(points.coordinates, axis=1).min(initial=np.inf) > _BELOW_GROUND
+        if not (points.form == "cartesian" and points.dimension == 3 and far):
+            raise InputError(
+                f"{locate(points)}the transformation starts from {ends.source.description}, and "
+                f"these {', '.join(points.coordinate_names)} are not on the Earth; "
+                f"name the CRS of their grid ({option('source_crs')})"
+            )
+    return points
+
+
+def entered(points: Points, end: End, dimension: int, heights: Heights = "transformed") -> Points:
+    """Points of an end's datum in the coordinates that the parameters act on.
+
+    Those are east and north, except that a transformation of heights leaves the plan as it is.
+    """
+    system, own = end.system, reference_of(points)
+    if dimension == 1:
+        return points
+    if system is None:
+        return points.with_axes(None) if points.axes else points
+    if end.reference.ellipsoid is None:
+        warn_of_assumed_ellipsoid(points)
+    written = own.system_on(system.ellipsoid) or Geocentric(system.ellipsoid)
+    if heights != "transformed":
+        points = with_heights(points) if points.dimension == 2 else points
+    elif points.dimension < dimension:
+        raise InputError(f"{locate(points)}this transformation needs heights; add a column h")
+    elif written.has_plan and not system.has_plan:
+        require_ellipsoidal(points, "this transformation")
+    result = converted(points, written, system)
+    if end.geocentric:
+        return attach(evolve(result, crs=None, height_kind=None), KnownGeocentric())
+    return result if written == system else evolve(result, crs=None)
+
+
+def arrived(result: Points, given: Points, ends: Ends, dimension: int, *, written: bool) -> Points:
+    """The transformed points under the target's labels; if ``written``, in its form too.
+
+    ``given`` are the points as they came, whose heights or plan may pass through.
+    """
+    own, end = reference_of(given), ends.target
+    target = end.reference
+    if dimension == 1:
+        crs = with_vertical(own.horizontal_crs, target.height.system)
+        frame = target.frame if given.dimension == 1 else given.frame
+        return evolve(result, frame=frame, crs=crs, height_kind=target.height_kind)
+    result = attach(detach(result, KnownGeocentric), Stated(units=True, axes=True))
+    if end.converts and not written and ends.heights == "transformed":
+        crs = None if target.horizontal_crs is None else geodetic_crs(target.horizontal_crs)
+        return attach(evolve(result, frame=target.frame, crs=crs), KnownGeocentric())
+    if end.converts:
+        assert end.system is not None and target.system is not None
+        result = converted(result, end.system, target.system)
+    if target.geocentric:
+        result = attach(result, KnownGeocentric())
+    form = result.form if end.bare and not written else target.form
+    result = evolve(result, frame=target.frame, form=form)
+    if dimension == 3 and ends.heights == "transformed":
+        return evolve(result, crs=target.crs, height_kind=target.height_kind)
+    if dimension == 3:
+        result = _with_given_heights(result, given, ends.heights)
+    if result.dimension == 2:
+        return evolve(result, crs=target.horizontal_crs, height_kind=None)
+    crs = with_vertical(target.horizontal_crs, own.height.system)
+    kind = given.height_kind
+    if dimension == 2 and ends.source.converts and not own.height.gravity_related:
+        kind = HeightKind.ELLIPSOIDAL.value  # Lest a GNSS height pass for the site's.
+    return evolve(result, crs=crs, height_kind=kind)
+
+
+def _with_given_heights(result: Points, given: Points, heights: Heights) -> Points:
+    """After a shift of the plan alone. An ellipsoidal height would belong to the other datum."""
+    own = reference_of(given)
+    if given.dimension == 2:
+        return without_heights(result)
+    has_heights = own.system is not None and own.system.has_plan
+    if not has_heights or (heights == "unknown" and not own.height.gravity_related):
+        warn(
+            f"{locate(given)}the shift is one of the plan alone, so ellipsoidal heights in the "
+            "target's datum are not known, and the result has none"
+        )
+        return without_heights(result)
+    coordinates = np.column_stack([result.coordinates[:, :2], given.coordinates[:, 2]])
+    return evolve(result, coordinates=coordinates)
+
+
+def _relation(first: Reference, second: Reference, dimension: int) -> Relation:
+    """How references relate in the coordinates that a transformation of this dimension changes."""
+    if dimension == 1:
+        return relate_heights(first.height, second.height)
+    return relate(first, second, plan=dimension == 2)

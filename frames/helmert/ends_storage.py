@@ -1,0 +1,74 @@
+"""A transformation's ends in a saved file: the tables ``[source]`` and ``[target]``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, cast, get_args
+
+from frames.core.points import FORMS, HEIGHT_KINDS
+from frames.geodesy.reference import Reference
+from frames.helmert.ends import GEOCENTRIC, End, Ends, Heights
+from frames.support import strict_toml
+from frames.support.errors import InputError, choose
+
+ENDS_KEYS: dict[str, strict_toml.ValueType] = {
+    "source": dict,
+    "target": dict,
+    "as_written": bool,
+    "heights": str,
+}
+_END_KEYS = dict.fromkeys(("form", "frame", "crs", "height_kind", "acts_on"), str)
+
+
+def ends_to_dict(ends: Ends) -> dict[str, Any]:
+    """Plain values that `ends_from_dict` reads."""
+    content: dict[str, Any] = {}
+    if ends.as_written:
+        content["as_written"] = True
+    if ends.heights != "transformed":
+        content["heights"] = ends.heights
+    return content | {"source": end_to_dict(ends.source), "target": end_to_dict(ends.target)}
+
+
+def end_to_dict(end: End) -> dict[str, str]:
+    """What is known of one end."""
+    reference = end.reference
+    table = {
+        "form": GEOCENTRIC if reference.geocentric else reference.form,
+        "frame": reference.frame,
+        "crs": reference.crs,
+        "height_kind": reference.height_kind,
+        "acts_on": end.acts_on if end.converts else None,
+    }
+    return {key: value for key, value in table.items() if value is not None}
+
+
+def ends_from_dict(content: Mapping[str, Any]) -> Ends:
+    """The ends of a file whose keys have been checked against `ENDS_KEYS`."""
+    sides = []
+    for side in ("source", "target"):
+        (table,) = strict_toml.required(content, side)
+        with strict_toml.located(f"[{side}]: "):
+            sides.append(_end(table))
+    heights = choose(content.get("heights", "transformed"), get_args(Heights), "heights")
+    return Ends(sides[0], sides[1], content.get("as_written", False), cast(Heights, heights))
+
+
+def _end(table: Mapping[str, Any]) -> End:
+    strict_toml.check_keys(table, _END_KEYS)
+    form = choose(*strict_toml.required(table, "form"), (GEOCENTRIC, *FORMS), "form")
+    kind = table.get("height_kind")
+    reference = Reference(
+        "cartesian" if form == GEOCENTRIC else form,
+        1 if form == "height" else 3,
+        frame=table.get("frame"),
+        crs=table.get("crs"),
+        height_kind=None if kind is None else choose(kind, HEIGHT_KINDS, "height_kind"),
+        geocentric=form == GEOCENTRIC,
+    )
+    if cause := reference.contradiction():
+        raise InputError(cause)
+    end = End(reference, table.get("acts_on", GEOCENTRIC if reference.geocentric else None))
+    if reference.system is None and end.acts_on is not None:
+        raise InputError(f"acts_on needs the CRS of these {end.description}")
+    return end
