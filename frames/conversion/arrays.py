@@ -10,18 +10,15 @@ from numpy.typing import ArrayLike
 
 from frames.catalog.catalog import as_catalog
 from frames.conversion import ends
-from frames.conversion.fast import dispatch
-from frames.conversion.fast.program import MIDDLE, Job
-from frames.conversion.fast.steps import Fused
 from frames.conversion.plan import Plan
 from frames.conversion.planning import make_plan, warn_of_own_axes
 from frames.conversion.request import Request
-from frames.conversion.steps.forms import OntoEllipsoid, PlanAlone
+from frames.conversion.shortcut import Shortcut, emptied
 from frames.conversion.timing import dated
 from frames.core.attachments import Stated
 from frames.core.points import Points, attach, evolve
 from frames.support.arrays import Floats, as_floats
-from frames.support.errors import InputError, collected_warnings, warn
+from frames.support.errors import InputError, collected_warnings
 
 # So many rows, evenly chosen, settle the plan for a larger array.
 _SAMPLE = 2000
@@ -71,59 +68,16 @@ class ArrayPlan:
             warn_of_own_axes(plan.source, "an array is taken as")
         own = {key: checked.years(key) for key in times}
         plan = replace(plan.bare, notices=(*found, *plan.notices), **own)
-        return cls(plan, sample.select(slice(0)))
+        return cls(plan, emptied(sample))
 
     @cached_property
-    def _only_pass(self) -> Fused | None:
-        """The plan's one pass, if that is all there is to it."""
-        steps = list(self.plan.tuned)
-        if steps and isinstance(steps[0], OntoEllipsoid) and isinstance(steps[-1], PlanAlone):
-            if not all(system.has_plan for system in steps[0].systems):
-                return None
-            steps = steps[1:-1]
-        if len(steps) != 1 or not isinstance(steps[0], Fused) or steps[0].moves:
-            return None
-        return steps[0]
+    def shortcut(self) -> Shortcut | None:
+        return Shortcut.of(self.plan)
 
     def run(self, rows: Floats, epochs: Floats | float | None = None) -> Floats:
         """New rows, which the caller may write to."""
-        result = self._directly(rows, epochs)
-        if result is None:
-            return self._as_points(rows, epochs)
-        for notice in self.plan.notices:
-            warn(notice)
-        return result
-
-    def _directly(self, rows: Floats, epochs: Floats | float | None) -> Floats | None:
-        """The result, or None if there is anything to check or to say of single points."""
-        only, plan, (count, columns) = self._only_pass, self.plan, rows.shape
-        if only is None or not count or (epochs is not None and plan.epoch is not None):
-            return None
-        epochs = plan.epoch if epochs is None else epochs
-        if isinstance(epochs, np.ndarray):
-            if epochs.shape not in ((), (count,)):
-                return None
-            epochs = epochs.item() if epochs.size == 1 else epochs
-        if epochs is None and plan.timed is not None:
-            return None
-        if epochs is not None:
-            for check in plan.epoch_checks:
-                if not check.passes(epochs):
-                    return None
-        when = epochs if only.timed and epochs is not None else MIDDLE
-        if count == 1:
-            given = rows[0].tolist()
-            point = only.one_point(given if columns == 3 else [*given, 0.0], float(when))
-            result = None if point is None else np.array([point])
-        else:
-            spatial = rows if columns == 3 else np.column_stack([rows, np.zeros(count)])
-            outcome = dispatch.run(only.program, Job(spatial, when))
-            result = None if any(outcome.tallies) else outcome.coordinates
-        if result is None or columns == 2:
-            return None if result is None else result[:, :2].copy()
-        if only.keeps_heights:
-            result[:, 2] = rows[:, 2]
-        return result
+        result = None if self.shortcut is None else self.shortcut.rows(rows, epochs)
+        return self._as_points(rows, epochs) if result is None else result
 
     def _as_points(self, rows: Floats, epochs: Floats | float | None) -> Floats:
         checked = Points(None, rows, form=self.like.form).coordinates

@@ -60,7 +60,7 @@ class EpochCheck:
 
     def passes(self, epochs: Floats | float) -> bool:
         gaps = abs(epochs - self.epoch)
-        return bool((gaps if isinstance(gaps, float) else gaps.max()) <= NEGLIGIBLE_GAP)
+        return bool((gaps.max() if isinstance(gaps, np.ndarray) else gaps) <= NEGLIGIBLE_GAP)
 
     def note(self, given: Points, result: Points, findings: Findings) -> None:
         """Record the points that are at another epoch."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Unpack, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from frames.conversion.inputs import points_or_array
 from frames.conversion.plan import Plan
 from frames.conversion.planning import make_plan
 from frames.conversion.request import Epochs, FrameLike, Options, Request
+from frames.conversion.shortcut import Shortcut, emptied, is_plain
 from frames.conversion.timing import dated
 from frames.conversion.using import load_helmert
 from frames.core.attachments import Stated
@@ -32,6 +33,14 @@ if TYPE_CHECKING:
 
     from pandas import DataFrame
     from xarray import Dataset
+
+
+class _Settled(NamedTuple):
+    """The plan for points of one kind, any quicker way through it, and a result without points."""
+
+    plan: Plan
+    shortcut: Shortcut | None
+    like: Points
 
 
 class Transformer:
@@ -78,7 +87,9 @@ class Transformer:
         self._of_heights = using is not None and using.dimension == 1
         # Whether x, y, z are geocentric whatever their size, and cannot be a site's own.
         self._placed = request.target is not None and request.catalog is None
-        self._plans: dict[Hashable, Plan] = {}
+        self._plans: dict[Hashable, _Settled] = {}
+        # For a point of three coordinates: with an epoch, and without.
+        self._shortcuts: list[Shortcut | None] = [None, None]
         self._array_plans: dict[Hashable, ArrayPlan] = {}
 
     def __repr__(self) -> str:
@@ -109,8 +120,11 @@ class Transformer:
 
         ``epoch`` is when the coordinates hold, one or one a point, if they do not say.
         """
-        if type(points) in (np.ndarray, list, tuple):
-            return self._array(points, epoch)
+        kind = type(points)
+        if kind is np.ndarray or kind is list or kind is tuple:
+            shortcut = self._shortcuts[epoch is None]
+            result = None if shortcut is None else shortcut.single(points, epoch)
+            return self._array(points, epoch) if result is None else result
         if isinstance(points, Points):
             return self._points(points, epoch)
         if is_dataset(points):
@@ -127,24 +141,29 @@ class Transformer:
         return result.coordinates.copy() if as_array else result
 
     def _points(self, points: Points, epoch: Epochs | None) -> Points:
-        if epoch is not None:
-            points = dated(points, np.array(decimal_years(epoch)))
         key = (
             *(points.form, points.dimension, points.frame, points.crs, points.axes),
             points.height_kind,
             None if points.covariance is None else points.covariance.width,
             points.velocities is None,
-            points.epochs is None,
+            points.epochs is None and epoch is None,
             self._placed or points.geocentric,
             attached(points, Stated),
         )
-        plan = self._plans.get(key)
-        if plan is None:
-            plan = make_plan(points, self._request)
-            if not plan.provisional:
-                self._plans[key] = plan
+        settled = self._plans.get(key)
+        if settled is not None and settled.shortcut is not None:
+            result = settled.shortcut.points(points, epoch, settled.like)
+            if result is not None:
+                return result
+        if epoch is not None:
+            points = dated(points, np.array(decimal_years(epoch)))
+        plan = make_plan(points, self._request) if settled is None else settled.plan
         result, findings = plan.run(points)
         plan.announce(result, findings)
+        if settled is None and not plan.provisional:
+            bare = result.covariance is None and result.velocities is None
+            shortcut = Shortcut.of(plan) if bare and is_plain(points) else None
+            self._plans[key] = _Settled(plan, shortcut, emptied(result))
         return result
 
     def _array(self, array: ArrayLike, epoch: Epochs | None) -> Floats:
@@ -160,5 +179,7 @@ class Transformer:
             plan = ArrayPlan.of(rows, self._request, None if epochs is None else np.asarray(epochs))
             if len(rows) and not plan.plan.provisional and plan.plan.source.system is not None:
                 self._array_plans[key] = plan
+                if rows.shape[1] == 3:
+                    self._shortcuts[epoch is None] = plan.shortcut
         result = plan.run(rows, epochs)
         return result if len(shape) == 2 else result.reshape(-1 if shape else ())

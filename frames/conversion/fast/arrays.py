@@ -10,11 +10,14 @@ from frames.catalog.areas import DEEPEST, beyond
 from frames.conversion.fast import formulas
 from frames.conversion.fast.formulas import Horizon, Number, Vector
 from frames.conversion.fast.program import MIDDLE, WIDEST, Job, Mercator, Outcome, Program
-from frames.support.arrays import Floats, chunks
+from frames.support.arrays import Floats
 
 _CHUNK = 4096
 _RADIANS = math.pi / 180
 _DEGREES = 180 / math.pi
+_FARTHEST = 1e50  # Metres. Beyond it, powers overflow.
+# As an array's min and max, without the layer of Python that those go through.
+_least, _most = np.minimum.reduce, np.maximum.reduce
 
 
 def run(program: Program, job: Job) -> Outcome:
@@ -26,46 +29,56 @@ def run(program: Program, job: Job) -> Outcome:
         None if job.velocities is None else np.empty((count, 3)),
         np.empty((count, 3, 3)) if job.with_jacobian else None,
     )
-    with np.errstate(all="ignore"):
-        for part in chunks(count, _CHUNK):
-            _fill(program, job, outcome, part)
+    for start in range(0, count, _CHUNK):
+        _fill(program, job, outcome, slice(start, min(start + _CHUNK, count)))
     return outcome
 
 
 def _fill(program: Program, job: Job, outcome: Outcome, part: slice) -> None:
-    # x, y, z and a row of ones, on which the shift's matrices act.
-    places = np.empty((4, part.stop - part.start))
-    places[:3], places[3] = job.coordinates[part].T, 1.0
-    before = _to_geocentric(program, places, outcome) if program.source[0] else None
-    _tally(program, places, outcome)
+    elapsed = (job.epochs[part] if isinstance(job.epochs, np.ndarray) else job.epochs) - MIDDLE
+    # x, y, z and 1; then, if each point has its own epoch, the same times t and times t squared.
+    features = np.empty((12 if isinstance(elapsed, np.ndarray) else 4, part.stop - part.start))
+    places = features[:3]
+    places[:], features[3] = job.coordinates[part].T, 1.0
+    before = None
+    if program.source[0]:
+        longitude, latitude, height = np.abs(places).max(axis=1).tolist()
+        if not (longitude <= 360 and latitude <= 90 and height < _FARTHEST):
+            outcome.tallies[0] += 1
+            return
+        before = _to_geocentric(program, places)
+    if not _tally(program, places, outcome):
+        return
     speeds = None
     if job.velocities is not None:
         speeds = _geocentric_vectors(before, job.velocities[part].T)
         if job.years is not None:
-            places[:3] += job.years[part] * speeds
-    elapsed = (job.epochs[part] if isinstance(job.epochs, np.ndarray) else job.epochs) - MIDDLE
-    moved = _shift(program.terms, places, elapsed)
-    moved += places[:3]
-    carries = speeds is not None or job.with_jacobian
+            places += job.years[part] * speeds
+    if len(features) == 4:
+        matrix = np.dot((1.0, elapsed, elapsed * elapsed), program.matrix.reshape(3, 3, 4))
+    else:
+        np.multiply(features[:4], elapsed, features[4:8])
+        np.multiply(features[4:8], elapsed, features[8:])
+        matrix = program.matrix
     after = grid = None
     if program.target[0]:
+        moved, carries = matrix @ features, speeds is not None or job.with_jacobian
         after, grid = _from_geocentric(program, moved, outcome, carries)
-    outcome.coordinates[part].T[:] = moved
+        outcome.coordinates[part].T[:] = moved
+    else:
+        np.dot(features.T, matrix.T, outcome.coordinates[part])
     if speeds is not None and outcome.velocities is not None:
         rates = np.array([program.terms[1], 2 * program.terms[2]])
-        speeds = speeds + _shift(program.terms, speeds, elapsed) + _shift(rates, places, elapsed)
-        outcome.velocities[part].T[:] = _target_vectors(after, grid, speeds)
+        drift = _shift(program.terms, speeds, elapsed) + _shift(rates, features[:4], elapsed)
+        outcome.velocities[part].T[:] = _target_vectors(after, grid, speeds + drift)
     if outcome.jacobian is not None:
         for axis, unit in enumerate(np.eye(3)):
-            column = _geocentric_vectors(before, np.broadcast_to(unit[:, None], moved.shape))
+            column = _geocentric_vectors(before, np.broadcast_to(unit[:, None], places.shape))
             column = column + _shift(program.terms, column, elapsed)
             outcome.jacobian[part, :, axis].T[:] = _target_vectors(after, grid, column)
 
 
-def _to_geocentric(program: Program, places: Floats, outcome: Outcome) -> Horizon:
-    longitude, latitude = np.abs(places[:2]).max(axis=1).tolist()
-    if not (longitude <= 360 and latitude <= 90):
-        outcome.tallies[0] += 1
+def _to_geocentric(program: Program, places: Floats) -> Horizon:
     # The tangent of half an angle gives its sine and cosine in a fraction of their own time.
     tangents = np.tan(places[:2] * (_RADIANS / 2))
     twice = 2 / (1 + tangents * tangents)
@@ -75,14 +88,19 @@ def _to_geocentric(program: Program, places: Floats, outcome: Outcome) -> Horizo
     return horizon
 
 
-def _tally(program: Program, places: Floats, outcome: Outcome) -> None:
-    x, y, z = places[0], places[1], places[2]
+def _tally(program: Program, places: Floats, outcome: Outcome) -> bool:
+    """Count the doubtful points, and say whether all can be transformed."""
     squares = np.einsum("in,in->n", places, places)
-    if not squares.max() < np.inf:
+    nearest, farthest = math.sqrt(_least(squares)), math.sqrt(_most(squares))
+    if not (nearest > 0 and farthest < _FARTHEST):
         outcome.tallies[0] += 1
-    outcome.tallies[1] += np.count_nonzero(squares < DEEPEST**2)
-    for number, limits in enumerate(program.limits.tolist(), 2):
-        outcome.tallies[number] += np.count_nonzero(beyond(x, y, z, limits))
+        return False
+    if nearest < DEEPEST:
+        outcome.tallies[1] += np.count_nonzero(squares < DEEPEST**2)
+    if program.areas and not program.screen.holds(places, nearest, farthest):
+        for number, limits in enumerate(program.limits.tolist(), 2):
+            outcome.tallies[number] += np.count_nonzero(beyond(*places, limits))
+    return True
 
 
 def _shift(terms: Floats, vectors: Floats, elapsed: Number) -> Floats:
@@ -122,8 +140,9 @@ def _project(
 ) -> tuple[Number, Number] | None:
     sphere = formulas.on_sphere(horizon, mercator.meridian, program.target[1])
     polar, along, across, length, in_plane = sphere[:5]
-    if not np.abs(across / in_plane).max() < WIDEST:
+    if not _least(WIDEST * in_plane - np.abs(across)) > 0:
         outcome.tallies[0] += 1
+        return None
     sine, cosine = formulas.double_angle(sphere)
     plan = sine * formulas.polynomial(mercator.series, cosine) + mercator.origin
     places[0] = plan.imag + mercator.radius * np.log((across + length) / in_plane)

@@ -36,7 +36,7 @@ def compiled(program: Program, job: Job) -> Outcome:
         if job.velocities is not None and velocities is not None:
             motion = _flat(job.velocities[part]), _flat(years[part]), velocities[part].ravel()
         return transform_rows(
-            program[:4],
+            (program.source, program.target, program.terms, program.limits),
             program.mercator,
             _flat(job.coordinates[part]),
             _flat(epochs[part]),

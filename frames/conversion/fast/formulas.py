@@ -39,11 +39,12 @@ def latitude_terms(x: Number, y: Number, z: Number, major: float, flattening: fl
     ratio, squared = 1 - flattening, flattening * (2 - flattening)
     across = (x * x + y * y) ** 0.5
     sine, cosine = z, (ratio * ratio) * across
-    for _ in range(2):
+    reach, stretch = squared * major, 1 / ratio
+    for _ in (1, 2):
         sine = ratio * sine
         length = sine * sine + cosine * cosine
-        cube = (squared * major) / (length * length**0.5)
-        sine = z + cube * (1 / ratio) * (sine * sine * sine)
+        cube = reach / (length * length**0.5)
+        sine = z + cube * stretch * (sine * sine * sine)
         cosine = across - cube * (cosine * cosine * cosine)
     scale = 1 / (sine * sine + cosine * cosine) ** 0.5
     sine, cosine = sine * scale, cosine * scale

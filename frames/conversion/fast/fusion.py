@@ -125,12 +125,11 @@ def _one_pass(stages: dict[int, Step]) -> Fused:
     check = next((step for step in stages.values() if isinstance(step, PlaceCheck)), None)
     helmert = _helmert(stages[_SHIFT]) if _SHIFT in stages else None
     terms = None if helmert is None else shift_polynomial(helmert)
-    limits = [bounds.area.limits(bounds.margin) for bounds in (check.bounds if check else ())]
     program = Program(
         _shape(source),
         _shape(target),
         np.zeros((3, 3, 4)) if terms is None else terms,
-        np.array(limits).reshape(-1, 7),
+        tuple((bounds.area, bounds.margin) for bounds in (check.bounds if check else ())),
         mercator_of(target) if isinstance(target, Projected) else None,
     )
     in_place = helmert is None and _MOVE not in stages

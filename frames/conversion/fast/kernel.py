@@ -98,12 +98,12 @@ def _from_geographic(places: Any, angles: Any, count: int, major: float, flatten
 
 @_compiled
 def _survey(places: Any, count: int, limits: Any, tallies: Any) -> None:
-    """Count the points that are not finite, too deep, and outside each area."""
+    """Count the points that are not finite or at the centre, too deep, and outside each area."""
     x, y, z = places[0], places[1], places[2]
     faults = deep = 0
     for row in range(count):
         squared = x[row] * x[row] + y[row] * y[row] + z[row] * z[row]
-        faults += not squared < np.inf
+        faults += (not squared < np.inf) | (squared == 0)
         deep += squared < _DEEPEST
     tallies[0] += faults
     tallies[1] += deep
@@ -248,8 +248,8 @@ def transform_rows(
 ) -> Any:
     """Fill ``result`` from ``given``, both flat rows of three, and return an `Outcome`'s tallies.
 
-    ``program`` is the first four fields of a `Program`. ``motion`` is the velocities, the years by
-    which they move the points, and where to put the new velocities. That, ``mercator`` and
+    ``program`` is a `Program`'s sides, terms and limits. ``motion`` is the velocities, the years
+    by which they move the points, and where to put the new velocities. That, ``mercator`` and
     ``jacobian`` may each be None, and the compiler then leaves their stages out.
     """
     source, target, terms, limits = program

@@ -44,7 +44,7 @@ def mercator_of(grid: Projected) -> Mercator | None:
     places = np.pad(places + np.array([math.degrees(longitude), 0.0]), ((0, 0), (0, 1)))
     geocentric = grid.ellipsoid.geocentric(places)
     shape = grid.ellipsoid.semi_major, grid.ellipsoid.flattening
-    program = Program((0.0, 0.0), shape, np.zeros((3, 3, 4)), np.zeros((0, 7)), about_equator)
+    program = Program((0.0, 0.0), shape, np.zeros((3, 3, 4)), (), about_equator)
     plan = arrays.run(program, Job(geocentric, MIDDLE)).coordinates[:, :2]
     origin = np.array([east, north - plan[0, 1]])
     if not np.abs(plan + origin - grid.coordinates(geocentric)[:, :2]).max() < _AGREEMENT:

@@ -10,6 +10,9 @@ from frames.conversion.fast import formulas
 from frames.conversion.fast.formulas import Vector
 from frames.conversion.fast.program import MIDDLE, WIDEST, Program
 
+_RADIANS = math.pi / 180
+_DEEPEST_SQUARED = DEEPEST**2
+
 
 class OnePoint:
     """Gives a point's new coordinates, or None if there is anything to be said of the point."""
@@ -17,33 +20,39 @@ class OnePoint:
     def __init__(self, program: Program) -> None:
         self._program = program
         self._limits = program.limits.tolist()
-        # For each axis, the constant, linear and quadratic rows of the shift's matrix.
-        self._rows = program.terms.transpose(1, 0, 2).tolist()
+        # The last epoch, and the rows of the map's matrix then.
+        self._last: tuple[float, list[list[float]]] = (math.nan, [])
+        self._terms = program.matrix.reshape(3, 3, 4).transpose(0, 2, 1).tolist()
 
     def __call__(self, given: Sequence[float], epoch: float) -> Vector | None:
-        source, target, _, _, mercator = self._program
+        program = self._program
+        source, target, mercator = program.source, program.target, program.mercator
         x, y, z = given
         if source[0]:
-            if not (abs(x) <= 360 and abs(y) <= 90):
+            if not (-360 <= x <= 360 and -90 <= y <= 90):
                 return None
-            lon, lat = math.radians(x), math.radians(y)
+            lon, lat = x * _RADIANS, y * _RADIANS
             horizon = math.sin(lon), math.cos(lon), math.sin(lat), math.cos(lat)
-            x, y, z = formulas.geocentric(horizon, z, *source)
-        if not DEEPEST**2 <= x * x + y * y + z * z < 1e100:
+            x, y, z = formulas.geocentric(horizon, z, source[0], source[1])
+        if not _DEEPEST_SQUARED <= x * x + y * y + z * z < 1e100:
             return None
         for limits in self._limits:
             if beyond(x, y, z, limits):
                 return None
-        years, moved = epoch - MIDDLE, []
-        for value, rows in zip((x, y, z), self._rows, strict=True):
-            shift = 0.0
-            for by_x, by_y, by_z, offset in reversed(rows):
-                shift = shift * years + (by_x * x + by_y * y + by_z * z + offset)
-            moved.append(value + shift)
-        x, y, z = moved
+        last, rows = self._last
+        if epoch != last:
+            t = epoch - MIDDLE
+            rows = [[a + t * (b + t * c) for a, b, c in row] for row in self._terms]
+            self._last = epoch, rows
+        (xx, xy, xz, tx), (yx, yy, yz, ty), (zx, zy, zz, tz) = rows
+        x, y, z = (
+            xx * x + (xy * y + xz * z + tx),
+            yy * y + (yx * x + yz * z + ty),
+            zz * z + (zx * x + zy * y + tz),
+        )
         if not target[0]:
             return x, y, z
-        sin_lat, cos_lat, height = formulas.latitude_terms(x, y, z, *target)
+        sin_lat, cos_lat, height = formulas.latitude_terms(x, y, z, target[0], target[1])
         if mercator is None:
             lon, lat = math.atan2(y, x), math.atan2(sin_lat, cos_lat)
             return math.degrees(lon), math.degrees(lat), height

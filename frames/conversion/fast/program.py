@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from frames.catalog.areas import Area
+from frames.conversion.fast.screen import Screen
 from frames.geodesy.epochs import EARLIEST, LATEST
 from frames.helmert.transformation import Helmert
 from frames.support.arrays import Floats, Indices
@@ -34,17 +37,32 @@ class Mercator(NamedTuple):
     slope: tuple[float, ...]
 
 
-class Program(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Program:
     """Each side is the semi-major axis and the flattening, or zeros if it is geocentric.
 
-    ``terms`` is from `shift_polynomial`, and ``limits`` has one row of `Area.limits` an area.
+    ``terms`` is from `shift_polynomial`. Each area has a margin in degrees.
     """
 
     source: tuple[float, float]
     target: tuple[float, float]
     terms: Floats
-    limits: Floats
-    mercator: Mercator | None
+    areas: tuple[tuple[Area, float], ...] = ()
+    mercator: Mercator | None = None
+
+    @cached_property
+    def limits(self) -> Floats:
+        """One row of `Area.limits` an area."""
+        return np.array([area.limits(margin) for area, margin in self.areas]).reshape(-1, 7)
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """``(3, 12)``: the whole map, which acts on ``[x, y, z, 1]`` times 1, t and t squared."""
+        return np.hstack(list(self.terms)) + np.eye(3, 12)
+
+    @cached_property
+    def screen(self) -> Screen:
+        return Screen(self.areas)
 
 
 class Job(NamedTuple):

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from frames.conversion.fast import dispatch
 from frames.conversion.fast.covariance import carried
-from frames.conversion.fast.one_point import OnePoint
 from frames.conversion.fast.program import MIDDLE, Job, Program
 from frames.conversion.steps.forms import Conversion
 from frames.conversion.steps.places import PlaceCheck
@@ -34,10 +32,6 @@ class Fused(Step):
     # Whether the Helmert transformation changes with time, and whether heights stay as they are.
     timed: bool
     keeps_heights: bool
-
-    @cached_property
-    def one_point(self) -> OnePoint:
-        return OnePoint(self.program)
 
     def apply(self, points: Points, run: Run) -> Points:
         if not len(points) or (self.moves and not _moves_linearly(points)):

@@ -1,0 +1,158 @@
+"""The shortest way through a plan that is one pass, for coordinates that carry nothing else.
+
+Each method gives None whenever there is anything to check or to say of single points. The caller
+then takes the plan itself, which does that.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from frames.conversion.fast import dispatch
+from frames.conversion.fast.one_point import OnePoint
+from frames.conversion.fast.program import MIDDLE, Job
+from frames.conversion.fast.steps import Fused
+from frames.conversion.plan import Plan
+from frames.conversion.steps.forms import OntoEllipsoid, PlanAlone
+from frames.core.attachments import KnownGeocentric, Stated
+from frames.core.points import Points, attachments_of, evolve, given_names, origin_of
+from frames.geodesy.epochs import EARLIEST, LATEST
+from frames.support.arrays import Floats
+from frames.support.errors import warn
+
+_NUMBERS = (float, int, np.float64)
+
+
+class Shortcut:
+    """A plan's one pass, with what the plan checks of a whole call."""
+
+    def __init__(self, plan: Plan, only: Fused) -> None:
+        self._only, self._one_point = only, OnePoint(only.program)
+        self._notices, self._checks = plan.notices, plan.epoch_checks
+        self._needs_epoch = plan.timed is not None
+        self._epoch: Floats | float | None = plan.epoch
+        if plan.epoch is not None and plan.epoch.ndim == 0:
+            self._epoch = float(plan.epoch)
+
+    @classmethod
+    def of(cls, plan: Plan) -> Shortcut | None:
+        """The plan's shortcut, if it has one."""
+        steps = list(plan.tuned)
+        if steps and isinstance(steps[0], OntoEllipsoid) and isinstance(steps[-1], PlanAlone):
+            if not all(system.has_plan for system in steps[0].systems):
+                return None
+            steps = steps[1:-1]
+        if len(steps) != 1 or not isinstance(steps[0], Fused) or steps[0].moves:
+            return None
+        return cls(plan, steps[0])
+
+    def single(self, given: Any, epoch: Any) -> Floats | None:
+        """A list, a tuple or an array that is one point of three numbers, alone or as one row."""
+        if type(given) is np.ndarray:
+            if given.size != 3:
+                return None
+            given = given.tolist()
+        nested = len(given) == 1
+        if nested:
+            given = given[0]
+        if type(given) not in (list, tuple) or len(given) != 3:
+            return None
+        x, y, z = given
+        if type(x) not in _NUMBERS or type(y) not in _NUMBERS or type(z) not in _NUMBERS:
+            return None
+        if epoch is not None and not (type(epoch) in _NUMBERS and EARLIEST <= epoch <= LATEST):
+            return None
+        point = self._point(given, epoch)
+        return None if point is None else np.array((point,) if nested else point)
+
+    def rows(self, rows: Floats, epochs: Floats | float | None) -> Floats | None:
+        """``(n, 2)`` or ``(n, 3)`` coordinates. The epochs have been checked."""
+        count, columns = rows.shape
+        if isinstance(epochs, np.ndarray):
+            if epochs.shape not in ((), (count,)) or not count:
+                return None
+            epochs = epochs.item(0) if epochs.size == 1 or epochs.strides == (0,) else epochs
+        if count == 1:
+            point = self._point([*rows[0].tolist(), 0.0][:3], epochs)
+            return None if point is None else np.array((point[:columns],))
+        when = self._when(epochs)
+        if when is None or not count or np.shape(when) not in ((), (count,)):
+            return None
+        spatial = rows if columns == 3 else np.column_stack([rows, np.zeros(count)])
+        result, tallies, _, _ = dispatch.run(self._only.program, Job(spatial, when))
+        if any(tallies):
+            return None
+        if self._only.keeps_heights:
+            result[:, 2] = spatial[:, 2]
+        for notice in self._notices:
+            warn(notice)
+        return result if columns == 3 else result[:, :2].copy()
+
+    def points(self, points: Points, epoch: Any, like: Points) -> Points | None:
+        """Points without velocities or covariance, under the labels of an earlier result."""
+        epochs = points.epochs
+        if epoch is not None:
+            if epochs is not None or not (type(epoch) in _NUMBERS and EARLIEST <= epoch <= LATEST):
+                return None
+            epochs = np.empty(len(points))
+            epochs.fill(epoch)
+        coordinates = self.rows(points.coordinates, epochs) if is_plain(points) else None
+        if coordinates is None:
+            return None
+        if self._epoch is not None:
+            epochs = np.broadcast_to(self._epoch, len(points))
+        return evolve(
+            like,
+            names=given_names(points),
+            origin=origin_of(points),
+            coordinates=coordinates,
+            epochs=epochs,
+            columns=points.columns,
+        )
+
+    def _point(self, given: Any, epoch: Any) -> tuple[float, float, float] | None:
+        when = self._when(epoch)
+        if when is None or type(when) is np.ndarray:
+            return None
+        point = self._one_point(given, when)  # type: ignore[arg-type]
+        if point is None:
+            return None
+        for notice in self._notices:
+            warn(notice)
+        return (point[0], point[1], float(given[2])) if self._only.keeps_heights else point
+
+    def _when(self, epochs: Floats | float | None) -> Floats | float | None:
+        """The epochs at which the pass is taken, or None if the plan would not accept them."""
+        if self._epoch is not None:
+            if epochs is not None:
+                return None
+            epochs = self._epoch
+        if epochs is None:
+            return None if self._needs_epoch else MIDDLE
+        for check in self._checks:
+            if not check.passes(epochs):
+                return None
+        return epochs if self._only.timed else MIDDLE
+
+
+def is_plain(points: Points) -> bool:
+    """Whether the points are east and north, and have nothing attached that a plan changes."""
+    if points.axes is not None:
+        return False
+    return all(isinstance(each, Stated | KnownGeocentric) for each in attachments_of(points))
+
+
+def emptied(points: Points) -> Points:
+    """No points, under the labels of these."""
+    return evolve(
+        points,
+        names=None,
+        origin=None,
+        coordinates=np.empty((0, points.dimension)),
+        covariance=None,
+        velocities=None,
+        epochs=None,
+        columns={},
+    )
