@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 
-from frames.cli.output import add_output_options
+from frames.cli.output import OutputPath, WithFiles, add_output_options
 from frames.cli.tables import add_table_options, table_options
 from frames.datum.definition import WEIGHTINGS, Datum
+from frames.formats.dispatch import check_format, write
 from frames.formats.networks import read_network
 from frames.leastsquares.inverse import METHODS
 from frames.leastsquares.statistics import OUTLIER_ALPHA
 from frames.network.adjustment.adjust import adjust
 from frames.network.adjustment.result import Adjustment
+from frames.observations.parameters import ON_REQUEST
 from frames.support.errors import InputError
 
 EXAMPLE = """
@@ -27,10 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="NETWORK.gkf, or POINTS and OBSERVATIONS, or NET.stn and NET.msr",
+        help="POINTS OBSERVATIONS... [FILE.snx], NETWORK.gkf, NET.stn NET.msr, or FIELD.gsi",
     )
     _add_datum_options(parser)
     _add_reduction_options(parser)
+    _add_model_options(parser)
+    _add_frame_options(parser)
     _add_quality_options(parser)
     add_table_options(parser)
     add_output_options(parser)
@@ -63,8 +68,37 @@ def _add_reduction_options(parser: argparse.ArgumentParser) -> None:
     add("--arc-to-chord", choices=_ARC_TO_CHORD, default="auto", help="auto: if it matters")
 
 
+def _add_model_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("plumb lines, further unknowns and ties").add_argument
+    add(
+        "--geoid",
+        metavar="FILE|N=36,xi=-7arcsec,eta=5arcsec,at=A",
+        help="a geoid grid, a .geo or .gsb file, or one deflection for the site",
+    )
+    add("--grids", action="append", metavar="DIR", help="a folder to find the geoid grid in")
+    add("--estimate", metavar="LIST", help=f"further unknowns: {', '.join(ON_REQUEST)}")
+    add("--fix-setups", metavar="A,B", help="setups whose recorded heights are right")
+    add("--telescopes", metavar="FILE", help="a table point,telescope,axis,arc,position,target")
+    add("--sites", metavar="FILE", help="a table point,site_code,domes of the points of the tie")
+    add("--tie", type=OutputPath, metavar="FILE.snx", help="write the points of the tie")
+
+
+def _add_frame_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("GNSS in other frames and epochs").add_argument
+    add("--frame", metavar="NAME", help="the points' frame, to take vectors and positions to")
+    add("--epoch", metavar="EPOCH", help="the epoch of the result, to take them to")
+    add("--plate", metavar="NAME", help="the tectonic plate that moves them there")
+    add("--catalog", action="append", metavar="FILE.toml", help="add frames and links of your own")
+
+
 def _add_quality_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("quality").add_argument
+    add(
+        "--instrument",
+        metavar="slope=1mm+1ppm,...",
+        help="sigmas by kind for observations that have none, and centring=0.3mm",
+    )
+    add("--scale-sigmas", metavar="coordinate=2.6", help="multiply the sigmas of a group or kind")
     add("--sigma", metavar="aposteriori|apriori", help="whether sigma0 scales the covariance")
     add("--confidence", type=float, metavar="P", help="of tests and ellipses (default 0.95)")
     add("--alpha", type=float, default=OUTLIER_ALPHA, help="of the outlier test (default 0.001)")
@@ -72,12 +106,14 @@ def _add_quality_options(parser: argparse.ArgumentParser) -> None:
     add("--variance-components", action="store_true", help="rescale the sigmas of each group")
 
 
-def run(arguments: argparse.Namespace) -> Adjustment:
+def run(arguments: argparse.Namespace) -> Adjustment | WithFiles:
     weights = arguments.datum_weights
     if isinstance(weights, str) and "." in weights:
         raise InputError(f"--datum-weights took {weights} for its value; put it after the files")
     datum = Datum(arguments.datum, weights=weights, offset=arguments.offset)
-    return adjust(
+    if arguments.tie is not None:
+        check_format(arguments.tie)
+    result = adjust(
         read_network(*arguments.files, **table_options(arguments)),
         datum,
         fix=arguments.fix,
@@ -95,4 +131,19 @@ def run(arguments: argparse.Namespace) -> Adjustment:
         reject=arguments.reject,
         variance_components=arguments.variance_components,
         drop_undetermined=arguments.drop_undetermined,
+        geoid=arguments.geoid,
+        grids=arguments.grids,
+        estimate=arguments.estimate,
+        fix_setups=arguments.fix_setups,
+        instrument=arguments.instrument,
+        scale_sigmas=arguments.scale_sigmas,
+        frame=arguments.frame,
+        epoch=arguments.epoch,
+        plate=arguments.plate,
+        catalog=arguments.catalog,
+        telescopes=arguments.telescopes,
+        sites=arguments.sites,
     )
+    if arguments.tie is None:
+        return result
+    return WithFiles(result, [(arguments.tie, partial(write, result.tie))])

@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,8 +77,8 @@ class Equations:
     # For each of the kind's `ends`: by its position. On a plane these are by x and y, by the height
     # or by all three, as the kind depends on them. A component has one column, for its own axis.
     gradients: list[Floats]
-    # (m, 2): by the heights of the instrument and of the target.
-    by_heights: Floats | None = None
+    # (m, 2): by the heights of the instrument and of the target. Called on demand.
+    by_heights: Callable[[], Floats] | None = None
     # (m,): by the coefficient of refraction.
     by_refraction: Floats | None = None
     # (m, 2): by xi and eta, as all plumb lines and the geoid tilt together. Called on demand.
@@ -144,7 +145,7 @@ class Sighting(ObservationModel):
         sights = geometry.to_horizon(stations, spans, plumb=self.levelled)
         values, local = self.read(sights, batch, geometry)
         gradients = geometry.from_horizon(stations, local, plumb=self.levelled)
-        by_heights = _by_heights(gradients, batch, geometry) if self.in_height else None
+        by_heights = partial(_by_heights, gradients, batch, geometry) if self.in_height else None
         found = Equations(values, [-gradients, gradients], by_heights)
         if not (self.levelled and isinstance(geometry, Earth)):
             return found
@@ -302,7 +303,7 @@ class HeightDifference(ObservationModel):
         stations, targets = batch.stations, batch.targets
         lifts = batch.to_heights - batch.from_heights
         ones = np.ones((len(lifts), 1))
-        by_heights = ones * [-1.0, 1.0]
+        by_heights = partial(np.multiply, ones, [-1.0, 1.0])
         if not isinstance(geometry, Earth):
             heights = geometry.positions[:, -1]
             values = heights[targets] - heights[stations] + lifts
@@ -326,12 +327,12 @@ class Vector(ObservationModel):
         positions, axes = geometry.positions, batch.components
         values = positions[batch.targets, axes] - positions[batch.stations, axes]
         ones = np.broadcast_to(1.0, (len(values), 1))
-        lifted = batch.from_heights.any() or batch.to_heights.any()
-        if not lifted or positions.shape[1] == 2:
+        if positions.shape[1] == 2:
             return Equations(values, [-ones, ones])
-        along = np.eye(positions.shape[1])[axes]
-        values += (along * _lifts(batch, geometry)).sum(axis=1)
-        return Equations(values, [-ones, ones], _by_heights(along, batch, geometry))
+        if batch.from_heights.any() or batch.to_heights.any():
+            values += _lifts(batch, geometry)[np.arange(len(values)), axes]
+        unit = np.eye(positions.shape[1])
+        return Equations(values, [-ones, ones], lambda: _by_heights(unit[axes], batch, geometry))
 
 
 class Coordinate(ObservationModel):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from frames.core.coordinates import to_geocentric
 from frames.core.points import Origin, Points, as_points, evolve, origin_of, rows_by_name
+from frames.observations.field_book import FieldBook
 from frames.observations.kinds import KIND_NAMES, MODELS, Kind
 from frames.observations.positions import observed_positions
 from frames.observations.sigmas import sigma_parts
@@ -37,6 +38,8 @@ class Defaults:
     description: str = ""
     # Whether vectors run along the points' own x, y, z, even on a grid.
     vectors_along_axes: bool = False
+    # Whether azimuths are called just bearings, which may as well mean grid bearings.
+    plain_bearings: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class Contents:
     # Observations that the adjustment leaves out, which still give starting coordinates.
     unused: Observations | None = None
     # What a reader of raw field data kept for the report.
-    field_book: object = None
+    field_book: FieldBook | None = None
 
 
 class Network:

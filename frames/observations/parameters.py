@@ -8,7 +8,7 @@ from collections.abc import Collection
 import numpy as np
 
 from frames.geodesy.units import Kind as Unit
-from frames.observations.kinds import Equations, ObservationModel
+from frames.observations.kinds import OF_ONE_POINT, PLANAR, Equations, ObservationModel
 from frames.observations.table import Observations
 from frames.support.arrays import Floats, Indices, Mask
 
@@ -32,6 +32,10 @@ class ParameterBlock(ABC):
     def held(self) -> Mask:
         """Which of the unknowns stay at zero."""
         return np.zeros(len(self.labels), dtype=bool)
+
+    def observed(self, observations: Observations) -> Mask:
+        """Which of the unknowns some observation depends on."""
+        return np.ones(len(self.labels), dtype=bool)
 
     @abstractmethod
     def derivatives(
@@ -67,13 +71,18 @@ class SetupHeights(ParameterBlock):
     def held(self) -> Mask:
         return np.array([label in self._held for label in self.labels], dtype=bool)
 
+    def observed(self, observations: Observations) -> Mask:
+        rows = ~observations.of(*PLANAR, *OF_ONE_POINT)
+        named = [observations.from_setups[rows], observations.to_setups[rows]]
+        return np.isin(np.arange(len(self.labels)), named)
+
     def derivatives(
         self, model: ObservationModel, found: Equations, observations: Observations, rows: Indices
     ) -> Derivatives | None:
         if found.by_heights is None:
             return None
         labels = np.column_stack([observations.from_setups[rows], observations.to_setups[rows]])
-        return labels, found.by_heights
+        return labels, found.by_heights()
 
 
 class ZeroPoint(ParameterBlock):

@@ -11,8 +11,8 @@ from frames.geodesy.units import distance_sigma, quantity
 from frames.observations.kinds import ANGULAR, FIRST_LOCAL, KIND_NAMES, SIGHTED, Kind
 from frames.observations.table import Observations
 from frames.support.arrays import Floats
-from frames.support.errors import InputError, choose, listing
-from frames.support.options import key_values
+from frames.support.errors import InputError, choose, listing, warn
+from frames.support.options import key_values, option
 
 Specification = str | Mapping[str, float | str]
 
@@ -116,3 +116,16 @@ def with_scaled_sigmas(observations: Observations, factors: Specification | None
             present = listing([*observations.group_names, *kinds], 12)
             raise InputError(f"no group or kind {name!r} has sigmas to scale; there are {present}")
     return observations.scaled(np.where(observations.components < FIRST_LOCAL, scales, 1.0))
+
+
+def weighted_by_length(observations: Observations) -> Observations:
+    """Levelling that has lengths and no sigma at all, with weights of one over the length."""
+    if not len(observations) or not np.isnan(observations.sigmas).all():
+        return observations
+    if not (observations.of(Kind.DH) & (observations.lengths > 0)).all():
+        return observations
+    warn(
+        f"{observations.where()}no sigma is stated, so the lines are weighted by their lengths, at "
+        f"1 mm per root kilometre; to test your own, give {option('instrument', 'dh=2mm/sqrt(km)')}"
+    )
+    return with_instrument(observations, {"dh": "1mm/sqrt(km)"})

@@ -6,16 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from frames.core.result import record_of
+from frames.datum.definition import Datum
+from frames.datum.similarity import is_translation
 from frames.geodesy.units import MM, unit_size
 from frames.network.adjustment import summary
 from frames.network.adjustment.result import Adjustment
-from frames.observations.table import Kind
-from frames.reports import adjust_observations, common
+from frames.observations.kinds import BY_COMPONENT, KIND_NAMES, Kind
+from frames.reports import adjust_observations, adjust_unknowns, common
 from frames.reports.document import Column, Document, Facts, Figure, Table, Text
+from frames.reports.field import field_json, field_sections
 from frames.reports.helmert import convention_text, parameter_table, transformation_json
 from frames.reports.render.rows import Rows
 from frames.support.arrays import Floats
 from frames.support.errors import counted, listing
+from frames.support.options import option
 
 Section = Table | Facts | Text
 
@@ -27,18 +32,23 @@ _SMALL_AREA = 500e3
 
 def describe(result: Adjustment) -> Document:
     """The verdict, inputs, datum, statistics, parameters, points and observations."""
-    figures = result.statistics
+    figures, book = result.statistics, record_of(result).outcome.problem.contents.field_book
     verdict, passed = common.verdict(figures, figures.outlier_test.flagged)
     if figures.distortion_test is not None and not figures.distortion_test.passed:
         verdict, passed = f"{verdict} The constraints distort the network.", False
+    if figures.dof and figures.unchecked:
+        verdict = f"{verdict} {adjust_observations.unchecked_text(result)}"
     sections = [
         _inputs(result),
         _datum(result),
         _statistics(result),
         *_variance_components(result),
+        *_tie_sections(result),
+        *adjust_unknowns.tables(result),
         *_transformations(result),
         *_point_tables(result),
         *adjust_observations.tables(result),
+        *([] if book is None else field_sections(book)),
     ]
     return Document(
         "Network adjustment", verdict, passed, sections, _figures(result), result.warnings
@@ -49,7 +59,7 @@ def as_json(result: Adjustment) -> dict[str, Any]:
     """The object of ``--json``, in metres and radians."""
     points, helmert, fit = result.points, result.transformation, result.geocentric_fit
     extra: dict[str, Any] = {}
-    if points.dimension == 1 and result._network._defaults.heights_as_z:
+    if points.dimension == 1 and record_of(result).outcome.problem.contents.defaults.heights_as_z:
         assert points.sigmas is not None
         extra = {"z": points.coordinates[:, 0], "sz": points.sigmas[:, 0]}
     if points.dimension > 1:
@@ -62,7 +72,19 @@ def as_json(result: Adjustment) -> dict[str, Any]:
         "transformation": None if helmert is None else transformation_json(helmert),
         "residuals": adjust_observations.rows(result),
         "left_out": result.left_out,
+        **adjust_unknowns.as_json(result),
     }
+    if (effects := record_of(result).deflection_effects) is not None:
+        content["deflection_sensitivity"] = {
+            "deflection": summary.TRIAL_DEFLECTION,
+            "shifts": Rows({"name": np.array(points.names, dtype=object), "shift": effects}),
+        }
+    if (tie := record_of(result).tie) is not None:
+        from frames.reports.telescope import tie_json
+
+        content |= tie_json(tie, points)
+    if (book := record_of(result).outcome.problem.contents.field_book) is not None:
+        content |= field_json(book)
     if fit is not None:
         content["geocentric_transformation"] = {
             **transformation_json(fit.transformation),
@@ -74,29 +96,59 @@ def as_json(result: Adjustment) -> dict[str, Any]:
     return content
 
 
+def _tie_sections(result: Adjustment) -> list[Table]:
+    if (tie := record_of(result).tie) is None:
+        return []
+    from frames.reports.telescope import tie_sections
+
+    return tie_sections(tie, result.points)
+
+
 def _inputs(result: Adjustment) -> Facts:
-    network, outcome = result._network, result._outcome
-    observations = outcome.problem.observations
-    kinds = [f"{len(rows):,} {kind.name.lower()}" for kind, rows in observations.by_kind.items()]
-    by_component = {Kind.VECTOR, Kind.COORDINATE} & set(observations.by_kind)
+    outcome = record_of(result).outcome
+    contents, observations = outcome.problem.contents, outcome.problem.observations
+    kinds = [f"{len(rows):,} {KIND_NAMES[kind]}" for kind, rows in observations.by_kind.items()]
+    counting = " (by component)" if set(BY_COMPONENT) & set(observations.by_kind) else ""
     source = f", from {observations.path}" if observations.path else ""
     items = [
-        ("Description", network._defaults.description[:300]),
+        ("Description", contents.defaults.description[:300]),
         ("Points", common.points_summary(outcome.problem.space.given)),
-        ("Observations", f"{', '.join(kinds)}{' (by component)' * bool(by_component)}{source}"),
+        ("Observations", f"{', '.join(kinds)}{counting}{source}"),
         ("Left out", listing(result.left_out)),
         ("Axes", common.axes_text(result.points)),
     ]
     if outcome.solution.model.angular.any():
-        items.append(("Angles", "clockwise" if network._clockwise else "counter-clockwise"))
-    levelled = (observations.of(Kind.SLOPE) & ~np.isnan(observations.zeniths)).any()
-    steps = ["slope distances to the horizon"] * bool(levelled) + list(outcome.reductions)
+        items.append(("Angles", "clockwise" if contents.clockwise else "counter-clockwise"))
+    steps = [*outcome.problem.steps, *_model_steps(result), *outcome.reductions]
     items += [("Reductions" if place == 0 else "", step) for place, step in enumerate(steps)]
+    if (geoid := outcome.problem.options.geoid) is not None:
+        items.append(("Geoid", geoid.source))
+    if (effects := record_of(result).deflection_effects) is not None:
+        items.append(("Geoid", summary.describe_deflection_effects(effects, result.points.names)))
     return Facts("Inputs", [item for item in items if item[1]])
 
 
+def _model_steps(result: Adjustment) -> list[str]:
+    """What the equations themselves took into account."""
+    problem = record_of(result).outcome.problem
+    observations, placement, steps = problem.observations, problem.space.placement, []
+    levelled = (observations.of(Kind.SLOPE) & ~np.isnan(observations.zeniths)).any()
+    if levelled:
+        steps.append("slope distances to the horizon")
+    if observations.of(*BY_COMPONENT).all():
+        return steps
+    if problem.options.reduced:
+        steps.append("terrestrial observations are used as they are, in the plane of the points")
+    elif placement is not None:
+        about = "ellipsoid normal" if problem.options.geoid is None else "plumb line"
+        steps.append(f"equations in space on the curved Earth, about each point's {about}")
+        if levelled or Kind.ZENITH in observations.by_kind:
+            steps.append(f"zenith angles with refraction k = {problem.options.refraction:g}")
+    return steps
+
+
 def _datum(result: Adjustment) -> Facts:
-    figures, model = result.statistics, result._outcome.solution.model
+    figures, model = result.statistics, record_of(result).outcome.solution.model
     names = model.points.names
     items = [("Defect", f"{figures.defect}: {figures.freedom}")]
     if model.held.any():
@@ -104,13 +156,15 @@ def _datum(result: Adjustment) -> Facts:
             ("Fixed", listing(names[row] for row in np.flatnonzero(model.held.any(axis=1))))
         )
     if figures.defect or result.datum.matrix is not None:
-        stated, chosen = str(result.datum), result._constraints.selection.any(axis=1)
-        own = result.datum.points is None and result.datum.matrix is None
+        datum, chosen = result.datum, record_of(result).constraints.selection.any(axis=1)
+        own = datum.points is None and datum.matrix is None
         if own and (model.estimated.any(axis=1) & ~chosen).any():
-            stated = stated.replace(
-                "all points", listing(names[row] for row in np.flatnonzero(chosen)), 1
-            )
-        kind = "Constraints" if result._outcome.solution.surplus else "Minimum constraints"
+            members = listing(names[row] for row in np.flatnonzero(chosen))
+            datum = Datum([members], weights=datum.weights, offset=datum.offset, pivot=datum.pivot)
+        stated = str(datum)
+        kind = (
+            "Constraints" if record_of(result).outcome.solution.surplus else "Minimum constraints"
+        )
         items.append((kind, stated))
     return Facts("Datum", items)
 
@@ -124,7 +178,7 @@ def _statistics(result: Adjustment) -> Facts:
     more = [("Sigmas", scaled)]
     if figures.dof:
         limit = f"|{test.name}| over {test.critical:.2f} (alpha {test.alpha:g})"
-        rejected = f", {test.rejected:,} rejected" * bool(test.rejected)
+        rejected = f", {test.rejected:,} rejected" if test.rejected else ""
         more.append(("Outlier test", f"{limit}: {test.flagged:,} flagged{rejected}"))
     if strain is not None:
         more.append(
@@ -149,7 +203,7 @@ def _variance_components(result: Adjustment) -> list[Section]:
         key: np.array([group[key] for group in groups.values()], dtype=float)
         for key in ("observations", "redundancy", "vtpv", "factor")
     }
-    applied = result._outcome.problem.options.variance_components
+    applied = record_of(result).outcome.problem.options.variance_components
     columns = [
         Column("group", list(groups)),
         Column("observations", values["observations"], 0),
@@ -160,7 +214,7 @@ def _variance_components(result: Adjustment) -> list[Section]:
     note = (
         "The stated sigmas were multiplied by these factors."
         if applied
-        else "A first estimate; --variance-components iterates it and applies it."
+        else f"A first estimate; {option('variance_components', True)} iterates it and applies it."
     )
     return [Table("Variance components", columns, note=note)]
 
@@ -170,16 +224,14 @@ def _transformations(result: Adjustment) -> list[Section]:
     if (helmert := result.transformation) is not None:
         pivot = ", ".join(f"{value:.3f}" for value in helmert.pivot)
         where = f"about ({pivot})" if helmert.pivot.any() else "about the origin"
-        turned = " In these parameters x is east and y north." * (
-            helmert.source_axes not in (None, "en")
-        )
         note = "Set by the datum, so errorless."
-        if {name[0] for name in helmert.parameters} != {"t"}:
+        if not all(map(is_translation, helmert.parameters)):
             note += f" Rotations: {convention_text(helmert)}, {where}."
-        note += turned
+        if helmert.source_axes not in (None, "en"):
+            note += " In these parameters x is east and y north."
         sections.append(parameter_table(helmert, "From the a priori frame", note=note))
     if (fit := result.geocentric_fit) is not None:
-        alpha = 1 - result._outcome.problem.options.confidence
+        alpha = 1 - record_of(result).outcome.problem.options.confidence
         title = "From the a priori frame, geocentric"
         note = f"{_significance(result, alpha)} Rotations: {convention_text(fit.transformation)}."
         table = parameter_table(
@@ -196,7 +248,7 @@ def _significance(result: Adjustment, alpha: float) -> str:
     words = (
         f"Significant: {', '.join(significant)}." if significant else "These are not significant."
     )
-    corners = fit.transformation.apply(fit._pairing.source.coordinates)
+    corners = fit.points.coordinates
     extent = float(np.linalg.norm(np.ptp(corners, axis=0)))
     if extent < _SMALL_AREA:
         words += (
@@ -207,17 +259,15 @@ def _significance(result: Adjustment, alpha: float) -> str:
 
 
 def _point_tables(result: Adjustment) -> list[Section]:
-    points, confidence = result.points, result._outcome.problem.options.confidence
-    unit = result._network._defaults.angles
+    points, confidence = result.points, record_of(result).outcome.problem.options.confidence
+    unit = record_of(result).outcome.problem.contents.defaults.angles
     corrections = _corrections(result)
     headings = [f"d{name}" for name in common.component_names(points)]
     assert points.sigmas is not None
     note = "d is adjusted minus a priori."
-    if (
-        (passed := ~result._outcome.solution.model.active[result._rows] & points.known)
-        .all(axis=0)
-        .any()
-    ):
+    record = record_of(result)
+    passed = ~record.outcome.solution.model.active[record.rows] & points.known
+    if passed.all(axis=0).any() and not points.geocentric:
         unseen = [points.coordinate_names[axis] for axis in np.flatnonzero(passed.all(axis=0))]
         note += f" No observation bears on {', '.join(unseen)}, which is as given."
     tables: list[Section] = [
@@ -228,7 +278,7 @@ def _point_tables(result: Adjustment) -> list[Section]:
             note=note,
         )
     ]
-    if points.dimension > 1 and result._outcome.solution.model.estimated[:, 0].any():
+    if points.dimension > 1 and record_of(result).outcome.solution.model.estimated[:, 0].any():
         tables += _ellipse_tables(result, confidence, unit)
     stations, angles = _orientations(result)
     columns = [
@@ -240,7 +290,7 @@ def _point_tables(result: Adjustment) -> list[Section]:
 
 def _ellipse_tables(result: Adjustment, confidence: float, unit: str) -> list[Section]:
     points, level = result.points, common.percent(confidence)
-    ellipses, scale = result.ellipses(), result._scale(confidence, 2)
+    ellipses, scale = result.ellipses(), record_of(result).confidence_scale(confidence, 2)
     shown = ellipses[:, 0] > 0
     names = np.array(points.names, dtype=object)
     columns = [
@@ -254,7 +304,8 @@ def _ellipse_tables(result: Adjustment, confidence: float, unit: str) -> list[Se
     note = (
         f"a and b are the standard ellipse, which holds 39.3 %; times {scale:.2f} it holds {level}."
     )
-    note += " The ellipsoid is given by its longest semi-axis." * (points.dimension == 3)
+    if points.dimension == 3:
+        note += " The ellipsoid is given by its longest semi-axis."
     tables: list[Section] = [
         Table("Error ellipses", columns, priority=ellipses[shown, 0], note=note)
     ]
@@ -269,24 +320,26 @@ def _ellipse_tables(result: Adjustment, confidence: float, unit: str) -> list[Se
 
 def _corrections(result: Adjustment) -> Floats:
     """Adjusted minus given coordinates in metres, along the axes of the sigmas; NaN if derived."""
-    space, rows = result._outcome.problem.space, result._rows
+    space, rows = record_of(result).outcome.problem.space, record_of(result).rows
     given, adjusted = space.given.coordinates[rows], result.points.coordinates
     if space.given.form != "geographic":
         return adjusted - given
-    working = (result._working.coordinates - space.working.coordinates)[rows]
-    return common.local_vectors(result._working.select(rows), working)
+    working = (record_of(result).working.coordinates - space.working.coordinates)[rows]
+    return common.local_vectors(record_of(result).working.select(rows), working)
 
 
 def _orientations(result: Adjustment) -> tuple[Any, Floats]:
-    model = result._outcome.solution.model
+    model = record_of(result).outcome.solution.model
     if not len(model.set_stations):
         return [], np.zeros(0)
     stations = np.array(model.points.names, dtype=object)[model.set_stations]
-    return stations, summary.orientations(result._outcome, result._working.coordinates)
+    return stations, summary.orientations(
+        record_of(result).outcome, record_of(result).working.coordinates
+    )
 
 
 def _figures(result: Adjustment) -> list[Figure]:
-    points, outcome, rows = result.points, result._outcome, result._rows
+    points, outcome, rows = result.points, record_of(result).outcome, record_of(result).rows
     model, confidence = outcome.solution.model, outcome.problem.options.confidence
     held = np.any(model.held, axis=1)
     flagged = np.zeros(len(held), dtype=bool)
@@ -296,20 +349,24 @@ def _figures(result: Adjustment) -> list[Figure]:
         return [common.points_figure(points, "Heights", flagged=flagged[rows])]
     fields: dict[str, Any] = {
         "lines": result.lines,
-        "marked": (held | result._constraints.selection.any(axis=1))[rows],
+        "marked": (held | record_of(result).constraints.selection.any(axis=1))[rows],
         "marked_label": "datum point" if result.statistics.defect else "fixed point",
     }
     figures: list[Figure] = [
         common.points_figure(
             points,
             "Network",
-            scale=result._scale(confidence, 2),
+            scale=record_of(result).confidence_scale(confidence, 2),
             ellipse_label=f"{common.percent(confidence)} ellipse",
             flagged=flagged[rows],
             flagged_label="end of a flagged observation",
             **fields,
         )
     ]
+    if (tie := record_of(result).tie) is not None:
+        from frames.reports.telescope import tie_figures
+
+        figures += tie_figures(tie)
     corrections = np.nan_to_num(_corrections(result))
     if np.abs(corrections).max() > 0.01 * MM:
         title = "Corrections to the a priori coordinates"

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from frames.core.result import record_of
 from frames.geodesy.units import ARCSEC, CC, MM, unit_size
 from frames.network.adjustment.result import Adjustment
-from frames.observations.table import ANGULAR, KIND_NAMES, Kind
+from frames.observations.kinds import ANGULAR, BY_COMPONENT, FIRST_LOCAL, KIND_NAMES, Kind
 from frames.reports.document import Column, Table
 from frames.reports.render.rows import Rows
 from frames.support.arrays import Floats, Indices, Mask
+from frames.support.errors import counted
 
 # Up to this many observations times unknowns, each error's largest shift of a point is computed.
 _MOST_EFFECTS = 2_000_000
@@ -24,16 +26,16 @@ _NOTE = (
 
 def rows(result: Adjustment) -> Rows:
     """The JSON's ``residuals``: one row an observation, in the input's order."""
-    outcome = result._outcome
-    observations, reduced = outcome.problem.observations, outcome.reduced
+    outcome = record_of(result).outcome
+    observations, reduced = outcome.problem.observations, outcome.reduced_values
     everything = np.arange(len(observations))
     labels = _labels(result, everything)
     columns = {
         **{key: np.where(values == "", None, values) for key, values in labels.items()},  # type: ignore[call-overload]
         "line": observations.lines,
         "observed": observations.values,
-        **({} if reduced.values is observations.values else {"reduced": reduced.values}),
-        "adjusted": reduced.values + result.residuals,
+        **({} if reduced is observations.values else {"reduced": reduced}),
+        "adjusted": reduced + result.residuals,
         "residual": result.residuals,
         "sigma": _sigmas(result),
         "redundancy": result.redundancy,
@@ -50,15 +52,30 @@ def rows(result: Adjustment) -> Rows:
 
 def tables(result: Adjustment) -> list[Table]:
     """One table of the angles and one of the lengths, each in the field's units."""
-    observations = result._outcome.problem.observations
+    observations = record_of(result).outcome.problem.observations
     angular, shifts = observations.of(*ANGULAR), _largest_shifts(result)
-    unit = result._network._defaults.angles
+    unit = record_of(result).outcome.problem.contents.defaults.angles
     small = ("cc", CC) if unit == "gon" else ("arcsec", ARCSEC)
     parts = [
         ("Angular observations", angular, (unit, unit_size(unit, "angle"), 5), small),
         ("Linear observations", ~angular, ("m", 1.0, 4), ("mm", MM)),
     ]
     return [_table(result, shifts, *part) for part in parts if part[1].any()]
+
+
+def unchecked_text(result: Adjustment) -> str:
+    """For the verdict: the observations that nothing checks, and what an error in one could do."""
+    outcome = record_of(result).outcome
+    observations, names = outcome.problem.observations, outcome.apriori.names
+    rows, shifts = np.flatnonzero(result.unchecked), _largest_shifts(result)
+    if shifts is not None:
+        rows = rows[np.argsort(-np.nan_to_num(shifts[rows], nan=np.inf), kind="stable")]
+    labels = list(dict.fromkeys(observations.label(row, names) for row in rows[:100].tolist()))
+    examples = ", ".join(labels[:3]) + (" and others" if len(labels) > 3 else "")
+    text = f"Next to nothing checks {counted(len(rows), 'observation')} ({examples})"
+    if shifts is None or np.isnan(shifts[rows[0]]):
+        return f"{text}: an error there would pass, and move the points."
+    return f"{text}: an error that passes could move a point by {shifts[rows[0]] / MM:,.0f} mm."
 
 
 def _table(
@@ -69,9 +86,9 @@ def _table(
     large: tuple[str, float, int],
     small: tuple[str, float],
 ) -> Table:
-    outcome, test = result._outcome, result.statistics.outlier_test.name
+    outcome, test = record_of(result).outcome, result.statistics.outlier_test.name
     rows = np.flatnonzero(chosen)
-    observed, reduced = outcome.problem.observations.values[rows], outcome.reduced.values[rows]
+    observed, reduced = outcome.problem.observations.values[rows], outcome.reduced_values[rows]
     columns = [Column(heading, texts) for heading, texts in _labels(result, rows).items()]
     columns.append(Column("observed", observed / large[1], large[2], large[0]))
     if not np.array_equal(observed, reduced):
@@ -98,7 +115,7 @@ def _table(
 
 def _labels(result: Adjustment, rows: Indices) -> dict[str, Any]:
     """The columns that say which observation a row is, as far as any row needs them."""
-    outcome = result._outcome
+    outcome = record_of(result).outcome
     observations, points = outcome.problem.observations, outcome.apriori
     names = np.array([*points.names, ""], dtype=object)
     kinds = observations.kinds[rows]
@@ -107,24 +124,34 @@ def _labels(result: Adjustment, rows: Indices) -> dict[str, Any]:
     if (kinds == Kind.ANGLE).any():
         labels["back"] = names[np.where(kinds == Kind.ANGLE, observations.backs[rows], -1)]
     labels["to"] = names[observations.targets[rows]]
-    by_component = observations.of(Kind.VECTOR, Kind.COORDINATE)[rows]
+    by_component = observations.of(*BY_COMPONENT)[rows]
     if by_component.any():
-        own = ["z"] if result._network._defaults.heights_as_z and points.dimension == 1 else []
+        own = (
+            ["z"]
+            if record_of(result).outcome.problem.contents.defaults.heights_as_z
+            and points.dimension == 1
+            else []
+        )
         axes = [*(own or points.coordinate_names), "", ""][:3]
-        words = np.array([*axes, "east", "north", "up", ""], dtype=object)
-        labels["component"] = words[np.where(by_component, observations.components[rows], -1)]
+        words = np.array([*axes, "east", "north", "up", "x", "y", "z", ""], dtype=object)
+        places = observations.components[rows] + 2 * FIRST_LOCAL * observations.geocentric[
+            rows
+        ].astype(int)
+        labels["component"] = words[np.where(by_component, places, -1)]
     return labels
 
 
 def _sigmas(result: Adjustment) -> Floats:
     """The sigmas that the observations were weighted with."""
-    outcome = result._outcome
-    return result._spread(np.sqrt(outcome.solution.weights.variances))
+    outcome = record_of(result).outcome
+    return record_of(result).spread(np.sqrt(outcome.solution.weights.variances))
 
 
 def _states(result: Adjustment) -> Indices:
     """Each observation's position in `_STATES`."""
-    return np.select([result.rejected, ~result._outcome.used, result.outliers], [2, 3, 1], 0)
+    return np.select(
+        [result.rejected, ~record_of(result).outcome.used, result.outliers], [2, 3, 1], 0
+    )
 
 
 def _finite(values: Floats) -> Floats:
@@ -133,6 +160,6 @@ def _finite(values: Floats) -> Floats:
 
 def _largest_shifts(result: Adjustment) -> Floats | None:
     """The longest shift of a point for each detectable error, if the network is small."""
-    if len(result.residuals) * result._outcome.solution.model.active.size > _MOST_EFFECTS:
+    if len(result.residuals) * record_of(result).outcome.solution.model.active.size > _MOST_EFFECTS:
         return None
     return np.asarray(np.linalg.norm(result.error_effects(), axis=2).max(axis=1))

@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from frames.datum.freedom import Freedom, find_freedom
-from frames.datum.similarity import PARAMETERS
-from frames.leastsquares.normal import NormalInverse, Sparse, unit_diagonal_scale
-from frames.network.adjustment.model import Model
-from frames.observations.table import Kind, Observations
+from frames.datum.similarity import PARAMETERS, is_rotation, is_scale, is_translation
+from frames.leastsquares.normal import Sparse, unit_diagonal_scale
+from frames.network.adjustment.banded import Normals
+from frames.network.adjustment.model import Model, Simplification
+from frames.observations.kinds import BY_COMPONENT, MODELS, OF_ONE_POINT, Kind
+from frames.observations.parameters import SetupHeights
+from frames.observations.table import Observations
 from frames.support.arrays import Floats, Indices, Mask
-from frames.support.errors import UndeterminedError, listing
+from frames.support.errors import InputError, UndeterminedError, listing
+from frames.support.options import option
 
 # A shift below this share of the largest is rounding.
 _STILL = 1e-6
 # How many small groups of points are tried as the seed of the network's firm part.
 _SEEDS = 40
+# Metres: in a geocentric network wider than this, the plumb lines are never taken as parallel.
+_WIDEST_PARALLEL = 100e3
 
 
 class LoosePointsError(UndeterminedError):
@@ -32,70 +38,104 @@ class LoosePointsError(UndeterminedError):
 def loose_points(model: Model, loose: Mask, finding: str, remedy: str) -> LoosePointsError:
     """The error for ``loose`` coordinates; ``{}`` in ``finding`` stands for the points' names."""
     names = [model.points.names[row] for row in np.flatnonzero(loose.any(axis=1))]
-    finding = finding.format(f"point{'s' * (len(names) > 1)} {listing(names)}")
-    them = "them" if len(names) > 1 else "it"
-    error = LoosePointsError(
-        f"{model.observations.where()}{finding}; {remedy}, "
-        f"or leave {them} out with --drop-undetermined",
-        points=names,
-    )
+    finding = finding.format(f"{'points' if len(names) > 1 else 'point'} {listing(names)}")
+    error = LoosePointsError(f"{model.observations.where()}{finding}; {remedy}", points=names)
     error.loose, error.finding = loose, finding
     return error
 
 
-@dataclass(frozen=True)
-class Defect:
-    """The free motions, and the same as columns over the unknowns, orientations included."""
+def free_motions(model: Model, coordinates: Floats, derivatives: Sparse) -> Freedom:
+    """The freedom that the matrix of `Model.linearised` and the held coordinates leave.
 
-    freedom: Freedom
-    null_space: Floats
-
-
-def find_defect(model: Model, coordinates: Floats, design: Sparse | None = None) -> Defect:
-    """The similarity motions that no observation of ``model`` sees and nothing holds."""
-    derivatives = model.linearised(coordinates)[1]
-    freedom = free_motions(model, coordinates, derivatives, model.held)
-    design = model.of_unknowns(derivatives) if design is None else design
-    return Defect(freedom, null_space(model, design, freedom.basis(coordinates)))
-
-
-def free_motions(model: Model, coordinates: Floats, derivatives: Sparse, held: Mask) -> Freedom:
-    """The freedom that the matrix of `Model.linearised` and the ``held`` coordinates leave."""
-    split = model.active.size
+    Orientations and mechanisms follow a motion of the network. Other unknowns are no part of it.
+    """
+    split, sets = model.active.size, len(model.set_stations)
     freedom = find_freedom(
         coordinates,
-        derivatives[:, :split] if len(model.set_stations) else derivatives,
-        nuisance=derivatives[:, split:] if len(model.set_stations) else None,
-        held=held,
+        derivatives if derivatives.shape[1] == split else derivatives[:, :split],
+        nuisance=derivatives[:, split : split + sets] if sets else None,
+        held=model.held,
         active=model.active,
     )
-    return replace(freedom, active=model.active & ~held)
+    return replace(freedom, active=model.active & ~model.held)
 
 
-def null_space(model: Model, design: Sparse, basis: Floats) -> Floats:
-    """``(size, k)``: motions of the points, with the turn of each set that goes with them."""
+def find_defect(
+    model: Model, coordinates: Floats, parameters: Floats, derivatives: Sparse
+) -> tuple[Simplification, Freedom, Sparse]:
+    """The least simplification that shows the whole datum defect, the defect, and its derivatives.
+
+    ``derivatives`` are the exact ones.
+    """
+    freedom = free_motions(model, coordinates, derivatives)
+    best = Simplification.NONE, freedom, derivatives
+    largest = freedom.defect
+    for level in reversed(_simplifications(model, coordinates)):
+        try:
+            simpler = model.linearised(coordinates, parameters, level)[1]
+        except InputError:
+            continue  # Two marks coincide, so only the instruments' own positions serve.
+        found = free_motions(model, coordinates, simpler)
+        if found.defect <= freedom.defect or found.defect < largest:
+            break
+        best, largest = (level, found, simpler), found.defect
+    return best
+
+
+def _simplifications(model: Model, coordinates: Floats) -> list[Simplification]:
+    """Those that would change the model's derivatives."""
+    observations, levels = model.observations, []
+    terrestrial = ~observations.of(*BY_COMPONENT)
+    if model.placement is not None and (model.placement.on_grid or terrestrial.any()):
+        levels.append(Simplification.UNPLACED)
+        about_vertical = terrestrial & ~observations.of(Kind.SLOPE)
+        if model.geocentric and about_vertical.any():
+            ends = [observations.stations[about_vertical], observations.targets[about_vertical]]
+            if np.ptp(coordinates[np.concatenate(ends)], axis=0).max() > _WIDEST_PARALLEL:
+                return levels
+        if terrestrial.any():
+            levels.append(Simplification.PARALLEL)
+    lifted = (observations.from_heights != observations.to_heights) & terrestrial
+    setups = any(isinstance(block, SetupHeights) for block in model.blocks)
+    if model.dimension == 3 and (lifted.any() or (setups and terrestrial.any())):
+        levels.append(Simplification.AT_MARKS)
+    return levels
+
+
+def null_space(model: Model, design: Sparse, basis: Floats, expansion: Sparse | None) -> Floats:
+    """``(size, k)``: motions of the points, with those of the other unknowns that go with them."""
+    unknowns = model.unknowns
     columns = np.zeros((model.size, basis.shape[2]))
     columns[: model.coordinate_count] = basis[model.estimated]
+    for linkage, part in zip(unknowns.linkages, unknowns.linkage_parts, strict=True):
+        assert expansion is not None
+        own, rows = unknowns.positions(part), (3 * linkage.targets[:, None] + np.arange(3)).ravel()
+        about_centre = basis[linkage.targets].reshape(len(rows), -1) - expansion[rows] @ columns
+        if basis.shape[2]:
+            columns[own] = np.linalg.lstsq(expansion[rows][:, own].toarray(), about_centre)[0]
     if len(model.set_stations):
         one_each = np.empty(len(model.set_stations), dtype=np.intp)
         one_each[model.sets] = model.directions
-        columns[model.coordinate_count :] = design[one_each] @ columns
+        columns[unknowns.orientations] = design[one_each] @ columns
     return columns
 
 
 def explain(freedom: Freedom, model: Model) -> str:
-    """``origin and orientation are free; distances fix the scale (tx, ty, r)``."""
-    kinds = set(model.observations.by_kind)
-    free = {name[0] for name in freedom.parameters}
-    anchors = ["fixed points"] * bool(model.held.any())
-    anchors += ["observed coordinates"] * (Kind.COORDINATE in kinds)
-    scaling = ["distances"] * bool(kinds & {Kind.DISTANCE, Kind.SLOPE})
-    scaling += ["vectors"] * (Kind.VECTOR in kinds)
-    turning = ["azimuths"] * (Kind.AZIMUTH in kinds) + ["vectors"] * (Kind.VECTOR in kinds)
-    causes = {"origin": [] if "t" in free else anchors}
+    """``origin and orientation are free; distances fix the scale (free: tx, ty, r)``."""
+    kinds = [MODELS[kind] for kind in model.observations.by_kind]
+    fixing = {
+        aspect: list(dict.fromkeys(kind.plural for kind in kinds if aspect in kind.fixes))
+        for aspect in ("origin", "orientation", "scale")
+    }
+    anchors = ["fixed points", *fixing["origin"]] if model.held.any() else fixing["origin"]
+    causes = {}
+    if not any(map(is_translation, freedom.parameters)):
+        causes["origin"] = anchors
     if model.dimension > 1 and (model.geocentric or model.active[:, 0].any()):
-        causes["orientation"] = [] if "r" in free else turning or anchors
-        causes["scale"] = [] if "s" in free else scaling or anchors or ["height differences"]
+        if not any(map(is_rotation, freedom.parameters)):
+            causes["orientation"] = fixing["orientation"] or anchors
+        if not any(map(is_scale, freedom.parameters)):
+            causes["scale"] = fixing["scale"] or anchors or ["height differences"]
     by_cause: dict[str, list[str]] = {}
     for aspect, cause in causes.items():
         if cause:
@@ -103,8 +143,8 @@ def explain(freedom: Freedom, model: Model) -> str:
     clauses = [f"{cause} fix {_joined(aspects)}" for cause, aspects in by_cause.items()]
     if "rz" in freedom.parameters and not {"rx", "ry"} & set(freedom.parameters):
         clauses.append("the vertical fixes the tilt")
-    subject, _, names = freedom.describe().partition(" (")
-    return "; ".join([subject, *clauses]) + (f" (free: {names}" if names else "")
+    names = f" (free: {', '.join(freedom.parameters)})" if freedom.parameters else ""
+    return "; ".join([freedom.aspects(), *clauses]) + names
 
 
 def _joined(words: list[str]) -> str:
@@ -131,10 +171,13 @@ def refuse_disconnected(model: Model) -> None:
     """Raise for parts that nothing joins to the held points, or to the largest part."""
     observations = model.observations
     first, second, _ = links(observations)
-    parts = _connected_parts(first, second, len(model.points))
+    for linkage in model.unknowns.linkages:
+        first = np.concatenate([first, linkage.targets])
+        second = np.concatenate([second, np.full(len(linkage.targets), linkage.centre)])
+    parts = connected_parts(first, second, len(model.points))
     observed = model.active.any(axis=1)
     anchored = np.any(model.held, axis=1)
-    anchored[observations.targets[observations.of(Kind.COORDINATE)]] = True
+    anchored[observations.targets[observations.of(*OF_ONE_POINT)]] = True
     kept = parts[anchored] if anchored.any() else [np.bincount(parts[observed]).argmax()]
     apart = observed & ~np.isin(parts, kept)
     if apart.any():
@@ -143,7 +186,7 @@ def refuse_disconnected(model: Model) -> None:
         raise loose_points(model, model.estimated & apart[:, None], finding, "add observations")
 
 
-def _connected_parts(first: Indices, second: Indices, count: int) -> Indices:
+def connected_parts(first: Indices, second: Indices, count: int) -> Indices:
     """A label for each point, shared by those that are joined: hooking and pointer jumping."""
     roots = np.arange(count)
     while len(first):
@@ -157,13 +200,15 @@ def _connected_parts(first: Indices, second: Indices, count: int) -> Indices:
 
 
 def refuse_loose(
-    model: Model, coordinates: Floats, freedom: Freedom, normal: Sparse, inverse: NormalInverse
+    model: Model, coordinates: Floats, freedom: Freedom, normals: Normals, datum: Floats
 ) -> None:
-    """Raise, naming the points, if the normal matrix lacks more than the datum."""
-    if inverse.defect <= freedom.defect:
+    """Raise, naming what is free, if the normal matrix lacks more than the ``datum``."""
+    if normals.inverse.defect <= freedom.defect:
         return
+    vectors, scale = (each[: model.size] for each in _null_vectors(normals))
+    _refuse_free_parameters(model, vectors, scale, datum)
     shifts = np.zeros((*model.active.shape, 2))
-    shifts[model.estimated] = _null_vectors(normal, inverse, model)[: model.coordinate_count]
+    shifts[model.estimated] = vectors[: model.coordinate_count]
     shifts /= np.abs(shifts).max()
     loose = _outside_firm_part(model, shifts, freedom.basis(coordinates))
     if (model.estimated & ~loose).any(axis=1).sum() <= 2 and not model.held.any():
@@ -175,17 +220,45 @@ def refuse_loose(
     if not loose.any():
         loose = model.estimated
     heights = model.dimension == 3 and not model.geocentric and not loose[:, :2].any()
-    finding = f"the observations do not determine {'the height of ' * heights}{{}}"
+    finding = "the observations do not determine " + ("the height of {}" if heights else "{}")
     raise loose_points(model, loose, finding, "add observations")
 
 
-def _null_vectors(normal: Sparse, inverse: NormalInverse, model: Model) -> Floats:
-    """Two arbitrary members of the null space, without building a basis of it."""
-    scale = unit_diagonal_scale(normal, model.groups)[0]
-    vectors = np.random.default_rng(0).standard_normal((model.size, 2)) * scale[:, None]
+def _null_vectors(normals: Normals) -> tuple[Floats, Floats]:
+    """Two arbitrary members of the null space, without a basis of it, and each unknown's scale."""
+    scale = unit_diagonal_scale(normals.matrix, normals.groups)[0]
+    vectors = np.random.default_rng(0).standard_normal((len(scale), 2)) * scale[:, None]
     for _ in range(2):
-        vectors -= inverse.solve(normal @ vectors)
-    return vectors
+        vectors -= normals.inverse.solve(normals.matrix @ vectors)
+    return vectors, scale
+
+
+def _refuse_free_parameters(model: Model, vectors: Floats, scale: Floats, datum: Floats) -> None:
+    """Raise if the null ``vectors`` move a further unknown, beyond what the datum does to it."""
+    part = model.unknowns.parameters
+    scaled, largest = (vectors / scale[:, None])[part], np.abs(vectors / scale[:, None]).max()
+    if (following := (datum / scale[:, None])[part]).any():
+        scaled = scaled - following @ np.linalg.lstsq(following, scaled, rcond=1e-9)[0]
+    refuse_parameters(model, (np.abs(scaled) > 1e-4 * largest).any(axis=1))
+
+
+def refuse_parameters(model: Model, free: Mask) -> None:
+    """Raise if any of the estimated parameters is marked as ``free``."""
+    if not free.any():
+        return
+    labels = model.unknowns.labels(model.points)[model.unknowns.parameters]
+    chosen = [labels[place] for place in np.flatnonzero(free)]
+    owners = {owner for owner, _ in chosen}
+    remedies = ["add observations"]
+    if SetupHeights.name in owners:
+        remedies.append(f"name a setup whose height is right in {option('fix_setups')}")
+    if owners & {block.name for block in model.blocks} - {SetupHeights.name}:
+        remedies.append(f"leave it out of {option('estimate')}")
+    names = listing(f"{owner} {label}".rstrip() for owner, label in chosen)
+    raise UndeterminedError(
+        f"{model.observations.where()}the observations do not determine the {names}; "
+        + ", or ".join(remedies)
+    )
 
 
 def _outside_firm_part(model: Model, shifts: Floats, basis: Floats) -> Mask:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from frames.core.coordinates import to_crs
-from frames.core.points import Points, evolve
+from frames.core.points import evolve, reference_of
+from frames.geodesy.coordinate_systems import Projected
 from frames.geodesy.crs import coordinate_system, crs_name, lookup
 from frames.network.adjustment.model import Model
 from frames.observations.equations import wrapped
 from frames.support.arrays import Floats, Indices
-from frames.support.errors import InputError
+from frames.support.errors import InputError, listing, warn
 
 # Metres: the steps along the grid's axes that show its scale and its convergence at a point.
 _PROBE = 10.0
@@ -26,11 +26,11 @@ class Grid:
     def __init__(self, model: Model, coordinates: Floats) -> None:
         points = evolve(model.points, coordinates=coordinates, covariance=None, velocities=None)
         assert points.crs is not None
-        self._names, self._crs = points.names, points.crs
+        self._names, self._crs = points.names, reference_of(points).horizontal_crs or points.crs
         self._geodesics = lookup(self._crs).get_geod()
         placed = model.active[:, 0]
         self._plane = points.with_axes(None).coordinates[:, :2].copy()
-        self._plane[~placed] = self._plane[placed][0]
+        self._plane[~placed] = self._plane[placed.argmax()]
         self._places = self._geographic(self._plane)
         self._radii = coordinate_system(self._crs).ellipsoid.radii(self._places[:, 1])
         north, east = (
@@ -45,7 +45,7 @@ class Grid:
                 f"{crs_name(self._crs)} is not conformal here, so it does not keep angles; "
                 "adjust on a grid such as UTM, and transform the result"
             )
-        self.warnings = self._area_warnings()
+        self._warn_of_area()
 
     def lines(self, stations: Indices, targets: Indices) -> tuple[Floats, Floats]:
         """Grid length over geodesic length, and the arc-to-chord correction in radians."""
@@ -73,19 +73,28 @@ class Grid:
         )
 
     def _geographic(self, plane: Floats) -> Floats:
-        on_grid = Points(self._names, plane, form="grid", crs=self._crs)
-        return to_crs(on_grid, lookup(self._crs).geodetic_crs.to_wkt()).coordinates
+        system = coordinate_system(self._crs)
+        assert isinstance(system, Projected)
+        places = system.unproject(plane)
+        if (lost := ~np.isfinite(places).all(axis=1)).any():
+            names = [self._names[row] for row in np.flatnonzero(lost)]
+            raise InputError(
+                f"point {listing(names)} is beyond the reach of {crs_name(self._crs)}; check the "
+                "CRS, the units and the order of the columns",
+                points=names,
+            )
+        return places
 
-    def _area_warnings(self) -> list[str]:
+    def _warn_of_area(self) -> None:
         area = lookup(self._crs).area_of_use
         if area is None:
-            return []
+            return
         longitude, latitude = self._places[0]
         width = (area.east - area.west) % 360 or 360
         inside = (longitude - area.west + _MARGIN) % 360 <= width + 2 * _MARGIN
         if inside and area.south - _MARGIN <= latitude <= area.north + _MARGIN:
-            return []
-        return [
+            return
+        warn(
             f"in {crs_name(self._crs)} the network lies at latitude {latitude:.1f}, longitude "
             f"{longitude:.1f}, outside that grid's area; check the CRS and the order of the axes"
-        ]
+        )

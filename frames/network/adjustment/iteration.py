@@ -13,12 +13,24 @@ from numpy.typing import ArrayLike
 from frames.datum.constraints import Constraints
 from frames.datum.freedom import Freedom
 from frames.datum.s_transformation import STransformation, settle
-from frames.leastsquares.gauss_markov import Reliability, normal_equations, reliability
-from frames.leastsquares.inverse import invert
+from frames.leastsquares.gauss_markov import Reliability
 from frames.leastsquares.normal import NormalInverse, Sparse
 from frames.leastsquares.weights import Weights
+from frames.network.adjustment.banded import (
+    Normals,
+    factor_normals,
+    leading,
+    padded,
+    reliability_of,
+)
 from frames.network.adjustment.checks import LARGEST
-from frames.network.adjustment.defect import free_motions, null_space, refuse_loose
+from frames.network.adjustment.defect import (
+    find_defect,
+    free_motions,
+    null_space,
+    refuse_loose,
+    refuse_parameters,
+)
 from frames.network.adjustment.model import Model
 from frames.support.arrays import Floats
 from frames.support.errors import ConvergenceError, InputError, listing
@@ -44,11 +56,16 @@ class Solution:
     model: Model
     coordinates: Floats
     orientations: Floats
+    # The values of the blocks and the mechanisms, as `Unknowns` orders them.
+    parameters: Floats
     residuals: Floats
     weights: Weights
     design: Sparse
     inverse: NormalInverse
     freedom: Freedom
+    # The free motions over all the unknowns, and `Unknowns.expansion` if there are mechanisms.
+    null_space: Floats
+    expansion: Sparse | None
     # The coordinates at which `design` was taken.
     linearised_at: Floats
     # How many constraints there are beyond the defect.
@@ -65,7 +82,30 @@ class Solution:
 
     @cached_property
     def reliability(self) -> Reliability:
-        return reliability(self.design, self.weights, self.inverse)
+        return reliability_of(self.design, self.weights, self.inverse)
+
+    def shifts(self, changes: Floats) -> Floats:
+        """``(n, d, ...)``: how ``(size, ...)`` changes of the unknowns move the points."""
+        return _shifts(self.model, self.expansion, changes)
+
+    def by_unknowns(self, rows: Floats) -> Floats:
+        """``(k, n, d)`` linear functions of the coordinates, as ``(k, size)`` of the unknowns."""
+        return _by_unknowns(self.model, self.expansion, rows)
+
+
+def _shifts(model: Model, expansion: Sparse | None, changes: Floats) -> Floats:
+    shape = (*model.active.shape, *changes.shape[1:])
+    if expansion is not None:
+        return np.asarray(expansion[: model.active.size] @ changes).reshape(shape)
+    shifts = np.zeros(shape)
+    shifts[model.estimated] = changes[: model.coordinate_count]
+    return shifts
+
+
+def _by_unknowns(model: Model, expansion: Sparse | None, rows: Floats) -> Floats:
+    if expansion is not None:
+        return np.asarray(rows.reshape(len(rows), -1) @ expansion[: model.active.size])
+    return np.pad(rows[:, model.estimated], ((0, 0), (0, model.size - model.coordinate_count)))
 
 
 class ConstrainedInverse(NormalInverse):
@@ -96,121 +136,144 @@ class ConstrainedInverse(NormalInverse):
 
 
 class _Iteration:
-    """The state of one run: the current coordinates and the equations taken there."""
+    """The state of one run: the current unknowns and the equations taken there."""
 
-    def __init__(self, model: Model, start: Floats, apriori: Floats, constrain: Constrain) -> None:
+    def __init__(
+        self,
+        model: Model,
+        start: Floats,
+        parameters: Floats | None,
+        apriori: Floats,
+        constrain: Constrain,
+    ) -> None:
         self.model, self.apriori, self.constrain = model, apriori, constrain
-        self.coordinates, self.at_marks = start, False
-        self.weights = model.weights(start)
-        computed, self.derivatives = model.linearised(start)
-        self._choose_derivatives()
+        self.coordinates, self.parameters = model.unknowns.started(start, parameters)
+        self.weights = model.weights(self.coordinates)
+        computed, exact = model.linearised(self.coordinates, self.parameters)
+        self.simplification, self.freedom, self.derivatives = find_defect(
+            model, self.coordinates, self.parameters, exact
+        )
         self.constraints = constrain(self.freedom)
-        shifted = np.abs(self.constraints.misclosure(start - apriori)).max(initial=0.0) > _SETTLED
+        misclosure = self.constraints.misclosure(self.coordinates - apriori)
+        shifted = np.abs(misclosure).max(initial=0.0) > _SETTLED
         if shifted and len(self.constraints) == self.freedom.defect:
-            self.coordinates = settle(start, apriori, self.freedom, self.constraints)[0]
-            computed, self.derivatives = self._linearised(self.coordinates)
+            moved = settle(self.coordinates, apriori, self.freedom, self.constraints)[0]
+            self.coordinates, self.parameters = model.unknowns.started(moved, self.parameters)
+            computed, self.derivatives = model.linearised(
+                self.coordinates, self.parameters, self.simplification
+            )
             self.refresh_freedom()
         self.orientations = model.orientations(computed)
         self.misclosures = model.misclosures(computed, self.orientations)
-        self.normal: Sparse = None
-        # The inverse of the normal matrix, and the same under any surplus constraints.
-        self.free: NormalInverse | None = None
+        self.normals: Normals | None = None
+        # The inverse of the normal matrix under any surplus constraints.
         self.bound: NormalInverse | None = None
-
-    def _choose_derivatives(self) -> None:
-        """Find the freedom. Instrument heights must not pass for knowledge of tilt or scale."""
-        model, observations = self.model, self.model.observations
-        self.freedom = free_motions(model, self.coordinates, self.derivatives, model.held)
-        if model.dimension == 3 and (observations.from_heights != observations.to_heights).any():
-            try:
-                derivatives = model.linearised(self.coordinates, at_marks=True)[1]
-            except InputError:
-                return  # Two marks coincide, so only the instruments' own positions serve.
-            freedom = free_motions(model, self.coordinates, derivatives, model.held)
-            if freedom.defect > self.freedom.defect:
-                self.freedom, self.derivatives, self.at_marks = freedom, derivatives, True
-
-    def _linearised(self, coordinates: Floats) -> tuple[Floats, Sparse]:
-        computed, derivatives = self.model.linearised(coordinates)
-        if self.at_marks:
-            derivatives = self.model.linearised(coordinates, at_marks=True)[1]
-        return computed, derivatives
+        self.expansion: Sparse | None = None
 
     def refresh_freedom(self) -> None:
         """In space, or with points held in part, the free motions depend on the coordinates."""
         model = self.model
         partly_held = (model.held.any(axis=1) & model.estimated.any(axis=1)).any()
-        if model.dimension == 3 or partly_held:
-            self.freedom = free_motions(model, self.coordinates, self.derivatives, model.held)
+        if self.freedom.defect and (model.dimension == 3 or partly_held):
+            self.freedom = free_motions(model, self.coordinates, self.derivatives)
             self.constraints = self.constrain(self.freedom)
 
     def factor(self, method: str) -> None:
-        """Form and invert the normal equations at the current coordinates."""
-        model = self.model
-        like = None if self.free is None else self.free.analysis
+        """Form and invert the normal equations at the current unknowns."""
+        model, first = self.model, self.normals is None
+        like = None if self.normals is None else self.normals.inverse.analysis
         # The old factor goes first: two side by side would set the peak of memory.
-        self.free = self.bound = self.normal = None
+        self.normals = self.bound = None
         self.linearised_at = self.coordinates
-        self.design = model.of_unknowns(self.derivatives)
+        if model.mechanisms:
+            self.expansion = model.unknowns.expansion(self.coordinates, self.parameters)
+        self.design = model.of_unknowns(self.derivatives, self.expansion)
         self.basis = self.freedom.basis(self.coordinates)
-        self.null_space = null_space(model, self.design, self.basis)
-        self.normal, _ = normal_equations(self.design, self.weights, self.misclosures)
-        self.free = invert(
-            self.normal, method, null_space=self.null_space, groups=model.groups, like=like
+        self.null_space = null_space(model, self.design, self.basis, self.expansion)
+        self.normals = factor_normals(
+            self.design, self.weights, method, self.null_space, model.unknowns.groups, like
         )
-        refuse_loose(model, self.coordinates, self.freedom, self.normal, self.free)
+        refuse_loose(model, self.coordinates, self.freedom, self.normals, self.null_space)
+        if first and model.blocks:
+            self._refuse_weak_parameters(self.normals.inverse)
         self.minimum, self.surplus = self.constraints.split(self.basis)
+
+    def _refuse_weak_parameters(self, inverse: NormalInverse) -> None:
+        """Curvature and the like can make an unknown regular that nothing really determines."""
+        unknowns = self.model.unknowns
+        free = np.zeros(unknowns.size, dtype=bool)
+        for block, part in zip(unknowns.blocks, unknowns.block_parts, strict=True):
+            positions = unknowns.positions(part)
+            positions = positions[positions >= 0]
+            free[positions] = ~(inverse.entries(positions, positions) < block.largest_sigma**2)
+        refuse_parameters(self.model, free[unknowns.parameters])
 
     def step(self) -> tuple[Floats, float]:
         """The change of the unknowns that the factored equations ask for, and its square in N."""
-        assert self.free is not None
+        assert self.normals is not None
         model, corrections = self.model, self.coordinates - self.apriori
         gradient = self.derivatives.T @ self.weights.apply(self.misclosures)
-        right = gradient[model.columns]
-        step = self.free.solve(right)
+        if self.expansion is None:
+            right = gradient[model.unknowns.columns]
+        else:
+            right = self.expansion.T @ gradient
+        whole = self.normals.inverse
+        step = whole.solve(padded(right, whole.size))
         if len(self.surplus):
-            rows = np.zeros((len(self.surplus), model.size))
-            rows[:, : model.coordinate_count] = self.surplus.matrix[:, model.estimated]
-            self.bound = bound = ConstrainedInverse(self.free, rows)
-            step += bound.gain @ (self.surplus.misclosure(corrections) - rows @ step)
-        square = float(step @ (self.normal @ step))
+            rows = _by_unknowns(model, self.expansion, self.surplus.matrix)
+            self.bound = bound = ConstrainedInverse(whole, padded(rows.T, whole.size).T)
+            step += bound.gain @ (self.surplus.misclosure(corrections) - bound.rows @ step)
+        square = float(step @ (self.normals.matrix @ step))
+        step = step[: model.size]
         if self.freedom.defect:
             transformation = STransformation(self.basis, self.minimum)
-            step += self.null_space @ transformation.amounts(corrections + self.shifts(step))
+            step += self.null_space @ transformation.parameters(corrections + self.shifts(step))
         return step, square
 
     def shifts(self, step: Floats) -> Floats:
         """The ``(n, d)`` part of a step that moves the points."""
-        shifts = np.zeros(self.coordinates.shape)
-        shifts[self.model.estimated] = step[: self.model.coordinate_count]
-        return shifts
+        return _shifts(self.model, self.expansion, step)
+
+    def largest_lift(self, step: Floats) -> float:
+        """The most that a step changes an unknown on which the equations depend as on a point."""
+        unknowns, largest = self.model.unknowns, 0.0
+        for block, part in zip(unknowns.blocks, unknowns.block_parts, strict=True):
+            if not block.linear:
+                positions = unknowns.positions(part)
+                largest = np.abs(step[positions[positions >= 0]]).max(initial=largest)
+        return float(largest)
 
     def advance(self, step: Floats, *, cautious: bool) -> None:
         """Take the step; if ``cautious``, only as much of it as does not make the fit worse."""
-        model = self.model
+        model, unknowns = self.model, self.model.unknowns
         before = self.weights.square_sum(self.misclosures) if cautious else np.inf
         for halving in range(_HALVINGS + 1):
             part = step / 2**halving
-            coordinates = self.coordinates + self.shifts(part)
-            orientations = self.orientations + part[model.coordinate_count :]
-            computed, derivatives = self._linearised(coordinates)
+            orientations = self.orientations + part[unknowns.orientations]
+            parameters = self.parameters.copy()
+            parameters[unknowns.estimated_parameters] += part[unknowns.parameters]
+            coordinates = unknowns.placed(self.coordinates + self.shifts(part), parameters)
+            computed, derivatives = model.linearised(coordinates, parameters, self.simplification)
             misclosures = model.misclosures(computed, orientations)
             if not cautious or self.weights.square_sum(misclosures) <= 2 * before + len(computed):
                 break
-        self.coordinates, self.orientations = coordinates, orientations
+        self.coordinates, self.orientations, self.parameters = coordinates, orientations, parameters
         self.derivatives, self.misclosures = derivatives, misclosures
 
     def solution(self, iterations: int) -> Solution:
-        assert self.free is not None
+        assert self.normals is not None
         return Solution(
             model=self.model,
             coordinates=self.coordinates,
             orientations=self.orientations,
+            parameters=self.parameters,
             residuals=0.0 - self.misclosures,
             weights=self.weights,
             design=self.design,
-            inverse=self.bound or self.free,
+            inverse=leading(self.bound or self.normals.inverse, self.model.size),
             freedom=self.freedom,
+            null_space=self.null_space,
+            expansion=self.expansion,
             linearised_at=self.linearised_at,
             surplus=len(self.surplus),
             iterations=iterations,
@@ -218,15 +281,22 @@ class _Iteration:
 
 
 def solve(
-    model: Model, start: Floats, apriori: Floats, constrain: Constrain, method: str
+    model: Model,
+    start: Floats,
+    apriori: Floats,
+    constrain: Constrain,
+    method: str,
+    parameters: Floats | None = None,
 ) -> Solution:
-    """Iterate from ``start`` until the coordinates settle.
+    """Iterate from ``start``, and any earlier ``parameters``, until the coordinates settle.
 
     The datum's constraints hold on the total corrections to ``apriori``, not on each step.
     """
-    state = _Iteration(model, start, apriori, constrain)
-    lengths = model.lengths(start)
-    linear = np.inf if model.linear else _LINEAR * lengths[lengths > 0].min(initial=np.inf)
+    state = _Iteration(model, start, parameters, apriori, constrain)
+    linear = np.inf
+    if not model.linear:
+        lengths = model.lengths(start)
+        linear = _LINEAR * lengths[lengths > 0].min(initial=np.inf)
     size = previous = np.inf
     drift = 0.0
     with progress("adjusting") as show:
@@ -239,7 +309,7 @@ def solve(
                 drift = 0.0
             step, square = state.step()
             shifts = np.abs(state.shifts(step))
-            previous, size = size, float(shifts.max(initial=0.0))
+            previous, size = size, float(shifts.max(initial=state.largest_lift(step)))
             if not size < LARGEST:
                 break
             state.advance(step, cautious=size > 1e3 * linear and not len(state.surplus))
@@ -263,7 +333,7 @@ def _unsettled(state: _Iteration, shifts: Floats, iterations: int) -> Convergenc
     worst = int(np.argmax(np.abs(state.misclosures) / np.sqrt(state.weights.variances)))
     return ConvergenceError(
         f"the adjustment does not converge: after {iterations} iterations {listing(moving, 5)} "
-        f"still move{'s' * (len(moving) == 1)} by up to {moves.max():.3g} m\n"
+        f"still {'moves' if len(moving) == 1 else 'move'} by up to {moves.max():.3g} m\n"
         f"{observations.where(worst)}the {observations.label(worst, names)} fits worst; check it, "
         "the unit of the angles and the starting coordinates",
         points=moving,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,48 +11,37 @@ from frames.core.points import Points, evolve, locate
 from frames.datum.constraints import Constraints, resolve
 from frames.datum.definition import Datum
 from frames.datum.freedom import Freedom
+from frames.geodesy.coordinate_systems import Projected
 from frames.leastsquares.statistics import variance_factor
+from frames.leastsquares.variance_components import SMALLEST_FACTOR, estimable, next_factors
 from frames.network.adjustment import quality
 from frames.network.adjustment.defect import LoosePointsError, refuse_disconnected, touching
+from frames.network.adjustment.grid import Grid
 from frames.network.adjustment.iteration import Solution, solve
 from frames.network.adjustment.model import Model
-from frames.network.adjustment.options import Options
-from frames.network.adjustment.reductions import reduce, to_horizon
-from frames.network.adjustment.space import Space
-from frames.network.approximate.coordinates import starting_coordinates
-from frames.observations.network import Network
+from frames.network.adjustment.problem import Problem
+from frames.network.adjustment.reductions import reduce, seen_on_grid, to_horizon
+from frames.network.adjustment.rigorous import completed_placement
+from frames.network.adjustment.start import first_coordinates
+from frames.observations.kinds import SIGHTED
 from frames.observations.table import Observations
 from frames.support.arrays import Floats, Mask
 from frames.support.errors import (
+    FramesError,
     InputError,
     UndeterminedError,
+    collected_warnings,
     counted,
     listing,
     warn,
 )
+from frames.support.options import option
 
-# Metres: if a point moves further than this, the reductions are computed again.
+# Metres: if a point moves further than this, the reductions and the geoid are computed again.
 _STALE = 0.05
 _REDUCTION_ROUNDS = 3
 _VARIANCE_ROUNDS = 50
 _VARIANCE_TOLERANCE = 1e-3
-# A group with less redundancy than this keeps its sigmas, and none shrinks by more than this.
-_LEAST_REDUNDANCY = 0.5
-_LEAST_FACTOR = 1e-6
-
-
-@dataclass(frozen=True)
-class Problem:
-    """A network made ready: its points in working coordinates, and all that is to be adjusted."""
-
-    network: Network
-    space: Space
-    # The network's own observations, then those that control and partial holds add.
-    observations: Observations
-    held: Mask
-    # The coordinates that the file names as the datum, if it does.
-    selection: Mask | None
-    options: Options
 
 
 @dataclass(frozen=True)
@@ -69,12 +59,23 @@ class Outcome:
     # What the variances of each group were multiplied by.
     group_factors: Floats
     reductions: tuple[str, ...]
-    warnings: tuple[str, ...]
 
     @property
     def variance_factor(self) -> float:
         """What the covariance is scaled by."""
         return variance_factor(self.solution.vtpv, self.solution.dof, self.problem.options.sigma)
+
+    @cached_property
+    def reduced_values(self) -> Floats:
+        """Every observation in the plane of the user's grid, if there is one."""
+        space, solution = self.problem.space, self.solution
+        on_users_grid = not space.converted and isinstance(space.system, Projected)
+        if space.placement is None or space.placement.reduced or not on_users_grid:
+            return self.reduced.values
+        values, rows = self.reduced.values.copy(), self.used & self.reduced.of(*SIGHTED)
+        if rows.any():
+            values[self.used] = seen_on_grid(solution.model, solution.coordinates)
+        return values if rows.any() else self.reduced.values
 
 
 class Job:
@@ -83,15 +84,13 @@ class Job:
     def __init__(self, problem: Problem, datum: Datum) -> None:
         self.problem, self.datum, self.options = problem, datum, problem.options
         self.points = self.apriori = problem.space.working
+        self.placement = problem.space.placement
         self.level = self.reduced = to_horizon(problem.observations)
         self.used = np.ones(len(self.level), dtype=bool)
         self.rejected = ~self.used
-        self.groups, names = quality.group_numbers(problem.observations)
-        self.factors = np.ones(len(names))
+        self.groups, self.group_names = quality.group_numbers(problem.observations)
+        self.factors = np.ones(len(self.group_names))
         self.steps: tuple[str, ...] = ()
-        self.warnings: list[str] = []
-        # What holds only for the points and observations that take part in the end.
-        self.notes: list[str] = []
         self.placed_by_given = False
 
     def run(self) -> Outcome:
@@ -113,60 +112,107 @@ class Job:
             rejected=self.rejected,
             group_factors=self.factors,
             reductions=self.steps,
-            warnings=tuple(map(warn, dict.fromkeys(self.warnings + self.notes))),
         )
 
     def _model(self, observations: Observations) -> Model:
         if (self.factors != 1).any():
-            roots = np.sqrt(self.factors[self.groups])
-            observations = observations.changed(
-                sigmas=observations.sigmas * roots, proportional=observations.proportional * roots
-            )
-        chosen, problem = observations.select(self.used), self.problem
-        return Model(self.points, chosen, held=problem.held, clockwise=problem.network._clockwise)
+            observations = observations.scaled(np.sqrt(self.factors[self.groups]))
+        return Model(
+            self.points,
+            observations.select(self.used),
+            held=self.problem.held,
+            clockwise=self.problem.contents.clockwise,
+            placement=self.placement,
+            blocks=self.problem.blocks,
+            mechanisms=self.options.mechanisms,
+        )
 
     def _determined_solution(self) -> Solution:
+        """The first solution, after any points that nothing determines are left out."""
         while True:
             model = self._model(self.level)
             try:
-                return self._first_solution(model)
+                # Only what holds for the points that take part in the end is worth a warning.
+                with collected_warnings(hold=True) as notes:
+                    solution = self._first_solution(model)
             except LoosePointsError as error:
-                dropped = np.flatnonzero(self.used)[touching(model, error.loose)]
-                if not self.options.drop_undetermined or len(dropped) in (0, self.used.sum()):
-                    raise UndeterminedError(str(error), points=error.points) from None
-                self.used[dropped] = False
-                left_out = counted(len(dropped), "observation")
-                self.warnings.append(f"{error.finding}: left out, with {left_out}")
+                self._drop(model, error)
+            except FramesError:
+                for note in notes:
+                    warn(note)
+                raise
+            else:
+                for note in notes:
+                    warn(note)
+                return solution
+
+    def _drop(self, model: Model, error: LoosePointsError) -> None:
+        dropped = np.flatnonzero(self.used)[touching(model, error.loose)]
+        in_mechanism = (error.loose & model.unknowns.dependent).any()
+        possible = 0 < len(dropped) < self.used.sum() and not in_mechanism
+        if not (self.options.drop_undetermined and possible):
+            message = str(error)
+            if self.options.drop_undetermined is False and not in_mechanism:
+                them = "them" if len(error.points) > 1 else "it"
+                message += f", or leave {them} out with {option('drop_undetermined', True)}"
+            raise UndeterminedError(message, points=error.points) from None
+        self.used[dropped] = False
+        warn(f"{error.finding}: left out, with {counted(len(dropped), 'observation')}")
 
     def _first_solution(self, model: Model) -> Solution:
         self._refuse_unplaced_holds(model)
         refuse_disconnected(model)
-        start = starting_coordinates(model, self.options.height)
-        coordinates = start.coordinates
+        coordinates = first_coordinates(model, self.options.height, self._spare())
         self.apriori = evolve(self.points, coordinates=coordinates)
-        self.notes = [*start.assumptions, *self._gross_misclosures(model, coordinates)]
-        reduction = reduce(model, coordinates, self.options)
-        self.notes += reduction.warnings
-        if reduction.observations is model.observations:
-            self.reduced = self.level
-            return self._solve(model, coordinates)
-        for _ in range(_REDUCTION_ROUNDS):
-            self._take_reduced(reduction.observations)
-            self.steps = reduction.steps
-            solution = self._solve(self._model(self.reduced), coordinates)
-            if np.nanmax(np.abs(solution.coordinates - coordinates)) < _STALE:
+        projected = self.placement is not None and isinstance(self.placement.system, Projected)
+        if projected and model.observations.of(*SIGHTED).any() and not self.options.reduced:
+            Grid(model, coordinates)  # refuses a grid that is not conformal
+        parameters = None
+        for turn in range(_REDUCTION_ROUNDS):
+            with collected_warnings(hold=turn > 0):
+                current, depends_on_coordinates = self._reduced_at(model, coordinates)
+            if turn == 0:
+                self._warn_of_misclosures(current if current.placement else model, coordinates)
+            solution = self._solve(current, coordinates, parameters)
+            moved = np.nanmax(np.abs(solution.coordinates - coordinates))
+            if not depends_on_coordinates or moved < _STALE:
                 break
-            coordinates = solution.coordinates
-            reduction = reduce(model, coordinates, self.options)
+            coordinates, parameters = solution.coordinates, solution.parameters
         return solution
 
-    def _take_reduced(self, reduced: Observations) -> None:
-        values, sigmas = self.level.values.copy(), self.level.sigmas.copy()
-        values[self.used], sigmas[self.used] = reduced.values, reduced.sigmas
-        self.reduced = self.level.changed(values=values, sigmas=sigmas)
+    def _spare(self) -> Observations | None:
+        """The observations that are left out, which may still give starting coordinates."""
+        unused = self.problem.contents.unused
+        if self.used.all():
+            return unused
+        dropped = self.level.select(~self.used)
+        return dropped if unused is None else unused.joined(dropped)
 
-    def _solve(self, model: Model, start: Floats) -> Solution:
-        return solve(model, start, self.apriori.coordinates, self._constrain, self.options.method)
+    def _reduced_at(self, model: Model, coordinates: Floats) -> tuple[Model, bool]:
+        """The model with its reductions or its geoid at these coordinates, and if there are any."""
+        if self.placement is not None:
+            if not self.placement.on_grid and self.options.geoid is None:
+                return model, False
+            self.placement, self.steps = completed_placement(model, coordinates, self.options)
+            return self._model(self.level), self.placement.has_rough_values
+        book = self.problem.contents.field_book
+        curved = book is not None and bool(book.setups)
+        reduction = reduce(model, coordinates, self.options, curved=curved)
+        if reduction.observations is model.observations:
+            self.reduced = self.level
+            return model, False
+        values, sigmas = self.level.values.copy(), self.level.sigmas.copy()
+        values[self.used] = reduction.observations.values
+        sigmas[self.used] = reduction.observations.sigmas
+        self.reduced, self.steps = self.level.changed(values=values, sigmas=sigmas), reduction.steps
+        return self._model(self.reduced), True
+
+    def _solve(self, model: Model, start: Floats, parameters: Floats | None) -> Solution:
+        apriori, method = self.apriori.coordinates, self.options.method
+        return solve(model, start, apriori, self._constrain, method, parameters)
+
+    def _solve_again(self, last: Solution) -> Solution:
+        return self._solve(self._model(self.reduced), last.coordinates, last.parameters)
 
     def _constrain(self, freedom: Freedom) -> Constraints:
         """The datum's equations. Unless the user chose, given points place the network."""
@@ -194,22 +240,21 @@ class Job:
                 points=names,
             )
 
-    def _gross_misclosures(self, model: Model, coordinates: Floats) -> list[str]:
-        """A warning for what misses the starting coordinates by more than the file allows."""
-        tolerance, observations = self.problem.network._defaults.tolerance, model.observations
+    def _warn_of_misclosures(self, model: Model, coordinates: Floats) -> None:
+        """Warn of what misses the starting coordinates by more than the file allows."""
+        tolerance, observations = self.problem.contents.defaults.tolerance, model.observations
         if tolerance is None:
-            return []
+            return
         computed = model.computed(coordinates)
         misses = np.abs(model.misclosures(computed, model.orientations(computed)))
         misses *= np.where(model.angular, model.lengths(coordinates), 1.0)
-        if not (misses > tolerance).any():
-            return []
-        worst = int(misses.argmax())
-        return [
-            f"{counted(int((misses > tolerance).sum()), 'observation')} with a first misclosure "
-            f"over tol-abs ({tolerance:g} m) kept; the largest is {misses[worst]:.3f} m: "
-            f"{observations.where(worst)}{observations.label(worst, self.points.names)}"
-        ]
+        if (misses > tolerance).any():
+            worst, count = int(misses.argmax()), int((misses > tolerance).sum())
+            warn(
+                f"{counted(count, 'observation')} with a first misclosure over tol-abs "
+                f"({tolerance:g} m) kept; the largest is {misses[worst]:.3f} m: "
+                f"{observations.where(worst)}{observations.label(worst, self.points.names)}"
+            )
 
     def _snooped(self, solution: Solution) -> Solution:
         """Reject the worst observation and adjust again, until none is flagged."""
@@ -220,18 +265,16 @@ class Job:
             rows = np.flatnonzero(self.used)[worst]
             self.used[rows], self.rejected[rows] = False, True
             try:
-                solution = self._solve(self._model(self.reduced), solution.coordinates)
+                solution = self._solve_again(solution)
             except UndeterminedError:
                 self.used[rows], self.rejected[rows] = True, False
-                self.warnings.append("a flagged observation is kept: a point depends on it")
+                warn("a flagged observation is kept: a point depends on it")
                 break
         if self.rejected.any():
             observations = self.problem.observations
             rejected = np.flatnonzero(self.rejected).tolist()
             labels = dict.fromkeys(observations.label(row, self.points.names) for row in rejected)
-            self.warnings.append(
-                f"{counted(len(rejected), 'observation')} rejected: {listing(labels, 4)}"
-            )
+            warn(f"{counted(len(rejected), 'observation')} rejected: {listing(labels, 4)}")
         return solution
 
     def _reweighted(self, solution: Solution) -> Solution:
@@ -239,18 +282,17 @@ class Job:
         for _ in range(_VARIANCE_ROUNDS):
             estimate = quality.components(solution, self.groups[self.used])
             old = self.factors[estimate.groups]
-            usable = estimate.redundancy >= _LEAST_REDUNDANCY
-            new = np.maximum(old * np.where(usable, estimate.factors, 1.0), _LEAST_FACTOR)
+            new = next_factors(estimate.square_sums, estimate.redundancy, current=old)
             if np.abs(new / old - 1).max() < _VARIANCE_TOLERANCE:
                 break
             self.factors[estimate.groups] = new
-            solution = self._solve(self._model(self.reduced), solution.coordinates)
+            solution = self._solve_again(solution)
         else:
-            self.warnings.append("the variance components have not settled; merge small groups")
-        names = quality.group_numbers(self.problem.observations)[1]
-        if weak := [names[group] for group in estimate.groups[~usable | (new <= _LEAST_FACTOR)]]:
-            self.warnings.append(
-                f"too little redundancy to estimate the variance of {listing(weak)}; "
+            warn("the variance components have not settled; merge small groups")
+        weak = estimate.groups[~estimable(estimate.redundancy) | (new <= SMALLEST_FACTOR)]
+        if names := [self.group_names[group] for group in weak]:
+            warn(
+                f"too little redundancy to estimate the variance of {listing(names)}; "
                 "merge small groups"
             )
         return solution

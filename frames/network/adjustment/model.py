@@ -2,23 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from frames.core.points import Points, locate, require_known
+from frames.core.points import Points, locate, reference_of, require_known
 from frames.datum.definition import select_coordinates, split_names
-from frames.geodesy.axes import axes_matrix
-from frames.geodesy.ellipsoid import GRS80, horizon_at
+from frames.geodesy.coordinate_systems import Geocentric
 from frames.leastsquares.normal import Sparse
-from frames.leastsquares.weights import SingularCovarianceError, Weights
-from frames.network.adjustment.checks import check_structure
-from frames.observations import equations
-from frames.observations.kinds import ANGULAR, FIRST_LOCAL, PLANAR, Kind
-from frames.observations.network import Network
+from frames.leastsquares.weights import Weights
+from frames.network.adjustment.checks import check_place, check_structure
+from frames.network.adjustment.linkage import Linkage
+from frames.network.adjustment.placement import Placement
+from frames.network.adjustment.unknowns import Unknowns
+from frames.network.adjustment.weighting import observation_weights
+from frames.observations.equations import wrapped
+from frames.observations.geometry import Earth, Geometry, Plane
+from frames.observations.kinds import (
+    ANGULAR,
+    FIRST_LOCAL,
+    LENGTHS,
+    MODELS,
+    PLANAR,
+    SIGHTED,
+    Batch,
+    Equations,
+    Kind,
+)
+from frames.observations.network import Network, contents_of
+from frames.observations.parameters import Mechanism, ParameterBlock, SetupHeights
 from frames.observations.table import Observations
 from frames.support.arrays import Floats, Indices, Mask
 from frames.support.errors import InputError
@@ -29,19 +45,39 @@ def is_geocentric(points: Points) -> bool:
     return points.geocentric and points.axes is None
 
 
-@dataclass(frozen=True)
-class _Slots:
-    """Where the coefficients of one kind go: ``(m, w)`` places in the design matrix's data."""
+class Simplification(IntEnum):
+    """Small effects to leave out of the derivatives, each with those before it.
 
+    They would pass for faint knowledge of the network's position, tilt or scale, and so hide a
+    datum defect. The computed values always have them.
+    """
+
+    NONE = 0
+    # No line tells where on the Earth it lies.
+    UNPLACED = 1
+    # All plumb lines are parallel.
+    PARALLEL = 2
+    # Instruments and targets are at their marks.
+    AT_MARKS = 3
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Rows of one kind, whose equations hold on the Earth or in the plane of the coordinates."""
+
+    kind: Kind
     rows: Indices
-    places: Indices
+    on_earth: bool
+    # (1 or m, a): the coordinates of each end that they depend on.
+    axes: Indices
 
 
 class Model:
     """The equations of ``observations`` between ``points``, in the points' own axes.
 
-    The unknowns are the coordinates that are observed and not ``held``, point by point, then one
-    orientation for each set of directions.
+    Without a ``placement`` the Earth is flat, unless the points are geocentric. `unknowns` numbers
+    the coordinates that are observed and not ``held``, an orientation for each set of directions,
+    and the parameters of the ``blocks`` and ``mechanisms``.
     """
 
     def __init__(
@@ -51,61 +87,114 @@ class Model:
         *,
         held: Mask | None = None,
         clockwise: bool = True,
+        placement: Placement | None = None,
+        blocks: Sequence[ParameterBlock] = (),
+        mechanisms: Sequence[Mechanism] = (),
     ) -> None:
         self.points, self.observations, self.clockwise = points, observations, clockwise
-        self.geocentric = is_geocentric(points)
-        count, self.dimension = points.coordinates.shape
+        self.geocentric = is_geocentric(points) if placement is None else not placement.on_grid
+        if placement is None and self.geocentric:
+            placement = Placement(reference_of(points).system or Geocentric())
+        self.placement, self.blocks, self.mechanisms = placement, blocks, mechanisms
+        self.dimension = points.dimension
         self.directions = observations.by_kind.get(Kind.DIRECTION, np.zeros(0, dtype=np.intp))
         self.set_stations, self.sets = _direction_sets(observations, self.directions)
-        self._slots, self._indices, self._starts = self._pattern()
+        self._parts = [part for kind in observations.by_kind for part in self._split(kind)]
+        self._places, self._indices, self._starts = self._pattern()
 
-        touched = np.zeros(count * self.dimension + len(self.set_stations), dtype=bool)
+        touched = np.zeros(points.coordinates.size + len(self.set_stations), dtype=bool)
         touched[self._indices] = True
-        self.active = touched[: count * self.dimension].reshape(count, self.dimension)
-        self.held = np.zeros_like(self.active) if held is None else held & self.active
-        self.estimated = self.active & ~self.held
-        self.coordinate_count = int(self.estimated.sum())
-        self.size = self.coordinate_count + len(self.set_stations)
-        self.unknowns = np.full(self.active.shape, -1, dtype=np.intp)
-        self.unknowns[self.estimated] = np.arange(self.coordinate_count)
-        self.groups = np.concatenate([np.nonzero(self.estimated)[0], self.set_stations])
-        # Each unknown's column in the matrix of `linearised`.
-        orientations = self.active.size + np.arange(len(self.set_stations))
-        self.columns = np.concatenate([np.flatnonzero(self.estimated), orientations])
+        observed = touched[: points.coordinates.size].reshape(points.coordinates.shape)
+        linkages = [
+            Linkage(
+                one,
+                int(points.index(one.name)[0]),
+                points.index(one.targets),
+                placement,
+                points.axes,
+            )
+            for one in mechanisms
+        ]
+        self.unknowns = unknowns = Unknowns(
+            observed, held, self.set_stations, blocks, self._observed_parameters(), linkages
+        )
+        self.active, self.held, self.estimated = unknowns.active, unknowns.held, unknowns.estimated
+        self.size, self.coordinate_count = unknowns.size, unknowns.coordinate_count
+
+    def of(self, observations: Observations, held: Mask | None = None) -> Model:
+        """The same Earth and sorts of unknown, for other observations between the same points."""
+        return Model(
+            self.points,
+            observations,
+            held=held,
+            clockwise=self.clockwise,
+            placement=self.placement,
+            blocks=self.blocks,
+            mechanisms=self.mechanisms,
+        )
 
     @property
     def linear(self) -> bool:
         """Whether the design matrix is the same at any coordinates."""
-        linear = {Kind.VECTOR, Kind.COORDINATE} | (set() if self.geocentric else {Kind.DH})
-        return set(self.observations.by_kind) <= linear
+        linear = {Kind.VECTOR, Kind.COORDINATE}
+        if self.placement is None:
+            linear |= {Kind.DH, Kind.ORTHOMETRIC_HEIGHT, Kind.ELLIPSOIDAL_HEIGHT}
+        on_grid = self.placement is not None and self.placement.on_grid
+        return set(self.observations.by_kind) <= linear and not (on_grid or self.mechanisms)
 
-    def computed(self, coordinates: Floats) -> Floats:
+    def computed(self, coordinates: Floats, parameters: Floats | None = None) -> Floats:
         """What would be observed at ``coordinates``, with every set oriented to north."""
-        return self.linearised(coordinates)[0]
+        return self.linearised(coordinates, parameters)[0]
 
     def design(self, coordinates: Floats) -> Sparse:
         """A: the derivatives of the observations by the unknowns."""
         return self.of_unknowns(self.linearised(coordinates)[1])
 
-    def linearised(self, coordinates: Floats, *, at_marks: bool = False) -> tuple[Floats, Sparse]:
-        """The computed values, and their derivatives by every coordinate and orientation.
-
-        With ``at_marks``, the heights of instruments and targets are taken as zero.
-        """
+    def linearised(
+        self,
+        coordinates: Floats,
+        parameters: Floats | None = None,
+        simplification: Simplification = Simplification.NONE,
+    ) -> tuple[Floats, Sparse]:
+        """The computed values, and their derivatives by the full list of `Unknowns`."""
+        if parameters is None:
+            parameters = np.zeros(len(self.unknowns.estimated_parameters))
         computed, data = np.empty(len(self.observations)), np.empty(len(self._indices))
-        horizons = self._horizons(coordinates)
+        state = _State(self, coordinates)
+        by_parameters = []
         with np.errstate(all="ignore"):
-            for kind, slots in self._slots.items():
-                values, coefficients = self._equations(kind, coordinates, horizons, at_marks)
+            for part, places in zip(self._parts, self._places, strict=True):
+                batch = self._batch(part, parameters)
+                found = MODELS[part.kind].equations(batch, state.geometry(part))
+                coefficients = state.coefficients(part, batch, found, simplification)
                 if not np.isfinite(coefficients).all():
-                    self._refuse_coincident(slots.rows[~np.isfinite(coefficients).all(axis=1)][0])
-                computed[slots.rows], data[slots.places] = values, coefficients
-        shape = (len(computed), self.active.size + len(self.set_stations))
-        return computed, sparse.csr_array((data, self._indices, self._starts), shape=shape)
+                    self._refuse_coincident(part.rows[~np.isfinite(coefficients).all(axis=1)][0])
+                computed[part.rows], data[places] = found.values, coefficients
+                for block, span in zip(self.blocks, self.unknowns.block_parts, strict=True):
+                    if (matrix := self._by_block(block, part, found)) is not None:
+                        by_parameters.append((span.start, matrix))
+                        if block.linear:
+                            computed += matrix @ parameters[span]
+        shape = (len(computed), self.unknowns.full_size)
+        derivatives = sparse.csr_array((data, self._indices, self._starts), shape=shape)
+        return computed, _with_columns(derivatives, shape[1] - len(parameters), by_parameters)
 
-    def of_unknowns(self, derivatives: Sparse) -> Sparse:
-        """The columns of the unknowns, out of the matrix of `linearised`."""
-        return derivatives if self.estimated.all() else derivatives[:, self.columns]
+    def of_unknowns(self, derivatives: Sparse, expansion: Sparse | None = None) -> Sparse:
+        """A, out of the matrix of `linearised`. Mechanisms need `Unknowns.expansion`."""
+        if self.mechanisms:
+            return sparse.csr_array(derivatives @ expansion)
+        whole = self.size == self.unknowns.full_size
+        return derivatives if whole else derivatives[:, self.unknowns.columns]
+
+    def by_block(self, block: ParameterBlock, coordinates: Floats) -> Sparse:
+        """The derivatives by the unknowns of a block, which need not be one of this model's."""
+        state = _State(self, coordinates)
+        total = sparse.csr_array((len(self.observations), len(block.labels)))
+        for part in self._parts:
+            found = MODELS[part.kind].equations(self._batch(part), state.geometry(part))
+            if (matrix := self._by_block(block, part, found)) is not None:
+                total = total + matrix
+        return total
 
     def orientations(self, computed: Floats) -> Floats:
         """Each set's mean difference between computed and observed directions, in radians."""
@@ -117,7 +206,7 @@ class Model:
         """Observed minus computed, with angles taken the short way round."""
         differences = self.observations.values - computed
         differences[self.directions] += orientations[self.sets]
-        differences[self.angular] = equations.wrapped(differences[self.angular])
+        differences[self.angular] = wrapped(differences[self.angular])
         return differences
 
     @cached_property
@@ -129,191 +218,146 @@ class Model:
         """The length in metres of each observation's line, from station to target."""
         observations = self.observations
         known = np.nan_to_num(coordinates) * self.active
+        spans = known[observations.targets] - known[observations.stations]
         if self.dimension == 3 and not self.geocentric:
-            spatial = ~observations.of(*PLANAR)
-            squares = (known[observations.targets] - known[observations.stations]) ** 2
-            return np.sqrt(squares[:, 0] + squares[:, 1] + squares[:, 2] * spatial)
-        return np.asarray(
-            np.linalg.norm(known[observations.targets] - known[observations.stations], axis=1)
-        )
+            spans[observations.of(*PLANAR), 2] = 0.0
+            in_plan = self.active[:, 0]
+            spans[~(in_plan[observations.stations] & in_plan[observations.targets]), :2] = 0.0
+        return np.asarray(np.sqrt(np.einsum("mi,mi->m", spans, spans)))
 
     def sigmas(self, coordinates: Floats) -> Floats:
-        """Standard deviations with their part in ppm; NaN where none is stated."""
+        """Standard deviations with their parts in ppm and from centring; NaN if none is stated."""
         observations = self.observations
-        if not observations.proportional.any():
-            return observations.sigmas
-        measured = observations.of(Kind.DISTANCE, Kind.SLOPE) & ~np.isnan(observations.values)
-        lengths = np.where(measured, observations.values, self.lengths(coordinates))
-        return observations.sigmas + observations.proportional * lengths
+        sigmas = observations.sigmas
+        if observations.proportional.any():
+            measured = observations.of(*LENGTHS) & ~np.isnan(observations.values)
+            lengths = np.where(measured, observations.values, self.lengths(coordinates))
+            sigmas = sigmas + observations.proportional * lengths
+        if (observations.from_centring > 0).any() or (observations.to_centring > 0).any():
+            sigmas = np.sqrt(sigmas**2 + self._centring_variances(coordinates))
+        return sigmas
 
     def weights(self, coordinates: Floats) -> Weights:
         """P, from the sigmas and the correlations."""
+        state = _State(self, coordinates)
+
+        def horizons(rows: Indices) -> Floats:
+            """The rotations from the axes of these rows' values to east, north and up."""
+            stations, each = self.observations.stations[rows], np.eye(self.dimension)
+            along_own = state.plane.to_horizon(stations, each).T
+            if self.placement is None or self.dimension < 3:
+                return np.broadcast_to(along_own, (len(rows), *each.shape))
+            geocentric = self.geocentric | self.observations.geocentric[rows, None, None]
+            return np.where(geocentric, state.earth.normal_horizons[stations], along_own)
+
         sigmas = self.sigmas(coordinates)
-        alone = np.ones(len(sigmas), dtype=bool)
-        blocks = []
-        for rows, correlations in self.observations.correlations:
-            alone[rows] = False
-            blocks.append((rows, correlations * sigmas[rows][:, :, None] * sigmas[rows][:, None]))
-        try:
-            return Weights([(np.flatnonzero(alone), sigmas[alone] ** 2), *blocks])
-        except SingularCovarianceError as error:
-            row = int(error.rows[0])
-            raise InputError(
-                f"{self.observations.where(row)}the covariance that starts with the "
-                f"{self.observations.label(row, self.points.names)} is not positive definite; "
-                "check its variances and correlations"
-            ) from None
+        return observation_weights(self.observations, sigmas, horizons, self.points.names)
 
-    def _axes(self, kind: Kind, rows: Indices) -> Indices:
-        """``(1 or m, a)``: the coordinates of each end that a kind depends on."""
+    def _centring_variances(self, coordinates: Floats) -> Floats:
+        """What it adds to each variance that instrument and targets are off their marks in plan."""
+        observations, state = self.observations, _State(self, coordinates)
+        variances = np.zeros(len(observations))
+        for part in (part for part in self._parts if part.kind in SIGHTED):
+            model, batch, geometry = MODELS[part.kind], self._batch(part), state.geometry(part)
+            with np.errstate(all="ignore"):
+                gradients = model.equations(batch, geometry).gradients
+            centring = [
+                observations.from_centring,
+                observations.to_centring,
+                observations.to_centring,
+            ]
+            for end, gradient, sigmas in zip(model.ends(batch), gradients, centring, strict=False):
+                level = geometry.to_horizon(end, gradient)[:, :2]
+                variances[part.rows] += np.nan_to_num(sigmas[part.rows]) ** 2 * (level**2).sum(
+                    axis=1
+                )
+        return variances
+
+    def _split(self, kind: Kind) -> list[_Part]:
+        model, rows = MODELS[kind], self.observations.by_kind[kind]
+        space, placement = np.arange(3)[None], self.placement
+        if not model.by_component:
+            if self.geocentric:
+                return [_Part(kind, rows, True, space)]
+            axes = [0, 1] if model.in_plan else []
+            axes += [self.dimension - 1] if model.in_height else []
+            on_earth = placement is not None and not model.plane_only
+            if placement is not None and placement.reduced:
+                on_earth = model.earth_only
+            return [_Part(kind, rows, on_earth, np.array([axes]))]
+        # A component depends on one coordinate, unless its axes are not those of the points.
         components = self.observations.components[rows].astype(np.intp)
-        if kind in (Kind.VECTOR, Kind.COORDINATE) and components.max() < FIRST_LOCAL:
-            return components[:, None]
-        if self.geocentric or kind in (Kind.SLOPE, Kind.ZENITH, Kind.COORDINATE):
-            return np.arange(3)[None]
-        return np.array([[self.dimension - 1] if kind == Kind.DH else [0, 1]])
+        turned = components >= FIRST_LOCAL
+        if not self.geocentric:
+            turned = self.observations.geocentric[rows] & (placement is not None)
+        own = _Part(kind, rows[~turned], self.geocentric, components[~turned, None] % FIRST_LOCAL)
+        return [part for part in (own, _Part(kind, rows[turned], True, space)) if len(part.rows)]
 
-    def _ends(self, kind: Kind, rows: Indices) -> list[Indices]:
+    def _batch(self, part: _Part, parameters: Floats | None = None) -> Batch:
         observations = self.observations
-        if kind == Kind.COORDINATE:
-            return [observations.targets[rows]]
-        ends = [observations.stations[rows], observations.targets[rows]]
-        return [*ends, observations.backs[rows]] if kind == Kind.ANGLE else ends
+        rows = slice(None) if len(part.rows) == len(observations) else part.rows
+        from_heights, to_heights = observations.from_heights[rows], observations.to_heights[rows]
+        for block, span in () if parameters is None else self._blocks_with_spans():
+            if isinstance(block, SetupHeights) and parameters is not None:
+                heights = np.append(parameters[span], 0.0)
+                from_heights = from_heights + heights[observations.from_setups[rows]]
+                to_heights = to_heights + heights[observations.to_setups[rows]]
+        return Batch(
+            stations=observations.stations[rows],
+            targets=observations.targets[rows],
+            backs=observations.backs[rows],
+            components=observations.components[rows],
+            observed=observations.values[rows],
+            zeniths=observations.zeniths[rows],
+            orthometric=observations.orthometric[rows],
+            from_heights=from_heights,
+            to_heights=to_heights,
+            apriori=self.points.coordinates,
+        )
 
-    def _pattern(self) -> tuple[dict[Kind, _Slots], Indices, Indices]:
-        """The design matrix's layout in compressed rows, which no iteration changes."""
-        by_kind = self.observations.by_kind
+    def _blocks_with_spans(self) -> Iterable[tuple[ParameterBlock, slice]]:
+        return zip(self.blocks, self.unknowns.block_parts, strict=True)
+
+    def _by_block(self, block: ParameterBlock, part: _Part, found: Equations) -> Sparse | None:
+        derivatives = block.derivatives(MODELS[part.kind], found, self.observations, part.rows)
+        if derivatives is None:
+            return None
+        columns, values = derivatives
+        rows, named = np.broadcast_to(part.rows[:, None], columns.shape), columns >= 0
+        shape = (len(self.observations), len(block.labels))
+        return sparse.coo_array((values[named], (rows[named], columns[named])), shape=shape)
+
+    def _observed_parameters(self) -> Mask:
+        masks = [block.observed(self.observations) for block in self.blocks]
+        return np.concatenate([np.zeros(0, dtype=bool), *masks])
+
+    def _pattern(self) -> tuple[list[Indices], Indices, Indices]:
+        """The design matrix's layout in compressed rows, which no iteration changes.
+
+        First comes, for each part, where its ``(m, w)`` coefficients go in the matrix's data.
+        """
         widths = np.zeros(len(self.observations), dtype=np.intp)
-        columns = {}
-        for kind, rows in by_kind.items():
-            axes = self._axes(kind, rows)
-            parts = [end[:, None] * self.dimension + axes for end in self._ends(kind, rows)]
-            if kind == Kind.DIRECTION:
-                parts.append(self.points.coordinates.size + self.sets[:, None])
-            columns[kind] = np.hstack(parts)
-            widths[rows] = columns[kind].shape[1]
+        columns = []
+        for part in self._parts:
+            ends = MODELS[part.kind].ends(self._batch(part))
+            pieces = [end[:, None] * self.dimension + part.axes for end in ends]
+            if part.kind == Kind.DIRECTION:
+                pieces.append(self.points.coordinates.size + self.sets[:, None])
+            columns.append(np.hstack(pieces))
+            widths[part.rows] = columns[-1].shape[1]
         starts = np.concatenate([[0], np.cumsum(widths)])
         index_type = sparse.get_index_dtype(
             maxval=max(starts[-1], 4 * self.points.coordinates.size)
         )
-        flat, slots = np.empty(starts[-1], dtype=index_type), {}
-        for kind, rows in by_kind.items():
+        flat, places = np.empty(starts[-1], dtype=index_type), []
+        for part, own in zip(self._parts, columns, strict=True):
             # In ascending order of columns, so that nothing downstream needs to sort in place.
-            ranks = np.argsort(np.argsort(columns[kind], axis=1), axis=1)
-            slots[kind] = _Slots(rows, (starts[rows, None] + ranks).astype(index_type))
-            flat[slots[kind].places] = columns[kind]
-        return slots, flat, starts.astype(index_type)
-
-    def _horizons(self, coordinates: Floats) -> Floats:
-        """The rotation from the points' axes to east, north and up: one, or one a point."""
-        if self.geocentric:
-            with np.errstate(invalid="ignore"):
-                return horizon_at(coordinates)
-        return axes_matrix(self.points.axes, self.dimension)
-
-    def _equations(
-        self, kind: Kind, coordinates: Floats, horizons: Floats, at_marks: bool
-    ) -> tuple[Floats, Floats]:
-        """The values of one kind, and their coefficients in the order of `_pattern`."""
-        rows = self._slots[kind].rows
-        if kind == Kind.COORDINATE:
-            return self._positions(rows, coordinates)
-        if kind in (Kind.VECTOR, Kind.DH):
-            return self._differences(kind, rows, coordinates, horizons)
-        stations, *targets = self._ends(kind, rows)
-        sighted = [
-            self._sighting(kind, rows, stations, target, coordinates, horizons, at_marks)
-            for target in targets
-        ]
-        values, gradients = sighted[0]
-        if kind == Kind.ANGLE:
-            back_values, back_gradients = sighted[1]
-            coefficients = [back_gradients - gradients, gradients, -back_gradients]
-            return (values - back_values) % equations.FULL_CIRCLE, np.hstack(coefficients)
-        coefficients = [-gradients, gradients]
-        if kind == Kind.DIRECTION:
-            coefficients.append(np.full((len(rows), 1), -1.0))
-        return values, np.hstack(coefficients)
-
-    def _sighting(
-        self,
-        kind: Kind,
-        rows: Indices,
-        stations: Indices,
-        targets: Indices,
-        coordinates: Floats,
-        horizons: Floats,
-        at_marks: bool,
-    ) -> tuple[Floats, Floats]:
-        """What the instrument reads towards ``targets``, with the gradient by their coordinates."""
-        width = 2 if kind in PLANAR and not self.geocentric else 3
-        spans = coordinates[targets, :width] - coordinates[stations, :width]
-        if width == 3 and not at_marks:
-            spans += self._lifts(rows, stations, targets, horizons)
-        if self.geocentric:
-            turn = horizons[stations]
-            values, gradients = self._read(kind, rows, np.einsum("mij,mj->mi", turn, spans))
-            return values, np.einsum("mi,mij->mj", gradients, turn)
-        if self.points.axes in (None, "en"):
-            return self._read(kind, rows, spans)
-        values, gradients = self._read(kind, rows, spans @ horizons[:width, :width].T)
-        return values, gradients @ horizons[:width, :width]
-
-    def _read(self, kind: Kind, rows: Indices, sights: Floats) -> tuple[Floats, Floats]:
-        if kind == Kind.DISTANCE:
-            return equations.distance(sights)
-        if kind == Kind.SLOPE:
-            return equations.slope(sights)
-        if kind == Kind.ZENITH:
-            values, gradients = equations.zenith(sights)
-            # In the second face of the telescope the circle reads the other way.
-            signs = np.where(self.observations.values[rows] > np.pi, -1.0, 1.0)
-            return signs * values % equations.FULL_CIRCLE, signs[:, None] * gradients
-        values, gradients = equations.bearing(sights)
-        if not self.clockwise:
-            values, gradients = -values, -gradients
-        return np.where(values < 0, values + equations.FULL_CIRCLE, values), gradients
-
-    def _lifts(
-        self, rows: Indices, stations: Indices, targets: Indices, horizons: Floats
-    ) -> Floats:
-        """What the heights of instrument and target add to the vector between two marks."""
-        up = horizons[..., -1, :]
-        at_station, at_target = (up[stations], up[targets]) if self.geocentric else (up, up)
-        observations = self.observations
-        return np.asarray(
-            observations.to_heights[rows, None] * at_target
-            - observations.from_heights[rows, None] * at_station
-        )
-
-    def _differences(
-        self, kind: Kind, rows: Indices, coordinates: Floats, horizons: Floats
-    ) -> tuple[Floats, Floats]:
-        stations, targets = self._ends(kind, rows)
-        observations = self.observations
-        if kind == Kind.DH and self.geocentric:
-            heights = GRS80.geographic(np.nan_to_num(coordinates))[:, 2]
-            lifts = observations.to_heights[rows] - observations.from_heights[rows]
-            coefficients = np.hstack([-horizons[stations, 2], horizons[targets, 2]])
-            return heights[targets] - heights[stations] + lifts, coefficients
-        axes = self._axes(kind, rows)[:, 0]
-        values = coordinates[targets, axes] - coordinates[stations, axes]
-        lifted = observations.from_heights[rows].any() or observations.to_heights[rows].any()
-        if lifted and self.dimension != 2:
-            values += self._lifts(rows, stations, targets, horizons)[np.arange(len(rows)), axes]
-        return values, np.broadcast_to([-1.0, 1.0], (len(rows), 2))
-
-    def _positions(self, rows: Indices, coordinates: Floats) -> tuple[Floats, Floats]:
-        targets = self.observations.targets[rows]
-        components = self.observations.components[rows]
-        if components.max() < FIRST_LOCAL:
-            return coordinates[targets, components], np.ones((len(rows), 1))
-        given = self.points.coordinates[targets]
-        local = components >= FIRST_LOCAL
-        along = np.eye(3)[components % FIRST_LOCAL]
-        along[local] = np.einsum("mi,mij->mj", along[local], horizon_at(given[local]))
-        spans = coordinates[targets] - np.where(local[:, None], given, 0.0)
-        return np.einsum("mi,mi->m", along, spans), along
+            ranks = np.zeros(own.shape, dtype=index_type)
+            for column in own.T:
+                ranks += column[:, None] < own
+            places.append(starts[part.rows, None].astype(index_type) + ranks)
+            flat[places[-1]] = own
+        return places, flat, starts.astype(index_type)
 
     def _refuse_coincident(self, row: int) -> None:
         observations, names = self.observations, self.points.names
@@ -322,6 +366,103 @@ class Model:
             "coordinates coincide or lie on one vertical; correct them, or leave one set empty",
             points=[names[observations.stations[row]], names[observations.targets[row]]],
         )
+
+
+class _State:
+    """A model's points at one set of coordinates."""
+
+    def __init__(self, model: Model, coordinates: Floats) -> None:
+        self.model, self.coordinates = model, coordinates
+
+    def geometry(self, part: _Part) -> Geometry:
+        return self.earth if part.on_earth else self.plane
+
+    @cached_property
+    def plane(self) -> Plane:
+        return Plane(self.coordinates, self.model.points.axes, clockwise=self.model.clockwise)
+
+    @cached_property
+    def earth(self) -> Earth:
+        placement = self.model.placement
+        assert placement is not None
+        return Earth(
+            placement.geocentric(self.coordinates),
+            placement.system.ellipsoid,
+            geoid=placement.geoid,
+            refraction=placement.refraction,
+            clockwise=self.model.clockwise,
+        )
+
+    @cached_property
+    def _parallel_earth(self) -> Earth:
+        earth, observations = self.earth, self.model.observations
+        stations = observations.stations[~observations.of(Kind.VECTOR, Kind.COORDINATE)]
+        middle = earth.positions[stations].mean(axis=0)
+        return Earth(
+            earth.positions, earth.ellipsoid, clockwise=earth.clockwise, parallel_to=middle
+        )
+
+    @cached_property
+    def _jacobians(self) -> Floats:
+        assert self.model.placement is not None
+        return self.model.placement.jacobians(self.earth.positions)
+
+    def coefficients(
+        self, part: _Part, batch: Batch, found: Equations, simplification: Simplification
+    ) -> Floats:
+        """``(m, w)``: the derivatives by each end's working coordinates, and by an orientation."""
+        model = MODELS[part.kind]
+        if simplification >= Simplification.AT_MARKS:
+            none = np.zeros(len(part.rows))
+            batch = replace(batch, from_heights=none, to_heights=none)
+        if simplification < Simplification.PARALLEL or model.by_component:
+            gradients = self._by_working(part, batch, found.gradients)
+        elif self.model.geocentric:
+            gradients = model.equations(batch, self._parallel_earth).gradients
+        elif model.earth_only and model.similar is None:
+            gradients = self._by_working(part, batch, found.gradients)
+        else:
+            gradients = self._in_plane(part, batch)
+        if simplification >= Simplification.UNPLACED and len(gradients) > 1:
+            mean = np.mean(gradients, axis=0)
+            gradients = [gradient - mean for gradient in gradients]
+        if part.kind == Kind.DIRECTION:
+            gradients = [*gradients, np.full((len(part.rows), 1), -1.0)]
+        return np.hstack(gradients)
+
+    def _by_working(self, part: _Part, batch: Batch, gradients: list[Floats]) -> list[Floats]:
+        """Gradients by geocentric positions, taken through the grid by the chain rule."""
+        if self.model.geocentric or not part.on_earth:
+            return gradients
+        model = MODELS[part.kind]
+        pairs = zip(model.ends(batch), gradients, strict=True)
+        if model.by_component:
+            return [gradient * self._jacobians[end, batch.components] for end, gradient in pairs]
+        return [
+            np.einsum("mi,mij->mj", gradient, self._jacobians[end])[:, part.axes[0]]
+            for end, gradient in pairs
+        ]
+
+    def _in_plane(self, part: _Part, batch: Batch) -> list[Floats]:
+        """The gradients on a flat Earth, in the scale of the true line."""
+        model = MODELS[part.kind]
+        plain = model if model.similar is None else MODELS[model.similar]
+        gradients = plain.equations(batch, self.plane).gradients
+        if not (part.on_earth and model.in_plan and (model.is_length or model.in_height)):
+            return gradients
+        across = np.linalg.norm(self._jacobians[batch.stations, :, 0], axis=1)[:, None]
+        return [gradient * (across if model.is_length else 1 / across) for gradient in gradients]
+
+
+def _with_columns(matrix: Sparse, first: int, pieces: Sequence[tuple[int, Sparse]]) -> Sparse:
+    """The matrix, with each piece from its own start on among the columns from ``first``."""
+    if not pieces:
+        return matrix
+    own = matrix.tocoo()
+    values = np.concatenate([own.data, *(piece.data for _, piece in pieces)])
+    rows = np.concatenate([own.row, *(piece.row for _, piece in pieces)])
+    columns = np.concatenate([own.col, *(piece.col + first + start for start, piece in pieces)])
+    return sparse.csr_array((values, (rows, columns)), shape=matrix.shape)
 
 
 def _direction_sets(observations: Observations, rows: Indices) -> tuple[Indices, Indices]:
@@ -335,17 +476,24 @@ def _direction_sets(observations: Observations, rows: Indices) -> tuple[Indices,
 def held_coordinates(network: Network, fix: str | Iterable[str] | None) -> Mask:
     """The ``(n, d)`` mask of what the network's file holds, and of what ``fix`` names."""
     held = select_coordinates(() if fix is None else split_names(fix), network.points)
-    return held if network._fixed is None else held | network._fixed
+    fixed = contents_of(network).fixed
+    return held if fixed is None else held | fixed
 
 
 def planned(network: Network, fix: str | Iterable[str] | None = None) -> tuple[Model, Floats]:
     """The model of a network that need not have values or sigmas, and its coordinates."""
-    points, observations = network.points, network._observations
+    points, contents = network.points, contents_of(network)
     if points.form == "geographic":
         raise InputError(f"{locate(points)}a plan needs coordinates in metres; convert to a grid")
-    check_structure(points, observations)
+    check_structure(points, contents.observations)
+    check_place(
+        points,
+        contents.observations,
+        on_earth=is_geocentric(points),
+        in_plane=not is_geocentric(points),
+    )
     held = held_coordinates(network, fix)
-    model = Model(points, observations, held=held, clockwise=network._clockwise)
+    model = Model(points, contents.observations, held=held, clockwise=contents.clockwise)
     missing = (model.active & ~points.known).any(axis=1)
     if missing.any():
         require_known(points.select(missing), "a plan")

@@ -8,24 +8,36 @@ from dataclasses import dataclass
 import numpy as np
 
 from frames.core.result import Statistics
+from frames.datum.freedom import Freedom
 from frames.leastsquares import statistics
-from frames.leastsquares.gauss_markov import (
-    VarianceComponents,
-    normal_equations,
-    variance_components,
-)
-from frames.leastsquares.inverse import invert
-from frames.network.adjustment.defect import free_motions, links, null_space
+from frames.leastsquares.variance_components import VarianceComponents, variance_components
+from frames.network.adjustment.banded import factor_normals, leading
+from frames.network.adjustment.defect import find_defect, links, null_space
 from frames.network.adjustment.iteration import Solution
-from frames.network.adjustment.model import Model
 from frames.network.adjustment.options import Options
-from frames.observations.table import FIRST_LOCAL, KIND_NAMES, Kind, Observations
+from frames.observations.kinds import FIRST_LOCAL, KIND_NAMES, OF_ONE_POINT
+from frames.observations.table import Observations
 from frames.support.arrays import Floats, Indices, Mask
 
 # Above this many observations, outliers that lie far apart are rejected in one round.
 _LARGE = 5000
 # Residuals this far below their sigmas are the rounding of errorless data, not evidence.
 _ERRORLESS = 1e-4
+# An observation with less redundancy than this is as good as unchecked.
+_UNCHECKED = 0.01
+
+
+class DistortionTest(Statistics):
+    """Whether the surplus ``constraints`` raise ``vtpv`` by more than chance would."""
+
+    passed: bool
+    confidence: float
+    constraints: int
+    statistic: float
+    critical: float
+    p_value: float
+    free_vtpv: float
+    free_dof: int
 
 
 @dataclass(frozen=True)
@@ -77,7 +89,7 @@ def next_rejections(solution: Solution, tests: OutlierTests) -> Mask:
             np.maximum.at(worst, second, nearby)
             nearby = np.maximum(worst[first], worst[second])
         chosen |= (ranks == nearby[: len(ranks)]) & (sizes > sizes.max() / 2)
-    wholes = _wholes(observations)
+    wholes = observations.wholes()
     return np.isin(wholes, wholes[chosen & tests.flagged & ~_holds(observations)])
 
 
@@ -85,12 +97,10 @@ def _holds(observations: Observations) -> Mask:
     return observations.components >= FIRST_LOCAL
 
 
-def _wholes(observations: Observations) -> Indices:
-    """A number for each row, which the components of one vector or position share."""
-    columns = observations.kinds, observations.stations, observations.targets
-    same = np.logical_and.reduce([column[1:] == column[:-1] for column in columns])
-    same &= observations.components[1:] > observations.components[:-1]
-    return np.concatenate([[0], np.cumsum(~same)])
+def unchecked(solution: Solution) -> Mask:
+    """The observations in which even a gross error would leave no mark."""
+    redundancy = solution.reliability.weighted_variances / solution.weights.diagonal
+    return (redundancy < _UNCHECKED) & ~_holds(solution.model.observations)
 
 
 def group_numbers(observations: Observations) -> tuple[Indices, tuple[str, ...]]:
@@ -107,38 +117,46 @@ def components(solution: Solution, numbers: Indices) -> VarianceComponents:
     return variance_components(solution.residuals, solution.weights, redundancy, numbers)
 
 
-def distortion_test(solution: Solution, options: Options) -> Statistics | None:
-    """Whether constraints beyond the defect strain the network; None if there are none.
+def release(solution: Solution, options: Options) -> tuple[Freedom | None, DistortionTest | None]:
+    """What the measured observations alone leave free, and whether the constraints strain them.
 
     The network is released from its fixed points, observed coordinates and surplus rows of K,
     and the fall of ``vtpv`` is tested against what is left. If nothing is left, as in a single
-    traverse, control and observations cannot be told apart, and there is no test either.
+    traverse, control and observations cannot be told apart, and there is no test. Nor is there
+    one without constraints beyond the defect.
     """
-    model, coordinates = solution.model, solution.coordinates
-    measured = ~model.observations.of(Kind.COORDINATE)
+    model, coordinates, parameters = solution.model, solution.coordinates, solution.parameters
+    measured = ~model.observations.of(*OF_ONE_POINT)
     anchors = int(model.held.sum()) + int((~measured).sum()) + solution.surplus
     if not anchors or not measured.any():
-        return None
-    free = Model(model.points, model.observations.select(measured), clockwise=model.clockwise)
-    derivatives = free.linearised(coordinates)[1]
-    freedom = free_motions(free, coordinates, derivatives, free.held)
+        return None if anchors else solution.freedom, None
+    free = model.of(model.observations.select(measured))
+    exact = free.linearised(coordinates, parameters)[1]
+    _, freedom, derivatives = find_defect(free, coordinates, parameters, exact)
     if anchors <= freedom.defect - solution.freedom.defect:
-        return None
-    design, weights = free.of_unknowns(derivatives), solution.weights.subset(measured)
+        return freedom, None
+    expansion = free.unknowns.expansion(coordinates, parameters) if free.mechanisms else None
+    design, weights = free.of_unknowns(derivatives, expansion), free.weights(coordinates)
     misclosures = -solution.residuals[measured]
-    known = null_space(free, design, freedom.basis(coordinates))
-    normal, right = normal_equations(design, weights, misclosures)
-    inverse = invert(normal, null_space=known, groups=free.groups)
+    known = null_space(free, design, freedom.basis(coordinates), expansion)
+    normals = factor_normals(design, weights, "auto", known, free.unknowns.groups)
+    inverse = leading(normals.inverse, free.size)
     dof = len(misclosures) - free.size + inverse.defect
+    if solution.dof <= dof or dof == 0:
+        return freedom, None
+    step = inverse.solve(design.T @ weights.apply(misclosures))
+    vtpv = min(weights.square_sum(misclosures - design @ step), solution.vtpv)
+    return freedom, _distortion_test(solution, vtpv, dof, options)
+
+
+def _distortion_test(solution: Solution, vtpv: float, dof: int, options: Options) -> DistortionTest:
+    """The test of a solution against the ``vtpv`` and ``dof`` of its released network."""
     rank = solution.dof - dof
-    if rank <= 0 or dof == 0:
-        return None
-    vtpv = min(weights.square_sum(misclosures - design @ inverse.solve(right)), solution.vtpv)
     # Observations that merely repeat each other give no estimate of the variance.
     estimated = dof if options.sigma == "aposteriori" and vtpv > dof * _ERRORLESS**2 else 0
     square = (solution.vtpv - vtpv) / statistics.variance_factor(vtpv, estimated)
     chance = float(statistics.p_value(square, rank, estimated))
-    return Statistics(
+    return DistortionTest(
         passed=bool(chance >= 1 - options.confidence),
         confidence=options.confidence,
         constraints=rank,

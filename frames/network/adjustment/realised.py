@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import warnings
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from frames.core.coordinates import to_geocentric
+from frames.core.coordinates import as_ellipsoidal, to_geocentric
 from frames.core.points import Points, evolve
 from frames.datum.constraints import Constraints
 from frames.datum.freedom import Freedom
-from frames.datum.similarity import PARAMETERS, similarity_basis
-from frames.geodesy.axes import axes_matrix
+from frames.helmert.motions import Motions, helmert_from_motions
 from frames.helmert.transformation import Helmert
 from frames.support.arrays import Floats
-from frames.support.errors import FramesError, FramesWarning
+from frames.support.errors import FramesError, collected_warnings
 
 if TYPE_CHECKING:
     from frames.fitting.result import Fit
@@ -50,32 +47,8 @@ def as_helmert(
 
     Like every `Helmert`, it is in east and north whatever the points' axes.
     """
-    dimension = apriori.dimension
-    turn = axes_matrix(apriori.axes, dimension)
-    centre = np.zeros(dimension) if centre is None else centre
-    corners = np.vstack([np.zeros(dimension), freedom.radius * np.eye(dimension)])
-    shifts = replace(freedom, active=None).textbook_basis(centre + corners, pivot) @ values
-    names = PARAMETERS[dimension]
-    basis = similarity_basis(corners @ turn.T, names).reshape(-1, len(names))
-    norms = np.linalg.norm(basis, axis=0)
-    amounts = np.linalg.lstsq(basis / norms, (shifts @ turn.T).ravel())[0]
-    free = set(freedom.parameters)
-    if apriori.axes is not None and turn[0, 0] == 0:
-        swapped = {"tx": "ty", "ty": "tx", "rx": "ry", "ry": "rx"}
-        free = {swapped.get(name, name) for name in free}
-    parameters = {
-        name: float(amount / norm)
-        for name, amount, norm in zip(names, amounts, norms, strict=True)
-        if name in free or abs(amount) > 1e-7
-    }
-    return Helmert(
-        dimension=dimension,
-        convention="position-vector",
-        pivot=turn @ centre,
-        source_axes=apriori.axes,
-        target_axes=apriori.axes,
-        **parameters,  # type: ignore[arg-type]
-    )
+    motions = Motions(freedom, values, textbook=True, about=pivot)
+    return helmert_from_motions(motions, pivot=centre, axes=apriori.axes)
 
 
 def geocentric_fit(apriori: Points, adjusted: Points) -> Fit | None:
@@ -90,11 +63,10 @@ def geocentric_fit(apriori: Points, adjusted: Points) -> Fit | None:
     for points in (apriori, adjusted):
         bare = evolve(points, covariance=None, velocities=None, epochs=None).select(placed)
         padded = np.pad(bare.coordinates, ((0, 0), (0, 3 - bare.dimension)))
-        sides.append(evolve(bare, coordinates=np.nan_to_num(padded)))
+        sides.append(evolve(as_ellipsoidal(bare), coordinates=np.nan_to_num(padded)))
     try:
-        with warnings.catch_warnings():
-            # The report explains the one thing that a fit of so small an area warns of.
-            warnings.simplefilter("ignore", FramesWarning)
+        # The report explains the one thing that a fit of so small an area warns of.
+        with collected_warnings(hold=True):
             return fit(*map(to_geocentric, sides))
     except FramesError:
         return None

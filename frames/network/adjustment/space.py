@@ -1,34 +1,48 @@
 """The coordinates that a network is adjusted in, and the way back to the user's.
 
-Local and grid points are adjusted as they are. GNSS vectors need geocentric coordinates. Without
-them, geographic and geocentric points go to a conformal grid centred on the network, where the
-rotation about the vertical is exactly free.
+Local points are adjusted as they are, on a flat Earth. A plane network on a grid is reduced to it.
+All others have rigorous equations in space, with one of two sorts of unknown:
+
+- Geocentric coordinates, where there is GNSS and every point is determined in three dimensions.
+- Otherwise a grid's coordinates, which keep plan and height apart. Geographic and geocentric points
+  get a conformal grid centred on the network.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
 
-from frames.core.coordinates import coordinate_system_of, to_crs, to_geocentric
-from frames.core.points import Points, evolve, locate, rows_by_name
+from frames.core.attachments import KnownGeocentric
+from frames.core.coordinates import converted, to_crs
+from frames.core.points import Points, attach, evolve, locate, reference_of, rows_by_name
+from frames.core.settling import require_ellipsoidal, settled, warn_of_assumed_ellipsoid
 from frames.datum.definition import Datum
-from frames.geodesy.coordinate_systems import Projected
-from frames.geodesy.crs import coordinate_system, crs_name, crs_text, lookup
-from frames.network.adjustment.checks import refuse
+from frames.geodesy.coordinate_systems import (
+    CoordinateSystem,
+    Geocentric,
+    Geographic,
+    Projected,
+    Topocentric,
+)
+from frames.geodesy.crs import coordinate_system, crs_name, crs_text, horizontal_crs, lookup
+from frames.network.adjustment.checks import check_place, refuse
 from frames.network.adjustment.model import is_geocentric
-from frames.observations.table import FIRST_LOCAL, Kind, Observations, split_covariance
+from frames.network.adjustment.options import Options
+from frames.network.adjustment.placement import Placement
+from frames.observations.kinds import BY_COMPONENT, FIRST_LOCAL, Kind, kinds_that
+from frames.observations.table import Observations
 from frames.support.arrays import Mask
-from frames.support.errors import InputError, listing
+from frames.support.errors import InputError, listing, warn
+from frames.support.options import option, verb
 
-# Metres: the sigma that holds a geocentric point along its east, north or up alone.
-HOLDING_SIGMA = 1e-6
 # Metres: an observed position further than this from its point is in other coordinates.
 _ELSEWHERE = 1e4
+# Metres from the geocentre, between which x, y, z may be a place on the Earth.
+_SHELL = (6.34e6, 6.40e6)
+_EARTH_ONLY = kinds_that(lambda model: model.earth_only)
+_PLANE_ONLY = kinds_that(lambda model: model.plane_only)
 
 
 @dataclass(frozen=True)
@@ -37,10 +51,22 @@ class Space:
 
     given: Points
     working: Points
+    # None where the equations are those of a flat Earth.
+    placement: Placement | None = None
 
     @property
     def converted(self) -> bool:
         return self.working is not self.given
+
+    @property
+    def system(self) -> CoordinateSystem | None:
+        """How the given points lie on the Earth, if they do."""
+        return system_of(self.given)
+
+    @property
+    def has_no_grid(self) -> bool:
+        """Whether the given points are on the Earth, but in no plane."""
+        return isinstance(self.system, Geocentric | Geographic)
 
     def check(self, datum: Datum) -> None:
         """Refuse a datum that speaks of axes which the working coordinates do not have."""
@@ -59,13 +85,24 @@ class Space:
         if not self.converted:
             return points
         given = self.given
-        result = _converted(points, partial(to_crs, crs=given.crs or _default_crs(given)))
-        return evolve(result, crs=given.crs, form=given.form)
+        assert self.placement is not None and self.system is not None
+        result = _converted(points, self.placement.system, self.system)
+        if given.axes is not None:
+            result = result.with_axes(given.axes)
+        labels = {"crs": given.crs, "form": given.form, "height_kind": given.height_kind}
+        return evolve(result, **labels)
+
+
+def system_of(points: Points) -> CoordinateSystem | None:
+    """How points lie on the Earth. Those with axes and no CRS are local, however large."""
+    system = reference_of(points).system
+    return None if isinstance(system, Geocentric) and points.axes is not None else system
 
 
 def with_heights(points: Points, observations: Observations) -> Points:
     """Plane points given a third coordinate, not known, if heights were observed."""
-    if points.dimension != 2 or not observations.of(Kind.DH, Kind.ZENITH).any():
+    upright = observations.of(Kind.ZENITH, *kinds_that(lambda model: not model.in_plan))
+    if points.dimension != 2 or not (upright | observations.geocentric).any():
         return points
     covariance = points.position_covariance
     return evolve(
@@ -76,146 +113,199 @@ def with_heights(points: Points, observations: Observations) -> Points:
     )
 
 
-def on_grid(points: Points) -> bool:
-    """Whether the points are on a map projection, to which field values must be reduced."""
-    if points.crs is None or points.dimension == 1 or points.form == "geographic":
-        return False
-    return isinstance(coordinate_system(points.crs), Projected)
-
-
-def on_earth(points: Points) -> bool:
-    """Whether the points can be made geocentric."""
-    referenced = points.crs is not None and points.dimension > 1
-    return referenced or points.form == "geographic" or is_geocentric(points)
-
-
-def choose_space(points: Points, observations: Observations, crs: Any) -> Space:
-    """Where to adjust ``observations`` between ``points``, which are in ``crs`` if it is given."""
-    given = points if crs is None else _in_crs(points, crs)
-    kinds = set(observations.by_kind)
-    if Kind.VECTOR in kinds:
-        # Between points with x, y, z, vectors run along those axes.
-        along_axes = given.form == "cartesian" or not on_earth(given)
-        return Space(given, given if along_axes else _geocentric(given, observations))
-    if is_geocentric(given):
-        as_given = Kind.COORDINATE in kinds or kinds == {Kind.SLOPE}
-        return Space(given, given if as_given else _on_local_grid(given))
-    if given.form != "geographic":
-        return Space(given, given)
-    cause = "is not in metres on a grid; give its point sigmas, and name it in --control"
-    refuse(observations.of(Kind.COORDINATE), observations, given, cause)
-    return Space(given, _on_local_grid(given))
-
-
-def _default_crs(points: Points) -> str:
-    return f"+proj={'longlat' if points.form == 'geographic' else 'geocent'} +ellps=GRS80"
-
-
-def _in_crs(points: Points, crs: Any) -> Points:
-    """Points declared to be in ``crs``; geographic and geocentric ones go onto it if a grid."""
-    text = crs_text(crs)
-    form = coordinate_system(text).form
-    if points.dimension == 1:
-        return evolve(points, crs=text)
-    if isinstance(coordinate_system(text), Projected) and points.form == "geographic":
-        return _converted(points, partial(to_crs, crs=text))
-    if points.crs is not None and lookup(points.crs) != lookup(text):
+def in_crs(points: Points, crs: object, frame: str | None) -> Points:
+    """Points declared to be in ``crs``. Geographic ones go onto a grid of their datum."""
+    plan = None if crs is None else horizontal_crs(crs_text(crs))
+    if plan is None or points.dimension == 1:
+        return settled(points, crs=crs, frame=frame)
+    system = coordinate_system(plan)
+    if isinstance(system, Projected) and points.form == "geographic":
+        return settled(_projected(settled(points), crs_text(crs)), frame=frame)
+    if system.form == "grid" and is_geocentric(points):
         raise InputError(
-            f"{locate(points)}the points are in {crs_name(points.crs)}, not {crs_name(text)}; "
-            "leave out --crs, or transform them first"
+            f"{locate(points)}x, y, z are geocentric, not on the grid {crs_name(plan)}; "
+            f"leave out {option('crs')}, or use {verb('transform')} first"
         )
-    if form == "grid" and is_geocentric(points):
-        raise InputError(
-            f"{locate(points)}x, y, z are geocentric, not on the grid {crs_name(text)}; "
-            "leave out --crs, or transform them first"
-        )
-    if form != points.form and (form, points.form) != ("grid", "cartesian"):
+    if system.form != points.form and (system.form, points.form) != ("grid", "cartesian"):
         raise InputError(
             f"{locate(points)}points with {', '.join(points.coordinate_names)} cannot be in "
-            f"{crs_name(text)}, a {lookup(text).type_name}; name the grid that they are on"
+            f"{crs_name(plan)}, a {lookup(plan).type_name}; name the grid that they are on"
         )
-    return evolve(points, crs=text)
+    return settled(points, crs=crs, frame=frame)
 
 
-def _geocentric(given: Points, observations: Observations) -> Points:
-    if given.dimension != 3:
-        raise InputError(f"{locate(given)}GNSS vectors need points with heights; add a column h")
-    working = _converted(given, to_geocentric)
-    placed = observations.of(Kind.COORDINATE) & (observations.components < FIRST_LOCAL)
-    expected = working.coordinates[observations.targets, observations.components % FIRST_LOCAL]
-    elsewhere = placed & (np.abs(observations.values - expected) > _ELSEWHERE)
-    cause = "must be geocentric, as the vectors are; or give its point sigmas and use --control"
-    refuse(elsewhere, observations, given, cause)
-    return working
+def _projected(points: Points, crs: str) -> Points:
+    placed = points.known[:, :2].all(axis=1)
+    if not placed.any():
+        raise InputError(f"{locate(points)}no point has coordinates; give those of at least one")
+    filled = np.nan_to_num(points.coordinates)
+    filled[~placed] = filled[placed.argmax()]
+    result = to_crs(evolve(points, coordinates=filled), crs)
+    lacking = ~points.known
+    lacking[~placed, :2] = True
+    return evolve(result, coordinates=np.where(lacking, np.nan, result.coordinates))
 
 
-def _on_local_grid(given: Points) -> Points:
-    ellipsoid = coordinate_system_of(given).ellipsoid
+def with_geocentric_rows(
+    points: Points, observations: Observations, own_axes: bool
+) -> Observations:
+    """Mark the vectors and positions that are geocentric.
+
+    Between points on the Earth a vector is, unless its file says that it runs along their
+    ``own_axes``. A position is if it can only be that.
+    """
+    system, marked = system_of(points), observations.geocentric
+    components = observations.of(*BY_COMPONENT) & (observations.components < FIRST_LOCAL)
+    if not components.any():
+        return observations
+    if system is None:
+        cause = f"is geocentric, and the points are local; name their grid with {option('crs')}"
+        refuse(marked, observations, points, cause)
+        return observations
+    if isinstance(system, Geocentric):
+        return observations.changed(geocentric=components)
+    vectors, positions = observations.of(Kind.VECTOR), components & observations.of(Kind.COORDINATE)
+    if points.dimension == 3:
+        marked = marked | (vectors & (not own_axes))
+    elif vectors.any() and points.form != "cartesian":
+        raise InputError(f"{locate(points)}GNSS vectors need points with heights; add a column h")
+    else:
+        marked = marked.copy()
+    rows = observations.triples(positions)
+    values = observations.values[rows]
+    radii = np.linalg.norm(values, axis=1)
+    off_grid = np.abs(values[:, 2]) > _ELSEWHERE
+    if len(rows):
+        offsets = values - points.coordinates[observations.targets[rows[:, 0]]]
+        off_grid |= (np.abs(offsets) > _ELSEWHERE).any(axis=1) | (points.form == "geographic")
+    marked[rows[(radii > _SHELL[0]) & (radii < _SHELL[1]) & off_grid]] = True
+    if points.form == "geographic":
+        cause = (
+            "is neither geocentric nor on a grid; give its point sigmas, and name it in "
+            f"{option('control')}"
+        )
+        refuse(positions & ~marked, observations, points, cause)
+    return observations.changed(geocentric=marked)
+
+
+def choose_space(given: Points, observations: Observations, whole: Mask, options: Options) -> Space:
+    """Where to adjust. ``whole`` marks the points that are held or controlled along every axis."""
+    system = system_of(given)
+    in_plane = not isinstance(system, Geocentric | Geographic)
+    check_place(given, observations, on_earth=system is not None, in_plane=in_plane)
+    if system is None:
+        return Space(given, given)
+    kinds, gnss = set(observations.by_kind), bool(observations.geocentric.any())
+    orthometric = reference_of(given).height.gravity_related
+    if gnss and not (orthometric and options.geoid is not None) and system.has_plan:
+        _require_ellipsoidal(given)
+    if given.form == "geographic" and gnss:
+        warn_of_assumed_ellipsoid(given)
+
+    def placed(working: Points, on: CoordinateSystem) -> Space:
+        above_geoid = orthometric and options.geoid is not None
+        placement = Placement(on, working.axes, options.refraction, options.reduced, above_geoid)
+        return Space(given, working, placement)
+
+    if isinstance(system, Projected) and not gnss and not _in_space(observations, options):
+        return Space(given, given)
+    own_axes = observations.of(*BY_COMPONENT) & ~observations.geocentric
+    own_axes &= observations.components < FIRST_LOCAL
+    apart = orthometric or options.reduced or bool(own_axes.any() or kinds & set(_PLANE_ONLY))
+    apart = apart or _partly_determined(given, observations, whole, options)
+    if isinstance(system, Geocentric):
+        as_given = bool(kinds & set(BY_COMPONENT)) or kinds == {Kind.SLOPE}
+        if as_given and not apart:
+            return placed(given, system)
+    elif gnss and not apart:
+        geocentric = Geocentric(system.ellipsoid)
+        return placed(_relabelled(_converted(given, system, geocentric), None), geocentric)
+    if isinstance(system, Projected | Topocentric):
+        return placed(given, system)
+    crs = _local_grid(given, system, observations)
+    grid = coordinate_system(crs)
+    return placed(_relabelled(_converted(given, system, grid), crs), grid)
+
+
+def _require_ellipsoidal(points: Points) -> None:
+    height = reference_of(points).height
+    if height.gravity_related:
+        raise InputError(
+            f"{locate(points)}the points have {height.description}, and GNSS gives ellipsoidal "
+            f"ones; give the geoid between them with {option('geoid')}"
+        )
+    require_ellipsoidal(points, "GNSS")
+
+
+def _in_space(observations: Observations, options: Options) -> bool:
+    """Whether a network on a grid is beyond the classical reductions."""
+    if options.geoid is not None or options.mechanisms or "deflection" in options.estimate:
+        return True
+    spatial = observations.of(Kind.SLOPE, Kind.ZENITH).any()
+    classical = options.reduced or options.arc_to_chord is False
+    return bool(observations.of(*_EARTH_ONLY).any() or (spatial and not classical))
+
+
+def _partly_determined(
+    points: Points, observations: Observations, whole: Mask, options: Options
+) -> bool:
+    """Whether a point has only its plan observed, or only its height, or is given without one."""
+    if (points.known.any(axis=1) & ~points.known.all(axis=1)).any() and not is_geocentric(points):
+        return True
+    if observations.geocentric.all():
+        return False
+    in_plan, in_height = observations.needs()
+    held_up = observations.components == FIRST_LOCAL + 2
+    in_plan, in_height = in_plan & ~held_up, in_height | held_up
+    seen = np.zeros((2, len(points) + 1), dtype=bool)
+    for marks, rows in zip(seen, (in_plan, in_height), strict=True):
+        rows = rows | observations.geocentric
+        for ends in (observations.stations, observations.targets, observations.backs):
+            marks[ends[rows]] = True
+    partial = (seen[0] != seen[1])[:-1] & ~whole
+    for mechanism in options.mechanisms:
+        partial[points.index(mechanism.targets)] = False
+    return bool(partial.any())
+
+
+def _local_grid(given: Points, system: CoordinateSystem, observations: Observations) -> str:
+    """A stereographic grid about the middle of the terrestrial observations."""
+    placed = _placed(given)
+    near = np.isin(np.arange(len(given)), observations.stations[~observations.geocentric]) & placed
+    coordinates = np.nan_to_num(given.coordinates[near if near.any() else placed])
+    positions = system.geocentric(np.pad(coordinates, ((0, 0), (0, 3 - given.dimension))))
+    ellipsoid = system.ellipsoid
+    longitude, latitude, _ = ellipsoid.geographic(positions.mean(axis=0)[None])[0]
     shape = f"+a={ellipsoid.semi_major!r} +f={ellipsoid.flattening!r}"
-    geographic = _converted(given, partial(to_crs, crs=f"+proj=longlat {shape}"))
-    longitudes, latitudes = geographic.coordinates[geographic.known[:, 0], :2].T
-    longitude = float(np.angle(np.exp(1j * np.radians(longitudes)).sum(), deg=True))
-    grid = f"+proj=stere +lat_0={latitudes.mean():.6f} +lon_0={longitude:.6f} {shape}"
-    return _converted(given, partial(to_crs, crs=grid))
+    return f"+proj=stere +lat_0={latitude:.6f} +lon_0={longitude:.6f} {shape}"
 
 
-def _converted(points: Points, convert: Callable[[Points], Points]) -> Points:
+def _relabelled(points: Points, crs: str | None) -> Points:
+    return attach(evolve(points, crs=crs, height_kind=None), None if crs else KnownGeocentric())
+
+
+def _placed(points: Points) -> Mask:
+    known = points.known
+    placed: Mask = np.all(known if is_geocentric(points) else known[:, :2], axis=1)
+    if not placed.any():
+        raise InputError(f"{locate(points)}no point has coordinates; give those of at least one")
+    return placed
+
+
+def _converted(points: Points, source: CoordinateSystem, target: CoordinateSystem) -> Points:
     """Convert points of which some are not placed, or have no height; those stay so.
 
     Geocentric coordinates cannot lack a height, so there the mean of the others stands in.
     """
-    known = points.known
-    placed = np.all(known if points.form == "cartesian" else known[:, :2], axis=1)
-    if not placed.any():
-        raise InputError(f"{locate(points)}no point has coordinates; give those of at least one")
+    placed, known = _placed(points), points.known
     filled = np.where(placed[:, None], points.coordinates, points.coordinates[placed.argmax()])
     if (level := np.isnan(filled)).any():
         filled[level] = 0.0 if level[:, 2].all() else np.nanmean(filled[:, 2])
-    result = convert(evolve(points, coordinates=filled))
-    lacking = ~placed[:, None] | (level & (result.form != "cartesian"))
-    return evolve(result, coordinates=np.where(lacking, np.nan, result.coordinates))
-
-
-def hold_locally(held: Mask, observations: Observations) -> tuple[Mask, Observations]:
-    """For geocentric points: whole holds stay, and those along east, north or up alone become
-    observations that the point does not move that way."""
-    whole = np.all(held, axis=1)
-    points, axes = np.nonzero(held & ~whole[:, None])
-    holds = Observations.create(
-        len(points),
-        kinds=Kind.COORDINATE,
-        stations=points,
-        targets=points,
-        components=FIRST_LOCAL + axes,
-        values=0.0,
-        sigmas=HOLDING_SIGMA,
-    )
-    return held & whole[:, None], observations.joined(holds) if len(points) else observations
-
-
-def control_observations(points: Points, chosen: Mask) -> Observations:
-    """The ``chosen`` a priori coordinates as observations, with their own covariance."""
-    covariance = points.position_covariance
-    variances = np.zeros(chosen.shape) if covariance is None else covariance.variances()
-    if (lacking := (chosen & ~(points.known & (variances > 0))).any(axis=1)).any():
-        names = [points.names[row] for row in np.flatnonzero(lacking)]
-        raise InputError(
-            f"{locate(points, int(lacking.argmax()))}control point {listing(names)} needs "
-            "coordinates and sigmas above zero; give them, or hold the point with --fix",
-            points=names,
-        )
-    assert covariance is not None
-    rows = np.flatnonzero(chosen.any(axis=1))
-    stack = covariance.blocks()[rows] if covariance.independent else covariance.dense(rows)[None]
-    sigmas, correlations = split_covariance(stack)
-    every = Observations.create(
-        sigmas.size,
-        kinds=Kind.COORDINATE,
-        stations=np.repeat(rows, points.dimension),
-        targets=np.repeat(rows, points.dimension),
-        components=np.tile(np.arange(points.dimension), len(rows)),
-        values=points.coordinates[rows].ravel(),
-        sigmas=sigmas.ravel(),
-        correlations=[(np.arange(sigmas.size).reshape(sigmas.shape), correlations)],
-    )
-    return every.select(chosen[rows].ravel())
+    result = converted(evolve(points, coordinates=filled), source, target)
+    coordinates = np.where(placed[:, None], result.coordinates, np.nan)
+    if source.has_plan and target.has_plan:
+        coordinates[:, 2:] = points.coordinates[:, 2:]
+    elif (lost := known.any(axis=1) & ~placed).any() and source.has_plan:
+        names = listing(points.names[row] for row in np.flatnonzero(lost))
+        warn(f"{names}: only a height is known, which geocentric coordinates cannot hold")
+    return evolve(result, coordinates=coordinates)

@@ -93,7 +93,7 @@ def test_one_workbook_holds_both_tables(tmp_path):
 @pytest.mark.parametrize(
     ("row", "angles", "message"),
     [
-        ("direction,A,B,50.5,10cc", None, "no unit; give --angles"),
+        ("direction,A,B,50.5,10cc", None, "no unit; give angles="),
         ("direction,A,B,50.5,10", "gon", "10cc"),
         ("direction,A,B,45-27-00,0.05", None, "needs its unit"),
         ("direction,A,B,390,3arcsec", "deg", "full turn"),

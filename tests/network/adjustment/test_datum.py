@@ -257,7 +257,7 @@ def _with_extra(count, dimension=2):
 def test_loose_points_are_named_and_can_be_left_out(lines, loose, fix, method):
     truth, core = _with_extra(3)
     network = observe(core, truth, "distance", lines)
-    with pytest.raises(frames.UndeterminedError, match="--drop-undetermined") as caught:
+    with pytest.raises(frames.UndeterminedError, match="drop_undetermined=True") as caught:
         frames.adjust(network, fix=fix, method=method)
     assert caught.value.points == loose
     with pytest.warns(frames.FramesWarning, match="P6.*left out"):

@@ -110,7 +110,7 @@ def test_slopes_are_levelled_at_the_points_own_heights(field):
     plane = Network(Points(names(5), field.grid[:, :2]))._evolve(
         _observations=network._observations
     )
-    with pytest.raises(frames.InputError, match="give --height"):
+    with pytest.raises(frames.InputError, match="give height="):
         frames.adjust(plane, crs=field.crs)
 
 
@@ -172,7 +172,7 @@ def test_what_cannot_be_reduced_is_refused_or_doubted(field):
     lengths = np.linalg.norm((field.grid[TARGETS] - field.grid[STATIONS])[:, :2], axis=1)
     points = Points(names(5), field.grid, form="grid")
     network = Network(points).observe("distance", STATIONS, TARGETS, lengths, "1mm")
-    with pytest.warns(frames.FramesWarning, match="give --reduced"):
+    with pytest.warns(frames.FramesWarning, match="give reduced=True"):
         frames.adjust(network, crs=field.crs)
     confirmed = frames.adjust(network, crs=field.crs, reduced=True)
     assert np.abs(confirmed.points.coordinates - field.grid).max() < 1e-6

@@ -1,0 +1,26 @@
+"""A geoid from a file: DynAdjust's ``.geo`` and ``.gsb``, or any grid that PROJ reads."""
+
+from __future__ import annotations
+
+from frames.catalog.grids import Folders, Grids
+from frames.formats.dynadjust.geoid import read_geoid, recognise_geoid
+from frames.observations.geoid import Geoid, GridGeoid
+from frames.support.arrays import Floats
+from frames.support.files import PathLike
+
+
+def read_geoid_file(name: PathLike, grids: Folders) -> Geoid:
+    """The geoid in a file, which is looked for in the folders of grids too."""
+    path = Grids.of(grids).path(name)
+    if recognise_geoid(path):
+        geoid = read_geoid(path)
+        geoid.source = str(name)
+        return geoid
+    import numpy as np
+
+    from frames.conversion.grids.pipeline import geoid_heights
+
+    def heights(longitudes: Floats, latitudes: Floats) -> list[Floats]:
+        return [geoid_heights(path, np.column_stack([longitudes, latitudes]))]
+
+    return GridGeoid(str(name), heights)

@@ -1,0 +1,228 @@
+"""Making a network ready: its points in working coordinates, and all that is to be adjusted."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from frames.core.points import Points, evolve, locate, reference_of
+from frames.datum.definition import select_coordinates, split_names
+from frames.geodesy.coordinate_systems import Projected
+from frames.geodesy.ellipsoid import horizon
+from frames.network.adjustment.applicability import (
+    check_reductions,
+    on_plumb_lines,
+    parameter_blocks,
+)
+from frames.network.adjustment.checks import check_measured, check_structure
+from frames.network.adjustment.geoids import geoid_in_columns, geoid_values
+from frames.network.adjustment.model import held_coordinates, is_geocentric
+from frames.network.adjustment.options import Options
+from frames.network.adjustment.reductions import to_horizon
+from frames.network.adjustment.space import Space, choose_space, system_of
+from frames.observations.geoid import Geoid
+from frames.observations.kinds import FIRST_LOCAL, LENGTHS, OF_ONE_POINT, Kind
+from frames.observations.network import Contents, Network, contents_of, revised
+from frames.observations.parameters import ParameterBlock
+from frames.observations.positions import hold_locally, observed_positions
+from frames.observations.sigmas import Specification, with_scaled_sigmas
+from frames.observations.table import Observations
+from frames.support.arrays import Mask
+from frames.support.errors import InputError, listing, warn
+from frames.support.options import option
+
+if TYPE_CHECKING:
+    from frames.formats.telescopes import SiteRow
+
+Names = str | Iterable[str] | None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a `Job` runs."""
+
+    network: Network
+    space: Space
+    # The network's own observations, then those that control and partial holds add.
+    observations: Observations
+    held: Mask
+    # The coordinates that the file names as the datum, if it does.
+    selection: Mask | None
+    options: Options
+    blocks: tuple[ParameterBlock, ...] = ()
+    # What was done to the observations beforehand, for the report.
+    steps: tuple[str, ...] = ()
+    # The points of the local tie, with their codes.
+    sites: tuple[SiteRow, ...] = ()
+
+    @property
+    def contents(self) -> Contents:
+        return contents_of(self.network)
+
+
+def released(network: Network) -> Network:
+    """The network without its file's fixed points, datum and observed coordinates."""
+    contents, points = contents_of(network), network.points
+    observations, coordinates = contents.observations, np.array(points.coordinates)
+    observed = observations.of(*OF_ONE_POINT)
+    anchored = observed.any() or (contents.fixed is not None and contents.fixed.any())
+    if not anchored:
+        warn(f"{option('free', True)} has no effect, as the files fix and observe no coordinate")
+        return network
+    rows = observations.of(Kind.COORDINATE) & (observations.components < points.dimension)
+    rows &= ~observations.geocentric | is_geocentric(points)
+    at = observations.targets[rows], observations.components[rows]
+    coordinates[at] = np.where(
+        np.isnan(coordinates[at]), observations.values[rows], coordinates[at]
+    )
+    return revised(
+        network,
+        points=evolve(points, coordinates=coordinates),
+        observations=observations.select(~observed),
+        fixed=None,
+        datum=None,
+    )
+
+
+def prepare(
+    network: Network,
+    options: Options,
+    *,
+    fix: Names = None,
+    control: Names = None,
+    scale_sigmas: Specification | None = None,
+    steps: tuple[str, ...] = (),
+) -> Problem:
+    """Check a network whose points are settled, and choose how to adjust it."""
+    points, observations = network.points, contents_of(network).observations
+    level = to_horizon(observations)
+    check_structure(points, level)
+    check_measured(points, observations)
+    held = held_coordinates(network, fix)
+    weighted = select_coordinates(() if control is None else split_names(control), points)
+    _refuse_held_targets(points, held, options)
+    options = replace(options, geoid=_usable_geoid(network, options))
+    points = _on_ellipsoid(network, held, options.geoid)
+    space = choose_space(points, level, np.all(held | weighted, axis=1), options)
+    check_reductions(space, level, options)
+    to_grid = isinstance(space.system, Projected) and not options.reduced
+    if to_grid and contents_of(network).defaults.plain_bearings:
+        warn(
+            f"{observations.where()}a bearing is taken from true north; name its kind "
+            "grid-bearing if it is from grid north, or azimuth to confirm"
+        )
+    if space.converted:
+        geocentric = is_geocentric(space.working)
+        _require_whole(
+            held, is_geocentric(points) or (geocentric and points.form == "cartesian"), "fix"
+        )
+        _require_whole(weighted, geocentric or points.geocentric, "control")
+        if geocentric:
+            held, observations = hold_locally(held, observations)
+    if weighted.any():
+        remedy = f"give them, or hold the point with {option('fix')}"
+        observations = observations.joined(observed_positions(space.working, weighted, remedy))
+    observations = with_scaled_sigmas(observations, scale_sigmas)
+    blocks = parameter_blocks(space, level, options)
+    selection = contents_of(network).datum
+    return Problem(
+        network, space, observations, held & ~weighted, selection, options, blocks, steps
+    )
+
+
+def _require_whole(mask: Mask, whole_only: bool, keyword: str) -> None:
+    """Refuse axes that the working coordinates do not have."""
+    if whole_only and (mask.any(axis=1) & ~mask.all(axis=1)).any():
+        raise InputError(
+            f"{option(keyword)} can name only whole points here, as the network is adjusted in "
+            "other axes"
+        )
+
+
+def _refuse_held_targets(points: Points, held: Mask, options: Options) -> None:
+    for mechanism in options.mechanisms:
+        if points.dimension != 3:
+            raise InputError(f"{mechanism.name} needs a network in three dimensions")
+        if (fixed := held[points.index(mechanism.targets)].any(axis=1)).any():
+            names = [mechanism.targets[place] for place in np.flatnonzero(fixed)]
+            raise InputError(
+                f"{listing(names)} moves with {mechanism.name}, and so cannot be fixed",
+                points=names,
+            )
+
+
+def _usable_geoid(network: Network, options: Options) -> Geoid | None:
+    """The option's geoid, or the points' own, if the network has a use for it."""
+    points, contents = network.points, contents_of(network)
+    observations, own = contents.observations, geoid_in_columns(points)
+    above_geoid = points.dimension != 2 and reference_of(points).height.gravity_related
+    to_ellipsoid = above_geoid and (observations.geocentric | observations.of(*LENGTHS)).any()
+    marked = contents.orthometric is not None and contents.orthometric.any()
+    matters = on_plumb_lines(observations) or observations.orthometric.any()
+    if system_of(points) is None:
+        cause = f"the points are not placed on the Earth, as {option('crs')} would place them"
+    elif points.dimension != 3:
+        cause = "the points have no heights"
+    elif options.reduced:
+        cause = "the observations are said to be reduced already"
+    elif not (matters or to_ellipsoid or marked):
+        cause = "no observation depends on the geoid or on a plumb line"
+    else:
+        cause = None
+    if options.geoid is not None and cause is not None:
+        raise InputError(f"{option('geoid')} has no use here, as {cause}; leave it out")
+    if own is not None and (options.geoid is not None or cause is not None):
+        warn(f"{own.source} are not used, as {cause or option('geoid') + ' is given'}")
+    geoid = None if cause is not None else options.geoid or own
+    if geoid is not None and options.height is not None:
+        raise InputError(f"give a geoid or {option('height')}, not both")
+    if geoid is None and system_of(points) is not None and not options.reduced:
+        _warn_without_geoid(points, observations, above_geoid and options.height is None)
+    return geoid
+
+
+def _warn_without_geoid(points: Points, observations: Observations, above_geoid: bool) -> None:
+    remedy = f"give {option('geoid')}"
+    needing = (
+        observations.of(Kind.ORTHOMETRIC_HEIGHT, Kind.SEA_LEVEL_ARC) | observations.orthometric
+    )
+    if needing.any() and not above_geoid:
+        row = int(needing.argmax())
+        warn(
+            f"{observations.where(row)}the {observations.label(row, points.names)}, and any like "
+            f"it, refers to the geoid, which is taken to be the ellipsoid; {remedy}"
+        )
+    lengths = observations.of(Kind.DISTANCE, Kind.SLOPE)
+    if above_geoid and lengths.any() and not observations.geocentric.any():
+        warn(
+            f"{locate(points)}distances are reduced with {reference_of(points).height.description}"
+            f", which costs 1 ppm for each 6 m of geoid height; {remedy}"
+        )
+
+
+def _on_ellipsoid(network: Network, held: Mask, geoid: Geoid | None) -> Points:
+    """The points, raised by N where they were computed with an orthometric height."""
+    points, contents = network.points, contents_of(network)
+    system, marked = system_of(points), contents.orthometric
+    if marked is None or system is None or not marked.any():
+        return points
+    observations, marked = contents.observations, marked & points.known.all(axis=1)
+    binding = np.any(held, axis=1)
+    binding[observations.targets[observations.components == FIRST_LOCAL + 2]] = True
+    if geoid is None:
+        if names := [points.names[row] for row in np.flatnonzero(marked & binding)]:
+            warn(
+                f"{locate(points)}the orthometric height of held station {listing(names)} is used "
+                f"as a height above the ellipsoid; give {option('geoid')}"
+            )
+        return points
+    with np.errstate(invalid="ignore"):
+        places = system.ellipsoid.geographic(points.coordinates)
+    none = np.zeros(len(points), dtype=bool)
+    needs = marked & binding, none, none
+    heights = geoid_values(geoid, points.names, places, system.ellipsoid, needs)[:, :1]
+    rises = np.nan_to_num(heights * horizon(*places[:, :2].T)[:, 2]) * marked[:, None]
+    return evolve(points, coordinates=points.coordinates + rises)

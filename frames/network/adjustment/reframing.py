@@ -1,0 +1,166 @@
+"""Vectors and positions that were observed in other frames, or at other epochs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from frames.core.points import Points, evolve, reference_of
+from frames.geodesy.datums import datum_named
+from frames.network.adjustment.checks import refuse
+from frames.network.adjustment.space import system_of
+from frames.observations.kinds import Kind
+from frames.observations.table import Observations
+from frames.stations.motion import NEGLIGIBLE_GAP, TOLERABLE_GAP
+from frames.support.arrays import Floats, Indices
+from frames.support.errors import InputError, counted, listing, warn
+from frames.support.options import option
+
+
+def in_one_frame(
+    points: Points, observations: Observations, frame: str | None, epoch: float | None, **route: Any
+) -> tuple[Observations, tuple[str, ...]]:
+    """The observations in ``frame``, and what was done. ``route`` goes to `frames.transform`."""
+    if frame is None:
+        if given := [key for key, value in route.items() if value is not None]:
+            raise InputError(f"{option(given[0])} needs {option('frame')}, the frame to go to")
+        if epoch is not None and (np.abs(observations.epochs - epoch) > NEGLIGIBLE_GAP).any():
+            raise InputError(
+                f"vectors or positions hold at other epochs than {epoch:.3f}; to take them there, "
+                f"give {option('frame')} and {option('plate')}"
+            )
+        _warn_of_mixture(points, observations)
+        return observations, ()
+    if epoch is None and route.get("plate") is not None:
+        raise InputError(f"{option('plate')} needs {option('epoch')}, the epoch to go to")
+    values, epochs, steps = observations.values.copy(), observations.epochs.copy(), []
+    for source, own_epoch, rows in _groups(points, observations):
+        other_epoch = epoch is not None and abs((own_epoch or 0.0) - epoch) > NEGLIGIBLE_GAP
+        other_epoch = other_epoch and (own_epoch is not None or route.get("plate") is not None)
+        if datum_named(source or frame).is_same(datum_named(frame)) and not other_epoch:
+            continue
+        if other_epoch and own_epoch is None:
+            raise InputError(
+                f"{observations.where(rows[0, 0])}a vector or position needs its own epoch, to be "
+                "taken to another; give it in a column named epoch"
+            )
+        journey = {"epoch": own_epoch, "to_epoch": epoch if other_epoch else None, **route}
+        if not other_epoch:
+            journey["plate"] = None
+        values[rows] = _transformed(points, observations, rows, source or frame, frame, journey)
+        epochs[rows] = epochs[rows] if epoch is None else epoch
+        steps.append(
+            f"{counted(len(rows), 'GNSS result')} from {_dated(source or frame, own_epoch)} to "
+            f"{_dated(frame, epoch)}; their sigmas are as observed"
+        )
+    if not steps and any(value is not None for value in route.values()):
+        unused = next(key for key, value in route.items() if value is not None)
+        raise InputError(f"{option(unused)} has no use here, as nothing is transformed")
+    frames = np.where(observations.geocentric, 0, -1).astype(np.int16)
+    changed = observations.changed(
+        values=values, epochs=epochs, frames=frames, frame_names=(frame,)
+    )
+    return changed, tuple(steps)
+
+
+def _dated(frame: str, epoch: float | None) -> str:
+    return frame if epoch is None else f"{frame} at {epoch:.3f}"
+
+
+def _groups(
+    points: Points, observations: Observations
+) -> Iterator[tuple[str | None, float | None, Indices]]:
+    """Each frame and epoch that occurs, with the ``(m, 3)`` rows of its vectors and positions."""
+    triples = observations.triples(observations.geocentric)
+    partial = observations.frames >= 0
+    partial[triples] = False
+    refuse(partial, observations, points, "names a frame, so it needs geocentric x, y and z")
+    first = triples[:, 0]
+    keys = np.column_stack([observations.frames[first], np.nan_to_num(observations.epochs[first])])
+    distinct, numbers = np.unique(keys, axis=0, return_inverse=True)
+    for number, (frame, epoch) in enumerate(distinct.tolist()):
+        name = None if frame < 0 else observations.frame_names[int(frame)]
+        yield name, epoch or None, triples[numbers.ravel() == number]
+
+
+def _transformed(
+    points: Points,
+    observations: Observations,
+    rows: Indices,
+    source: str,
+    target: str,
+    journey: dict[str, Any],
+) -> Floats:
+    """Positions in another frame. A vector is the difference of its two ends, each transformed."""
+    from frames.conversion.transform import transform
+
+    values, vectors = observations.values[rows], observations.kinds[rows[:, 0]] == Kind.VECTOR
+    starts = _rough_positions(points, observations)[observations.stations[rows[vectors, 0]]]
+    ends = values.copy()
+    ends[vectors] += starts
+    moved = transform(Points(None, np.vstack([ends, starts])), source, target, **journey)
+    result, moved_starts = np.split(np.array(moved.coordinates), [len(rows)])
+    result[vectors] -= moved_starts
+    return result
+
+
+def _rough_positions(points: Points, observations: Observations) -> Floats:
+    """Geocentric positions. A vector's change hardly depends on them, so any of the site serves."""
+    system = system_of(points)
+    assert system is not None
+    coordinates = points.with_axes(None).coordinates
+    placed = ~np.isnan(coordinates[:, :2]).any(axis=1)
+    positions = np.full((len(points), 3), np.nan)
+    if placed.any():
+        positions[placed] = system.geocentric(np.nan_to_num(coordinates[placed]))
+    observed = observations.triples(observations.geocentric & observations.of(Kind.COORDINATE))
+    positions[observations.targets[observed[:, 0]]] = observations.values[observed]
+    known = ~np.isnan(positions).any(axis=1)
+    return np.where(known[:, None], positions, positions[known.argmax()])
+
+
+def _warn_of_mixture(points: Points, observations: Observations) -> None:
+    datums = [datum_named(name) for name in observations.frame_names]
+    if datums and (own := reference_of(points).datum) is not None:
+        datums.insert(0, own)
+    if any(not datum.is_same(datums[0]) for datum in datums):
+        warn(
+            f"{observations.where()}the points and measurements are in "
+            f"{listing(dict.fromkeys(datum.name for datum in datums))}, and are used as written; "
+            f"{option('frame', datums[0].name)} brings the measurements into one frame"
+        )
+    epochs = _position_epochs(observations)
+    if len(epochs) and np.ptp(epochs) > TOLERABLE_GAP:
+        warn(
+            f"the observed positions hold at epochs from {epochs.min():.2f} to {epochs.max():.2f}, "
+            f"and are used as written; {option('frame')}, {option('epoch')} and "
+            f"{option('plate')} take them to one"
+        )
+
+
+def _position_epochs(observations: Observations) -> Floats:
+    epochs = observations.epochs[observations.by_kind.get(Kind.COORDINATE, [])]
+    return epochs[~np.isnan(epochs)]
+
+
+def labelled_by_positions(
+    points: Points, observations: Observations, epoch: float | None
+) -> Points:
+    """Points with the frame and epoch of the positions that place them, if they state none."""
+    rows = observations.by_kind.get(Kind.COORDINATE, [])
+    frames = set(observations.frames[rows].tolist()) - {-1}
+    if len(frames) == 1 and reference_of(points).datum is None:
+        points = evolve(points, frame=observations.frame_names[frames.pop()])
+    epochs = _position_epochs(observations)
+    if epoch is not None:
+        if points.epochs is not None and np.abs(points.epochs - epoch).max() > TOLERABLE_GAP:
+            warn(
+                f"the a priori points hold at {points.epochs[0]:.2f}, and are used as they are at "
+                f"{epoch:.2f}; if any is fixed or in the datum, transform them first"
+            )
+        return evolve(points, epochs=np.full(len(points), epoch))
+    if points.epochs is None and len(epochs) and np.ptp(epochs) <= TOLERABLE_GAP:
+        return evolve(points, epochs=np.full(len(points), np.median(epochs)))
+    return points
