@@ -14,9 +14,9 @@ from frames.formats.dynadjust.measurements import (
     LIFTED_TYPES,
     SINGLE_TYPES,
     ClusterHeader,
-    Direction,
     Measurements,
     Member,
+    SetDirection,
     cluster_covariance,
     cluster_size,
     form_of,
@@ -188,10 +188,10 @@ class _Reader:
                 directions.append(self._direction(row, later))
         self.found.add_directions(text[station], directions)
 
-    def _direction(self, text: str, target: slice) -> Direction:
+    def _direction(self, text: str, target: slice) -> SetDirection:
         self.found.position(text[target])  # so that an unknown name is refused at its own line
         sigma = number(text[self.columns.single[4]])
-        return Direction(text[target], self._angle(text), sigma, self.lines.line)
+        return SetDirection(text[target], self._angle(text), sigma, self.lines.line)
 
     def _frame_and_epoch(self, text: str) -> tuple[str, float]:
         frame, date = (text[field] for field in self.columns.details[4:])

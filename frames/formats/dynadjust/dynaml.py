@@ -14,9 +14,9 @@ from frames.formats.dynadjust.measurements import (
     LIFTED_TYPES,
     SINGLE_TYPES,
     ClusterHeader,
-    Direction,
     Measurements,
     Member,
+    SetDirection,
     cluster_covariance,
     cluster_size,
     form_of,
@@ -197,9 +197,9 @@ def _single(letter: str, element: _Element, found: Measurements) -> None:
 
 
 def _directions(element: _Element, found: Measurements) -> None:
-    def direction(source: _Element, target: str) -> Direction:
+    def direction(source: _Element, target: str) -> SetDirection:
         value = parse_packed(source.value("Value"))
-        return Direction(source.value(target), value, source.number("StdDev"), source.line)
+        return SetDirection(source.value(target), value, source.number("StdDev"), source.line)
 
     later = element.all("Directions")
     _require_total(element, len(later), "Directions")

@@ -54,7 +54,7 @@ GNSS_TYPES = ("G", "X", "Y")
 LIFTED_TYPES = ("S", "V", "Z")
 
 
-class Direction(NamedTuple):
+class SetDirection(NamedTuple):
     """One direction of a set, in degrees, with its sigma in arcseconds."""
 
     target: str
@@ -182,7 +182,7 @@ class Measurements:
         self._singles.append(single)
         self._count += 1
 
-    def add_directions(self, station: str, directions: Iterable[Direction]) -> None:
+    def add_directions(self, station: str, directions: Iterable[SetDirection]) -> None:
         """One set, which gets an orientation of its own."""
         at, number = self.position(station), self._count
         for target, value, sigma, line in directions:

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from statistics import fmean
 
-from frames.formats.gsi.words import CODE, HEIGHT, NAME, Block
+from frames.formats.gsi.words import CODE, HEIGHT, NAME, Record
 from frames.geodesy.units import MM
 from frames.observations.field_book import LevelledSection
 from frames.support.errors import counted, listing, warn
@@ -31,7 +31,7 @@ class _Sight:
     name: str
     reading: float
     distance: float | None
-    block: Block
+    record: Record
 
 
 @dataclass
@@ -52,12 +52,12 @@ class _Setup:
             return None
         first, last = sights[0], sights[-1]
         if first.name != last.name:
-            raise last.block.error(
+            raise last.record.error(
                 f"the second reading is to {last.name}, and the first was to {first.name}"
             )
         distances = [sight.distance for sight in sights if sight.distance]
         reading = fmean(sight.reading for sight in sights)
-        return _Sight(first.name, reading, fmean(distances) if distances else None, first.block)
+        return _Sight(first.name, reading, fmean(distances) if distances else None, first.record)
 
     @property
     def complete(self) -> bool:
@@ -76,10 +76,10 @@ class _Step:
     dh_instrument: float | None
 
 
-def read_sections(blocks: list[Block], listed: Collection[str]) -> list[LevelledSection]:
+def read_sections(records: list[Record], listed: Collection[str]) -> list[LevelledSection]:
     """The sections of every line. ``listed`` names the points that the user gave."""
-    path = blocks[0].path
-    lines = _lines(blocks)
+    path = records[0].path
+    lines = _lines(records)
     _check_running_heights([setup for line in lines for setup in line], path)
     sections, passed = [], set()
     for setups in lines:
@@ -95,75 +95,77 @@ def read_sections(blocks: list[Block], listed: Collection[str]) -> list[Levelled
     return sections
 
 
-def _lines(blocks: list[Block]) -> list[list[_Setup]]:
+def _lines(records: list[Record]) -> list[list[_Setup]]:
     """The setups of each line. A code block opens one; without any, a break in the chain."""
     lines: list[list[_Setup]] = [[]]
     # The point of the latest running height, and that height.
     running: tuple[str, float] | None = None
     unused, coded = [], False
-    for block in blocks:
+    for record in records:
         setups = lines[-1]
-        if block.has(CODE) and block.text(CODE).startswith("?"):
+        if record.has(CODE) and record.text(CODE).startswith("?"):
             lines.append([])
             running, coded = None, True
-        elif block.has(*_BACK, *_FORE):
-            unused += _add_sight(setups, block, running)
-        elif block.has(_INTERMEDIATE, _SET_OUT) and setups:
-            index = _INTERMEDIATE if block.has(_INTERMEDIATE) else _SET_OUT
-            setups[-1].intermediates.append(_sight(block, index))
+        elif record.has(*_BACK, *_FORE):
+            unused += _add_sight(setups, record, running)
+        elif record.has(_INTERMEDIATE, _SET_OUT) and setups:
+            index = _INTERMEDIATE if record.has(_INTERMEDIATE) else _SET_OUT
+            setups[-1].intermediates.append(_sight(record, index))
             continue
-        elif block.has(*STAFF_READINGS):
-            unused.append(block.line)
+        elif record.has(*STAFF_READINGS):
+            unused.append(record.line)
             continue
-        if block.has(NAME) and (height := block.length(HEIGHT)) is not None:
-            running = _note_height(setups, block, height) or running
+        if record.has(NAME) and (height := record.length(HEIGHT)) is not None:
+            running = _note_height(setups, record, height) or running
     for setup in (setup for setups in lines for setup in setups if not setup.complete):
         if setup.side(_BACK) is None or not setup.intermediates:
             unused.append(setup.line)
     if unused:
         warn(
-            f"{blocks[0].path}, line {listing(sorted(unused), 5)}: "
+            f"{records[0].path}, line {listing(sorted(unused), 5)}: "
             f"{counted(len(unused), 'staff reading')} left out, as read again or without a partner"
         )
     lines = [[setup for setup in setups if setup.side(_BACK)] for setups in lines]
     return lines if coded else list(_unbroken(lines[0]))
 
 
-def _sight(block: Block, index: int) -> _Sight:
-    reading = block.length(index)
+def _sight(record: Record, index: int) -> _Sight:
+    reading = record.length(index)
     if reading is None:
-        raise block.error(f"word {index} holds no staff reading")
-    return _Sight(block.text(NAME), reading, block.length(_DISTANCE), block)
+        raise record.error(f"word {index} holds no staff reading")
+    return _Sight(record.text(NAME), reading, record.length(_DISTANCE), record)
 
 
-def _add_sight(setups: list[_Setup], block: Block, running: tuple[str, float] | None) -> list[int]:
+def _add_sight(
+    setups: list[_Setup], record: Record, running: tuple[str, float] | None
+) -> list[int]:
     """Add a backsight or a foresight to its setup. Returns the lines of what it replaces."""
     replaced = []
-    for index in (index for index in (*_BACK, *_FORE) if block.has(index)):
-        sight = _sight(block, index)
+    for index in (index for index in (*_BACK, *_FORE) if record.has(index)):
+        sight = _sight(record, index)
         earlier = setups[-1].sights.get(index) if setups else None
         if not setups or (earlier and (setups[-1].complete or setups[-1].intermediates)):
-            setups.append(_Setup(block.line))
+            setups.append(_Setup(record.line))
         elif earlier:
-            replaced.append(earlier.block.line)
+            replaced.append(earlier.record.line)
         setup = setups[-1]
         setup.sights[index] = sight
-        setup.resolution = max(setup.resolution, block.resolution(index))
+        setup.resolution = max(setup.resolution, record.resolution(index))
         if index == _BACK[0] and running is not None and running[0] == sight.name:
             setup.height_before = running[1]
     return replaced
 
 
-def _note_height(setups: list[_Setup], block: Block, height: float) -> tuple[str, float] | None:
+def _note_height(setups: list[_Setup], record: Record, height: float) -> tuple[str, float] | None:
     """A running height ends the latest setup, or starts a line. A side shot's does neither."""
-    name = block.text(NAME)
+    name = record.text(NAME)
     if setups:
         setup, fore = setups[-1], setups[-1].side(_FORE)
         if any(sight.name == name for sight in setup.intermediates):
             return None
         if fore is not None and fore.name == name and setup.height_after is None:
             setup.height_after = height
-            setup.resolution = max(setup.resolution, block.resolution(HEIGHT))
+            setup.resolution = max(setup.resolution, record.resolution(HEIGHT))
     return name, height
 
 
@@ -187,7 +189,7 @@ def _step(setup: _Setup, start: str, sight: _Sight, end: str, *, checked: bool =
     running = None
     if checked and setup.height_before is not None and setup.height_after is not None:
         running = setup.height_after - setup.height_before
-    line = setup.line if checked else sight.block.line
+    line = setup.line if checked else sight.record.line
     return _Step(line, start, end, length, back.reading - sight.reading, running)
 
 
@@ -220,7 +222,7 @@ def _runs(setups: list[_Setup]) -> Iterator[list[_Step]]:
     chains = list(_unbroken(setups))
     if len(chains) > 1:
         first = chains[1][0]
-        path = next(iter(first.sights.values())).block.path
+        path = next(iter(first.sights.values())).record.path
         warn(f"{path}, line {first.line}: this backsight is not to the foresight before it")
     own_names: dict[str, str] = {}
     for chain in chains:
@@ -247,7 +249,7 @@ def _runs(setups: list[_Setup]) -> Iterator[list[_Step]]:
 
 def _own_name(sight: _Sight) -> str:
     turning = _TURNING_POINT.fullmatch(sight.name)
-    return f"{sight.name}@{sight.block.line}" if turning else sight.name
+    return f"{sight.name}@{sight.record.line}" if turning else sight.name
 
 
 def _section(steps: list[_Step], path: str) -> LevelledSection:

@@ -17,7 +17,7 @@ from frames.formats.gsi.words import (
     NAME,
     NORTH,
     STATION_COORDINATES,
-    read_blocks,
+    read_records,
 )
 from frames.observations.field_book import FieldBook, LevelledSection
 from frames.observations.kinds import Kind
@@ -29,14 +29,14 @@ from frames.support.files import PathLike
 
 def has_observations(path: PathLike, encoding: str | None) -> bool:
     """Whether a file holds pointings or staff readings, and not just coordinates."""
-    blocks = read_blocks(path, encoding, None)
-    return any(block.has(*MEASURED, *STAFF_READINGS) for block in blocks)
+    records = read_records(path, encoding, None)
+    return any(record.has(*MEASURED, *STAFF_READINGS) for record in records)
 
 
 def is_levelling(path: PathLike, encoding: str | None) -> bool:
     """Whether staff readings are all that a file observes."""
-    blocks = read_blocks(path, encoding, None)
-    return all(block.has(*STAFF_READINGS) for block in blocks if block.has(*MEASURED))
+    records = read_records(path, encoding, None)
+    return all(record.has(*STAFF_READINGS) for record in records if record.has(*MEASURED))
 
 
 def read_gsi(
@@ -46,10 +46,10 @@ def read_gsi(
 
     Coordinates in the file are never used: an instrument records them even when they are stale.
     """
-    blocks = read_blocks(path, encoding, length_unit)
-    sighted = [block for block in blocks if not block.has(*STAFF_READINGS)]
+    records = read_records(path, encoding, length_unit)
+    sighted = [record for record in records if not record.has(*STAFF_READINGS)]
     means, book = reduce_rounds(read_setups(sighted))
-    sections = read_sections(blocks, set(points.names)) if len(sighted) < len(blocks) else []
+    sections = read_sections(records, set(points.names)) if len(sighted) < len(records) else []
     rows = means + _levelled(sections)
     if not rows:
         raise InputError(f"{path} holds no observation that can be used")
@@ -69,7 +69,7 @@ def read_gsi(
         lines=[row.line for row in rows],
         path=str(path),
     )
-    in_gon = any(block.in_gon(DIRECTION) or block.in_gon(ZENITH) for block in blocks)
+    in_gon = any(record.in_gon(DIRECTION) or record.in_gon(ZENITH) for record in records)
     return build_network(
         points,
         observations,
@@ -99,15 +99,15 @@ def read_gsi_points(
 ) -> Points:
     """The coordinates that a file records, of stations and targets, in the order of its lines."""
     names, lines, places = [], [], []
-    for block in read_blocks(path, encoding, length_unit):
+    for record in read_records(path, encoding, length_unit):
         own = (EAST, NORTH, HEIGHT)
-        words = own if block.has(*own, *MEASURED) else STATION_COORDINATES
-        place = [math.nan if (value := block.length(word)) is None else value for word in words]
-        if block.has(NAME) and not all(map(math.isnan, place)):
+        words = own if record.has(*own, *MEASURED) else STATION_COORDINATES
+        place = [math.nan if (value := record.length(word)) is None else value for word in words]
+        if record.has(NAME) and not all(map(math.isnan, place)):
             if math.isnan(place[0]) != math.isnan(place[1]):
-                raise block.error(f"point {block.text(NAME)} has only one of east and north")
-            names.append(block.text(NAME))
-            lines.append(block.line)
+                raise record.error(f"point {record.text(NAME)} has only one of east and north")
+            names.append(record.text(NAME))
+            lines.append(record.line)
             places.append(place)
     if not names:
         raise InputError(f"{path} holds no coordinates (words 81 to 86); it can only be adjusted")

@@ -20,6 +20,8 @@ from frames.support.errors import counted, listing, warn
 
 # Directions that all change by more than this were read on another setting of the circle.
 _TURNED = 300 * ARCSEC
+# How many pointings are searched for one that confirms a new setting.
+_AHEAD = 200
 # No instrument in use has a collimation or an index error beyond this.
 _LARGEST_FACE_ERROR = 120 * ARCSEC
 # How many targets must be read in both faces to show those errors.
@@ -168,23 +170,34 @@ def _on_one_circle(setup: Setup) -> Iterator[Setup]:
     the rest becomes a setup of its own.
     """
     pointings = list(setup.pointings)
-    rows = [row for row, pointing in enumerate(pointings) if pointing.direction is not None]
-    faces = _faces(setup)
-    targets = [pointings[row].target for row in rows]
-    directions = [_in_face_one(pointings[row].direction or 0.0, faces[row]) for row in rows]
-    first: dict[str, float] = {}
+    readings = {
+        row: _Reading(_in_face_one(pointing.direction, face), face, pointing)
+        for row, (pointing, face) in enumerate(zip(pointings, _faces(setup), strict=True))
+        if pointing.direction is not None
+    }
+    # By target and face: its first direction, on the first setting.
+    first: dict[str, dict[int, float]] = defaultdict(dict)
+
+    def change(reading: _Reading) -> float:
+        faces = first[reading.pointing.target]
+        return reading.value - faces.get(reading.face, next(iter(faces.values())))
+
     turn = 0.0
-    for place, row in enumerate(rows):
-        target = targets[place]
-        change = _short(directions[place] - first.setdefault(target, directions[place] - turn))
-        if abs(_short(change - turn)) > _TURNED:
-            later = list(zip(targets[place:], directions[place:], strict=True))
-            changes = [(to, _short(read - first[to] - change)) for to, read in later if to in first]
-            others = [rest for to, rest in changes if to != target]
+    for row, reading in readings.items():
+        target = reading.pointing.target
+        if target in first and abs(_short(change(reading) - turn)) > _TURNED:
+            later = [readings[at] for at in range(row, row + _AHEAD) if at in readings]
+            known = [one for one in later if one.pointing.target in first]
+            rests = [_short(change(one) - change(reading)) for one in known]
+            others = [
+                rest
+                for one, rest in zip(known, rests, strict=True)
+                if one.pointing.target != target
+            ]
             if others and abs(others[0]) < _TURNED:
-                turn = change + median(rest for _, rest in changes if abs(rest) < _TURNED)
-            elif not others and len(changes) < len(later) and abs(changes[-1][1]) < _TURNED:
-                line = pointings[row].line
+                turn = change(reading) + median(rest for rest in rests if abs(rest) < _TURNED)
+            elif not others and len(known) < len(later) and abs(rests[-1]) < _TURNED:
+                line = reading.pointing.line
                 warn(
                     f"{setup.path}, line {line}: the direction to {target} has changed, so the "
                     "pointings from here on get an orientation of their own"
@@ -192,7 +205,9 @@ def _on_one_circle(setup: Setup) -> Iterator[Setup]:
                 yield replace(setup, pointings=pointings[:row])
                 yield from _on_one_circle(replace(setup, line=line, pointings=pointings[row:]))
                 return
-        pointings[row] = replace(pointings[row], direction=(pointings[row].direction or 0.0) - turn)
+        first[target].setdefault(reading.face, reading.value - turn)
+        direction = (reading.pointing.direction or 0.0) - turn
+        pointings[row] = replace(reading.pointing, direction=direction)
     yield replace(setup, pointings=pointings)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from frames.formats.gsi.rounds import Pointing, Setup
-from frames.formats.gsi.words import CODE, EAST, NAME, NORTH, STATION_COORDINATES, Block
+from frames.formats.gsi.words import CODE, EAST, NAME, NORTH, STATION_COORDINATES, Record
 from frames.support.errors import counted, listing, warn
 
 DIRECTION, ZENITH, SLOPE, HORIZONTAL, RISE = 21, 22, 31, 32, 33
@@ -21,34 +21,34 @@ _SETUP_CODES, _TARGET_CODE = ("2", "21"), "3"
 _MOVED = 0.25
 
 
-def read_setups(blocks: list[Block]) -> list[Setup]:
+def read_setups(records: list[Record]) -> list[Setup]:
     """Every setup that has a pointing."""
-    measuring = [block for block in blocks if block.has(*MEASURED)]
+    measuring = [record for record in records if record.has(*MEASURED)]
     if not measuring:
         return []
     # Some recording masks put the station's coordinates on every line, beside the target's name.
-    on_every_line = all(block.has(*STATION_COORDINATES) for block in measuring)
-    opening = [block for block in blocks if _is_station(block, on_every_line)]
+    on_every_line = all(record.has(*STATION_COORDINATES) for record in measuring)
+    opening = [record for record in records if _is_station(record, on_every_line)]
     reader = _SetupReader(coded=not opening, on_every_line=on_every_line)
-    for block in blocks:
-        reader.read(block)
-    reader.warn(blocks[0].path)
+    for record in records:
+        reader.read(record)
+    reader.warn(records[0].path)
     return [setup for setup in reader.setups if setup.pointings]
 
 
-def _is_station(block: Block, on_every_line: bool) -> bool:
-    if block.has(*MEASURED):
-        return block.has(*STATION_COORDINATES) and not on_every_line
-    return block.has(*STATION_COORDINATES, INSTRUMENT_HEIGHT) and block.has(NAME)
+def _is_station(record: Record, on_every_line: bool) -> bool:
+    if record.has(*MEASURED):
+        return record.has(*STATION_COORDINATES) and not on_every_line
+    return record.has(*STATION_COORDINATES, INSTRUMENT_HEIGHT) and record.has(NAME)
 
 
-def _station_place(block: Block) -> complex | None:
+def _station_place(record: Record) -> complex | None:
     """North + i east of the instrument, as recorded or as the target's coordinates imply."""
-    east, north = (block.length(index) for index in STATION_COORDINATES[:2])
+    east, north = (record.length(index) for index in STATION_COORDINATES[:2])
     if east is not None and north is not None:
         return complex(north, east)
-    east, north, slope = block.length(EAST), block.length(NORTH), block.length(SLOPE)
-    direction, zenith = block.angle(DIRECTION), block.angle(ZENITH)
+    east, north, slope = record.length(EAST), record.length(NORTH), record.length(SLOPE)
+    direction, zenith = record.angle(DIRECTION), record.angle(ZENITH)
     if east is None or north is None or not slope or direction is None or zenith is None:
         return None
     return complex(north, east) - cmath.rect(slope * math.sin(zenith), direction)
@@ -73,64 +73,64 @@ class _SetupReader:
     unused_rises: list[int] = field(default_factory=list)
     lifted: bool = False
 
-    def read(self, block: Block) -> None:
-        if block.has(CODE):
-            self._code(block)
-        elif _is_station(block, self.on_every_line):
-            self._open(block.text(NAME), block)
-            self._note_heights(block)
-        elif block.has(*MEASURED):
-            self._pointing(block)
+    def read(self, record: Record) -> None:
+        if record.has(CODE):
+            self._code(record)
+        elif _is_station(record, self.on_every_line):
+            self._open(record.text(NAME), record)
+            self._note_heights(record)
+        elif record.has(*MEASURED):
+            self._pointing(record)
         else:
-            self._note_heights(block)
+            self._note_heights(record)
 
-    def _open(self, station: str, block: Block) -> None:
-        self.setups.append(Setup(station, block.path, block.line))
+    def _open(self, station: str, record: Record) -> None:
+        self.setups.append(Setup(station, record.path, record.line))
         self.instrument = self.target = self.place = None
 
-    def _note_heights(self, block: Block) -> None:
-        if (height := block.length(INSTRUMENT_HEIGHT)) is not None:
+    def _note_heights(self, record: Record) -> None:
+        if (height := record.length(INSTRUMENT_HEIGHT)) is not None:
             self.instrument = height
-        if (height := block.length(TARGET_HEIGHT)) is not None:
+        if (height := record.length(TARGET_HEIGHT)) is not None:
             self.target = height
 
-    def _code(self, block: Block) -> None:
-        code = block.text(CODE)
-        if self.coded and code in _SETUP_CODES and block.has(42):
-            self._open(block.text(42), block)
-            self.instrument, self.target = block.typed_length(43), block.typed_length(44)
-        elif self.coded and code == _TARGET_CODE and block.has(42):
-            self.target = block.typed_length(42)
+    def _code(self, record: Record) -> None:
+        code = record.text(CODE)
+        if self.coded and code in _SETUP_CODES and record.has(42):
+            self._open(record.text(42), record)
+            self.instrument, self.target = record.typed_length(43), record.typed_length(44)
+        elif self.coded and code == _TARGET_CODE and record.has(42):
+            self.target = record.typed_length(42)
         elif not code.startswith("?"):
             self.other_codes[code] += 1
 
-    def _pointing(self, block: Block) -> None:
+    def _pointing(self, record: Record) -> None:
         named = bool(self.setups) and self.setups[-1] not in self.unnamed[-1:]
-        place = _station_place(block) if self.on_every_line or not named else None
+        place = _station_place(record) if self.on_every_line or not named else None
         moved = place is not None and self.place is not None and abs(place - self.place) > _MOVED
         if moved or not self.setups:
-            self._open(f"{Path(block.path).stem}@{block.line}", block)
+            self._open(f"{Path(record.path).stem}@{record.line}", record)
             self.unnamed.append(self.setups[-1])
         self.place = self.place if place is None else place
-        self._note_heights(block)
-        setup, target = self.setups[-1], block.text(NAME)
+        self._note_heights(record)
+        setup, target = self.setups[-1], record.text(NAME)
         if target == setup.station:
-            raise block.error(f"the target {target} is the station itself; correct a name")
+            raise record.error(f"the target {target} is the station itself; correct a name")
         # A distance of zero was not measured. The horizontal one is derived from the slope.
-        slope, zenith = block.length(SLOPE) or None, block.angle(ZENITH)
-        horizontal = None if slope else block.length(HORIZONTAL) or None
-        if zenith is None and block.length(RISE):
-            self.unused_rises.append(block.line)
+        slope, zenith = record.length(SLOPE) or None, record.angle(ZENITH)
+        horizontal = None if slope else record.length(HORIZONTAL) or None
+        if zenith is None and record.length(RISE):
+            self.unused_rises.append(record.line)
         if slope or zenith is not None:
             self.lifted |= bool(self.instrument or self.target)
             if self.instrument is None:
                 self.without_instrument.append(setup.line)
             if self.target is None:
-                self.without_target.append(block.line)
+                self.without_target.append(record.line)
         pointing = Pointing(
             target=target,
-            line=block.line,
-            direction=block.angle(DIRECTION),
+            line=record.line,
+            direction=record.angle(DIRECTION),
             zenith=zenith,
             slope=slope,
             horizontal=horizontal,

@@ -34,7 +34,7 @@ _GON, _SEXAGESIMAL = "2", "4"
 
 
 @dataclass(frozen=True)
-class Block:
+class Record:
     """One line: its words by their index, each as it is written."""
 
     path: str
@@ -121,29 +121,29 @@ class Block:
         return int(word[6:])
 
 
-def read_blocks(path: PathLike, encoding: str | None, length_unit: str | None) -> list[Block]:
-    """The blocks of a file, without empty lines and those that ``!`` marks as comments."""
+def read_records(path: PathLike, encoding: str | None, length_unit: str | None) -> list[Record]:
+    """The records of a file, without empty lines and those that ``!`` marks as comments."""
     foot = length_size(length_unit) if length_unit in ("ft", "ift", "us-ft") else None
-    blocks = []
+    records = []
     for number, line in enumerate(read_text(path, encoding=encoding).split("\n"), 1):
         text = line.strip(" \t\x00\x03\x1a")
         if not text or text.startswith("!"):
             continue
-        block = Block(str(path), number, {}, 16 if text.startswith("*") else 8, foot)
+        record = Record(str(path), number, {}, 16 if text.startswith("*") else 8, foot)
         for word in _BETWEEN_WORDS.split(text.removeprefix("*")):
             # A longer word has swallowed one whose start is damaged.
-            if not _WORD.fullmatch(word) or len(word) > 7 + block.width:
-                example = "21.322+" + "12345670".zfill(block.width)
-                raise block.error(f"expected a GSI word such as {example}; got {word[:50]!r}")
-            if (index := _index(word)) in block.words:
-                raise block.error(f"word {index} stands twice; two lines may have been joined")
-            block.words[index] = word
-        blocks.append(block)
-    return blocks
+            if not _WORD.fullmatch(word) or len(word) > 7 + record.width:
+                example = "21.322+" + "12345670".zfill(record.width)
+                raise record.error(f"expected a GSI word such as {example}; got {word[:50]!r}")
+            if (index := _index(word)) in record.words:
+                raise record.error(f"word {index} stands twice; two lines may have been joined")
+            record.words[index] = word
+        records.append(record)
+    return records
 
 
 def _index(word: str) -> int:
-    """Two digits, or a level's three. In the first word of a block, its number follows."""
+    """Two digits, or a level's three. In the first word of a record, its number follows."""
     if int(word[:2]) in (NAME, CODE) or word[2] == ".":
         return int(word[:2])
     return int(word[:3])
