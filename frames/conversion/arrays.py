@@ -14,6 +14,7 @@ from frames.conversion.plan import Plan
 from frames.conversion.planning import make_plan, warn_of_own_axes
 from frames.conversion.request import Request
 from frames.conversion.shortcut import Shortcut, emptied
+from frames.conversion.site.loading import ends_of, load_transformation
 from frames.conversion.timing import dated
 from frames.core.attachments import Stated
 from frames.core.points import Points, attach, evolve
@@ -51,6 +52,8 @@ class ArrayPlan:
         stated = ends.stated_end(catalog, checked.source, checked.source_crs, "source")
         declared = stated.declared()
         form = "grid" if stated.keyword == "enu" else None if declared is None else declared.form
+        if form is None and request.using is not None:
+            form = _form_of_tie(rows, request)
         stride = 1 + len(rows) // _SAMPLE if request.origin is None else 1
         try:
             sample = Points(None, rows[::stride], form=form)
@@ -87,3 +90,12 @@ class ArrayPlan:
         )
         self.plan.announce(evolve(result, covariance=None), findings)
         return result.coordinates.copy()
+
+
+def _form_of_tie(rows: Floats, request: Request) -> str | None:
+    """Geographic, if a fitted transformation takes its arrays so and these are not geocentric."""
+    sides = ends_of(load_transformation(request.using, request.grids))
+    if sides is None or not sides.as_written or not (np.abs(rows[:, :2]) <= 360).all():
+        return None
+    form = (sides.target if request.inverse else sides.source).reference.form
+    return form if form == "geographic" else None

@@ -14,7 +14,6 @@ from frames.catalog.catalog import Catalog
 from frames.catalog.entries import CatalogEntry
 from frames.catalog.grids import Folders
 from frames.geodesy.epochs import Epoch, decimal_year, decimal_years
-from frames.helmert.transformation import Helmert
 from frames.stations.motion import SAME_EPOCH
 from frames.support.arrays import Floats
 from frames.support.errors import InputError
@@ -23,6 +22,8 @@ from frames.support.options import option
 
 if TYPE_CHECKING:
     from pyproj import CRS
+
+    from frames.conversion.site.loading import Transformation
 
 
 class HasTransformation(Protocol):
@@ -36,7 +37,7 @@ CrsLike: TypeAlias = "str | int | CRS"
 FrameLike: TypeAlias = "CrsLike | CatalogEntry"
 Epochs: TypeAlias = "Epoch | Iterable[Epoch] | ArrayLike"
 Via: TypeAlias = "FrameLike | Iterable[FrameLike]"
-Using: TypeAlias = "Helmert | HasTransformation | PathLike"
+Using: TypeAlias = "Transformation | HasTransformation | PathLike"
 Catalogs: TypeAlias = "Catalog | PathLike | Iterable[PathLike]"
 
 # A CRS with the epoch of its coordinates, as PROJ writes it: EPSG:9989@2024.67.

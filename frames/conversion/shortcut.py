@@ -16,6 +16,7 @@ from frames.conversion.fast.program import MIDDLE, Job
 from frames.conversion.fast.steps import Fused
 from frames.conversion.plan import Plan
 from frames.conversion.steps.forms import OntoEllipsoid, PlanAlone
+from frames.conversion.steps.helmert import FreedDatum
 from frames.core.attachments import KnownGeocentric, Stated
 from frames.core.points import Points, attachments_of, evolve, given_names, origin_of
 from frames.geodesy.epochs import EARLIEST, LATEST
@@ -39,7 +40,7 @@ class Shortcut:
     @classmethod
     def of(cls, plan: Plan) -> Shortcut | None:
         """The plan's shortcut, if it has one."""
-        steps = list(plan.tuned)
+        steps = [step for step in plan.tuned if not isinstance(step, FreedDatum)]
         if steps and isinstance(steps[0], OntoEllipsoid) and isinstance(steps[-1], PlanAlone):
             if not all(system.has_plan for system in steps[0].systems):
                 return None

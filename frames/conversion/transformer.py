@@ -18,8 +18,8 @@ from frames.conversion.plan import Plan
 from frames.conversion.planning import make_plan
 from frames.conversion.request import Epochs, FrameLike, Options, Request
 from frames.conversion.shortcut import Shortcut, emptied, is_plain
+from frames.conversion.site.loading import load_transformation
 from frames.conversion.timing import dated
-from frames.conversion.using import load_helmert
 from frames.core.attachments import Stated
 from frames.core.points import Points, attached
 from frames.formats.inputs import HasPoints, is_dataset
@@ -78,7 +78,7 @@ class Transformer:
         catalog, grids = as_catalog(request.catalog), Grids.of(request.grids)
         ends.stated_end(catalog, request.source, request.source_crs, "source")
         ends.stated_end(catalog, request.target, request.target_crs, "target")
-        using = None if request.using is None else load_helmert(request.using)
+        using = None if request.using is None else load_transformation(request.using, request.grids)
         # Whatever lies in a file is read now, and arrays of epochs are the transformer's own.
         times = {key: request.years(key, copy=True) for key in ("epoch", "to_epoch")}
         catalogs = None if request.catalog is None else catalog

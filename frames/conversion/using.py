@@ -2,53 +2,89 @@
 
 from __future__ import annotations
 
-import os
+from dataclasses import replace
+
+import numpy as np
 
 from frames.catalog.catalog import Catalog
 from frames.catalog.entries import Legs
 from frames.catalog.route import Route
-from frames.conversion import heights, sides
+from frames.conversion import ends, heights, sides
+from frames.conversion.between_frames import between_frames
 from frames.conversion.chain import Chain
 from frames.conversion.ends import End
 from frames.conversion.plan import Plan, Side
 from frames.conversion.request import Request
+from frames.conversion.site.loading import Transformation, ends_of, load_transformation
+from frames.conversion.steps.fitted import Fitted
 from frames.conversion.steps.forms import OntoEllipsoid, PlanAlone
-from frames.conversion.steps.helmert import GivenHelmert, HelmertLink
+from frames.conversion.steps.helmert import FreedDatum, GivenHelmert, HelmertLink
 from frames.conversion.steps.motion import EpochChange
 from frames.conversion.steps.places import PlaceCheck, bounds_of
 from frames.conversion.steps.step import Step
 from frames.core.points import Points, evolve, locate, reference_of
 from frames.core.settling import require_ellipsoidal
 from frames.geodesy.coordinate_systems import Geocentric, Geographic
+from frames.geodesy.crs import with_vertical
+from frames.geodesy.epochs import EARLIEST
 from frames.helmert.transformation import Helmert
 from frames.support.errors import InputError, warn
 from frames.support.options import option
 
-
-def load_helmert(using: object) -> Helmert:
-    """A transformation, that of a fit, one saved in a file, or a PROJ string."""
-    using = getattr(using, "transformation", using)
-    if isinstance(using, Helmert):
-        return using
-    if not isinstance(using, str | os.PathLike):
-        raise InputError(f"using must be a Helmert, a file or a PROJ string; got {using!r:.60}")
-    if isinstance(using, str) and "=" in using and not os.path.isfile(using):
-        return Helmert.from_proj(using)
-    return Helmert.load(using)
+_SAMPLE = 100
 
 
 def with_given(
     catalog: Catalog, points: Points, request: Request, source: End, target: End
 ) -> Plan:
-    """On the coordinates as they stand, or on the geocentric ones between two CRSs."""
-    helmert = load_helmert(request.using)
+    """Between its own references, if it knows them.
+
+    Otherwise it acts on the coordinates as they stand, or on the geocentric ones between two CRSs.
+    """
+    helmert = load_transformation(request.using, request.grids)
     helmert = helmert.inverse() if request.inverse else helmert
+    if not isinstance(helmert, Helmert) or (ends_of(helmert) and not isinstance(helmert, Route)):
+        return _between_its_ends(catalog, points, request, source, target, helmert)
     if isinstance(helmert, Route) and source.name not in (None, helmert.source):
         raise InputError(f"the points are in {source.name}, but the route is from {helmert.source}")
     placed = points.form == "geographic" or request.source_crs is not None
     if not placed and request.target_crs is None:
         return _as_they_stand(points, request, source, helmert)
     return _between_crss(points, request, source, target, helmert)
+
+
+def _between_its_ends(
+    catalog: Catalog,
+    points: Points,
+    request: Request,
+    source: End,
+    target: End,
+    transformation: Transformation,
+) -> Plan:
+    """The source's CRS only declares the points, and the target's is a conversion afterwards."""
+    reading = sides.reading(points, source, may_be_local=True) if source.declared() else None
+    crs = with_vertical(source.crs, source.vertical)
+    fitted = Fitted(transformation, points.frame, crs)
+    steps: list[Step] = [fitted]
+    if request.to_epoch is not None:
+        steps.insert(0, EpochChange(geocentric=False))
+    # The first points show the labels of all. Which epoch they are at makes no difference to that.
+    sample = evolve(points.select(slice(_SAMPLE)), covariance=None)
+    if sample.epochs is None and fitted.needs_epoch:
+        sample = evolve(sample, epochs=np.full(len(sample), EARLIEST))
+    result = fitted.first(sample)
+    outward = Side(result.frame, result.crs, reference_of(result).system, None, result.height_kind)
+    helmert = transformation if isinstance(transformation, Helmert) else None
+    plan = Plan(Side(source.name, crs, reading), outward, tuple(steps), helmert=helmert)
+    if request.target_crs is None:
+        return plan
+    reached = ends.source_end(catalog, result, End())
+    if reached.reference is None and reached.crs is None:  # So the target's CRS names the datum.
+        geocentric = ends.geographic_crs(None, target.ellipsoid, 3) if result.geocentric else None
+        reached = End(target.reference, geocentric)
+    rest = between_frames(catalog, result, Request(grids=request.grids), reached, target)
+    steps += rest.steps
+    return replace(rest, source=plan.source, steps=tuple(steps), helmert=helmert)
 
 
 def _steps(helmert: Helmert, *, geocentric: bool) -> tuple[list[Step], Legs, str | None]:
@@ -127,6 +163,8 @@ def _between_crss(
         for step in steps:
             chain.add(step)
     chain.convert(writing, target.crs)
+    if not isinstance(helmert, Route):
+        chain.add(FreedDatum(tuple(helmert.parameters)))
     if flat:
         chain.add(PlanAlone())
     outward = sides.with_height(outward, given)

@@ -11,7 +11,8 @@ from frames.conversion.steps.link import LinkStep
 from frames.conversion.steps.step import Description, Omission, Run, Step
 from frames.core.points import Points
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
-from frames.helmert.transformation import Helmert, without_covariance
+from frames.helmert.propagation import transform_points, with_freed_datum
+from frames.helmert.transformation import Helmert, helmert_state, without_covariance, without_ends
 
 
 @dataclass(frozen=True)
@@ -26,14 +27,22 @@ class HelmertLink(LinkStep):
 
     @cached_property
     def helmert(self) -> Helmert:
-        exact = self.errorless and self.leg.helmert.covariance is not None
-        return without_covariance(self.leg.helmert) if exact else self.leg.helmert
+        """The parameters alone: the catalog says what they act on."""
+        helmert = without_ends(self.leg.helmert) if self._has_ends else self.leg.helmert
+        exact = self.errorless and helmert.covariance is not None
+        return without_covariance(helmert) if exact else helmert
+
+    @property
+    def _has_ends(self) -> bool:
+        return helmert_state(self.leg.helmert).ends is not None
 
     @property
     def lack(self) -> str | None:
         return super().lack if self.leg.helmert.covariance is None else None
 
     def apply(self, points: Points, run: Run) -> Points:
+        if self.geocentric and not (self.helmert.source_axes or self.helmert.target_axes):
+            return transform_points(helmert_state(self.helmert), points)
         return self.helmert.apply(points)
 
 
@@ -92,6 +101,19 @@ class GivenHelmert(Step):
         ]
         content = {"kind": "helmert", "uncertainty": error}
         return Description("the given transformation", facts, content)
+
+
+@dataclass(frozen=True)
+class FreedDatum(Step):
+    """Records that a given transformation has set these parameters of an adjustment's datum."""
+
+    parameters: tuple[str, ...]
+
+    def apply(self, points: Points, run: Run) -> Points:
+        return with_freed_datum(points, self.parameters)
+
+    def inverse(self) -> Step:
+        return self
 
 
 def stays_on_earth(helmert: Helmert) -> bool:
