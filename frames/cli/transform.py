@@ -17,7 +17,7 @@ from frames.conversion.request import Request
 from frames.conversion.streaming import Stream
 from frames.conversion.transform import Transformed
 from frames.core.points import Points, as_points
-from frames.formats.dispatch import check_format, read, read_chunks, streams, write_chunks
+from frames.formats.dispatch import read, read_chunks, refuse_unused_options, streams, write_chunks
 from frames.stations.motion import has_segments
 from frames.support.cluster import connect
 from frames.support.errors import InputError
@@ -32,8 +32,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "points", metavar="POINTS", help="a point table, SINEX, a station catalog, netCDF or Zarr"
     )
     add = parser.add_argument_group("frames").add_argument
-    add("--from", dest="source", metavar="A", help="the points' frame, or EPSG code of their CRS")
-    add("--to", dest="target", metavar="B", help="the frame or CRS to take them to")
+    add(
+        "--from",
+        dest="source",
+        metavar="A",
+        help="the points' frame or CRS; EPSG:9989@2024.67 adds an epoch",
+    )
+    add(
+        "--to",
+        dest="target",
+        metavar="B",
+        help="a frame or CRS; EPSG:27700+5701 adds a height system",
+    )
     add("--using", metavar="FILE.toml", help='or a saved transformation, or "+proj=helmert ..."')
     add("--inverse", action="store_true", help="go the other way")
     add = parser.add_argument_group("forms").add_argument
@@ -56,23 +66,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Transformed:
     request = Request(**{field.name: vars(arguments).get(field.name) for field in fields(Request)})
+    options = table_options(arguments) | station_options(arguments)
+    refuse_unused_options([arguments.points], options)
     if os.path.isdir(arguments.points) and str(arguments.output).rstrip("/").endswith(".zarr"):
         from frames.cli.transform_zarr import run_on_store
 
         return run_on_store(arguments, request)
-    if arguments.output:
-        check_format(arguments.output)
-    parts = _parts(arguments, table_options(arguments) | station_options(arguments))
+    parts = _parts(arguments, options)
     first, second = next(parts), next(parts, None)
+    if second is not None and has_segments(first) and request.checked().to_epoch is not None:
+        first, second = read(arguments.points, **options), None  # A station's rows go together.
     with connect(arguments.scheduler) as client:
         stream = Stream(first, request, client)
         if second is None:
             return stream.whole()
-        if has_segments(first) and request.to_epoch is not None:
-            return Stream(
-                read(arguments.points, **table_options(arguments)), request, client
-            ).whole()
-        write_chunks(stream.parts(chain([second], parts)), arguments.output)
+        write_chunks(
+            stream.parts(chain([second], parts)), arguments.output, native=arguments.native
+        )
     arguments.output = None
     return stream.summary()
 
