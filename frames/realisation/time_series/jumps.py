@@ -1,9 +1,8 @@
 """Finding steps in a position series, under white plus flicker noise.
 
 A step at one date gets Student's test along each axis. The noise comes from what the step leaves,
-and the test is averaged over the shares of flicker that this allows. The three tests add up to a
-chi-square. The chance that the best of all dates does as well by accident then follows from how the
-tests at neighbouring dates are correlated.
+and the test is averaged over the shares of flicker that this allows. The chance that the best of
+all dates does as well by accident then follows from how neighbouring dates' tests are correlated.
 """
 
 from __future__ import annotations
@@ -36,6 +35,8 @@ MOST_JUMPS = 30
 # Steps hide each other by passing for flicker, so candidates are gathered up to this probability.
 _CANDIDATE = 0.5
 _SHORT_LIST = 12
+# The two tests of `_chance_of_accident` often fire together, and so count as this many.
+_TWO_TESTS = 1.5
 # Robust sigmas from the running median beyond which a position is left out of the search.
 _SPIKE = 4.5
 
@@ -57,7 +58,6 @@ class _Best:
     first: int
     size: Floats
     sigmas: Floats
-    test: float
     probability: float
 
 
@@ -143,7 +143,7 @@ class _Search:
         quick = np.where(tried, np.einsum("sc,scd->d", chances, gains), -1.0)
         short = np.argsort(-quick)[: min(_SHORT_LIST, tried.sum())]
         tests, chances, levels = _tests(fit, gains[:, :, short], weights[:, None, short])
-        place = int(tests.argmax())
+        place = int(tests.sum(axis=0).argmax())
         date, chances, levels = short[place], chances[:, :, place], levels[:, :, place]
 
         share = fit.log_chances(fit.squares).argmax(axis=0)
@@ -154,8 +154,7 @@ class _Search:
             first=int(dates[date]),
             size=(chances * pulls[:, :, date] / weights[:, date, None]).sum(axis=0),
             sigmas=np.sqrt((chances * levels / weights[:, date, None]).sum(axis=0)),
-            test=float(tests[place]),
-            probability=_chance_of_maximum(float(tests[place]), correlations.mean(axis=0)),
+            probability=_chance_of_accident(tests[:, place], correlations),
         )
 
     def dated(self, best: _Best, firsts: list[int]) -> int:
@@ -194,7 +193,7 @@ class _Search:
                 steps[firsts[index]] = best
             if all(step.probability < alpha for step in steps.values()):
                 return steps
-            firsts.remove(min(steps, key=lambda first: steps[first].test))
+            firsts.remove(max(steps, key=lambda first: steps[first].probability))
 
     def _possible(self, dates: Indices, firsts: list[int]) -> Indices:
         """The dates that lie between two epochs and leave no segment too short."""
@@ -205,7 +204,7 @@ class _Search:
 
 
 def _tests(fit: NoiseFit, gains: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each date's chi-square of rank 3, from what its step takes off the square sums.
+    """A chi-square for each axis and date, from what the step takes off the square sums.
 
     Also, by share of flicker, axis and date: the share's probability, and the noise's level.
     """
@@ -216,7 +215,7 @@ def _tests(fit: NoiseFit, gains: Floats, weights: Floats) -> tuple[Floats, Float
     # Student's t as a normal deviate, which is good far into the tail.
     deviates = np.sqrt((fit.freedom - 1.5) * np.log(before / after))
     tails = np.logaddexp.reduce(logs + special.log_ndtr(-deviates), axis=0)
-    return (special.ndtri_exp(tails) ** 2).sum(axis=0), np.exp(logs), after / (fit.freedom - 3)
+    return special.ndtri_exp(tails) ** 2, np.exp(logs), after / (fit.freedom - 3)
 
 
 def _without_spikes(series: PositionSeries, known: Trajectory) -> PositionSeries:
@@ -237,18 +236,26 @@ def _without_spikes(series: PositionSeries, known: Trajectory) -> PositionSeries
     return series.select(~apart.any(axis=1))
 
 
-def _chance_of_maximum(test: float, correlations: Floats) -> float:
-    """The chance that any of a chain of chi-square tests, of rank 3, exceeds ``test``.
+def _chance_of_accident(tests: Floats, correlations: Floats) -> float:
+    """The chance of a step as clear as one with these three tests, at any date.
 
-    It counts the expected number of upcrossings of a Gauss-Markov chain with these correlations
-    between neighbours. The factor ``nu`` allows for the chain's finite steps.
+    Their sum finds a step in any direction, and the largest one along an axis, as most are.
     """
-    if test <= 3:
-        return 1.0
+    whole = _upcrossings(float(tests.sum()), 3, correlations.mean(axis=0))
+    along_axes = sum(_upcrossings(float(tests.max()), 1, each) for each in correlations)
+    return float(-np.expm1(-_TWO_TESTS * min(whole, along_axes)))
+
+
+def _upcrossings(level: float, rank: int, correlations: Floats) -> float:
+    """How often a chain of chi-square tests is expected to rise above a high level.
+
+    The chain is taken as Gauss-Markov, with these correlations between neighbours. The factor
+    ``nu`` allows for its finite steps.
+    """
+    level = max(level, rank)
     distances = np.clip(1 - correlations, 1e-12, 1.0)
-    half = np.sqrt(test * distances / 2)
+    half = np.sqrt(level * distances / 2)
     below, density = special.ndtr(half), np.exp(-(half**2) / 2) / np.sqrt(2 * np.pi)
     nu = (below - 0.5) / (half * (half * below + density))
-    chi_square_density = np.sqrt(test / (2 * np.pi)) * np.exp(-test / 2)
-    crossings = 2 * test * chi_square_density * float(distances @ nu)
-    return float(-np.expm1(-crossings - special.chdtrc(3, test)))
+    level_times_density = (level / 2) ** (rank / 2) * np.exp(-level / 2) / special.gamma(rank / 2)
+    return float(2 * level_times_density * (distances @ nu) + special.chdtrc(rank, level))
