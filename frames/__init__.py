@@ -15,8 +15,10 @@ if TYPE_CHECKING:  # The names of _HOMES again, for editors and type checkers.
     from frames.catalog.catalog import Catalog as Catalog
     from frames.catalog.entries import Frame as Frame
     from frames.catalog.route import Route as Route
+    from frames.conversion.site.calibration import SiteCalibration as SiteCalibration
     from frames.conversion.transform import transform as transform
     from frames.conversion.transform import transformation as transformation
+    from frames.conversion.transformer import Transformer as Transformer
     from frames.core.covariance import Covariance as Covariance
     from frames.core.points import Points as Points
     from frames.datum.definition import Datum as Datum
@@ -38,8 +40,8 @@ if TYPE_CHECKING:  # The names of _HOMES again, for editors and type checkers.
     from frames.network.design.design import design as design
     from frames.network.design.result import Design as Design
     from frames.observations.network import Network as Network
-    from frames.realisation.alignment.align import Alignment as Alignment
     from frames.realisation.alignment.align import align as align
+    from frames.realisation.alignment.result import Alignment as Alignment
     from frames.realisation.combination.combine import combine as combine
     from frames.realisation.combination.result import Combination as Combination
     from frames.support.errors import ConvergenceError as ConvergenceError
@@ -53,7 +55,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Adjustment": "network.adjustment.result",
-    "Alignment": "realisation.alignment.align",
+    "Alignment": "realisation.alignment.result",
     "Catalog": "catalog.catalog",
     "Combination": "realisation.combination.result",
     "Comparison": "deformation.result",
@@ -72,6 +74,8 @@ _HOMES = {
     "NoSolutionError": "support.errors",
     "Points": "core.points",
     "Route": "catalog.route",
+    "Transformer": "conversion.transformer",
+    "SiteCalibration": "conversion.site.calibration",
     "UndeterminedError": "support.errors",
     "adjust": "network.adjustment.adjust",
     "align": "realisation.alignment.align",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -462,7 +463,11 @@ class Points(Displayable):
 def as_points(value: Any) -> Points:
     """The points of a result, points themselves, or numbered points from an ``(n, d)`` array."""
     points = getattr(value, "points", None)
-    return points if isinstance(points, Points) else Points(None, value)
+    if isinstance(points, Points):
+        return points
+    if isinstance(value, str | os.PathLike):
+        raise InputError(f"points are needed here, not a path; give frames.read({str(value)!r})")
+    return Points(None, value)
 
 
 # What follows is offered to the other packages. As functions, users do not see them.

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from frames.core.attachments import Stated
 from frames.core.points import Points, attach, attached, evolve, locate, reference_of
 from frames.geodesy.coordinate_systems import Geocentric
@@ -12,9 +14,11 @@ from frames.geodesy.crs_axes import own_axes
 from frames.geodesy.datums import datum_named
 from frames.geodesy.reference import Reference, Relation, relate
 from frames.geodesy.units import UNITS
-from frames.support.errors import InputError, warn
+from frames.support.arrays import Floats
+from frames.support.errors import InputError, counted, warn
 from frames.support.options import option, verb
 
+IMPLAUSIBLE_SPEED = 0.5  # m/yr
 _DIRECTIONS = {"n": "north", "e": "east", "s": "south", "w": "west"}
 
 
@@ -23,12 +27,15 @@ def settled(points: Points, *, crs: object = None, frame: str | None = None) -> 
 
     A declaration fills in what the points do not say. It never relabels them: one that contradicts
     them is refused. Where the CRS's own unit or axes are not those that the numbers were read in,
-    and the source did not settle that, there is a warning.
+    and the source did not settle that, there is a warning. So there is for velocities
+    that no plate has.
     """
     if frame is not None:
         points = _with_frame(points, frame)
     if crs is not None:
         points = _with_crs(points, crs_text(crs))
+    if points.velocities is not None:
+        _warn_of_speed(points, points.velocities)
     if points.crs is None:
         return points
     reference = reference_of(points)
@@ -120,6 +127,20 @@ def _with_crs(points: Points, crs: str) -> Points:
         plan = declared.horizontal_crs or own.horizontal_crs
         crs = with_vertical(plan, vertical_crs(crs) or vertical_crs(own.crs)) or crs
     return evolve(points, crs=crs)
+
+
+def _warn_of_speed(points: Points, velocities: Floats) -> None:
+    if max(velocities.max(initial=0.0), -velocities.min(initial=0.0)) < IMPLAUSIBLE_SPEED:
+        return
+    speeds = np.abs(velocities)
+    if points.velocity_sigmas is not None:  # A short series gives any velocity, and says so.
+        speeds = np.where(speeds > 3 * points.velocity_sigmas, speeds, 0.0)
+    if len(rows := np.flatnonzero(speeds.max(axis=1) >= IMPLAUSIBLE_SPEED)):
+        warn(
+            f"{locate(points, rows[0])}velocities are taken in m/yr, and reach {speeds.max():.3g} "
+            f"at {counted(len(rows), 'point')}; no plate is faster than 0.25. If they are in "
+            "mm/yr, say so in their titles, as in 'vx (mm/yr)', or divide them by 1000"
+        )
 
 
 def _warn_of_unit(points: Points, reference: Reference) -> None:

@@ -6,18 +6,23 @@ import numpy as np
 import pytest
 
 import frames
+from frames.formats.inputs import points_from
 from tests.chains import representations as ways
 
 pytestmark = pytest.mark.filterwarnings("ignore::frames.FramesWarning")
 
 RUNS = 18
-SHIFT = frames.Helmert(tx=-446.0, ty=125.0, tz=-542.0, rz="0.8arcsec", s="20ppm", convention="position-vector")
+SHIFT = frames.Helmert(
+    tx=-446.0, ty=125.0, tz=-542.0, rz="0.8arcsec", s="20ppm", convention="position-vector"
+)
 
 
 def noisy(xyz, generator):
     """Measured positions, each with a covariance of its own."""
     roots = generator.normal(size=(len(xyz), 3, 3)) * 0.002 + 0.004 * np.eye(3)
-    return xyz + np.einsum("nij,nj->ni", roots, generator.normal(size=xyz.shape)), roots @ roots.transpose(0, 2, 1)
+    return xyz + np.einsum(
+        "nij,nj->ni", roots, generator.normal(size=xyz.shape)
+    ), roots @ roots.transpose(0, 2, 1)
 
 
 def two_epochs(datum, generator):
@@ -36,7 +41,10 @@ def fit(datum, generator):
 
 def align(datum, generator):
     truth = ways.site(datum, generator)
-    return [(*noisy(truth + 0.3, generator), datum), (*noisy(truth, generator), datum)], frames.align
+    return [
+        (*noisy(truth + 0.3, generator), datum),
+        (*noisy(truth, generator), datum),
+    ], frames.align
 
 
 def combine(datum, generator):
@@ -46,7 +54,9 @@ def combine(datum, generator):
 
 
 def compare(datum, generator):
-    return [(*noisy(each, generator), datum) for each in two_epochs(datum, generator)], frames.compare
+    return [
+        (*noisy(each, generator), datum) for each in two_epochs(datum, generator)
+    ], frames.compare
 
 
 def transform(datum, generator):
@@ -61,13 +71,19 @@ def adjust(datum, generator):
     truth = ways.site(datum, generator)
     start = truth + generator.normal(size=truth.shape) * 0.05 * (np.arange(len(truth)) > 0)[:, None]
     pairs = list(combinations(range(len(truth)), 2))
-    vectors = np.array([truth[j] - truth[i] for i, j in pairs]) + generator.normal(size=(len(pairs), 3)) * 0.003
-    lengths = np.linalg.norm([truth[j] - truth[i] for i, j in pairs], axis=1) + generator.normal(size=len(pairs)) * 0.002
+    vectors = (
+        np.array([truth[j] - truth[i] for i, j in pairs])
+        + generator.normal(size=(len(pairs), 3)) * 0.003
+    )
+    lengths = (
+        np.linalg.norm([truth[j] - truth[i] for i, j in pairs], axis=1)
+        + generator.normal(size=len(pairs)) * 0.002
+    )
     ends = [[f"P{row}" for row in side] for side in zip(*pairs, strict=True)]
 
     def run(points):
-        network = frames.Network(points).observe("slope", *ends, lengths, sigma=0.002)
-        return frames.adjust(network.observe("vector", *ends, vectors, sigma=0.003), fix=["P0"])
+        network = frames.Network(points_from(points)).observe("slope", *ends, lengths, sigmas=0.002)
+        return frames.adjust(network.observe("vector", *ends, vectors, sigmas=0.003), fix=["P0"])
 
     return [(start, None, datum)], run
 
@@ -76,7 +92,7 @@ def outcome(result, near, datum):
     statistics = getattr(result, "statistics", {})
     test = statistics.get("global_test")
     verdict = (statistics.get("dof"), test and bool(test.passed), getattr(result, "moved", None))
-    return *ways.physical(result.points, near, datum), statistics.get("sigma0"), verdict
+    return *ways.physical(result.points, near, datum), statistics.get("sigma0", 1.0), verdict
 
 
 @pytest.mark.parametrize("situation", [fit, adjust, align, combine, compare, transform])
@@ -86,7 +102,9 @@ def test_a_result_does_not_depend_on_how_its_inputs_are_written(situation, tmp_p
         datum = ways.DATUMS[run % 2]
         inputs, verb = situation(datum, generator)
         near = inputs[-1][0]
-        expected = outcome(verb(*(ways.expressed(*each, "geocentric") for each in inputs)), near, datum)
+        expected = outcome(
+            verb(*(ways.expressed(*each, "geocentric") for each in inputs)), near, datum
+        )
         kinds = generator.choice(ways.KINDS, len(inputs)).tolist()
         formats = generator.choice(ways.FORMATS, len(inputs)).tolist()
         # In turn, the first input takes every form and every format.
@@ -94,8 +112,15 @@ def test_a_result_does_not_depend_on_how_its_inputs_are_written(situation, tmp_p
         case = f"run {run}: {datum.frame}, {kinds}, {formats}"
         try:
             given = [
-                ways.passed_through(ways.expressed(*each, kind), extension, tmp_path / f"{run}-{place}", kind == "feet")
-                for place, (each, kind, extension) in enumerate(zip(inputs, kinds, formats, strict=True))
+                ways.passed_through(
+                    ways.expressed(*each, kind),
+                    extension,
+                    tmp_path / f"{run}-{place}",
+                    kind == "feet",
+                )
+                for place, (each, kind, extension) in enumerate(
+                    zip(inputs, kinds, formats, strict=True)
+                )
             ]
             xyz, blocks, sigma0, verdict = outcome(verb(*given), near, datum)
         except frames.InputError as error:

@@ -49,17 +49,25 @@ def test_how_two_references_relate(first, second, relation):
     assert relate(first, second) is relate(second, first) is relation
 
 
-@pytest.mark.parametrize(("frame", "code"), [("OSGB36", 4277), ("DHDN", 4314), ("Tokyo", 4301), ("EPSG:4230", 4230)])
+@pytest.mark.parametrize(
+    ("frame", "code"), [("OSGB36", 4277), ("DHDN", 4314), ("Tokyo", 4301), ("EPSG:4230", 4230)]
+)
 def test_a_named_frame_has_its_own_ellipsoid(frame, code):
     points = frames.Points(None, [[9.0, 50.0, 100.0]], form="geographic", frame=frame)
     shape = pyproj.CRS(code).ellipsoid
-    cart = pyproj.Transformer.from_pipeline(f"+proj=cart +a={shape.semi_major_metre} +b={shape.semi_minor_metre}")
-    assert to_geocentric(points).coordinates[0] == pytest.approx(cart.transform(9, 50, 100), abs=1e-6)
+    cart = pyproj.Transformer.from_pipeline(
+        f"+proj=cart +a={shape.semi_major_metre} +b={shape.semi_minor_metre}"
+    )
+    assert to_geocentric(points).coordinates[0] == pytest.approx(
+        cart.transform(9, 50, 100), abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("crs", ["EPSG:31467", BESSEL, SHIFTED])
 def test_geocentric_points_keep_their_datum_and_find_the_way_back(crs):
-    points = frames.Points(None, [[5404000, 3513000, 300]], axes="ne", crs=crs, sigmas=[0.01, 0.02, 0.05])
+    points = frames.Points(
+        None, [[5404000, 3513000, 300]], axes="ne", crs=crs, sigmas=[0.01, 0.02, 0.05]
+    )
     there = to_geocentric(points)
     assert reference_of(there).ellipsoid == reference_of(points).ellipsoid
     assert reference_of(there).datum == reference_of(points).datum
@@ -68,11 +76,16 @@ def test_geocentric_points_keep_their_datum_and_find_the_way_back(crs):
     assert back.sigmas == pytest.approx(points.sigmas, rel=1e-8)
 
 
-@pytest.mark.parametrize("labels", [{"crs": "EPSG:27700+5701"}, {"crs": "EPSG:27700", "height_kind": "gravity-related"}])
+@pytest.mark.parametrize(
+    "labels", [{"crs": "EPSG:27700+5701"}, {"crs": "EPSG:27700", "height_kind": "gravity-related"}]
+)
 def test_a_height_above_sea_level_passes_through_a_projection_and_no_further(labels):
     points = frames.Points(None, [[530000, 180000, 12.345]], form="grid", **labels)
     places = to_crs(points, "EPSG:4277")
-    assert (places.coordinates[0, 2], reference_of(places).height) == (12.345, reference_of(points).height)
+    assert (places.coordinates[0, 2], reference_of(places).height) == (
+        12.345,
+        reference_of(points).height,
+    )
     with pytest.raises(frames.InputError, match="needs ellipsoidal heights"):
         to_geocentric(places)
 
@@ -113,3 +126,9 @@ def test_a_crs_with_its_own_unit_or_axes_is_warned_of_once(form, crs, message):
         warnings.simplefilter("always")
         settled(settled(frames.Points(None, [[2.0, 50.0]], form=form), crs=crs))
     assert [message in str(each.message) for each in issued] == ([] if message is None else [True])
+
+
+def test_velocities_of_metres_a_year_are_warned_of():
+    points = frames.Points(None, [[4e6, 1e6, 4.85e6]], velocities=[-13.2, 18.1, 10.4], epochs=2020)
+    with pytest.warns(frames.FramesWarning, match="reach 18.1 at 1 point.*mm/yr"):
+        settled(points)

@@ -93,6 +93,9 @@ def test_flags(verb):
 
 def tolerance(key, figure):
     """A micrometre in a position; five digits of any other figure, unless it is rounding."""
+    if key.startswith("/geocentric_transformation/parameters/t"):
+        # A network of 4 km, about the geocentre: a double's last bit (1 nm) counts 2,000 times.
+        return 1e-5
     if key.endswith(("/lat", "/lon")):
         return 1e-11
     return 1e-6 if re.search(r"/(t?[xyz]|east|north|h)$", key) else max(1e-5 * abs(figure), 1e-8)
