@@ -5,12 +5,15 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from frames.cli.output import OutputPath, WithFiles, add_output_options
 from frames.cli.station_datum import add_datum_options, datum_options
 from frames.cli.stations import add_station_options
 from frames.cli.tables import add_table_options, table_options
+from frames.core.points import Points
 from frames.formats.dispatch import read, refuse_unused_options
+from frames.formats.registry import TABLE, format_of
 from frames.realisation.combination.combine import JUMP_ALPHA, MOTIONS, combine
 from frames.realisation.combination.result import Combination
 from frames.support.errors import InputError
@@ -84,8 +87,10 @@ def run(arguments: argparse.Namespace) -> WithFiles:
     solutions, ties, reference = arguments.solutions, arguments.ties or [], arguments.reference
     if reading := table_options(arguments):
         refuse_unused_options([*solutions, *ties, *filter(None, [reference])], reading)
-        solutions = [read(path, **reading) for path in solutions]
-        ties = [read(path, **reading) for path in ties]
+    trimmed = bool(reading.get("trimmed"))
+    # Only tables take the other options. A file that needs none is read when its turn comes.
+    if reading.keys() - {"trimmed"}:
+        solutions, ties = ([_table(path, reading) for path in each] for each in (solutions, ties))
     if arguments.velocities is not None:
         if reference is None:
             raise InputError("--velocities are those of the reference; give --reference too")
@@ -97,7 +102,12 @@ def run(arguments: argparse.Namespace) -> WithFiles:
         key: ",".join(given) for key in _FOR_EACH_INPUT if (given := getattr(arguments, key))
     }
     result = combine(
-        solutions, reference=reference, ties=ties, **options, **datum_options(arguments)
+        solutions,
+        reference=reference,
+        ties=ties,
+        trimmed=trimmed,
+        **options,
+        **datum_options(arguments),
     )
     files: list[tuple[str, Callable[[Path], None]]] = []
     if arguments.save_jumps is not None:
@@ -105,6 +115,11 @@ def run(arguments: argparse.Namespace) -> WithFiles:
     if arguments.series is not None:
         files.append((arguments.series, lambda path: _write_series(result, path)))
     return WithFiles(result, files)
+
+
+def _table(path: str, options: dict[str, Any]) -> str | Points:
+    encoding = options.get("encoding")
+    return read(path, **options) if encoding or format_of(path) is TABLE else path
 
 
 def _write_series(result: Combination, path: Path) -> None:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from frames.core.points import Points, evolve, locate
-from frames.core.settling import settled, warn_of_assumed_ellipsoid
 from frames.datum.definition import split_names
 from frames.datum.freedom import Freedom
 from frames.formats.inputs import PointsLike, points_from
@@ -33,11 +32,9 @@ class CommonStations:
     chosen: Mask
 
 
-def geocentric_input(source: PointsLike, purpose: str) -> Points:
+def geocentric_input(source: PointsLike, purpose: str, trimmed: bool = False) -> Points:
     """Any input as geocentric points in its own datum. ``purpose`` is the subject of "needs"."""
-    points = settled(points_from(source))
-    warn_of_assumed_ellipsoid(points)
-    return geocentric_points(points, purpose)
+    return geocentric_points(points_from(source, trimmed=trimmed or None), purpose)
 
 
 def named(points: Points, names: Names, default: bool) -> Mask:

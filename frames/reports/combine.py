@@ -123,7 +123,8 @@ def _verdict(result: Combination) -> tuple[str, bool | None]:
     repeated = record.counts > 1
     if repeated.any():
         subject = "positions" if record.series_inputs else "solutions"
-        sentences.insert(0, f"The {subject} agree to {scatter_text(result.residuals[repeated])}.")
+        squares = np.average(result.residuals[repeated] ** 2, 0, record.counts[repeated])
+        sentences.insert(0, f"The {subject} agree to {scatter_text(np.sqrt(squares)[None])}.")
     if record.factors_estimated:
         sentences.append("The sigmas of the result follow each solution's own variance factor.")
     if record.jump_alpha is not None:

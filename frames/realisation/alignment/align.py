@@ -49,6 +49,7 @@ def align(
     reference_noise: bool = False,
     alpha: float = OUTLIER_ALPHA,
     confidence: float = CONFIDENCE,
+    trimmed: bool = False,
 ) -> Alignment:
     """Move a solution, shape intact, until it has no net motion against reference stations.
 
@@ -78,6 +79,8 @@ def align(
         Add the uncertainty that the reference stations give the frame; else they are errorless.
     alpha, confidence
         The false-alarm rate of each station's test, and the level of the global test.
+    trimmed
+        Accept SINEX files whose owners took out whole blocks or rows.
 
     Returns
     -------
@@ -106,8 +109,8 @@ def align(
     check_probability(confidence, "confidence")
     on_positions, on_rates = stated_conditions(conditions, rate_conditions, weights, offset)
     with collected_warnings() as found:
-        given = points_from(solution)
-        catalog = geocentric_input(reference, "the reference")
+        given = points_from(solution, trimmed=trimmed or None)
+        catalog = geocentric_input(reference, "the reference", trimmed)
         free = remove_constraints(geocentric_input(given, "aligning"), keep=keep_constraints)
         if free.doubt:
             warn(free.doubt)

@@ -79,6 +79,7 @@ def combine(
     parameters: PerInput = None,
     unreported_constraints: PerInput = None,
     scale_sigmas: Scales = None,
+    trimmed: bool = False,
 ) -> Combination:
     """Estimate one set of stations from many solutions, each in a frame of its own.
 
@@ -125,6 +126,8 @@ def combine(
         Likewise, the parameters that a solution was constrained in without its file saying so.
     scale_sigmas
         Likewise, a factor for the sigmas of a solution or tie. Its weight is then not estimated.
+    trimmed
+        Accept SINEX files whose owners took out whole blocks or rows.
 
     Returns
     -------
@@ -156,12 +159,14 @@ def combine(
         progress("combining") as show,
         closing(MatrixStore()) as store,
     ):
-        inputs = solution_inputs(solutions, on_positions.parameters, keep_constraints)
-        inputs += tie_inputs(ties)
+        inputs = solution_inputs(solutions, on_positions.parameters, keep_constraints, trimmed)
+        inputs += tie_inputs(ties, trimmed)
         inputs = with_own_options(inputs, parameters, unreported_constraints, scale_sigmas)
         listed = _companion(discontinuities, Discontinuities, "a list of discontinuities")
         model = _companion(post_seismic, PostSeismic, "a post-seismic model")
-        catalog = None if reference is None else geocentric_input(reference, "the reference")
+        catalog = (
+            None if reference is None else geocentric_input(reference, "the reference", trimmed)
+        )
         with connect(scheduler) as client:
             inventory = take_inventory(_counted(inputs, client, show), store, year)
         _check_parameters(inputs, inventory, on_positions.parameters)

@@ -32,6 +32,7 @@ class CombinationInput:
     source: str | Points
     tie: bool
     keep_constraints: bool
+    trimmed: bool
     # The Helmert parameters that it gets, and whether they were stated for it in particular.
     parameters: tuple[str, ...]
     own_parameters: bool = False
@@ -42,19 +43,21 @@ class CombinationInput:
 
 
 def solution_inputs(
-    sources: Any, parameters: tuple[str, ...], keep_constraints: bool
+    sources: Any, parameters: tuple[str, ...], keep_constraints: bool, trimmed: bool
 ) -> list[CombinationInput]:
     """The solutions, each with the common parameters."""
     labelled = _labelled(sources, "solution")
     if not labelled:
         raise InputError("there is no solution to combine")
-    return [CombinationInput(*each, False, keep_constraints, parameters) for each in labelled]
+    return [
+        CombinationInput(*each, False, keep_constraints, trimmed, parameters) for each in labelled
+    ]
 
 
-def tie_inputs(sources: Any) -> list[CombinationInput]:
+def tie_inputs(sources: Any, trimmed: bool) -> list[CombinationInput]:
     """The ties, as their files give them. A tie is a set of vectors: only its place is free."""
     labelled = [] if sources is None else _labelled(sources, "tie")
-    return [CombinationInput(*each, True, True, TRANSLATIONS) for each in labelled]
+    return [CombinationInput(*each, True, True, trimmed, TRANSLATIONS) for each in labelled]
 
 
 def with_own_options(

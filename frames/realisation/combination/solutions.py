@@ -29,10 +29,11 @@ from frames.stations.identity import (
     bounds,
     has_velocity,
     identities,
+    is_a_priori,
     text_column,
 )
 from frames.support.arrays import Floats, Mask
-from frames.support.errors import InputError, collected_warnings, warn
+from frames.support.errors import InputError, collected_warnings, counted, listing, warn
 from frames.support.options import command_spelling, in_command, option
 from frames.support.text import HeldStream
 
@@ -133,7 +134,14 @@ def _read_quietly(given: CombinationInput, for_command: bool) -> SolutionReading
 
 
 def _read(given: CombinationInput) -> SolutionReading:
-    points = points_from(given.source)
+    points = points_from(given.source, trimmed=given.trimmed or None)
+    if (unestimated := is_a_priori(points)).any():
+        if unestimated.all():
+            raise InputError(f"{given.label} holds only a priori values; give a solution")
+        names = points.select(unestimated).names
+        which = f"{counted(len(names), 'station')} with only a priori values"
+        warn(f"{given.label}: left out {which}: {listing(names)}")
+        points = points.select(~unestimated)
     series = not given.tie and _is_series(points)
     if not series:
         rows_by_name(points)  # Refuses repeated names.

@@ -50,9 +50,8 @@ def velocity_noise(
             segments = np.flatnonzero(unknowns.station == index)
             seasonal = unknowns.seasonal and not unknowns.weak_seasons[unknowns.season[segments[0]]]
             trajectory = Trajectory(unknowns.breaks[index], station.velocity_breaks, True, seasonal)
-            design = trajectory.design(series.epochs)
-            binned = BinnedSeries(series, design)
-            fit = NoiseFit(binned, binned.transformed(design))
+            binned = BinnedSeries(series, trajectory)
+            fit = NoiseFit(binned, binned.design)
             if fit.bin_freedom < LEAST_FREEDOM:
                 continue
             noise = fit.noise()

@@ -24,7 +24,6 @@ from frames.realisation.time_series.noise import (
 from frames.realisation.time_series.trajectory import (
     PositionSeries,
     Trajectory,
-    interval_of,
     shows_seasons,
 )
 from frames.support.arrays import Floats, Indices
@@ -57,7 +56,6 @@ class _Best:
 
     first: int
     size: Floats
-    sigmas: Floats
     probability: float
 
 
@@ -70,9 +68,27 @@ def find_steps(series: PositionSeries, known: Trajectory, alpha: float) -> list[
         return None
     # Seasons that were left in would pass for steps.
     known = replace(known, seasonal=shows_seasons(series.epochs, span=1.0))
-    series = _without_spikes(series, known)
-    if not long_enough(series):
-        return None
+    values, limits = _detrended(series, known.moving)
+    usable = (np.abs(values - _running_median(values)) <= limits).all(axis=1)
+    while True:
+        chosen = series.select(usable)
+        chances = _chances_of_steps(chosen, known, alpha) if long_enough(chosen) else None
+        if not chances:
+            return None if chances is None else []
+        # A few outliers in a row can pass for a short segment, filled up with sound positions.
+        before = usable.sum()
+        for rows in np.split(np.flatnonzero(usable), sorted(chances)):
+            if len(rows) < 2 * SHORTEST_SEGMENT:
+                apart = np.abs(values[rows] - np.median(values[rows], axis=0)) > limits[rows]
+                usable[rows] = ~apart.any(axis=1)
+        if usable.sum() == before:
+            return _measured(chosen, known, chances)
+
+
+def _chances_of_steps(
+    series: PositionSeries, known: Trajectory, alpha: float
+) -> dict[int, float] | None:
+    """The first position after each step, and the step's chance by accident."""
     search = _Search(series, known)
     best = search.best([])
     if best is None:
@@ -84,11 +100,25 @@ def find_steps(series: PositionSeries, known: Trajectory, alpha: float) -> list[
         evidence.append(evidence[-1] + np.log(alpha / max(best.probability, 1e-300)))
         best = search.best(firsts) if len(firsts) < MOST_JUMPS else None
     # A doubtful candidate stays only if later ones make up for it, as after a step up and down.
-    steps = search.confirmed(firsts[: int(np.argmax(evidence))], alpha)
-    epochs = series.epochs
+    return search.confirmed(firsts[: int(np.argmax(evidence))], alpha)
+
+
+def _measured(
+    series: PositionSeries, known: Trajectory, chances: dict[int, float]
+) -> list[FoundStep]:
+    """The steps before these positions of the series, from bins that end at each."""
+    firsts = np.array(sorted(chances))
+    epochs = (series.epochs[firsts - 1] + series.epochs[firsts]) / 2
+    stepping = replace(known, breaks=sorted([*known.breaks, *epochs]))
+    binned = BinnedSeries(series, stepping)
+    steps = binned.steps(firsts)
+    columns = np.hstack([binned.transformed(known.design(series.epochs)), steps])
+    fit = NoiseFit(binned, columns)
+    sizes, sigmas = fit.coefficients(binned.transformed(series.values))
+    last = zip(sizes[-len(firsts) :], sigmas[-len(firsts) :], strict=True)
     return [
-        FoundStep((epochs[first - 1] + epochs[first]) / 2, step.size, step.sigmas, step.probability)
-        for first, step in sorted(steps.items())
+        FoundStep(float(epoch), size, sigma, chances[first])
+        for first, epoch, (size, sigma) in zip(firsts.tolist(), epochs, last, strict=True)
     ]
 
 
@@ -97,11 +127,9 @@ class _Search:
 
     def __init__(self, series: PositionSeries, known: Trajectory) -> None:
         self._series, self._design = series, known.design(series.epochs)
-        self._binned = binned = BinnedSeries(series, self._design)
-        self._known = binned.transformed(self._design)
+        self._binned = binned = BinnedSeries(series, known)
         count = len(series)
-        changes = np.flatnonzero(np.diff(interval_of(known.breaks, series.epochs))) + 1
-        self._edges = [0, *changes.tolist(), count]
+        self._edges = [0, *known.firsts(series.epochs).tolist(), count]
         # A step is tried between the bins and in the middle of each.
         middles = (binned.starts + np.append(binned.starts[1:], count)) // 2
         ends = [edge + side * SHORTEST_SEGMENT for edge in (0, count) for side in (-1, 1)]
@@ -113,7 +141,8 @@ class _Search:
     def best(self, firsts: list[int], near: int | None = None) -> _Best | None:
         """The likeliest step beside those at ``firsts``: anywhere, or only ``near`` a date."""
         fit = NoiseFit(
-            self._binned, np.hstack([self._known, self._binned.steps(np.array(firsts, int))])
+            self._binned,
+            np.hstack([self._binned.design, self._binned.steps(np.array(firsts, int))]),
         )
         if fit.bin_freedom <= LEAST_FREEDOM:
             return None
@@ -142,9 +171,9 @@ class _Search:
         gains = pulls**2 / weights[:, None, :]
         quick = np.where(tried, np.einsum("sc,scd->d", chances, gains), -1.0)
         short = np.argsort(-quick)[: min(_SHORT_LIST, tried.sum())]
-        tests, chances, levels = _tests(fit, gains[:, :, short], weights[:, None, short])
+        tests, chances = _tests(fit, gains[:, :, short], weights[:, None, short])
         place = int(tests.sum(axis=0).argmax())
-        date, chances, levels = short[place], chances[:, :, place], levels[:, :, place]
+        date, chances = short[place], chances[:, :, place]
 
         share = fit.log_chances(fit.squares).argmax(axis=0)
         together = fit.weights[share] @ (steps[:, :-1] * steps[:, 1:])
@@ -153,7 +182,6 @@ class _Search:
         return _Best(
             first=int(dates[date]),
             size=(chances * pulls[:, :, date] / weights[:, date, None]).sum(axis=0),
-            sigmas=np.sqrt((chances * levels / weights[:, date, None]).sum(axis=0)),
             probability=_chance_of_accident(tests[:, place], correlations),
         )
 
@@ -166,7 +194,7 @@ class _Search:
         start = max(best.first - reach, edges[edges < best.first].max())
         end = min(best.first + reach, edges[edges > best.first].min())
         dates = self._possible(np.arange(start + 1, end), firsts)
-        dates = dates[np.abs(dates - best.first) <= max(self._bin_size, 3)]
+        dates = dates[np.abs(dates - best.first) <= max(3 * self._bin_size // 2, 3)]
 
         steps = np.arange(len(series))[:, None] >= np.array([*firsts, best.first])
         design = np.hstack([self._design, steps])
@@ -180,20 +208,22 @@ class _Search:
         gains = -sums[dates - start - 1] / np.sqrt(before * (weights.sum() - before))
         return int(dates[gains.argmax()])
 
-    def confirmed(self, firsts: list[int], alpha: float) -> dict[int, _Best]:
-        """Date and test each candidate beside the others, and drop the weakest until all pass."""
+    def confirmed(self, firsts: list[int], alpha: float) -> dict[int, float]:
+        """Date and test each candidate beside the others, and drop the weakest until all pass.
+
+        Returned is the chance of each by accident.
+        """
         while True:
-            steps: dict[int, _Best] = {}
+            chances: dict[int, float] = {}
             for index, first in enumerate(firsts):
                 others = firsts[:index] + firsts[index + 1 :]
                 best = self.best(others, near=first)
-                assert best is not None
-                if best.first != first:
+                if best is not None and best.first != first:
                     firsts[index] = self.dated(best, others)
-                steps[firsts[index]] = best
-            if all(step.probability < alpha for step in steps.values()):
-                return steps
-            firsts.remove(max(steps, key=lambda first: steps[first].probability))
+                chances[firsts[index]] = 1.0 if best is None else best.probability
+            if all(chance < alpha for chance in chances.values()):
+                return chances
+            firsts.remove(max(chances, key=chances.__getitem__))
 
     def _possible(self, dates: Indices, firsts: list[int]) -> Indices:
         """The dates that lie between two epochs and leave no segment too short."""
@@ -203,10 +233,10 @@ class _Search:
         return dates[(room >= SHORTEST_SEGMENT) & (epochs[dates] > epochs[dates - 1])]
 
 
-def _tests(fit: NoiseFit, gains: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+def _tests(fit: NoiseFit, gains: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """A chi-square for each axis and date, from what the step takes off the square sums.
 
-    Also, by share of flicker, axis and date: the share's probability, and the noise's level.
+    Also, by share of flicker, axis and date: the share's probability.
     """
     floor = ROUNDING * fit.freedom
     before = np.maximum(fit.squares[:, :, None], floor)
@@ -215,25 +245,31 @@ def _tests(fit: NoiseFit, gains: Floats, weights: Floats) -> tuple[Floats, Float
     # Student's t as a normal deviate, which is good far into the tail.
     deviates = np.sqrt((fit.freedom - 1.5) * np.log(before / after))
     tails = np.logaddexp.reduce(logs + special.log_ndtr(-deviates), axis=0)
-    return special.ndtri_exp(tails) ** 2, np.exp(logs), after / (fit.freedom - 3)
+    return special.ndtri_exp(tails) ** 2, np.exp(logs)
 
 
-def _without_spikes(series: PositionSeries, known: Trajectory) -> PositionSeries:
-    """Without the positions that stand apart from a running median, which follows any step."""
-    values, reach = series.values, SHORTEST_SEGMENT - 1
-    if known.moving:
-        # A median of slopes over a few epochs is moved by neither a step nor a spike.
+def _detrended(series: PositionSeries, moving: bool) -> tuple[Floats, Floats]:
+    """The values without their slope, and how far each may lie from its neighbours.
+
+    Both come from medians, which neither a step nor an outlier moves.
+    """
+    values = series.values
+    if moving:
         lag = max(len(series) // 20, 1)
         years = series.epochs[lag:] - series.epochs[:-lag]
         slopes = (values[lag:] - values[:-lag])[years > 0] / years[years > 0, None]
         values = values - np.outer(series.epochs - series.epochs[0], np.median(slopes, axis=0))
-    windows = sliding_window_view(values, 2 * reach + 1, axis=0)
-    medians = np.pad(np.sort(windows, axis=2)[:, :, reach], ((reach, reach), (0, 0)), mode="edge")
     sigmas = np.sqrt(series.variances)[:, None]
     differences = np.diff(values, axis=0) / np.hypot(sigmas[1:], sigmas[:-1])
     scatter = ROBUST_SIGMA * np.median(np.abs(differences), axis=0)
-    apart = np.abs(values - medians) > _SPIKE * sigmas * np.maximum(scatter, 1e-9)
-    return series.select(~apart.any(axis=1))
+    return values, _SPIKE * sigmas * np.maximum(scatter, np.sqrt(ROUNDING))
+
+
+def _running_median(values: Floats) -> Floats:
+    """It follows any step, but not fewer positions in a row than a segment needs."""
+    reach = SHORTEST_SEGMENT - 1
+    windows = sliding_window_view(values, 2 * reach + 1, axis=0)
+    return np.pad(np.sort(windows, axis=2)[:, :, reach], ((reach, reach), (0, 0)), mode="edge")
 
 
 def _chance_of_accident(tests: Floats, correlations: Floats) -> float:

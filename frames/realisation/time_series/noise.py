@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frames.leastsquares.factors import span
-from frames.realisation.time_series.trajectory import PositionSeries
+from frames.realisation.time_series.trajectory import PositionSeries, Trajectory
 from frames.support.arrays import Floats, Indices
 
 # The epochs that a series needs for its noise to be estimated.
@@ -49,16 +49,17 @@ class Noise:
 class BinnedSeries:
     """A series in the basis where both kinds of noise are uncorrelated.
 
-    ``spectra`` is ``(shares, bins)``: the variances there for a level of one.
+    ``values`` and the trajectory's ``design`` are in that basis. ``spectra`` is ``(shares, bins)``:
+    the variances there for a level of one.
     """
 
-    def __init__(self, series: PositionSeries, design: Floats) -> None:
-        """``design`` is taken out first, so that rounding does not depend on the motion."""
-        epochs = series.epochs
+    def __init__(self, series: PositionSeries, trajectory: Trajectory) -> None:
+        epochs, design = series.epochs, trajectory.design(series.epochs)
         self._weights = weights = np.median(series.variances) / series.variances
+        # The trajectory is taken out first, so that rounding does not depend on the motion.
         basis = span(design)
         self.residuals: Floats = series.values - basis @ (basis.T @ series.values)
-        self.starts = _bin_starts(epochs)
+        self.starts = np.union1d(_bin_starts(epochs), trajectory.firsts(epochs))
         self._totals = np.add.reduceat(weights, self.starts)
 
         bins = np.repeat(np.arange(len(self.starts)), np.diff(self.starts, append=len(epochs)))
@@ -76,7 +77,7 @@ class BinnedSeries:
         powers, directions = np.linalg.eigh(flicker * root * root[:, None])
         self._rotation = directions.T * root
         self.spectra: Floats = 1 - _SHARES[:, None] + np.outer(_SHARES, np.maximum(powers, 0.0))
-        self.values = self.transformed(self.residuals)
+        self.values, self.design = self.transformed(self.residuals), self.transformed(design)
         self._add_neighbours(years / scale, interval / scale, bins)
 
     def transformed(self, columns: Floats) -> Floats:
@@ -150,6 +151,14 @@ class NoiseFit:
         """The noise, as a mean over the shares by their probability."""
         levels = self._weighted_levels()
         return Noise(np.sqrt((1 - _SHARES) @ levels), np.sqrt(_SHARES @ levels))
+
+    def coefficients(self, values: Floats) -> tuple[Floats, Floats]:
+        """``(p, 3)`` each: the columns' coefficients for ``(bins, 3)`` values, and their sigmas."""
+        roots = np.sqrt(self.weights)[:, :, None]
+        gain = np.linalg.pinv(roots * self._columns, rcond=1e-9)
+        chances = np.exp(self.log_chances(self.squares))
+        variances = (gain**2).sum(axis=2).T @ self._weighted_levels()
+        return np.einsum("spc,sc->pc", gain @ (roots * values), chances), np.sqrt(variances)
 
     def white_estimate_sigmas(self) -> Floats:
         """``(p, 3)``: the sigmas, under this noise, of coefficients fitted as if it were white."""

@@ -53,6 +53,10 @@ class Trajectory:
             columns.append(seasonal_terms(epochs))
         return np.hstack(columns)
 
+    def firsts(self, epochs: Floats) -> Indices:
+        """The first of the ascending epochs after each break that lies among them."""
+        return np.flatnonzero(np.diff(interval_of(self.breaks, epochs))) + 1
+
 
 def interval_of(breaks: Sequence[float], epochs: Floats | float) -> Indices:
     """Which interval between sorted breaks holds each epoch. A break starts its interval."""
