@@ -15,6 +15,7 @@ from frames.leastsquares.variance_components import (  # noqa: F401
 )
 from frames.leastsquares.weights import Weights
 from frames.support.arrays import Floats, Indices, chunks
+from frames.support.threads import map_threads
 
 #: The most elements of Qxx that are gathered at once, unless a single block needs more.
 _CHUNK = 1 << 18
@@ -52,8 +53,12 @@ def normal_equations(design: Sparse, weights: Weights, observed: Floats) -> tupl
     """
     design = sparse.csr_array(design)
     transposed = design.T.tocsr()
-    normal = transposed @ (weights.matrix @ design)
-    pattern = _pattern(transposed) @ (_pattern(weights.matrix) @ _pattern(design))
+    products = (
+        lambda: transposed @ (weights.matrix @ design),
+        lambda: _pattern(transposed) @ (_pattern(weights.matrix) @ _pattern(design)),
+    )
+    threads = 2 if design.nnz > _CHUNK else 1
+    normal, pattern = map_threads(lambda product: product(), products, threads, blas=False)
     if pattern.nnz != normal.nnz:
         # SciPy drops zeros from sums and products; an imaginary part keeps them in.
         padded = normal + 1j * pattern

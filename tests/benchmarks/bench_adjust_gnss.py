@@ -82,7 +82,7 @@ def main():
         peer, peer_memory = run_peer(folder)
         share = memory / peer_memory
         if size == TARGET_SIZE:
-            compare(job, seconds, "DynAdjust", peer, faster=4)
+            compare(job, seconds, "DynAdjust", peer, faster=8)
             print(f"{share:.2f} of its memory (limit 0.25): {'met' if share <= 0.25 else 'MISSED'}")
         else:
             print(f"{peer / seconds:.1f} times faster, {share:.2f} of its memory (no target here)")

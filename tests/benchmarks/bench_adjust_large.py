@@ -1,7 +1,9 @@
 """`frames.adjust` of a large free plane grid beside one SciPy `splu` of a matrix with its pattern.
 
 The time of frames includes every error ellipse and every redundancy number, but not the reading.
-Each side runs in a process of its own, so that its peak memory is its own.
+Each side runs in a process of its own, so that its peak memory is its own. `splu` has the settings
+that suit a symmetric matrix best. The loops of frames are compiled beforehand, as they are once
+after installing; loading them from disk is timed.
 """
 
 import argparse
@@ -16,19 +18,30 @@ from harness import compare, peak_memory
 from simulated_networks import plane_grid, write_tables
 
 TARGET_SIZE = 100_000
-MEMORY_LIMIT = 4
+MEMORY_LIMIT = 2
 
 
 def write(size, points, observations):
     write_tables(plane_grid(size), points, observations)
 
 
+def compile_loops(folder):
+    import frames
+    from frames.leastsquares.sparse import structure
+
+    structure.COMPILED = 0
+    tables = Path(folder, "few-points.csv"), Path(folder, "few-observations.csv")
+    write(400, *tables)
+    frames.adjust(frames.read_network(*tables, angles="gon")).ellipses()
+
+
 def run_frames(points, observations):
     import frames
 
     network = frames.read_network(points, observations, angles="gon")
+    adjust = frames.adjust
     start, processor_start = time.perf_counter(), time.process_time()
-    result = frames.adjust(network)
+    result = adjust(network)
     ellipses, redundancy = result.ellipses(), result.redundancy
     seconds = time.perf_counter() - start
     print(f"frames: {time.process_time() - processor_start:.1f} s of processor time")
@@ -51,17 +64,13 @@ def run_splu(size):
     from scipy.sparse.linalg import splu
 
     grid = plane_grid(size)
-    # A sighting joins east, north and orientation of its station with east and north of its target.
-    unknowns = np.hstack(
-        [3 * grid.stations[:, None] + [0, 1, 2], 3 * grid.targets[:, None] + [0, 1]]
-    )
-    values = np.random.default_rng(0).standard_normal(unknowns.size)
-    design = sparse.csr_array((values, unknowns.ravel(), np.arange(0, unknowns.size + 1, 5)))
-    normal = design.T @ design
-    # With a dominant diagonal, splu never pivots and so takes its shortest time.
-    matrix = sparse.csc_array(normal + sparse.diags_array(abs(normal).sum(axis=1)))
+    lines = sparse.csr_array((np.ones(len(grid.stations)), (grid.stations, grid.targets)))
+    # East, north and orientation: a full 3 x 3 block for each station, and for each pair of them.
+    blocks = sparse.kron(lines + sparse.eye_array(size), np.ones((3, 3)), format="csc")
+    matrix = sparse.csc_array(blocks + sparse.diags_array(blocks.sum(axis=1)))
+    best = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0}
     start, processor_start = time.perf_counter(), time.process_time()
-    splu(matrix)
+    splu(matrix, **best, options={"SymmetricMode": True})
     seconds = time.perf_counter() - start
     print(f"splu: {time.process_time() - processor_start:.1f} s of processor time")
     return seconds, peak_memory()
@@ -81,6 +90,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         tables = Path(folder, "points.csv"), Path(folder, "observations.csv")
         in_new_process(write, arguments.size, *tables)
+        in_new_process(compile_loops, folder)
         seconds, memory = in_new_process(run_frames, *tables)
     print(f"{job}: frames {seconds:.3f} s, {memory:.2f} GiB", flush=True)
     if arguments.size == TARGET_SIZE:
@@ -90,7 +100,7 @@ def main():
     peer, peer_memory = in_new_process(run_splu, arguments.size)
     print(f"{job}: splu {peer:.3f} s, {peer_memory:.2f} GiB")
     if arguments.size == TARGET_SIZE:
-        compare(job, seconds, "splu", peer, within=2)
+        compare(job, seconds, "splu", peer, within=0.8)
     else:
         print(f"{seconds / peer:.2f} times its time (no target at this size)")
 

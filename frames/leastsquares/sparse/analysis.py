@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +18,10 @@ class Analysis:
     def __init__(self, normal: Sparse, structure: Structure) -> None:
         self.structure = structure
         self._starts, self._columns = normal.indptr.copy(), normal.indices.copy()
+        self._spare: list[Floats] = []
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_spare": []}
 
     @cached_property
     def _lower(self) -> tuple[Mask, Indices]:
@@ -51,9 +56,24 @@ class Analysis:
         same_lengths = np.array_equal(normal.indptr, self._starts)
         return same_lengths and np.array_equal(normal.indices, self._columns)
 
+    def storage(self) -> Floats:
+        """Return room for a factor, which serves the next one once this array is let go.
+
+        Fresh pages of memory can cost as much time as the factorisation that fills them.
+        """
+        storage = self._spare.pop() if self._spare else np.empty(self.structure.stored)
+        lent = storage.view()
+        weakref.finalize(lent, _keep_one, weakref.ref(self), storage).atexit = False
+        return lent
+
     def scatter(self, values: Floats) -> Floats:
         """Return a new storage that holds one triangle of the matrix with these stored values."""
         storage = np.zeros(self.structure.stored)
         lower, places = self._lower
         np.add.at(storage, places, values[lower])
         return storage
+
+
+def _keep_one(owner: weakref.ref[Analysis], storage: Floats) -> None:
+    if (analysis := owner()) is not None:
+        analysis._spare = [storage]

@@ -96,9 +96,9 @@ class SparseInverse(NormalInverse):
         structure = self._analysis.structure
         for part in chunks(len(first)):
             if structure.compiled:
-                places = parallel.in_selected(structure, first[part], second[part])
+                places = parallel.in_elements(structure, first[part], second[part])
             else:
-                places = structure.in_selected(first[part], second[part])
+                places = structure.in_elements(first[part], second[part])
             scale = self._scale[first[part]] * self._scale[second[part]]
             values[part] = self._selected[places] * scale
             outside[part] = places < 0
@@ -164,7 +164,7 @@ class SparseInverse(NormalInverse):
         """Only the plain form holds further unknowns, so it takes over where a pivot fails."""
         structure = self._analysis.structure
         if structure.compiled:
-            self._factor = np.empty(structure.stored)
+            self._factor = self._analysis.storage()
             if parallel.factorise(structure, scaled, self.held, self._factor, tolerance):
                 return
         self._factor = self._analysis.scatter(scaled.data)

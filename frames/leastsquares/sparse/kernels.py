@@ -17,7 +17,7 @@ from llvmlite import binding
 from numba.extending import get_cython_function_address
 from numba.typed import List
 
-from frames.leastsquares.sparse.structure import Tree
+from frames.leastsquares.sparse.structure import Elements, Tree
 from frames.support.arrays import Floats, Indices
 
 
@@ -70,11 +70,11 @@ def factorise(
     nodes: Indices,
     updates: list[Floats],
     factor: Floats,
-    elements: tuple[Any, ...],
+    normal: tuple[Any, ...],
     tolerance: float,
 ) -> bool:
     """Assemble and factorise each node's panel. Returns false at a pivot that is too small."""
-    starts, columns, values, extra, order, position = elements
+    starts, columns, values, extra, order, position = normal
     in_front = np.empty(len(order), np.int64)
     w, b, info = np.empty(1, np.int64), np.empty(1, np.int64), np.empty(1, np.int64)
     for node in nodes:
@@ -167,7 +167,7 @@ def invert(
     known: list[Floats],
     factor: Floats,
     storage: Floats,
-    offsets: Indices,
+    elements: Elements,
 ) -> None:
     """With ``T = L21 L11^-1``: ``Z21 = -Z22 T``, and ``Z11 = (L11 L11')^-1 - T'Z21``."""
     w, b, info = np.empty(1, np.int64), np.empty(1, np.int64), np.empty(1, np.int64)
@@ -200,9 +200,10 @@ def invert(
                 w.ctypes, reduced.ctypes, w.ctypes, _ONE.ctypes, panel.ctypes, w.ctypes,
             )  # fmt: skip
 
-        for link in range(tree.links[node], tree.links[node + 1]):
-            for column in range(width):
-                storage[offsets[link] + column] = panel[tree.linked[link] * width + column]
+        for column in range(width):
+            unknown = tree.columns[node] + column
+            for element in range(elements.starts[unknown], elements.starts[unknown + 1]):
+                storage[element] = panel[elements.in_panel[element] * width + column]
         for child in tree.children[tree.families[node] : tree.families[node + 1]]:
             places = tree.places[tree.belows[child] : tree.belows[child + 1]]
             shared = np.empty(len(places) * len(places))
@@ -264,52 +265,46 @@ def backward(tree: Tree, nodes: Indices, factor: Floats, right: Floats) -> None:
 
 
 @compile_loop
-def _place(index: tuple[Indices, ...], first: int, second: int) -> int:
-    """Where the selected inverse holds two places of the elimination, or -1."""
-    owners, columns, links, keys, offsets = index
+def _find(starts: Indices, rows: Indices, first: int, second: int) -> int:
+    """Which of the elements joins two places of the elimination, or -1."""
     column, row = min(first, second), max(first, second)
-    node = owners[column]
-    link = links[node] + min(row, columns[node + 1]) - columns[node]
-    if row >= columns[node + 1]:
-        key, stop = node * len(owners) + row, links[node + 1]
-        while link < stop:
-            middle = (link + stop) >> 1
-            if keys[middle] < key:
-                link = middle + 1
-            else:
-                stop = middle
-        if keys[link] != key:
-            return -1
-    return offsets[link] + column - columns[node]
+    element, count = starts[column], starts[column + 1] - starts[column]
+    while count > 1:
+        half = count >> 1
+        element += half if rows[np.uintp(element + half)] <= row else 0
+        count -= half
+    return element if rows[np.uintp(element)] == row else -1
 
 
 @compile_loop
-def locate(index: tuple[Indices, ...], first: Indices, second: Indices) -> Indices:
-    """`_place` for arrays."""
+def locate(elements: Elements, first: Indices, second: Indices) -> Indices:
+    """`_find` for arrays."""
+    starts, rows = elements.starts, elements.rows
     places = np.empty(len(first), np.int64)
     for pair in range(len(first)):
-        places[pair] = _place(index, first[pair], second[pair])
+        places[pair] = _find(starts, rows, first[pair], second[pair])
     return places
 
 
 @compile_loop
 def row_forms(
-    index: tuple[Indices, ...],
+    elements: Elements,
     selected: Floats,
     position: Indices,
     scale: Floats,
     columns: Indices,
     values: Floats,
-    starts: Indices,
+    bounds: Indices,
     forms: Floats,
 ) -> None:
     """Fill `forms` with ``a' Q a`` for each row a of a CSR matrix."""
+    starts, rows = elements.starts, elements.rows
     for row in range(len(forms)):
         total = 0.0
-        for one in range(starts[row], starts[row + 1]):
+        for one in range(bounds[row], bounds[row + 1]):
             first, inner = position[columns[one]], 0.0
-            for other in range(starts[row], one + 1):
-                place = _place(index, first, position[columns[other]])
+            for other in range(bounds[row], one + 1):
+                place = _find(starts, rows, first, position[columns[other]])
                 element = selected[place] if place >= 0 else np.nan
                 term = element * values[other] * scale[columns[other]]
                 inner += term if other == one else 2 * term

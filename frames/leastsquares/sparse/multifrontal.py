@@ -71,13 +71,12 @@ def substitute(structure: Structure, factor: Floats, right: Floats) -> None:
 
 @single_blas_thread()
 def selected_inverse(structure: Structure, factor: Floats) -> Floats:
-    """Return the elements of ``Z = (LL')^-1`` in the linked rows of the panels of L.
+    """Return ``Z = (LL')^-1`` at the structure's `elements`.
 
     From the root down, with ``T = L21 L11^-1``: ``Z21 = -Z22 T``, ``Z11 = (L11 L11')^-1 - T'Z21``.
     Z22 is part of the parent's front.
     """
-    storage = np.empty(structure.selected)
-    stop = len(storage)
+    storage, starts = np.empty(len(structure.element_places)), structure.elements.starts
     known: dict[int, Floats] = {}
     for number in reversed(range(len(structure.supernodes))):
         node = structure.supernodes[number]
@@ -92,9 +91,8 @@ def selected_inverse(structure: Structure, factor: Floats) -> Floats:
             reduced = blas.dtrsm(1.0, source[:width].T, source[width:].T)
             blas.dsymm(-1.0, later.T, reduced, c=below, side=1, overwrite_c=True)
             blas.dgemm(-1.0, below, reduced, 1.0, own, trans_b=True, overwrite_c=True)
-        start = stop - width * len(node.linked)
-        storage[start:stop] = panel[node.linked].ravel()
-        stop = start
+        elements = slice(starts[node.start], starts[node.stop])
+        storage[elements] = panel.take(structure.element_places[elements] - node.offset)
         if node.children:
             front = np.empty((height, height))  # The part left unset is above the diagonal.
             front[:, :width] = panel

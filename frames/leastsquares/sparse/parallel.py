@@ -33,11 +33,11 @@ def factorise(
     updates = kernels.slots(len(tree.parents))
     extra = np.zeros(structure.size)
     extra[held] = HOLD
-    elements = (*_compressed_rows(matrix), extra, structure.order, structure.position)
+    normal = (*_compressed_rows(matrix), extra, structure.order, structure.position)
     failed: list[bool] = []
 
     def work(nodes: Indices) -> None:
-        if not failed and not kernels.factorise(tree, nodes, updates, factor, elements, tolerance):
+        if not failed and not kernels.factorise(tree, nodes, updates, factor, normal, tolerance):
             failed.append(True)
 
     _traverse(tree, work, upwards=True)
@@ -55,21 +55,21 @@ def solve(structure: Structure, factor: Floats, right: Floats) -> Floats:
 
 
 def selected_inverse(structure: Structure, factor: Floats) -> Floats:
-    """Return the elements of ``(LL')^-1`` in the linked rows of the panels of L."""
+    """Return ``(LL')^-1`` at the structure's `elements`."""
     kernels, tree = _kernels(), structure.tree
-    known, storage = kernels.slots(len(tree.parents)), np.empty(structure.selected)
+    known, storage = kernels.slots(len(tree.parents)), np.empty(len(structure.elements.rows))
 
     def work(nodes: Indices) -> None:
-        kernels.invert(tree, nodes, known, factor, storage, structure.selected_offsets)
+        kernels.invert(tree, nodes, known, factor, storage, structure.elements)
 
     _traverse(tree, work, upwards=False)
     return storage
 
 
-def in_selected(structure: Structure, rows: Indices, columns: Indices) -> Indices:
-    """Return what `Structure.in_selected` does."""
+def in_elements(structure: Structure, rows: Indices, columns: Indices) -> Indices:
+    """Return what `Structure.in_elements` does."""
     first, second = structure.position[rows], structure.position[columns]
-    return np.asarray(_kernels().locate(_index(structure), first, second))
+    return np.asarray(_kernels().locate(structure.elements, first, second))
 
 
 def propagated_variances(
@@ -78,7 +78,7 @@ def propagated_variances(
     """Return ``diag(A S Z S A')`` for the selected inverse Z; NaN where Z lacks an element."""
     kernels, variances = _kernels(), np.empty(design.shape[0])
     starts, columns, values = _compressed_rows(design)
-    shared = _index(structure), selected, structure.position, scale, columns, values
+    shared = structure.elements, selected, structure.position, scale, columns, values
 
     def work(part: slice) -> None:
         kernels.row_forms(*shared, starts[part.start : part.stop + 1], variances[part])
@@ -97,11 +97,6 @@ def _compressed_rows(matrix: Sparse) -> tuple[Indices, Indices, Floats]:
     """Return a CSR matrix's arrays in one set of types, so that one compiled loop serves all."""
     columns = matrix.indices.astype(np.int32, copy=False)
     return matrix.indptr.astype(np.intp), columns, np.require(matrix.data, np.float64, "CW")
-
-
-def _index(structure: Structure) -> tuple[Indices, ...]:
-    tree = structure.tree
-    return structure.owners, tree.columns, tree.links, structure.keys, structure.selected_offsets
 
 
 def _branches(tree: Tree) -> tuple[list[Indices], list[int]]:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from frames.leastsquares.normal import Sparse
@@ -20,20 +21,29 @@ COMPILED = 100_000
 class Tree(NamedTuple):
     """All supernodes in flat arrays. Children come before their parents.
 
-    The first five arrays say where each supernode's part of something begins, and end with its
+    The first four arrays say where each supernode's part of something begins, and end with its
     total length.
     """
 
     columns: Indices  #: Of the unknowns, in elimination order.
     panels: Indices  #: Of the factor's storage.
     belows: Indices  #: Of `rows` and `places`.
-    links: Indices  #: Of `linked`.
     families: Indices  #: Of `children`.
     rows: Indices  #: The rows under the diagonal block, ascending.
     places: Indices  #: Where each of those lies in the parent's front.
-    linked: Indices  #: The rows of the panel that the matrix itself reaches, rather than fill.
     children: Indices
     parents: Indices  #: The number of supernodes, for a root.
+
+
+class Elements(NamedTuple):
+    """The elements of the lower triangle that are not fill, column by column.
+
+    They are all pairs of unknowns within a group, or in two groups that the matrix links.
+    """
+
+    starts: Indices  #: Where each column begins, and where the last ends.
+    rows: NDArray[np.int32]  #: Ascending in each column.
+    in_panel: NDArray[np.int32]  #: The same rows, as the column's panel counts them.
 
 
 class Supernode(NamedTuple):
@@ -46,7 +56,6 @@ class Supernode(NamedTuple):
     stop: int
     offset: int  #: Where the panel begins in the flat storage.
     below: Indices  #: The rows under the diagonal block, ascending.
-    linked: Indices  #: The rows of the panel that the matrix itself reaches, rather than fill.
     children: list[tuple[int, Indices]]  #: Each child, and where its `below` lies in this front.
 
     def panel(self, storage: Floats) -> Floats:
@@ -63,8 +72,8 @@ class Structure:
     ----------
     order, position
         The unknown in each place of the elimination, and the place of each unknown.
-    stored, selected
-        The lengths of the flat storages for all panels, and for their linked rows alone.
+    stored
+        The length of the flat storage for all panels.
     compiled
         Whether the work on this pattern is done by compiled loops.
     """
@@ -78,14 +87,15 @@ class Structure:
         group_order, bounds = supernodal_order(graph, sizes, self.compiled)
         self.order = np.argsort(inverted(group_order)[self.groups], kind="stable")
         self.position = inverted(self.order)
-        self.tree = _tree(permuted(graph, group_order), sizes[group_order], bounds, self.compiled)
-        self._index_fronts()
+        ordered = permuted(graph, group_order)
+        self.tree, self.elements = _analyse(ordered, sizes[group_order], bounds, self.compiled)
+        self.stored = int(self.tree.panels[-1])
 
     @cached_property
     def supernodes(self) -> list[Supernode]:
         """The `tree`, one supernode at a time."""
         tree, supernodes = self.tree, []
-        columns, panels, belows, links, families = (bounds.tolist() for bounds in tree[:5])
+        columns, panels, belows, families = (bounds.tolist() for bounds in tree[:4])
         children = tree.children.tolist()
         for node in range(len(tree.parents)):
             family = children[families[node] : families[node + 1]]
@@ -95,43 +105,37 @@ class Structure:
                     columns[node + 1],
                     panels[node],
                     tree.rows[belows[node] : belows[node + 1]],
-                    tree.linked[links[node] : links[node + 1]],
                     [(child, tree.places[belows[child] : belows[child + 1]]) for child in family],
                 )
             )
         return supernodes
 
-    def _index_fronts(self) -> None:
-        """Give each linked row of each panel a key, supernode * size + row, to search for."""
-        tree = self.tree
-        widths, numbers = np.diff(tree.columns), np.arange(len(tree.parents))
-        self.owners = numbers.repeat(widths)
-        self._column_in_panel = np.arange(self.size) - tree.columns[self.owners]
-        node = numbers.repeat(np.diff(tree.links))
-        width, rows = widths[node], tree.columns[node] + tree.linked
-        under = tree.linked >= width
-        rows[under] = tree.rows[(tree.belows[node] + tree.linked - width)[under]]
-        self.keys = node * self.size + rows
-        self._factor_offsets = tree.panels[node] + width * tree.linked
-        self.selected_offsets = width.cumsum() - width
-        self.stored, self.selected = int(tree.panels[-1]), int(width.sum())
+    @cached_property
+    def _columns(self) -> Indices:
+        return np.arange(self.size).repeat(np.diff(self.elements.starts))
+
+    @cached_property
+    def _keys(self) -> Indices:
+        return self._columns * self.size + self.elements.rows
+
+    @cached_property
+    def element_places(self) -> Indices:
+        """Where the factor stores each of the `elements`."""
+        tree, widths = self.tree, np.diff(self.tree.columns)
+        tops = np.arange(self.size) + (tree.panels[:-1] - tree.columns[:-1]).repeat(widths)
+        return tops[self._columns] + widths.repeat(widths)[self._columns] * self.elements.in_panel
 
     def in_factor(self, rows: Indices, columns: Indices) -> Indices:
-        """Return where the factor stores pairs of unknowns, or -1 outside the linked rows."""
-        return self._locate(rows, columns, self._factor_offsets)
+        """Return where the factor stores pairs of unknowns, or -1 if they are not `elements`."""
+        found = self.in_elements(rows, columns)
+        return np.where(found < 0, -1, self.element_places[found])
 
-    def in_selected(self, rows: Indices, columns: Indices) -> Indices:
-        """Return where the selected inverse stores pairs of unknowns, or -1 if it does not."""
-        return self._locate(rows, columns, self.selected_offsets)
-
-    def _locate(self, rows: Indices, columns: Indices, row_offsets: Indices) -> Indices:
+    def in_elements(self, rows: Indices, columns: Indices) -> Indices:
+        """Return which of the `elements` these pairs of unknowns are, or -1."""
         first, second = self.position[rows], self.position[columns]
-        earlier = np.minimum(first, second)
-        keys = self.size * self.owners[earlier] + np.maximum(first, second)
-        found = np.searchsorted(self.keys, keys)
-        places = row_offsets[found] + self._column_in_panel[earlier]
-        places[self.keys[found] != keys] = -1
-        return places
+        keys = np.minimum(first, second) * self.size + np.maximum(first, second)
+        found = np.searchsorted(self._keys, keys)
+        return np.where(self._keys[found] == keys, found, -1)
 
 
 def _group_graph(pattern: Sparse, groups: Indices, count: int) -> Sparse:
@@ -150,7 +154,9 @@ def _group_graph(pattern: Sparse, groups: Indices, count: int) -> Sparse:
     return sparse.csr_array(upper + upper.T)
 
 
-def _tree(graph: Sparse, sizes: Indices, bounds: Indices, compiled: bool) -> Tree:
+def _analyse(
+    graph: Sparse, sizes: Indices, bounds: Indices, compiled: bool
+) -> tuple[Tree, Elements]:
     """Return the supernodes of an ordered graph whose node i stands for ``sizes[i]`` unknowns."""
     count, nodes = len(bounds) - 1, len(sizes)
     numbers, firsts = np.arange(count), _bounds(sizes)
@@ -165,34 +171,36 @@ def _tree(graph: Sparse, sizes: Indices, bounds: Indices, compiled: bool) -> Tre
     columns, belows = firsts[bounds], first_rows[np.searchsorted(sets, np.arange(count + 1))]
     widths = np.diff(columns)
 
-    above = parents[sets]
-    further = first_rows[np.searchsorted(pairs, above * nodes + reached)] - belows[above]
-    own = owners[reached] == above
-    in_parent = np.where(own, firsts[reached] - columns[above], widths[above] + further)
-
-    ends, starts = graph.indices, owners.repeat(np.diff(graph.indptr))
-    direct = np.zeros(len(pairs), dtype=bool)
-    direct[np.searchsorted(pairs, (starts * nodes + ends)[owners[ends] > starts])] = True
-    in_panel = widths[sets] + first_rows[:-1] - belows[sets]
-    # The linked rows of each panel: its diagonal block, then those that an edge reaches.
-    holders = np.concatenate([numbers, sets[direct]])
-    by_panel = np.argsort(holders, kind="stable")
-    link_starts = np.concatenate([np.zeros(count, dtype=np.intp), in_panel[direct]])[by_panel]
-    link_lengths = np.concatenate([widths, heights[direct]])[by_panel]
+    def in_front(supernodes: Indices, wanted: Indices) -> Indices:
+        """Where the first unknown of each wanted node lies in a supernode's front."""
+        below = first_rows[np.searchsorted(pairs, supernodes * nodes + wanted)] - belows[supernodes]
+        own = owners[wanted] == supernodes
+        return np.where(own, firsts[wanted] - columns[supernodes], widths[supernodes] + below)
 
     children = np.argsort(parents, kind="stable")
-    return Tree(
+    tree = Tree(
         columns=columns,
         panels=_bounds(widths * (widths + np.diff(belows))),
         belows=belows,
-        links=_bounds(link_lengths)[np.searchsorted(holders[by_panel], np.arange(count + 1))],
         families=np.searchsorted(parents[children], np.arange(count + 1)),
         rows=_ranges(firsts[reached], heights),
-        places=_ranges(in_parent, heights),
-        linked=_ranges(link_starts, link_lengths),
+        places=_ranges(in_front(parents[sets], reached), heights),
         children=children,
         parents=parents,
     )
+
+    # The rows of each node's first column: its own, and those of its later neighbours.
+    near, far = np.arange(nodes).repeat(np.diff(graph.indptr)), graph.indices
+    links = np.concatenate([(near * nodes + far)[far > near], np.arange(nodes) * (nodes + 1)])
+    near, far = np.divmod(np.sort(links), nodes)
+    rows = _ranges(firsts[far], sizes[far]).astype(np.int32)
+    in_panel = _ranges(in_front(owners[near], far), sizes[far]).astype(np.int32)
+    node_bounds = _bounds(sizes[far])[np.searchsorted(near, np.arange(nodes + 1))]
+    # Each further column of a node begins one row further down.
+    begins = np.arange(firsts[-1]) + (node_bounds[:-1] - firsts[:-1]).repeat(sizes)
+    lengths = node_bounds[1:].repeat(sizes) - begins
+    taken = _ranges(begins, lengths)
+    return tree, Elements(_bounds(lengths), rows[taken], in_panel[taken])
 
 
 def _bounds(lengths: Indices) -> Indices:
@@ -203,4 +211,5 @@ def _bounds(lengths: Indices) -> Indices:
 def _ranges(firsts: Indices, lengths: Indices) -> Indices:
     """Return the ranges ``first .. first + length`` one after another."""
     shifts = (firsts + lengths - lengths.cumsum()).repeat(lengths)
-    return shifts + np.arange(len(shifts))
+    shifts += np.arange(len(shifts))
+    return shifts
