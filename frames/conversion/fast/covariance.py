@@ -20,7 +20,28 @@ from frames.core.covariance import BlockCovariance, Covariance, terms
 from frames.core.points import Points
 from frames.helmert.propagation import parameter_coefficients
 from frames.helmert.transformation import Helmert, helmert_state
-from frames.support.arrays import Floats
+from frames.support.arrays import Floats, read_only
+
+
+class _CarriedBlocks(BlockCovariance):
+    """Blocks after `carried`, made only when more than their variances is asked for."""
+
+    def __init__(self, base: Covariance, jacobian: Floats, years: Floats | None) -> None:
+        self._base, self._jacobian, self._years = base, jacobian, years
+        self.count, self.width = base.count, base.width
+
+    @cached_property
+    def _blocks(self) -> Floats:  # type: ignore[override]
+        return read_only(self._sandwiched(whole=True))
+
+    def variances(self) -> Floats:
+        return self._sandwiched(whole=False)
+
+    def _sandwiched(self, *, whole: bool) -> Floats:
+        return dispatch.sandwiched(self._base.blocks(), self._jacobian, self._years, whole=whole)
+
+    def __reduce__(self) -> tuple[type, tuple[Floats]]:
+        return BlockCovariance, (self._blocks,)
 
 
 def carried(covariance: Covariance, jacobian: Floats, years: Floats | None = None) -> Covariance:
@@ -34,7 +55,7 @@ def _term(term: Covariance, jacobian: Floats, years: Floats | None) -> Covarianc
     if isinstance(term, ParameterError):
         return _lazily(term, jacobian, years)
     if term.independent and term.count >= dispatch.THRESHOLD:
-        return BlockCovariance(dispatch.sandwiched(term.blocks(), jacobian, years))
+        return _CarriedBlocks(term, jacobian, years)
     if term.width == 3:
         return term.mapped(jacobian)
     both = np.zeros((term.count, 6, 6))

@@ -49,16 +49,17 @@ def compiled(program: Program, job: Job) -> Outcome:
     return Outcome(coordinates, tallies, velocities, jacobian)
 
 
-def sandwiched(blocks: Floats, jacobian: Floats, years: Floats | None) -> Floats:
-    """`kernel.sandwich_rows`, on every core."""
-    from frames.conversion.fast.kernel import sandwich_rows
+def sandwiched(blocks: Floats, jacobian: Floats, years: Floats | None, *, whole: bool) -> Floats:
+    """`kernel.sandwich_rows` on every core: the ``whole`` blocks, or else their diagonals."""
+    from frames.conversion.fast import kernel
 
-    result = np.empty(blocks.shape)
+    loop = kernel.sandwich_rows if whole else kernel.sandwich_diagonals
+    result = np.empty(blocks.shape if whole else blocks.shape[:2])
     elapsed = np.broadcast_to(0.0 if years is None else years, len(blocks))
 
     def work(part: slice) -> None:
         given = read_only(np.ascontiguousarray(blocks[part]))
-        sandwich_rows(jacobian[part], _flat(elapsed[part]), given, result[part])
+        loop(jacobian[part], _flat(elapsed[part]), given, result[part])
 
     map_chunks(work, len(blocks), _CHUNK)
     return result

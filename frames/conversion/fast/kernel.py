@@ -336,38 +336,52 @@ def _store_column(column: Any, matrices: Any, count: int) -> None:
             matrices[9 * row + 3 * axis] = column[axis, row]
 
 
+@_inlined
+def _row(matrix: Any, row: int) -> tuple[float, float, float]:
+    return matrix[row, 0], matrix[row, 1], matrix[row, 2]
+
+
+@_inlined
+def _bilinear(left: Any, block: Any, top: int, start: int, right: Any) -> float:
+    """``left' B right``, with the 3 x 3 part of a block that begins at ``top`` and ``start``."""
+    total = 0.0
+    for i in range(3):
+        for j in range(3):
+            total += left[i] * block[top + i, start + j] * right[j]
+    return total
+
+
 @_compiled
 def sandwich_rows(jacobian: Any, years: Any, blocks: Any, result: Any) -> None:
     """``J B J'`` of each point, where J is ``(3, 3)``.
 
     Blocks of six also cover the velocities, by which the points first move for ``years``.
     """
-    halves = blocks.shape[1] // 3
-    part, half = np.empty((3, 3)), np.empty((3, 3))
     for row in range(len(blocks)):
-        for first in range(halves):
-            for second in range(halves):
-                top, left = 3 * first, 3 * second
-                for i in range(3):
-                    for j in range(3):
-                        part[i, j] = blocks[row, top + i, left + j]
-                if halves == 2:
-                    down, across = years[row] * (1 - first), years[row] * (1 - second)
-                    for i in range(3):
-                        for j in range(3):
-                            lower = (
-                                blocks[row, 3 + i, left + j] + across * blocks[row, 3 + i, 3 + j]
-                            )
-                            part[i, j] += across * blocks[row, top + i, 3 + j] + down * lower
-                for i in range(3):
-                    for j in range(3):
-                        total = 0.0
-                        for k in range(3):
-                            total += jacobian[row, i, k] * part[k, j]
-                        half[i, j] = total
-                for i in range(3):
-                    for j in range(3):
-                        total = 0.0
-                        for k in range(3):
-                            total += half[i, k] * jacobian[row, j, k]
-                        result[row, top + i, left + j] = total
+        block, elapsed = blocks[row], years[row]
+        for i in range(3):
+            for j in range(3):
+                left, right = _row(jacobian[row], i), _row(jacobian[row], j)
+                total = _bilinear(left, block, 0, 0, right)
+                if len(block) == 6:
+                    speeds = _bilinear(left, block, 3, 3, right)
+                    mixed = _bilinear(left, block, 0, 3, right) + elapsed * speeds
+                    total += elapsed * (mixed + _bilinear(left, block, 3, 0, right))
+                    result[row, i, 3 + j] = result[row, 3 + j, i] = mixed
+                    result[row, 3 + i, 3 + j] = speeds
+                result[row, i, j] = total
+
+
+@_compiled
+def sandwich_diagonals(jacobian: Any, years: Any, blocks: Any, result: Any) -> None:
+    """The diagonals of `sandwich_rows`."""
+    for row in range(len(blocks)):
+        block, elapsed = blocks[row], years[row]
+        for i in range(3):
+            axis = _row(jacobian[row], i)
+            total = _bilinear(axis, block, 0, 0, axis)
+            if len(block) == 6:
+                speeds = _bilinear(axis, block, 3, 3, axis)
+                total += elapsed * (2 * _bilinear(axis, block, 0, 3, axis) + elapsed * speeds)
+                result[row, 3 + i] = speeds
+            result[row, i] = total
