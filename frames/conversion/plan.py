@@ -16,17 +16,16 @@ from frames.conversion.steps.step import Omission, Run, Step, parts_of, through
 from frames.conversion.timing import EpochCheck, dated
 from frames.core.attachments import KnownGeocentric, Stated
 from frames.core.points import Points, after, attach, attached, evolve, locate, require_known
+from frames.core.settling import IMPLAUSIBLE_SPEED
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, Projected
 from frames.helmert.transformation import Helmert
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, warn
 from frames.support.options import option
 
-# In m/yr. No plate moves half as fast, and velocities in mm/yr taken for m/yr are far faster.
-_FASTEST = 0.5
 _TOO_FAST = (
-    f"faster than {_FASTEST} m a year, which only ice and landslides are: if the velocities are in "
-    "mm/yr, say so in their titles, or give them in m/yr"
+    f"with velocities above {IMPLAUSIBLE_SPEED} m/yr, though no plate is faster than 0.25: if they "
+    "are in mm/yr, say so in their titles, as in 'vx (mm/yr)', or divide them by 1000"
 )
 
 
@@ -133,6 +132,9 @@ class Plan:
 
 def _note_speeds(points: Points, findings: Findings) -> None:
     velocities = points.velocities
-    if velocities is None or max(velocities.max(initial=0), -velocities.min(initial=0)) <= _FASTEST:
+    limit: Floats | float = IMPLAUSIBLE_SPEED
+    if velocities is None or max(velocities.max(initial=0), -velocities.min(initial=0)) < limit:
         return
-    findings.note(_TOO_FAST, points, np.abs(velocities).max(axis=1) > _FASTEST)
+    if points.velocity_sigmas is not None:  # A short series gives any velocity, and says so.
+        limit = np.maximum(limit, 3 * points.velocity_sigmas)
+    findings.note(_TOO_FAST, points, (np.abs(velocities) >= limit).any(axis=1))

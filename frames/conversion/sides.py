@@ -41,7 +41,8 @@ def reading(points: Points, source: End, *, may_be_local: bool) -> CoordinateSys
         return None
     if source.crs is None and points.form == "cartesian" and points.dimension == 3:
         return Geocentric(source.ellipsoid)
-    labelled = evolve(points, frame=None, crs=with_vertical(source.crs, source.vertical))
+    crs = with_vertical(source.crs, source.vertical)
+    labelled = evolve(points, frame=None, crs=crs, velocities=None)
     # A CRS's feet, grads or X to the north are warned of here.
     return coordinate_system_of(settled(labelled), source.ellipsoid)
 
