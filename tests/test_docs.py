@@ -13,7 +13,7 @@ import frames
 from frames.cli.main import VERBS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"(?:^\$ |^|&& \.venv/bin/)frames (.*)$", re.MULTILINE)
 
@@ -40,7 +40,7 @@ def run_commands(text, command):
 
 
 @pytest.mark.usefixtures("scratch")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_page(page, command):
     text = page.read_text(encoding="utf-8")
     names, printed = {}, ""

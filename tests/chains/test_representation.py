@@ -92,7 +92,7 @@ def outcome(result, near, datum):
     statistics = getattr(result, "statistics", {})
     test = statistics.get("global_test")
     verdict = (statistics.get("dof"), test and bool(test.passed), getattr(result, "moved", None))
-    return *ways.physical(result.points, near, datum), statistics.get("sigma0", 1.0), verdict
+    return *ways.physical(points_from(result), near, datum), statistics.get("sigma0", 1.0), verdict
 
 
 @pytest.mark.parametrize("situation", [fit, adjust, align, combine, compare, transform])
