@@ -33,7 +33,7 @@ class Area:
 
     @property
     def width(self) -> float:
-        return self.east - self.west + 360 * (self.east < self.west)
+        return self.east - self.west + (360 if self.east < self.west else 0)
 
     @property
     def worldwide(self) -> bool:
@@ -48,6 +48,12 @@ class Area:
         middle, half = math.radians(self.west + self.width / 2), self.width / 2 + margin
         cosine = math.cos(math.radians(half)) if half < 180 else -2.0
         return np.array([*limits, math.cos(middle), math.sin(middle), cosine * abs(cosine)])
+
+    def holds(self, places: Floats, margin: float = 0.0) -> Mask:
+        """Which of ``(n, 2)`` longitudes and latitudes lie inside, or within ``margin`` degrees."""
+        longitude, latitude = places[:, 0], places[:, 1]
+        along = (longitude - self.west + margin) % 360 <= self.width + 2 * margin
+        return along & (latitude >= self.south - margin) & (latitude <= self.north + margin)
 
     def excludes(self, geocentric: Floats, margin: float = 0.0) -> Mask:
         """Which of ``(n, 3)`` geocentric points lie outside."""

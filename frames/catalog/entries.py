@@ -7,17 +7,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from frames.catalog.areas import Area
-from frames.catalog.operations import Operation, kind_of
+from frames.catalog.operations import GridFile, Operation, kind_of
 from frames.core.points import Points, as_points, evolve, locate
 from frames.core.result import Displayable
+from frames.geodesy.datums import name_key
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
 from frames.helmert.transformation import Helmert
 from frames.support.errors import InputError
-
-
-def name_key(name: str) -> str:
-    """A name without its letter case, spaces and punctuation."""
-    return "".join(filter(str.isalnum, name.casefold()))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +33,9 @@ class CatalogEntry:
 class System(CatalogEntry):
     """A terrestrial reference system, such as ETRS89: a definition, which frames realise."""
 
+    # The frame whose CRSs bear the system's name, and are used for any of its frames.
+    _namesake: str | None = field(default=None, compare=False, repr=False)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Frame(CatalogEntry):
@@ -47,6 +46,14 @@ class Frame(CatalogEntry):
     _hub: bool = field(default=False, compare=False, repr=False)
     # Whether it is a user's, whose x, y, z need not be geocentric.
     _own: bool = field(default=False, compare=False, repr=False)
+    # The country whose national frame it is, or was.
+    _country: str | None = field(default=None, compare=False, repr=False)
+    # The epoch at which its coordinates are published, if no link leads there.
+    _epoch: float | None = field(default=None, compare=False, repr=False)
+    # Its velocity grids, the best first.
+    _velocities: tuple[GridFile, ...] = field(default=(), compare=False, repr=False)
+    # Whether a user's frame may take its name or its codes.
+    _gives_way: bool = field(default=False, compare=False, repr=False)
     _stations: Points | str | None = field(default=None, compare=False, repr=False)
 
     @cached_property
@@ -131,6 +138,28 @@ Legs = tuple[Leg, ...]
 Step = Leg
 
 
+def backwards(legs: Legs) -> Legs:
+    """The same links, from the end to the start."""
+    return tuple(Leg(leg.link, not leg.inverted) for leg in reversed(legs))
+
+
+@dataclass(frozen=True)
+class Country:
+    """Whose official route a CRS or a height system takes."""
+
+    name: str
+    # The frame that its CRSs on an ensemble mean; None if the catalog has no tie to the ITRF.
+    frame: str | None = None
+    # How EPSG's names for its areas start.
+    regions: tuple[str, ...] = ()
+    area: Area | None = None
+    # The epoch of the frame's coordinates.
+    epoch: float | None = None
+    citation: str = ""
+    # What a user should know of its route, or why it has none.
+    remark: str = ""
+
+
 def ellipsoid_of(entry: CatalogEntry) -> Ellipsoid:
     """The ellipsoid on which a frame or a system gives latitude, longitude and height."""
     return entry._ellipsoid
@@ -155,6 +184,8 @@ class PlateModel:
     plates: Mapping[str, tuple[float, ...]]
     origin_rate_bias: tuple[float, ...] | None = None
     citation: str = ""
+    # Of the rotation rates, for the plates that have them.
+    sigmas: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -165,7 +196,8 @@ class Listing(Displayable):
     systems: tuple[System, ...]
     frames: tuple[Frame, ...]
     plate_models: tuple[PlateModel, ...] = ()
-    steps: tuple[Leg, ...] | None = None
+    steps: Legs | None = None
+    countries: tuple[Country, ...] = ()
 
     @property
     def points(self) -> Points:

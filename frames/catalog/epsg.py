@@ -1,22 +1,21 @@
-"""Helmert operations and datums from the EPSG database that pyproj ships."""
+"""Links from the transformations in the EPSG database that pyproj ships."""
 
 from __future__ import annotations
 
 import math
-import re
-from contextlib import closing
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
+from frames.catalog import epsg_tables
 from frames.catalog.areas import Area
 from frames.catalog.entries import Link
+from frames.catalog.epsg_tables import Record
+from frames.geodesy.datums import epsg_code
 from frames.geodesy.units import UNITS
 from frames.helmert.model import COORDINATE_FRAME, POSITION_VECTOR
 from frames.helmert.transformation import Helmert
 from frames.support.errors import InputError
 
-_CODE = re.compile(r"(?:(?:urn:ogc:def:\w+:)?epsg\s*:*\s*)?(\d{4,6})", re.IGNORECASE | re.ASCII)
 _NAMES = ("tx", "ty", "tz", "rx", "ry", "rz", "s")
 # EPSG's codes for the parameters, their rates, the pivot and the two kinds of epoch.
 _VALUES = dict(zip(map(str, range(8605, 8612)), _NAMES, strict=True))
@@ -24,33 +23,39 @@ _RATES = dict(zip(map(str, range(1040, 1047)), _NAMES, strict=True))
 _PIVOT = ("8617", "8618", "8667")
 _REFERENCE_EPOCH, _ONLY_EPOCH = "1047", "1049"
 _YEAR = 31556925.445  # Seconds in EPSG's unit 1029, by which its rates are converted.
-_OPERATIONS = """
-    SELECT operation.code, first.name, second.name FROM helmert_transformation AS operation
-    JOIN geodetic_crs AS first
-        ON first.auth_name = operation.source_crs_auth_name
-        AND first.code = operation.source_crs_code
-    JOIN geodetic_crs AS second
-        ON second.auth_name = operation.target_crs_auth_name
-        AND second.code = operation.target_crs_code
-    WHERE operation.auth_name = 'EPSG' AND NOT operation.deprecated
-        AND ? IN (first.name, second.name)
-        AND operation.code NOT IN (
-            SELECT superseded_code FROM supersession
-            WHERE superseded_table_name = 'helmert_transformation' AND same_source_target_crs
-        )
-    ORDER BY operation.accuracy, operation.code
-"""
 
 
-def code_of(text: str) -> int | None:
-    """The number in ``EPSG:9988``, in any letter case, or a bare one."""
-    match = _CODE.fullmatch(text.strip())
-    return int(match[1]) if match else None
+code_of = epsg_code
 
 
 @lru_cache(maxsize=1024)
 def link(code: int) -> Link:
-    """An EPSG Helmert operation, between the names of its two CRSs."""
+    """An EPSG transformation, between the names of its two CRSs."""
+    try:
+        return _helmert_link(code)
+    except InputError:
+        if (found := epsg_tables.record(code)) is None:
+            raise
+        return link_of(found)
+
+
+def link_of(record: Record) -> Link:
+    """The link of a row of the database."""
+    if record.operation is None:
+        return _helmert_link(record.code)
+    return Link(
+        record.source.name,
+        record.target.name,
+        record.operation,
+        citation="PROJ's database" if record.code is None else "",
+        epsg=record.code,
+        area=record.area,
+        accuracy=record.accuracy or None,
+    )
+
+
+@lru_cache(maxsize=1024)
+def _helmert_link(code: int) -> Link:
     from pyproj.crs import CoordinateOperation
     from pyproj.exceptions import CRSError
 
@@ -60,15 +65,13 @@ def link(code: int) -> Link:
         raise InputError(
             f"EPSG:{code} is not an operation in pyproj's database; check it, or upgrade pyproj"
         ) from None
-    given: dict[str, Any] = {parameter.code: parameter for parameter in operation.params}
-    if "8605" not in given or set(given) - {
-        *_VALUES,
-        *_RATES,
-        *_PIVOT,
-        _REFERENCE_EPOCH,
-        _ONLY_EPOCH,
-    }:
-        raise InputError(f"EPSG:{code} ({operation.name}) is not a Helmert transformation")
+    given = {parameter.code: parameter for parameter in operation.params}
+    known = {*_VALUES, *_RATES, *_PIVOT, _REFERENCE_EPOCH, _ONLY_EPOCH}
+    if "8605" not in given or set(given) - known:
+        raise InputError(
+            f"EPSG:{code} ({operation.name}) is not a Helmert transformation, nor a grid that "
+            "PROJ can read"
+        )
     ends = operation.to_json_dict()
     return Link(
         ends["source_crs"]["name"],
@@ -84,22 +87,6 @@ def link(code: int) -> Link:
 def area_of(value: Any) -> Area | None:
     """The area of use of a pyproj CRS or operation."""
     return None if value.area_of_use is None else Area(*value.area_of_use.bounds)
-
-
-@lru_cache(maxsize=64)
-def operations_of(name: str) -> tuple[tuple[int, str], ...]:
-    """The Helmert operations of a geodetic CRS, the best first, each with its other end's name."""
-    import sqlite3
-
-    from pyproj.datadir import get_data_dir
-
-    # pyproj offers no search by one end.
-    database = Path(get_data_dir(), "proj.db")
-    if not database.is_file():
-        return ()
-    with closing(sqlite3.connect(f"{database.resolve().as_uri()}?mode=ro", uri=True)) as connection:
-        rows = connection.execute(_OPERATIONS, [name]).fetchall()
-    return tuple((int(code), second if first == name else first) for code, first, second in rows)
 
 
 def _exact(size: float) -> float:

@@ -1,19 +1,39 @@
-"""Finding grid files on this computer."""
+"""Finding grid files on this computer, and what is known of those that can be fetched."""
 
 from __future__ import annotations
 
+import json
 import os
-from collections.abc import Iterable
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 from frames.catalog.operations import GridFile
-from frames.support.errors import InputError
+from frames.geodesy.datums import shipped_catalogs
+from frames.support.errors import InputError, listing
 from frames.support.files import PathLike
-from frames.support.options import option
+from frames.support.options import in_command, option
 
 VARIABLE = "FRAMES_GRIDS"
 Folders = PathLike | Iterable[PathLike] | None
+_LONGEST_MODEL = 2**24  # Bytes; New Zealand's has 30,000.
+
+
+@dataclass(frozen=True)
+class Published:
+    """A file that can be fetched. ``server`` is empty for those of PROJ-data."""
+
+    name: str
+    size: int
+    licence: str
+    sha256: str
+    other_names: tuple[str, ...] = ()
+    server: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.name} ({size_text(self.size)}, {self.licence})"
 
 
 @dataclass(frozen=True)
@@ -27,15 +47,18 @@ class Grids:
         """From the ``grids`` option of a verb: None, a folder or several."""
         if folders is None:
             return cls()
-        given = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
+        several = isinstance(folders, Iterable) and not isinstance(folders, str)
+        given = list(folders) if several else [folders]  # type: ignore[arg-type]
+        paths = []
         for folder in given:
-            if not os.path.isdir(folder):
+            if not isinstance(folder, str | os.PathLike) or not os.path.isdir(folder):
                 raise InputError(f"{option('grids')} names a folder of grids, and {folder} is none")
-        return cls(tuple(Path(folder).absolute() for folder in given))
+            paths.append(Path(folder).absolute())
+        return cls(tuple(paths))
 
     @property
     def folders(self) -> tuple[Path, ...]:
-        """Every folder that is searched, in order."""
+        """Every folder that is searched, in order. Files are fetched into the first."""
         from pyproj.datadir import get_user_data_dir
 
         listed = filter(None, os.environ.get(VARIABLE, "").split(os.pathsep))
@@ -46,9 +69,9 @@ class Grids:
         """The file with its path, or None if it is not at hand."""
         if file.found is not None:
             return file
-        for folder in self.folders:
+        for folder in filter(None, (file.beside, *self.folders)):
             for name in (file.name, *file.other_names):
-                if (folder / name).is_file():
+                if os.path.isfile(folder / name):
                     return replace(file, found=folder / name)
         return None
 
@@ -56,7 +79,78 @@ class Grids:
         """A file that the user names: as a path, or else in one of the folders."""
         if os.path.isfile(name):
             return Path(name).absolute()
-        found = self.find(GridFile(os.fspath(name)))
-        if found is None:
-            raise InputError(f"there is no grid {name}")
+        file = published_file(os.fspath(name))
+        if (found := self.find(file)) is None:
+            raise self.missing([file.name], "this job")
         return found.path
+
+    def missing(self, names: Sequence[str], needed_by: str, hint: str = "") -> InputError:
+        """The error for files that are not at hand, with the command that fetches them."""
+        names = list(dict.fromkeys(names))
+        known = [name for name in names if name in published()]
+        described = [str(published().get(name, name)) for name in names]
+        verb, them = ("is", "it") if len(names) == 1 else ("are", "them")
+        message = (
+            f"{needed_by} needs {listing(described, 12)}, which {verb} not in "
+            f"{' or '.join(map(str, self.folders))}. "
+        )
+        if unknown := [name for name in names if name not in known]:
+            message += f"PROJ-data does not have {listing(unknown)}: get it from its publisher. "
+        message += f"{hint}Name the folder that holds {them} with {option('grids')}"
+        if known:
+            message += f", or fetch {them} with: {self.fetch_command(known)}"
+        return InputError(message)
+
+    def substitute(self, wanted: GridFile, used: GridFile) -> str:
+        """The warning that a file is used because a better one is not at hand."""
+        message = f"{used.name} is used, as {wanted.name}, which comes first, is not at hand"
+        if wanted.name not in published():
+            return message
+        return f"{message}; fetch that with: {self.fetch_command([wanted.name])}"
+
+    def fetch_command(self, names: Sequence[str]) -> str:
+        """The command, or the call in Python, that fetches files into the first folder."""
+        folder = [str(folder) for folder in self.named[:1]]
+        if in_command():
+            into = ["--grids", *folder] if folder else []
+            return shlex.join(["frames", "grids", "--fetch", *names, *into])
+        arguments = [*map(repr, names), *(f"grids={each!r}" for each in folder)]
+        return f"frames.fetch_grids({', '.join(arguments)})"
+
+
+@cache
+def published() -> Mapping[str, Published]:
+    """The files that can be fetched, by name."""
+    folder = next(iter(shipped_catalogs())).parent
+    files = {}
+    for line in (folder / "grids.tsv").read_text(encoding="utf-8").splitlines():
+        if not line.startswith("#"):
+            name, size, licence, sha256, others, server = (*line.split("\t"), "", "")[:6]
+            files[name] = Published(name, int(size), licence, sha256, tuple(others.split()), server)
+    return files
+
+
+def published_file(name: str) -> GridFile:
+    """A file by its name in PROJ-data, with any other names that it goes by."""
+    return GridFile(name, published()[name].other_names if name in published() else ())
+
+
+def model_parts(model: Path) -> list[str]:
+    """The names of the grids that the master file of a deformation model refers to."""
+    try:
+        if model.stat().st_size > _LONGEST_MODEL:
+            raise ValueError
+        components = json.loads(model.read_bytes())["components"]
+        names = [component["spatial_model"]["filename"] for component in components]
+        if not all(isinstance(name, str) and "\0" not in name for name in names):
+            raise ValueError
+    except OSError as error:
+        raise InputError(f"cannot read {model}: {error.strerror}") from None
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise InputError(f"{model} is not the master file of a deformation model") from None
+    return list(dict.fromkeys(names))
+
+
+def size_text(size: int) -> str:
+    """``3.0 MB`` or ``84 kB``."""
+    return f"{size / 1e6:.1f} MB" if size >= 1e6 else f"{max(round(size / 1e3), 1)} kB"

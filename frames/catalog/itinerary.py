@@ -2,14 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
-from frames.catalog.catalog import Catalog
-from frames.catalog.entries import CatalogEntry, Leg, Legs
-from frames.catalog.grids import Grids
-from frames.catalog.routing import find_steps
+from frames.catalog import epsg_tables
+from frames.catalog.catalog import Catalog, equals_national, namesake_of, proper_name
+from frames.catalog.countries import country_of_crs, country_of_frame
+from frames.catalog.entries import CatalogEntry, Country, Frame, Leg, Legs, Link, System, backwards
+from frames.catalog.epsg_tables import HeightSystem
+from frames.catalog.graph import Graph
+from frames.catalog.grids import Grids, model_parts
+from frames.catalog.heights import HeightLegs, HeightRouter, height_system
+from frames.catalog.operations import DeformationModel, HeightOperation, VelocityGrid, file_of
+from frames.catalog.places import Places
+from frames.catalog.routing import WORLD, NoRouteError, Router
+from frames.core.result import Displayable
+from frames.geodesy.crs import crs_name, lookup
+from frames.geodesy.datums import epsg_code
 from frames.support.arrays import Floats
+from frames.support.errors import InputError, warn
+from frames.support.options import in_command, option
+
+# Degrees by which areas of use are widened, in turn, until something leads to the target. Points
+# outside a grid are then refused by name, and those outside a Helmert's area get a warning.
+_MARGINS = (0.0, 3.0, 180.0)
 
 
 @dataclass(frozen=True)
@@ -25,9 +41,10 @@ class Terminus:
 
 
 @dataclass(frozen=True)
-class Itinerary:
-    """The legs in order, with every file found, and what the user should know of the choice."""
+class Itinerary(Displayable):
+    """The legs in order, and what the user should know of the choice."""
 
+    _report = "catalog_route"
     legs: Legs
     # The frames that the points are taken to be in, and that the result is in.
     source: CatalogEntry
@@ -45,14 +62,351 @@ def find_itinerary(
     target: Terminus,
     *,
     via: object = None,
-    places: Callable[[], Floats] | None = None,
+    places: Callable[[], Floats | None] | None = None,
     grids: Grids | None = None,
 ) -> Itinerary:
-    """The route. ``places`` gives ``(n, 2)`` longitudes and latitudes, and is called if needed."""
-    legs = find_steps(catalog, source.reference, target.reference, via)
-    return Itinerary(legs, source.reference, target.reference)
+    """The route, with every file found.
+
+    ``places`` gives ``(n, 2)`` longitudes and latitudes, and is called only if they matter.
+    """
+    grids = grids or Grids()
+    itinerary = plan_itinerary(catalog, source, target, via=via, places=places, grids=grids)
+    if not any(file_of(leg.link.operation) for leg in itinerary.legs):
+        return itinerary
+    needed_by = f"the route from {source.reference.name} to {itinerary.target.name}"
+    hint = "".join(_namesake_hint(catalog, end) for end in (itinerary.source, itinerary.target))
+    return replace(itinerary, legs=_with_files(itinerary.legs, grids, needed_by, hint))
+
+
+def plan_itinerary(
+    catalog: Catalog,
+    source: Terminus,
+    target: Terminus,
+    *,
+    via: object = None,
+    places: Callable[[], Floats | None] | None = None,
+    grids: Grids | None = None,
+) -> Itinerary:
+    """The route, whether or not its files are at hand."""
+    stops = _stops(via)
+    key = (source, target, stops, in_command())
+    if (known := catalog._found.get(key)) is not None:
+        return known  # type: ignore[no-any-return]
+    where = Places(places)
+    failure = None
+    for where.margin in _MARGINS:
+        journey = _Journey(catalog, source, target, where, grids or Grids())
+        try:
+            itinerary = journey.itinerary(stops)
+        except NoRouteError as error:
+            failure = failure or InputError(str(error))
+            if error.nothing_nearby and where.consulted:
+                continue
+            break
+        if not where.consulted and not journey.graph.consulted_grids:
+            catalog._found[key] = itinerary
+        return itinerary
+    assert failure is not None
+    raise failure
+
+
+def find_legs(
+    catalog: Catalog, source: CatalogEntry, target: CatalogEntry, via: object = None
+) -> Legs:
+    """The legs between two frames, for no place in particular."""
+    return plan_itinerary(catalog, Terminus(source), Terminus(target), via=via).legs
+
+
+def direct_legs(catalog: Catalog, frame: Frame) -> Legs:
+    """Every link of a frame, as its first leg away from it."""
+    graph = Graph(catalog, Places(None), Grids())
+    entries = (graph.link_between(frame.name, other) for other in graph.neighbours(frame.name))
+    return tuple(
+        Leg(graph.placed(entry.load(), entry.source, entry.target), entry.source != frame.name)
+        for entry in filter(None, entries)
+    )
 
 
 def frame_motion(catalog: Catalog, itinerary: Itinerary, grids: Grids) -> tuple[int, Leg] | None:
-    """The velocity grid of a frame on the way, and the number of legs that come before it."""
+    """The velocity grid of a frame on the way, and the number of legs that come before it.
+
+    Heights are ellipsoidal there, if they are so anywhere on the way.
+    """
+    graph = Graph(catalog, Places(None), grids)
+    here, ellipsoidal = itinerary.source.name, not _starts_with_heights(itinerary.legs)
+    stands = [(ellipsoidal, 0, here)]
+    for count, leg in enumerate(itinerary.legs, 1):
+        if not isinstance(leg.link.operation, HeightOperation):
+            here = leg.target
+        elif leg.link.source == here:
+            ellipsoidal = leg.inverted
+        stands.append((ellipsoidal, count, here))
+    for _, count, name in sorted(stands, key=lambda stand: (not stand[0], -stand[1])):
+        frame = graph.frame(name)
+        if frame is None or not frame._velocities:
+            continue
+        best = frame._velocities[0]
+        file = next((each for each in frame._velocities if grids.find(each)), best)
+        if file != best:
+            warn(grids.substitute(best, file))
+        link = Link(name, name, VelocityGrid(file), f"the velocity grid of {name}")
+        hint = f"Velocity columns or {option('plate')} would do without. "
+        legs = (Leg(graph.placed(link, name, name)),)
+        return count, _with_files(legs, grids, f"a change of epoch in {name}", hint)[0]
     return None
+
+
+def _starts_with_heights(legs: Legs) -> bool:
+    first = next((leg for leg in legs if isinstance(leg.link.operation, HeightOperation)), None)
+    return first is not None and first.inverted
+
+
+def _stops(via: object) -> tuple[str, ...]:
+    if via is None:
+        return ()
+    entries = via if isinstance(via, Iterable) and not isinstance(via, str) else [via]
+    words = (word for entry in entries for word in str(getattr(entry, "name", entry)).split(","))
+    return tuple(word.strip() for word in words if word.strip())
+
+
+def _with_files(legs: Legs, grids: Grids, needed_by: str, hint: str) -> Legs:
+    found, missing = [], []
+    for leg in legs:
+        operation = leg.link.operation
+        if (file := file_of(operation)) is not None:
+            if (located := grids.find(file)) is None:
+                missing.append(file.name)
+                continue
+            if isinstance(operation, DeformationModel):
+                parts = model_parts(located.path)
+                missing += [name for name in parts if not (located.path.parent / name).is_file()]
+            operation = replace(operation, file=located)  # type: ignore[type-var, call-arg]
+            leg = Leg(replace(leg.link, operation=operation), leg.inverted)
+        found.append(leg)
+    if missing:
+        raise grids.missing(missing, needed_by, hint)
+    return tuple(found)
+
+
+def _namesake_hint(catalog: Catalog, end: CatalogEntry) -> str:
+    if not any(namesake_of(catalog, system) == end for system in catalog.systems):
+        return ""
+    return (
+        f"If a later realisation than {end.name} is meant, name that frame, and the CRS with "
+        f"{option('source_crs')} or {option('target_crs')}. "
+    )
+
+
+class _Journey:
+    """One attempt to find an itinerary."""
+
+    def __init__(
+        self, catalog: Catalog, source: Terminus, target: Terminus, places: Places, grids: Grids
+    ) -> None:
+        self.catalog, self.source, self.target = catalog, source, target
+        ends = (source.reference, target.reference)
+        served = [name for end in ends for name in (end.name, getattr(end, "system", None)) if name]
+        self.graph = Graph(catalog, places, grids, served)
+        self.router = Router(self.graph)
+        self.heights = [end.height and height_system(end.height) for end in (source, target)]
+
+    def itinerary(self, stops: tuple[str, ...]) -> Itinerary:
+        first = self._meant(self.source.reference, self.target.reference)
+        last = self._meant(self.target.reference, self.source.reference)
+        start, end = proper_name(self.catalog, first), proper_name(self.catalog, last)
+        keys = [height and height.key for height in self.heights]
+        changes_heights = keys[0] != keys[1]
+        if not changes_heights and not stops:
+            if start == end:
+                return Itinerary((), first, last)
+            if self._lends(first, last):
+                return Itinerary((), first, first, warnings=self._not_national(first))
+        if changes_heights:
+            self._refuse_depths()
+        of_heights = [code for stop in stops if (code := _height_operation(stop))]
+        stops = tuple(stop for stop in stops if not _height_operation(stop))
+        home, abroad = self._country(self.source, start), self._country(self.target, end)
+        self.router.country = abroad or home
+        if stops:
+            legs = self.router.through(start, stops, end)
+        else:
+            legs = self._in_plan(start, end, home, abroad)
+        if changes_heights:
+            legs = self._with_heights(legs, start, of_heights)
+        if unused := set(of_heights) - {leg.link.epsg for leg in legs}:
+            raise InputError(
+                f"EPSG:{unused.pop()} changes heights, and is of no use between these two; leave "
+                f"it out of {option('via')}"
+            )
+        if isinstance(last, System) and self.target.crs and first != last and (abroad or stops):
+            legs, last = self._short_of_ensemble(legs, last)
+        return Itinerary(
+            legs,
+            first,
+            last,
+            tuple(
+                dict.fromkeys(
+                    [*self._official(legs, bool(stops or of_heights)), *self.router.notes]
+                )
+            ),
+            tuple(dict.fromkeys(self.graph.warnings)),
+            last._epoch if isinstance(last, Frame) and last != first else None,
+        )
+
+    def _meant(self, end: CatalogEntry, other: CatalogEntry) -> CatalogEntry:
+        """NAD83 is NAD83(1986) beside that, or beside a datum that only EPSG ties to it."""
+        namesake = namesake_of(self.catalog, end)
+        if namesake is None or other == end:
+            return end
+        beside_a_frame = self.graph.frame(other.name) is not None and other != namesake
+        return end if beside_a_frame else namesake
+
+    def _lends(self, first: CatalogEntry, last: CatalogEntry) -> bool:
+        """Whether the target is only a CRS of the ensemble that the source belongs to."""
+        member = isinstance(first, Frame) and first.system == last.name
+        return member and isinstance(last, System) and self.target.crs is not None
+
+    def _not_national(self, frame: CatalogEntry) -> tuple[str, ...]:
+        country = country_of_crs(self.catalog, self.target.crs)
+        national = None if country is None else self.graph.frame(country.frame or "")
+        if country is None or national is None or national._country is None or national == frame:
+            return ()
+        if equals_national(self.catalog, national, frame):
+            return ()
+        return (
+            f"{crs_name(self.target.crs or '')} lends only its projection, and the points stay in "
+            f"{frame.name}; for the official frame of {country.name}, give "
+            f"{option('target', national.name)} and the CRS with {option('target_crs')}",
+        )
+
+    def _refuse_depths(self) -> None:
+        for crs in filter(None, (self.source.height, self.target.height)):
+            if lookup(crs).axis_info[0].direction != "up":
+                raise InputError(
+                    f"{lookup(crs).name} counts downwards, and frames has no route to or from "
+                    "depths; name a height system"
+                )
+
+    def _country(self, end: Terminus, name: str) -> Country | None:
+        """The country of an end: that of its frame, its CRS, its heights, or its old datum."""
+        frame = self.graph.frame(name)
+        if frame is not None and frame._country is not None:
+            return self.catalog._countries.get(frame._country)
+        found = None if frame is not None else country_of_crs(self.catalog, end.crs)
+        return found or country_of_crs(self.catalog, end.height)
+
+    def _in_plan(self, start: str, end: str, home: Country | None, abroad: Country | None) -> Legs:
+        """The legs without heights. An ensemble is first narrowed to a country's frame."""
+        router = self.router
+        if start == end:
+            return ()
+        for name, other, country in ((start, end, home or abroad), (end, start, abroad or home)):
+            beside = self.graph.frame(other)
+            plain = beside is not None and beside._country is None and self.graph.in_network(other)
+            if router.is_system(name) and plain and not router.national_frame(name, country):
+                member = beside is not None and beside.system == name
+                if not (member and name == end and self.target.crs is not None):
+                    raise router.refusal(name, other)
+        own = router.national_frame(start, home)
+        if own is not None and home != abroad and abroad is not None and end != WORLD:
+            return (Leg(router.join(own, start), inverted=True), *router.connect(own, end))
+        return router.connect(start, end)
+
+    def _with_heights(self, plan: Legs, start: str, forced: list[int]) -> Legs:
+        """The legs in plan with those of heights, each where the points are in its frame."""
+        frames = [start, *(leg.target for leg in plan)]
+        source, target = (height or None for height in self.heights)
+        steps = HeightRouter(self.router, frames[::-1], forced).between(source, target)
+        legs: list[Leg] = []
+        here, ahead = start, list(plan)
+        for step in steps:
+            if step.frame not in (None, here):
+                there, ahead = self._go_to(step, here, ahead)
+                legs += there
+                here = step.frame or here
+            ellipsoids = (self.graph.ellipsoid(here),) * 2
+            legs += [
+                Leg(replace(leg.link, ellipsoids=ellipsoids), leg.inverted) for leg in step.legs
+            ]
+        return (*legs, *ahead)
+
+    def _go_to(self, step: HeightLegs, here: str, ahead: list[Leg]) -> tuple[list[Leg], list[Leg]]:
+        """The legs to the frame of a change of heights, and those that are then left."""
+        frame, stands = step.frame or here, [here, *(leg.target for leg in ahead)]
+        if frame in stands:
+            count = stands.index(frame)
+            return ahead[:count], ahead[count:]
+        # A side trip, from whichever end is nearer to that frame.
+        trips, failure = [], None
+        for count in dict.fromkeys((len(ahead), 0)):
+            trial = Router(self.graph, self.router.country)
+            before = len(self.graph.warnings)
+            try:
+                trip = trial.connect(stands[count], frame, country=step.country)
+            except InputError as error:
+                failure = failure or error
+            else:
+                cost = (sum(file_of(leg.link.operation) is not None for leg in trip), len(trip))
+                trips.append((cost, count, trip, trial.notes, self.graph.warnings[before:]))
+            del self.graph.warnings[before:]
+        if not trips:
+            assert failure is not None
+            raise failure
+        _, count, trip, notes, warnings = min(trips, key=lambda each: each[0])
+        self.router.notes += notes
+        self.graph.warnings += warnings
+        there, back = (
+            _shortened([*ahead[:count], *trip]),
+            _shortened([*backwards(trip), *ahead[count:]]),
+        )
+        return there, back
+
+    def _short_of_ensemble(self, legs: Legs, system: System) -> tuple[Legs, CatalogEntry]:
+        """Stop at the member by which the last leg enters an ensemble, as that says more."""
+        index = max(
+            (
+                at
+                for at, leg in enumerate(legs)
+                if not isinstance(leg.link.operation, HeightOperation)
+            ),
+            default=None,
+        )
+        member = None if index is None else self.graph.frame(legs[index].source)
+        if index is None or member is None or member.system != system.name:
+            return legs, system
+        if legs[index].link != self.router.join(member.name, system.name):
+            return legs, system
+        return legs[:index] + legs[index + 1 :], member
+
+    def _official(self, legs: Legs, forced: bool) -> list[str]:
+        """A sentence for each country whose frame is on the route."""
+        notes = []
+        whole = not forced and not self.router.notes
+        for name in dict.fromkeys(name for leg in legs for name in (leg.source, leg.target)):
+            country = country_of_frame(self.catalog, name)
+            if country is None:
+                continue
+            epoch = "" if country.epoch is None else f", whose epoch is {country.epoch}"
+            source = f" ({country.citation})" if country.citation else ""
+            what = "official route" if whole else "official frame"
+            sentence = f"The {what} of {country.name} is taken, by {name}{epoch}{source}."
+            notes.append(f"{sentence} {country.remark}".strip())
+        return notes
+
+
+def _height_operation(stop: str) -> int | None:
+    """The code in a stop, if it is that of an operation on heights."""
+    code = epsg_code(stop)
+    record = None if code is None else epsg_tables.record(code)
+    return code if record is not None and isinstance(record.target, HeightSystem) else None
+
+
+def _shortened(legs: list[Leg]) -> list[Leg]:
+    """Without the legs that are at once undone."""
+    kept: list[Leg] = []
+    for leg in legs:
+        if kept and kept[-1].link == leg.link and kept[-1].inverted != leg.inverted:
+            kept.pop()
+        else:
+            kept.append(leg)
+    return kept

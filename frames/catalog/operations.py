@@ -20,6 +20,8 @@ class GridFile:
     name: str
     # What the same content is called in other formats, such as the agency's own.
     other_names: tuple[str, ...] = ()
+    # The folder of the catalog that names it, which is searched first.
+    beside: Path | None = None
     # Where it is. A leg of an itinerary always has it.
     found: Path | None = None
 

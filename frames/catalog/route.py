@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import lru_cache, reduce
-from typing import Any
 
-from frames.catalog.catalog import as_catalog
-from frames.catalog.entries import Frame, Leg, Legs
-from frames.catalog.routing import find_steps
+from frames.catalog.catalog import Catalog, as_catalog, not_a_frame, resolve
+from frames.catalog.entries import Frame, Leg, Legs, backwards
+from frames.catalog.itinerary import find_legs
+from frames.catalog.operations import kind_of
 from frames.core.result import Displayable
-from frames.helmert.state import State
-from frames.helmert.transformation import Helmert
+from frames.helmert.transformation import Helmert, helmert_state, initialise
 from frames.support.errors import InputError
+from frames.support.files import PathLike
+from frames.support.options import verb
 
 
 class Route(Helmert, Displayable):
@@ -27,11 +28,7 @@ class Route(Helmert, Displayable):
 
     def __init__(self, source: str, target: str, steps: Legs) -> None:
         self._source, self._target, self._steps = source, target, steps
-        self._state = composed(steps)._state
-
-    @classmethod
-    def _of(cls, state: State) -> Helmert:
-        return Helmert._of(state)
+        initialise(self, helmert_state(composed(steps)))
 
     @property
     def source(self) -> str:
@@ -55,14 +52,19 @@ class Route(Helmert, Displayable):
 
     def inverse(self) -> Route:
         """The same links, from the target back to the source."""
-        steps = tuple(Leg(step.link, not step.inverted) for step in reversed(self.steps))
-        return Route(self.target, self.source, steps)
+        return Route(self.target, self.source, backwards(self.steps))
 
     def __repr__(self) -> str:
         return f"<Route: {' to '.join([self.source, *(step.target for step in self.steps)])}>"
 
 
-def transformation(source: Any, target: Any, *, via: Any = None, catalog: Any = None) -> Route:
+def transformation(
+    source: str | int | Frame,
+    target: str | int | Frame,
+    *,
+    via: str | int | Frame | Iterable[str | int | Frame] | None = None,
+    catalog: Catalog | PathLike | Iterable[PathLike] | None = None,
+) -> Route:
     """The transformation from one named frame to another, and the steps that it takes.
 
     It acts on geocentric coordinates; `transform` also takes the other forms, and checks the area
@@ -77,6 +79,17 @@ def transformation(source: Any, target: Any, *, via: Any = None, catalog: Any = 
     catalog
         A `Catalog`, or the path of a catalog file of your own, or several.
 
+    Returns
+    -------
+    Route
+        A `Helmert` that also has ``steps``.
+
+    Raises
+    ------
+    InputError
+        If a name is not known or is that of an ensemble, if nothing joins the two, or if the way
+        leads through a grid, which only `transform` can follow.
+
     Examples
     --------
     >>> transformation("IGS20", "ETRF2000")
@@ -85,19 +98,27 @@ def transformation(source: Any, target: Any, *, via: Any = None, catalog: Any = 
     known = as_catalog(catalog)
     ends = []
     for name in (source, target):
-        found = known._resolve(name)[0]
+        found = resolve(known, name)[0]
         if found is None:
-            raise known._not_a_frame(found, name)
+            raise not_a_frame(known, found, name)
         ends.append(found)
-    steps = find_steps(known, ends[0], ends[1], via)
+    steps = find_legs(known, ends[0], ends[1], via)
     if not steps and not isinstance(ends[0], Frame):
-        raise known._not_a_frame(ends[0])
-    if len(steps) > 1 and any(step.link.crs for step in steps):
+        raise not_a_frame(known, ends[0])
+    if obstacle := not_one_helmert(steps):
         raise InputError(
-            f"{ends[0].name} to {ends[1].name} passes over a map grid, so it is no single Helmert "
-            "transformation; frames transform follows it"
+            f"{ends[0].name} to {ends[1].name} passes over a {obstacle}, so it is no single "
+            f"Helmert transformation; {verb('transform')} follows it"
         )
     return Route(ends[0].name, ends[1].name, steps)
+
+
+def not_one_helmert(steps: Legs) -> str | None:
+    """What keeps the steps from being one Helmert transformation, if anything does."""
+    for step in steps:
+        if not isinstance(step.link.operation, Helmert):
+            return kind_of(step.link.operation)
+    return "map grid" if len(steps) > 1 and any(step.link.crs for step in steps) else None
 
 
 def composed(steps: Iterable[Leg]) -> Helmert:
@@ -111,5 +132,11 @@ def _product(factors: tuple[Helmert, ...]) -> Helmert:
 
 
 def without_sigmas(steps: Iterable[Leg]) -> tuple[str, ...]:
-    """The steps that have no covariance."""
-    return tuple(str(step) for step in steps if step.link.helmert.covariance is None)
+    """The Helmert steps that have an error, but no covariance."""
+    return tuple(
+        str(step)
+        for step in steps
+        if isinstance(step.link.operation, Helmert)
+        and step.link.operation.covariance is None
+        and not step.link.by_definition
+    )

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from frames.catalog.entries import CatalogEntry, Frame, Leg, Listing
+from frames.catalog.entries import CatalogEntry, Country, Frame, Leg, Listing
+from frames.catalog.operations import Operation, kind_of, needs_epoch
+from frames.helmert.transformation import Helmert
 from frames.reports import common
 from frames.reports.catalog_route import source_text, step_json
 from frames.reports.document import Column, Document, Facts, Table
@@ -28,6 +30,8 @@ def describe(listing: Listing) -> Document:
             Column("also", [_joined(frame.aliases) for frame in frames]),
         ]
         sections.append(Table(titles.get(system or "", _NO_SYSTEM).rstrip(": "), columns))
+    if listing.countries:
+        sections.append(_countries(listing.countries))
     if listing.plate_models:
         models = [(model.name, _joined(model.plates)) for model in listing.plate_models]
         sections.append(Facts("Plate motion models", models))
@@ -43,12 +47,26 @@ def as_json(listing: Listing) -> dict[str, Any]:
         "systems": [_named(system) for system in listing.systems],
         "frames": [_named(frame) | {"system": frame.system} for frame in listing.frames],
         "plate_models": [vars(model) for model in listing.plate_models],
+        "countries": [
+            {key: getattr(country, key) for key in ("name", "frame", "epoch", "citation", "remark")}
+            for country in listing.countries
+        ],
     }
     if listing.steps is not None:
         content["links"] = [step_json(step) for step in listing.steps]
         if (stations := listing.frames[0].stations) is not None:
             content["points"] = common.point_rows(stations)
     return content
+
+
+def _countries(countries: tuple[Country, ...]) -> Table:
+    columns = [
+        Column("country", [country.name for country in countries]),
+        Column("frame", [country.frame or "" for country in countries]),
+        Column("epoch", [str(country.epoch or "") for country in countries]),
+        Column("source", [country.citation for country in countries]),
+    ]
+    return Table("Official routes", columns)
 
 
 def _named(entry: CatalogEntry) -> dict[str, Any]:
@@ -58,6 +76,10 @@ def _named(entry: CatalogEntry) -> dict[str, Any]:
 
 def _joined(items: Iterable[object]) -> str:
     return ", ".join(map(str, items))
+
+
+def _has_sigmas(operation: Operation) -> bool:
+    return isinstance(operation, Helmert) and operation.covariance is not None
 
 
 def _one_frame(frame: Frame, steps: tuple[Leg, ...]) -> Document:
@@ -70,10 +92,14 @@ def _one_frame(frame: Frame, steps: tuple[Leg, ...]) -> Document:
         ("Source", frame.citation),
     ]
     links = [step.link for step in steps]
+    operations = [link.operation for link in links]
     columns = [
         Column("to", [step.target for step in steps]),
-        Column("rates", ["yes" if link.helmert.time_dependent else "no" for link in links]),
-        Column("sigmas", ["no" if link.helmert.covariance is None else "yes" for link in links]),
+        Column(
+            "by", ["Helmert" if isinstance(each, Helmert) else kind_of(each) for each in operations]
+        ),
+        Column("rates", ["yes" if needs_epoch(each) else "no" for each in operations]),
+        Column("sigmas", ["yes" if _has_sigmas(each) else "no" for each in operations]),
         Column("source", [source_text(link) for link in links]),
     ]
     sections: list[Facts | Table] = [

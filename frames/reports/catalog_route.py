@@ -5,7 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from frames.catalog.entries import Leg, Link
+from frames.catalog.grids import published
+from frames.catalog.itinerary import Itinerary
+from frames.catalog.operations import HeightOffset, VelocityGrid, file_of, kind_of
 from frames.catalog.route import Route
+from frames.helmert.transformation import Helmert
 from frames.reports.document import Document, Facts, Table, Text
 from frames.reports.helmert import convention_text, parameter_table, proj_text, transformation_json
 from frames.support.errors import counted
@@ -13,35 +17,57 @@ from frames.support.errors import counted
 NOT_INCLUDED = "not included: the catalog has no published sigmas for this step"
 
 
-def describe(route: Route) -> Document:
-    """Each step as published, then all of them together."""
+def describe(route: Route | Itinerary) -> Document:
+    """Each step as published, then all of them together if they are one transformation."""
     sections: list[Facts | Table | Text] = []
-    for number, step in enumerate(route.steps, 1):
-        sections.append(step_facts(step, f"Step {number}: {step}"))
-        title = f"Published parameters, {step.link.source} to {step.link.target}"
-        sections.append(parameter_table(step.link.helmert, title))
-    if len(route.steps) > 1 or any(step.inverted for step in route.steps):
-        title = f"The whole route, {route.source} to {route.target}"
-        note = "".join([convention_text(route), f"; at epoch {route.epoch}" * route.time_dependent])
-        if route.covariance is not None and route.without_sigmas:
-            note += f". Not included in the sigmas: {', '.join(route.without_sigmas)}"
-        sections.append(parameter_table(route, title, note=f"{note}."))
-    if pipeline := proj_text(route):
-        title = "PROJ pipeline, for geocentric x, y, z" + " and the epoch" * route.time_dependent
-        sections.append(Text(title, pipeline, verbatim=True))
-    path = " to ".join([route.source, *(step.target for step in route.steps)])
-    return Document("Route", f"{path}: {counted(len(route.steps), 'step')}.", None, sections)
+    legs = route.steps if isinstance(route, Route) else route.legs
+    for number, leg in enumerate(legs, 1):
+        sections.append(step_facts(leg, f"Step {number}: {leg}"))
+        if isinstance(leg.link.operation, Helmert):
+            title = f"Published parameters, {leg.link.source} to {leg.link.target}"
+            sections.append(parameter_table(leg.link.operation, title))
+    if isinstance(route, Route):
+        sections += _whole(route)
+    elif route.notes:
+        sections.insert(0, Text("The choice of route", " ".join(route.notes)))
+    stops = [route.source, *(leg.target for leg in legs)] if isinstance(route, Route) else []
+    path = " to ".join(stops or _ends(route))
+    return Document("Route", f"{path}: {counted(len(legs), 'step')}.", None, sections)
 
 
-def as_json(route: Route) -> dict[str, Any]:
-    """The steps, and their product."""
-    return {
-        "source": route.source,
-        "target": route.target,
+def as_json(route: Route | Itinerary) -> dict[str, Any]:
+    """The steps, and their product if they have one."""
+    source, target = _ends(route)
+    content: dict[str, Any] = {"source": source, "target": target}
+    if isinstance(route, Itinerary):
+        return content | {"steps": list(map(step_json, route.legs)), "notes": list(route.notes)}
+    return content | {
         "steps": [step_json(step) for step in route.steps],
         "transformation": transformation_json(route),
         "uncertainty_not_included": list(route.without_sigmas),
     }
+
+
+def _ends(route: Route | Itinerary) -> tuple[str, str]:
+    if isinstance(route, Route):
+        return route.source, route.target
+    return route.source.name, route.target.name
+
+
+def _whole(route: Route) -> list[Table | Text]:
+    sections: list[Table | Text] = []
+    if len(route.steps) > 1 or any(step.inverted for step in route.steps):
+        note = convention_text(route)
+        if route.time_dependent:
+            note += f"; at epoch {route.epoch}"
+        if route.covariance is not None and route.without_sigmas:
+            note += f". Not included in the sigmas: {', '.join(route.without_sigmas)}"
+        title = f"The whole route, {route.source} to {route.target}"
+        sections.append(parameter_table(route, title, note=f"{note}."))
+    if pipeline := proj_text(route):
+        inputs = "x, y, z and the epoch" if route.time_dependent else "x, y, z"
+        sections.append(Text(f"PROJ pipeline, for geocentric {inputs}", pipeline, verbatim=True))
+    return sections
 
 
 def source_text(link: Link) -> str:
@@ -50,35 +76,62 @@ def source_text(link: Link) -> str:
     return "; ".join(filter(None, [link.citation, code])) or "not stated"
 
 
-def step_facts(step: Leg, title: str) -> Facts:
-    """The source, conventions, area and uncertainty of a step."""
+def step_facts(step: Leg, title: str, uncertainty: str | None = None) -> Facts:
+    """The source, conventions or file, area and uncertainty of a step.
+
+    Whoever has run a grid knows best what its ``uncertainty`` came to.
+    """
     link = step.link
     items = [("Source", source_text(link))]
     if step.inverted:
         items.append(("Direction", f"the true inverse of {link.source} to {link.target}"))
-    items.append(("Rotations", convention_text(link.helmert)))
-    if link.helmert.time_dependent:
-        items.append(("Reference epoch", f"{link.helmert.epoch}"))
+    items += _operation_facts(link)
     if link.holds_at is not None:
         items.append(("Holds at", f"epoch {link.holds_at} only"))
     if link.crs is not None:
         items.append(("Grid", link.crs))
     items.append(("Area of use", "not stated" if link.area is None else str(link.area)))
-    items.append(("Uncertainty", uncertainty_text(link)))
+    items.append(("Uncertainty", uncertainty or uncertainty_text(link)))
     return Facts(title, items)
+
+
+def _operation_facts(link: Link) -> list[tuple[str, str]]:
+    operation = link.operation
+    if isinstance(operation, Helmert):
+        epoch = [("Reference epoch", f"{operation.epoch}")] if operation.time_dependent else []
+        return [("Rotations", convention_text(operation)), *epoch]
+    if isinstance(operation, HeightOffset):
+        return [("Offset", f"{operation.metres:g} m")]
+    file = operation.file
+    where = str(published().get(file.name, file.name)) if file.found is None else file.found.name
+    items = [(kind_of(operation).capitalize(), where)]
+    if isinstance(operation, VelocityGrid) and operation.end is not None:
+        start = "each point's epoch" if operation.start is None else operation.start
+        items.append(("Motion", f"from {start} to {operation.end}"))
+    return items
 
 
 def uncertainty_text(link: Link) -> str:
     """Whether a link's uncertainty is carried."""
-    text = NOT_INCLUDED if link.helmert.covariance is None else "included, from its sigmas"
-    return text if link.accuracy is None else f"{text} (EPSG's accuracy: {link.accuracy:g} m)"
+    if link.by_definition:
+        return "none: it holds by definition"
+    if isinstance(link.operation, Helmert):
+        text = NOT_INCLUDED if link.operation.covariance is None else "included, from its sigmas"
+    elif file_of(link.operation) is None:
+        text = NOT_INCLUDED
+    else:
+        text = "included only if the file has accuracy bands"
+    if link.accuracy is None:
+        return text
+    whose = "EPSG's" if "EPSG" in source_text(link) else "stated"
+    return f"{text} ({whose} accuracy: {link.accuracy:g} m)"
 
 
-def step_json(step: Leg) -> dict[str, Any]:
-    """One change of frame, with its parameters as published."""
-    link, area = step.link, step.link.area
-    return {
-        "kind": "frame",
+def step_json(step: Leg, uncertainty: str | None = None) -> dict[str, Any]:
+    """One step, with its parameters as published, or its file."""
+    link, area, operation = step.link, step.link.area, step.link.operation
+    content = {
+        "kind": kind_of(operation),
         "source": step.source,
         "target": step.target,
         "inverted": step.inverted,
@@ -87,6 +140,11 @@ def step_json(step: Leg) -> dict[str, Any]:
         "area": None if area is None else [area.west, area.south, area.east, area.north],
         "accuracy": link.accuracy,
         "holds_at": link.holds_at,
-        "uncertainty": uncertainty_text(link),
-        "published": transformation_json(link.helmert),
+        "uncertainty": uncertainty or uncertainty_text(link),
     }
+    if isinstance(operation, Helmert):
+        return content | {"published": transformation_json(operation)}
+    if isinstance(operation, HeightOffset):
+        return content | {"offset": operation.metres}
+    file = operation.file
+    return content | {"file": file.name if file.found is None else file.found.name}
