@@ -141,7 +141,7 @@ class _Reader:
 
     def _single(self, letter: str, text: str) -> None:
         record = SINGLE_TYPES[letter]
-        length, *_, sigma, instrument, target = (text[field] for field in self.columns.single)
+        length, sigma = text[self.columns.single[0]], text[self.columns.single[4]]
         if record.angular and record.stations == 1 and length.strip():
             value = parse_packed(length)
         elif record.angular:
@@ -149,9 +149,19 @@ class _Reader:
         else:
             self._require_alone(text, self.columns.single[0])
             value = number(length)
-        heights = [number(instrument, 0.0), number(target, 0.0)] if letter in LIFTED_TYPES else []
+        heights = self._heights(text) if letter in LIFTED_TYPES else []
         names = [text[field] for field in self.columns.names[: record.stations]]
         self.found.add_single(letter, names, value, number(sigma), heights, self.lines.line)
+
+    def _heights(self, text: str) -> list[float]:
+        """Of instrument and target. DynAdjust itself has written them a column to the right."""
+        instrument, target = self.columns.single[5:]
+        # Version 1.00 has the next field right behind them.
+        stop = target.stop if self.lines.version == "1.00" else target.stop + 2
+        words = text[instrument.start : stop].split()
+        if len(words) != 2:
+            words = [text[instrument], text[target.start : stop]]
+        return [number(word, 0.0) for word in words]
 
     def _angle(self, text: str) -> float:
         """Degrees, from the three fields. The sign stands with the degrees, even if they are 0."""

@@ -139,10 +139,14 @@ def _interpolate(
 def _cubic(places: Floats, size: int) -> tuple[Indices, Floats]:
     """The four nodes around each place, and their weights.
 
-    The cubic takes its slopes from central differences. At the grid's edge a node stands in for
-    its missing neighbour.
+    The cubic takes its slopes from central differences. In the two cells next to an edge, DynAdjust
+    1.2.8 lets the cell's own node stand in for the one beyond it, and so does this.
     """
     cells = np.clip(np.floor(places), 0, size - 2).astype(np.intp)
     t = places - cells
     weights = [-t * (1 - t) ** 2, 2 - 5 * t**2 + 3 * t**3, t + 4 * t**2 - 3 * t**3, t**3 - t**2]
-    return np.clip(cells[:, None] + np.arange(-1, 3), 0, size - 1), np.column_stack(weights) / 2
+    nodes = cells[:, None] + np.arange(-1, 3)
+    low = places < 2
+    high = ~low & (places > size - 3)
+    nodes[low, 0], nodes[high, 3] = nodes[low, 1], nodes[high, 2]
+    return np.minimum(nodes, size - 1), np.column_stack(weights) / 2

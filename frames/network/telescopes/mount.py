@@ -34,6 +34,8 @@ from frames.support.arrays import Floats, Mask
 
 X, Y, Z = range(3)
 _UNIT = np.eye(3)
+# For each axis, the matrix that crosses it with a vector.
+_CROSS = [np.cross(unit, _UNIT).T for unit in _UNIT]
 # The places of the first parameters in `Mount.vector`.
 TILTS, AXIS_OFFSET, NON_ORTHOGONALITY = slice(0, 2), 2, 3
 _FIRST_TARGET = 4
@@ -43,8 +45,7 @@ def rotation(axis: int, angles: ArrayLike) -> Floats:
     """``(..., 3, 3)``: what turns a vector anticlockwise about a coordinate axis."""
     angles = np.asarray(angles, dtype=np.float64)[..., None, None]
     along = np.outer(_UNIT[axis], _UNIT[axis])
-    across = np.cross(_UNIT[axis], _UNIT).T
-    return np.asarray(along + np.cos(angles) * (_UNIT - along) + np.sin(angles) * across)
+    return np.asarray(along + np.cos(angles) * (_UNIT - along) + np.sin(angles) * _CROSS[axis])
 
 
 def turned(rotations: Floats, vectors: Floats) -> Floats:

@@ -148,23 +148,23 @@ def _arc_angle(mount: Mount, arcs: Arcs, local: Floats, rows: Mask, settled: Mas
     """
     both = rows | settled
 
-    def misfit(angle: float) -> float:
-        a = np.where(rows, angle, mount.arc_angles[arcs.arcs])[both]
-        x, y, z = _on_cradle(mount, local[both], a).T
-        circles = np.column_stack([x, np.hypot(y, z)])
-        return float((_less_means(circles, arcs.targets[both]) ** 2).sum())
-
-    def best_near(angle: float, reach: float) -> float:
+    def best_near(angle: float, reach: float) -> tuple[float, float]:
+        """The least misfit among some trials, and its angle."""
         trials = angle + np.linspace(-reach, reach, _TRIALS)
-        return float(min(trials, key=misfit))
+        a = np.where(rows[:, None], trials, mount.arc_angles[arcs.arcs, None])[both]
+        x, y, z = np.moveaxis(_on_cradle(mount, local[both, None], a), 2, 0)
+        misfits = sum(
+            (_less_means(part, arcs.targets[both]) ** 2).sum(axis=0) for part in (x, np.hypot(y, z))
+        )
+        return float(np.min(misfits)), float(trials[np.argmin(misfits)])
 
-    def refined(angle: float) -> float:
+    def refined(angle: float) -> tuple[float, float]:
         for step in range(_PASSES):
-            angle = best_near(angle, 0.2 / 30**step)
-        return angle
+            misfit, angle = best_near(angle, 0.2 / 30**step)
+        return misfit, angle
 
-    rough = best_near(0.0, np.pi)
-    return min(refined(rough), refined(rough + np.pi), key=misfit)
+    rough = best_near(0.0, np.pi)[1]
+    return min(refined(rough), refined(rough + np.pi))[1]
 
 
 def _targets_and_angles(arcs: Arcs, local: Floats, placed: Mask) -> tuple[Floats, Floats]:

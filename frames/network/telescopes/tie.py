@@ -119,13 +119,19 @@ def _ends(observations: Observations, rows: np.ndarray, names: Sequence[str]) ->
 
 
 def tie_points(points: Points, members: Sequence[str]) -> Points:
-    """The members with their joint covariance, for SINEX and `frames.combine`."""
+    """The members with their joint covariance, named by their site codes as SINEX needs."""
     if len(members) < 2:
         raise InputError(
             f"a local tie needs two points or more; name them in {option('sites')}, a table of "
             "point,site_code,domes"
         )
-    return points.select(members)
+    tie = points.select(members)
+    codes, numbers = text_column(tie, "site_code"), text_column(tie, "domes")
+    names = [
+        f"{code}_{number}" if code and codes.count(code) > 1 else code or name
+        for name, code, number in zip(tie.names, codes, numbers, strict=True)
+    ]
+    return evolve(tie, names=tuple(names))
 
 
 def tie_vectors(points: Points, members: Sequence[str]) -> TieVectors | None:

@@ -14,7 +14,7 @@ from tests.formats.dynadjust.records import GEO
 
 
 def surface(longitude, latitude):
-    """A cubic with slopes from central differences gives back any quadratic."""
+    """A cubic with slopes from central differences gives back any quadratic, inside."""
     x, y = longitude - 145.2, latitude + 36.3
     return [5 + x - 2 * y + 3 * x * y + x * x, 4 * x + 0 * y, 1 - 6 * y + 0 * x]
 
@@ -46,9 +46,9 @@ def values_of(path, content, places=((145.23, -36.27, 0),), names="A"):
 
 @pytest.mark.parametrize("order", "<>")
 def test_a_grid_is_interpolated_inside_and_not_outside(tmp_path, order):
-    places = [(145.23, -36.27, 0), (145.41 - 360, -36.18, 0), (145.6, -36, 0), (145.61, -36.2, 0)]
+    places = [(145.23, -36.27, 0), (145.37 - 360, -36.22, 0), (145.6, -36, 0), (145.61, -36.2, 0)]
     found = values_of(tmp_path / "a.gsb", grid(order), places, "ABCD")
-    expected = [surface(145.23, -36.27), surface(145.41, -36.18), surface(145.6, -36)]
+    expected = [surface(145.23, -36.27), surface(145.37, -36.22), surface(145.6, -36)]
     assert found[:3] == pytest.approx(np.array(expected), abs=1e-6)
     assert np.isnan(found[3]).all()
 

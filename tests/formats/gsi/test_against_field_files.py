@@ -61,7 +61,8 @@ def test_levelling_lines(shared):
         assert sum(one.dh for one in own) == pytest.approx(line["dh_from_readings"], abs=1e-6)
         running = sum(section.dh_instrument for section in own)
         assert running == pytest.approx(line["dh_instrument"], abs=1e-6)
-    result = frames.adjust(network, instrument="dh=0.5mm/sqrt(km)")
+    result = frames.adjust(network, instrument="dh=0.5mm/sqrt(km)", drop_undetermined=True)
+    assert result.left_out == ("P", "S", "R", "M")
     assert any("+0.65 mm" in text and "-664.49 mm" in text for text in result.warnings)
     assert np.abs(result.residuals).max() < 0.001
 
