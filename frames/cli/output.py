@@ -26,7 +26,9 @@ class WithFiles:
     """A result, and the verb's own files: each a path, and a function that writes to one."""
 
     result: Displayable
-    files: Sequence[tuple[str, Callable[[Path], None]]]
+    files: Sequence[tuple[str, Callable[[Path], None]]] = ()
+    # Whether the verb has written ``-o`` itself, as it does when it streams.
+    points_written: bool = False
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
@@ -80,8 +82,10 @@ def deliver(result: Any, arguments: argparse.Namespace, warnings: Sequence[str])
     from frames.reports import present
 
     options = vars(arguments)
+    output = options.get("output")
     own_files = options.get("extra_outputs", ())
     if isinstance(result, WithFiles):
+        output = None if result.points_written else output
         result, own_files = result.result, result.files
     with ExitStack() as files:
         if options.get("report"):
@@ -91,10 +95,10 @@ def deliver(result: Any, arguments: argparse.Namespace, warnings: Sequence[str])
             present.save_figure(result, files.enter_context(whole_file(arguments.plot)))
         for path, save in own_files:
             save(files.enter_context(whole_file(path)))
-        if options.get("output"):
+        if output:
             from frames.formats.dispatch import write
 
-            write(result, arguments.output, native=options.get("native", False))
+            write(result, output, native=options.get("native", False))
     if options.get("json"):
         emit(present.json_pieces(result, warnings=warnings))
     else:
