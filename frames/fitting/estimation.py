@@ -150,12 +150,6 @@ class ConditionEquations:
         return total if pairs.local is None else total.mapped(pairs.local.turns)
 
 
-def estimate(draft: State, pairs: Pairs, *, central: bool) -> Estimate:
-    from frames.fitting.estimator import Estimator
-
-    return Estimator(draft, central)(pairs)
-
-
 def least_squares(start: State, pairs: Pairs, rival: State | None, free: Floats | None) -> Estimate:
     """Iterate from the starting values to the least-squares minimum."""
     covariances = [side.covariance for side in (pairs.source, pairs.target)]

@@ -222,6 +222,8 @@ def fit(
         record = _solved(problem, model, method, sigma, alpha, confidence)
         summary = summarise(record.solution, weighted=problem.weighted, confidence=confidence)
         reported = _reported(record)
+        if problem.space.plan_only:
+            _ = record.points  # Now, so that the loss of any heights is among the warnings.
     if problem.site is None:
         return Fit(from_state(reported), summary, tuple(warnings), record)
     from frames.conversion.site.calibration import from_chain

@@ -21,8 +21,6 @@ from frames.support.arrays import Floats, Indices, as_floats
 from frames.support.errors import InputError, UndeterminedError, listing, warn
 from frames.support.options import option
 
-Side = Observed
-
 Axes = str | tuple[str | None, str | None]
 Sigmas = float | str | ArrayLike
 

@@ -127,7 +127,8 @@ class FitRecord:
         taken = np.einsum("nkp,nkp->nk", turns @ step.design.rows(), turns @ step.gain())
         return np.nan_to_num(self.among_all(step.weights.share.mean(axis=1)[:, None] - taken))
 
-    def transformed(self) -> Points:
+    @cached_property
+    def points(self) -> Points:
         """Every source point, written as the target is."""
         problem, factors = self.problem, self.factors
         source, space, correlation = problem.pairing.source, problem.space, None
@@ -172,14 +173,14 @@ class Fit(Result[FitRecord]):
     def __repr__(self) -> str:
         return f"<Fit of {len(self._record.used)} points: {self.transformation!r}>"
 
-    @cached_property
+    @property
     def points(self) -> Points:
         """Every source point transformed, with or without a partner, with its full covariance.
 
         That covariance includes each point's correlation with the parameters, which
         ``transformation.apply`` cannot know.
         """
-        return self._record.transformed()
+        return self._record.points
 
     @property
     def common(self) -> tuple[str, ...]:

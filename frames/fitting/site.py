@@ -58,12 +58,17 @@ def site_problem(
         )
     warn_of_assumed_ellipsoid(source)
     earth = End.of(source) if size == 3 else plan_end(source)
-    earth = replace(earth, acts_on=_projection(given))
+    if earth.reference.system is not None:
+        earth = replace(earth, acts_on=_projection(given))
+    elif geoid is not None:
+        raise InputError(f"{locate(source)}a geoid needs the CRS of the source, to find it there")
     ends = Ends(earth, End.of(target), as_written=True)
 
     model = SiteParametrisation.of(convention)
     linear = model if size == 3 else model.plane
-    draft = State(linear, (), np.zeros(2 * len(linear.names)), np.zeros(size), ends=ends)
+    draft = State(
+        linear, (), np.zeros(2 * len(linear.names)), np.zeros(size), given.epoch, ends=ends
+    )
     grid = None if geoid is None else SiteGeoid(Grids.of(grids).path(geoid), earth)
     chain = SiteChain(draft, grid)
     pairing = replace(
@@ -89,18 +94,13 @@ def warn_of_slope(state: State) -> None:
 
 def _dimension(given: Pairing, wanted: int | None) -> int:
     source, target = given.source, given.target
-    if reference_of(source).system is None:
-        hint = "give its CRS"
-        if reference_of(target).system is not None:
-            hint = "give the GNSS positions first, and invert the result for the other way"
-        raise InputError(
-            f"{locate(source)}a site calibration starts from positions on the Earth, and the "
-            f"source has {', '.join(source.coordinate_names)} in no CRS; {hint}"
-        )
+    if source.dimension == 1:
+        raise InputError(f"{locate(source)}a site calibration needs positions, not heights alone")
     site = reference_of(target)
     if site.form in ("geographic", "height") or isinstance(site.system, Geocentric):
         raise InputError(
-            f"{locate(target)}the target of a site calibration is a grid: east, north and perhaps h"
+            f"{locate(target)}the target of a site calibration is a grid; give the GNSS positions "
+            "first, and invert the result for the other way"
         )
     if site.system is not None and not site.system.has_plan:
         raise InputError(

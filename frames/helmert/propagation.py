@@ -35,9 +35,9 @@ from frames.geodesy.ellipsoid import horizon_at
 from frames.geodesy.epochs import Epoch, decimal_years
 from frames.helmert import ends as between
 from frames.helmert.state import Epochs, State
-from frames.stations.motion import SAME_EPOCH
+from frames.stations.motion import SAME_EPOCH, TOLERABLE_GAP
 from frames.support.arrays import Floats, as_floats, chunks
-from frames.support.errors import InputError
+from frames.support.errors import InputError, warn
 from frames.support.options import option, verb
 
 # BC for a slice of the points, given B: their covariance with the parameters once they are
@@ -89,7 +89,7 @@ def _as_written(state: State, coordinates: Floats) -> Points | None:
 def apply_to_points(state: State, points: Points, epoch: GivenEpochs = None) -> Points:
     """Points transformed, from and to the references of the transformation where it knows them."""
     ends, size = state.ends, state.model.dimension
-    inside = points = acceptable(state, points)
+    inside = points = acceptable(state, points, epoch)
     if ends is not None:
         inside = between.entered(points, ends.source, size, ends.heights)
     _require_cartesian(state, inside)
@@ -102,13 +102,26 @@ def apply_to_points(state: State, points: Points, epoch: GivenEpochs = None) -> 
     return in_target_axes(state, result)
 
 
-def acceptable(state: State, points: Points) -> Points:
+def acceptable(state: State, points: Points, epoch: GivenEpochs) -> Points:
     """The points as a source of this transformation, or an error that says why they are none."""
     require_known(points, "a transformation")
     _require_axes(state, points)
     if state.ends is None:
         return points
+    _warn_of_other_epoch(state, points.epochs if epoch is None else decimal_years(epoch))
     return between.checked(points, state.ends, state.model.dimension)
+
+
+def _warn_of_other_epoch(state: State, epochs: Floats | None) -> None:
+    """A fit without rates holds at its own epoch, unless both sides move alike."""
+    if state.epoch is None or state.time_dependent or epochs is None:
+        return
+    if (gap := np.abs(epochs - state.epoch).max(initial=0.0)) > TOLERABLE_GAP:
+        warn(
+            f"the transformation was fitted at epoch {state.epoch:.2f} and has no rates, and the "
+            f"points are up to {gap:.3g} years from that; any drift between its two frames, which "
+            "can be centimetres a year, is missing from the result"
+        )
 
 
 def with_freed_datum(points: Points, parameters: Iterable[str]) -> Points:

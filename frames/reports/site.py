@@ -11,7 +11,9 @@ from frames.reports.helmert import convention_text, proj_text
 
 def site_facts(calibration: SiteCalibration) -> list[tuple[str, str]]:
     """The steps, in order."""
-    items = [("Projection", calibration.projection)]
+    items = [("Projection", calibration.projection or "none: the source is taken as a grid")]
+    if calibration.epoch is not None:
+        items.append(("Epoch", f"{calibration.epoch:.4f}"))
     if calibration.geoid is not None:
         geoid = f"H = h - N from {calibration.geoid.name}, whose own errors are not in the sigmas"
         items.append(("Geoid", geoid))
@@ -37,7 +39,7 @@ def site_json(calibration: SiteCalibration) -> dict[str, Any]:
         "convention": calibration.convention,
         "exact": True,
         "pivot": calibration.pivot,
-        "epoch": None,
+        "epoch": calibration.epoch,
         "source_axes": chain.state.source_axes,
         "target_axes": chain.state.target_axes,
         "parameters": calibration.parameters,
@@ -49,5 +51,5 @@ def site_json(calibration: SiteCalibration) -> dict[str, Any]:
         "target_reference": end_to_dict(chain.ends.target),
         "projection": calibration.projection,
         "geoid": None if calibration.geoid is None else str(calibration.geoid),
-        "wkt": calibration.as_wkt(),
+        "wkt": None if calibration.projection is None else calibration.as_wkt(),
     }

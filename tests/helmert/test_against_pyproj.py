@@ -1,13 +1,16 @@
 """Every export, run by PROJ."""
 
 import json
+import warnings
 
 import numpy as np
 import pyproj
 import pytest
 
-from frames import Helmert, InputError
+from frames import Helmert, InputError, Points
 from tests.helmert.samples import CASES, EARTH, case
+
+pytestmark = pytest.mark.filterwarnings("ignore::frames.FramesWarning")
 
 MICROMETRE = 1e-6
 
@@ -105,6 +108,46 @@ def test_an_export_that_would_err_is_refused_with_the_size():
         case("heights").as_wkt()
 
 
+SEVEN = "+x=598.1 +y=73.7 +z=418.2 +rx=0.202 +ry=0.045 +rz=-2.455 +s=6.7"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "+proj=helmert +convention=coordinate_frame +x=239228.4 +s=1.0003 +theta=18795.4",
+        "+proj=helmert +convention=position_vector +x=1 +theta=3600",
+        f"+proj=helmert {SEVEN} +convention=position_vector +ellps=bessel +no_defs",
+        f"+proj=pipeline +ellps=GRS80 +convention=coordinate_frame +step +proj=helmert {SEVEN}",
+        "proj=pipeline step proj=noop step proj=helmert x=1 step inv proj=helmert y=2",
+        "+proj=pipeline +step +proj=axisswap +order=2,-1 +step +proj=helmert +x=5 +theta=9 "
+        "+step +proj=axisswap +order=2,-1",
+    ],
+)
+def test_valid_proj_strings_move_points_as_proj_does(text):
+    assert gap(Helmert.from_proj(text), text) < MICROMETRE
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "place"),
+    [
+        ("EPSG:4314", "EPSG:4258", (9.2, 48.8, 300.0)),
+        ("EPSG:31467", "EPSG:25832", (3513000.0, 5404000.0, 300.0)),
+        ("EPSG:31467", "EPSG:4258", (3513000.0, 5404000.0, 300.0)),
+    ],
+)
+@pytest.mark.parametrize("heights", [False, True])
+def test_the_pipelines_that_proj_itself_writes(source, target, place, heights):
+    systems = [pyproj.CRS(crs).to_3d() if heights else pyproj.CRS(crs) for crs in (source, target)]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Of grids that are not installed.
+        group = pyproj.transformer.TransformerGroup(*systems, always_xy=True)
+    transformer = next(each for each in group.transformers if "helmert" in each.definition)
+    points = Points(None, [place], form="geographic" if place[0] < 180 else "grid")
+    found = Helmert.from_proj(transformer.definition).apply(points)
+    scale = [111e3, 111e3, 1] if found.form == "geographic" else 1
+    assert np.abs((found.coordinates - transformer.transform(*place)) * scale).max() < MICROMETRE
+
+
 def test_published_proj_examples(shared):
     examples = json.loads((shared / "frames/worked-examples.json").read_text())["examples"]
     examples = [example for example in examples if "proj_string" in example]
@@ -129,6 +172,13 @@ def test_published_proj_examples(shared):
         ("+proj=utm +zone=30", "expected"),
         ("+proj=pipeline +step +proj=cart", "expected"),
         ("", "expected"),
+        ("+proj=helmert +theta=1 +convention=clockwise", "convention"),
+        ("+proj=pipeline +inv +step +proj=helmert +x=1", "whole pipeline"),
+        ("+proj=pipeline +step +inv +proj=cart +step +proj=helmert +x=1", "out of that order"),
+        ("+proj=pipeline +step +inv +proj=utm +zone=3 +step +proj=helmert +x=1", "order"),
+        ("+proj=pipeline +step +proj=unitconvert +xy_in=ft +xy_out=m +step +proj=helmert", "unit"),
+        ("+proj=pipeline +step +proj=push +v_3 +step +proj=cart +step +proj=helmert", "pop"),
+        ("+proj=longlat +ellps=bessel +towgs84=1,2,3", "is a CRS"),
     ],
 )
 def test_bad_proj_strings(text, message):

@@ -1,10 +1,13 @@
 import random
-from contextlib import suppress
 
+import numpy as np
+import pyproj
 import pytest
 
 from frames import Helmert, InputError
 from tests.helmert.samples import CASES, case
+
+pytestmark = pytest.mark.filterwarnings("ignore::frames.FramesWarning")
 
 # Files of this version are in users' hands: this text must load in every later release.
 VERSION_1 = """\
@@ -28,6 +31,55 @@ tx = [4.0, 0.0, 0.0]
 r = [0.0, 1e-12, 0.0]
 dty = [0.0, 0.0, 9.0]
 """
+VERSION_2 = """\
+format = "frames-helmert"
+version = 2
+dimension = 3
+as_written = true
+
+[parameters]
+tx = -87.0
+ty = -98.0
+tz = -121.0
+
+[source]
+form = "grid"
+crs = "EPSG:23030"
+acts_on = "geocentric"
+
+[target]
+form = "geographic"
+frame = "ETRS89"
+acts_on = "geocentric"
+"""
+PIPELINE = (
+    "+proj=pipeline +ellps=intl +step +inv +proj=utm +zone=30 +step +proj=cart "
+    "+step +proj=helmert +x=-87 +y=-98 +z=-121 +step +inv +proj=cart +ellps=GRS80"
+)
+
+
+def test_version_2_loads(tmp_path):
+    (tmp_path / "tie.toml").write_text(VERSION_2)
+    found = Helmert.load(tmp_path / "tie.toml").apply([440e3, 4470e3, 700.0])
+    expected = pyproj.Transformer.from_pipeline(PIPELINE).transform(440e3, 4470e3, 700.0)
+    assert (np.abs(found - expected) < [1e-11, 1e-11, 1e-6]).all()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("version = 2", "version = 1", "unknown key"),
+        ('crs = "EPSG:23030"', "", "needs the CRS"),
+        ('crs = "EPSG:23030"', 'crs = "EPSG:23030"\nframe = "ETRS89"', "does not go with"),
+        ('"ETRS89"\nacts_on = "geocentric"', '"ETRS89"', "cannot act on geographic"),
+        ('acts_on = "geocentric"', 'acts_on = "EPSG:25830"', "acts_on must be"),
+        ("[target]", "[targets]", "did you mean target"),
+    ],
+)
+def test_faults_in_the_references_are_named(old, new, message, tmp_path):
+    (tmp_path / "tie.toml").write_text(VERSION_2.replace(old, new))
+    with pytest.raises(InputError, match=f"tie.toml: .*{message}"):
+        Helmert.load(tmp_path / "tie.toml")
 
 
 def test_version_1_loads(tmp_path):
@@ -73,17 +125,23 @@ def test_edits_that_the_steps_would_ignore_are_refused(key):
         Helmert.from_dict(content)
 
 
-def test_damaged_text_raises_only_our_error(tmp_path):
+@pytest.mark.parametrize(
+    "text",
+    [VERSION_1, VERSION_2, PIPELINE, case("badekas").then(case("rates")).as_proj()],
+    ids=["version 1", "version 2", "pipeline", "product"],
+)
+def test_damaged_text_is_read_or_raises_our_error(text, tmp_path):
     rng = random.Random(5)
     pieces = ["", "=", "[", "]", '"', "nan", "1e999", "-", "0", " ", "\n", "{}", "true", "+step"]
-    path = tmp_path / "tie.toml"
-    refused = 0
-    for text in [VERSION_1, case("badekas").then(case("rates")).as_proj()] * 300:
+    path, trials, refused = tmp_path / "tie.toml", 150, 0
+    for _ in range(trials):
         start = rng.randrange(len(text))
-        damaged = text[:start] + rng.choice(pieces) + text[start + rng.randrange(6) :]
+        damaged = text[:start] + rng.choice(pieces) + text[start + rng.randrange(3) :]
         path.write_text(damaged)
-        refused += 1
-        with suppress(InputError):
-            Helmert.load(path) if text is VERSION_1 else Helmert.from_proj(damaged)
-            refused -= 1
-    assert refused > 300
+        try:
+            helmert = Helmert.from_proj(damaged) if text[0] == "+" else Helmert.load(path)
+        except InputError:
+            refused += 1
+        else:
+            assert Helmert.from_dict(helmert.as_dict()) == helmert
+    assert 0.6 * trials < refused < 0.97 * trials

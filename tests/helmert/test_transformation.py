@@ -149,7 +149,7 @@ def test_axes_are_remembered_and_never_assumed():
     helmert = Helmert(dimension=2, tx=100, source_axes="ne", target_axes="ne")
     assert helmert.apply([[1, 2]]).tolist() == [[1, 102]]
     assert helmert.apply(Points(None, [[2, 1]], form="grid")).coordinates.tolist() == [[1, 102]]
-    with pytest.raises(InputError, match="--axes ne"):
+    with pytest.raises(InputError, match='axes="ne"'):
         helmert.apply(Points(None, [[1, 2]]))
 
 

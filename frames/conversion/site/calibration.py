@@ -69,8 +69,8 @@ class SiteCalibration:
         return self._chain.state.model.dimension
 
     @property
-    def projection(self) -> str:
-        """The local projection, as a PROJ string."""
+    def projection(self) -> str | None:
+        """The local projection, as a PROJ string; None if the source was a grid without a CRS."""
         return self._chain.projection
 
     @property
@@ -90,12 +90,17 @@ class SiteCalibration:
         covariance = state.covariance
         if covariance is not None:
             covariance = read_only(np.pad(covariance[np.ix_(slots, slots)], (0, len(slots))))
-        return from_state(State(model, names, vector, state.pivot[:2], None, covariance))
+        return from_state(State(model, names, vector, state.pivot[:2], state.epoch, covariance))
 
     @property
     def pivot(self) -> Floats:
         """The point that the rotation, the scale and the slopes act about, in metres."""
         return self._chain.state.pivot
+
+    @property
+    def epoch(self) -> float | None:
+        """The epoch of the positions that it was fitted to, if they had one."""
+        return self._chain.state.epoch
 
     @property
     def convention(self) -> str | None:
@@ -137,7 +142,7 @@ class SiteCalibration:
             Points in any form of the source's datum, or an array that is written as the source of
             the fit was. Latitudes and longitudes are ``(lon, lat, h)``, in degrees.
         epoch
-            An epoch to label the points with. The calibration itself does not change with time.
+            That of the coordinates, if they do not have it.
 
         Returns
         -------
@@ -155,10 +160,16 @@ class SiteCalibration:
         given, source = as_floats(points, "coordinates"), chain.ends.source.reference
         if given.ndim not in (1, 2) or given.shape[-1] < 2:
             raise InputError(f"expected coordinates of shape (n, 2 or 3); got {given.shape}")
-        labels = {"form": source.form, "crs": source.crs, "axes": chain.state.source_axes}
-        written = Points(None, np.atleast_2d(given), frame=source.frame, **labels)  # type: ignore[arg-type]
+        written = Points(
+            None,
+            np.atleast_2d(given),
+            form=source.form,
+            frame=source.frame,
+            crs=source.crs,
+            axes=chain.state.source_axes,
+        )
         bare = replace(chain, state=replace(chain.state, covariance=None))
-        result = np.array(bare.apply(written).coordinates)
+        result = np.array(bare.apply(written, epoch).coordinates)
         return result[0] if given.ndim == 1 else result
 
     def inverse(self) -> SiteCalibration:

@@ -15,7 +15,10 @@ from frames.helmert.state import State
 
 @dataclass(frozen=True)
 class SiteChain:
-    """``state`` is the linear part. Of its ends, the one on the Earth acts on the projection."""
+    """``state`` is the linear part. Of its ends, the one on the Earth acts on the projection.
+
+    Between two grids that have no CRS there is no such end, and neither projection nor geoid.
+    """
 
     state: State
     geoid: SiteGeoid | None
@@ -28,7 +31,7 @@ class SiteChain:
     @property
     def to_site(self) -> bool:
         """Whether this runs from the GNSS positions to the site, and not back."""
-        return self.ends.source.acts_on is not None
+        return self.ends.target.acts_on is None
 
     @property
     def earth(self) -> End:
@@ -36,8 +39,7 @@ class SiteChain:
         return self.ends.source if self.to_site else self.ends.target
 
     @property
-    def projection(self) -> str:
-        assert self.earth.acts_on is not None
+    def projection(self) -> str | None:
         return self.earth.acts_on
 
     @property
@@ -47,8 +49,8 @@ class SiteChain:
 
     def prepared(self, points: Points) -> Points:
         """Points of the source, as the linear part takes them."""
-        size = self.state.model.dimension
-        if self.to_site and size == 3 and not self.earth.reference.height.gravity_related:
+        size, from_earth = self.state.model.dimension, self.ends.source.converts
+        if from_earth and size == 3 and not self.earth.reference.height.gravity_related:
             require_ellipsoidal(points, "this site calibration")
         inside = entered(points, self.ends.source, size)
         return self.geoid.added(inside, -1) if self.geoid and self.to_site else inside
@@ -56,7 +58,7 @@ class SiteChain:
     def apply(self, points: Points, epoch: propagation.GivenEpochs = None) -> Points:
         """The points through every step."""
         state = self.state
-        points = propagation.acceptable(state, points)
+        points = propagation.acceptable(state, points, epoch)
         result = propagation.transform_points(state, self.prepared(points), epoch)
         result = propagation.with_freed_datum(result, self.sets_in_datum)
         if self.geoid and not self.to_site:

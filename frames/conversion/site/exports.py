@@ -15,6 +15,7 @@ from frames.helmert import algebra
 from frames.helmert.proj import affine_step, in_table_axes, pipeline
 from frames.helmert.proj_ends import inverted, shape, to_radians
 from frames.support.arrays import Floats
+from frames.support.errors import InputError
 
 _DIRECTIONS = {"e": "east", "n": "north", "w": "west", "s": "south"}
 # EPSG's method 9624: the codes of its A0, A1, A2 and B0, B1, B2, by row and column of the matrix.
@@ -31,8 +32,9 @@ _AFFINE = {
 def to_proj(chain: SiteChain) -> str:
     """The pipeline from the source's coordinates as they are written."""
     system = chain.earth.reference.system
-    assert system is not None
-    onto_projection = [*to_radians(system), *_geoid(chain), chain.projection]
+    onto_projection = []
+    if system is not None and chain.projection is not None:
+        onto_projection = [*to_radians(system), *_geoid(chain), chain.projection]
     linear = affine_step(chain.state.matrix(None))
     steps = [*onto_projection, linear] if chain.to_site else [linear, *inverted(onto_projection)]
     return pipeline(in_table_axes(chain.state, steps))
@@ -43,6 +45,11 @@ def to_wkt(chain: SiteChain, name: str) -> str:
     from pyproj import CRS
     from pyproj.crs import ProjectedCRS
 
+    if chain.projection is None:
+        raise InputError(
+            "this calibration starts from a grid without a CRS, from which none can be derived; "
+            "use the PROJ string"
+        )
     if not chain.to_site:
         chain = replace(chain, state=algebra.inverse(chain.state))
     size, axes = chain.state.model.dimension, chain.state.target_axes or "en"
@@ -50,7 +57,6 @@ def to_wkt(chain: SiteChain, name: str) -> str:
     base = ProjectedCRS(
         conversion, f"{name} projection", geodetic_crs=_datum(chain.earth.reference)
     )
-    directions = [_DIRECTIONS[letter] for letter in axes] + ["up"]
     matrix = axes_matrix(axes, size + 1).T @ chain.state.matrix(None)
     description = {
         "type": "DerivedProjectedCRS",
@@ -59,13 +65,23 @@ def to_wkt(chain: SiteChain, name: str) -> str:
         "conversion": {"name": "Site calibration", **_method(chain, matrix)},
         "coordinate_system": {
             "subtype": "Cartesian",
-            "axis": [
-                {"name": letter, "abbreviation": letter, "direction": direction, "unit": "metre"}
-                for letter, direction in zip("XYH"[:size], directions, strict=False)
-            ],
+            "axis": _axes(axes)[:size],
         },
     }
     return str(CRS.from_json_dict(description).to_wkt("WKT2_2019", pretty=True))
+
+
+def _axes(axes: str) -> list[dict[str, str]]:
+    """The site's axes. Any but east and north are in the conversion, and only named here.
+
+    PROJ would otherwise turn them a second time under one method, and not under the other.
+    """
+    names = [*(_DIRECTIONS[letter] for letter in axes), "up"]
+    directions = names if axes == "en" else ["unspecified", "unspecified", "up"]
+    return [
+        {"name": name.title(), "abbreviation": letter, "direction": direction, "unit": "metre"}
+        for name, letter, direction in zip(names, "XYH", directions, strict=True)
+    ]
 
 
 def _geoid(chain: SiteChain) -> list[str]:
@@ -88,7 +104,7 @@ def _method(chain: SiteChain, matrix: Floats) -> dict[str, Any]:
         method = {"name": "Affine parametric transformation", "id": identifier}
         return {"method": method, "parameters": parameters}
     steps = [affine_step(matrix)]
-    if chain.geoid is not None:
+    if chain.geoid is not None and chain.projection is not None:
         steps = [f"+inv {chain.projection}", *_geoid(chain), chain.projection, *steps]
     return {"method": {"name": f"PROJ-based operation method: {pipeline(steps)}"}}
 

@@ -17,6 +17,7 @@ from frames.geodesy.axes import parse_axes
 from frames.geodesy.coordinate_systems import Projected
 from frames.geodesy.crs import alike
 from frames.geodesy.ellipsoid import GRS80
+from frames.geodesy.epochs import decimal_year
 from frames.helmert.ends import End, Ends
 from frames.helmert.ends_storage import end_to_dict, ends_from_dict
 from frames.helmert.model import CONVENTIONS
@@ -41,6 +42,7 @@ _KEYS: dict[str, strict_toml.ValueType] = {
     "version": int,
     "convention": str,
     "pivot": list,
+    "epoch": int | float,
     "source_axes": str,
     "target_axes": str,
     **dict.fromkeys(("parameters", "source", "target", "geoid", "covariance"), dict),
@@ -59,6 +61,7 @@ def to_dict(chain: SiteChain) -> dict[str, Any]:
         "version": VERSION,
         "convention": state.model.convention,
         "pivot": state.pivot.tolist(),
+        "epoch": state.epoch,
         "source_axes": state.source_axes,
         "target_axes": state.target_axes,
         "parameters": state.parameters,
@@ -79,8 +82,8 @@ def from_dict(content: Mapping[str, Any], grids: Folders, folder: Path | None = 
     chain = SiteChain(_state(content), None)
     if "geoid" not in content:
         return chain
-    if chain.state.model.dimension == 2:
-        raise InputError("a calibration of the plan has no use for a geoid")
+    if chain.state.model.dimension == 2 or chain.projection is None:
+        raise InputError("only a calibration of heights on the Earth has a use for a geoid")
     with strict_toml.located("[geoid]: "):
         strict_toml.check_keys(content["geoid"], {"file": str, "height": _NUMBER})
         name, height = strict_toml.required(content["geoid"], "file", "height")
@@ -119,7 +122,8 @@ def _state(content: Mapping[str, Any]) -> State:
         tuple(name for name in known if name in parameters),
         vector,
         pivot,
-        covariance=covariance,
+        None if "epoch" not in content else decimal_year(content["epoch"]),
+        covariance,
         source_axes=None if source is None else parse_axes(source),
         target_axes=None if target is None else parse_axes(target),
         ends=_ends(content),
@@ -128,13 +132,17 @@ def _state(content: Mapping[str, Any]) -> State:
 
 def _ends(content: Mapping[str, Any]) -> Ends:
     ends = ends_from_dict(content)
-    earth, site = (ends.source, ends.target)[:: 1 if ends.source.acts_on else -1]
-    if not _projects(earth) or site.acts_on or site.reference.form not in ("grid", "cartesian"):
+    sides = (ends.source, ends.target)
+    if not any(map(_is_grid, sides)) or not all(_is_grid(end) or _projects(end) for end in sides):
         raise InputError(
             "one of [source] and [target] is the site's grid, and the other has the projection, "
             "on its own ellipsoid, as acts_on"
         )
     return Ends(ends.source, ends.target, as_written=True)
+
+
+def _is_grid(end: End) -> bool:
+    return end.acts_on is None and end.reference.form in ("grid", "cartesian")
 
 
 def _projects(end: End) -> bool:
