@@ -11,7 +11,6 @@ from frames.support.errors import InputError, suggestion
 EXAMPLE = """
 frames grids
 frames grids uk_os_OSGM15_GB.tif
-frames grids --fetch uk_os_OSGM15_GB.tif --grids my-grids
 """
 
 
