@@ -79,13 +79,15 @@ class Pipeline:
             step = f"+step {self.text(self._for_proj(Path(scratch)))}"
             steps = [_TO_RADIANS, step, _TO_DEGREES] if self.angular else [step]
             try:
-                return Transformer.from_pipeline(" ".join(["+proj=pipeline", *steps]))
+                transformer = Transformer.from_pipeline(" ".join(["+proj=pipeline", *steps]))
             except ProjError as error:
                 cause = str(error).rpartition("Internal Proj Error: ")[2].rstrip(")")
                 raise InputError(
                     f"{self.path}: PROJ cannot use this file for {self.operation.split()[0]} "
                     f"({cause}); it may be damaged, or a grid of another kind"
                 ) from None
+            transformer.transform(0.0, 0.0, 0.0, 2000.0)  # Only now does PROJ keep the file open.
+        return transformer
 
     def _for_proj(self, scratch: Path) -> Path:
         """The file, or a copy of it for the two cases in which PROJ would not find its way."""
