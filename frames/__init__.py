@@ -14,6 +14,7 @@ from frames.accessor import register as _register_accessor
 if TYPE_CHECKING:  # The names of _HOMES again, for editors and type checkers.
     from frames.catalog.catalog import Catalog as Catalog
     from frames.catalog.entries import Frame as Frame
+    from frames.catalog.fetching import fetch_grids as fetch_grids
     from frames.catalog.route import Route as Route
     from frames.conversion.site.calibration import SiteCalibration as SiteCalibration
     from frames.conversion.transform import transform as transform
@@ -83,6 +84,7 @@ _HOMES = {
     "combine": "realisation.combination.combine",
     "compare": "deformation.compare",
     "design": "network.design.design",
+    "fetch_grids": "catalog.fetching",
     "fit": "fitting.fit",
     "from_dataset": "formats.datasets.dataset",
     "read": "formats.dispatch",

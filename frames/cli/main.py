@@ -38,6 +38,7 @@ VERBS = {
     "datums": "lay several datums of a network side by side, and find the best",
     "convert": "read a file of points, and write it in another format",
     "catalog": "list the known frames, or show the route between two",
+    "grids": "list the grids at hand, or fetch and verify missing ones",
 }
 
 

@@ -42,8 +42,8 @@ class GeodeticDatum:
 
 
 def name_key(name: str) -> str:
-    """A name without its letter case, spaces and punctuation."""
-    return "".join(filter(str.isalnum, name.casefold()))
+    """A name without its letter case, spaces and punctuation. CH1903+ stays apart from CH1903."""
+    return "".join(filter(str.isalnum, re.sub(r"(?<=\w)\+(?=\s*(?:/|$))", "plus", name.casefold())))
 
 
 def epsg_code(text: str) -> int | None:

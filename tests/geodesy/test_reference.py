@@ -35,6 +35,8 @@ def geocentric(frame):
         (Reference(frame="site"), Reference(frame="site", axes="ne"), Relation.CONVERSION),
         (geocentric("ITRF2020"), geocentric("ITRF2014"), Relation.TRANSFORMATION),
         (grid("EPSG:25832", frame="ETRF2000"), geocentric("ETRF2014"), Relation.TRANSFORMATION),
+        (grid("EPSG:2056"), grid("EPSG:21781"), Relation.TRANSFORMATION),
+        (geocentric("CH1903+"), grid("EPSG:2056"), Relation.CONVERSION),
         (grid(BESSEL), grid("EPSG:25832"), Relation.TRANSFORMATION),
         (grid(SHIFTED), grid(f"{BESSEL} +towgs84=1,2,3"), Relation.TRANSFORMATION),
         (grid("EPSG:27700+5701"), geocentric("OSGB36"), Relation.TRANSFORMATION),

@@ -59,11 +59,16 @@ class Block:
     def lines(self) -> Iterator[tuple[int, str]]:
         """The data lines with their numbers."""
         content = self.data[self.start : self.end]
-        for number, raw in enumerate(content.split(b"\n"), self.line + 1):
-            if raw.startswith(b"+") and self.title[0] != "FILE/COMMENT":
+        rows = (
+            content.decode().split("\n")
+            if content.isascii()
+            else map(_decode, content.split(b"\n"))
+        )
+        for number, row in enumerate(rows, self.line + 1):
+            if row[:1] == "+" and self.title[0] != "FILE/COMMENT":
                 raise self.error(f"a block opens inside {self.title[0]}; close that first", number)
-            if not raw.startswith(b"*") and raw.strip():
-                yield number, _decode(raw).rstrip()
+            if row[:1] != "*" and (text := row.rstrip()):
+                yield number, text
 
 
 class SinexFile:

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,12 @@ _UNITS = dict.fromkeys(POSITION, ("m",)) | dict.fromkeys(VELOCITY, ("m/y", "m/yr
 # No station coordinate or velocity, nor its sigma, comes near this.
 _LARGEST = 1e12
 
+_COMMENTS = re.compile(r"(?:\*.*\n)*")
+_REGULAR_LINE = re.compile(
+    r"^ ( *\d+)(?<=^.{6}) ([A-Z][A-Z_\d ]{5}) ([!-~][ -~]{3} [ -~]{2} [ -~]{4}) "
+    r"([\d:]{12}) ([ -~]{4}) (\d) +([-+.\dEe]{1,30}) +([+.\d][-+.\dEe]{0,30}) *\r?$",
+    re.ASCII | re.MULTILINE,
+)
 # Some versions of Ginan print an address in place of the a priori block's point code.
 _LONG_POINT_CODE = re.compile(r" -?\d{3,20}(?= [ \d-]{4} \d\d:)", re.ASCII)
 _NO_POINT_CODE = "??"
@@ -72,6 +79,8 @@ def read_parameters(block: Block, labels: Sequence[Parameter] = ()) -> list[Para
     Calc/Solve's normal vector gives only indices and values; ``labels`` then say what they are.
     """
     numbers = 1 if "NORMAL" in block.title[0] else 2
+    if numbers == 2 and (regular := _regular_parameters(block)) is not None:
+        return regular
     labelled = {parameter.number: parameter for parameter in labels}
     found: dict[int, Parameter] = {}
     for line, text in block.lines():
@@ -86,6 +95,39 @@ def read_parameters(block: Block, labels: Sequence[Parameter] = ()) -> list[Para
         if found.setdefault(index, parameter) is not parameter:
             raise block.error(f"index {index} is also on line {found[index].line}; mend one", line)
     return [found[index] for index in sorted(found)]
+
+
+def _regular_parameters(block: Block) -> list[Parameter] | None:
+    """A whole block at once, which is three times as fast; None if any line needs a closer look."""
+    text = block.data[block.start : block.end].decode("latin-1")
+    heading = _COMMENTS.match(text)
+    assert heading is not None
+    rows = _REGULAR_LINE.findall(text, heading.end())
+    if not rows or len(rows) != text.count("\n", heading.end()):
+        return None
+    indices, kinds, keys, epochs, units, constraints, values, sigmas = zip(*rows, strict=True)
+    try:
+        numbers = np.array([list(map(float, values)), list(map(float, sigmas))])
+        dates = list(map(parse_epoch, epochs))
+    except ValueError:
+        return None
+    names = {kind: kind.strip() for kind in set(kinds)}
+    in_units = all(
+        unit.strip() in _UNITS.get(names[kind], (unit.strip(),))
+        for kind, unit in set(zip(kinds, units, strict=True))
+    )
+    in_order = list(map(int, indices)) == list(range(1, len(rows) + 1))
+    if not (in_units and in_order and np.abs(numbers).max() < _LARGEST):
+        return None
+    first = block.line + 1 + heading[0].count("\n")
+    places = range(first, first + len(rows)), range(1, len(rows) + 1)
+    labels = map(names.get, kinds), map(_key, keys), dates, constraints
+    return list(map(Parameter, *places, *labels, *numbers.tolist()))
+
+
+@lru_cache(maxsize=16_384)
+def _key(text: str) -> Key:
+    return text[:4].strip(), code_field(text[5:7]), code_field(text[8:12])
 
 
 def require_all(file: SinexFile, block: Block, parameters: list[Parameter]) -> None:
@@ -165,7 +207,7 @@ def _parameter(line: int, index: int, text: str, numbers: int) -> Parameter:
     if len(fields) < numbers or text[6] + text[13] + text[26] + text[39] + text[44] != "     ":
         raise InputError("the line is cut short, or its fields are not in their columns")
     value, sigma = number(fields[0]), number(fields[1]) if numbers == 2 else 0.0
-    key = (text[14:18].strip(), code_field(text[19:21]), code_field(text[22:26]))
+    key = _key(text[14:26])
     if kind in _UNITS and numbers == 2:
         if text[40:44].strip().lower() not in _UNITS[kind]:
             raise InputError(f"{kind} must be in {_UNITS[kind][0]}, not {text[40:44].strip()!r}")

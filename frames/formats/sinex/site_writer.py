@@ -47,7 +47,12 @@ class Site:
 
 def sites_of(points: Points) -> list[Site]:
     """Each row's codes. One that does not fit the format is refused, never cut."""
-    stations = identities(points)
+    stations = [
+        (code if code and len(name) > 4 else name, point, domes)
+        for (name, point, domes), code in zip(
+            identities(points), text_column(points, "site_code"), strict=True
+        )
+    ]
     solutions, techniques = text_column(points, "solution"), text_column(points, "technique")
     for what, width, texts in (
         ("name", 4, [station[0] for station in stations]),
@@ -120,7 +125,8 @@ def _require_fit(points: Points, what: str, width: int, texts: list[str]) -> Non
     if rows := [row for row, text in enumerate(texts) if not fitting.fullmatch(text)]:
         raise InputError(
             f"{locate(points, rows[0])}the {what} {listing(repr(texts[row]) for row in rows)} does "
-            f"not fit SINEX, which holds 1 to {width} ASCII characters; rename, or write .nc",
+            f"not fit SINEX, which holds 1 to {width} ASCII characters; rename, give a "
+            "site_code column, or write .nc",
             points=[points.names[row] for row in rows],
         )
 
@@ -175,7 +181,7 @@ def _equipment(name: str, sites: list[Site], records: SiteRecords) -> list[str]:
     for station, site in {(site.code, site.point): site for site in sites}.items():
         default = f" {site.key[:7]} ---- {site.technique} {_ALWAYS} {unknown}"
         needed = site.technique == "P" or name == "SITE/ECCENTRICITY"
-        lines += known.get(station, [default] * needed)
+        lines += known.get(station, [default] if needed else [])
     return lines
 
 

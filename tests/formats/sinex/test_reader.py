@@ -237,3 +237,14 @@ def test_one_faulty_station_is_left_out_and_the_others_stay(read, sample, line, 
         rest = read(edited(sample[0], line, change))
     assert rest.names == whole.names[1:]
     assert np.array_equal(rest.covariance.dense(), whole[1:].covariance.dense())
+
+
+@pytest.mark.parametrize("name", COUNTS)
+def test_a_block_read_at_once_is_what_its_lines_give(shared, name, monkeypatch):
+    from frames.formats.sinex import parameters
+    from frames.formats.sinex.blocks import SinexFile
+
+    block = SinexFile(shared / name).blocks["SOLUTION/ESTIMATE"]
+    quick = parameters.read_parameters(block)
+    monkeypatch.setattr(parameters, "_regular_parameters", lambda block: None)
+    assert repr(quick) == repr(parameters.read_parameters(block))
