@@ -166,6 +166,10 @@ def _with_observations(network: Network, one: _Input, options: TableKeywords) ->
         network,
         points=new.points,
         observations=old.observations.joined(new.observations),
-        defaults=replace(old.defaults, angles=new.defaults.angles),
+        defaults=replace(
+            old.defaults,
+            angles=new.defaults.angles,
+            plain_bearings=old.defaults.plain_bearings or new.defaults.plain_bearings,
+        ),
         field_book=book,
     )

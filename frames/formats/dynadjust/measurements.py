@@ -142,6 +142,7 @@ class Measurements:
     def __init__(self, path: str, points: Points) -> None:
         self.path, self.points, self.rows_by_name = path, points, rows_by_name(points)
         self.ignored: list[int] = []
+        self._scaled_twice: list[int] = []
         self._count = 0
         self._singles: list[_Single] = []
         # For each baseline or position: its first row, kind, two ends, line and source.
@@ -198,6 +199,10 @@ class Measurements:
         """Baselines or positions with their joint covariance, as the file gives it."""
         # A factor of zero stands for 1.
         scale, *local_scales = (factor or 1.0 for factor in header.scales)
+        if header.letter != "Y" and scale != 1 and local_scales != [1.0] * 3:
+            # DynAdjust 1.2.8 multiplies the matrix by the factor, and the other three as well.
+            self._scaled_twice.append(members[0].line)
+            scale *= scale
         matrix = scale * matrix
         values = np.array([member.values for member in members])
         if header.geographic:
@@ -241,6 +246,12 @@ class Measurements:
             warn(
                 f"{self.path}: {counted(len(self.ignored), 'measurement')} marked as ignored left "
                 f"out (line {listing(self.ignored, 5)})"
+            )
+        if self._scaled_twice:
+            warn(
+                f"{self.path}, line {listing(self._scaled_twice, 3)}: beside a factor for north, "
+                "east or up, the v-scale of a baseline counts twice, as in DynAdjust 1.2.8; to "
+                "have it once, multiply it into those three and set it to 1"
             )
         blank = Observations.create(self._count)
         gnss_only = ("components", "frames", "epochs", "geocentric", "orthometric")

@@ -7,15 +7,20 @@ import pytest
 
 import frames
 from frames.geodesy.ellipsoid import horizon_at
+from frames.observations.kinds import Kind
+from frames.observations.network import contents_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::frames.FramesWarning")
 URBAN = ("urban-network.stn", "urban-network.msr")
 GRID = "urban-network-geoid.gsb"
 
 
+def network(folder, files):
+    return frames.read_network(*(folder / name for name in files))
+
+
 def adjusted(folder, files, geoid=None):
-    network = frames.read_network(*(folder / name for name in files))
-    return frames.adjust(network, geoid=geoid and folder / geoid, sigma="apriori")
+    return frames.adjust(network(folder, files), geoid=geoid and folder / geoid, sigma="apriori")
 
 
 def differences(result, expected):
@@ -54,7 +59,14 @@ def test_direction_sets(shared):
     expected = json.loads((folder / "expected.json").read_text())
     result = adjusted(folder, ("dsg.stn", "dsg.msr"))
     assert result.statistics.dof == expected["dof"]
-    assert result.statistics.vtpv == pytest.approx(expected["vtpv"], abs=0.01)
+    # DynAdjust weights a set's angles with their correlations, but sums their squares without.
+    rows = [row for row in result.as_json()["residuals"] if row["kind"] == "direction"]
+    sets = contents_of(network(folder, ("dsg.stn", "dsg.msr"))).observations
+    same_set = np.diff(sets.sets[sets.of(Kind.DIRECTION)]) == 0
+    residuals, sigmas = (np.array([row[key] for row in rows]) for key in ("residual", "sigma"))
+    angles = (np.diff(residuals) ** 2 / (sigmas[1:] ** 2 + sigmas[:-1] ** 2))[same_set].sum()
+    as_dynadjust = result.statistics.vtpv - ((residuals / sigmas) ** 2).sum() + angles
+    assert as_dynadjust == pytest.approx(expected["vtpv"], abs=0.01)
     coordinates, sigmas = differences(result, expected)
     assert coordinates < 1e-5
     assert sigmas < 2e-6

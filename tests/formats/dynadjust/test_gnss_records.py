@@ -97,13 +97,18 @@ def local_axes(place, steps):
     return (np.column_stack(CARTESIAN.transform(*moved.T)) - CARTESIAN.transform(*place)).T
 
 
-def test_dynadjust_scale_factors_north_east_and_up(read):
-    scaled = record("G", BASELINES[:1], 1e-6 * np.eye(3), scales=(2, 3, 5, 7))
+@pytest.mark.filterwarnings("ignore:.*counts twice")
+@pytest.mark.parametrize("scales", [(2, 3, 5, 7), (1, 12, 20, 28)])
+def test_dynadjust_scale_factors_north_east_and_up(read, scales):
+    scaled = record("G", BASELINES[:1], 1e-6 * np.eye(3), scales=scales)
     network = read(stations(), measurements(scaled, record("G", THIRD)), **PAIR)
+    assert any("counts twice" in text for text in frames.adjust(network).warnings) == (
+        scales[0] > 1
+    )
     axes = local_axes(PLACES[0], [1e-6, 1e-6, 1])
     axes /= np.linalg.norm(axes, axis=0)
     local = axes.T @ covariance_of(network)[:3, :3] @ axes
-    assert 1e6 * local == pytest.approx(np.diag([6.0, 10, 14]), abs=1e-5)
+    assert 1e6 * local == pytest.approx(np.diag([12.0, 20, 28]), abs=1e-5)
 
 
 def test_dynadjust_geographic_positions(read):

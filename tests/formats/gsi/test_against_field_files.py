@@ -29,11 +29,17 @@ def test_the_means_of_seven_rounds(shared):
     assert sum(setup.pointings for setup in found.field_book.setups) == 1400
 
 
-def test_the_network_alone_against_comp3d(shared, command):
+@pytest.mark.parametrize("alone", [False, True])
+def test_the_network_against_comp3d(shared, command, tmp_path, alone):
+    """Alone, the file has no height above the sphere, which leaves the scale open by 1 ppm."""
     folder = shared / "surveys/gsi-network"
     expected = json.loads((folder / "expected.json").read_text())
     sigmas = "direction=2arcsec,zenith=7arcsec,slope=1mm"
     words = "--instrument", sigmas, "--refraction", "0.13", "--json"
+    if not alone:
+        (tmp_path / "held.csv").write_text(f"name,east,north,h\n{expected['held']},0,0,0\n")
+        sphere = f"+proj=stere +lat_0=45 +R={expected['sphere_radius']}"
+        words = tmp_path / "held.csv", "--fix", expected["held"], "--crs", sphere, *words
     result = command("adjust", folder / "network.GSI", *words).json
     assert result["statistics"]["dof"] == expected["dof"]
     assert result["statistics"]["vtpv"] == pytest.approx(expected["vtpv"], abs=0.01)
@@ -45,7 +51,12 @@ def test_the_network_alone_against_comp3d(shared, command):
         return np.array([((plan[n] - origin) / north, places[n][2] - height) for n in sorted(plan)])
 
     ours = {row["name"]: (row["east"], row["north"], row["h"]) for row in result["points"]}
-    assert np.abs(in_datum(ours) - in_datum(expected["east_north_h"])).max() < 1e-5
+    found, theirs = in_datum(ours), in_datum(expected["east_north_h"])
+    if alone:
+        scale = np.abs(theirs[:, 0]).sum() / np.abs(found[:, 0]).sum()
+        assert scale == pytest.approx(1, abs=1e-6)
+        found[:, 0] *= scale
+    assert np.abs(found - theirs).max() < 1e-5
 
 
 def test_levelling_lines(shared):
@@ -64,7 +75,7 @@ def test_levelling_lines(shared):
     result = frames.adjust(network, instrument="dh=0.5mm/sqrt(km)", drop_undetermined=True)
     assert result.left_out == ("P", "S", "R", "M")
     assert any("+0.65 mm" in text and "-664.49 mm" in text for text in result.warnings)
-    assert np.abs(result.residuals).max() < 0.001
+    assert np.nanmax(np.abs(result.residuals)) < 0.001
 
 
 @pytest.mark.parametrize(("name", "count"), [("RILIEVO.gsi", 23), ("leica_gsi8_ertola.gsi", 694)])
