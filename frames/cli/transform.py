@@ -10,7 +10,7 @@ from itertools import chain
 from typing import Any
 
 from frames.cli.catalog import add_route_options
-from frames.cli.output import add_output_options
+from frames.cli.output import WithFiles, add_output_options
 from frames.cli.stations import add_station_options, station_options
 from frames.cli.tables import add_table_options, table_options
 from frames.conversion.request import Request
@@ -64,14 +64,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_table_options(parser)
 
 
-def run(arguments: argparse.Namespace) -> Transformed:
-    request = Request(**{field.name: vars(arguments).get(field.name) for field in fields(Request)})
+def run(arguments: argparse.Namespace) -> Transformed | WithFiles:
+    request = Request(**{field.name: getattr(arguments, field.name) for field in fields(Request)})
     options = table_options(arguments) | station_options(arguments)
     refuse_unused_options([arguments.points], options)
     if os.path.isdir(arguments.points) and str(arguments.output).rstrip("/").endswith(".zarr"):
         from frames.cli.transform_zarr import run_on_store
 
-        return run_on_store(arguments, request)
+        return WithFiles(run_on_store(arguments, request), points_written=True)
     parts = _parts(arguments, options)
     first, second = next(parts), next(parts, None)
     if second is not None and has_segments(first) and request.checked().to_epoch is not None:
@@ -83,8 +83,7 @@ def run(arguments: argparse.Namespace) -> Transformed:
         write_chunks(
             stream.parts(chain([second], parts)), arguments.output, native=arguments.native
         )
-    arguments.output = None
-    return stream.summary()
+    return WithFiles(stream.summary(), points_written=True)
 
 
 def _parts(arguments: argparse.Namespace, options: dict[str, Any]) -> Iterator[Points]:

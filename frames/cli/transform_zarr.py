@@ -31,7 +31,6 @@ def run_on_store(arguments: argparse.Namespace, request: Request) -> Transformed
         task = save_store(result, scratch, compute=False)
         with understood(arguments.points, "Zarr"):
             _compute(task, client)
-    arguments.output = None
     return summary
 
 

@@ -152,14 +152,12 @@ class _Planner:
             return None
         if last is None and target.crs is not None:
             ends.with_crs(self.catalog, first, target.crs)
-        if ends.realises(first, last) and target.crs is not None:
-            last = first
         found = find_itinerary(
             self.catalog,
             Terminus(first, None if head else source.crs, self.given.system),
             Terminus(last or first, None if tail else target.crs, self.wanted.system),
             via=request.via,
-            places=self._places,  # type: ignore[arg-type]
+            places=self._places,
             grids=self.grids,
         )
         for message in found.warnings:
@@ -262,7 +260,7 @@ class _Planner:
             if place > least:
                 frame = self.catalog.frame(itinerary.legs[place - 1].target)
             model, bias = request.plate_model, request.origin_rate_bias
-            plate = plate_motion(self.catalog, request.plate, model, bias, frame)
+            plate = plate_motion(self.catalog, request.plate, model, bias, frame, self.grids)
             if points.velocities is not None:
                 warn(f"the points' own velocities are replaced by those of {plate}")
             field = PlateVelocities(plate, moves)
@@ -306,20 +304,11 @@ class _Planner:
         for step in motion:
             chain.add(step)
         chain.follow(legs[place:])
-        if self.given.system != self.wanted.system and not any(map(_of_heights, legs)):
-            self._require_same_heights()
         if outward.system is not None or inward.system is not None:
             chain.convert(outward.system or Geocentric(), outward.crs)
         if flat:
             chain.add(PlanAlone())
         return chain
-
-    def _require_same_heights(self) -> None:
-        if not self.given.same_system(self.wanted):
-            raise InputError(
-                f"no geoid or other link leads from {self.given.description} to "
-                f"{self.wanted.description}; add one in a file for {option('catalog')}"
-            )
 
     def _warn_of_heights(self, chain: Chain, legs: Legs, outward: Side) -> None:
         points, given, wanted = self.points, self.given, self.wanted

@@ -9,10 +9,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frames.catalog.catalog import Catalog, datum_of, lends_form, resolve
+from frames.catalog.catalog import Catalog, datum_of, geographic_code, lends_form, resolve
 from frames.catalog.entries import CatalogEntry, Frame, System, ellipsoid_of, is_own, own_frame
+from frames.catalog.itinerary import find_legs
 from frames.catalog.route import composed
-from frames.catalog.routing import find_steps
 from frames.conversion.grids.pipeline import ellipsoid_text
 from frames.core.points import Points, locate
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, Geographic, Projected
@@ -196,7 +196,7 @@ def _with_own_frame(
 
 def _coincide(catalog: Catalog, first: CatalogEntry, second: CatalogEntry) -> bool:
     try:
-        steps = find_steps(catalog, first, second)
+        steps = find_legs(catalog, first, second)
         return not any(step.link.holds_at for step in steps) and not any(
             composed(steps).parameters.values()
         )
@@ -249,8 +249,8 @@ def crs_in_frame(catalog: Catalog, crs: str, reference: CatalogEntry | None) -> 
 
 def geographic_crs(reference: CatalogEntry | None, ellipsoid: Ellipsoid, dimension: int) -> str:
     """A frame's geographic CRS: EPSG's, or else one that names only the ellipsoid."""
-    if reference is not None and len(reference.epsg) == 3:
-        return f"EPSG:{reference.epsg[4 - dimension]}"
+    if reference is not None and (code := geographic_code(reference, dimension)):
+        return f"EPSG:{code}"
     return f"+proj=longlat {ellipsoid_text(ellipsoid)}"
 
 

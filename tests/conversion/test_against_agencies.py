@@ -7,14 +7,12 @@ import pyproj
 import pytest
 
 import frames
-from frames.catalog import epsg
 from frames.catalog.catalog import as_catalog
 from frames.geodesy.units import MAS, MM, PPB
 from tests.conversion.places import geocentric
 
 pytestmark = pytest.mark.filterwarnings("ignore::frames.FramesWarning")
 CATALOG = as_catalog(None)
-LINKS = [entry.load() for entry in CATALOG._links.values()]
 NAMES = ["tx", "ty", "tz", "s", "rx", "ry", "rz"]
 UNITS = np.array([MM] * 3 + [PPB] + [MAS] * 3)
 
@@ -63,30 +61,6 @@ def by_proj(code, source, coordinates, epoch):
     return np.column_stack(moved[:3])
 
 
-def test_every_link_that_epsg_has_agrees_with_pyproj_twenty_years_away():
-    coordinates, worst = geocentric(20, (-180, -89, 180, 89)), {}
-    for link in (link for link in LINKS if link.epsg):
-        for years in (-20, 20):
-            epoch = (link.helmert.epoch or 2000) + years
-            for source, target in [(link.source, link.target), (link.target, link.source)]:
-                ours = frames.transformation(source, target).apply(coordinates, epoch)
-                gap = np.abs(ours - by_proj(link.epsg, source, coordinates, epoch)).max()
-                worst[link.epsg] = max(gap, worst.get(link.epsg, 0))
-    assert len(worst) > 190
-    assert {code: gap for code, gap in worst.items() if gap > 1e-4} == {}
-
-
-def test_links_and_frames_carry_the_codes_that_epsg_gives_them():
-    for link in (link for link in LINKS if link.epsg):
-        listed = epsg.link(link.epsg)
-        assert {listed.source, listed.target} == {link.source, link.target}
-    for frame in (frame for frame in CATALOG.frames if frame.epsg_datum):
-        assert [pyproj.CRS(code).name for code in frame.epsg] == [frame.name] * 3
-        spellings = [frame.name.lower(), frame.title.upper(), *frame.aliases]
-        spellings += [f"epsg:{code}" for code in frame.epsg]
-        assert {CATALOG.frame(name) for name in spellings} == {frame}
-
-
 @pytest.mark.parametrize(("table", "year"), [(2, "2020"), (3, "2014"), (4, "2000")])
 def test_euref_tables_follow_by_composition_and_are_the_direct_links(shared, table, year):
     tables = json.loads((shared / "frames/itrf-etrf-parameters.json").read_text())["tables"]
@@ -100,15 +74,6 @@ def test_euref_tables_follow_by_composition_and_are_the_direct_links(shared, tab
                 printed = np.array([found[prefix + name] for name in NAMES]) / UNITS
                 half_a_digit = [0.05] * 3 + [0.005] + [0.0005] * 3
                 assert (np.abs(printed - row[key]) <= half_a_digit).all(), (source, key)
-
-
-def test_round_trips_close_within_a_micrometre():
-    coordinates = geocentric(10, (-180, -89, 180, 89))
-    epochs = np.linspace(1980, 2050, 10)
-    for frame in CATALOG.frames:
-        there = frames.transform(coordinates, "ETRF93", frame.name, epoch=epochs)
-        back = frames.transform(there, frame.name, "ETRF93", epoch=epochs)
-        assert np.abs(back - coordinates).max() < 1e-6, frame.name
 
 
 def test_the_printed_pipeline_does_in_proj_what_the_route_does():

@@ -25,11 +25,11 @@ IN_WORDS = {
     "EPSG:10967 (NATRF2022 at 2020.0)": ("NATRF2022", "geographic"),
     "PR40": ("EPSG:4139", None),
     "NAD83(1986)": ("EPSG:4269", None),
-    "NAD83(1993)": ("EPSG:4957", None),
-    "NAD83(1997)": ("EPSG:8542", None),
+    "NAD83(1993)": ("EPSG:4152", None),
+    "NAD83(1997)": ("EPSG:8545", None),
     "NAD83(2002)": ("EPSG:8860", None),
-    "NAD83(NSRS2007)": ("EPSG:4893", None),
-    "NAD83(2011)": ("EPSG:6319", None),
+    "NAD83(NSRS2007)": ("EPSG:4759", None),
+    "NAD83(2011)": ("EPSG:6318", None),
 }
 # These routes use a file under a name that no agency gives it, or an older version of one.
 OWN_LINKS = {
@@ -66,7 +66,7 @@ def options_of(case, folder, grids):
                 (folder / name).symlink_to(grids / name)
             except OSError:  # Windows lets few users make links.
                 (folder / name).write_bytes((grids / name).read_bytes())
-    options = {"grids": folder}
+    options = {"grids": folder, "via": 9085 if "20130801" in case["target"] else None}
     if case["route"] in OWN_LINKS:
         source, target, key = OWN_LINKS[case["route"]]
         link = f'[[link]]\nsource = "{source}"\ntarget = "{target}"\n{key} = "{names[0]}"\n'

@@ -226,9 +226,9 @@ ANGLES = frames.Points(["A"], places(1), form="geographic")
         (BRUSSELS, {"source": "wgs84", "target": "WGS 84"}, "ensemble"),
         (DATED, {"target": "NAD83"}, r"NAD83\(2011\)"),
         (DATED, {"target": "ETRF200"}, "did you mean.*ETRF2000"),
-        (DATED, {"target": "NAD27"}, "no route.*using="),
+        (DATED, {"target": "EPSG:4220"}, "no route.*using="),
         (DATED, {"target": "EPSG:99999"}, "not a CRS"),
-        (DATED, {"target": "EPSG:7415"}, "geoid"),
+        (DATED, {"target": "EPSG:7415"}, "needs nl_nsgi_nlgeo2018.tif"),
         (DATED, {}, "say where"),
         (DATED, {"using": frames.transformation("ITRF2020", "ETRF2000")}, "route is from ITRF2020"),
         (BRUSSELS, {"target": "ETRF2000", "epoch": 2020}, "source="),
@@ -275,7 +275,7 @@ def test_warnings(points, options, message):
 
 
 def test_an_area_across_the_antimeridian():
-    options = {"source": "ITRF2020", "target": "NAD83(2011)", "epoch": 2020}
+    options = {"source": "ITRF2020", "target": "NAD83(2011)", "epoch": 2010}
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         frames.transform(geocentric(50, (168, 15, -64, 74.7)), **options)

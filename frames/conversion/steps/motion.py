@@ -37,10 +37,7 @@ class PlateVelocities(Step):
 
         def fill(part: slice) -> list[tuple[str, slice, Mask]]:
             velocities[part] = self.plate.velocities(evolve(points, coordinates=places[part]))
-            return [
-                (doubt, part, rows)
-                for doubt, rows in getattr(self.plate, "doubts", lambda _: [])(places[part])
-            ]
+            return [(doubt, part, rows) for doubt, rows in self.plate.doubts(places[part])]
 
         doubts: dict[str, Mask] = {}
         for found in map_chunks(fill, len(points)):
@@ -53,7 +50,7 @@ class PlateVelocities(Step):
 
     def _error(self, places: Floats) -> ParameterError | None:
         """``v = w x X``, so each rate of rotation turns the points about its own axis."""
-        if self.errorless or getattr(self.plate, "covariance", None) is None:
+        if self.errorless or self.plate.covariance is None:
             return None
 
         def basis(part: slice) -> Floats:
@@ -71,13 +68,13 @@ class PlateVelocities(Step):
 
     @property
     def adds_error(self) -> bool:
-        return not self.errorless and getattr(self.plate, "covariance", None) is not None
+        return not self.errorless and self.plate.covariance is not None
 
     def exact(self) -> Step:
         return replace(self, errorless=True)
 
     def omits(self, given: Points) -> tuple[Omission, ...]:
-        if getattr(self.plate, "covariance", None) is None:
+        if self.plate.covariance is None:
             return (Omission(str(self), "the catalog has no sigmas for it"),)
         return (Omission("the points' motion within their plate", "it is taken as rigid"),)
 
@@ -88,7 +85,7 @@ class PlateVelocities(Step):
             code = None if leg.link.epsg is None else f"EPSG:{leg.link.epsg}"
             source = "; ".join(filter(None, [leg.link.citation, code])) or "not stated"
             facts.append(("Velocities", f"{leg} ({source})"))
-        return [*facts, ("Limits", getattr(self.plate, "caveat", ""))]
+        return [*facts, ("Limits", self.plate.caveat)]
 
     def describe(self, given: Points, result: Points) -> Description | None:
         if self.moves:

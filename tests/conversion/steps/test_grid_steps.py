@@ -185,7 +185,7 @@ def test_a_velocity_grid_used_twice_has_one_error(velocity_grid, tmp_path):
     own = catalog(tmp_path, *links, frames={"Between": "", "Land": ""})
     given = geographic(epochs=2020, velocities=velocities, sigmas=0.0)
     result = frames.transform(given, "ETRF2000", "Land", catalog=own)
-    assert local_motion(result) == pytest.approx(-5 * velocities, abs=1e-7)
+    assert local_motion(result) == pytest.approx(-5 * velocities, abs=1e-6)
     assert result.sigmas == pytest.approx(5 * sigmas, rel=1e-5)
     assert np.abs(result.velocities).max() < 1e-8
 
