@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from frames.cli.process import emit
-from frames.cli.process import say as say
 from frames.core.result import Displayable
 from frames.support.errors import InputError
 from frames.support.files import refuse_overwrite, whole_file
@@ -83,7 +82,7 @@ def deliver(result: Any, arguments: argparse.Namespace, warnings: Sequence[str])
 
     options = vars(arguments)
     output = options.get("output")
-    own_files = options.get("extra_outputs", ())
+    own_files: Sequence[tuple[str, Callable[[Path], None]]] = ()
     if isinstance(result, WithFiles):
         output = None if result.points_written else output
         result, own_files = result.result, result.files

@@ -9,9 +9,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from frames.core.points import Points, evolve, locate
-from frames.geodesy.epochs import Epoch, decimal_year
 from frames.stations.identity import OVERLAPPING, station_names, stations_of
-from frames.support.arrays import Floats
 from frames.support.errors import InputError, counted, listing, warn
 
 Span = tuple[float, float]
@@ -80,15 +78,3 @@ def _rows_by_station(stations: Sequence[Hashable]) -> list[list[int]]:
     for row, station in enumerate(stations):
         rows[station].append(row)
     return list(rows.values())
-
-
-def at_epoch(points: Points, epoch: Epoch) -> Points:
-    from frames.stations import motion
-
-    return motion.to_epoch(points, decimal_year(epoch))
-
-
-def moved(points: Points, epochs: Floats) -> Points:
-    from frames.stations import motion
-
-    return motion.moved(points, epochs)
