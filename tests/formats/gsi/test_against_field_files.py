@@ -75,7 +75,8 @@ def test_levelling_lines(shared):
     result = frames.adjust(network, instrument="dh=0.5mm/sqrt(km)", drop_undetermined=True)
     assert result.left_out == ("P", "S", "R", "M")
     assert any("+0.65 mm" in text and "-664.49 mm" in text for text in result.warnings)
-    assert np.nanmax(np.abs(result.residuals)) < 0.001
+    heights = result.points.select(["G", "F"]).coordinates
+    assert np.diff(heights.ravel()) == pytest.approx(lines[0]["dh_from_readings"], abs=0.001)
 
 
 @pytest.mark.parametrize(("name", "count"), [("RILIEVO.gsi", 23), ("leica_gsi8_ertola.gsi", 694)])
