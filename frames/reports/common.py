@@ -33,7 +33,7 @@ def percent(probability: float) -> str:
 
 def point_rows(points: Points, **extra: Any) -> Rows:
     """The JSON's ``points``: the columns of a point table, then ``extra`` ones."""
-    return Rows({**point_columns(points), **extra})
+    return Rows({**point_columns(points, every_correlation=True), **extra})
 
 
 def component_names(points: Points) -> tuple[str, ...]:

@@ -23,7 +23,13 @@ READ_OPTIONS = "axes columns angles length_unit decimal date_order encoding shee
 STATION_OPTIONS = "epoch velocities discontinuities post_seismic"
 
 # Figures that were wrong: the start of a command, the keys, and why they changed.
-CORRECTED = []
+CORRECTED = [
+    (
+        "transform grid.csv --to-epoch 2026.5 --plate",
+        r"/points/\d/(se|sn|corr_..)",
+        "the published sigmas of the plate's rotation were left out",
+    ),
+]
 # Rows that have since been joined by others, so that their places are not promised.
 GROWING = ("catalog",)
 
@@ -95,6 +101,8 @@ def tolerance(key, figure):
     """A micrometre in a position; five digits of any other figure, unless it is rounding."""
     if key.startswith("/geocentric_transformation/parameters/t"):
         # A network of 4 km, about the geocentre: a double's last bit (1 nm) counts 2,000 times.
+        return 1e-5
+    if "/corr_" in key:  # Five digits of its full scale.
         return 1e-5
     if key.endswith(("/lat", "/lon")):
         return 1e-11
