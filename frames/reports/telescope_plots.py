@@ -12,7 +12,8 @@ from frames.network.telescopes.result import AdjustedTelescope
 from frames.reports.plots.style import BLUE, GREEN, GREY, INK, ORANGE, RED, label
 from frames.support.arrays import Floats
 
-_STYLES = ((BLUE, "o"), (ORANGE, "s"), (GREEN, "^"), (RED, "D"))
+# Arcs may have the same positions, so one marker must not hide another.
+_STYLES = ((BLUE, "."), (ORANGE, "s"), (GREEN, "x"), (RED, "D"))
 # More arcs than this about one axis get no legend.
 _MOST_LABELS = 6
 
@@ -28,7 +29,9 @@ def draw_arcs(axes: Any, adjusted: AdjustedTelescope) -> None:
     axes.set_axis_off()
     left, right = (axes.inset_axes([edge, 0.1, 0.43, 0.8]) for edge in (0.05, 0.57))
     _panel(left, adjusted, "primary", from_above[:, :2], np.zeros(2))
-    _panel(right, adjusted, "secondary", on_alidade[:, 1:], np.array([mount.axis_offset, 0.0]))
+    # The secondary axis is seen from the end that puts it to the right.
+    from_side = on_alidade[:, 1:] * [np.copysign(1.0, mount.axis_offset), 1.0]
+    _panel(right, adjusted, "secondary", from_side, np.array([abs(mount.axis_offset), 0.0]))
     right.axvline(0, color=INK, linewidth=0.6, linestyle="--")
 
 
@@ -47,7 +50,7 @@ def _panel(
     own = [(arc, name) for arc, (own_axis, name) in enumerate(arcs.arc_names) if own_axis == axis]
     for (arc, name), (colour, marker) in zip(own, cycle(_STYLES)):
         legend = f"arc {label(name, 12)}" if len(own) <= _MOST_LABELS else None
-        axes.plot(*places[arcs.arcs == arc].T, marker, color=colour, markersize=3.5, label=legend)
+        axes.plot(*places[arcs.arcs == arc].T, marker, color=colour, fillstyle="none", label=legend)
     axes.plot(*centre, "o", color=INK, markersize=4, fillstyle="none")
     axes.plot(0, 0, "+", color=INK, markersize=11, label="reference point")
     axes.set_aspect("equal", adjustable="datalim")

@@ -46,10 +46,24 @@ class Telescope(Mechanism):
         return offsets, derivatives[:, :, self.free]
 
     def start(self, places: Floats) -> tuple[Floats, Floats]:
-        """The mount from its circles, then fitted to the places with equal weights."""
-        placed = ~np.isnan(places).any(axis=1)
+        """The mount from its circles, then fitted to the places with equal weights.
+
+        The first call settles what the unknowns are measured from, so that values found after it
+        keep their meaning when the network is adjusted again.
+        """
+        if self._start is not None:
+            values = self._start.vector()[self.free]
+            centre = np.nanmean(places - self.offsets(values)[0], axis=0)
+            return self._fitted(places, centre, values)
         centre, self._start = starting_mount(self.name, self.arcs, places)
-        values = self._start.vector()[self.free]
+        centre, values = self._fitted(places, centre, self._start.vector()[self.free])
+        self._start = self.mount(values)
+        self.unconstrained = places - centre
+        self._warn_of_strays(np.linalg.norm(self.unconstrained - self.offsets(values)[0], axis=1))
+        return centre, values
+
+    def _fitted(self, places: Floats, centre: Floats, values: Floats) -> tuple[Floats, Floats]:
+        placed = ~np.any(np.isnan(places), axis=1)
         shifts = np.tile(np.eye(3), (int(placed.sum()), 1))
         for _ in range(_MOST_ITERATIONS):
             offsets, derivatives = self.offsets(values)
@@ -58,8 +72,6 @@ class Telescope(Mechanism):
             centre, values = centre + step[:3], values + step[3:]
             if np.abs(design @ step).max() < _SETTLED:
                 break
-        self.unconstrained = places - centre
-        self._warn_of_strays(np.linalg.norm(self.unconstrained - self.offsets(values)[0], axis=1))
         return centre, values
 
     def _warn_of_strays(self, misses: Floats) -> None:

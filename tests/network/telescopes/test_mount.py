@@ -84,6 +84,14 @@ def test_rough_and_missing_places():
         started(Telescope(), unplaced=[0, 1])
 
 
+def test_values_keep_their_meaning_after_another_start():
+    found, _, values, places = started(Telescope(), noise=0.01)
+    before = found.offsets(values)[0]
+    centre, again = found.start(places)
+    assert found.offsets(values)[0] == pytest.approx(before, abs=1e-12)
+    assert centre + found.offsets(again)[0] == pytest.approx(places, abs=1e-8)
+
+
 def test_arcs_with_targets_of_their_own():
     lines = Telescope().table().splitlines()
     table = "\n".join(line + "c" if ",C," in line else line for line in lines)
