@@ -284,15 +284,6 @@ class Catalog:
                 raise InputError(f"{crs[:80]} is no height system; give a vertical CRS")
         return replace(entry, source=self._end(entry.source, 2)) if from_frame else entry
 
-    def _resolve(self, name: Any) -> tuple[CatalogEntry | None, str | None]:
-        return resolve(self, name)
-
-    def _datum_of(self, crs: str) -> CatalogEntry | None:
-        return datum_of(self, crs)
-
-    def _not_a_frame(self, found: CatalogEntry | None, given: Any = None) -> InputError:
-        return not_a_frame(self, found, given)
-
 
 @cache
 def _default() -> Catalog:

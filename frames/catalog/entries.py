@@ -90,6 +90,8 @@ class Link:
     holds_at: float | None = None
     # The grid that the target's coordinates are on, if they are not geocentric.
     crs: str | None = None
+    # The grid that results are written on unless another form is asked, if they are geocentric.
+    written_on: str | None = None
     # Those of the source and of the target. For a link to or between heights, the frame's twice.
     ellipsoids: tuple[Ellipsoid, Ellipsoid] = field(default=(GRS80, GRS80), compare=False)
     # Whether it has no error, as a change of prime meridian has none.
@@ -135,7 +137,6 @@ class Leg:
 
 
 Legs = tuple[Leg, ...]
-Step = Leg
 
 
 def backwards(legs: Legs) -> Legs:

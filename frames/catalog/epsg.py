@@ -10,7 +10,6 @@ from frames.catalog import epsg_tables
 from frames.catalog.areas import Area
 from frames.catalog.entries import Link
 from frames.catalog.epsg_tables import Record
-from frames.geodesy.datums import epsg_code
 from frames.geodesy.units import UNITS
 from frames.helmert.model import COORDINATE_FRAME, POSITION_VECTOR
 from frames.helmert.transformation import Helmert
@@ -23,9 +22,6 @@ _RATES = dict(zip(map(str, range(1040, 1047)), _NAMES, strict=True))
 _PIVOT = ("8617", "8618", "8667")
 _REFERENCE_EPOCH, _ONLY_EPOCH = "1047", "1049"
 _YEAR = 31556925.445  # Seconds in EPSG's unit 1029, by which its rates are converted.
-
-
-code_of = epsg_code
 
 
 @lru_cache(maxsize=1024)
@@ -65,7 +61,7 @@ def _helmert_link(code: int) -> Link:
         raise InputError(
             f"EPSG:{code} is not an operation in pyproj's database; check it, or upgrade pyproj"
         ) from None
-    given = {parameter.code: parameter for parameter in operation.params}
+    given: dict[str, Any] = {parameter.code: parameter for parameter in operation.params}
     known = {*_VALUES, *_RATES, *_PIVOT, _REFERENCE_EPOCH, _ONLY_EPOCH}
     if "8605" not in given or set(given) - known:
         raise InputError(

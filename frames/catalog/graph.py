@@ -53,6 +53,10 @@ class Graph:
         entry = self.entry(name)
         return entry if isinstance(entry, Frame) else None
 
+    def is_national(self, name: str) -> bool:
+        frame = self.frame(name)
+        return frame is not None and frame._country is not None
+
     def is_hub(self, name: str) -> bool:
         frame = self.frame(name)
         return frame is not None and frame._hub

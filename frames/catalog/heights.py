@@ -10,10 +10,11 @@ from frames.catalog import candidates, epsg, epsg_tables
 from frames.catalog.areas import Area
 from frames.catalog.catalog import name_of_datum
 from frames.catalog.countries import country_of_region
+from frames.catalog.crossings import WORLD, equivalents
 from frames.catalog.entries import Country, Leg, Legs, Link, backwards
 from frames.catalog.epsg_tables import Datum, HeightSystem, Record, height_key
 from frames.catalog.operations import Geoid, HeightTriangulation
-from frames.catalog.routing import WORLD, NoRouteError, Router
+from frames.catalog.routing import NoRouteError, Router
 from frames.geodesy.crs import crs_text, lookup
 from frames.geodesy.datums import datum_of_crs
 from frames.support.errors import InputError
@@ -166,12 +167,12 @@ class HeightRouter:
         """The frame on the route in which a geoid for the frame or ensemble ``name`` may act."""
         if name in self.frames:
             return name
-        own = self.graph.frame(name)
+        own = self.graph.frame(name) if self.graph.is_national(name) else None
         official = self.router.national_frame(name, self.router.country)
         for other in self.frames:
             frame = self.graph.frame(other)
             if frame is None:
-                if own is not None and own._country is not None and own.system == other:
+                if own is not None and own.system == other:
                     return other
             elif frame.system == name and (frame._country is not None or official in (None, other)):
                 return other
@@ -181,7 +182,7 @@ class HeightRouter:
         frame = self.graph.frame(name)
         if frame is not None and frame.system == "ITRS":
             return True
-        for node in filter(None, (name, frame and frame.system)):
+        for node in equivalents(self.graph, name):
             datum = self.graph.datum(node)
             for record in () if datum is None else epsg_tables.records_of(datum.code):
                 good = (record.accuracy or 0) <= _AS_GOOD_AS_A_GLOBAL_GEOID

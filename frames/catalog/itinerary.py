@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from frames.catalog import epsg_tables
 from frames.catalog.catalog import Catalog, equals_national, namesake_of, proper_name
 from frames.catalog.countries import country_of_crs, country_of_frame
-from frames.catalog.entries import CatalogEntry, Country, Frame, Leg, Legs, Link, System, backwards
-from frames.catalog.epsg_tables import HeightSystem
+from frames.catalog.crossings import WORLD
+from frames.catalog.entries import CatalogEntry, Country, Frame, Leg, Legs, Link, System
 from frames.catalog.graph import Graph
 from frames.catalog.grids import Grids, model_parts
-from frames.catalog.heights import HeightLegs, HeightRouter, height_system
-from frames.catalog.operations import DeformationModel, HeightOperation, VelocityGrid, file_of
+from frames.catalog.heights import height_system
+from frames.catalog.operations import (
+    DeformationModel,
+    HeightOperation,
+    ShiftGrid,
+    VelocityGrid,
+    file_of,
+    needs_epoch,
+)
 from frames.catalog.places import Places
-from frames.catalog.routing import WORLD, NoRouteError, Router
+from frames.catalog.routing import NoRouteError, Router
+from frames.catalog.side_trips import with_heights
+from frames.catalog.stops import height_operation, stops_of, through
 from frames.core.result import Displayable
 from frames.geodesy.crs import crs_name, lookup
-from frames.geodesy.datums import epsg_code
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, warn
 from frames.support.options import in_command, option
@@ -88,7 +95,7 @@ def plan_itinerary(
     grids: Grids | None = None,
 ) -> Itinerary:
     """The route, whether or not its files are at hand."""
-    stops = _stops(via)
+    stops = stops_of(via)
     key = (source, target, stops, in_command())
     if (known := catalog._found.get(key)) is not None:
         return known  # type: ignore[no-any-return]
@@ -102,6 +109,10 @@ def plan_itinerary(
             failure = failure or InputError(str(error))
             if error.nothing_nearby and where.consulted:
                 continue
+            break
+        except InputError as error:
+            # Operations for somewhere else are not worth choosing from.
+            failure = failure or error
             break
         if not where.consulted and not journey.graph.consulted_grids:
             catalog._found[key] = itinerary
@@ -161,14 +172,6 @@ def _starts_with_heights(legs: Legs) -> bool:
     return first is not None and first.inverted
 
 
-def _stops(via: object) -> tuple[str, ...]:
-    if via is None:
-        return ()
-    entries = via if isinstance(via, Iterable) and not isinstance(via, str) else [via]
-    words = (word for entry in entries for word in str(getattr(entry, "name", entry)).split(","))
-    return tuple(word.strip() for word in words if word.strip())
-
-
 def _with_files(legs: Legs, grids: Grids, needed_by: str, hint: str) -> Legs:
     found, missing = [], []
     for leg in legs:
@@ -208,7 +211,9 @@ class _Journey:
         served = [name for end in ends for name in (end.name, getattr(end, "system", None)) if name]
         self.graph = Graph(catalog, places, grids, served)
         self.router = Router(self.graph)
-        self.heights = [end.height and height_system(end.height) for end in (source, target)]
+        self.heights = [
+            height_system(end.height) if end.height else None for end in (source, target)
+        ]
 
     def itinerary(self, stops: tuple[str, ...]) -> Itinerary:
         first = self._meant(self.source.reference, self.target.reference)
@@ -223,16 +228,16 @@ class _Journey:
                 return Itinerary((), first, first, warnings=self._not_national(first))
         if changes_heights:
             self._refuse_depths()
-        of_heights = [code for stop in stops if (code := _height_operation(stop))]
-        stops = tuple(stop for stop in stops if not _height_operation(stop))
+        of_heights = [code for stop in stops if (code := height_operation(stop))]
+        stops = tuple(stop for stop in stops if not height_operation(stop))
         home, abroad = self._country(self.source, start), self._country(self.target, end)
         self.router.country = abroad or home
         if stops:
-            legs = self.router.through(start, stops, end)
+            legs = through(self.router, start, stops, end)
         else:
             legs = self._in_plan(start, end, home, abroad)
         if changes_heights:
-            legs = self._with_heights(legs, start, of_heights)
+            legs = with_heights(self.router, legs, start, self.heights, of_heights)
         if unused := set(of_heights) - {leg.link.epsg for leg in legs}:
             raise InputError(
                 f"EPSG:{unused.pop()} changes heights, and is of no use between these two; leave "
@@ -241,7 +246,7 @@ class _Journey:
         if isinstance(last, System) and self.target.crs and first != last and (abroad or stops):
             legs, last = self._short_of_ensemble(legs, last)
         return Itinerary(
-            legs,
+            self._with_epochs(legs),
             first,
             last,
             tuple(
@@ -312,54 +317,18 @@ class _Journey:
             return (Leg(router.join(own, start), inverted=True), *router.connect(own, end))
         return router.connect(start, end)
 
-    def _with_heights(self, plan: Legs, start: str, forced: list[int]) -> Legs:
-        """The legs in plan with those of heights, each where the points are in its frame."""
-        frames = [start, *(leg.target for leg in plan)]
-        source, target = (height or None for height in self.heights)
-        steps = HeightRouter(self.router, frames[::-1], forced).between(source, target)
-        legs: list[Leg] = []
-        here, ahead = start, list(plan)
-        for step in steps:
-            if step.frame not in (None, here):
-                there, ahead = self._go_to(step, here, ahead)
-                legs += there
-                here = step.frame or here
-            ellipsoids = (self.graph.ellipsoid(here),) * 2
-            legs += [
-                Leg(replace(leg.link, ellipsoids=ellipsoids), leg.inverted) for leg in step.legs
-            ]
-        return (*legs, *ahead)
-
-    def _go_to(self, step: HeightLegs, here: str, ahead: list[Leg]) -> tuple[list[Leg], list[Leg]]:
-        """The legs to the frame of a change of heights, and those that are then left."""
-        frame, stands = step.frame or here, [here, *(leg.target for leg in ahead)]
-        if frame in stands:
-            count = stands.index(frame)
-            return ahead[:count], ahead[count:]
-        # A side trip, from whichever end is nearer to that frame.
-        trips, failure = [], None
-        for count in dict.fromkeys((len(ahead), 0)):
-            trial = Router(self.graph, self.router.country)
-            before = len(self.graph.warnings)
-            try:
-                trip = trial.connect(stands[count], frame, country=step.country)
-            except InputError as error:
-                failure = failure or error
-            else:
-                cost = (sum(file_of(leg.link.operation) is not None for leg in trip), len(trip))
-                trips.append((cost, count, trip, trial.notes, self.graph.warnings[before:]))
-            del self.graph.warnings[before:]
-        if not trips:
-            assert failure is not None
-            raise failure
-        _, count, trip, notes, warnings = min(trips, key=lambda each: each[0])
-        self.router.notes += notes
-        self.graph.warnings += warnings
-        there, back = (
-            _shortened([*ahead[:count], *trip]),
-            _shortened([*backwards(trip), *ahead[count:]]),
-        )
-        return there, back
+    def _with_epochs(self, legs: Legs) -> Legs:
+        """Where epochs matter, a shift grid holds at that of its frame's published coordinates."""
+        if not any(needs_epoch(leg.link.operation) for leg in legs):
+            return legs
+        dated = []
+        for leg in legs:
+            frames = filter(None, map(self.graph.frame, (leg.source, leg.target)))
+            epochs = [frame._epoch for frame in frames if frame._epoch is not None]
+            if epochs and isinstance(leg.link.operation, ShiftGrid) and leg.link.holds_at is None:
+                leg = Leg(replace(leg.link, holds_at=epochs[0]), leg.inverted)
+            dated.append(leg)
+        return tuple(dated)
 
     def _short_of_ensemble(self, legs: Legs, system: System) -> tuple[Legs, CatalogEntry]:
         """Stop at the member by which the last leg enters an ensemble, as that says more."""
@@ -392,21 +361,3 @@ class _Journey:
             sentence = f"The {what} of {country.name} is taken, by {name}{epoch}{source}."
             notes.append(f"{sentence} {country.remark}".strip())
         return notes
-
-
-def _height_operation(stop: str) -> int | None:
-    """The code in a stop, if it is that of an operation on heights."""
-    code = epsg_code(stop)
-    record = None if code is None else epsg_tables.record(code)
-    return code if record is not None and isinstance(record.target, HeightSystem) else None
-
-
-def _shortened(legs: list[Leg]) -> list[Leg]:
-    """Without the legs that are at once undone."""
-    kept: list[Leg] = []
-    for leg in legs:
-        if kept and kept[-1].link == leg.link and kept[-1].inverted != leg.inverted:
-            kept.pop()
-        else:
-            kept.append(leg)
-    return kept

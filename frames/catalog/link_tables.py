@@ -27,12 +27,13 @@ from frames.catalog.operations import (
     VelocityGrid,
 )
 from frames.datum.similarity import kind_of
-from frames.geodesy.crs import coordinate_system, crs_text, lookup
+from frames.geodesy.crs import coordinate_system, crs_name, crs_text, lookup
 from frames.geodesy.datums import datum_named, epsg_code, name_key
 from frames.geodesy.epochs import decimal_year
 from frames.geodesy.units import Kind, quantity, unit_size
-from frames.helmert.transformation import Helmert
+from frames.helmert.transformation import Helmert, helmert_state, without_ends
 from frames.support.errors import InputError
+from frames.support.options import option
 from frames.support.strict_toml import Table, ValueType, items, required
 
 EPOCH = int | float | str
@@ -112,9 +113,7 @@ def link_entry(table: Table, folder: Path | None) -> LinkEntry:
     if folder is None:
         to_heights = target.startswith("EPSG:")
         return LinkEntry(source, target, _Lazy(table), to_heights, serves, own=False)
-    variants = _variants(table, folder)
-    for chain in variants:
-        _check_crs(chain[0])
+    variants = tuple((_checked(first), *rest) for first, *rest in _variants(table, folder))
     to_heights = isinstance(variants[0][0].operation, HeightOperation)
     return LinkEntry(source, target, partial(tuple, variants), to_heights, serves)
 
@@ -134,8 +133,7 @@ class _Lazy:
 
 def entry_of(link: Link) -> LinkEntry:
     """The entry of a link that is already made."""
-    _check_crs(link)
-    return LinkEntry(link.source, link.target, partial(tuple, ((link,),)))
+    return LinkEntry(link.source, link.target, partial(tuple, ((_checked(link),),)))
 
 
 def numbers(values: object, key: str, count: int, order: str) -> tuple[float, ...]:
@@ -180,9 +178,31 @@ def _one_or_more(table: Table, key: str, kind: type, what: str) -> tuple[Any, ..
     return items(values, key, kind, what)
 
 
-def _check_crs(link: Link) -> None:
+def _checked(link: Link) -> Link:
+    """A user's link. A fit that knows what it acts on must agree with the link's ``crs``."""
     if link.crs is not None and coordinate_system(link.crs).form != "grid":
         raise InputError(f"crs names the grid that the target is on, and {link.crs} is none")
+    ends = helmert_state(link.operation).ends if isinstance(link.operation, Helmert) else None
+    if ends is None:
+        return link
+    if ends.heights != "transformed" or (ends.source.converts and not ends.source.geocentric):
+        raise InputError(
+            "a fit of the plan alone, between two placed references, cannot be a link; apply it "
+            f"with {option('using')}, or fit it with heights"
+        )
+    fitted = ends.target.system
+    if ends.target.geocentric:
+        fitted = ends.target.reference.system
+    if link.crs is not None and fitted is not None and fitted != coordinate_system(link.crs):
+        raise InputError(
+            f"the fit ends in {ends.target.description}, not on {crs_name(link.crs)}; leave out crs"
+        )
+    link = replace(link, operation=without_ends(link.helmert))
+    if ends.target.geocentric:
+        return replace(link, crs=None, written_on=link.crs)
+    on_grid = fitted is not None and fitted.form == "grid"
+    own_grid = ends.target.acts_on or ends.target.reference.horizontal_crs
+    return replace(link, crs=link.crs or own_grid) if on_grid else link
 
 
 def _variants(table: Table, folder: Path | None) -> tuple[Chain, ...]:
@@ -323,7 +343,8 @@ def _helmert(table: Table, folder: Path | None, listed: Link | None) -> Helmert:
     if "sigma_epoch" in table:
         given = given.with_epoch(table["sigma_epoch"])
     options = {key: getattr(given, key) for key in ("convention", "exact", "epoch", "pivot")}
-    return Helmert(**options, **given.parameters, sigmas=sigmas)
+    options |= given.parameters
+    return Helmert(**options, sigmas=sigmas)
 
 
 def _refuse(table: Table, keys: Iterable[str], other: str) -> None:

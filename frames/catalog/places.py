@@ -32,6 +32,11 @@ class Places:
         # Whether a choice has depended on the points.
         self.consulted = False
 
+    @property
+    def known(self) -> bool:
+        """Whether a choice has been made by where some points are."""
+        return self._sample is not None and len(self._sample) > 0
+
     def share(self, area: Area | None) -> float:
         """The fraction of the points that an area holds."""
         if area is None or area.worldwide:
