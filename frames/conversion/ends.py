@@ -250,7 +250,7 @@ def crs_in_frame(catalog: Catalog, crs: str, reference: CatalogEntry | None) -> 
 def geographic_crs(reference: CatalogEntry | None, ellipsoid: Ellipsoid, dimension: int) -> str:
     """A frame's geographic CRS: EPSG's, or else one that names only the ellipsoid."""
     if reference is not None and (code := geographic_code(reference, dimension)):
-        return f"EPSG:{code}"
+        return code
     return f"+proj=longlat {ellipsoid_text(ellipsoid)}"
 
 

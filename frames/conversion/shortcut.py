@@ -97,8 +97,8 @@ class Shortcut:
         if epoch is not None:
             if epochs is not None or not (type(epoch) in _NUMBERS and EARLIEST <= epoch <= LATEST):
                 return None
-            epochs = np.empty(len(points))
-            epochs.fill(epoch)
+            year, count = float(epoch), len(points)
+            epochs = np.array([year]) if count == 1 else np.broadcast_to(year, count)
         coordinates = self.rows(points.coordinates, epochs) if is_plain(points) else None
         if coordinates is None:
             return None

@@ -226,7 +226,11 @@ ANGLES = frames.Points(["A"], places(1), form="geographic")
         (BRUSSELS, {"source": "wgs84", "target": "WGS 84"}, "ensemble"),
         (DATED, {"target": "NAD83"}, r"NAD83\(2011\)"),
         (DATED, {"target": "ETRF200"}, "did you mean.*ETRF2000"),
-        (DATED, {"target": "EPSG:4220"}, "no route.*using="),
+        (
+            DATED,
+            {"target": "Site", "catalog": frames.Catalog().with_frame("Site")},
+            "no route.*using=",
+        ),
         (DATED, {"target": "EPSG:99999"}, "not a CRS"),
         (DATED, {"target": "EPSG:7415"}, "needs nl_nsgi_nlgeo2018.tif"),
         (DATED, {}, "say where"),
