@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from itertools import chain
 
 from frames.cli.output import add_output_options
+from frames.cli.process import emit
 from frames.cli.stations import add_station_options, station_options
 from frames.cli.tables import add_table_options, table_options
-from frames.core.points import Points, evolve, locate
-from frames.formats.dispatch import check_format, read, read_chunks, streams, write_chunks
+from frames.core.points import Points
+from frames.core.settling import settled
+from frames.formats.dispatch import read, read_chunks, refuse_unused_options, streams, write_chunks
 from frames.reports.render.escape import printable
 from frames.support.errors import InputError, counted
 from frames.support.progress import progress
@@ -20,7 +22,7 @@ EXAMPLE = "frames convert docs/examples/stuttgart-source.csv -o stuttgart.xlsx"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", metavar="FILE", help="a point table, SINEX, a station catalog, netCDF or a network"
+        "file", metavar="FILE", help="points in any format that is read; - is standard input"
     )
     parser.add_argument("--epoch", metavar="T", help="give a catalog's stations at this epoch")
     parser.add_argument("--crs", metavar="CRS", help="declare the points' CRS; no point moves")
@@ -33,32 +35,29 @@ def run(arguments: argparse.Namespace) -> Points | None:
     options = table_options(arguments) | station_options(arguments)
     if arguments.epoch is not None:
         options["epoch"] = arguments.epoch
-    if arguments.output:
-        check_format(arguments.output)
+    refuse_unused_options([arguments.file], options)
     shown = arguments.json or arguments.report or arguments.plot or arguments.full
     if shown or not arguments.output or not streams(arguments.output):
-        return _in_crs(read(arguments.file, **options), arguments.crs)
-    parts = (_in_crs(points, arguments.crs) for points in read_chunks(arguments.file, **options))
+        return _declared(read(arguments.file, **options), arguments.crs)
+    parts: Iterator[Points] = (
+        _declared(points, arguments.crs) for points in read_chunks(arguments.file, **options)
+    )
     first, second = next(parts), next(parts, None)
     if second is None:
         return first
-    count = write_chunks(_with_progress(chain([first, second], parts)), arguments.output)
-    print(f"{counted(count, 'point')} written to {printable(arguments.output)}.")
+    parts = _with_progress(chain([first, second], parts))
+    count = write_chunks(parts, arguments.output, native=arguments.native)
+    emit([f"{counted(count, 'point')} written to {printable(arguments.output)}.\n"])
     return None
 
 
-def _in_crs(points: Points, crs: str | None) -> Points:
-    if crs is None or not isinstance(points, Points):
-        return points
-    from frames.geodesy.crs import crs_text, lookup
-
-    declared = lookup(crs)
-    if points.crs is not None and lookup(points.crs) != declared:
-        raise InputError(
-            f"{locate(points)}the points are in {points.crs}; --crs only declares a CRS, "
-            "and frames transform changes one"
-        )
-    return evolve(points, crs=crs_text(crs))
+def _declared(points: Points, crs: str | None) -> Points:
+    """The points in the CRS that the user declares. A list of jumps or a model stays as it is."""
+    if isinstance(points, Points):
+        return settled(points, crs=crs)
+    if crs is not None:
+        raise InputError("the file holds no positions, so it has no use for --crs")
+    return points
 
 
 def _with_progress(parts: Iterator[Points]) -> Iterator[Points]:

@@ -6,6 +6,7 @@ A format's module is imported when a file needs it, so that a small job starts q
 from __future__ import annotations
 
 import importlib
+import io
 import os
 import re
 from collections.abc import Callable
@@ -20,7 +21,7 @@ from frames.formats.tables.options import OPTION_NAMES
 from frames.support.errors import InputError
 from frames.support.files import PathLike
 from frames.support.streams import HeldStream
-from frames.support.text import read_head, read_start
+from frames.support.text import read_bytes, read_head, read_start
 
 if TYPE_CHECKING:
     from frames.core.points import Points
@@ -118,6 +119,34 @@ def _is_gsi(head: Head) -> bool:
     return head.extension == ".gsi" or re.match(first_word, head.text) is not None
 
 
+def _is_geojson(head: Head) -> bool:
+    kinds = r'"type"\s*:\s*"(Feature|Point|MultiPoint)|"features"\s*:'
+    return head.text.lstrip().startswith("{") and re.search(kinds, head.text) is not None
+
+
+def _is_shapefile(head: Head) -> bool:
+    return head.data.startswith(b"\0\0\x27\x0a") or _is_zip_of(head, ".shp")
+
+
+def _is_kml(head: Head) -> bool:
+    return head.xml_root == "kml" or _is_zip_of(head, ".kml")
+
+
+def _is_zip_of(head: Head, suffix: str) -> bool:
+    if not head.data.startswith(b"PK\x03\x04") or head.extension == ".xlsx":
+        return False
+    import zipfile
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(read_bytes(head.path))) as archive:
+            return any(name.lower().endswith(suffix) for name in archive.namelist())
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return False
+
+
+_NGL_ROW = r"^[ \t]*\S{1,9}[ \t]+\d\d[A-Za-z]{3}\d\d[ \t]+\d{4}\.\d+(?:[ \t]+[-+.\dEe]+){10}"
+_OF_ATTRIBUTES = ("axes", "columns", "length_unit", "decimal", "date_order")
+_OF_GEOJSON = (*_OF_ATTRIBUTES, "encoding")
 TABLE_OPTIONS = tuple(name for name in OPTION_NAMES if name != "trimmed")
 STATION_OPTIONS = ("epoch", "velocities", "discontinuities", "post_seismic", "trimmed")
 
@@ -135,6 +164,9 @@ FORMATS = (
     Format("netcdf", "a netCDF file", _starts(b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"),
            _lazy("datasets.netcdf:read_netcdf"), options=(),
            write=_lazy("datasets.netcdf:write_netcdf"), extensions=(".nc",)),
+    Format("ngl", "an NGL position series", _matches(_NGL_ROW), _lazy("series.nevada:read_nevada")),
+    Format("pbo", "a PBO position series", _matches(r"^\W*PBO Station Position Time Series"),
+           _lazy("series.pbo:read_pbo")),
     Format("stations", "a station file", _is_station_file,
            _lazy("station_files.reader:read_stations"), options=("encoding", *STATION_OPTIONS),
            write=_lazy("sinex.writer:write_sinex"), extensions=(".snx", ".sinex")),
@@ -144,8 +176,23 @@ FORMATS = (
            _lazy("dynadjust.reader:read_station_points"), _lazy("dynadjust.reader:read_dynadjust")),
     Format("gsi", "a Leica GSI file", _is_gsi, _lazy("gsi.reader:read_gsi_points"),
            options=("encoding", "length_unit")),
-    Format("geojson", "GeoJSON",
-           write=_lazy("gis.geojson:write_geojson"), extensions=(".geojson",)),
+    Format("geojson", "GeoJSON", _is_geojson, _lazy("gis.geojson:read_geojson"),
+           options=_OF_GEOJSON, write=_lazy("gis.geojson:write_geojson"), extensions=(".geojson",)),
+    Format("geopackage", "a GeoPackage", _starts(b"SQLite format 3"),
+           _lazy("gis.ogr:read_geopackage"), options=(*_OF_ATTRIBUTES, "sheet"),
+           write=_lazy("gis.ogr:write_geopackage"), extensions=(".gpkg",)),
+    Format("shapefile", "a Shapefile", _is_shapefile, _lazy("gis.ogr:read_shapefile"),
+           options=(*_OF_GEOJSON, "sheet"),
+           write=_lazy("gis.ogr:write_shapefile"), extensions=(".shp",)),
+    Format("kml", "KML", _is_kml, _lazy("gis.ogr:read_kml"), options=(*_OF_ATTRIBUTES, "sheet"),
+           write=_lazy("gis.ogr:write_kml"), extensions=(".kml",)),
+    Format("rtklib", "an RTKLIB solution",
+           _matches(r'^[ "]*%[\s,;]*(GPST|UTC|JST)[\s,;]+"?(latitude\(|x-ecef|e-baseline)'),
+           _lazy("receivers.rtklib:read_rtklib")),
+    Format("csrs-ppp", "a CSRS-PPP solution", _matches(r"^\s?DIR[\s,;]+FRAME[\s,;]+STN\b"),
+           _lazy("receivers.csrs_ppp:read_positions")),
+    Format("csrs-ppp-summary", "a CSRS-PPP summary", _matches(r"^\s?POS\s+CRD\s+SYST\s+EPOCH\b"),
+           _lazy("receivers.csrs_ppp:read_summary")),
     TABLE,
 )  # fmt: skip
 

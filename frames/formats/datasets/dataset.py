@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,23 +17,38 @@ from frames.core.columns import (
     numeric_columns,
 )
 from frames.core.covariance import Covariance
-from frames.core.points import FORMS, Points, as_points, evolve
+from frames.core.points import FORMS, Points
+from frames.formats.datasets.cf import MAPPING, name_variable, standardised
 from frames.formats.datasets.covariance import VARIABLES, covariance_variables, stored_covariance
+from frames.formats.datasets.labels import (
+    OBSERVED,
+    attributes,
+    check_version,
+    observed_variables,
+    references,
+    with_attachments,
+)
+from frames.formats.datasets.labels import OF_THE_REFERENCE as REFERENCES  # noqa: F401
+from frames.formats.inputs import PointsLike, points_from
+from frames.formats.tables.unit_names import length_size, unit_name
 from frames.geodesy.epochs import EARLIEST, LATEST, decimal_years
-from frames.geodesy.units import unit_size
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, listing
 from frames.support.limits import require_matrix
 
-FORMAT = "frames-points"
-VERSION = 1
+if TYPE_CHECKING:
+    from xarray import Dataset
+
 DIMENSION = "point"
-REFERENCES = ("frame", "crs", "axes")
-_OTHER_NAMES = (*VARIABLES, "component", "other_component", "other_point", "parameter")
-# Of the adjustment that gave the points; a comparison of two epochs tests with them.
-_STATISTICS = ("dof", "variance_factor")
+_OTHER_NAMES: tuple[str, ...] = (
+    *VARIABLES,
+    "component",
+    "other_component",
+    "other_point",
+    "parameter",
+)
+_OTHER_NAMES += (*OBSERVED, MAPPING)
 _PER_YEAR = ("/year", "/yr", "/y", "/a", " year-1", " yr-1", " a-1")
-_METRES = {"metre": "m", "meter": "m", "metres": "m", "meters": "m"}
 
 
 @dataclass(frozen=True)
@@ -76,36 +90,76 @@ class Layout:
         )
 
 
-def to_dataset(points: Any) -> Any:
-    """Points, or a result's, as an xarray Dataset, with units and the full covariance.
+def to_dataset(points: PointsLike) -> Dataset:
+    """Points as an xarray Dataset, with units and the full covariance.
 
-    The variables are the columns of a point table, along ``point``, which holds the names. The
-    frame and the CRS are attributes. `from_dataset` is the way back.
+    Parameters
+    ----------
+    points : Points, result, path, DataFrame or array
+        What to convert.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables are the columns of a point table, along ``point``, which holds the names.
+        The frame and the CRS are attributes. `from_dataset` is the way back.
+
+    Raises
+    ------
+    InputError
+        If a dense covariance would not fit in memory.
+
+    Examples
+    --------
+    >>> to_dataset(Points(["A"], [[3.0, 4.0]], sigmas=0.01)).sx.sel(point="A").item()
+    0.01
     """
     import xarray
 
-    points = as_points(points)
+    points = points_from(points)
     variables: dict[str, Any] = {
         name: (DIMENSION, np.array(values), {"units": column_unit(name)})
         for name, values in numeric_columns(points).items()
     }
     variables |= covariance_variables(points.covariance, DIMENSION)
+    variables |= observed_variables(points, DIMENSION)
     reserved = {*all_variables(points.form, points.dimension), *_OTHER_NAMES, "epoch", DIMENSION}
     for key, values in points.columns.items():
         name = key.replace("/", "_").strip() or "column"
         while name in variables or name in reserved:
             name = f"{name}_original"
-        variables[name] = (DIMENSION, _passenger(values), {"column": key})
+        variables[name] = (DIMENSION, _other_column(values), {"column": key})
     names = {DIMENSION: np.array(points.names, dtype=object)}
     return xarray.Dataset(variables, names, attributes(points))
 
 
-def from_dataset(dataset: Any) -> Points:
-    """The `Points` of a Dataset with the variables of a point table.
+def from_dataset(dataset: Dataset) -> Points:
+    """The points of a Dataset that has the variables of a point table, or follows CF.
 
-    Extra dimensions are laid end to end, and their labels become columns. The epochs are those of
-    the variable ``epoch``, or else of a coordinate ``time``.
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        Extra dimensions are laid end to end, and their labels become columns. The epochs are those
+        of the variable ``epoch``, or else of a coordinate ``time``.
+
+    Returns
+    -------
+    Points
+        In metres and degrees, whatever the variables' ``units``.
+
+    Raises
+    ------
+    InputError
+        If it has no coordinates, or two sets of them, or its variables do not go together.
+
+    Examples
+    --------
+    >>> import xarray
+    >>> plan = {"latitude": ("site", [40.5]), "longitude": ("site", [-3.5])}
+    >>> from_dataset(xarray.Dataset(plan)).coordinates.tolist()
+    [[-3.5, 40.5]]
     """
+    dataset = standardised(dataset)
     layout = layout_of(dataset)
     arrays = {name: measured(dataset[name]) for name in layout.variables}
     if (epochs := own_epochs(dataset)) is not None:
@@ -119,42 +173,26 @@ def from_dataset(dataset: Any) -> Points:
 
     columns = {name: flat(array) for name, array in arrays.items()}
     labels = next((key for key in (DIMENSION, "name", "station") if key in dataset.variables), None)
-    labels = labels or next((key for key in sizes if _is_text(dataset[key])), None)
-    passengers = {
+    labels = (
+        name_variable(dataset)
+        or labels
+        or next((key for key in sizes if _is_text(dataset[key])), None)
+    )
+    others = {
         str(array.attrs.get("column", name)): _plain(flat(dataset[name]))
         for name, array in dataset.variables.items()
-        if name not in {*arrays, *VARIABLES, labels}
+        if name not in {*arrays, *VARIABLES, *OBSERVED, labels}
         and array.dims
         and set(array.dims) <= set(sizes)
     }
-    more = references(dataset) | {"columns": passengers}
+    more = references(dataset) | {"columns": others}
     if "epoch" in columns:
         more["epochs"] = decimal_years(columns["epoch"])
     if has_full_covariance(dataset):
         more["covariance"] = _full_covariance(dataset, layout, list(sizes), columns)
     named = labels is not None and set(dataset[labels].dims) <= set(sizes)
     points = layout.points(columns, _plain(flat(dataset[labels])) if named else None, **more)
-    return evolve(points, _metadata=_adjustment(dataset.attrs))
-
-
-def _adjustment(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    dof, factor = (attributes.get(key) for key in _STATISTICS)
-    if not (isinstance(dof, Integral) and isinstance(factor, Real)):
-        return {}
-    return {"adjustment": {"dof": int(dof), "variance_factor": float(factor)}}
-
-
-def attributes(points: Points) -> dict[str, Any]:
-    """The attributes of the dataset of these points."""
-    known = {key: getattr(points, key) for key in REFERENCES if getattr(points, key) is not None}
-    record = points._metadata.get("adjustment", {})
-    known |= {key: record[key] for key in _STATISTICS if record.get(key) is not None}
-    return {"format": FORMAT, "format_version": VERSION, **known}
-
-
-def references(dataset: Any) -> dict[str, Any]:
-    """The frame, CRS and axes that a dataset's attributes name."""
-    return {key: str(dataset.attrs[key]) for key in REFERENCES if key in dataset.attrs}
+    return with_attachments(points, dataset)
 
 
 def all_variables(form: str, dimension: int) -> tuple[str, ...]:
@@ -173,9 +211,7 @@ def layout_of(dataset: Any) -> Layout:
     """Which form the dataset's points have, and what is known of them."""
     if not hasattr(dataset, "data_vars"):
         raise InputError(f"expected an xarray Dataset; got {type(dataset).__name__}")
-    version = dataset.attrs.get("format_version")
-    if str(dataset.attrs.get("format")) == FORMAT and str(version) != str(VERSION):
-        raise InputError(f"version {version} is not one that this release reads; upgrade frames")
+    check_version(dataset)
     present = set(dataset.variables)
     forms = [form for form, names in FORMS.items() if len(names) > 1 and set(names[:2]) <= present]
     forms = forms or ["height"] * ("h" in present)
@@ -241,10 +277,10 @@ def measured(array: Any) -> Any:
         if suffix is None:
             raise InputError(f"{name} is in {unit!r}; give m/year or mm/year")
         unit = unit.removesuffix(suffix)
-    try:
-        return array * unit_size(_METRES.get(unit, unit), "length")
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+    found = unit_name(unit)
+    if found is None or found[0] != "length":
+        raise InputError(f"{name}: {unit!r} is not a unit of length; use m, mm, km, ft or us-ft")
+    return array * length_size(found[1])
 
 
 def own_epochs(dataset: Any) -> Any:
@@ -282,7 +318,7 @@ def _is_text(array: Any) -> bool:
     return array.dtype.kind in "OSUT"
 
 
-def _passenger(values: Any) -> Any:
+def _other_column(values: Any) -> Any:
     if all(isinstance(value, int | float | np.number) for value in values):
         numbers = np.array(values)
         if numbers.dtype.kind != "O":

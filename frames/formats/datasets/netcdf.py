@@ -5,14 +5,19 @@ from __future__ import annotations
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from frames.core.points import Origin, Points, evolve
+from frames.core.points import Origin, Points, evolve, warn_of_losses
+from frames.formats.datasets.cf import as_cf
 from frames.formats.datasets.dataset import from_dataset, to_dataset
 from frames.support.errors import InputError
 from frames.support.files import PathLike, whole_file
 from frames.support.limits import require_matrix
 from frames.support.text import is_plain_file, read_bytes, read_start
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 
 def read_netcdf(path: PathLike) -> Points:
@@ -30,13 +35,25 @@ def read_netcdf(path: PathLike) -> Points:
 
 
 def write_netcdf(points: Points, path: PathLike) -> None:
-    """Write the file, whole or not at all."""
-    dataset = to_dataset(points)
+    """Write points with their full covariance, whole or not at all."""
+    write_dataset(as_cf(to_dataset(points), points), path)
+    warn_of_losses(points, Path(path).name)
+
+
+def write_dataset(dataset: Dataset, path: PathLike) -> None:
+    """Write any Dataset that is in memory, whole or not at all."""
+    import h5netcdf
+    from xarray.backends import H5NetCDFStore
+
+    # HDF5 does not survive a write that fails, so the file is made in memory.
+    content = io.BytesIO()
+    try:
+        with h5netcdf.File(content, "w") as file:
+            dataset.dump_to_store(H5NetCDFStore(file, mode="w"))
+    except ValueError as error:
+        raise InputError(f"cannot write {path}: {_first_line(error)}; write .csv") from None
     with whole_file(path) as scratch:
-        try:
-            dataset.to_netcdf(scratch, engine="h5netcdf")
-        except ValueError as error:
-            raise InputError(f"cannot write {path}: {_first_line(error)}; write .csv") from None
+        scratch.write_bytes(content.getbuffer())
 
 
 @contextmanager

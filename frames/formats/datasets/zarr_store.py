@@ -10,7 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from frames.core.points import Origin, Points, evolve
+from frames.core.points import Origin, Points, evolve, warn_of_losses
+from frames.formats.datasets.cf import as_cf
 from frames.formats.datasets.dataset import from_dataset, to_dataset
 from frames.formats.datasets.netcdf import understood
 from frames.support.cluster import require
@@ -46,7 +47,8 @@ def write_zarr(points: Points, path: PathLike) -> None:
     """Write points, with the full covariance, whole or not at all."""
     require("zarr", "a Zarr store")
     with whole_store(path) as scratch:
-        save_store(to_dataset(points), scratch)
+        save_store(as_cf(to_dataset(points), points), scratch)
+    warn_of_losses(points, Path(path).name)
 
 
 def save_store(dataset: Any, path: PathLike, *, compute: bool = True) -> Any:
@@ -54,7 +56,7 @@ def save_store(dataset: Any, path: PathLike, *, compute: bool = True) -> Any:
     with warnings.catch_warnings():
         # Zarr warns that its text types and consolidated metadata are not yet in its standard.
         warnings.filterwarnings("ignore", module=r"zarr\b")
-        return dataset.to_zarr(str(path), compute=compute)
+        return as_cf(dataset).to_zarr(str(path), compute=compute)
 
 
 @contextmanager

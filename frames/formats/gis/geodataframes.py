@@ -9,6 +9,7 @@ import numpy as np
 
 from frames.core.points import Points
 from frames.formats.gis.layer import Layer, layer_points
+from frames.formats.gis.placing import short_text
 from frames.formats.tables.dataframes import dataframe_columns
 from frames.support.errors import InputError
 
@@ -29,5 +30,5 @@ def read_geodataframe(frame: Any, options: Mapping[str, Any]) -> Points:
     positions = np.full((len(frame), 3), np.nan)
     positions[present] = geometry[present].get_coordinates(include_z=True).to_numpy()
     attributes = dataframe_columns(frame.drop(columns=geometry.name))
-    crs = None if frame.crs is None else frame.crs.to_string()
+    crs = None if frame.crs is None else short_text(frame.crs)
     return layer_points(Layer(_NAME, positions, attributes, crs, "row"), options)

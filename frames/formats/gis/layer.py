@@ -1,21 +1,46 @@
-"""A GIS layer as points: the geometry gives the coordinates, and the attributes are a table."""
+"""A GIS layer as points, and points as a layer.
+
+In another program's layer the geometry gives the coordinates, and the attributes are a table. In
+ours the attributes hold the exact coordinates, and the geometry puts them on a map.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from frames.core.points import Points
-from frames.formats.tables.in_memory import TableInMemory
+from frames.core.columns import column_names, numeric_columns
+from frames.core.points import FORMS, Points, evolve, locate, reference_of
+from frames.formats.gis.placing import (
+    CLOSE,
+    distances,
+    geographic_crs,
+    geographic_on_own_datum,
+    on_wgs84,
+    short_text,
+    to_gis_axes,
+)
+from frames.formats.tables.declared_columns import declared_columns
+from frames.formats.tables.in_memory import TableInMemory, ValueCells
 from frames.formats.tables.point_table import read_point_table
-from frames.formats.tables.titles import parse_title
+from frames.formats.tables.titles import Title, parse_title
 from frames.formats.tables.vocabulary import POINTS
-from frames.geodesy.crs import lookup
+from frames.formats.tables.written_columns import has_gravity_heights, table_labels
+from frames.geodesy.crs import horizontal_crs, lookup, with_vertical
+from frames.geodesy.crs_axes import own_axes
 from frames.support.arrays import Floats, Indices
+from frames.support.errors import InputError, collected_warnings, warn
+from frames.support.options import option
+
+VERSION = 1
+# A Shapefile's field has a name of ten letters at most.
+MARK, GRAVITY_FIELD = "frames_fmt", "h_gravity"
+_SHORT = {"height_kind": "h_kind"}
+_LABELS = {_SHORT.get(key, key): key for key in ("frame", "crs", "axes", "height_kind")}
+WGS84 = "EPSG:4326"
 
 
 @dataclass(frozen=True)
@@ -29,32 +54,196 @@ class Layer:
     # What messages call a feature, and each one's number.
     row_word: str = "feature"
     rows: Indices | None = None
+    # The title that says what the format's third coordinate is measured from.
+    height_title: str = "h"
 
 
 def layer_points(layer: Layer, options: Mapping[str, Any]) -> Points:
     """The points of a layer."""
-    flat = bool(np.isnan(layer.positions[:, 2]).all())
-    columns = list(zip(_titles(layer.crs), layer.positions.T[: 2 if flat else 3], strict=False))
-    for title, values in layer.attributes:
-        key = parse_title(title, POINTS).key
-        stale = key in POINTS.essential - {"name"} or key in ("crs", "axes")
-        columns.append((f"{title}_original" if stale else title, values))
-    if layer.crs is not None:
-        columns.append(("crs", [layer.crs] * len(layer.positions)))
-    return read_point_table(
-        TableInMemory(layer.name, columns, layer.row_word, layer.rows), **options
+    if not len(layer.positions):
+        raise InputError(f"{layer.name} has no points")
+    versions = dict(layer.attributes).get(MARK)
+    if versions is None:
+        return _by_geometry(layer, options)
+    if {*ValueCells(versions).texts()} - {"", str(VERSION)}:
+        raise InputError(
+            f"{layer.name} is in a format newer than version {VERSION}; upgrade frames"
+        )
+    if (points := _by_attributes(layer)) is not None:
+        for key in ("axes", "columns", "length_unit"):
+            if options.get(key) is not None:
+                warn(
+                    f"{layer.name} states its own coordinates, so {option(key)} does not apply to "
+                    "it"
+                )
+        return points
+    warn(
+        f"{layer.name} has been changed since frames wrote it: its geometry is read, and the "
+        "coordinates, sigmas and velocities in its attributes only pass through"
     )
+    kept = [(title, values) for title, values in layer.attributes if title not in (MARK, *_LABELS)]
+    stale = [(f"{t}_original" if t in _own_fields() - {"name", "epoch"} else t, v) for t, v in kept]
+    heights = "orthometric height" if GRAVITY_FIELD in dict(kept) else layer.height_title
+    return _by_geometry(replace(layer, attributes=stale, height_title=heights), options)
 
 
-def _titles(crs: str | None) -> list[str]:
+def own_fields(points: Points) -> dict[str, Any]:
+    """The names, the numbers under a table's titles, and the columns that pass through."""
+    third = points.coordinate_names[-1] if has_gravity_heights(points) else None
+    fields: dict[str, Any] = {"name": points.names}
+    fields |= {
+        GRAVITY_FIELD if key == third else key: values
+        for key, values in numeric_columns(points).items()
+    }
+    # A GIS tells fields apart in any letter case, and has two of its own.
+    taken = {*_own_fields(), *_LABELS, MARK, "fid", "geom"}
+    for key, values in points.columns.items():
+        while key.casefold() in taken:
+            key = f"{key}_original"
+        taken.add(key.casefold())
+        fields[key] = values
+    return fields
+
+
+def label_fields(labels: Mapping[str, Any], count: int) -> dict[str, Any]:
+    """The attributes that mark a layer as ours, and say what its coordinates mean."""
+    known = {_SHORT.get(key, key): value for key, value in labels.items() if value is not None}
+    return {
+        key: np.full(count, value, dtype=object) for key, value in {**known, MARK: VERSION}.items()
+    }
+
+
+def points_layer(points: Points, name: str) -> Layer:
+    """The layer of points in their own CRS; or, for geocentric ones, in degrees on their datum."""
+    positions, crs = _geometry(points)
+    fields = own_fields(points) | label_fields(table_labels(points), len(points))
+    return Layer(name, positions, list(fields.items()), crs)
+
+
+def _geometry(points: Points) -> tuple[Floats, str | None]:
+    reference = reference_of(points)
+    if points.dimension == 1:
+        raise InputError(f"{locate(points)}heights alone have no place on a map; write a table")
+    system, plan = reference.system, reference.horizontal_crs
+    if system is None or (system.form == "grid" and system.has_plan):
+        positions = np.full((len(points), 3), np.nan)
+        bare = evolve(points, covariance=None, velocities=None)
+        positions[:, : points.dimension] = bare.with_axes(None).coordinates
+        crs = None if system is None else points.crs if points.dimension == 3 else plan
+    else:
+        positions, found = geographic_on_own_datum(points), geographic_crs(reference)
+        crs = None if found is None else with_vertical(short_text(found), reference.height.system)
+    return (positions if crs is None else _turned(positions, to_gis_axes(crs))), crs
+
+
+def _turned(positions: Floats, matrix: Floats) -> Floats:
+    """The plan and the heights through a matrix, each apart, for a height may be NaN."""
+    return np.column_stack([positions[:, :2] @ matrix[:2, :2].T, positions[:, 2] * matrix[2, 2]])
+
+
+def _own_fields() -> set[str]:
+    every = [column_names(form, 3) for form in FORMS if form != "height"]
+    groups = [group for names in every for group in vars(names).values()]
+    return {"name", "epoch", GRAVITY_FIELD, *(key for group in groups for key in group)}
+
+
+def _by_attributes(layer: Layer) -> Points | None:
+    """The points of one of our layers, or None if its geometry no longer agrees with them."""
+    own, others, fields = [], {}, _own_fields()
+    titles = [title for title, _ in layer.attributes]
+    form = next((key for key, names in FORMS.items() if {*names[:2]} <= {*titles}), None)
+    if form is None or form == "height":
+        return None
+    names = column_names(form, 3)
+    numbers = {key for group in vars(names).values() for key in group}
+    for title, values in layer.attributes:
+        if title in ("name", "Name") and "name" not in dict(own):
+            own.append(("name", values))
+        elif title in names.coordinates or title == GRAVITY_FIELD:
+            unit = "deg" if title in ("lat", "lon") else "m"
+            own.append((f"{title} ({unit})", values))
+        elif title in _LABELS or (title in fields and title in {*numbers, "epoch"}):
+            own.append((_LABELS.get(title, title), values))
+        elif title != MARK:
+            others[title] = tuple(
+                "" if value is None else value for value in ValueCells(values).values()
+            )
+    try:
+        table = TableInMemory(layer.name, own, layer.row_word, layer.rows)
+        points = evolve(read_point_table(table, decimal="point"), columns=others)
+        if "crs" not in titles and layer.crs is not None and reference_of(points).system is None:
+            points = evolve(points, crs=layer.crs)
+        return points if _agrees(points, layer) else None
+    except InputError:
+        return None
+
+
+def _agrees(points: Points, layer: Layer) -> bool:
+    with collected_warnings(hold=True):
+        positions, crs = _geometry(points)
+        in_degrees = layer.crs is not None and lookup(layer.crs).is_geographic
+        # A millimetre, or about that in degrees.
+        tolerance = 1e-8 if in_degrees else 1e-3
+        found = layer.positions[:, :2]
+        if np.allclose(found, positions[:, :2], rtol=0, atol=tolerance, equal_nan=True):
+            return not (np.abs(layer.positions[:, 2] - positions[:, 2]) > 1e-3).any()
+        if layer.crs != WGS84 or crs == WGS84:
+            return False
+        expected = on_wgs84(points, layer.name)
+    # Another installation of PROJ may have taken another way to WGS 84.
+    same_rows = np.array_equal(np.isnan(found[:, 0]), np.isnan(expected[:, 0]))
+    return same_rows and not (distances(found, expected) > 5 * CLOSE).any()
+
+
+def _by_geometry(layer: Layer, options: Mapping[str, Any]) -> Points:
+    crs, positions = layer.crs, layer.positions
     if crs is None:
-        return ["x", "y", "z"]
-    system = lookup(crs)
-    size = system.axis_info[0].unit_conversion_factor
-    if system.is_geographic:
-        unit = "gon" if math.isclose(size, math.pi / 200) else "deg"
-        return [f"lon ({unit})", f"lat ({unit})", "h (m)"]
-    unit = "m" if size == 1 else "ift" if size == 0.3048 else "us-ft"
-    return [
-        f"{name} ({unit})" for name in ("xyz" if system.is_geocentric else ("east", "north", "h"))
-    ]
+        titles = ["x", "y", "z" if layer.height_title == "h" else layer.height_title]
+    else:
+        titles = _titles(crs, layer.height_title)
+        positions = _turned(positions, np.linalg.inv(to_gis_axes(crs)))
+    flat = bool(np.isnan(positions[:, 2]).all())
+    columns: list[tuple[str, Any]] = list(
+        zip(titles[: 2 if flat else 3], positions.T, strict=False)
+    )
+    renames = declared_columns(options.get("columns"), POINTS)
+    for text, values in layer.attributes:
+        title = renames.renamed(text) or parse_title(text, POINTS)
+        if _passes(
+            layer, title, values, flat=flat, has_unit=options.get("length_unit") is not None
+        ):
+            text = f"{text}_original"
+        columns.append((text, values))
+    if crs is not None:
+        columns.append(("crs", [crs] * len(positions)))
+    table = TableInMemory(layer.name, columns, layer.row_word, layer.rows)
+    return read_point_table(table, **options)
+
+
+def _passes(layer: Layer, title: Title, values: Any, *, flat: bool, has_unit: bool) -> bool:
+    """Whether an attribute with a known title must only pass through."""
+    if title.key == "name":
+        return not all(ValueCells(values).texts())
+    if title.key in ("h", "z") and flat:
+        in_feet = layer.crs is not None and own_axes(layer.crs).height.size != 1
+        if in_feet and not title.units and not has_unit:
+            raise InputError(
+                f"{layer.name}: the CRS is not in metres, and the heights in {title.text!r} name "
+                f"no unit; give theirs with {option('length_unit')}"
+            )
+        if title.height is None and title.text not in ("h", "z") and not title.alias:
+            warn(
+                f"{layer.name}: the geometry has no heights, so they are taken from {title.text!r}"
+            )
+        return False
+    stale = ("crs", "crs_name", "axes", "unit") if layer.crs is not None else ()
+    return title.key in POINTS.essential or title.key in stale
+
+
+def _titles(crs: str, height: str) -> list[str]:
+    plan = horizontal_crs(crs)
+    if plan is not None and lookup(plan).is_geographic:
+        return ["lon (deg)", "lat (deg)", f"{height} (m)"]
+    geocentric = plan is not None and lookup(plan).is_geocentric
+    names = ["x", "y", "z"] if geocentric else ["east", "north", height]
+    return [f"{name} (m)" for name in names]

@@ -20,7 +20,7 @@ _ELLIPSOIDAL = (
 )
 _GRAVITY_RELATED = (
     "orthometric orthometrische orthometrisch orthometrique ortometrica ortho orth orto ort "
-    "normal normale reduced gravityrelated physical physikalische msl amsl asl sealevel "
+    "normal normale reduced gravityrelated gravity physical physikalische msl amsl asl sealevel "
     "meansealevel abovegeoid overgeoid msnm snm snmm nmm niveldelmar nivelmediodelmar niveldomar "
     "nivelmediodomar niveaudelamer niveaumoyendelamer meeres meer meeresspiegel gebrauchs mum mua "
     "nn nhn ngf igld85 taw dng ngvd navd cgvd dhhn evrf egm"

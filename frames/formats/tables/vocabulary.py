@@ -188,6 +188,15 @@ OBSERVATIONS = Vocabulary(
             "to_height": "ht th hr targetheight prismheight reflectorheight heightoftarget todh "
             "alturaprisma alturadelprisma zielhohe zielhoehe reflektorhohe hauteurcible "
             "hauteurprisme alturadoprisma alturadoalvo",
+            "from_setup": "instrumentsetup stationsetup",
+            "to_setup": "targetsetup",
+            "from_centring": "fromcentering instrumentcentring instrumentcentering",
+            "to_centring": "tocentering targetcentring targetcentering",
+            "length": "linelength sectionlength levelledlength leveledlength longitud lange laenge "
+            "longueur comprimento",
+            "unit": "units unidad unidades einheit unite unidade",
+            "frame": "referenceframe",
+            "epoch": "epoca epoche epoque",
             "group": "grupo gruppe groupe",
             **{f"d{axis}": f"delta{axis} δ{axis}" for axis in "xyz"},
             **dict.fromkeys("xyz", ""),
@@ -201,7 +210,10 @@ OBSERVATIONS = Vocabulary(
     ),
     complete=lambda keys: "kind" in keys and ("from" in keys or "to" in keys),
     needs="kind,from,to,value,sigma",
-    texts=frozenset({"kind", "from", "to", "back", "set", "group", VERSION_COLUMN}),
+    texts=frozenset(
+        {"kind", "from", "to", "back", "set", "group", "from_setup", "to_setup"}
+        | {"unit", "frame", VERSION_COLUMN}
+    ),
     essential=frozenset({"kind", "from"}),
 )
 
@@ -213,7 +225,20 @@ KINDS = _words(
         "schraegstrecke schragdistanz distanceinclinee distanceoblique",
         "direction": "dir direccion richtung direcao direccao",
         "angle": "horizontalangle angulo angulohorizontal winkel anglehorizontal",
-        "azimuth": "bearing azimut acimut azimute richtungswinkel gisement",
+        "azimuth": "bearing azimut acimut azimute geodeticazimuth trueazimuth truebearing",
+        "grid-bearing": "gridazimuth richtungswinkel gisement acimutdecuadricula "
+        "azimutdecuadricula acimutcartografico azimutplano azimuteplano azimutedequadricula",
+        "astronomic-azimuth": "astronomicalazimuth gyroazimuth acimutastronomico azimutastronomico "
+        "astronomischesazimut azimutastronomique azimuteastronomico",
+        "chord": "ellipsoidchord",
+        "ellipsoid-arc": "ellipsoidaldistance geodesic",
+        "sea-level-arc": "mslarc sealeveldistance",
+        "orthometric-height": "",
+        "ellipsoidal-height": "ellipsoidheight",
+        "latitude": "geodeticlatitude",
+        "longitude": "geodeticlongitude",
+        "astronomic-latitude": "astronomicallatitude",
+        "astronomic-longitude": "astronomicallongitude",
         "zenith": "zenithangle zangle cenital angulocenital zenit zenitwinkel zenitdistanz "
         "zenithal anglezenithal zenital angulozenital",
         "dh": "δh heightdifference levelling leveling desnivel hohenunterschied hoehenunterschied "

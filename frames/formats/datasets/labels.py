@@ -1,0 +1,85 @@
+"""What a dataset's attributes say of its points, beside their numbers."""
+
+from __future__ import annotations
+
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from frames.core.attachments import KnownGeocentric, Stated
+from frames.core.points import Points, attach, attached
+from frames.datum.adjusted import Adjusted
+from frames.support.errors import InputError
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+FORMAT = "frames-points"
+# Version 2 is only for gravity-related heights, which a reader of 1 would take as ellipsoidal.
+VERSIONS = (1, 2)
+REFERENCES = ("frame", "crs", "axes", "height_kind")
+# The attributes that a transformation makes untrue.
+OF_THE_REFERENCE = (*REFERENCES, "format", "format_version", "doubtful_height", "geocentric")
+# Whether an observation bears on each point's plan position, and on its height.
+OBSERVED = ("plan_observed", "height_observed")
+
+
+def attributes(points: Points) -> dict[str, Any]:
+    """The attributes of the dataset of these points."""
+    version = 2 if points.height_kind == "gravity-related" else 1
+    known: dict[str, Any] = {"format": FORMAT, "format_version": version}
+    known |= {key: getattr(points, key) for key in REFERENCES}
+    if (stated := attached(points, Stated)) and points.dimension != 2 and not points.geocentric:
+        known["doubtful_height"] = stated.doubtful_height
+    if attached(points, KnownGeocentric) and points.geocentric:
+        known["geocentric"] = 1
+    if record := attached(points, Adjusted):
+        known |= {"dof": record.dof, "variance_factor": record.variance_factor}
+        if record.free_parameters is not None:
+            known["free_parameters"] = " ".join(record.free_parameters) or "none"
+    return {key: value for key, value in known.items() if value is not None}
+
+
+def observed_variables(points: Points, along: str) -> dict[str, Any]:
+    """The variables `OBSERVED`, if an adjustment left some coordinates unobserved."""
+    record = attached(points, Adjusted)
+    if record is None or record.observed is None or record.observed.all():
+        return {}
+    flags = record.observed.T.astype(np.int8)
+    return {name: (along, values) for name, values in zip(OBSERVED, flags, strict=True)}
+
+
+def references(dataset: Dataset) -> dict[str, Any]:
+    """The frame, CRS, axes and kind of height that a dataset's attributes name."""
+    return {key: str(dataset.attrs[key]) for key in REFERENCES if key in dataset.attrs}
+
+
+def check_version(dataset: Dataset) -> None:
+    """Raise for one of our datasets that is newer than this release."""
+    version = dataset.attrs.get("format_version")
+    if str(dataset.attrs.get("format")) == FORMAT and str(version) not in map(str, VERSIONS):
+        raise InputError(f"version {version} is not one that this release reads; upgrade frames")
+
+
+def with_attachments(points: Points, dataset: Dataset) -> Points:
+    """The dataset's points with what its attributes add to them."""
+    known = dataset.attrs
+    units = any("units" in dataset[name].attrs for name in points.coordinate_names)
+    doubtful = str(known["doubtful_height"]) if "doubtful_height" in known else None
+    stated = Stated(units=units, axes="axes" in known, doubtful_height=doubtful)
+    geocentric = KnownGeocentric() if str(known.get("geocentric")) == "1" else None
+    return attach(points, stated, geocentric, _adjusted(dataset, len(points)))
+
+
+def _adjusted(dataset: Dataset, count: int) -> Adjusted | None:
+    dof, factor, free = map(dataset.attrs.get, ("dof", "variance_factor", "free_parameters"))
+    if not (isinstance(dof, Integral) and isinstance(factor, Real)):
+        return None
+    parameters = (
+        None if free is None else tuple(word for word in str(free).split() if word != "none")
+    )
+    observed = None
+    if all(name in dataset.variables and dataset[name].size == count for name in OBSERVED):
+        observed = np.column_stack([dataset[name].values.ravel() != 0 for name in OBSERVED])
+    return Adjusted(int(dof), float(factor), parameters, observed)

@@ -1,0 +1,1 @@
+"""Position solutions of GNSS software and services."""
