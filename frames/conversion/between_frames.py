@@ -216,6 +216,9 @@ class _Planner:
             before, legs = legs[:1], legs[1:]
             self.source = End(self.catalog.frame(before[0].target), before[0].link.crs)
             self.points = evolve(self.points, form="grid", crs=None)
+        elif legs and legs[0].link.written_on and not legs[0].inverted and self.idle:
+            grid = ends.crs_in_frame(self.catalog, legs[0].link.written_on, self.target.reference)
+            self.target = replace(self.target, crs=grid)  # As the tie's control points were.
         if legs and legs[-1].link.crs and legs[-1].inverted:
             if self.target.crs or self.target.keyword:
                 raise InputError(

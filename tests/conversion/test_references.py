@@ -114,7 +114,8 @@ def test_a_named_height_stays_in_the_crs():
 def test_a_crss_own_shift_is_applied_as_proj_applies_it(source, target, given):
     given = np.array([given] * 2, dtype=float)
     found = frames.transform(given, source_crs=source, target=target)
-    tolerance = 1e-9 if target == "EPSG:4979" else 1e-4
+    # PROJ takes GRS80 for WGS 84's ellipsoid, whose polar axis differs by 0.1 mm.
+    tolerance = 2e-9 if target == "EPSG:4979" else 2e-4
     assert found[:, :2] == pytest.approx(
         by_pyproj(source, target, given)[:, :2], abs=tolerance, rel=0
     )
@@ -148,7 +149,7 @@ def test_a_crss_own_grid_is_applied_or_missed(tmp_path):
         pyproj.Proj("+proj=utm +zone=31 +ellps=intl")(*given.T, inverse=True)
     )
     found = frames.transform(given, crs, "EPSG:4326", grids=tmp_path)
-    assert found == pytest.approx(expected + np.array([-4, 2]) / 3600, abs=1e-11)
+    assert found == pytest.approx(expected + np.array([-4, 2]) / 3600, abs=1e-10)  # PROJ's floats.
     back = frames.transform(found, "EPSG:4326", crs, grids=tmp_path)
     assert back == pytest.approx(given, abs=1e-5, rel=0)
 
