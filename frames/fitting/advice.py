@@ -45,7 +45,7 @@ def advise(problem: Problem, pairs: Pairs, used: Indices, solution: Estimate) ->
     if not in_feet:
         _scale(state)
     warn_of_large_angles(state)
-    if problem.space.dimension == 3 and problem.site is None:
+    if problem.space.dimension == 3 and problem.space.recorded and problem.site is None:
         _curvature(problem, pairs, used)
     if solution.rival is not None:
         warn(
@@ -187,8 +187,9 @@ def _curvature(problem: Problem, pairs: Pairs, used: Indices) -> None:
     """Warn where a grid with heights may have been taken for a Cartesian space."""
     space, given = problem.space, problem.given
     sides = {"source": given.source, "target": given.target}
-    local = [side for side, points in sides.items() if reference_of(points).system is None]
-    projected = any(isinstance(reference_of(each).system, Projected) for each in sides.values())
+    systems = {side: reference_of(points).system for side, points in sides.items()}
+    local = [side for side, system in systems.items() if system is None]
+    projected = any(isinstance(system, Projected) for system in systems.values())
     if space.curved is None and not (local and projected):
         return
     offsets = problem.pairing.source.coordinates - centroid(pairs.positions()[0])
@@ -231,7 +232,8 @@ def _clearly_cartesian(problem: Problem, pairs: Pairs, used: Indices) -> bool:
 def _duplicates(problem: Problem, pairs: Pairs, used: Indices) -> None:
     if pairs.dimension == 1:
         return  # Equal heights are nothing unusual.
-    found = map_threads(_twins, pairs.positions(), 2 if len(pairs) > 100_000 else 1)
+    sides = pairs.positions()
+    found = map_threads(_twins, sides, 2) if len(pairs) > 100_000 else map(_twins, sides)
     for side, twins in zip(("source", "target"), found, strict=True):
         if len(twins):
             names = listing(problem.pairing.names[row] for row in used[twins].tolist())

@@ -24,6 +24,7 @@ source's, so that T stays the shift of that point.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -47,6 +48,8 @@ from frames.support.threads import single_blas_thread
 _ROUNDS = 100
 # The iteration ends with a step of less than this many sigmas of the parameters.
 _SETTLED = 1e-6
+# A step up to this many times that may be the last, if the next would be far smaller.
+_NEARLY = 100
 # Those sigmas shrink as points are added. Past this redundancy, the step allowed does not.
 _AMPLE = 100
 # Among this many points, weights are kept until they are out of date by the same fraction.
@@ -123,10 +126,7 @@ class ConditionEquations:
         """A, at the source plus its residuals."""
         pairs, features = self.pairs, self.features
         if source_residuals is not None:
-            # Each residual goes to its own feature, past the constant one.
-            width, size = source_residuals.shape[1], pairs.dimension
-            places = np.eye(width + 1)[[*range(size), *range(size + 1, width + 1)]]
-            features = source_residuals @ places
+            features = source_residuals @ _to_features(pairs.dimension, pairs.rates)
             features += self.features
         coefficients = parameter_coefficients(state, None, pairs.rates)
         if self.free is not None:
@@ -165,6 +165,7 @@ def _iterate(state: State, pairs: Pairs, rival: State | None, free: Floats | Non
     rounding = 8 * float(np.spacing(max(reach, _largest(conditions.target))))
     source = pairs.source.covariance
     weights, weighted_at, residuals = None, np.zeros(()), None
+    before = 0.0
     for round_ in range(_ROUNDS):
         jacobian, misclosure = conditions.evaluate(state)
         if weights is None or _stale(weights, weighted_at, jacobian, pairs):
@@ -180,8 +181,11 @@ def _iterate(state: State, pairs: Pairs, rival: State | None, free: Floats | Non
         step = solve_step(conditions.design(state, residuals), misclosure, weights)
         state = advanced(state, step.update if free is None else free @ step.update)
         solution = Estimate(state, step, jacobian, rival, rounding, free)
-        if (round_ or source is None) and _settled(solution, reach):
+        size = float(step.update @ step.normal @ step.update)
+        if (round_ or source is None) and _settled(solution, size, before, reach):
             return _checked(solution)
+        # A step that began at the observed source tells nothing of how fast the rest will shrink.
+        before = size if round_ or not weights.augmented else 0.0
         if source is not None:
             residuals = _source_residuals(pairs, jacobian, step.correlates)
     raise ConvergenceError(
@@ -213,11 +217,15 @@ def prediction(solution: Estimate, pairs: Pairs) -> tuple[Floats, Floats]:
     return misfit, conditions.covariance(jacobian).blocks() + shared
 
 
-def _settled(solution: Estimate, reach: float) -> bool:
-    """Whether the last step was nothing beside the parameters' sigmas, or beside rounding."""
+def _settled(solution: Estimate, size: float, before: float, reach: float) -> bool:
+    """Whether the last step was nothing beside the parameters' sigmas, or beside rounding.
+
+    ``size`` is that step's ``x' N x``, and ``before`` is that of the one before it.
+    """
     step = solution.step
     allowed = _SETTLED**2 * step.vtpv / min(max(solution.dof, 1), _AMPLE)
-    if step.update @ step.normal @ step.update <= allowed:
+    # Steps shrink by a steady ratio, so one that is nearly small enough tells the size of the next.
+    if size <= allowed or (size <= _NEARLY**2 * allowed and size**2 <= allowed * before / 100):
         return True
     if isinstance(step.design, DenseDesign):
         movement = _largest(step.design.times(step.update))
@@ -237,6 +245,12 @@ def _checked(solution: Estimate) -> Estimate:
     if not solution.state.values[-1] > -1:
         raise NoSolutionError("the best scale is not positive; check the axes and the pairing")
     return solution
+
+
+@cache
+def _to_features(size: int, rates: bool) -> Floats:
+    """The matrix that puts a point's values among its features, either side of the constant."""
+    return np.delete(np.eye((2 * size if rates else size) + 1), size, axis=0)
 
 
 def _largest(values: Floats) -> float:
@@ -260,7 +274,11 @@ def _target_covariance(pairs: Pairs) -> Covariance | None:
     """With no sigmas on either side, the target has unit weights."""
     if pairs.weighted:
         return pairs.target.covariance
-    count, width = pairs.target.values.shape
+    return _unit_covariance(*pairs.target.values.shape)
+
+
+@lru_cache(maxsize=16)
+def _unit_covariance(count: int, width: int) -> Covariance:
     return BlockCovariance(np.broadcast_to(np.eye(width), (count, width, width)))
 
 

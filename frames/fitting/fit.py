@@ -255,7 +255,8 @@ def _solved(
     problem: Problem, model: str, method: str | None, sigma: str, alpha: float, confidence: float
 ) -> FitRecord:
     """Estimate, and leave out bad points by the given ``method``."""
-    estimator, pairs, held = problem.estimator, problem.pairs, ()  # type: ignore[var-annotated]
+    estimator, pairs = problem.estimator, problem.pairs
+    held: tuple[str, ...] = ()
     if problem.space.plan_only:
         estimator, held = determinable(problem.estimator, pairs, sigma)
     screening = Screening(pairs, estimator, sigma, alpha)
@@ -267,10 +268,12 @@ def _solved(
         used, solution = _screened(screening, estimator.unknowns, method)
 
     given, space = problem.given, problem.space
+    state = solution.state
     central = replace(
-        solution.state.with_covariance(screening.factor(solution) * solution.cofactor),
-        vector=read_only(solution.state.vector),
-        pivot=read_only(solution.state.pivot),
+        state,
+        vector=read_only(state.vector),
+        pivot=read_only(state.pivot),
+        covariance=state.spread(screening.factor(solution) * solution.cofactor),
         source_axes=given.source.axes if space.dimension > 1 else None,
         target_axes=given.target.axes if space.dimension > 1 else None,
         ends=space.ends if space.recorded else None,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -141,7 +141,8 @@ class FitRecord:
             correlation = uncertainty.correlation(
                 covariance, rows, picked, self.solution, self.kept
             )
-            state = state.with_covariance(factors.parameters * self.solution.cofactor)
+            parameters = state.spread(factors.parameters * self.solution.cofactor)
+            state = replace(state, covariance=parameters)
             source = source if factors.source == 1 else evolve(source, covariance=covariance)
         points = transform_points(state, source, correlation=correlation)
         freed = state.names if problem.site is None else problem.site.sets_in_datum

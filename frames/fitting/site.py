@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import replace
 
@@ -84,7 +85,7 @@ def site_problem(
 
 def warn_of_slope(state: State) -> None:
     """Warn of a height plane that no geoid explains."""
-    slope = float(np.hypot(*(state.parameters.get(name, 0.0) for name in SLOPES)))
+    slope = math.hypot(*(state.parameters.get(name, 0.0) for name in SLOPES))
     if slope > STEEPEST:
         warn(
             f"the height plane slopes by {slope * 1000:.3g} m a kilometre, more than a geoid does; "

@@ -71,11 +71,13 @@ def about_pivot(state: State, pivot: Floats) -> State:
     """
     size, count = state.model.dimension, len(state.model.names)
     lever, vector, covariance = pivot - state.pivot, state.vector.copy(), state.covariance
-    vector[:size] += state.matrix(None)[:size, :size] @ lever - lever
+    linear = state.matrix(None)[:size, :size] if state.steps else state.model.linear(state.values)
+    vector[:size] += linear @ lever - lever
     if covariance is not None:
         jacobian = np.eye(len(vector))
         jacobian[:size, :count] += (state.derivatives(None)[:, :, :size] @ lever).T
-        root = jacobian[:, state.slots] @ square_root(covariance[state.slots][:, state.slots])
+        slots = state.slots
+        root = jacobian.take(slots, axis=1) @ square_root(covariance[slots[:, None], slots])
         covariance = read_only(root @ root.T)
     return replace(state, vector=read_only(vector), pivot=read_only(pivot), covariance=covariance)
 

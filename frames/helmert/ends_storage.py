@@ -56,7 +56,8 @@ def ends_from_dict(content: Mapping[str, Any]) -> Ends:
 
 def _end(table: Mapping[str, Any]) -> End:
     strict_toml.check_keys(table, _END_KEYS)
-    form = choose(*strict_toml.required(table, "form"), (GEOCENTRIC, *FORMS), "form")
+    (given,) = strict_toml.required(table, "form")
+    form = choose(given, (GEOCENTRIC, *FORMS), "form")
     kind = table.get("height_kind")
     reference = Reference(
         "cartesian" if form == GEOCENTRIC else form,

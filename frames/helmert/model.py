@@ -27,6 +27,7 @@ _LOCKED = 2e-4
 _ADDITIVE = 1e-3
 
 _WITH_RATES = {size: (*names, *map(rate_of, names)) for size, names in PARAMETERS.items()}
+_IDENTITIES = {size: np.eye(size) for size in PARAMETERS}
 _GENERATORS = {
     size: np.reshape([GENERATORS[name] for name in names if is_rotation(name)], (-1, size, size))
     for size, names in PARAMETERS.items()
@@ -81,7 +82,7 @@ class Parametrisation:
         else:
             turning = self._oriented(self.generators)
         result = np.zeros((*values.shape, size, size + 1))
-        result[..., :size, :, size] = np.eye(size)
+        result[..., :size, :, size] = _IDENTITIES[size]
         result[..., size:-1, :, :size] = (1 + values[..., -1, None, None, None]) * turning
         result[..., -1, :, :size] = self._oriented(rotation)
         return result

@@ -239,11 +239,14 @@ def _covariance(
         width = size * (2 if points.velocities is not None and state.time_dependent else 1)
     jacobian = point_jacobian(matrix, rate, size, width, columns)
     own = None if points.covariance is None else points.covariance.mapped(jacobian)
-    core = state.parameter_covariance
-    if core is None:
+    parameters = state.parameter_covariance
+    if parameters is None:
         return own
-    rank = len(core)
-    design = _design(state, points, epochs, width)
+    rank, design = len(parameters), _design(state, points, epochs, width)
+    core = parameters
+    if correlation is not None:
+        core = np.eye(2 * rank, k=rank) + np.eye(2 * rank, k=-rank)
+        core[:rank, :rank] = parameters
 
     def basis(part: slice) -> Floats:
         result = np.zeros((width, len(core), len(points.coordinates[part])))
@@ -252,9 +255,6 @@ def _covariance(
             result[:, rank:] = correlation(part, jacobian)
         return result
 
-    if correlation is not None:
-        parameters, core = core, np.eye(2 * rank, k=rank) + np.eye(2 * rank, k=-rank)
-        core[:rank, :rank] = parameters
     shared = DeferredLowRank(basis, len(points), width, core)
     return shared if own is None else own + shared
 

@@ -82,11 +82,11 @@ class State:
         np.fill_diagonal(correlations, 1.0)
         return correlations
 
-    def with_covariance(self, covariance: Floats) -> State:
-        """The state with this covariance of ``names``."""
+    def spread(self, covariance: Floats) -> Floats:
+        """A covariance of ``names``, as one of the whole ``vector``."""
         full, slots = np.zeros((len(self.vector),) * 2), self.slots
         full[slots[:, None], slots] = covariance
-        return replace(self, covariance=read_only(full))
+        return read_only(full)
 
     @property
     def values(self) -> Floats:

@@ -288,7 +288,7 @@ def _residual_figure(result: Fit) -> Figure:
     places = Points(result.common, apply_to_array(state, pairs.positions()[0], state.epoch))
     vectors = np.nan_to_num(result.residuals[:, : pairs.dimension])
     if pairs.local is not None:
-        vectors = np.linalg.solve(pairs.local.turns[:, :3, :3], vectors[:, :, None])[:, :, 0]
+        vectors = np.einsum("nij,nj->ni", np.linalg.inv(pairs.local.turns[:, :3, :3]), vectors)
     if record.problem.space.ends.target.geocentric:
         places = attach(places, KnownGeocentric())
     return common.points_figure(

@@ -235,7 +235,7 @@ def test_sigmas_agree_with_finite_differences(inverse):
         (GNSS, control(), {"exact": False}, "small-angle"),
         (GNSS, control(), {"dimension": 1}, "does not take dimension=1"),
         (GNSS, control(), {"estimate": "RS"}, "estimates T"),
-        (GNSS, control(), {"geoid": "missing.tif"}, "no grid missing.tif"),
+        (GNSS, control(), {"geoid": "missing.tif"}, "needs missing"),
         (GNSS, control(), {"geoid": "any.tif", "dimension": 2}, "is for heights"),
         (GNSS.replace(height_kind="gravity-related"), control(), {"geoid": "any.tif"}, "already"),
         (GNSS, control(), {"grids": "."}, "give that too"),
