@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sigma", metavar="aposteriori|apriori", help="whether sigma0 scales the covariance")
     add("--crs", metavar="EPSG:25830", help="the points' grid, to reduce field observations to")
     add("--height", metavar="METRES", help="mean height above the ellipsoid, for that reduction")
+    add("--reduced", action="store_true", help="the observations are on the grid already")
     add_output_options(parser)
     add_table_options(parser)
 
@@ -43,6 +44,7 @@ def run(arguments: argparse.Namespace) -> DatumStudy:
         sigma=arguments.sigma,
         crs=arguments.crs,
         height=arguments.height,
+        reduced=arguments.reduced,
     )
     return study_datums(
         adjustment,

@@ -50,8 +50,6 @@ class STransformation:
         """``p = (K E')^-1 (x0 - K xi)``: the motion that takes corrections into the datum."""
         return self._inverse @ self.constraints.misclosure(corrections)
 
-    amounts = parameters
-
     def apply(self, corrections: Floats) -> Floats:
         """Corrections ``X - X0`` in the new datum, to first order."""
         return corrections + self.basis @ self.parameters(corrections)

@@ -8,10 +8,10 @@ import numpy as np
 
 from frames.core.points import Points, origin_of
 from frames.datum.similarity import choose_parameters, is_rotation, is_scale
-from frames.deformation.congruence import Form
+from frames.deformation.congruence import QuadraticForm
 from frames.deformation.datum import EpochPair
 from frames.deformation.search import Search
-from frames.fitting.start import ClosedForm
+from frames.fitting.closed_form import ClosedForm
 from frames.geodesy.units import ARCSEC
 from frames.leastsquares.statistics import OUTLIER_ALPHA, critical_square
 from frames.support.arrays import Floats
@@ -24,7 +24,9 @@ _AS_LIKELY = 4.0
 _LEVEL = 0.01
 
 
-def warn_of_doubts(pair: EpochPair, search: Search, groups: list[Form], weights: Floats) -> None:
+def warn_of_doubts(
+    pair: EpochPair, search: Search, groups: list[QuadraticForm], weights: Floats
+) -> None:
     """``groups`` are those that the search ended in, and ``weights`` those of the datum."""
     best, total = groups[0], int(search.candidates.sum())
     count = int(best.members.sum()) if search.passes(best) else 0
@@ -112,7 +114,9 @@ def _warn_of_other_causes(pair: EpochPair, search: Search) -> None:
             )
 
 
-def _warn_of_absorbed_tilt(pair: EpochPair, search: Search, stable: Form, weights: Floats) -> None:
+def _warn_of_absorbed_tilt(
+    pair: EpochPair, search: Search, stable: QuadraticForm, weights: Floats
+) -> None:
     """Tables do not say whether they were levelled. If they were, a tilt is movement."""
     if pair.epochs.first.geocentric or pair.epochs.second.geocentric:
         return

@@ -12,7 +12,7 @@ from frames.core.points import Points, after, attach, attached, detach, evolve
 from frames.core.settling import settled
 from frames.datum.similarity import is_translation
 from frames.deformation.advice import warn_of_doubts
-from frames.deformation.congruence import Form
+from frames.deformation.congruence import QuadraticForm
 from frames.deformation.datum import EpochPair, require_points
 from frames.deformation.epochs import Sigma, prepare
 from frames.deformation.result import (
@@ -154,7 +154,9 @@ def _labelled_as(points: Points, model: Points) -> Points:
     return attach(moved, attached(model, KnownGeocentric))
 
 
-def _stable_groups(pair: EpochPair, candidates: Mask, alpha: float) -> tuple[Search, list[Form]]:
+def _stable_groups(
+    pair: EpochPair, candidates: Mask, alpha: float
+) -> tuple[Search, list[QuadraticForm]]:
     """Search, and search again from the group found while gross movements spoil the alignment."""
     members = candidates
     turning = np.array([not is_translation(name) for name in pair.parameters], dtype=bool)
@@ -170,8 +172,10 @@ def _stable_groups(pair: EpochPair, candidates: Mask, alpha: float) -> tuple[Sea
     return search, groups
 
 
-def _statistics(search: Search, stable: Form | None, confidence: float) -> ComparisonStatistics:
-    def test(form: Form) -> CongruenceTest:
+def _statistics(
+    search: Search, stable: QuadraticForm | None, confidence: float
+) -> ComparisonStatistics:
+    def test(form: QuadraticForm) -> CongruenceTest:
         return CongruenceTest(
             passed=bool(form.square <= search.limit(form)),
             confidence=confidence,

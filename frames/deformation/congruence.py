@@ -28,7 +28,7 @@ _ADMISSIBLE = 1e-6
 
 
 @dataclass(frozen=True)
-class Form:
+class QuadraticForm:
     """``d' C+ d`` of a group and its rank, with what each point has to do with it.
 
     ``changes`` is by how much the form falls if a member leaves, or rises if another point joins.
@@ -77,7 +77,7 @@ class Congruence(ABC):
         return np.linalg.lstsq(design, right)[0].astype(float)
 
     @abstractmethod
-    def form(self, members: Mask) -> Form:
+    def form(self, members: Mask) -> QuadraticForm:
         """The form of a `testable` group."""
 
 
@@ -115,13 +115,13 @@ class _Independent(Congruence):
         fitted = self.basis @ inverse @ np.swapaxes(self.basis, 1, 2)
         return self.differences - self.basis @ parameters, fitted
 
-    def form(self, members: Mask) -> Form:
+    def form(self, members: Mask) -> QuadraticForm:
         residuals, fitted = self._fit(members)
         squares = np.einsum("ni,nij,nj->n", residuals, self._weights, residuals)
         signs = np.where(members, -1.0, 1.0)[:, None, None]
         changes = quadratic_forms(residuals, self._blocks + signs * fitted)[0]
         rank = int(self.tested[members].sum()) - self.basis.shape[2]
-        return Form(members, float(squares[members].sum()), rank, changes)
+        return QuadraticForm(members, float(squares[members].sum()), rank, changes)
 
 
 class _Correlated(Congruence):
@@ -149,7 +149,7 @@ class _Correlated(Congruence):
         self._root = vectors / np.sqrt(np.where(held, 100 * self.floor, values))
         self._weights = self._root @ self._root.T
 
-    def form(self, members: Mask) -> Form:
+    def form(self, members: Mask) -> QuadraticForm:
         count, dimension = self.differences.shape
         outside = np.repeat(~members, dimension)
         free = outside & self.tested.ravel()
@@ -174,7 +174,7 @@ class _Correlated(Congruence):
 
         released = self._held.shape[1] - null_combinations(self._held[free], 1e-3).shape[1]
         rank = self._rank - len(cofactors) + released
-        return Form(members, float(whitened @ whitened), rank, changes)
+        return QuadraticForm(members, float(whitened @ whitened), rank, changes)
 
 
 def _diagonal_blocks(matrix: Floats, dimension: int) -> Floats:

@@ -32,6 +32,7 @@ from frames.support.arrays import Floats, Indices, Mask
 from frames.support.errors import InputError, listing
 
 _ROUNDS = 5
+_ROUNDING = 1e-12
 # A stable point with more than this many times the median variance counts for less in the datum.
 _NOISY = 10.0
 # Metres: a geocentric network of a larger radius has no one vertical to turn about.
@@ -40,15 +41,17 @@ _LOCAL = 300_000.0
 
 @dataclass(frozen=True)
 class Affine:
-    """The motion ``linear @ x + shift`` of the second epoch."""
+    """The motion ``linear @ (x - centre) + image`` of the second epoch."""
 
     linear: Floats
-    shift: Floats
+    centre: Floats
+    image: Floats
 
     def __call__(self, coordinates: Floats) -> Floats:
         # A coordinate that is missing spoils only those that it takes part in.
-        terms = np.where(self.linear == 0, 0.0, self.linear * coordinates[:, None, :])
-        return terms.sum(axis=2) + self.shift
+        reduced = coordinates - self.centre
+        spoiled = np.isnan(reduced) @ (np.abs(self.linear.T) > _ROUNDING)
+        return np.where(spoiled, np.nan, np.nan_to_num(reduced) @ self.linear.T + self.image)
 
     def apply(self, points: Points) -> Points:
         assert points.covariance is not None
@@ -123,7 +126,7 @@ class EpochPair:
         """The second epoch onto the first, by least squares with one weight a point."""
         if (key := weights.tobytes()) not in self._motions:
             if self._plain:
-                self._motions[key] = Affine(*self._helmert(self.earlier, weights).affine())
+                self._motions[key] = self._by_helmert(weights)
             else:
                 self._motions[key] = self._settled(self._start(weights), weights)
         return self._motions[key]
@@ -197,7 +200,16 @@ class EpochPair:
         if self.horizons is not None:  # A motion along one local axis is one along all three.
             names = ["TR", *filter(is_scale, names)]
         parameters = choose_parameters(names, self.common.dimension)
-        return helmert_between(self.later, target, parameters, weights)
+        return helmert_between(self.later, target, parameters, weights, about_centroid=True)
+
+    def _by_helmert(self, weights: Floats) -> Affine:
+        helmert, centre = self._helmert(self.earlier, weights), self.later.mean(axis=0)
+        linear, image = helmert.affine()[0], helmert.apply(centre[None])[0]
+        if self._count(is_translation) == self.common.dimension:
+            # The centroids meet. Far from the origin, that is more exact than the translations.
+            images = self.earlier - (self.later - centre) @ linear.T
+            image = np.average(images, axis=0, weights=weights)
+        return Affine(linear, centre, image)
 
     def _start(self, weights: Floats) -> Affine:
         """The large part of the motion: from one horizon to the other, and about the vertical."""
@@ -217,14 +229,13 @@ class EpochPair:
         centre = self.later.mean(axis=0)
         sliding = ours[[name in self.parameters for name in ("tx", "ty", "tz")]]
         slide = sliding.T @ sliding @ (self.earlier.mean(axis=0) - centre)
-        return Affine(linear, centre + slide - linear @ centre)
+        return Affine(linear, centre, centre + slide)
 
     def _settled(self, start: Affine, weights: Floats) -> Affine:
         """From ``start`` to the motion that meets the minimum constraints ``E W xi = 0``."""
         constraints = self._datum(self.basis, np.arange(len(weights)), weights).constraints
         moved, turn = settle(start(self.later), self.earlier, self.freedom, constraints)
-        linear = turn @ start.linear
-        return Affine(linear, (moved - self.later @ linear.T).mean(axis=0))
+        return Affine(turn @ start.linear, self.later.mean(axis=0), moved.mean(axis=0))
 
     def _datum(self, basis: Floats, rows: Indices, weights: Floats) -> STransformation:
         """To the datum ``K = E W`` on the common points, which are ``rows`` of ``basis``."""

@@ -15,7 +15,7 @@ from frames.deformation.coordinates import HEIGHT, PLAN, by_coordinate, in_metre
 from frames.deformation.parameters import FreeParameters, free_parameters
 from frames.deformation.variance import Pooling, pooled_variance
 from frames.geodesy.units import quantity
-from frames.stations.matching import match
+from frames.stations.matching import Match, match
 from frames.support.arrays import Indices, Mask
 from frames.support.errors import InputError, counted, listing, warn
 from frames.support.options import option
@@ -58,8 +58,16 @@ def prepare(
             f"second {', '.join(second.coordinate_names)}; give both the same coordinates"
         )
     first, second = _with_sigmas(first, second, sigmas)
-    rows, observed, unmatched = _paired(first, second)
+    found = match(first, second)
+    observed = _observed(first)[found.first] & _observed(second)[found.second]
+    if first.dimension == 3:
+        observed &= _with_variance(first, found.first) | _with_variance(second, found.second)
     free = free_parameters(first, second, observed, estimate)
+    compared = np.asarray(observed.any(axis=1))
+    if {"rx", "ry"} & set(free.parameters):  # A tilt mixes plan and height, so it needs both.
+        compared &= first.known[found.first].all(axis=1) & second.known[found.second].all(axis=1)
+    unmatched = _left_out(first, found, observed, compared)
+    rows, observed = (found.first[compared], found.second[compared]), observed[compared]
     pooling = pooled_variance(first, second, dof)
     first, second = in_metres(first, second, rows, observed, free.parameters)
     return Epochs(
@@ -110,13 +118,8 @@ def without_variance_factor(points: Points) -> Points:
     return points if record is None else attach(points, replace(record, dof=0, variance_factor=1.0))
 
 
-def _paired(first: Points, second: Points) -> tuple[tuple[Indices, Indices], Mask, tuple[str, ...]]:
-    """The common rows, whether both epochs observed their plan and height, and the other names."""
-    found = match(first, second)
-    observed = _observed(first)[found.first] & _observed(second)[found.second]
-    if first.dimension == 3:
-        observed &= _with_variance(first, found.first) | _with_variance(second, found.second)
-    compared = observed.any(axis=1)
+def _left_out(first: Points, found: Match, observed: Mask, compared: Mask) -> tuple[str, ...]:
+    """Warn of the points and coordinates that are not compared, and return those points."""
     names = np.array(first.names, dtype=object)[found.first]
     left_out = {
         "only in the first epoch": found.only_first,
@@ -128,8 +131,7 @@ def _paired(first: Points, second: Points) -> tuple[tuple[Indices, Indices], Mas
             warn(f"{counted(len(absent), 'point')} {reason}, not compared: {listing(absent)}")
     if first.dimension == 3:
         _warn_of_untested(names[compared], observed[compared])
-    unmatched = tuple(name for absent in left_out.values() for name in absent)
-    return (found.first[compared], found.second[compared]), observed[compared], unmatched
+    return tuple(name for absent in left_out.values() for name in absent)
 
 
 def _observed(points: Points) -> Mask:

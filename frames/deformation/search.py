@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from frames.deformation.congruence import Congruence, Form
+from frames.deformation.congruence import Congruence, QuadraticForm
 from frames.leastsquares.statistics import critical_square
 from frames.leastsquares.subsets import sample_subsets
 from frames.support.arrays import Floats, Indices, Mask
@@ -30,7 +30,7 @@ class Search:
     alpha: float
     dof: int | None
 
-    def run(self) -> list[Form]:
+    def run(self) -> list[QuadraticForm]:
         """The groups that the search ends in, best first. It may be that none `passes`.
 
         Dropping the worst point again and again goes astray when many move together, so groups
@@ -48,11 +48,11 @@ class Search:
         distinct = {form.members.tobytes(): form for form in found}.values()
         return sorted(distinct, key=lambda f: (not self.passes(f), -f.members.sum(), f.square))
 
-    def limit(self, form: Form) -> float:
+    def limit(self, form: QuadraticForm) -> float:
         """The largest quadratic form that chance explains in this group."""
         return float(critical_square(max(form.rank, 1), self.alpha, self.dof))
 
-    def passes(self, form: Form) -> bool:
+    def passes(self, form: QuadraticForm) -> bool:
         """Whether the group is congruent, and no member stands out from the others."""
         alone = _SINGLE_SHARE * self.alpha / form.members.sum()
         ranks = self.congruence.tested[form.members].sum(axis=1)
@@ -60,7 +60,7 @@ class Search:
         stands_out = (form.changes[form.members] > singles).any()
         return bool(form.square <= self.limit(form) and not stands_out)
 
-    def _shrunk(self, form: Form) -> Form:
+    def _shrunk(self, form: QuadraticForm) -> QuadraticForm:
         """Drop the worst members, more at a time as it goes on, until the rest pass."""
         dropped = 0
         while not self.passes(form):
@@ -73,7 +73,7 @@ class Search:
             form, dropped = self.congruence.form(members), dropped + batch
         return form
 
-    def _grown(self, form: Form) -> Form:
+    def _grown(self, form: QuadraticForm) -> QuadraticForm:
         """Take in the other candidates, best first, for as long as the group passes."""
         batch = 1
         while batch and len(best := _ordered(self.candidates & ~form.members, form.changes)):
@@ -84,7 +84,7 @@ class Search:
                 batch = min(batch, len(best)) // 2
         return form
 
-    def _largest_groups(self) -> list[Form]:
+    def _largest_groups(self) -> list[QuadraticForm]:
         rows = np.flatnonzero(self.candidates)
         for count in range(1, len(rows)):
             groups = (_toggled(self.candidates, list(out)) for out in combinations(rows, count))

@@ -9,10 +9,6 @@ import numpy as np
 from scipy import sparse
 
 from frames.leastsquares.normal import RANK_TOLERANCE, NormalInverse, Sparse, magnitudes
-from frames.leastsquares.variance_components import (  # noqa: F401
-    VarianceComponents,
-    variance_components,
-)
 from frames.leastsquares.weights import Weights
 from frames.support.arrays import Floats, Indices, chunks
 from frames.support.threads import map_threads

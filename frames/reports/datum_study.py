@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from frames.core.result import record_of
 from frames.datum.similarity import PARAMETERS, kind_of
 from frames.geodesy.units import MM, unit_size
 from frames.network.datum_study.study import DatumStudy, StudiedDatum
@@ -14,6 +15,7 @@ from frames.reports import common
 from frames.reports.document import Column, Document, Facts, Figure, Table
 from frames.reports.helmert import transformation_json
 from frames.support.arrays import Floats
+from frames.support.options import in_command, option
 
 _UNITS = {"length": ("mm", 2), "angle": ("arcsec", 4), "scale": ("ppm", 3)}
 # More sets of ellipses than this cannot be told apart on one plan.
@@ -78,7 +80,8 @@ def _verdict(study: DatumStudy) -> str:
         label: _point_error(study, each.total_variance) / MM for label, each in study.datums.items()
     }
     if len(errors) == 1:
-        return "There is one datum only; add others with --datum, --best or --optimal."
+        others = f"{option('datum' if in_command() else 'datums')}, {option('best')}"
+        return f"There is one datum only; add others with {others} or {option('optimal')}."
     number = list(errors).index(study.best) + 1
     counted = "the reference's noise included" if _noisy(study) else "with an errorless reference"
     return (
@@ -88,10 +91,10 @@ def _verdict(study: DatumStudy) -> str:
 
 
 def _inputs(study: DatumStudy) -> Facts:
-    figures, adjustment = study.statistics, study._last
+    figures, adjustment = study.statistics, record_of(study)
     reference = "sigmas of the given points" if _noisy(study) else "none: the points have no sigmas"
     items = [
-        ("Points", common.points_summary(adjustment._network.points)),
+        ("Points", common.points_summary(record_of(adjustment).outcome.problem.network.points)),
         ("Axes", common.axes_text(study.points)),
         ("Defect", f"{figures.defect}: {figures.freedom}"),
         ("Adjustment", common.verdict(figures, figures.outlier_test.flagged)[0]),
@@ -136,8 +139,11 @@ def _parameters(study: DatumStudy) -> Table:
             values = np.array([helmert.parameters.get(name, 0.0) for helmert in helmerts])
             columns.append(Column(name, values / unit_size(unit, kind_of(name)), digits, unit))
     pivot = ", ".join(f"{value:.3f}" for value in helmerts[0].pivot)
-    note = f"Position-vector convention, about ({pivot}) m. " * (helmerts[0].dimension > 1)
-    note += "Between any two datums, subtract their rows."
+    note = "Between any two datums, subtract their rows."
+    if helmerts[0].dimension > 1:
+        space = record_of(record_of(study)).outcome.problem.space
+        axes = f" in the adjustment's {common.axes_text(space.working)}" if space.converted else ""
+        note = f"Position-vector convention, about ({pivot}) m{axes}. {note}"
     return Table("Helmert parameters from datum 1", columns, note=note)
 
 
@@ -145,7 +151,7 @@ def _influence(study: DatumStudy) -> Table:
     shares = np.array([each.influence for each in study.datums.values()])
     used = shares.any(axis=0)
     columns = [Column("name", np.array(study.points.names, dtype=object)[used])]
-    if _noisy(study) and (sigmas := study._last.apriori.sigmas) is not None:
+    if _noisy(study) and (sigmas := record_of(study).apriori.sigmas) is not None:
         columns += common.millimetre_columns(["sigma"], sigmas[used].max(axis=1, keepdims=True))
     columns += [
         Column(f"datum {number}", np.where(row > 0, row, np.nan), 3)
@@ -159,7 +165,7 @@ def _influence(study: DatumStudy) -> Table:
 
 
 def _figures(study: DatumStudy) -> list[Figure]:
-    last = study._last
+    last = record_of(study)
     marked = list(study.datums.values())[-1].influence > 0
     numbered = list(enumerate(study.datums.values(), 1))
     drawn = numbered[: _MOST_DRAWN - 1] + numbered[_MOST_DRAWN - 1 :][-1:]

@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 
 from frames.core.points import Points
+from frames.core.result import record_of
 from frames.geodesy.units import ARCSEC, CC, MM
 from frames.network.design.result import Design
+from frames.observations.kinds import KIND_NAMES
+from frames.observations.network import contents_of
 from frames.reports import common
 from frames.reports.adjust_observations import _labels
 from frames.reports.document import Bars, Column, Document, Facts, Figure, Table
 from frames.reports.render.rows import Rows
 from frames.support.arrays import Floats, Mask
 from frames.support.errors import counted, listing
+from frames.support.options import option
 
 # An observation with a smaller redundancy number is as good as unchecked.
 _UNCHECKED = 0.01
@@ -24,8 +28,8 @@ _MET = 1.005
 
 def describe(result: Design) -> Document:
     """The verdict, the plan, what each observation needs, and the ellipses achieved and wanted."""
-    angular = result._plan.model.angular
-    small = ("cc", CC) if result._plan.network._defaults.angles == "gon" else ("arcsec", ARCSEC)
+    angular = record_of(result).plan.model.angular
+    small = ("cc", CC) if _angle_unit(result) == "gon" else ("arcsec", ARCSEC)
     sections: list[Table | Facts] = [
         _inputs(result),
         _statistics(result),
@@ -40,12 +44,12 @@ def describe(result: Design) -> Document:
 
 def as_json(result: Design) -> dict[str, Any]:
     """``residuals`` has a row for each planned observation."""
-    labels = _labels(result._nominal, np.arange(len(result.weights)))
+    labels = _labels(record_of(result).nominal, np.arange(len(result.weights)))
     observations = {
         **{key: [text or None for text in texts] for key, texts in labels.items()},
         "weight": result.weights,
         "sigma": result.sigmas,
-        "instrument_sigma": result._plan.sigmas,
+        "instrument_sigma": record_of(result).plan.sigmas,
         "repetitions": result.repetitions,
         "dropped": result.dropped,
         "redundancy": result.redundancy,
@@ -71,6 +75,10 @@ def as_json(result: Design) -> dict[str, Any]:
             for label, each in result.ranking.items()
         ]
     return content
+
+
+def _angle_unit(result: Design) -> str:
+    return contents_of(record_of(result).plan.network).defaults.angles
 
 
 def _ellipses(points: Points | None) -> Floats | None:
@@ -100,9 +108,8 @@ def _verdict(result: Design) -> tuple[str, bool | None]:
     if excess is not None and excess <= _MET:
         sentences.insert(0, "Every point is at least as precise as wanted.")
     elif excess is not None:
-        sentences.insert(
-            0, f"Sigmas reach {excess:.2f} times those wanted; --meet scales the plan."
-        )
+        remedy = f"{option('meet', True)} scales the plan"
+        sentences.insert(0, f"Sigmas reach {excess:.2f} times those wanted; {remedy}.")
     if dropped := int(result.dropped.sum()):
         sentences.append(f"{counted(dropped, 'observation')} can be dropped.")
     if unchecked := int(np.count_nonzero(result.redundancy < _UNCHECKED)):
@@ -113,20 +120,18 @@ def _verdict(result: Design) -> tuple[str, bool | None]:
 
 
 def _inputs(result: Design) -> Facts:
-    plan, nominal = result._plan, result._nominal
-    observations, names = plan.network._observations, plan.network.points.names
-    kinds = [f"{len(rows):,} {kind.name.lower()}" for kind, rows in observations.by_kind.items()]
+    plan, nominal = record_of(result).plan, record_of(result).nominal
+    observations, names = plan.observations, plan.network.points.names
+    kinds = [f"{len(rows):,} {KIND_NAMES[kind]}" for kind, rows in observations.by_kind.items()]
     held = [names[row] for row in np.flatnonzero(plan.model.held.any(axis=1))]
-    in_datum = nominal._constraints.selection.any(axis=1)
+    in_datum = record_of(nominal).constraints.selection.any(axis=1)
     datum = listing(names[row] for row in np.flatnonzero(in_datum))
+    source = f", from {', '.join(observations.paths)}" if observations.paths else ""
     items = [
         ("Points", common.points_summary(plan.network.points)),
-        (
-            "Observations",
-            ", ".join(kinds) + f", from {observations.path}" * bool(observations.path),
-        ),
+        ("Observations", ", ".join(kinds) + source),
         ("Axes", common.axes_text(result.points)),
-        ("Criterion", result._criterion),
+        ("Criterion", record_of(result).criterion),
         ("Method", result.method or ""),
         ("Defect", f"{nominal.statistics.defect}: {nominal.statistics.freedom}"),
         ("Fixed", listing(held)),
@@ -171,14 +176,16 @@ def _ranking(result: Design) -> Table:
         if np.isfinite(totals := [each.repetitions.sum() for each in designs]).any():
             columns.append(Column("measurements", totals, 0))
     negative = np.array([each.prediction is None for each in designs])
-    note = "Flagged designs have negative weights." * bool(negative.any())
+    note = "Flagged designs have negative weights." if negative.any() else ""
     return Table("Ranking", columns, negative, note=note)
 
 
 def _observations(result: Design, title: str, chosen: Mask, unit: str, size: float) -> Table:
-    rows, plan = np.flatnonzero(chosen), result._plan
+    rows, plan = np.flatnonzero(chosen), record_of(result).plan
     weights, redundancy = result.weights[rows], result.redundancy[rows]
-    columns = [Column(key, texts) for key, texts in _labels(result._nominal, rows).items()]
+    columns = [
+        Column(key, texts) for key, texts in _labels(record_of(result).nominal, rows).items()
+    ]
     columns.append(Column("length", plan.lengths[rows], 0, "m"))
     note = ""
     if result.method is not None:
@@ -207,7 +214,7 @@ def _observations(result: Design, title: str, chosen: Mask, unit: str, size: flo
 
 
 def _points(result: Design) -> Table:
-    points, unit = result.points, result._plan.network._defaults.angles
+    points, unit = result.points, _angle_unit(result)
     columns = [Column("name", points.names)]
     for prefix, each in (("", points), ("wanted ", result.wanted)):
         if each is None or each.covariance is None:
@@ -222,7 +229,7 @@ def _points(result: Design) -> Table:
 
 
 def _figures(result: Design) -> list[Figure]:
-    points, nominal = result.points, result._nominal
+    points, nominal = result.points, record_of(result).nominal
     shown = {"predicted": points} if result.wanted is None else {"achieved": points}
     shown |= {} if result.wanted is None else {"wanted": result.wanted}
     if points.dimension == 1:
@@ -231,7 +238,7 @@ def _figures(result: Design) -> list[Figure]:
             for name, each in shown.items()
             if each.sigmas is not None
         ]
-    anchors = result._plan.model.held | nominal._constraints.selection
+    anchors = record_of(result).plan.model.held | record_of(nominal).constraints.selection
     plan = common.points_figure(
         points,
         "Planned network and its standard ellipses",
@@ -241,7 +248,7 @@ def _figures(result: Design) -> list[Figure]:
             if (ellipses := _ellipses(each)) is not None
         ],
         lines=(nominal if result.prediction is None else result.prediction).lines,
-        marked=anchors[nominal._rows].any(axis=1),
+        marked=anchors[record_of(nominal).rows].any(axis=1),
         marked_label="datum point" if nominal.statistics.defect else "fixed point",
     )
     return [plan]

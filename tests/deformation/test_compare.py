@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 import frames
 from frames.core.coordinates import to_crs
 from frames.geodesy.ellipsoid import GRS80
+from frames.observations.network import contents_of
 from tests.network.design.plans import (
     distance_matrix,
     distances,
@@ -48,7 +49,7 @@ def within_sampling_error(count, trials, rate):
 
 def test_the_test_is_that_of_a_joint_adjustment_whatever_the_datums():
     networks = two_networks(np.random.default_rng(0), PLANTED / 10)
-    values = [network._observations.values for network in networks]
+    values = [contents_of(network).observations.values for network in networks]
     joint = trilateration(POINTS, values[0], 0.002)
     joint = joint.observe("distance", *every_pair(POINTS), values[1], 0.002)
     displacements = []

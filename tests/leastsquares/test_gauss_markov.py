@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from frames.leastsquares import gauss_markov
-from frames.leastsquares.gauss_markov import normal_equations, reliability, variance_components
+from frames.leastsquares.gauss_markov import normal_equations, reliability
 from frames.leastsquares.inverse import invert
+from frames.leastsquares.variance_components import variance_components
 from frames.leastsquares.weights import SingularCovarianceError, Weights
 from tests.leastsquares.designs import grid, traverse, uncorrelated
 

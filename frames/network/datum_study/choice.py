@@ -17,14 +17,18 @@ from typing import Self
 import numpy as np
 
 from frames.core.covariance import Covariance
+from frames.core.result import record_of
 from frames.datum.constraints import resolve
 from frames.datum.definition import Datum, split_names
 from frames.datum.freedom import Freedom
 from frames.datum.s_transformation import STransformation
+from frames.network.adjustment.adjust import adjust
 from frames.network.adjustment.result import Adjustment
+from frames.network.design.design import NetworkLike
 from frames.support.arrays import Floats, Indices, chunks
-from frames.support.errors import InputError, UndeterminedError, choose, counted, listing
+from frames.support.errors import InputError, UndeterminedError, choose, counted, listing, warn
 from frames.support.limits import require_matrix
+from frames.support.options import option
 
 # Every set of points is tried while that takes fewer than this many matrix elements.
 _EXHAUSTIVE = 20_000_000
@@ -37,7 +41,7 @@ _FULL_WEIGHTS = 3000
 
 
 def choose_datum(
-    adjustment: Adjustment,
+    adjustment: Adjustment | NetworkLike,
     *,
     candidates: str | Iterable[str] | None = None,
     count: int | None = None,
@@ -49,45 +53,72 @@ def choose_datum(
 
     Parameters
     ----------
-    adjustment
-        A free network's result, in any datum.
-    candidates
+    adjustment : Adjustment, Network, path or sequence
+        A free network's result, in any datum; or a network, which is adjusted first.
+    candidates : str or list of str, optional
         Names of the points that may define the datum. By default, all with given coordinates.
-    count
+    count : int, optional
         Use only the best so many of them. Where there are too many sets to try each, single
-        points are exchanged until none improves the set.
-    weights
+        points are exchanged until none improves the set, and a warning says so.
+    weights : str
         ``"optimal"``, or ``"equal"`` for a datum that is just a list of points.
+
+    Returns
+    -------
+    Datum
+        For `frames.adjust`, or for ``adjustment.with_datum``.
+
+    Raises
+    ------
+    InputError
+        If the network is not free, or a candidate has no given coordinates.
+    UndeterminedError
+        If so few points cannot fix the datum.
+
+    References
+    ----------
+    J. L. Vacaflor, *Weights and transformation parameters in the datum definition of a geodetic
+    network*, equation 11. The weights chosen here add the network's own covariance to that of P0.
+
+    Examples
+    --------
+    >>> from frames import Network, Points
+    >>> marks = Points(["A", "B", "C"], [100.0, 101.0, 103.0], sigmas=[0.02, 0.001, 0.02])
+    >>> loop = Network(marks).observe("dh", ["A", "B", "C"], ["B", "C", "A"],
+    ...                               values=[1.003, 2.001, -3.001], sigmas="2mm")
+    >>> choose_datum(loop, count=1, weights="equal").points
+    ('B',)
     """
     optimal = choose(weights, ("optimal", "equal"), "weights") == "optimal"
-    pool = Candidates.of(adjustment, candidates)
-    chosen = np.arange(len(pool.rows)) if count is None else pool.best(count, optimal)[0]
+    pool = Candidates.of(adjustment_from(adjustment), candidates)
+    chosen = np.arange(len(pool.rows)) if count is None else pool.best(count, optimal)
     return pool.datum(chosen, optimal)
+
+
+def adjustment_from(given: Adjustment | NetworkLike) -> Adjustment:
+    """An adjustment as it is, or that of a network."""
+    return given if isinstance(given, Adjustment) else adjust(given)
 
 
 def free_motions(adjustment: Adjustment) -> Freedom:
     """What a datum has to fix in this adjustment; an error if there is nothing."""
-    if not isinstance(adjustment, Adjustment):
-        raise InputError(f"expected the result of frames.adjust; got {type(adjustment).__name__}")
-    if not adjustment._freedom.defect:
+    if not record_of(adjustment).freedom.defect:
         raise InputError(
             "fixed points or observed coordinates already hold this network, so there is no "
-            "datum to choose; adjust it without them"
+            f"datum to choose; adjust it without them, or with {option('free', True)}"
         )
-    if adjustment._outcome.solution.surplus:
+    if record_of(adjustment).outcome.solution.surplus:
         raise InputError(
             "more constraints than the defect have changed this network's shape; "
             "adjust it under minimum constraints to study its datums"
         )
-    return adjustment._freedom
+    return record_of(adjustment).freedom
 
 
 def estimated_covariance(adjustment: Adjustment) -> Covariance:
     """Of all the network's points in the coordinates that it was adjusted in; zero if not found."""
-    estimated, covariance = (
-        adjustment._outcome.solution.model.estimated,
-        adjustment._working.covariance,
-    )
+    record = record_of(adjustment)
+    estimated, covariance = record.outcome.solution.model.estimated, record.working.covariance
     assert covariance is not None
     return covariance.mapped(estimated[:, :, None] * np.eye(covariance.width))
 
@@ -108,15 +139,16 @@ class Candidates:
     @classmethod
     def of(cls, adjustment: Adjustment, names: str | Iterable[str] | None) -> Self:
         """The named points, or all whose coordinates were given rather than derived."""
-        freedom, points = free_motions(adjustment), adjustment._working
+        freedom, points = free_motions(adjustment), record_of(adjustment).working
         rows = _candidate_rows(adjustment, names)
         size = len(rows) * points.dimension
         require_matrix(size, size, "the choice of a datum", "name fewer candidates", copies=5)
-        basis = freedom.basis(adjustment._outcome.apriori.coordinates)
+        apriori = record_of(adjustment).outcome.apriori
+        basis = freedom.basis(apriori.coordinates)
         basis = basis @ np.linalg.inv(np.linalg.qr(basis.reshape(-1, freedom.defect), mode="r"))
-        inner = STransformation(basis, resolve(Datum(), adjustment._outcome.apriori, freedom))
+        inner = STransformation(basis, resolve(Datum(), apriori, freedom))
         noise = inner.covariance(estimated_covariance(adjustment)).dense(rows)
-        if (reference := adjustment._outcome.apriori.position_covariance) is not None:
+        if (reference := apriori.position_covariance) is not None:
             noise += reference.dense(rows)
         flat = basis[rows].reshape(size, -1)
         padding = float(np.median(noise.diagonal())) or 1.0
@@ -127,12 +159,12 @@ class Candidates:
 
     def datum(self, chosen: Indices, optimal: bool) -> Datum:
         """The datum on these candidates."""
-        points = self.adjustment._working
+        points = record_of(self.adjustment).working
         names = [points.names[row] for row in self.rows[chosen]]
         if not np.isfinite(self.costs(chosen[None], optimal)[0]):
             raise UndeterminedError(
                 f"{listing(names)} cannot fix a datum where "
-                f"{self.adjustment._freedom.describe()}; add points that are well spread"
+                f"{record_of(self.adjustment).freedom.describe()}; add points that are well spread"
             )
         if not optimal:
             return Datum(names)
@@ -148,8 +180,8 @@ class Candidates:
         matrix[np.ix_(columns, columns)] = (weights + weights.T) / 2
         return Datum(names, weights=matrix)
 
-    def best(self, count: int, optimal: bool) -> tuple[Indices, bool]:
-        """The best ``count`` candidates, and whether every set was tried."""
+    def best(self, count: int, optimal: bool) -> Indices:
+        """The best ``count`` candidates."""
         total, dimension, _ = self.basis.shape
         if not isinstance(count, int | np.integer) or not 1 <= count <= total:
             raise InputError(
@@ -158,12 +190,16 @@ class Candidates:
             )
         if math.comb(total, count) * (count * dimension) ** 2 <= _EXHAUSTIVE:
             sets = np.array(list(combinations(range(total), count)))
-            return sets[np.argmin(self.costs(sets, optimal))], True
+            return sets[np.argmin(self.costs(sets, optimal))]
+        warn(
+            f"there are too many sets of {count} points to try each: no exchange of one point "
+            "improves the one chosen, but a better one may exist"
+        )
         starts = np.linspace(0, total - 1, min(total, max(1, _STARTS // count)), dtype=np.intp)
         found = [
             self._exchanged(self._gathered(start, count, optimal), optimal) for start in starts
         ]
-        return np.sort(found[np.argmin(self.costs(np.array(found), optimal))]), False
+        return np.sort(found[np.argmin(self.costs(np.array(found), optimal))])
 
     def costs(self, sets: Indices, optimal: bool) -> Floats:
         """What each row of ``sets`` adds to the least possible trace; infinite if inadmissible."""
@@ -213,8 +249,9 @@ class Candidates:
 
 
 def _candidate_rows(adjustment: Adjustment, names: str | Iterable[str] | None) -> Indices:
-    points, given = adjustment._working, adjustment._outcome.problem.space.working.known
-    estimated = adjustment._outcome.solution.model.estimated
+    record = record_of(adjustment)
+    points, given = record.working, record.outcome.problem.space.working.known
+    estimated = record.outcome.solution.model.estimated
     usable = np.asarray((given | ~estimated).all(axis=1) & estimated.any(axis=1))
     rows = np.flatnonzero(usable) if names is None else np.unique(points.index(split_names(names)))
     if derived := [points.names[row] for row in rows[~usable[rows]]]:

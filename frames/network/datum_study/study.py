@@ -4,20 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from frames.core.covariance import LowRankCovariance
 from frames.core.points import Points
-from frames.core.result import Displayable, Statistics
+from frames.core.result import Result, record_of
 from frames.datum.definition import Datum, as_datum
 from frames.helmert.transformation import Helmert
 from frames.network.adjustment.realised import as_helmert, realised_parameters
 from frames.network.adjustment.result import Adjustment
-from frames.network.datum_study.choice import Candidates, estimated_covariance, free_motions
+from frames.network.adjustment.summary import AdjustmentStatistics
+from frames.network.datum_study.choice import (
+    Candidates,
+    adjustment_from,
+    estimated_covariance,
+    free_motions,
+)
+from frames.network.design.design import NetworkLike
 from frames.support.arrays import Floats, read_only
-from frames.support.errors import InputError, listing, warn
+from frames.support.errors import InputError, collected_warnings, listing
+from frames.support.options import option
+
+DatumLike: TypeAlias = Datum | str | Iterable[str] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +62,7 @@ class StudiedDatum:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DatumStudy(Displayable):
+class DatumStudy(Result[Adjustment]):
     """What `frames.study_datums` returns. ``datums`` maps each label to its figures.
 
     ``points``, like ``statistics``, ``residuals`` and ``redundancy``, is that of the last datum.
@@ -74,31 +84,31 @@ class DatumStudy(Displayable):
     @property
     def points(self) -> Points:
         """The adjusted points in the last datum."""
-        return self._last.points
+        return self._record.points
 
     @property
-    def statistics(self) -> Statistics:
+    def statistics(self) -> AdjustmentStatistics:
         """The adjustment's statistics, which no datum changes."""
-        return self._last.statistics
+        return self._record.statistics
 
     @property
     def residuals(self) -> Floats:
         """The observations' residuals, which no datum changes."""
-        return self._last.residuals
+        return self._record.residuals
 
     @property
     def redundancy(self) -> Floats:
         """The observations' redundancy numbers, which no datum changes."""
-        return self._last.redundancy
+        return self._record.redundancy
 
     @property
-    def _last(self) -> Adjustment:
+    def _record(self) -> Adjustment:
         return list(self.datums.values())[-1].adjustment
 
 
 def study_datums(
-    adjustment: Adjustment,
-    datums: Mapping[str, Any] | Iterable[Any] = (),
+    adjustment: Adjustment | NetworkLike,
+    datums: Mapping[str, DatumLike] | Iterable[DatumLike] | Datum = (),
     *,
     candidates: str | Iterable[str] | None = None,
     optimal: bool = False,
@@ -108,71 +118,106 @@ def study_datums(
 
     Parameters
     ----------
-    adjustment
-        The result of `frames.adjust`. Sigmas of its a priori points are the reference's noise.
-    datums
+    adjustment : Adjustment, Network, path or sequence
+        The result of `frames.adjust`; or a network, which is adjusted first. Sigmas of its a priori
+        points are the reference's noise.
+    datums : list or mapping
         A list of datums, each as `frames.adjust` takes it, or a mapping from labels to them.
-    candidates
+    candidates : str or list of str, optional
         The points that ``optimal`` and ``best`` may use. By default, all with given coordinates.
-    optimal
+    optimal : bool
         Add the datum whose weights give the least total variance.
-    best
+    best : int, optional
         Add the datum on the best so many candidates: equally weighted, and with ``optimal``
         optimally weighted as well.
+
+    Returns
+    -------
+    DatumStudy
+        Its ``datums`` map each label to the variances, parameters and adjustment of that datum.
+
+    Raises
+    ------
+    InputError
+        If the network is not free, or ``candidates`` are given with nothing to choose.
+    UndeterminedError
+        If a datum leaves a motion free.
+
+    References
+    ----------
+    J. L. Vacaflor, *Marcos de referencia y parámetros de transformación en soluciones óptimas de la
+    compensación de una red geodésica libre*, Mecánica Computacional XXVII (2008), 2861-2873.
+
+    Examples
+    --------
+    >>> from frames import Network, Points
+    >>> marks = Points(["A", "B", "C"], [100.0, 101.0, 103.0])
+    >>> loop = Network(marks).observe("dh", ["A", "B", "C"], ["B", "C", "A"],
+    ...                               values=[1.003, 2.001, -3.001], sigmas="2mm")
+    >>> study = study_datums(loop, ["A"])
+    >>> {label: round(each.trace * 1e6, 1) for label, each in study.datums.items()}
+    {'all points': 2.0, 'A': 4.0}
     """
-    free_motions(adjustment)
     if candidates is not None and not optimal and best is None:
-        raise InputError("candidates serve the choice of a datum; ask for --optimal or --best N")
+        raise InputError(
+            "candidates serve the choice of a datum; "
+            f"ask for {option('optimal', True)} or {option('best', 3)}"
+        )
     if isinstance(datums, str | Datum):
         datums = [datums]
     if isinstance(datums, Mapping):
         listed = [(str(label), as_datum(datum)) for label, datum in datums.items()]
     else:
         listed = [(str(datum), datum) for datum in map(as_datum, datums)]
-    warnings = list(adjustment.warnings)
-    if optimal or best is not None:
-        listed += _chosen(Candidates.of(adjustment, candidates), optimal, best, warnings)
-    own = adjustment._outcome.problem.selection is not None and adjustment.datum.points is None
-    studied = {"the file's own" if own else str(adjustment.datum): _study(adjustment, adjustment)}
-    for label, datum in listed:
-        label = f"{label} ({len(studied) + 1})" if label in studied else label
-        studied[label] = _study(adjustment.with_datum(datum), adjustment)
-        warnings += studied[label].adjustment.warnings
-    return DatumStudy(studied, tuple(dict.fromkeys(warnings)))
+    with collected_warnings() as warnings:
+        first = adjustment_from(adjustment)
+        free_motions(first)
+        if optimal or best is not None:
+            listed += _chosen(Candidates.of(first, candidates), optimal, best)
+        from_file = record_of(first).outcome.problem.selection is not None
+        label = "the file's own" if from_file and first.datum.points is None else str(first.datum)
+        studied = {label: _study(first, first)}
+        for label, datum in listed:
+            label = f"{label} ({len(studied) + 1})" if label in studied else label
+            studied[label] = _study(first.with_datum(datum), first)
+    return DatumStudy(studied, tuple(dict.fromkeys([*first.warnings, *warnings])))
 
 
-def _chosen(
-    pool: Candidates, optimal: bool, best: int | None, warnings: list[str]
-) -> list[tuple[str, Datum]]:
+def _chosen(pool: Candidates, optimal: bool, best: int | None) -> list[tuple[str, Datum]]:
     listed = []
     if optimal:
         listed.append(("optimal weights", pool.datum(np.arange(len(pool.rows)), True)))
     if best is None:
         return listed
+    names = record_of(pool.adjustment).working.names
     for weighted in (False, True) if optimal else (False,):
-        chosen, exhaustive = pool.best(best, weighted)
-        names = listing(pool.adjustment._working.names[row] for row in pool.rows[chosen])
-        label = f"best {best}{', optimal weights' * weighted}: {names}"
+        chosen = pool.best(best, weighted)
+        kind = f"best {best}, optimal weights" if weighted else f"best {best}"
+        label = f"{kind}: {listing(names[row] for row in pool.rows[chosen])}"
         listed.append((label, pool.datum(chosen, weighted)))
-    if not exhaustive:
-        message = f"there are too many sets of {best} points to try each: no exchange of one point"
-        warnings.append(warn(f"{message} improves the one chosen, but a better one may exist"))
     return listed
 
 
 def _study(adjustment: Adjustment, first: Adjustment) -> StudiedDatum:
-    freedom, coordinates, rows = adjustment._freedom, adjustment._working.coordinates, first._rows
-    basis, gain = freedom.basis(coordinates), adjustment._projection.gain
+    """The datum estimates the network's motion as ``H xi``, with the gain ``H = (K E')^-1 K``."""
+    record, origin = record_of(adjustment), record_of(first)
+    freedom, coordinates = record.freedom, record.working.coordinates
+    basis, gain = freedom.basis(coordinates), record.projection.gain
+
     trace = total = float(estimated_covariance(adjustment).variances().sum())
-    if (reference := adjustment._outcome.apriori.position_covariance) is not None:
-        flat = gain.reshape(freedom.defect, -1)
-        total += float(LowRankCovariance(basis, flat @ (reference @ flat.T)).variances().sum())
-    metric = np.linalg.qr(basis.reshape(-1, freedom.defect), mode="r") / np.sqrt(len(rows))
-    influence = np.linalg.norm(metric @ np.moveaxis(gain, 0, 1)[rows], ord=2, axis=(1, 2))
-    centre = freedom.centre
-    held = adjustment._outcome.solution.model.held
+    if (reference := record.outcome.apriori.position_covariance) is not None:
+        H = gain.reshape(freedom.defect, -1)
+        of_frame = LowRankCovariance(basis, H @ (reference @ H.T))  # E' H C0 H' E
+        total += float(of_frame.variances().sum())
+
+    # The norm of ``metric @ p`` is the root mean square by which parameters p move the points.
+    metric = np.linalg.qr(basis.reshape(-1, freedom.defect), mode="r") / np.sqrt(len(record.rows))
+    by_point = np.moveaxis(gain, 0, 1)[record.rows]
+    influence = np.linalg.norm(metric @ by_point, ord=2, axis=(1, 2))
+
+    centre, held = freedom.centre, record.outcome.solution.model.held
     if held.any():
         centre = np.nan_to_num(coordinates[held.sum(axis=1).argmax()])
-    values = realised_parameters(first._working, coordinates, freedom, first._constraints, centre)
-    between = as_helmert(values, freedom, first._working, centre, centre)
+    values = realised_parameters(origin.working, coordinates, freedom, origin.constraints, centre)
+    between = as_helmert(values, freedom, origin.working, centre, centre)
     return StudiedDatum(adjustment.datum, adjustment, trace, total, between, read_only(influence))

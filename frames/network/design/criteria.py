@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
+from frames.core.coordinates import as_ellipsoidal, expressed_as
 from frames.core.covariance import Covariance
 from frames.core.definiteness import check_matrix
-from frames.core.points import Points, locate
+from frames.core.points import Points, evolve, locate, reference_of
+from frames.formats.inputs import PointsLike, is_dataset, is_readable, points_from
+from frames.formats.tables.in_memory import is_dataframe
 from frames.support.arrays import Floats, Mask, as_floats
 from frames.support.errors import InputError, counted
 
 NAMED_CRITERIA = ("identity", "taylor-karman")
+
+#: A name of `NAMED_CRITERIA`, a matrix, or whatever holds points with a covariance.
+Criterion: TypeAlias = "str | ArrayLike | Covariance | PointsLike"
 
 
 def taylor_karman(coordinates: Floats, length: float) -> Floats:
@@ -33,16 +40,16 @@ def taylor_karman(coordinates: Floats, length: float) -> Floats:
     return matrix.reshape(count * dimension, count * dimension)
 
 
-def own_criterion(criterion: Any, points: Points, estimated: Mask) -> Floats:
+def own_criterion(criterion: Criterion, points: Points, estimated: Mask) -> Floats:
     """A user's criterion, checked, over the ``estimated`` coordinates of ``points``.
 
     A matrix covers every coordinate or just those. Points and results are matched by name.
     """
-    if isinstance(getattr(criterion, "points", None), Points):
-        criterion = _by_name(criterion.points, points, estimated)
     if isinstance(criterion, Covariance):
         criterion = criterion.dense()
-    matrix = as_floats(criterion, "the criterion")
+    elif _holds_points(criterion):
+        criterion = _by_name(points_from(criterion), points, estimated)  # type: ignore[arg-type]
+    matrix = as_floats(criterion, "the criterion")  # type: ignore[arg-type]
     sizes = dict.fromkeys([estimated.size, int(estimated.sum())])
     if matrix.ndim != 2 or matrix.shape not in [(size, size) for size in sizes]:
         raise InputError(
@@ -62,6 +69,13 @@ def own_criterion(criterion: Any, points: Points, estimated: Mask) -> Floats:
     return (matrix + matrix.T) / 2
 
 
+def _holds_points(criterion: object) -> bool:
+    if is_dataframe(criterion):  # It is a matrix if it is square, and has nothing but numbers.
+        values = np.asarray(criterion)
+        return values.shape[0] != values.shape[1] or values.dtype.kind not in "fi"
+    return is_readable(criterion) or is_dataset(criterion) or hasattr(criterion, "points")
+
+
 def _fault(matrix: Floats) -> str:
     if not np.isfinite(matrix).all():
         return "holds NaN or an infinite value"
@@ -78,7 +92,23 @@ def _by_name(wanted: Points, points: Points, estimated: Mask) -> Floats:
             f"{', '.join(points.coordinate_names)}"
         )
     rows = np.flatnonzero(estimated.any(axis=1))
-    chosen = wanted.select([points.names[row] for row in rows]).with_axes(points.axes)
+    chosen = _along_axes_of(wanted.select([points.names[row] for row in rows]), points)
     assert chosen.position_covariance is not None
     keep = estimated[rows].ravel()
     return chosen.position_covariance.dense()[np.ix_(keep, keep)]
+
+
+def _along_axes_of(wanted: Points, points: Points) -> Points:
+    """The wanted points, with their covariance along the axes of the plan's."""
+    ours, theirs = reference_of(points), reference_of(wanted)
+    if ours.system is not None and theirs.system is not None:
+        return expressed_as(as_ellipsoidal(wanted), points)
+    if ours.geocentric != theirs.geocentric:
+        kinds = ["geocentric" if each.geocentric else "local" for each in (theirs, ours)]
+        raise InputError(
+            f"{locate(wanted)}the criterion's covariance is along {kinds[0]} axes, and the plan's "
+            f"points are {kinds[1]}; give both a CRS, or the same axes"
+        )
+    # The covariance of latitudes and longitudes is along east and north already.
+    plane = evolve(wanted, form="grid") if wanted.form == "geographic" else wanted
+    return plane.with_axes(points.axes)

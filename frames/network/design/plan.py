@@ -1,72 +1,44 @@
-"""A plan of observations: its instrument, its weight problem and the precision that it promises."""
+"""A plan of observations: its weight problem, and the precision that it promises."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from frames.core.covariance import Covariance, DenseCovariance
-from frames.core.points import evolve
-from frames.datum.constraints import Constraints
-from frames.datum.definition import split_names
+from frames.core.result import record_of
+from frames.datum.definition import Datum
 from frames.datum.s_transformation import STransformation
-from frames.geodesy.units import distance_sigma, quantity
-from frames.network.adjustment.adjust import adjust
+from frames.leastsquares.normal import Sparse
+from frames.leastsquares.projections import project_off_symmetric
+from frames.network.adjustment.adjust import predicted
 from frames.network.adjustment.model import Model, planned
 from frames.network.adjustment.result import Adjustment
 from frames.network.design.weights import WeightProblem
-from frames.observations.network import Network
-from frames.observations.table import ANGULAR, KIND_NAMES, Kind
+from frames.observations.kinds import BY_COMPONENT, Kind
+from frames.observations.network import Network, contents_of, revised
+from frames.observations.table import Observations
 from frames.support.arrays import Floats, Indices, Mask
-from frames.support.errors import InputError, UndeterminedError, choose
+from frames.support.errors import InputError
 
 # An angle and a length of these sigmas weigh about alike. They only serve to find the datum.
 _NOMINAL_ANGLE = 1e-5
 
 
-def with_instrument(network: Network, instrument: str | Mapping[str, Any] | None) -> Network:
-    """The network with the sigmas of ``"distance=2mm+2ppm,direction=10cc"`` for those kinds."""
-    if instrument is None:
-        return network
-    if isinstance(instrument, str):
-        entries = split_names(instrument)
-        if not all("=" in entry for entry in entries):
-            raise InputError(
-                "give the instrument by kind, as in distance=2mm+2ppm,direction=10cc; "
-                f"got {instrument!r}"
-            )
-        instrument = dict(entry.split("=", 1) for entry in entries)
-    observations = network._observations
-    sigmas, proportional = observations.sigmas.copy(), observations.proportional.copy()
-    used = False
-    for name, value in instrument.items():
-        kind = Kind(KIND_NAMES.index(choose(name, KIND_NAMES, "an instrument's kind")))
-        what, rows = f"the instrument's {name}", observations.of(kind)
-        angular = kind in ANGULAR
-        parts = (quantity(value, "angle", what), 0.0) if angular else distance_sigma(value, what)
-        if min(parts) < 0 or max(parts) == 0:
-            raise InputError(f"{what} needs a sigma above zero; got {value!r}")
-        sigmas[rows], proportional[rows] = parts
-        used |= bool(rows.any())
-    if not used:
-        kinds = ", ".join(instrument)
-        raise InputError(f"the instrument has {kinds}; the plan has no observation of that kind")
-    changed = observations.changed(sigmas=sigmas, proportional=proportional)
-    return network._evolve(_observations=changed)
-
-
 @dataclass(frozen=True)
-class Plan:
+class PlannedNetwork:
     """A network that is yet to be measured, with the ``datum`` and ``fix`` of its adjustment."""
 
     network: Network
-    datum: Any
-    fix: Any
+    datum: Datum
+    fix: tuple[str, ...] | None
+
+    @property
+    def observations(self) -> Observations:
+        return contents_of(self.network).observations
 
     @cached_property
     def model(self) -> Model:
@@ -93,27 +65,19 @@ class Plan:
 
     def with_weights(self, weights: Floats) -> Network:
         """The network with the sigmas of these weights, less the observations that have none."""
-        kept = self.network._observations.select(weights > 0)
-        sigmas = weights[weights > 0] ** -0.5
-        changed = kept.changed(sigmas=sigmas, proportional=np.zeros(len(sigmas)))
-        return self.network._evolve(_observations=changed)
+        kept = self.observations.select(weights > 0)
+        absent = np.full(len(kept), np.nan)
+        changed = kept.changed(
+            sigmas=weights[weights > 0] ** -0.5,
+            proportional=np.zeros(len(kept)),
+            from_centring=absent,
+            to_centring=absent,
+        )
+        return revised(self.network, observations=changed)
 
     def predict(self, network: Network) -> Adjustment:
         """The adjustment of errorless observations in this plan's network, or in part of it."""
-        values = planned(network, self.fix)[0].computed(self.coordinates)
-        # The values are computed on the plane of the coordinates, so nothing is to be reduced.
-        zeniths = np.full(len(values), np.nan)
-        points = network.points
-        errorless = network._evolve(
-            points=points if points.geocentric else evolve(points, crs=None),
-            _observations=network._observations.changed(values=values, zeniths=zeniths),
-        )
-        try:
-            return adjust(errorless, datum=self.datum, fix=self.fix, sigma="apriori", reduced=True)
-        except UndeterminedError as error:
-            # A plan has no --drop-undetermined.
-            message = str(error).partition(", or leave")[0]
-            raise UndeterminedError(message, points=error.points) from None
+        return predicted(network, self.datum, self.fix)
 
     def predict_nominal(self) -> Adjustment:
         """With any reasonable sigmas: it finds the datum, and refuses an undetermined plan."""
@@ -121,7 +85,7 @@ class Plan:
         return self.predict(self.with_weights(sigmas**-2.0))
 
     def problem(self, motions: Floats) -> WeightProblem:
-        """The weight problem; ``motions`` are those of `Space`."""
+        """The weight problem; ``motions`` are those of `DesignDatum`."""
         model, count = self.model, len(self.sigmas)
         groups = self._measured_together()
         stated = np.bincount(groups, ~(self.sigmas > 0))[groups] == 0
@@ -141,7 +105,7 @@ class Plan:
     def _measured_together(self) -> Indices:
         """A number that the directions of a set share, and so do the components of a vector."""
         observations = self.model.observations
-        continues: Mask = observations.of(Kind.VECTOR, Kind.COORDINATE)
+        continues: Mask = observations.of(*BY_COMPONENT)
         continues &= np.diff(observations.components, prepend=127) > 0
         for column in (observations.kinds, observations.stations, observations.targets):
             continues &= column == np.roll(column, 1)
@@ -150,25 +114,24 @@ class Plan:
         return np.unique(labels, return_inverse=True)[1]
 
 
-def _sizes(design: Any, groups: Indices) -> Floats:
+def _sizes(design: Sparse, groups: Indices) -> Floats:
     return np.bincount(groups, abs(design).sum(axis=1)).astype(float)
 
 
-class Space:
+class DesignDatum:
     """Matrices over a plan's estimated coordinates, and the datum of its ``adjustment``."""
 
-    def __init__(self, plan: Plan, adjustment: Adjustment) -> None:
-        self._estimated, self._rows = plan.model.estimated, adjustment._rows
-        basis = adjustment._freedom.basis(plan.coordinates)
-        self._datum = STransformation(basis, adjustment._constraints)
+    def __init__(self, plan: PlannedNetwork, adjustment: Adjustment) -> None:
+        record = record_of(adjustment)
+        self._estimated, self._rows = plan.model.estimated, record.rows
+        basis = record.freedom.basis(plan.coordinates)
+        self._datum = STransformation(basis, record.constraints)
         # The free motions, as orthonormal columns.
         self.motions = np.linalg.qr(basis[self._estimated])[0]
 
     def in_inner_datum(self, matrix: Floats) -> Floats:
         """``S Q S'`` for the minimum-norm datum."""
-        basis = self.motions[:, None, :]
-        inner = Constraints(np.moveaxis(basis, 2, 0), np.zeros(basis.shape[2]))
-        return STransformation(basis, inner).covariance(DenseCovariance(matrix, 1)).dense()
+        return project_off_symmetric(matrix, self.motions)
 
     def embedded(self, matrix: Floats, *, in_datum: bool) -> Covariance:
         """As the covariance of the points, as it is or moved into the adjustment's datum."""

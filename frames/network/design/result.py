@@ -8,16 +8,38 @@ from dataclasses import dataclass
 import numpy as np
 
 from frames.core.points import Points
-from frames.core.result import Displayable, Statistics
+from frames.core.result import Result, Statistics
 from frames.network.adjustment.result import Adjustment
-from frames.network.design.plan import Plan
+from frames.network.design.plan import PlannedNetwork
 from frames.observations.network import Network
 from frames.support.arrays import Floats, Mask
 from frames.support.errors import counted
 
 
+class DesignStatistics(Statistics):
+    """The counts, the ``trace`` of Qxc in m², and the ``excess`` over the criterion."""
+
+    observations: int
+    unknowns: int
+    defect: int
+    dof: int
+    vtpv: None
+    sigma0: None
+    trace: float
+    excess: float | None
+
+
+@dataclass(frozen=True)
+class DesignRecord:
+    """The plan as given, an adjustment that has its datum, and the criterion in words."""
+
+    plan: PlannedNetwork
+    nominal: Adjustment
+    criterion: str = ""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Design(Displayable):
+class Design(Result[DesignRecord]):
     """What `frames.design` returns. Arrays by observation are in the plan's order.
 
     Attributes
@@ -58,7 +80,7 @@ class Design(Displayable):
     variances: Floats
     wanted: Points | None
     misfit: float | None
-    statistics: Statistics
+    statistics: DesignStatistics
     network: Network | None
     prediction: Adjustment | None
     redundancy: Floats
@@ -67,10 +89,7 @@ class Design(Displayable):
     alternatives: Mapping[str, Design]
     warnings: tuple[str, ...]
 
-    # The plan as given, an adjustment that has its datum, and the criterion in words.
-    _plan: Plan
-    _nominal: Adjustment
-    _criterion: str
+    _record: DesignRecord
     _report = "design"
 
     def __repr__(self) -> str:

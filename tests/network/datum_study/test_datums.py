@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import frames
+from frames.core.result import record_of
 from frames.network.datum_study import choice as datum_study_choice
 from tests.network.design.plans import distances, measured, scattered, trilateration
 
@@ -41,7 +42,7 @@ def test_no_change_of_the_optimal_constraints_lowers_the_total(full_weights, mon
     monkeypatch.setattr(datum_study_choice, "_FULL_WEIGHTS", full_weights)
     adjustment = errorless(REFERENCE).with_datum("P0,P1")
     optimal = frames.choose_datum(adjustment, candidates="P0,P1,P2,P3,P4")
-    matrix = adjustment.with_datum(optimal)._constraints.matrix.reshape(3, 16)
+    matrix = record_of(adjustment.with_datum(optimal)).constraints.matrix.reshape(3, 16)
     assert not matrix[:, 10:].any()
     least = total(adjustment, optimal)
     for change in np.random.default_rng(1).normal(0, 1e-3, (10, 3, 16)) * (np.arange(16) < 10):
@@ -57,6 +58,7 @@ def test_with_an_errorless_reference_the_optimum_is_the_minimum_norm_datum():
 
 @pytest.mark.parametrize("exhaustive", [10**9, 0])
 @pytest.mark.parametrize("points", [TRUTH, REFERENCE])
+@pytest.mark.filterwarnings("ignore:there are too many sets")
 def test_the_best_three_are_those_that_trying_each_datum_finds(points, exhaustive, monkeypatch):
     monkeypatch.setattr(datum_study_choice, "_EXHAUSTIVE", exhaustive)
     adjustment = errorless(points)

@@ -67,7 +67,7 @@ def test_an_attainable_criterion_in_another_datum_gives_back_its_weights(method)
 
 def test_matched_gives_each_line_the_variance_wanted_and_rescues_the_default():
     options = {"criterion": "taylor-karman", "correlation_length": "2km"}
-    with pytest.warns(frames.FramesWarning, match="--method matched are given instead"):
+    with pytest.warns(frames.FramesWarning, match='method="matched" are given instead'):
         result = frames.design(PLAN, **options)
     wanted = np.diag(DESIGN @ taylor_karman(POINTS.coordinates, 2000.0) @ DESIGN.T)
     achieved = np.diag(DESIGN @ pseudoinverse(DESIGN, result.weights) @ DESIGN.T)
@@ -193,7 +193,7 @@ def test_taylor_karman_is_the_covariance_of_a_gradient_field(dimension):
         ({"point_sigma": 1, "correlation_length": 5}, "taylor-karman"),
         ({"instrument": "2mm"}, "by kind"),
         ({"instrument": "direction=10"}, "needs a unit"),
-        ({"instrument": "slope=2mm"}, "no observation of that kind"),
+        ({"instrument": "slope=2mm"}, "no observation is of that kind"),
     ],
 )
 def test_bad_options_are_refused_in_words(options, words):
