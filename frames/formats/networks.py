@@ -19,7 +19,7 @@ from frames.observations.network import Network, contents_of, observe_positions,
 from frames.support.errors import InputError, collected_warnings, warn
 from frames.support.files import PathLike
 from frames.support.options import option
-from frames.support.text import read_head
+from frames.support.text import read_start
 
 _USAGE = "give POINTS and OBSERVATIONS, NETWORK.gkf, NET.stn and NET.msr, or FIELD.gsi"
 # The options that would change the meaning of a file that states its own layout.
@@ -83,6 +83,8 @@ def _classified(given: PointsLike, options: TableKeywords) -> _Input:
         return _Input("points", given)
     path, checked = as_path(given), checked_options(options)
     found = format_of(path, checked.encoding)
+    if "encoding" in found.options and path is given and not read_start(path).strip():
+        raise InputError(f"{path} is empty")
     if found.read_network is not None:
         return _Input("network", path, path, found)
     if found.key == "gsi":
@@ -92,8 +94,6 @@ def _classified(given: PointsLike, options: TableKeywords) -> _Input:
         return _Input("field" if observed else "points", path, path, found)
     if found is TABLE and has_header(path, OBSERVATIONS, checked):
         return _Input("table", path, path)
-    if found is TABLE and path is given and not read_head(path, encoding=checked.encoding):
-        raise InputError(f"{path} is empty")
     return _Input("points", path, path, found)
 
 
