@@ -101,9 +101,9 @@ class Survey:
             nearest = sorted(PILLARS, key=lambda name: np.linalg.norm(PLACES[name] - place))
             lines += [(name, row[0]) for name in nearest[:2]]
         self.lines = sorted(lines, key=lambda line: line[0])
-        self.exact = np.array([self._sight(*line) for line in self.lines])
+        self.exact = np.array([self.sight(*line) for line in self.lines])
 
-    def _sight(self, station, target):
+    def sight(self, station, target):
         """Degrees, degrees and metres, from 0.24 m above a pillar to 0.2 m above another."""
         own = triad(self.places[station], self.xi, self.eta)
         span = self.places[target] - self.places[station] - 0.24 * own[2]

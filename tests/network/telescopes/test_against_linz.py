@@ -53,7 +53,7 @@ def test_warkworth_in_one_command(shared, command, tmp_path):
     variances = np.einsum("nij,njk,nik->ni", turns, points.covariance.blocks(), turns)
     assert np.sqrt(variances) / sigma0 == pytest.approx(values[:, 3:], rel=0.01)
 
-    heights = {row["label"]: row["value"] for row in result["parameters"]}
+    heights = {row["name"]: row["value"] for row in result["setups"]}
     estimated = {label: height for label, height in expected["setup_heights"].items() if height}
     assert {label: heights[label] for label in estimated} == pytest.approx(estimated, abs=2e-5)
 

@@ -169,3 +169,36 @@ def test_an_arc_that_the_data_leave_free_is_named():
     table = "\n".join(line + "c" if ",C," in line else line for line in lines)
     with pytest.raises(frames.UndeterminedError, match="arc C"):
         Survey(telescope).adjusted(table=table)
+
+
+def test_a_blunder_is_rejected_and_the_mount_keeps_its_sense():
+    survey = Survey(SMALL)
+    survey.exact[-1, 1] += 30 / 3600
+    with pytest.warns(frames.FramesWarning, match="1 observation rejected"):
+        result = survey.adjusted(reject=True)
+    assert centre_of(result) == pytest.approx(CENTRE, abs=1e-6)
+    assert result.telescopes[0].tilt_north == pytest.approx(-20 * ARCSEC, abs=0.01 * ARCSEC)
+
+
+def test_the_reference_point_may_be_listed_with_its_code_and_held(tmp_path):
+    survey, names = Survey(SMALL), [*simulated.GNSS, "DISH"]
+    places = [PLACES[name] for name in simulated.GNSS] + [CENTRE + 0.001]
+    points = frames.Points(names, places, columns={"site_code": ["", "GPS2", "", "7999"]})
+    table = io.StringIO(survey.observations(digits=10))
+    network = frames.read_network(points, table, survey.gnss(), angles="deg")
+    options = {"geoid": survey.geoid, "sigma": "apriori", "fix": "DISH"}
+    result = frames.adjust(network, telescopes=io.StringIO(SMALL.table()), **options)
+    assert result.tie.names == ("GPS2", "7999")
+    assert result.tie.coordinates[1] == pytest.approx(CENTRE + 0.001, abs=1e-9)
+    assert result.tie.coordinates[0] == pytest.approx(PLACES["GPS2"] + 0.001, abs=1e-4)
+
+
+def test_the_misfit_of_an_arc_shows_a_structure_that_bends():
+    survey = Survey(SMALL)
+    rigid = [arc["misfit"] for arc in survey.adjusted().as_json()["telescopes"][0]["arcs"]]
+    survey.places["C2-1"] = survey.places["C2-1"] + 0.003 * triad(CENTRE)[2]
+    survey.exact = np.array([survey.sight(*line) for line in survey.lines])
+    bent = [arc["misfit"] for arc in survey.adjusted().as_json()["telescopes"][0]["arcs"]]
+    assert max(rigid) < 1e-6
+    assert np.argmax(bent) == 2
+    assert 0.0005 < bent[2] < 0.003 / np.sqrt(6)
