@@ -48,8 +48,6 @@ from frames.support.threads import single_blas_thread
 _ROUNDS = 100
 # The iteration ends with a step of less than this many sigmas of the parameters.
 _SETTLED = 1e-6
-# A step up to this many times that may be the last, if the next would be far smaller.
-_NEARLY = 100
 # Those sigmas shrink as points are added. Past this redundancy, the step allowed does not.
 _AMPLE = 100
 # Among this many points, weights are kept until they are out of date by the same fraction.
@@ -165,7 +163,6 @@ def _iterate(state: State, pairs: Pairs, rival: State | None, free: Floats | Non
     rounding = 8 * float(np.spacing(max(reach, _largest(conditions.target))))
     source = pairs.source.covariance
     weights, weighted_at, residuals = None, np.zeros(()), None
-    before = 0.0
     for round_ in range(_ROUNDS):
         jacobian, misclosure = conditions.evaluate(state)
         if weights is None or _stale(weights, weighted_at, jacobian, pairs):
@@ -181,11 +178,8 @@ def _iterate(state: State, pairs: Pairs, rival: State | None, free: Floats | Non
         step = solve_step(conditions.design(state, residuals), misclosure, weights)
         state = advanced(state, step.update if free is None else free @ step.update)
         solution = Estimate(state, step, jacobian, rival, rounding, free)
-        size = float(step.update @ step.normal @ step.update)
-        if (round_ or source is None) and _settled(solution, size, before, reach):
+        if (round_ or source is None) and _settled(solution, reach):
             return _checked(solution)
-        # A step that began at the observed source tells nothing of how fast the rest will shrink.
-        before = size if round_ or not weights.augmented else 0.0
         if source is not None:
             residuals = _source_residuals(pairs, jacobian, step.correlates)
     raise ConvergenceError(
@@ -217,15 +211,11 @@ def prediction(solution: Estimate, pairs: Pairs) -> tuple[Floats, Floats]:
     return misfit, conditions.covariance(jacobian).blocks() + shared
 
 
-def _settled(solution: Estimate, size: float, before: float, reach: float) -> bool:
-    """Whether the last step was nothing beside the parameters' sigmas, or beside rounding.
-
-    ``size`` is that step's ``x' N x``, and ``before`` is that of the one before it.
-    """
+def _settled(solution: Estimate, reach: float) -> bool:
+    """Whether the last step was nothing beside the parameters' sigmas, or beside rounding."""
     step = solution.step
     allowed = _SETTLED**2 * step.vtpv / min(max(solution.dof, 1), _AMPLE)
-    # Steps shrink by a steady ratio, so one that is nearly small enough tells the size of the next.
-    if size <= allowed or (size <= _NEARLY**2 * allowed and size**2 <= allowed * before / 100):
+    if step.update @ step.normal @ step.update <= allowed:
         return True
     if isinstance(step.design, DenseDesign):
         movement = _largest(step.design.times(step.update))
