@@ -38,7 +38,8 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
         "--output",
         type=OutputPath,
         metavar="FILE",
-        help="write the points: .csv, .xlsx, .geojson, or with full covariance .nc, .snx",
+        help="write the points: .csv, .xlsx, .geojson, .gpkg, .shp, .kml, "
+        "or with full covariance .nc, .snx",
     )
     group.add_argument(
         "--native",

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from frames.core.points import FORMS, Points
+from frames.core.point_arguments import FORMS
+from frames.core.points import Points
 from frames.support.arrays import Floats
 
 if TYPE_CHECKING:

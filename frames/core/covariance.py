@@ -175,8 +175,8 @@ def terms(covariance: Covariance) -> list[Covariance]:
 
 def sandwich(jacobian: Floats, blocks: Floats) -> Floats:
     """``J B J'`` for a stack of blocks, with one Jacobian or one a block."""
-    if jacobian.ndim == 3:
-        return jacobian @ blocks @ np.swapaxes(jacobian, 1, 2)
+    if jacobian.ndim == 3 or len(blocks) <= 100:
+        return jacobian @ blocks @ np.swapaxes(jacobian, -1, -2)
     rows, columns = jacobian.shape
     both, flat = np.kron(jacobian, jacobian).T.copy(), np.empty((len(blocks), rows * rows))
 

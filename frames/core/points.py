@@ -15,24 +15,17 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from frames.core.attachments import Attachment, KnownGeocentric
 from frames.core.covariance import Covariance
+from frames.core.point_arguments import FORMS, PointArguments
 from frames.core.result import Displayable
 from frames.geodesy.axes import axes_matrix, parse_axes
 from frames.geodesy.crs import crs_name
-from frames.geodesy.epochs import decimal_years
 from frames.geodesy.reference import Reference
-from frames.support.arrays import Floats, Indices, Mask, all_read_only, as_floats, read_only
-from frames.support.errors import InputError, choose, counted, listing, suggestion, warn
+from frames.support.arrays import Floats, Indices, Mask, all_read_only, read_only
+from frames.support.errors import InputError, choose, listing, suggestion, warn
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-# The names of the coordinates in each form, in the order of the array's columns.
-FORMS = {
-    "cartesian": ("x", "y", "z"),
-    "grid": ("east", "north", "h"),
-    "geographic": ("lon", "lat", "h"),
-    "height": ("h",),
-}
 HEIGHT_KINDS = ("ellipsoidal", "gravity-related")
 # Distances from the geocentre between which x, y, z are taken for a place on the Earth.
 _EARTH_SHELL = (6.34e6, 6.40e6)
@@ -101,8 +94,7 @@ class Points(Displayable):
     _report = "points"
     _names: tuple[str, ...] | None
     _origin: Origin | None
-    # What a file or a verb attaches for its own later use, such as a SINEX site table.
-    _metadata: Mapping[str, Any]
+    _attachments: Mapping[str, Attachment]
 
     def __init__(
         self,
@@ -122,16 +114,19 @@ class Points(Displayable):
         height_kind: str | None = None,
     ) -> None:
         state = vars(self)
-        state.update(_origin=None, _metadata={}, frame=frame)
+        state.update(_origin=None, _attachments={}, frame=frame)
         state["_names"] = None if names is None else tuple(map(str, names))
-        state["coordinates"] = self._checked_coordinates(coordinates)
-        state["form"] = self._checked_form(form)
+        checked = PointArguments(self._names, coordinates)
+        state["coordinates"] = checked.coordinates
+        state["form"] = checked.form(form)
         state["axes"] = None if axes is None else parse_axes(axes)
         state["height_kind"] = height_kind and choose(height_kind, HEIGHT_KINDS, "height_kind")
         state["crs"] = None if crs is None else f"EPSG:{crs}" if isinstance(crs, int) else str(crs)
-        state["velocities"] = None if velocities is None else self._checked_velocities(velocities)
-        state["epochs"] = None if epochs is None else self._checked_epochs(epochs)
-        state["covariance"] = self._checked_covariance(covariance, sigmas, velocity_sigmas)
+        state["velocities"] = None if velocities is None else checked.velocities(velocities)
+        state["epochs"] = None if epochs is None else checked.epochs(epochs)
+        state["covariance"] = checked.covariance(
+            covariance, sigmas, velocity_sigmas, moving=velocities is not None
+        )
         state["columns"] = {key: tuple(values) for key, values in (columns or {}).items()}
         if self.axes is not None and self.form != "cartesian":
             raise InputError(f"axes apply to x and y, not to {', '.join(FORMS[self.form])}")
@@ -157,7 +152,7 @@ class Points(Displayable):
     # Without this, Python would iterate by index, and take a set of points for a list of sets.
     __iter__ = None
 
-    def __array__(self, dtype: DTypeLike = None, copy: bool | None = None) -> NDArray[Any]:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.coordinates, dtype=dtype, copy=copy)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -229,12 +224,12 @@ class Points(Displayable):
         if np.nanmax(np.abs(self.coordinates[:, 2])) > _HIGHEST:
             return True
         if self.crs is None:
-            return self.frame is not None or KnownGeocentric.key in self._metadata
+            return self.frame is not None or KnownGeocentric.key in self._attachments
         import pyproj
 
         with suppress(pyproj.exceptions.CRSError):
             system = pyproj.CRS(self.crs)
-            known = KnownGeocentric.key in self._metadata
+            known = KnownGeocentric.key in self._attachments
             return system.is_geocentric or (known and system.is_geographic)
         return False  # Whatever needs this CRS will say what is wrong with it.
 
@@ -283,7 +278,7 @@ class Points(Displayable):
             self,
             names=tuple(names[row] for row in order),
             origin=origin,
-            _metadata=_kept(self, lambda each: each.selected(rows)),
+            attachments=_kept(self, lambda each: each.selected(rows)),
             coordinates=self.coordinates[rows],
             covariance=None if self.covariance is None else self.covariance.take(rows),
             velocities=None if self.velocities is None else self.velocities[rows],
@@ -378,87 +373,6 @@ class Points(Displayable):
         except IndexError as error:
             raise InputError(f"cannot select from {len(self)} points: {error}") from None
 
-    def _refuse_rows(self, faulty: Mask, cause: str) -> None:
-        if faulty.any():
-            rows = np.flatnonzero(faulty.reshape(len(faulty), -1).any(axis=1))
-            names = [str(row + 1) if self._names is None else self._names[row] for row in rows]
-            raise InputError(f"point {listing(names)}: {cause}", points=names)
-
-    def _checked_coordinates(self, coordinates: Any) -> Floats:
-        values = as_floats(coordinates, "coordinates", copy=True)
-        values = values[:, None] if values.ndim == 1 else values
-        if values.ndim != 2 or not 1 <= values.shape[1] <= 3:
-            raise InputError(f"expected coordinates of shape (n, 1 to 3); got {values.shape}")
-        if self._names is not None and len(self._names) != len(values):
-            raise InputError(f"{counted(len(self._names), 'name')} for {len(values)} points")
-        faulty = ~np.isfinite(values)
-        if hasattr(coordinates, "mask") and np.ma.isMaskedArray(coordinates):
-            unknown = np.ma.getmaskarray(coordinates).reshape(values.shape)
-            values[unknown], faulty[unknown] = np.nan, False
-        self._refuse_rows(faulty, "a coordinate is NaN or infinite; mask one that is not known")
-        return read_only(values)
-
-    def _checked_form(self, form: str | None) -> str:
-        default = "height" if self.dimension == 1 else "cartesian"
-        form = default if form is None else choose(form, FORMS, "form")
-        if (form == "height") != (self.dimension == 1):
-            raise InputError(f"{form} points cannot have {counted(self.dimension, 'coordinate')}")
-        if form == "geographic":
-            outside = np.abs(self.coordinates[:, :2]) > (360, 90)
-            self._refuse_rows(outside, "not a longitude and a latitude in degrees, in that order")
-        return form
-
-    def _one_a_coordinate(self, values: ArrayLike, what: str) -> Floats:
-        array = as_floats(values, what, copy=True)
-        if self.dimension == 1 and array.ndim == 1:
-            array = array[:, None]
-        try:
-            return np.broadcast_to(array, self.coordinates.shape)
-        except ValueError:
-            raise InputError(
-                f"expected {what} of shape {self.coordinates.shape}; got {array.shape}"
-            ) from None
-
-    def _checked_velocities(self, velocities: ArrayLike) -> Floats:
-        values = self._one_a_coordinate(velocities, "velocities")
-        self._refuse_rows(~np.isfinite(values), "a velocity is NaN or infinite")
-        return values
-
-    def _checked_epochs(self, epochs: Any) -> Floats:
-        years = np.array(decimal_years(epochs))
-        if years.shape not in ((), (len(self),)):
-            raise InputError(f"expected one epoch or {len(self)}; got shape {years.shape}")
-        return np.broadcast_to(years, len(self))
-
-    def _checked_covariance(
-        self, covariance: Any, sigmas: ArrayLike | None, velocity_sigmas: ArrayLike | None
-    ) -> Covariance | None:
-        if sigmas is not None or velocity_sigmas is not None:
-            if covariance is not None:
-                raise InputError("give sigmas or a covariance, not both")
-            parts = [self._one_a_coordinate(0.0 if sigmas is None else sigmas, "sigmas")]
-            if velocity_sigmas is not None:
-                parts.append(self._one_a_coordinate(velocity_sigmas, "velocity sigmas"))
-            covariance = Covariance.from_sigmas(np.hstack(parts), names=self._names)
-        if covariance is None:
-            return None
-        widths = [self.dimension] + ([] if self.velocities is None else [2 * self.dimension])
-        if not isinstance(covariance, Covariance):
-            values = as_floats(covariance, "covariance")
-            if values.shape in [(len(self), width, width) for width in widths]:
-                return Covariance.from_blocks(values, names=self._names)
-            if values.shape in [(len(self) * width,) * 2 for width in widths]:
-                return Covariance.from_dense(values, len(values) // len(self), names=self._names)
-            found = f"shape {values.shape}"
-        elif covariance.count == len(self) and covariance.width in widths:
-            return covariance
-        else:
-            found = repr(covariance)
-        raise InputError(
-            f"expected the covariance of {counted(len(self), 'point')} with "
-            f"{' or '.join(map(str, widths))} components each; got {found}"
-        )
-
 
 def as_points(value: Any) -> Points:
     """The points of a result, points themselves, or numbered points from an ``(n, d)`` array."""
@@ -487,7 +401,7 @@ def evolve(points: AnyPoints, **changes: Any) -> AnyPoints:
     for key in stale:
         state.pop(key, None)
     for key, value in changes.items():
-        key = f"_{key}" if key in ("names", "origin") else key
+        key = f"_{key}" if key in ("names", "origin", "attachments") else key
         if key not in state:
             raise TypeError(f"Points has no attribute {key!r}")
         state[key] = read_only(value) if isinstance(value, np.ndarray) else value
@@ -506,32 +420,32 @@ _reference = lru_cache(maxsize=256)(Reference)
 
 def attached(points: Points, kind: type[Attached]) -> Attached | None:
     """The points' attachment of this class, if they have one."""
-    found = points._metadata.get(kind.key)
+    found = points._attachments.get(kind.key)
     return found if isinstance(found, kind) else None
 
 
 def attachments_of(points: Points) -> tuple[Attachment, ...]:
     """All that is attached to the points."""
-    return tuple(each for each in points._metadata.values() if isinstance(each, Attachment))
+    return tuple(points._attachments.values())
 
 
 def attach(points: AnyPoints, *attachments: Attachment | None) -> AnyPoints:
     """The points with these attachments, in place of any of the same class."""
     more = {each.key: each for each in attachments if each is not None}
-    return evolve(points, _metadata={**points._metadata, **more})
+    return evolve(points, attachments={**points._attachments, **more})
 
 
 def detach(points: AnyPoints, *kinds: type[Attachment]) -> AnyPoints:
     """The points without attachments of these classes. `Attachment` itself stands for all."""
-    kept = {key: each for key, each in points._metadata.items() if not isinstance(each, kinds)}
-    return evolve(points, _metadata=kept)
+    kept = {key: each for key, each in points._attachments.items() if not isinstance(each, kinds)}
+    return evolve(points, attachments=kept)
 
 
 def after(points: AnyPoints, change: Literal["moved", "transformed", "estimated"]) -> AnyPoints:
     """The points with what still holds of their attachments, by each one's rule for ``change``."""
-    if not points._metadata:
+    if not points._attachments:
         return points
-    return evolve(points, _metadata=_kept(points, lambda each: getattr(each, change)()))
+    return evolve(points, attachments=_kept(points, lambda each: getattr(each, change)()))
 
 
 def warn_of_losses(points: Points, path: object, kept: tuple[type[Attachment], ...] = ()) -> None:
@@ -541,12 +455,9 @@ def warn_of_losses(points: Points, path: object, kept: tuple[type[Attachment], .
             warn(f"{path}: {loss}")
 
 
-def _kept(points: Points, rule: Callable[[Attachment], Attachment | None]) -> dict[str, Any]:
-    ruled = {
-        key: rule(each) if isinstance(each, Attachment) else each
-        for key, each in points._metadata.items()
-    }
-    return {key: each for key, each in ruled.items() if each is not None}
+def _kept(points: Points, rule: Callable[[Attachment], Attachment | None]) -> dict[str, Attachment]:
+    ruled = map(rule, points._attachments.values())
+    return {each.key: each for each in ruled if each is not None}
 
 
 def origin_of(points: Points) -> Origin | None:

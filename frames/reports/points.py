@@ -36,7 +36,7 @@ def as_json(points: Points) -> dict[str, Any]:
     """The rows, and what they refer to."""
     references = {"frame": points.frame, "crs": points.crs, "axes": points.axes}
     references["height_kind"] = points.height_kind
-    content = {"points": common.point_rows(points), **references}
+    content: dict[str, Any] = {"points": common.point_rows(points), **references}
     if eliminated := attached(points, Eliminated):
         content["eliminated"] = eliminated
     return content

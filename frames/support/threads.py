@@ -26,7 +26,8 @@ def map_threads(
 
     Work that calls no BLAS passes ``blas=False``, and so spares the import of SciPy.
     """
-    threads = min(threads, os.cpu_count() or 1, _MOST)
+    if threads > 1:
+        threads = min(threads, os.cpu_count() or 1, _MOST)
     if threads < 2:
         return [work(item) for item in items]
     count, waiting = len(items), dict.fromkeys(range(len(items)), True)

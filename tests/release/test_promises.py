@@ -29,6 +29,16 @@ CORRECTED = [
         r"/points/\d/(se|sn|corr_..)",
         "the published sigmas of the plate's rotation were left out",
     ),
+    (
+        ("fit survey.nc gnss.snx", "transform tied.snx"),
+        r"/points/\d/(s[xyz]|corr_..)",
+        "the fit's sigma0 rescaled the survey's own covariance",
+    ),
+    (
+        "combine docs/examples/tie-gnss-next-day.snx --ties tied.snx",
+        ".*",
+        "so the tie had other weights",
+    ),
 ]
 # Rows that have since been joined by others, so that their places are not promised.
 GROWING = ("catalog",)

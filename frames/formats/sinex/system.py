@@ -248,8 +248,8 @@ def _normals(
             raise file.error(cause, parameter.line)
     if len(vector) > len(rows):
         raise file.blocks[NORMAL_VECTOR].error(f"this block has parameters not in {ESTIMATE}")
-    if cause := _other_epoch(file, [apriori[row] for row in starts], system.parameters):
-        raise InputError(f"{cause}; normal equations need the two to agree")
+    if apart := _other_epoch(file, [apriori[row] for row in starts], system.parameters):
+        raise InputError(f"{apart}; normal equations need the two to agree")
     for row in np.flatnonzero((matrix.diagonal() == 0) & (values_of(vector) != 0))[:1]:
         cause = f"the matrix has no diagonal element for parameter {row + 1}; get a whole copy"
         raise matrix.block.error(cause)
@@ -285,8 +285,8 @@ def _prior(
     if not len(used):
         return None
     chosen = [apriori[row] for row in used]
-    if cause := _other_epoch(file, chosen, [system.parameters[row] for row in places[used]]):
-        warn(f"{cause}, so the a priori constraints cannot be removed")
+    if apart := _other_epoch(file, chosen, [system.parameters[row] for row in places[used]]):
+        warn(f"{apart}, so the a priori constraints cannot be removed")
         return None
     if triangle is None:
         return Prior(places[used], values_of(chosen), np.diag(diagonal[used]), False)

@@ -70,7 +70,7 @@ def _lines(points: Points, sites: list[Site]) -> Iterator[str]:
     codes = [code if code in ("0", "1") else "2" for code in codes]
     matrices, datum = _matrices(points)
     if points.sigmas is not None and points.sigmas.any():
-        held = held_parameters(points.sigmas**2).all(axis=1)
+        held = np.all(held_parameters(points.sigmas**2), axis=1)
         codes = ["0" if fixed else code for fixed, code in zip(held, codes, strict=True)]
     if datum is not None:
         weights = np.diagonal(datum).reshape(len(points), -1).sum(axis=1)
