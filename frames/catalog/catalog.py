@@ -50,6 +50,8 @@ class Catalog:
     """
 
     def __init__(self, *paths: PathLike) -> None:
+        # By their proper names; by the keys of all their names; and by code.
+        self._proper: dict[str, CatalogEntry] = {}
         self._named: dict[str, CatalogEntry] = {}
         self._coded: dict[int, CatalogEntry] = {}
         self._links: dict[Ends, LinkEntry] = {}
@@ -174,7 +176,7 @@ class Catalog:
         return self._with(Contents(links=[entry_of(link)], version=1))
 
     def _references(self) -> Iterable[CatalogEntry]:
-        return dict.fromkeys(self._named.values())
+        return self._proper.values()
 
     def _with(self, contents: Contents) -> Catalog:
         clone = copy.copy(self)
@@ -221,6 +223,7 @@ class Catalog:
         for code in entry.epsg:
             if self._coded.setdefault(code, entry) is not entry:
                 raise InputError(f"EPSG:{code} is already {self._coded[code].name}")
+        self._proper[entry.name] = entry
         if entry.title:
             self._named.setdefault(name_key(entry.title), entry)
 
@@ -231,6 +234,7 @@ class Catalog:
         gone = {each.name for each in holders if isinstance(each, Frame) and each._gives_way}
         if not gone:
             return
+        self._proper = {key: each for key, each in self._proper.items() if key not in gone}
         self._named = {key: each for key, each in self._named.items() if each.name not in gone}
         self._coded = {key: each for key, each in self._coded.items() if each.name not in gone}
         self._links = {ends: each for ends, each in self._links.items() if not ends & gone}
@@ -373,8 +377,7 @@ def datum_of(catalog: Catalog, crs: str) -> CatalogEntry | None:
 
 def is_listed(catalog: Catalog, name: str) -> bool:
     """Whether this is the proper name of one of the catalog's frames or systems."""
-    found = catalog._named.get(name_key(name))
-    return found is not None and found.name == name
+    return name in catalog._proper
 
 
 def proper_name(catalog: Catalog, entry: CatalogEntry) -> str:
@@ -387,8 +390,10 @@ def proper_name(catalog: Catalog, entry: CatalogEntry) -> str:
 
 def name_of_datum(catalog: Catalog, datum: epsg_tables.Datum) -> str:
     """The proper name of a datum of EPSG's."""
-    found = catalog._coded.get(datum.crs) or catalog._named.get(name_key(datum.title))
-    return datum.name if found is None else found.name
+    if datum not in catalog._found:
+        found = catalog._coded.get(datum.crs) or catalog._named.get(name_key(datum.title))
+        catalog._found[datum] = datum.name if found is None else found.name
+    return str(catalog._found[datum])
 
 
 def namesake_of(catalog: Catalog, entry: CatalogEntry) -> Frame | None:

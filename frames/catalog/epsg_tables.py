@@ -5,14 +5,16 @@ pyproj offers no search by one end of an operation, so the tables are read direc
 
 from __future__ import annotations
 
+import atexit
+import os
 import re
+import threading
 from collections import defaultdict
 from collections.abc import Mapping
-from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from frames.catalog.areas import Area
 from frames.catalog.operations import (
@@ -28,6 +30,10 @@ from frames.catalog.operations import (
 )
 from frames.geodesy.datums import name_key
 
+if TYPE_CHECKING:
+    import sqlite3
+
+_LOCK = threading.Lock()
 # EPSG's codes of methods.
 _NADCON5_3D, _NTV2, _VERTICAL_OFFSET, _LONGITUDE_ROTATION = 1075, 9615, 9616, 9601
 # The grid holds the difference of two geoids, which is subtracted.
@@ -119,6 +125,8 @@ class Record:
     null: bool = False
     # Whether PROJ-data has any file that it needs.
     published: bool = True
+    # The datum whose latitude and longitude index its grid, where EPSG says.
+    indexed_in: Datum | HeightSystem | None = None
 
     @property
     def region(self) -> str:
@@ -195,15 +203,25 @@ def greenwich_twin(datum: int) -> Record | None:
 
 
 def _rows(query: str, *values: object) -> list[tuple[Any, ...]]:
+    with _LOCK:
+        connection = _connection(os.getpid())
+        return [] if connection is None else connection.execute(query, values).fetchall()
+
+
+@cache
+def _connection(process: int) -> sqlite3.Connection | None:
+    """One for each process, as opening it takes longer than most queries."""
     import sqlite3
 
     from pyproj.datadir import get_data_dir
 
     database = Path(get_data_dir(), "proj.db")
     if not database.is_file():
-        return []
-    with closing(sqlite3.connect(f"{database.resolve().as_uri()}?mode=ro", uri=True)) as connection:
-        return connection.execute(query, values).fetchall()
+        return None
+    address = f"{database.resolve().as_uri()}?mode=ro"
+    connection = sqlite3.connect(address, uri=True, check_same_thread=False)
+    atexit.register(connection.close)
+    return connection
 
 
 class _Tables:
@@ -270,7 +288,9 @@ class _Tables:
             operation = _grid_operation(
                 proj_method or "hgridshift", method, file, indexed_by_target
             )
-            found = self._record(row, operation=operation, published=published)
+            found = self._record(
+                row, operation=operation, published=published, indexed_in=self.ends.get(indexed_in)
+            )
             if operation is None or found is None or not _fits(found):
                 continue
             if inverse or method == _GEOID_DIFFERENCE or isinstance(operation, DeformationModel):

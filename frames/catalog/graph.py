@@ -13,14 +13,13 @@ from dataclasses import replace
 from itertools import pairwise
 
 from frames.catalog import epsg_tables
-from frames.catalog.catalog import Catalog, Ends, is_listed, name_of_datum
+from frames.catalog.catalog import Catalog, Ends, name_of_datum
 from frames.catalog.entries import CatalogEntry, Frame, Leg, Legs, Link, backwards, ellipsoid_of
 from frames.catalog.grids import Grids
 from frames.catalog.link_tables import Chain, LinkEntry, entry_of
 from frames.catalog.operations import VelocityGrid, file_of
 from frames.catalog.places import Places
 from frames.geodesy.crs import coordinate_system
-from frames.geodesy.datums import name_key
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
 from frames.helmert.transformation import Helmert
 
@@ -46,7 +45,7 @@ class Graph:
 
     def entry(self, name: str) -> CatalogEntry | None:
         """The frame or system of a node, if it is listed."""
-        return self.catalog._named[name_key(name)] if is_listed(self.catalog, name) else None
+        return self.catalog._proper.get(name)
 
     def frame(self, name: str) -> Frame | None:
         """The frame of a node, if it is a listed frame."""
@@ -135,7 +134,8 @@ class Graph:
             if here in reached:
                 continue
             reached.add(here)
-            near = [other for other in self.neighbours(here) if self._open(here, other, local)]
+            fresh = (other for other in self.neighbours(here) if other not in reached)
+            near = [other for other in fresh if self._open(here, other, local)]
             near += [other for ends in joins if here in ends for other in ends - {here}]
             for name in near:
                 rank = self._rank.get(name, len(self._rank))

@@ -51,10 +51,10 @@ class Tie:
 
 @dataclass(frozen=True)
 class HeightLegs:
-    """Legs that change heights, and the frame in which they act; None if any will do."""
+    """Legs that change heights, and the frame in which they act."""
 
     legs: Legs
-    frame: str | None
+    frame: str
     country: Country | None = None
 
     def backwards(self) -> HeightLegs:
@@ -71,18 +71,43 @@ class HeightRouter:
     def between(self, source: HeightSystem | None, target: HeightSystem | None) -> list[HeightLegs]:
         """The changes of height, in order. None stands for ellipsoidal heights."""
         if source is not None and target is not None:
+            if not self.forced and (chain := self._chain(source, target, {source.key})):
+                return chain
             direct = [tie for tie in self._ties(target) if self._joins(tie, source)]
             if direct and (not self.forced or self._forced(direct)):
                 return [self._step(self._choose(direct, target), target)]
         steps = [] if source is None else [each.backwards() for each in self._down(source)[::-1]]
         return steps + ([] if target is None else self._down(target))
 
+    def _chain(
+        self, source: HeightSystem, target: HeightSystem, seen: set[str]
+    ) -> list[HeightLegs]:
+        """From one height system to another by the catalog's links alone, if they lead there."""
+        onward: dict[str, list[Tie]] = {}
+        for tie in self._ties(source):
+            if tie.record is None and not isinstance(tie.source, str):
+                onward.setdefault(self._other(tie, source).key, []).append(tie)
+        for key in sorted(onward.keys() - seen, key=lambda key: (key != target.key, key)):
+            system = self._other(onward[key][0], source)
+            rest = [] if key == target.key else self._chain(system, target, seen | set(onward))
+            if rest or key == target.key:
+                return [self._step(self._choose(onward[key], system), system), *rest]
+        return []
+
     def _down(self, target: HeightSystem) -> list[HeightLegs]:
         """From the ellipsoid: by a geoid, or else by the geoid of a system that is tied to it."""
         ties = self._ties(target)
-        if geoids := [tie for tie in ties if isinstance(tie.source, str)]:
+        geoids = [tie for tie in ties if isinstance(tie.source, str)]
+        offsets = [tie for tie in ties if tie not in geoids]
+        # A way by the user's links alone comes before any other.
+        onward = [
+            tie
+            for tie in offsets
+            if tie.own and any(each.own for each in self._geoids(self._other(tie, target)))
+        ]
+        if geoids and (not onward or any(tie.own for tie in geoids)):
             return [self._step(self._choose(geoids, target), target)]
-        onward = [tie for tie in ties if self._geoids(self._other(tie, target))]
+        onward = onward or [tie for tie in offsets if self._geoids(self._other(tie, target))]
         if not onward:
             error = NoRouteError(
                 f"no geoid is known for {target.name} where the points are; link a grid of your "
@@ -91,7 +116,8 @@ class HeightRouter:
             error.nothing_nearby = True
             raise error
         last = self._choose(onward, target)
-        return [*self._down(self._other(last, target)), self._step(last, target)]
+        steps = self._down(self._other(last, target))
+        return [*steps, self._step(last, target, steps[-1].frame)]
 
     def _geoids(self, system: HeightSystem) -> list[Tie]:
         return [tie for tie in self._ties(system) if isinstance(tie.source, str)]
@@ -190,7 +216,7 @@ class HeightRouter:
                     return True
         return False
 
-    def _step(self, tie: Tie, target: HeightSystem) -> HeightLegs:
+    def _step(self, tie: Tie, target: HeightSystem, beside: str | None = None) -> HeightLegs:
         region = "" if tie.record is None else tie.record.region
         country = country_of_region(self.graph.catalog, region)
         if isinstance(tie.source, str):
@@ -200,11 +226,21 @@ class HeightRouter:
             return HeightLegs((Leg(link),), frame, country)
         inverted = tie.target.key != target.key
         link = replace(tie.link, source=tie.source.name, target=tie.target.name)
-        indexed_in = None
-        if isinstance(link.operation, HeightTriangulation):
-            datum = datum_of_crs(link.operation.crs)
-            indexed_in = datum.name if datum is not None and datum.name in self.frames else None
-        return HeightLegs((Leg(link, inverted),), indexed_in)
+        return HeightLegs((Leg(link, inverted),), self._indexed_in(tie, beside))
+
+    def _indexed_in(self, tie: Tie, beside: str | None) -> str:
+        """Where a link between height systems acts: the same frame in both directions.
+
+        That is the one whose coordinates index its grid, if the route passes it.
+        """
+        operation, name = tie.link.operation, None
+        if isinstance(operation, HeightTriangulation):
+            name = getattr(datum_of_crs(operation.crs), "name", None)
+        elif tie.record is not None and isinstance(tie.record.indexed_in, Datum):
+            name = name_of_datum(self.graph.catalog, tie.record.indexed_in)
+        if name is not None and name in self.frames:
+            return name
+        return beside or min(self.frames[0], self.frames[-1])
 
 
 def _is_geoid(link: Link) -> bool:

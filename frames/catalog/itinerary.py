@@ -80,7 +80,7 @@ def find_itinerary(
     itinerary = plan_itinerary(catalog, source, target, via=via, places=places, grids=grids)
     if not any(file_of(leg.link.operation) for leg in itinerary.legs):
         return itinerary
-    needed_by = f"the route from {source.reference.name} to {itinerary.target.name}"
+    needed_by = f"the route from {_named(source)} to {_named(target)}"
     hint = "".join(_namesake_hint(catalog, end) for end in (itinerary.source, itinerary.target))
     return replace(itinerary, legs=_with_files(itinerary.legs, grids, needed_by, hint))
 
@@ -100,19 +100,22 @@ def plan_itinerary(
     if (known := catalog._found.get(key)) is not None:
         return known  # type: ignore[no-any-return]
     where = Places(places)
-    failure = None
+    failure, only_by_grids = None, False
     for where.margin in _MARGINS:
         journey = _Journey(catalog, source, target, where, grids or Grids())
         try:
             itinerary = journey.itinerary(stops)
         except NoRouteError as error:
             failure = failure or InputError(str(error))
-            if error.nothing_nearby and where.consulted:
+            only_by_grids = only_by_grids or not error.nothing_nearby
+            if where.known and not (only_by_grids and where.margin):
                 continue
             break
         except InputError as error:
             # Operations for somewhere else are not worth choosing from.
             failure = failure or error
+            break
+        if only_by_grids and not any(file_of(leg.link.operation) for leg in itinerary.legs):
             break
         if not where.consulted and not journey.graph.consulted_grids:
             catalog._found[key] = itinerary
@@ -170,6 +173,11 @@ def frame_motion(catalog: Catalog, itinerary: Itinerary, grids: Grids) -> tuple[
 def _starts_with_heights(legs: Legs) -> bool:
     first = next((leg for leg in legs if isinstance(leg.link.operation, HeightOperation)), None)
     return first is not None and first.inverted
+
+
+def _named(end: Terminus) -> str:
+    heights = "" if end.height is None else f" + {height_system(end.height).name}"
+    return end.reference.name + heights
 
 
 def _with_files(legs: Legs, grids: Grids, needed_by: str, hint: str) -> Legs:
@@ -295,9 +303,9 @@ class _Journey:
     def _country(self, end: Terminus, name: str) -> Country | None:
         """The country of an end: that of its frame, its CRS, its heights, or its old datum."""
         frame = self.graph.frame(name)
-        if frame is not None and frame._country is not None:
-            return self.catalog._countries.get(frame._country)
-        found = None if frame is not None else country_of_crs(self.catalog, end.crs)
+        found = None if frame is None else self.catalog._countries.get(frame._country or "")
+        if found is None and (frame is None or self.graph.is_national(name)):
+            found = country_of_crs(self.catalog, end.crs)
         return found or country_of_crs(self.catalog, end.height)
 
     def _in_plan(self, start: str, end: str, home: Country | None, abroad: Country | None) -> Legs:

@@ -42,9 +42,8 @@ def with_heights(
     legs: Legs = ()
     here, ahead = start, plan
     for step in HeightRouter(router, frames[::-1], forced).between(heights[0], heights[1]):
-        if step.frame is not None:
-            there, ahead = _split(router, here, ahead, step.frame, step.country)
-            legs, here = legs + there, step.frame
+        there, ahead = _split(router, here, ahead, step.frame, step.country)
+        legs, here = legs + there, step.frame
         ellipsoid = router.graph.ellipsoid(here)
         for leg in step.legs:
             legs += (Leg(replace(leg.link, ellipsoids=(ellipsoid, ellipsoid)), leg.inverted),)

@@ -96,7 +96,7 @@ def test_a_plane_tie_to_a_grid():
         ("[1, 2, 3, 0, 0, 0, 10]", "[1, 2, 3]", "7 numbers"),
         ('source = "ETRF2000"', 'source = "ETRS89"', "ensemble"),
         ('["R20"]', '["R20", "itrf 2020"]', "taken"),
-        ("version = 1", "version = 2", "upgrade"),
+        ("version = 1", "version = 3", "upgrade"),
         ("[[link]]", "[link]", "double brackets"),
     ],
 )
@@ -120,8 +120,10 @@ def test_a_mangled_catalog_gives_only_our_own_error(path):
         "{a=1}",
         "2020-01-01",
         "9" * 400,
+        *['"Harbour"', "2020.5", "[1, 1, 1, 1, 1, 1, 1]"] * 2,
     ]
     keys = ["epsg", "file", "crs", "pivot", "sigmas", "holds_at", "ellipsoid", "stations", "name"]
+    keys += ["citation", "title"] * 3
     for _ in range(200):
         lines = OWN.splitlines()
         row = chance.randrange(len(lines))
@@ -132,7 +134,7 @@ def test_a_mangled_catalog_gives_only_our_own_error(path):
             frames.transformation("ITRF2020", "R20", catalog=path)
         except frames.InputError:
             refused += 1
-    assert refused > 150
+    assert 150 < refused < 195
 
 
 def test_the_catalog_verb(command, tmp_path):
