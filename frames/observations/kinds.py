@@ -52,7 +52,7 @@ class Kind(IntEnum):
 
 
 @dataclass(frozen=True)
-class Batch:
+class ObservationBatch:
     """``m`` observations of one kind, as its equations need them."""
 
     stations: Indices
@@ -115,10 +115,10 @@ class ObservationModel(ABC):
     similar: Kind | None = None
 
     @abstractmethod
-    def equations(self, batch: Batch, geometry: Geometry) -> Equations:
+    def equations(self, batch: ObservationBatch, geometry: Geometry) -> Equations:
         """What would be observed at the geometry's positions."""
 
-    def ends(self, batch: Batch) -> list[Indices]:
+    def ends(self, batch: ObservationBatch) -> list[Indices]:
         """The points that each observation depends on."""
         if self.end_count == 1:
             return [batch.targets]
@@ -133,10 +133,12 @@ class Sighting(ObservationModel):
     levelled = True
 
     @abstractmethod
-    def read(self, sights: Floats, batch: Batch, geometry: Geometry) -> tuple[Floats, Floats]:
+    def read(
+        self, sights: Floats, batch: ObservationBatch, geometry: Geometry
+    ) -> tuple[Floats, Floats]:
         """The values for sights in east, north and up, and the derivatives by those."""
 
-    def equations(self, batch: Batch, geometry: Geometry) -> Equations:
+    def equations(self, batch: ObservationBatch, geometry: Geometry) -> Equations:
         stations, targets, positions = batch.stations, batch.targets, geometry.positions
         width = 3 if self.in_height or isinstance(geometry, Earth) else 2
         between_marks = spans = positions[targets, :width] - positions[stations, :width]
@@ -154,14 +156,14 @@ class Sighting(ObservationModel):
         )
 
 
-def _lifts(batch: Batch, geometry: Geometry) -> Floats:
+def _lifts(batch: ObservationBatch, geometry: Geometry) -> Floats:
     """What the heights of instrument and target add to the vector between two marks."""
     to_target = batch.to_heights[:, None] * geometry.verticals(batch.targets)
     to_instrument = batch.from_heights[:, None] * geometry.verticals(batch.stations)
     return np.asarray(to_target - to_instrument)
 
 
-def _by_heights(gradients: Floats, batch: Batch, geometry: Geometry) -> Floats:
+def _by_heights(gradients: Floats, batch: ObservationBatch, geometry: Geometry) -> Floats:
     by_instrument = -(gradients * geometry.verticals(batch.stations)).sum(axis=1)
     by_target = (gradients * geometry.verticals(batch.targets)).sum(axis=1)
     return np.column_stack([by_instrument, by_target])
@@ -187,7 +189,9 @@ class Distance(Sighting):
     fixes = ("scale",)
     is_length = by_distance_meter = True
 
-    def read(self, sights: Floats, batch: Batch, geometry: Geometry) -> tuple[Floats, Floats]:
+    def read(
+        self, sights: Floats, batch: ObservationBatch, geometry: Geometry
+    ) -> tuple[Floats, Floats]:
         values, gradients = equations.distance(sights)
         if not isinstance(geometry, Earth):
             return values, gradients
@@ -210,7 +214,9 @@ class Slope(Sighting):
     fixes = ("scale",)
     in_height = is_length = by_distance_meter = True
 
-    def read(self, sights: Floats, batch: Batch, geometry: Geometry) -> tuple[Floats, Floats]:
+    def read(
+        self, sights: Floats, batch: ObservationBatch, geometry: Geometry
+    ) -> tuple[Floats, Floats]:
         return equations.slope(sights)
 
 
@@ -220,7 +226,9 @@ class Direction(Sighting):
     plural = "directions"
     angular = on_plumb_line = True
 
-    def read(self, sights: Floats, batch: Batch, geometry: Geometry) -> tuple[Floats, Floats]:
+    def read(
+        self, sights: Floats, batch: ObservationBatch, geometry: Geometry
+    ) -> tuple[Floats, Floats]:
         values, gradients = equations.bearing(sights)
         if not geometry.clockwise:
             values, gradients = -values, -gradients
@@ -233,7 +241,7 @@ class Angle(Direction):
     plural = "angles"
     end_count = 3
 
-    def equations(self, batch: Batch, geometry: Geometry) -> Equations:
+    def equations(self, batch: ObservationBatch, geometry: Geometry) -> Equations:
         fore = super().equations(batch, geometry)
         back = super().equations(replace(batch, targets=batch.backs), geometry)
         gradients = [fore.gradients[0] - back.gradients[0], fore.gradients[1], -back.gradients[1]]
@@ -275,19 +283,21 @@ class Zenith(Sighting):
     plural = "zenith angles"
     angular = in_height = on_plumb_line = True
 
-    def read(self, sights: Floats, batch: Batch, geometry: Geometry) -> tuple[Floats, Floats]:
+    def read(
+        self, sights: Floats, batch: ObservationBatch, geometry: Geometry
+    ) -> tuple[Floats, Floats]:
         values, gradients = equations.zenith(sights)
         signs = _faces(batch)
         return signs * values % FULL_CIRCLE, signs[:, None] * gradients
 
-    def equations(self, batch: Batch, geometry: Geometry) -> Equations:
+    def equations(self, batch: ObservationBatch, geometry: Geometry) -> Equations:
         found = super().equations(batch, geometry)
         bends = -_faces(batch) * geometry.central_angles(batch.stations, batch.targets) / 2
         values = found.values + geometry.refraction * bends
         return replace(found, values=values, by_refraction=bends)
 
 
-def _faces(batch: Batch) -> Floats:
+def _faces(batch: ObservationBatch) -> Floats:
     """-1 in the second face of the telescope, where the vertical circle reads the other way."""
     return np.where(batch.observed > np.pi, -1.0, 1.0)
 
@@ -299,7 +309,7 @@ class HeightDifference(ObservationModel):
     in_plan = False
     in_height = on_geoid = True
 
-    def equations(self, batch: Batch, geometry: Geometry) -> Equations:
+    def equations(self, batch: ObservationBatch, geometry: Geometry) -> Equations:
         stations, targets = batch.stations, batch.targets
         lifts = batch.to_heights - batch.from_heights
         ones = np.ones((len(lifts), 1))
@@ -323,7 +333,7 @@ class Vector(ObservationModel):
     fixes = ("orientation", "scale")
     in_height = by_component = True
 
-    def equations(self, batch: Batch, geometry: Geometry) -> Equations:
+    def equations(self, batch: ObservationBatch, geometry: Geometry) -> Equations:
         positions, axes = geometry.positions, batch.components
         values = positions[batch.targets, axes] - positions[batch.stations, axes]
         ones = np.broadcast_to(1.0, (len(values), 1))
@@ -343,7 +353,7 @@ class Coordinate(ObservationModel):
     fixes = ("origin",)
     in_height = by_component = True
 
-    def equations(self, batch: Batch, geometry: Geometry) -> Equations:
+    def equations(self, batch: ObservationBatch, geometry: Geometry) -> Equations:
         points, axes = batch.targets, batch.components
         if axes.min() >= FIRST_LOCAL:
             return self._shifts(batch, geometry)
@@ -354,7 +364,7 @@ class Coordinate(ObservationModel):
             values -= np.where(batch.orthometric, geometry.geoid[points, 0] * along_normal, 0.0)
         return Equations(values, [np.ones((len(values), 1))])
 
-    def _shifts(self, batch: Batch, geometry: Geometry) -> Equations:
+    def _shifts(self, batch: ObservationBatch, geometry: Geometry) -> Equations:
         points, axes = batch.targets, batch.components - FIRST_LOCAL
         given, rows = batch.apriori[points], np.arange(len(points))
         shifts = geometry.positions[points] - given
@@ -372,7 +382,7 @@ class Chord(ObservationModel):
     is_length = earth_only = True
     similar = Kind.DISTANCE
 
-    def equations(self, batch: Batch, geometry: Geometry) -> Equations:
+    def equations(self, batch: ObservationBatch, geometry: Geometry) -> Equations:
         assert isinstance(geometry, Earth)
         ends = self.ends(batch)
         feet = [
@@ -387,7 +397,7 @@ class Chord(ObservationModel):
         return Equations(values, [-by_station, by_target])
 
     def from_chords(
-        self, chords: Floats, along: Floats, batch: Batch, earth: Earth
+        self, chords: Floats, along: Floats, batch: ObservationBatch, earth: Earth
     ) -> tuple[Floats, Floats]:
         """The values for these chords with unit vectors ``along``, and their derivatives."""
         return chords, np.ones(len(chords))
@@ -403,7 +413,7 @@ def _through_foot(gradients: Floats, points: Indices, earth: Earth) -> Floats:
     return earth.from_horizon(points, local, plumb=False)
 
 
-def _mean_radii(batch: Batch, earth: Earth) -> tuple[Floats, Floats]:
+def _mean_radii(batch: ObservationBatch, earth: Earth) -> tuple[Floats, Floats]:
     latitudes = (earth.geographic[batch.stations, 1] + earth.geographic[batch.targets, 1]) / 2
     return earth.ellipsoid.radii(latitudes)
 
@@ -417,7 +427,7 @@ class EllipsoidArc(Chord):
     """The length on the ellipsoid: an arc with the radius in its azimuth, by Euler's formula."""
 
     def from_chords(
-        self, chords: Floats, along: Floats, batch: Batch, earth: Earth
+        self, chords: Floats, along: Floats, batch: ObservationBatch, earth: Earth
     ) -> tuple[Floats, Floats]:
         east, north, _ = earth.to_horizon(batch.stations, along, plumb=False).T
         meridian, prime_vertical = _mean_radii(batch, earth)
@@ -431,7 +441,7 @@ class SeaLevelArc(Chord):
     on_geoid = True
 
     def from_chords(
-        self, chords: Floats, along: Floats, batch: Batch, earth: Earth
+        self, chords: Floats, along: Floats, batch: ObservationBatch, earth: Earth
     ) -> tuple[Floats, Floats]:
         meridian, prime_vertical = _mean_radii(batch, earth)
         radii = np.sqrt(meridian * prime_vertical)
@@ -451,7 +461,7 @@ class EllipsoidalHeight(ObservationModel):
     in_plan = False
     in_height = True
 
-    def equations(self, batch: Batch, geometry: Geometry) -> Equations:
+    def equations(self, batch: ObservationBatch, geometry: Geometry) -> Equations:
         points = batch.targets
         if isinstance(geometry, Earth):
             return Equations(geometry.geographic[points, 2], [geometry.normals(points)])
@@ -463,7 +473,7 @@ class OrthometricHeight(EllipsoidalHeight):
 
     on_geoid = True
 
-    def equations(self, batch: Batch, geometry: Geometry) -> Equations:
+    def equations(self, batch: ObservationBatch, geometry: Geometry) -> Equations:
         found, points = super().equations(batch, geometry), batch.targets
         if not isinstance(geometry, Earth):
             return found
@@ -487,7 +497,7 @@ class GeographicAngle(ObservationModel):
     def __init__(self, axis: int, *, astronomic: bool = False) -> None:
         self.axis, self.on_plumb_line = axis, astronomic
 
-    def equations(self, batch: Batch, geometry: Geometry) -> Equations:
+    def equations(self, batch: ObservationBatch, geometry: Geometry) -> Equations:
         assert isinstance(geometry, Earth)
         points = batch.targets
         _, latitudes, heights = geometry.geographic[points].T

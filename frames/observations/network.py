@@ -43,7 +43,7 @@ class Defaults:
 
 
 @dataclass(frozen=True)
-class Contents:
+class NetworkContents:
     """All that a network holds. `contents_of` hands it out, and `revised` changes it."""
 
     points: Points
@@ -84,10 +84,10 @@ class Network:
 
     points: Points
 
-    _contents: Contents
+    _contents: NetworkContents
 
     def __init__(self, points: Points | ArrayLike) -> None:
-        _fill(self, Contents(as_points(points), Observations.create(0)))
+        _fill(self, NetworkContents(as_points(points), Observations.create(0)))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Network is immutable; observe() returns a new one")
@@ -233,23 +233,23 @@ class Network:
 AnyNetwork = TypeVar("AnyNetwork", bound=Network)
 
 
-def _fill(network: AnyNetwork, contents: Contents) -> AnyNetwork:
+def _fill(network: AnyNetwork, contents: NetworkContents) -> AnyNetwork:
     vars(network).update(points=contents.points, _contents=contents)
     return network
 
 
 def build_network(points: Points, observations: Observations, **contents: Any) -> Network:
-    """A network from a reader's columns. ``contents`` are further fields of `Contents`."""
+    """A network from a reader's columns. ``contents`` are further fields of `NetworkContents`."""
     return revised(Network(points), observations=observations, **contents)
 
 
-def contents_of(network: Network) -> Contents:
+def contents_of(network: Network) -> NetworkContents:
     """All that a network holds."""
     return network._contents
 
 
 def revised(network: AnyNetwork, **changes: Any) -> AnyNetwork:
-    """A copy with fields of its `Contents` replaced, unchecked. New points follow the old ones."""
+    """A copy with some of its contents replaced, unchecked. New points follow the old ones."""
     contents = replace(network._contents, **changes)
     masks: dict[str, Any] = {}
     for name in ("fixed", "datum", "orthometric"):

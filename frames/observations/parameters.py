@@ -82,7 +82,7 @@ class SetupHeights(ParameterBlock):
         if found.by_heights is None:
             return None
         labels = np.column_stack([observations.from_setups[rows], observations.to_setups[rows]])
-        return labels, found.by_heights()
+        return labels.astype(np.intp), found.by_heights()
 
 
 class ZeroPoint(ParameterBlock):
@@ -106,7 +106,7 @@ class DistanceScale(ParameterBlock):
 
     name = "scale"
     unit = "scale"
-    largest_sigma = 1e-2
+    largest_sigma = 5e-4
 
     def derivatives(
         self, model: ObservationModel, found: Equations, observations: Observations, rows: Indices

@@ -9,12 +9,13 @@ import numpy as np
 from frames.core.result import record_of
 from frames.datum.definition import Datum
 from frames.datum.similarity import is_translation
-from frames.geodesy.units import MM, unit_size
+from frames.geodesy.units import unit_size
 from frames.network.adjustment import summary
 from frames.network.adjustment.result import Adjustment
 from frames.observations.kinds import BY_COMPONENT, KIND_NAMES, Kind
 from frames.reports import adjust_observations, adjust_unknowns, common
-from frames.reports.document import Column, Document, Facts, Figure, Table, Text
+from frames.reports.adjust_figures import corrections_of, figures_of
+from frames.reports.document import Column, Document, Facts, Table, Text
 from frames.reports.field import field_json, field_sections
 from frames.reports.helmert import convention_text, parameter_table, transformation_json
 from frames.reports.render.rows import Rows
@@ -51,7 +52,7 @@ def describe(result: Adjustment) -> Document:
         *([] if book is None else field_sections(book)),
     ]
     return Document(
-        "Network adjustment", verdict, passed, sections, _figures(result), result.warnings
+        "Network adjustment", verdict, passed, sections, figures_of(result), result.warnings
     )
 
 
@@ -261,7 +262,7 @@ def _significance(result: Adjustment, alpha: float) -> str:
 def _point_tables(result: Adjustment) -> list[Section]:
     points, confidence = result.points, record_of(result).outcome.problem.options.confidence
     unit = record_of(result).outcome.problem.contents.defaults.angles
-    corrections = _corrections(result)
+    corrections = corrections_of(result)
     headings = [f"d{name}" for name in common.component_names(points)]
     assert points.sigmas is not None
     note = "d is adjusted minus a priori."
@@ -318,16 +319,6 @@ def _ellipse_tables(result: Adjustment, confidence: float, unit: str) -> list[Se
     return tables
 
 
-def _corrections(result: Adjustment) -> Floats:
-    """Adjusted minus given coordinates in metres, along the axes of the sigmas; NaN if derived."""
-    space, rows = record_of(result).outcome.problem.space, record_of(result).rows
-    given, adjusted = space.given.coordinates[rows], result.points.coordinates
-    if space.given.form != "geographic":
-        return adjusted - given
-    working = (record_of(result).working.coordinates - space.working.coordinates)[rows]
-    return common.local_vectors(record_of(result).working.select(rows), working)
-
-
 def _orientations(result: Adjustment) -> tuple[Any, Floats]:
     model = record_of(result).outcome.solution.model
     if not len(model.set_stations):
@@ -336,40 +327,3 @@ def _orientations(result: Adjustment) -> tuple[Any, Floats]:
     return stations, summary.orientations(
         record_of(result).outcome, record_of(result).working.coordinates
     )
-
-
-def _figures(result: Adjustment) -> list[Figure]:
-    points, outcome, rows = result.points, record_of(result).outcome, record_of(result).rows
-    model, confidence = outcome.solution.model, outcome.problem.options.confidence
-    held = np.any(model.held, axis=1)
-    flagged = np.zeros(len(held), dtype=bool)
-    flagged[outcome.problem.observations.targets[result.outliers]] = True
-    flagged[outcome.problem.observations.stations[result.outliers]] = True
-    if points.dimension == 1:
-        return [common.points_figure(points, "Heights", flagged=flagged[rows])]
-    fields: dict[str, Any] = {
-        "lines": result.lines,
-        "marked": (held | record_of(result).constraints.selection.any(axis=1))[rows],
-        "marked_label": "datum point" if result.statistics.defect else "fixed point",
-    }
-    figures: list[Figure] = [
-        common.points_figure(
-            points,
-            "Network",
-            scale=record_of(result).confidence_scale(confidence, 2),
-            ellipse_label=f"{common.percent(confidence)} ellipse",
-            flagged=flagged[rows],
-            flagged_label="end of a flagged observation",
-            **fields,
-        )
-    ]
-    if (tie := record_of(result).tie) is not None:
-        from frames.reports.telescope import tie_figures
-
-        figures += tie_figures(tie)
-    corrections = np.nan_to_num(_corrections(result))
-    if np.abs(corrections).max() > 0.01 * MM:
-        title = "Corrections to the a priori coordinates"
-        fields |= {"vectors": corrections, "scale": None, "vector_label": "correction"}
-        figures.append(common.points_figure(points, title, **fields))
-    return figures

@@ -5,6 +5,7 @@ from itertools import combinations, permutations
 import numpy as np
 
 from frames import Network, Points
+from frames.observations.network import contents_of, revised
 
 SIGMAS = {"distance": 2e-3, "slope": 2e-3, "dh": 1e-3, "vector": 3e-3}
 ANGLE_SIGMA = 1e-5
@@ -75,9 +76,9 @@ def survey(truth, *kinds, points=None, **options):
 
 
 def with_error(network, row, error):
-    values = network._observations.values.copy()
+    values = contents_of(network).observations.values.copy()
     values[row] += error
-    return network._evolve(_observations=network._observations.changed(values=values))
+    return revised(network, observations=contents_of(network).observations.changed(values=values))
 
 
 def lattice(side, seed=4):

@@ -128,7 +128,7 @@ def geoid_values(
     placed = ~np.isnan(places).any(axis=1)
     has_height, has_tilt = ~np.isnan(values[:, 0]) & placed, ~np.isnan(values[:, 1]) & placed
     if geoid.strict and (outside := (absolute | relative | tilted) & ~has_tilt).any():
-        lost = [names[row] for row in np.flatnonzero(outside)]
+        lost = [names[row] for row in np.flatnonzero(outside).tolist()]
         raise InputError(f"{geoid.source} does not cover {listing(lost)}", points=lost)
     if not (has_height.any() or has_tilt.any()):
         raise InputError(f"{geoid.source} has no value for any point of the network")
@@ -156,7 +156,7 @@ def geoid_values(
         values[lacking, 0] = values[nearest, 0] - xi * local[:, 1, 0] - eta * local[:, 0, 0]
         borrowing |= lacking & (absolute | relative)
     if borrowing.any():
-        lost = [names[row] for row in np.flatnonzero(borrowing)]
+        lost = [names[row] for row in np.flatnonzero(borrowing).tolist()]
         warn(f"{listing(lost)}: not in {geoid.source}, so the nearest point's geoid is used")
     values[:, 1:] = np.nan_to_num(values[:, 1:])
     return values

@@ -39,7 +39,7 @@ class Heights:
 def reduction_heights(model: Model, coordinates: Floats, options: Options) -> Heights:
     """The points' own heights, then those that zenith angles give, then the mean."""
     observations, mean = model.observations, options.height
-    used = model.active.any(axis=1)
+    used = np.any(model.active, axis=1)
     own = np.full(len(used), np.nan)
     if model.dimension == 3 and (mean is not None or _has_heights(model)):
         own = np.where(used, coordinates[:, 2], np.nan)
@@ -113,7 +113,7 @@ def _assumption(
 
 def stand_ins(model: Model, coordinates: Floats, heights: Floats) -> Floats:
     """``(n, 3)``: the coordinates, completed. A levelled point lies between its neighbours."""
-    used = model.active.any(axis=1)
+    used = np.any(model.active, axis=1)
     plan = coordinates[:, :2]
     if np.isnan(plan[used]).any():
         if np.isnan(plan).all():
@@ -131,7 +131,7 @@ def _interpolated(
 
     A part that has no known value gets the ``mean``. The mask marks the other parts.
     """
-    count, known = len(values), ~np.isnan(values).any(axis=1)
+    count, known = len(values), ~np.any(np.isnan(values), axis=1)
     filled = np.where(known[:, None], values - mean, 0.0)
     parts = connected_parts(first, second, count)
     tied = np.isin(parts, parts[known])

@@ -15,6 +15,7 @@ from frames.geodesy.coordinate_systems import Projected
 from frames.leastsquares.statistics import variance_factor
 from frames.leastsquares.variance_components import SMALLEST_FACTOR, estimable, next_factors
 from frames.network.adjustment import quality
+from frames.network.adjustment.banded import padded
 from frames.network.adjustment.defect import LoosePointsError, refuse_disconnected, touching
 from frames.network.adjustment.grid import Grid
 from frames.network.adjustment.iteration import Solution, solve
@@ -29,6 +30,7 @@ from frames.support.arrays import Floats, Mask
 from frames.support.errors import (
     FramesError,
     InputError,
+    NoSolutionError,
     UndeterminedError,
     collected_warnings,
     counted,
@@ -173,12 +175,33 @@ class Job:
                 current, depends_on_coordinates = self._reduced_at(model, coordinates)
             if turn == 0:
                 self._warn_of_misclosures(current if current.placement else model, coordinates)
-            solution = self._solve(current, coordinates, parameters)
+            start = coordinates
+            if turn == 0 and current.mechanisms:
+                start, parameters = self._with_free_targets(current, coordinates)
+            solution = self._solve(current, start, parameters)
             moved = np.nanmax(np.abs(solution.coordinates - coordinates))
             if not depends_on_coordinates or moved < _STALE:
                 break
             coordinates, parameters = solution.coordinates, solution.parameters
         return solution
+
+    def _with_free_targets(self, model: Model, rough: Floats) -> tuple[Floats, Floats | None]:
+        """A start for the mechanisms: the solution without them, if there is one."""
+        free = Model(
+            self.points,
+            model.observations,
+            held=model.held,
+            clockwise=model.clockwise,
+            placement=model.placement,
+            blocks=model.blocks,
+        )
+        try:
+            with collected_warnings(hold=True):
+                solution = self._solve(free, rough, None)
+        except NoSolutionError:
+            return rough, None
+        count = len(model.unknowns.estimated_parameters)
+        return solution.coordinates, padded(solution.parameters, count)
 
     def _spare(self) -> Observations | None:
         """The observations that are left out, which may still give starting coordinates."""

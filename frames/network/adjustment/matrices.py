@@ -159,7 +159,10 @@ class Matrices:
         matrix, dimensions = getattr(self, key), _DIMENSIONS[key]
         if not isinstance(matrix, np.ndarray):
             require_matrix(
-                *matrix.shape, f"the matrix {name}", f"use matrices.{key}, which is sparse"
+                matrix.shape[0],
+                matrix.shape[1],
+                f"the matrix {name}",
+                f"use matrices.{key}, which is sparse",
             )
             matrix = matrix.toarray()
         labels = {

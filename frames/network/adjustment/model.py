@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -16,12 +14,12 @@ from frames.geodesy.coordinate_systems import Geocentric
 from frames.leastsquares.normal import Sparse
 from frames.leastsquares.weights import Weights
 from frames.network.adjustment.checks import check_place, check_structure
+from frames.network.adjustment.evaluation import Evaluation, Part, Simplification
 from frames.network.adjustment.linkage import Linkage
 from frames.network.adjustment.placement import Placement
 from frames.network.adjustment.unknowns import Unknowns
 from frames.network.adjustment.weighting import observation_weights
 from frames.observations.equations import wrapped
-from frames.observations.geometry import Earth, Geometry, Plane
 from frames.observations.kinds import (
     ANGULAR,
     FIRST_LOCAL,
@@ -29,9 +27,9 @@ from frames.observations.kinds import (
     MODELS,
     PLANAR,
     SIGHTED,
-    Batch,
     Equations,
     Kind,
+    ObservationBatch,
 )
 from frames.observations.network import Network, contents_of
 from frames.observations.parameters import Mechanism, ParameterBlock, SetupHeights
@@ -43,33 +41,6 @@ from frames.support.errors import InputError
 def is_geocentric(points: Points) -> bool:
     """Whether each point has a horizon of its own, instead of z being up everywhere."""
     return points.geocentric and points.axes is None
-
-
-class Simplification(IntEnum):
-    """Small effects to leave out of the derivatives, each with those before it.
-
-    They would pass for faint knowledge of the network's position, tilt or scale, and so hide a
-    datum defect. The computed values always have them.
-    """
-
-    NONE = 0
-    # No line tells where on the Earth it lies.
-    UNPLACED = 1
-    # All plumb lines are parallel.
-    PARALLEL = 2
-    # Instruments and targets are at their marks.
-    AT_MARKS = 3
-
-
-@dataclass(frozen=True)
-class _Part:
-    """Rows of one kind, whose equations hold on the Earth or in the plane of the coordinates."""
-
-    kind: Kind
-    rows: Indices
-    on_earth: bool
-    # (1 or m, a): the coordinates of each end that they depend on.
-    axes: Indices
 
 
 class Model:
@@ -160,7 +131,7 @@ class Model:
         if parameters is None:
             parameters = np.zeros(len(self.unknowns.estimated_parameters))
         computed, data = np.empty(len(self.observations)), np.empty(len(self._indices))
-        state = _State(self, coordinates)
+        state = self._at(coordinates)
         by_parameters = []
         with np.errstate(all="ignore"):
             for part, places in zip(self._parts, self._places, strict=True):
@@ -188,7 +159,7 @@ class Model:
 
     def by_block(self, block: ParameterBlock, coordinates: Floats) -> Sparse:
         """The derivatives by the unknowns of a block, which need not be one of this model's."""
-        state = _State(self, coordinates)
+        state = self._at(coordinates)
         total = sparse.csr_array((len(self.observations), len(block.labels)))
         for part in self._parts:
             found = MODELS[part.kind].equations(self._batch(part), state.geometry(part))
@@ -239,7 +210,7 @@ class Model:
 
     def weights(self, coordinates: Floats) -> Weights:
         """P, from the sigmas and the correlations."""
-        state = _State(self, coordinates)
+        state = self._at(coordinates)
 
         def horizons(rows: Indices) -> Floats:
             """The rotations from the axes of these rows' values to east, north and up."""
@@ -253,9 +224,14 @@ class Model:
         sigmas = self.sigmas(coordinates)
         return observation_weights(self.observations, sigmas, horizons, self.points.names)
 
+    def _at(self, coordinates: Floats) -> Evaluation:
+        return Evaluation(
+            self.observations, coordinates, self.points.axes, self.clockwise, self.placement
+        )
+
     def _centring_variances(self, coordinates: Floats) -> Floats:
         """What it adds to each variance that instrument and targets are off their marks in plan."""
-        observations, state = self.observations, _State(self, coordinates)
+        observations, state = self.observations, self._at(coordinates)
         variances = np.zeros(len(observations))
         for part in (part for part in self._parts if part.kind in SIGHTED):
             model, batch, geometry = MODELS[part.kind], self._batch(part), state.geometry(part)
@@ -273,27 +249,27 @@ class Model:
                 )
         return variances
 
-    def _split(self, kind: Kind) -> list[_Part]:
+    def _split(self, kind: Kind) -> list[Part]:
         model, rows = MODELS[kind], self.observations.by_kind[kind]
         space, placement = np.arange(3)[None], self.placement
         if not model.by_component:
             if self.geocentric:
-                return [_Part(kind, rows, True, space)]
+                return [Part(kind, rows, True, space)]
             axes = [0, 1] if model.in_plan else []
             axes += [self.dimension - 1] if model.in_height else []
             on_earth = placement is not None and not model.plane_only
             if placement is not None and placement.reduced:
                 on_earth = model.earth_only
-            return [_Part(kind, rows, on_earth, np.array([axes]))]
+            return [Part(kind, rows, on_earth, np.array([axes]))]
         # A component depends on one coordinate, unless its axes are not those of the points.
         components = self.observations.components[rows].astype(np.intp)
         turned = components >= FIRST_LOCAL
         if not self.geocentric:
             turned = self.observations.geocentric[rows] & (placement is not None)
-        own = _Part(kind, rows[~turned], self.geocentric, components[~turned, None] % FIRST_LOCAL)
-        return [part for part in (own, _Part(kind, rows[turned], True, space)) if len(part.rows)]
+        own = Part(kind, rows[~turned], self.geocentric, components[~turned, None] % FIRST_LOCAL)
+        return [part for part in (own, Part(kind, rows[turned], True, space)) if len(part.rows)]
 
-    def _batch(self, part: _Part, parameters: Floats | None = None) -> Batch:
+    def _batch(self, part: Part, parameters: Floats | None = None) -> ObservationBatch:
         observations = self.observations
         rows = slice(None) if len(part.rows) == len(observations) else part.rows
         from_heights, to_heights = observations.from_heights[rows], observations.to_heights[rows]
@@ -302,7 +278,7 @@ class Model:
                 heights = np.append(parameters[span], 0.0)
                 from_heights = from_heights + heights[observations.from_setups[rows]]
                 to_heights = to_heights + heights[observations.to_setups[rows]]
-        return Batch(
+        return ObservationBatch(
             stations=observations.stations[rows],
             targets=observations.targets[rows],
             backs=observations.backs[rows],
@@ -318,7 +294,7 @@ class Model:
     def _blocks_with_spans(self) -> Iterable[tuple[ParameterBlock, slice]]:
         return zip(self.blocks, self.unknowns.block_parts, strict=True)
 
-    def _by_block(self, block: ParameterBlock, part: _Part, found: Equations) -> Sparse | None:
+    def _by_block(self, block: ParameterBlock, part: Part, found: Equations) -> Sparse | None:
         derivatives = block.derivatives(MODELS[part.kind], found, self.observations, part.rows)
         if derivatives is None:
             return None
@@ -366,92 +342,6 @@ class Model:
             "coordinates coincide or lie on one vertical; correct them, or leave one set empty",
             points=[names[observations.stations[row]], names[observations.targets[row]]],
         )
-
-
-class _State:
-    """A model's points at one set of coordinates."""
-
-    def __init__(self, model: Model, coordinates: Floats) -> None:
-        self.model, self.coordinates = model, coordinates
-
-    def geometry(self, part: _Part) -> Geometry:
-        return self.earth if part.on_earth else self.plane
-
-    @cached_property
-    def plane(self) -> Plane:
-        return Plane(self.coordinates, self.model.points.axes, clockwise=self.model.clockwise)
-
-    @cached_property
-    def earth(self) -> Earth:
-        placement = self.model.placement
-        assert placement is not None
-        return Earth(
-            placement.geocentric(self.coordinates),
-            placement.system.ellipsoid,
-            geoid=placement.geoid,
-            refraction=placement.refraction,
-            clockwise=self.model.clockwise,
-        )
-
-    @cached_property
-    def _parallel_earth(self) -> Earth:
-        earth, observations = self.earth, self.model.observations
-        stations = observations.stations[~observations.of(Kind.VECTOR, Kind.COORDINATE)]
-        middle = earth.positions[stations].mean(axis=0)
-        return Earth(
-            earth.positions, earth.ellipsoid, clockwise=earth.clockwise, parallel_to=middle
-        )
-
-    @cached_property
-    def _jacobians(self) -> Floats:
-        assert self.model.placement is not None
-        return self.model.placement.jacobians(self.earth.positions)
-
-    def coefficients(
-        self, part: _Part, batch: Batch, found: Equations, simplification: Simplification
-    ) -> Floats:
-        """``(m, w)``: the derivatives by each end's working coordinates, and by an orientation."""
-        model = MODELS[part.kind]
-        if simplification >= Simplification.AT_MARKS:
-            none = np.zeros(len(part.rows))
-            batch = replace(batch, from_heights=none, to_heights=none)
-        if simplification < Simplification.PARALLEL or model.by_component:
-            gradients = self._by_working(part, batch, found.gradients)
-        elif self.model.geocentric:
-            gradients = model.equations(batch, self._parallel_earth).gradients
-        elif model.earth_only and model.similar is None:
-            gradients = self._by_working(part, batch, found.gradients)
-        else:
-            gradients = self._in_plane(part, batch)
-        if simplification >= Simplification.UNPLACED and len(gradients) > 1:
-            mean = np.mean(gradients, axis=0)
-            gradients = [gradient - mean for gradient in gradients]
-        if part.kind == Kind.DIRECTION:
-            gradients = [*gradients, np.full((len(part.rows), 1), -1.0)]
-        return np.hstack(gradients)
-
-    def _by_working(self, part: _Part, batch: Batch, gradients: list[Floats]) -> list[Floats]:
-        """Gradients by geocentric positions, taken through the grid by the chain rule."""
-        if self.model.geocentric or not part.on_earth:
-            return gradients
-        model = MODELS[part.kind]
-        pairs = zip(model.ends(batch), gradients, strict=True)
-        if model.by_component:
-            return [gradient * self._jacobians[end, batch.components] for end, gradient in pairs]
-        return [
-            np.einsum("mi,mij->mj", gradient, self._jacobians[end])[:, part.axes[0]]
-            for end, gradient in pairs
-        ]
-
-    def _in_plane(self, part: _Part, batch: Batch) -> list[Floats]:
-        """The gradients on a flat Earth, in the scale of the true line."""
-        model = MODELS[part.kind]
-        plain = model if model.similar is None else MODELS[model.similar]
-        gradients = plain.equations(batch, self.plane).gradients
-        if not (part.on_earth and model.in_plan and (model.is_length or model.in_height)):
-            return gradients
-        across = np.linalg.norm(self._jacobians[batch.stations, :, 0], axis=1)[:, None]
-        return [gradient * (across if model.is_length else 1 / across) for gradient in gradients]
 
 
 def _with_columns(matrix: Sparse, first: int, pieces: Sequence[tuple[int, Sparse]]) -> Sparse:

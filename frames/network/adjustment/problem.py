@@ -25,7 +25,7 @@ from frames.network.adjustment.reductions import to_horizon
 from frames.network.adjustment.space import Space, choose_space, system_of
 from frames.observations.geoid import Geoid
 from frames.observations.kinds import FIRST_LOCAL, LENGTHS, OF_ONE_POINT, Kind
-from frames.observations.network import Contents, Network, contents_of, revised
+from frames.observations.network import Network, NetworkContents, contents_of, revised
 from frames.observations.parameters import ParameterBlock
 from frames.observations.positions import hold_locally, observed_positions
 from frames.observations.sigmas import Specification, with_scaled_sigmas
@@ -59,7 +59,7 @@ class Problem:
     sites: tuple[SiteRow, ...] = ()
 
     @property
-    def contents(self) -> Contents:
+    def contents(self) -> NetworkContents:
         return contents_of(self.network)
 
 

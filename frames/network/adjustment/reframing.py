@@ -141,7 +141,7 @@ def _warn_of_mixture(points: Points, observations: Observations) -> None:
 
 
 def _position_epochs(observations: Observations) -> Floats:
-    epochs = observations.epochs[observations.by_kind.get(Kind.COORDINATE, [])]
+    epochs = observations.epochs[observations.of(Kind.COORDINATE)]
     return epochs[~np.isnan(epochs)]
 
 
@@ -149,7 +149,7 @@ def labelled_by_positions(
     points: Points, observations: Observations, epoch: float | None
 ) -> Points:
     """Points with the frame and epoch of the positions that place them, if they state none."""
-    rows = observations.by_kind.get(Kind.COORDINATE, [])
+    rows = observations.of(Kind.COORDINATE)
     frames = set(observations.frames[rows].tolist()) - {-1}
     if len(frames) == 1 and reference_of(points).datum is None:
         points = evolve(points, frame=observations.frame_names[frames.pop()])

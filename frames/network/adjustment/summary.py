@@ -161,7 +161,7 @@ def warn_of_findings(outcome: Outcome, figures: AdjustmentStatistics) -> None:
     unknowns = model.unknowns
     for block, part in zip(unknowns.blocks, unknowns.block_parts, strict=True):
         if len(idle_labels := np.flatnonzero(~unknowns.estimated_parameters[part] & ~block.held)):
-            named_ones = listing(block.describe(place) for place in idle_labels)
+            named_ones = listing(block.describe(place) for place in idle_labels.tolist())
             warn(f"no observation that is used depends on the {named_ones}, which stays at zero")
 
 

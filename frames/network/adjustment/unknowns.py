@@ -11,7 +11,7 @@ from scipy import sparse
 from frames.core.points import Points
 from frames.leastsquares.normal import Sparse
 from frames.network.adjustment.linkage import Linkage
-from frames.observations.parameters import ParameterBlock
+from frames.observations.parameters import Mechanism, ParameterBlock
 from frames.support.arrays import Floats, Indices, Mask
 
 
@@ -45,7 +45,9 @@ class Unknowns:
         self.numbers = np.full(self.active.shape, -1, dtype=np.intp)
         self.numbers[self.estimated] = np.arange(self.coordinate_count)
 
-        sizes = [len(each.labels) for each in (*blocks, *(one.mechanism for one in linkages))]
+        self._owners: list[ParameterBlock | Mechanism] = [*blocks]
+        self._owners += [linkage.mechanism for linkage in linkages]
+        sizes = [len(owner.labels) for owner in self._owners]
         ends = np.cumsum([0, *sizes]).tolist()
         parts = [slice(start, end) for start, end in pairwise(ends)]
         # Where each block's and each mechanism's values lie among the parameters.
@@ -79,8 +81,7 @@ class Unknowns:
         names, axes = points.names, points.coordinate_names
         coordinates = [(names[row], axes[axis]) for row, axis in np.argwhere(self.estimated)]
         orientations = [(names[row], "orientation") for row in self.set_stations]
-        owners = [*self.blocks, *(linkage.mechanism for linkage in self.linkages)]
-        parameters = [(owner.name, label) for owner in owners for label in owner.labels]
+        parameters = [(owner.name, label) for owner in self._owners for label in owner.labels]
         chosen = [parameters[place] for place in np.flatnonzero(self.estimated_parameters)]
         return (*coordinates, *orientations, *chosen)
 

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -6,6 +8,7 @@ import frames
 from frames import InputError, Points
 from frames.formats.tables import rows
 from frames.formats.tables.observation_table import read_observations
+from frames.observations.network import contents_of
 from tests.formats.saved import saved, workbook
 
 GON = np.pi / 200
@@ -48,7 +51,7 @@ def test_the_madrid_field_book(examples, monkeypatch, large):
         monkeypatch.setattr(rows, "LARGE", 0)
     paths = examples / "madrid-points.csv", examples / "madrid-field-observations.csv"
     network = frames.read_network(*paths, angles="gon")
-    found, names = network._observations, network.points.names
+    found, names = contents_of(network).observations, network.points.names
     assert found.label(0, names) == "angle at Centro from Dehesa to Motorista"
     assert_allclose([found.values[0], found.sigmas[0]], [61.8975 * GON, 7.5e-4 * GON])
     last = [found.values[-1], found.sigmas[-1], found.proportional[-1], found.zeniths[-1]]
@@ -110,3 +113,93 @@ def test_one_workbook_holds_both_tables(tmp_path):
 def test_faults_name_their_line(tmp_path, row, angles, message):
     with pytest.raises(InputError, match=f"table.csv, line 3.*{message}"):
         observations(tmp_path, f"{HEADER}dh,A,B,1,1mm\n{row}\n", angles=angles)
+
+
+def values_of(*rows, header="kind,from,to,value,sigma", **options):
+    text = io.StringIO("\n".join([header, *rows]))
+    network = frames.read_network(frames.Points(["A"], [[0, 0]]), text, **options)
+    return contents_of(network).observations
+
+
+@pytest.mark.parametrize(
+    ("text", "degrees"),
+    [
+        ('"S36°00\'00""E"', 144),
+        ('"S75°23\'18""W"', 255 + 23 / 60 + 18 / 3600),
+        ("N 14-43-29 W", 345 + 16 / 60 + 31 / 3600),
+        ("n63d59m20se", 63 + 59 / 60 + 20 / 3600),
+        ("N 45 30 00 E", 45.5),
+        ("S 12.5° W", 192.5),
+        ("S50gonE", 135),
+        ("N0°W", 0),
+    ],
+)
+@pytest.mark.parametrize("kind", ["azimuth", "grid-bearing"])
+def test_quadrant_bearings(kind, text, degrees):
+    found = values_of(f"{kind},A,B,{text},20arcsec", f"{kind},A,C,10°30',20arcsec")
+    assert np.degrees(found.values) == pytest.approx([degrees, 10.5])
+
+
+def test_a_packed_quadrant_bearing():
+    found = values_of("azimuth,A,B,S75.2318W,20arcsec", angles="packed")
+    assert np.degrees(found.values) == pytest.approx(255 + 23 / 60 + 18 / 3600)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("azimuth,A,B,N95°E,1arcsec", "over a right angle"),
+        ("azimuth,A,B,N45°O,1arcsec", "O is east in German"),
+        ("azimuth,A,B,N45.3E,1arcsec", "has no unit"),
+        ("zenith,A,B,N45°E,1arcsec", "no zenith can be"),
+    ],
+)
+def test_doubtful_quadrant_bearings_are_refused(row, message):
+    with pytest.raises(frames.InputError, match=f"line 2.*{message}"):
+        values_of(row)
+
+
+def test_a_column_of_units_is_used():
+    rows = "distance,A,B,100,0.01,us-ft", "angle,A,B,50,10cc,gon", "distance,A,B,30,0.002,"
+    found = values_of(
+        rows[0],
+        rows[2],
+        rows[1].replace("angle", "azimuth"),
+        header="kind,from,to,value,sigma,Units",
+    )
+    assert found.values == pytest.approx([100 * 1200 / 3937, 30, np.pi / 4], rel=1e-12)
+    assert found.sigmas[:2] == pytest.approx([0.003048, 0.002], rel=1e-5)
+    with pytest.raises(frames.InputError, match="from_height names none"):
+        values_of("slope,A,B,100,0.01,ft,5", header="kind,from,to,value,sigma,unit,hi")
+    with pytest.raises(frames.InputError, match="gon does not suit its kind"):
+        values_of("distance,A,B,100,0.01,gon", header="kind,from,to,value,sigma,unit")
+
+
+def test_minutes_and_seconds_in_columns_of_their_own():
+    header = "kind,from,to,value,min,sec,sigma"
+    found = values_of("azimuth,A,B,57,32,28,2arcsec", header=header, angles="deg")
+    assert np.degrees(found.values) == pytest.approx(57 + 32 / 60 + 28 / 3600)
+
+
+def test_setups_share_their_labels_between_instrument_and_target():
+    header = "kind,from,to,value,sigma,from_setup,to_setup"
+    found = values_of("dh,A,B,1,1mm,s1,s2", "dh,B,C,1,1mm,s2,", header=header)
+    assert found.setup_names == ("s1", "s2")
+    assert (found.from_setups.tolist(), found.to_setups.tolist()) == ([0, 1], [1, -1])
+
+
+def test_damaged_bearings_and_sigmas_are_refused_or_in_range():
+    generator, read = np.random.default_rng(4), 0
+    for _ in range(150):
+        cells = [list("S75-23-18W"), list("2mm/sqrt(km)")]
+        cell = cells[generator.integers(2)]
+        cell[generator.integers(len(cell))] = generator.choice(list("0123456789NSEW°'-./ *"))
+        rows = f"azimuth,A,B,{''.join(cells[0])},1cc,", f"dh,A,B,1,{''.join(cells[1])},500"
+        try:
+            found = values_of(*rows, header="kind,from,to,value,sigma,length")
+        except frames.InputError:
+            continue
+        read += 1
+        assert abs(found.values[0]) <= 2 * np.pi
+        assert np.isfinite(found.sigmas).all()
+    assert 10 < read < 120

@@ -6,6 +6,7 @@ import pytest
 import frames
 from frames import Network, Points
 from frames.network.adjustment.model import Model, planned
+from frames.observations.network import contents_of
 from tests.network.surveys import names, rough, scatter, survey
 
 PLANE, SPACE = scatter(5, 2), scatter(5, 3)
@@ -17,7 +18,9 @@ KINDS = ["distance", "slope", "direction", "angle", "azimuth", "zenith", "dh", "
 def test_derivatives_against_finite_differences(axes, clockwise):
     network = survey(SPACE, *KINDS, from_heights=1.6, to_heights=0.2)
     network = network.observe("coordinate", "P1", values=[SPACE[1]], sigmas=0.01)
-    model = Model(network.points.with_axes(axes), network._observations, clockwise=clockwise)
+    model = Model(
+        network.points.with_axes(axes), contents_of(network).observations, clockwise=clockwise
+    )
     start = model.points.coordinates
     design = model.design(start).toarray()
     for column, step in enumerate(1e-3 * np.eye(15).reshape(15, 5, 3)):
@@ -46,7 +49,7 @@ def test_angles_from_one_round_with_their_correlation_equal_its_directions():
     lines = [(0, 1), (0, 2), (0, 3), (0, 4)]
     by_directions = survey(PLANE, "distance", ("direction", lines))
     differences = np.diff(np.eye(4), axis=0)
-    angles = differences @ by_directions._observations.values[-4:] % (2 * np.pi)
+    angles = differences @ contents_of(by_directions).observations.values[-4:] % (2 * np.pi)
     covariance = 1e-10 * differences @ differences.T
     by_angles = base.observe("angle", 0, [2, 3, 4], angles, covariance=covariance, backs=[1, 2, 3])
     first, second = frames.adjust(by_directions), frames.adjust(by_angles)
@@ -134,3 +137,31 @@ def test_bad_points_are_refused():
         frames.adjust(Network(rough(PLANE)))
     with pytest.raises(frames.InputError, match="takes a Network"):
         frames.adjust(rough(PLANE))
+
+
+def test_a_network_from_dataframes_and_from_paths(examples):
+    pandas = pytest.importorskip("pandas")
+    paths = [examples / f"trilateration-{part}.csv" for part in ("points", "observations")]
+    expected = frames.adjust(frames.read_network(*paths)).points
+    for given in (paths, [pandas.read_csv(path) for path in paths]):
+        found = frames.adjust(given).points
+        assert found.names == expected.names
+        assert np.array_equal(found.coordinates, expected.coordinates)
+    assert frames.adjust(examples / "dam-2024.gkf").statistics.dof > 0
+
+
+def test_matrices_with_labels():
+    pytest.importorskip("xarray")
+    matrices = frames.adjust(survey(PLANE, "distance", "direction"), "P0,P1").matrices
+    design, normal, motions, constraints, inverse = map(
+        matrices.labelled, ["A", "N", "E", "K", "N+"]
+    )
+    assert abs(design @ motions).max() < 1e-9
+    assert motions.parameter.values.tolist() == ["tx", "ty", "r"]
+    assert design.loc["direction P0 to P1", "P0:orientation"] == -1
+    assert constraints.loc["tx", ["P1:x", "P2:x"]].values.tolist() == [1, 0]
+    assert np.array_equal(inverse, matrices.pseudoinverse)
+    assert normal.dims == inverse.dims == ("unknown", "other_unknown")
+    assert matrices.labelled("weights").name == "P"
+    with pytest.raises(frames.InputError, match="N\\+"):
+        matrices.labelled("Q")

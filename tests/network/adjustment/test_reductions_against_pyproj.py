@@ -8,6 +8,7 @@ import pytest
 
 import frames
 from frames import Network, Points
+from frames.observations.network import contents_of, revised
 from tests.network.surveys import names, scatter
 
 STATIONS, TARGETS = np.array(list(permutations(range(5), 2))).T
@@ -107,8 +108,8 @@ def test_slopes_are_levelled_at_the_points_own_heights(field):
     )
     result = frames.adjust(network, crs=field.crs)
     assert np.abs(result.points.coordinates - field.grid).max() < 1e-3
-    plane = Network(Points(names(5), field.grid[:, :2]))._evolve(
-        _observations=network._observations
+    plane = revised(
+        Network(Points(names(5), field.grid[:, :2])), observations=contents_of(network).observations
     )
     with pytest.raises(frames.InputError, match="give height="):
         frames.adjust(plane, crs=field.crs)
@@ -120,8 +121,10 @@ def test_refraction(field, form):
     bent = field.zeniths - 0.13 * field.slopes / (2 * 6.371e6)
     spans = field.geocentric[1] - field.geocentric[0]
     network = field.total_station(points)
-    values = np.concatenate([network._observations.values[:-20], bent])
-    network = network._evolve(_observations=network._observations.changed(values=values))
+    values = np.concatenate([contents_of(network).observations.values[:-20], bent])
+    network = revised(
+        network, observations=contents_of(network).observations.changed(values=values)
+    )
     if form == "geocentric":
         network = network.observe("vector", 0, 1, [spans], "1mm")
     assert frames.adjust(network, refraction=0.13).statistics.sigma0 < 0.3
@@ -149,8 +152,8 @@ def test_points_in_any_form_come_back_in_it(field, form, vectors):
 
 def test_a_geocentric_total_station_network_is_free_to_turn_about_the_vertical(field):
     network = field.total_station(Points(names(5), field.geocentric))
-    observations = network._observations.select(np.arange(len(network)) != 20)
-    result = frames.adjust(network._evolve(_observations=observations))
+    observations = contents_of(network).observations.select(np.arange(len(network)) != 20)
+    result = frames.adjust(revised(network, observations=observations))
     assert result.statistics.defect == 4
     assert np.abs(result.points.coordinates - field.geocentric).max() < 1e-3
 
@@ -178,7 +181,9 @@ def test_what_cannot_be_reduced_is_refused_or_doubted(field):
     assert np.abs(confirmed.points.coordinates - field.grid).max() < 1e-6
     astray = Network(Points(names(5), field.grid[:, :2] - [0, 4e6]))
     with pytest.warns(frames.FramesWarning) as caught:
-        frames.adjust(astray._evolve(_observations=network._observations), crs=field.crs, height=0)
+        frames.adjust(
+            revised(astray, observations=contents_of(network).observations), crs=field.crs, height=0
+        )
     assert "outside that grid's area" in str(caught[0].message)
     with pytest.raises(frames.InputError, match="not conformal"):
         frames.adjust(network, crs="EPSG:3035")

@@ -1,0 +1,71 @@
+"""Baselines and positions in other frames and at other epochs."""
+
+import io
+
+import numpy as np
+import pyproj
+import pytest
+
+import frames
+from frames import FramesWarning, InputError, Points
+
+PLACES = np.array([[-4052052.0, 4212836.0, -2545105.0], [-4130636.0, 2894953.0, -3890531.0]])
+POINTS = Points(["A", "B"], PLACES, frame="GDA2020")
+
+
+def in_itrf2014(epoch):
+    """PROJ's version of EPSG:8049, which is the plate's motion too."""
+    transformer = pyproj.Transformer.from_crs(7842, 7789)
+    return np.column_stack(transformer.transform(*PLACES.T, [epoch] * 2)[:3])
+
+
+def table(*rows):
+    lines = [
+        f"{kind},{ends},{','.join(map(str, values))},2mm,{frame},{epoch}"
+        for kind, ends, values, frame, epoch in rows
+    ]
+    return io.StringIO("\n".join(["kind,from,to,x,y,z,sigma,frame,epoch", *lines]))
+
+
+def mixed():
+    return table(
+        ("vector", "A,B", np.diff(in_itrf2014(2005.0), axis=0)[0], "ITRF2014", 2005.0),
+        ("vector", "A,B", np.diff(in_itrf2014(2026.0), axis=0)[0], "ITRF2014", "2026-01-01"),
+        ("vector", "A,B", np.diff(PLACES, axis=0)[0], "GDA2020", ""),
+        ("coordinate", "A,", in_itrf2014(2026.0)[0], "ITRF2014", 2026.0),
+    )
+
+
+def test_mixed_frames_are_brought_into_one():
+    result = frames.adjust([POINTS, mixed()], frame="GDA2020")
+    assert result.points.coordinates == pytest.approx(PLACES, abs=1e-5, rel=0)
+    assert np.abs(result.residuals).max() < 1e-5
+    assert "from ITRF2014 at 2005.000 to GDA2020" in " ".join(result.report().split())
+
+
+def test_without_a_frame_they_are_used_as_written_with_a_warning():
+    with pytest.warns(FramesWarning) as caught:
+        result = frames.adjust([POINTS, mixed()])
+    assert "are in GDA2020, ITRF2014, and are used as written" in str(caught[0].message)
+    assert np.abs(result.residuals).max() > 0.1
+
+
+def test_a_plate_takes_them_to_one_epoch():
+    rows = [
+        ("vector", "A,B", np.diff(in_itrf2014(2005.0), axis=0)[0], "ITRF2014", 2005.0),
+        ("coordinate", "A,", in_itrf2014(2026.0)[0], "ITRF2014", 2026.0),
+    ]
+    points = Points(["A", "B"], PLACES)
+    result = frames.adjust([points, table(*rows)], frame="ITRF2014", epoch=2015.0, plate="AUST")
+    # GDA2020's rotation is that of the plate in ITRF2014's model, a little refined.
+    assert result.points.coordinates == pytest.approx(in_itrf2014(2015.0), abs=3e-3, rel=0)
+    assert (result.points.frame, result.points.epochs[0]) == ("ITRF2014", 2015.0)
+    with pytest.raises(InputError, match="plate"):
+        frames.adjust([points, table(*rows)], frame="ITRF2014", epoch=2015.0)
+    with pytest.raises(InputError, match="hold at other epochs"):
+        frames.adjust([points, table(*rows)], epoch=2015.0)
+
+
+def test_the_points_are_not_relabelled():
+    with pytest.raises(InputError, match="are in GDA2020, not ITRF2014"):
+        frames.adjust([POINTS, mixed()], frame="ITRF2014")
