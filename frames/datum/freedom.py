@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
+from scipy import sparse
 
 from frames.datum.similarity import (
     PARAMETERS,
@@ -22,8 +23,8 @@ from frames.datum.similarity import (
     motion_of,
     similarity_basis,
 )
-from frames.leastsquares.normal import Sparse
-from frames.support.arrays import Floats, Mask
+from frames.leastsquares.normal import Sparse, rows_of
+from frames.support.arrays import Floats, Mask, map_chunks
 from frames.support.errors import InputError
 
 _ASPECTS = {"translation": "origin", "rotation": "orientation", "scale": "scale"}
@@ -174,16 +175,30 @@ def find_freedom(
     candidates = every.restricted(np.eye(len(names))[:, effective])
     flat = flat[:, effective]
 
-    # ``A E'``, less what the nuisance unknowns absorb, with each observation's row normalised.
-    response = design @ flat
+    design = sparse.csr_array(design)
+    motions = np.ascontiguousarray(flat)
     if nuisance is not None and nuisance.shape[1]:
-        squares = np.asarray(nuisance.multiply(nuisance).sum(axis=0)).reshape(-1, 1)
-        response -= nuisance @ (nuisance.T @ response / np.where(squares > 0, squares, 1.0))
-    norms = np.sqrt(np.asarray(design.multiply(design).sum(axis=1))).reshape(-1, 1)
-    response /= np.where(norms > 0, norms, 1.0)
-    if held is not None:
-        response = np.vstack([response, flat[held.ravel()]])
-    return candidates.restricted(null_combinations(response, tolerance))
+        # Each nuisance unknown follows a motion as best it can: a least-squares fit of its own.
+        nuisance = sparse.csr_array(nuisance)
+        squares = np.bincount(nuisance.indices, nuisance.data**2, nuisance.shape[1])[:, None]
+        followed = nuisance.T @ (design @ motions) / np.where(squares > 0, squares, 1.0)
+    else:
+        nuisance = None
+
+    def response(part: slice) -> Floats:
+        """The triangular factor of some rows of ``A E'``, for rows of A of unit length."""
+        rows = rows_of(design, part)
+        changes = rows @ motions
+        if nuisance is not None:
+            changes -= rows_of(nuisance, part) @ followed
+        rows.data = rows.data**2
+        norms = np.sqrt(rows @ ones)[:, None]
+        return np.asarray(np.linalg.qr(changes / np.where(norms > 0, norms, 1.0), mode="r"))
+
+    ones = np.ones(len(motions))
+    held_rows = flat[:0] if held is None else flat[held.ravel()]
+    responses = np.vstack([*map_chunks(response, design.shape[0], 32768), held_rows])
+    return candidates.restricted(null_combinations(responses, tolerance))
 
 
 def null_combinations(matrix: Floats, tolerance: float) -> Floats:

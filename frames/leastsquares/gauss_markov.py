@@ -8,13 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from frames.leastsquares.normal import RANK_TOLERANCE, NormalInverse, Sparse, magnitudes
+from frames.leastsquares.normal import RANK_TOLERANCE, NormalInverse, Sparse, magnitudes, rows_of
 from frames.leastsquares.weights import Weights
-from frames.support.arrays import Floats, Indices, chunks
-from frames.support.threads import map_threads
+from frames.support.arrays import Floats, Indices, map_chunks
 
 #: The most elements of Qxx that are gathered at once, unless a single block needs more.
 _CHUNK = 1 << 18
+
+#: The normal matrix is formed in strips of at least this many rows, which threads can share.
+_ROWS = 4096
 
 #: Below this redundancy, rounding decides the value: nothing checks the observation.
 _UNCHECKED = 1e-9
@@ -48,19 +50,25 @@ def normal_equations(design: Sparse, weights: Weights, observed: Floats) -> tupl
     pattern is the same in every iteration and holds all that `reliability` asks of the inverse.
     """
     design = sparse.csr_array(design)
-    transposed = design.T.tocsr()
-    products = (
-        lambda: transposed @ (weights.matrix @ design),
-        lambda: _pattern(transposed) @ (_pattern(weights.matrix) @ _pattern(design)),
+    transposed, weighted = design.T.tocsr(), weights.times_design(design)
+    reach = _pattern(
+        design if weights.uncorrelated else _pattern(weights.matrix) @ _pattern(design)
     )
-    threads = 2 if design.nnz > _CHUNK else 1
-    normal, pattern = map_threads(lambda product: product(), products, threads, blas=False)
-    if pattern.nnz != normal.nnz:
-        # SciPy drops zeros from sums and products; an imaginary part keeps them in.
-        padded = normal + 1j * pattern
-        normal = sparse.csr_array(
-            (padded.data.real.copy(), padded.indices, padded.indptr), shape=normal.shape
+
+    def rows_of_normal(part: slice) -> Sparse:
+        left = rows_of(transposed, part)
+        product, pattern = left @ weighted, _pattern(left) @ reach
+        if pattern.nnz == product.nnz:
+            return product
+        padded = product + 1j * pattern  # SciPy drops zeros; an imaginary part keeps them in.
+        return sparse.csr_array(
+            (padded.data.real.copy(), padded.indices, padded.indptr), shape=product.shape
         )
+
+    if not design.shape[1]:
+        return sparse.csr_array((0, 0)), np.zeros(0)
+    parts = map_chunks(rows_of_normal, design.shape[1], max(_ROWS, design.shape[1] // 32))
+    normal = parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")
     return normal, transposed @ weights.apply(observed)
 
 
@@ -90,10 +98,10 @@ def _rounding(design: Sparse, inverse: NormalInverse) -> Floats:
     """Return the rounding error of ``diag(A Qxx A')``, whose terms can be far larger than it."""
     unknowns = np.arange(inverse.size)
     sigmas = np.sqrt(np.abs(inverse.entries(unknowns, unknowns)))
-    terms = np.empty(design.shape[0])
-    for part in chunks(len(terms), _CHUNK):
-        terms[part] = magnitudes(design[part]) @ sigmas
-    return RANK_TOLERANCE * terms**2
+    terms = map_chunks(
+        lambda part: magnitudes(rows_of(design, part)) @ sigmas, design.shape[0], _CHUNK // 8
+    )
+    return RANK_TOLERANCE * np.concatenate([np.zeros(0), *terms]) ** 2
 
 
 def _pattern(matrix: Sparse) -> Sparse:

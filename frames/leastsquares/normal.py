@@ -93,6 +93,16 @@ def magnitudes(matrix: Sparse) -> Sparse:
     return type(matrix)((np.abs(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
+def rows_of(matrix: Sparse, part: slice) -> Sparse:
+    """Return consecutive rows of a CSR matrix. Unlike SciPy's slice, they share its arrays."""
+    starts = matrix.indptr[part.start : part.stop + 1]
+    rows = type(matrix)((len(starts) - 1, matrix.shape[1]), dtype=matrix.dtype)
+    stored = slice(starts[0], starts[-1])
+    rows.data, rows.indices = matrix.data[stored], matrix.indices[stored]
+    rows.indptr = starts - starts[0]
+    return rows
+
+
 def orthonormal(columns: Floats) -> Floats:
     """Return an orthonormal basis of independent columns, whose lengths may differ widely."""
     if columns.shape[1] == 0:

@@ -65,6 +65,9 @@ class Weights:
     @cached_property
     def matrix(self) -> Sparse:
         """P as a sparse matrix, in which each block is stored whole."""
+        if all(block.rows.shape[1] == 1 for block in self.blocks):
+            starts = np.arange(self.count + 1, dtype=sparse.get_index_dtype(maxval=self.count))
+            return sparse.csr_array((self.diagonal, starts[:-1], starts), shape=(self.count,) * 2)
         lengths = np.zeros(self.count, dtype=np.intp)
         for block in self.blocks:
             lengths[block.rows] = block.rows.shape[1]
@@ -77,6 +80,19 @@ class Weights:
             columns[places] = block.rows[:, None, :]
         shape = (self.count, self.count)
         return sparse.csr_array((values, columns, starts.astype(index_type)), shape=shape)
+
+    @property
+    def uncorrelated(self) -> bool:
+        """Whether P is diagonal."""
+        return bool(self.matrix.nnz == self.count)
+
+    def times_design(self, design: Sparse) -> Sparse:
+        """Return ``P @ A`` for a CSR matrix A."""
+        if not self.uncorrelated:
+            return self.matrix @ design
+        values = self.diagonal.repeat(np.diff(design.indptr))
+        values *= design.data
+        return sparse.csr_array((values, design.indices, design.indptr), shape=design.shape)
 
     def apply(self, values: Floats) -> Floats:
         """Return ``P @ values``."""

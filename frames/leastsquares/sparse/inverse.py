@@ -15,13 +15,14 @@ from frames.leastsquares.normal import (
     Sparse,
     indefinite_error,
     magnitudes,
+    rows_of,
     scaled_null_basis,
     unit_diagonal_scale,
 )
 from frames.leastsquares.sparse import parallel
 from frames.leastsquares.sparse.analysis import Analysis
 from frames.leastsquares.sparse.multifrontal import HOLD, factorise, selected_inverse, substitute
-from frames.support.arrays import Floats, Indices, chunks
+from frames.support.arrays import Floats, Indices, chunks, map_chunks
 from frames.support.limits import require_matrix
 
 #: The most elements in one batch of right-hand sides.
@@ -47,8 +48,7 @@ class SparseInverse(NormalInverse):
         self._known = known
         self._analysis = Analysis.of(normal, groups, like)
         scale, unobserved = unit_diagonal_scale(normal, groups)
-        scaled = _scaled(normal, scale, unobserved)
-        norm = float((magnitudes(scaled) @ np.ones(self.size)).max(initial=1.0))
+        scaled, norm = _scaled(normal, scale, unobserved)
         self.held = _best_held(scaled_null_basis(scaled, known, scale, norm))
         self._factorise(scaled, RANK_TOLERANCE * norm)
         self.defect = len(self.held)
@@ -199,14 +199,23 @@ class SparseInverse(NormalInverse):
             raise indefinite_error()
 
 
-def _scaled(normal: Sparse, scale: Floats, unobserved: Indices) -> Sparse:
-    """Return ``diag(scale) N diag(scale)`` on the same pattern, with the unobserved rows empty."""
-    scale = scale.copy()
+def _scaled(normal: Sparse, scale: Floats, unobserved: Indices) -> tuple[Sparse, float]:
+    """Return ``diag(scale) N diag(scale)`` on the same pattern, and its norm.
+
+    The rows of the unobserved unknowns are empty.
+    """
+    scale, ones = scale.copy(), np.ones(len(scale))
     scale[unobserved] = 0.0
-    values = np.repeat(scale, np.diff(normal.indptr))
-    values *= normal.data
-    values *= scale[normal.indices]
-    return type(normal)((values, normal.indices, normal.indptr), shape=normal.shape)
+    values = np.empty(len(normal.data))
+    scaled = type(normal)((values, normal.indices, normal.indptr), shape=normal.shape)
+
+    def fill(part: slice) -> float:
+        given, rows = rows_of(normal, part), rows_of(scaled, part)
+        products = scale[part].repeat(np.diff(given.indptr)) * given.data
+        np.multiply(products, scale[given.indices], out=rows.data)
+        return float((magnitudes(rows) @ ones).max(initial=1.0))
+
+    return scaled, max(map_chunks(fill, len(scale)))
 
 
 def _best_held(basis: Floats) -> Indices:

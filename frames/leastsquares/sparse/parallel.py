@@ -48,7 +48,7 @@ def solve(structure: Structure, factor: Floats, right: Floats) -> Floats:
     """Return ``(LL')^-1 right`` for a few columns, in the unknowns' own order."""
     kernels, tree = _kernels(), structure.tree
     fronts = kernels.slots(len(tree.parents))
-    work = np.ascontiguousarray(right.T).take(structure.order, axis=1)
+    work = np.ascontiguousarray(right.take(structure.order, axis=0).T)
     _traverse(tree, lambda nodes: kernels.forward(tree, nodes, fronts, factor, work), upwards=True)
     _traverse(tree, lambda nodes: kernels.backward(tree, nodes, factor, work), upwards=False)
     return work.take(structure.position, axis=1).T
