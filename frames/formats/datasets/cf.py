@@ -98,8 +98,12 @@ def as_cf(dataset: Dataset, points: Points | None = None) -> Dataset:
     for name, variable in dataset.variables.items():
         if marked and variable.dims == dimensions and name not in (*marked, *dimensions):
             variable.encoding["coordinates"] = " ".join(marked)
-        if crs is not None and variable.dims == dimensions and name not in dimensions:
+        if crs is not None and variable.dims == dimensions:
             variable.attrs["grid_mapping"] = MAPPING
+    for name, variable in dataset.variables.items():
+        # GDAL takes any variable in "m" for the height, and knows no such rule for "metre".
+        if marked and name not in marked and variable.attrs.get("units") == "m":
+            variable.attrs["units"] = "metre"
     _describe(dataset, form, len(own))
     dataset.attrs["Conventions"] = _CONVENTIONS
     if marked and len(dimensions) == 1:
@@ -302,5 +306,7 @@ def _with_heights(dataset: Dataset) -> tuple[Dataset, dict[str, str | None]]:
             warn(f"{listing(chosen)} all look like heights, so none is used; rename one to {own}")
         return dataset, {}
     name, kind = chosen[0], kinds[chosen[0]]
-    labels = {"doubtful_height": name} if kind == DOUBTFUL else {"height_kind": kind}
+    labels: dict[str, str | None] = (
+        {"doubtful_height": name} if kind == DOUBTFUL else {"height_kind": kind}
+    )
     return (dataset if name == own else dataset.rename({name: own})), labels

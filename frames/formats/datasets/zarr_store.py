@@ -56,7 +56,8 @@ def save_store(dataset: Any, path: PathLike, *, compute: bool = True) -> Any:
     with warnings.catch_warnings():
         # Zarr warns that its text types and consolidated metadata are not yet in its standard.
         warnings.filterwarnings("ignore", module=r"zarr\b")
-        return as_cf(dataset).to_zarr(str(path), compute=compute)
+        marked: Any = as_cf(dataset)
+        return marked.to_zarr(str(path), compute=compute)
 
 
 @contextmanager

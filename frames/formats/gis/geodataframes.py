@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from frames.core.points import Points
-from frames.formats.gis.layer import Layer, layer_points
+from frames.formats.gis.layer import PointLayer, layer_points
 from frames.formats.gis.placing import short_text
 from frames.formats.tables.dataframes import dataframe_columns
 from frames.support.errors import InputError
@@ -31,4 +31,4 @@ def read_geodataframe(frame: Any, options: Mapping[str, Any]) -> Points:
     positions[present] = geometry[present].get_coordinates(include_z=True).to_numpy()
     attributes = dataframe_columns(frame.drop(columns=geometry.name))
     crs = None if frame.crs is None else short_text(frame.crs)
-    return layer_points(Layer(_NAME, positions, attributes, crs, "row"), options)
+    return layer_points(PointLayer(_NAME, positions, attributes, crs, "row"), options)

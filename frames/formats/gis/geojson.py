@@ -22,7 +22,7 @@ from frames.formats.gis.layer import (
     MARK,
     VERSION,
     WGS84,
-    Layer,
+    PointLayer,
     label_fields,
     layer_points,
     own_fields,
@@ -57,7 +57,7 @@ def read_geojson(path: PathLike, **options: Any) -> Points:
     return layer_points(layer, options)
 
 
-def _layer(path: str, document: dict[str, Any]) -> Layer:
+def _layer(path: str, document: dict[str, Any]) -> PointLayer:
     kind, ours = document["type"], document.get("frames")
     features = document["features"] if kind == "FeatureCollection" else [document]
     positions, records, rows, others = [], [], [], 0
@@ -86,7 +86,7 @@ def _layer(path: str, document: dict[str, Any]) -> Layer:
         fields |= label_fields({key: ours.get(key) for key in _LABELS}, len(records))
         fields[MARK] = [ours["version"]] * len(records)
     places = np.array(positions).reshape(-1, 3)
-    return Layer(
+    return PointLayer(
         path, places, list(fields.items()), _crs(path, document, places), rows=np.array(rows)
     )
 

@@ -44,7 +44,7 @@ WGS84 = "EPSG:4326"
 
 
 @dataclass(frozen=True)
-class Layer:
+class PointLayer:
     """Point features. Positions are ``(n, 3)`` in a GIS's order and the CRS's unit, or NaN."""
 
     name: str
@@ -58,7 +58,7 @@ class Layer:
     height_title: str = "h"
 
 
-def layer_points(layer: Layer, options: Mapping[str, Any]) -> Points:
+def layer_points(layer: PointLayer, options: Mapping[str, Any]) -> Points:
     """The points of a layer."""
     if not len(layer.positions):
         raise InputError(f"{layer.name} has no points")
@@ -113,11 +113,11 @@ def label_fields(labels: Mapping[str, Any], count: int) -> dict[str, Any]:
     }
 
 
-def points_layer(points: Points, name: str) -> Layer:
+def points_layer(points: Points, name: str) -> PointLayer:
     """The layer of points in their own CRS; or, for geocentric ones, in degrees on their datum."""
     positions, crs = _geometry(points)
     fields = own_fields(points) | label_fields(table_labels(points), len(points))
-    return Layer(name, positions, list(fields.items()), crs)
+    return PointLayer(name, positions, list(fields.items()), crs)
 
 
 def _geometry(points: Points) -> tuple[Floats, str | None]:
@@ -147,9 +147,10 @@ def _own_fields() -> set[str]:
     return {"name", "epoch", GRAVITY_FIELD, *(key for group in groups for key in group)}
 
 
-def _by_attributes(layer: Layer) -> Points | None:
+def _by_attributes(layer: PointLayer) -> Points | None:
     """The points of one of our layers, or None if its geometry no longer agrees with them."""
-    own, others, fields = [], {}, _own_fields()
+    own: list[tuple[str, Any]] = []
+    others, fields = {}, _own_fields()
     titles = [title for title, _ in layer.attributes]
     form = next((key for key, names in FORMS.items() if {*names[:2]} <= {*titles}), None)
     if form is None or form == "height":
@@ -178,7 +179,7 @@ def _by_attributes(layer: Layer) -> Points | None:
         return None
 
 
-def _agrees(points: Points, layer: Layer) -> bool:
+def _agrees(points: Points, layer: PointLayer) -> bool:
     with collected_warnings(hold=True):
         positions, crs = _geometry(points)
         in_degrees = layer.crs is not None and lookup(layer.crs).is_geographic
@@ -195,13 +196,13 @@ def _agrees(points: Points, layer: Layer) -> bool:
     return same_rows and not (distances(found, expected) > 5 * CLOSE).any()
 
 
-def _by_geometry(layer: Layer, options: Mapping[str, Any]) -> Points:
+def _by_geometry(layer: PointLayer, options: Mapping[str, Any]) -> Points:
     crs, positions = layer.crs, layer.positions
     if crs is None:
         titles = ["x", "y", "z" if layer.height_title == "h" else layer.height_title]
     else:
         titles = _titles(crs, layer.height_title)
-        positions = _turned(positions, np.linalg.inv(to_gis_axes(crs)))
+        positions = _turned(positions, np.asarray(np.linalg.inv(to_gis_axes(crs)), float))
     flat = bool(np.isnan(positions[:, 2]).all())
     columns: list[tuple[str, Any]] = list(
         zip(titles[: 2 if flat else 3], positions.T, strict=False)
@@ -220,7 +221,7 @@ def _by_geometry(layer: Layer, options: Mapping[str, Any]) -> Points:
     return read_point_table(table, **options)
 
 
-def _passes(layer: Layer, title: Title, values: Any, *, flat: bool, has_unit: bool) -> bool:
+def _passes(layer: PointLayer, title: Title, values: Any, *, flat: bool, has_unit: bool) -> bool:
     """Whether an attribute with a known title must only pass through."""
     if title.key == "name":
         return not all(ValueCells(values).texts())

@@ -19,7 +19,7 @@ import numpy as np
 
 from frames.core.points import Points
 from frames.core.settling import settled
-from frames.formats.gis.layer import MARK, WGS84, Layer, layer_points, points_layer
+from frames.formats.gis.layer import MARK, WGS84, PointLayer, layer_points, points_layer
 from frames.formats.gis.placing import on_wgs84, short_text
 from frames.formats.tables.written_columns import warn_of_table_losses
 from frames.geodesy.crs import lookup
@@ -67,7 +67,7 @@ def read_kml(path: PathLike, **options: Any) -> Points:
         if title not in _KML_FIELDS and any(value not in (None, "") for value in values):
             fields.append((title, values))
     # KML's altitudes are above sea level.
-    whole = Layer(
+    whole = PointLayer(
         str(path), positions, fields, WGS84, "placemark", np.arange(len(positions)) + 1, "h_msl"
     )
     return layer_points(whole, options)
@@ -142,7 +142,9 @@ def _gdal(failure: str) -> Iterator[list[warnings.WarningMessage]]:
         raise InputError(f"{failure}: {cause}") from None
 
 
-def _layers(path: PathLike, source: str | bytes, what: str, options: dict[str, Any]) -> list[Layer]:
+def _layers(
+    path: PathLike, source: str | bytes, what: str, options: dict[str, Any]
+) -> list[PointLayer]:
     """The one layer that has points, or all such folders of a KML file."""
     pyogrio, sheet = _pyogrio(f"{path} is {what}, which"), options.get("sheet")
     more = {"encoding": options["encoding"]} if options.get("encoding") else {}
@@ -166,7 +168,7 @@ def _layers(path: PathLike, source: str | bytes, what: str, options: dict[str, A
                 crs = None if about["crs"] is None else short_text(lookup(about["crs"]))
                 crs = None if crs is None or lookup(crs).is_engineering else crs
                 positions = np.array([found[row] for row in rows])
-                layers.append((name, Layer(str(path), positions, fields, crs, rows=rows + 1)))
+                layers.append((name, PointLayer(str(path), positions, fields, crs, rows=rows + 1)))
     if not layers:
         raise InputError(f"{path} is {what} that has no points")
     if len(layers) > 1 and what != "KML":
@@ -193,12 +195,12 @@ def _position(shape: bytes | None) -> tuple[float, ...] | None:
     return (*struct.unpack_from(f"{order}{3 if has_z else 2}d", shape, 5), math.nan)[:3]
 
 
-def _write(layer: Layer, target: str | io.BytesIO, driver: str, path: PathLike) -> None:
+def _write(layer: PointLayer, target: str | io.BytesIO, driver: str, path: PathLike) -> None:
     pyogrio = _pyogrio(f"writing {path}")
-    placed = ~np.isnan(layer.positions[:, :2]).any(axis=1)
+    placed = ~np.isnan(layer.positions[:, 0] + layer.positions[:, 1])
     size = 2 if np.isnan(layer.positions[placed, 2]).any() or not placed.any() else 3
     code = _POINT | (1 << 31 if size == 3 else 0)
-    shapes = np.full(len(placed), None, dtype=object)
+    shapes = np.array([None] * len(placed), dtype=object)
     shapes[placed] = [
         struct.pack(f"<BI{size}d", 1, code, *row) for row in layer.positions[placed, :size]
     ]
@@ -223,7 +225,7 @@ def _write(layer: Layer, target: str | io.BytesIO, driver: str, path: PathLike) 
             warn(f"{Path(path).name}: {remark.message}")
 
 
-def _check_whole(folder: Path, layer: Layer, path: PathLike) -> None:
+def _check_whole(folder: Path, layer: PointLayer, path: PathLike) -> None:
     """GDAL does not notice every write that fails, so read the end of what it wrote."""
     failure = f"cannot write {path}, perhaps for lack of space"
     with _gdal(failure):

@@ -26,7 +26,7 @@ CLOSE = 3.0
 def placed_rows(points: Points) -> Mask:
     """Which points have a position in plan."""
     system = reference_of(points).system
-    return points.known[:, : 2 if system is None or system.has_plan else 3].all(axis=1)
+    return np.asarray(points.known[:, : 2 if system is None or system.has_plan else 3].all(axis=1))
 
 
 def as_geographic(points: Points) -> Points:
@@ -54,6 +54,7 @@ def geographic_on_own_datum(points: Points) -> Floats:
 def geographic_crs(reference: Reference) -> Any:
     """The pyproj CRS of degrees on the points' datum, with any ``+towgs84``; None if not known."""
     import pyproj
+    from pyproj.enums import PJType
 
     plan = reference.horizontal_crs
     named = None if reference.frame is None else _frame_crs(reference)
@@ -64,7 +65,9 @@ def geographic_crs(reference: Reference) -> Any:
     if not base.is_geographic or base.axis_info[0].unit_name != "degree" or len(base.axis_info) > 2:
         plain = pyproj.crs.GeographicCRS(base.name, datum=base.datum)
         found = (
-            pyproj.database.query_crs_info("EPSG", "GEOGRAPHIC_2D_CRS") if base.to_epsg(100) else ()
+            pyproj.database.query_crs_info("EPSG", PJType.GEOGRAPHIC_2D_CRS)
+            if base.to_epsg(100)
+            else ()
         )
         twins = [pyproj.CRS(f"EPSG:{each.code}") for each in found if each.name == base.name]
         base = next((twin for twin in twins if twin.axis_info[0].unit_name == "degree"), plain)
@@ -154,7 +157,8 @@ def _shifted(places: Floats, reference: Reference, what: str) -> Floats | None:
             transformer = pyproj.Transformer.from_crs(
                 source, "OGC:CRS84", always_xy=True, allow_ballpark=False
             )
-            return np.column_stack(transformer.transform(*places.T.tolist(), errcheck=True))
+            longitudes, latitudes = places.T.tolist()
+            return np.column_stack(transformer.transform(longitudes, latitudes, errcheck=True))
     except pyproj.exceptions.ProjError:
         pass
     if not modern:

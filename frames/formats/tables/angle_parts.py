@@ -30,9 +30,10 @@ _PARTS = {
 }
 _PART_OF = {word: part for part, words in _PARTS.items() for word in words.split()}
 _AXIS_OF = {word: key for word, key in POINTS.words.items() if key in _LETTERS}
-_AXIS_OF |= {"gpslatitude": "lat", "gpslongitude": "lon", "la": "lat", "lo": "lon"}
+_AXIS_OF |= {"gpslatitude": "lat", "gpslongitude": "lon"}
 _AXIS_OF |= {"value": "value", "zenith": "zenith"}
 _SMALL = re.compile(r"-?[0-5]?\d([.,]\d*)?['′\"″]?|60([.,]0*)?")
+_REMARK = re.compile("(?i)code|desc|note|typ|class|status|_original$")
 _SAMPLE = 400
 
 
@@ -148,7 +149,7 @@ class _Finder:
             # Beside decimal degrees, the parts belong to the column of whole ones.
             main = min(wholes, key=lambda at: (not self._is_whole(at), abs(minutes - 1 - at)))
             fractions = [minutes] if seconds is None else [minutes, seconds]
-            angles = [SplitAngle(main, fractions)] if self._is_whole(main) else []
+            angles = [SplitAngle(main, fractions if self._is_whole(main) else [])]
         else:
             angles = [SplitAngle(at, self._following(at, key)) for at in places]
         for angle in angles:
@@ -226,7 +227,11 @@ class _Finder:
                 if title.dropped and sides & {"S", "W", "O"}:
                     self._refuse_dropped(replace(angle, fractions=[at]))
                 return at
-            if sides <= {*_LETTERS[key], "O"} and sides - {"N", "E"}:
+            if (
+                sides <= {*_LETTERS[key], "O"}
+                and sides - {"N", "E"}
+                and not _REMARK.search(title.text)
+            ):
                 doubtful.append(title.text)
         if doubtful and not any(cell.startswith("-") for cell in self._cells(angle.degrees)):
             warn(

@@ -21,7 +21,7 @@ from frames.support.options import option
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class InputColumn:
     """Cells with their title and their place in a file. A blank cell gives NaN."""
 
     path: str
@@ -30,7 +30,7 @@ class Column:
     lines: Indices
     style: NumberStyle
 
-    def take(self, rows: Indices) -> Column:
+    def take(self, rows: Indices) -> InputColumn:
         """The given rows, in rising order."""
         if len(rows) == len(self.lines):
             return self
@@ -121,3 +121,6 @@ def parse_angle(text: str, style: NumberStyle, unit: str | None, hemispheres: st
         sign = 1.0 if bare == text else math.copysign(1, parse_dms(text, hemispheres=hemispheres))
         return sign * parse_number(bare, style) * (UNITS["angle"][str(unit)] / DEGREE)
     return parse_dms(text, hemispheres=hemispheres)
+
+
+Column = InputColumn

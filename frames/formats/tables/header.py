@@ -39,7 +39,7 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """A table's columns, and where its rows start."""
 
     titles: list[Title]
@@ -95,7 +95,7 @@ def head_readings(text: str, vocabulary: Vocabulary) -> list[Reading]:
 
 def find_layout(
     path: str, readings: Sequence[Reading], vocabulary: Vocabulary, options: TableOptions
-) -> Layout:
+) -> TableLayout:
     """The layout that the header, or else ``columns``, gives."""
     declared = declared_columns(options.columns, vocabulary)
     found = find_header(readings, vocabulary, declared)
@@ -118,7 +118,7 @@ def find_layout(
             )
     titles, start = _with_units_row(_without_blank_end(titles), header, readings)
     preamble = "\n".join({item.start: item.text or " ".join(item.cells) for item in above}.values())
-    return Layout(titles, header.delimiter, start, header, preamble)
+    return TableLayout(titles, header.delimiter, start, header, preamble)
 
 
 def _without_blank_end(titles: list[Title]) -> list[Title]:
@@ -135,15 +135,15 @@ def _without_blank_end(titles: list[Title]) -> list[Title]:
 
 def given_layout(
     path: str, texts: Sequence[str], vocabulary: Vocabulary, options: TableOptions
-) -> Layout:
+) -> TableLayout:
     """The layout of a table whose titles are known to be these."""
     declared = declared_columns(options.columns, vocabulary)
     header = Reading(0, 1, "\t", [tidy(text) for text in texts])
     titles = _titles(header, vocabulary, declared)
     if vocabulary.complete(_keys(titles)):
-        return Layout(titles, "\t", 1, header)
+        return TableLayout(titles, "\t", 1, header)
     if len(declared.titles) == len(texts) > 0:
-        return Layout(declared.titles, "\t", 1, None)
+        return TableLayout(declared.titles, "\t", 1, None)
     raise InputError(
         f"{path}: the columns {listing(text[:30] for text in texts) or '(none)'} do not include "
         f"{vocabulary.needs}; rename them, or give {option('columns')}"
@@ -203,6 +203,10 @@ def _titles(reading: Reading, vocabulary: Vocabulary, declared: DeclaredColumns)
         for word, name in (("r", "east"), ("h", "north")):
             place = words.index(word)
             titles[place] = replace(titles[place], key=name, height=None)
+    if vocabulary is POINTS and {"lat", "lon"} & {*_keys(titles)} == {"lon"} and "slat" in words:
+        # Without another latitude, S LAT is no sigma.
+        place = words.index("slat")
+        titles[place] = replace(titles[place], key="lat", towards="S")
     return titles
 
 
@@ -296,7 +300,7 @@ def _is_units_row(cells: Sequence[str]) -> bool:
 
 def _headerless(
     path: str, readings: Sequence[Reading], titles: list[Title], vocabulary: Vocabulary
-) -> Layout:
+) -> TableLayout:
     """The delimiter under which most lines fit the declared columns, and the first such line."""
     fits: dict[str, dict[int, int]] = {}
     for reading in readings:
@@ -322,7 +326,7 @@ def _headerless(
             f"{path}: line {listing(skipped)} does not fit {option('columns')}, and is taken for a "
             "title"
         )
-    return Layout(titles, delimiter, start, None)
+    return TableLayout(titles, delimiter, start, None)
 
 
 def _kind_in(reading: Reading, titles: Sequence[Title]) -> bool:

@@ -40,8 +40,10 @@ _MEANINGS = {
     **dict.fromkeys(_ELLIPSOIDAL.split(), ELLIPSOIDAL),
     **dict.fromkeys([*_GRAVITY_RELATED.split(), "cgvd2013", "dvr90", *_SYSTEMS], GRAVITY_RELATED),
 }
-# Alone, these are more likely to mean something else.
-_NEED_A_HEIGHT = ("normal", "normale", "reduced", "physical", "ort", "nn", "meer", "ellipsoid")
+# Without a word for height these mean something else: "sn (m)" and "N (mm)" are among them.
+_NEED_A_HEIGHT = (
+    "normal normale reduced physical gravity ort nn meer ellipsoid ellipsoide snm snmm nmm mum mua"
+)
 # The US National Geodetic Survey's EL HGT is an ellipsoidal height, and a reduced level never is.
 _WHOLE = {"elhgt": ELLIPSOIDAL, "elht": ELLIPSOIDAL, "rl": GRAVITY_RELATED}
 
@@ -83,7 +85,7 @@ def _stands_alone(words: tuple[str, ...]) -> bool:
     """``MSL`` does; ``ELLIPSOID`` only with a unit, or it may hold the ellipsoid's name."""
     if len(words) > 1 and words[-1] not in _UNITS:
         return words[0] in _UNITS and len("".join(words)) > 3
-    return words[0] not in _NEED_A_HEIGHT or (words[0] == "ellipsoid" and len(words) > 1)
+    return words[0] not in _NEED_A_HEIGHT.split() or (words[0] == "ellipsoid" and len(words) > 1)
 
 
 @lru_cache(maxsize=4096)

@@ -20,6 +20,7 @@ _PAIRS = (("x", "y"), ("east", "north"), ("lat", "lon"))
 # A total station's own readings, beside which SD is a slope distance and HT a target's height.
 _READINGS = {"ha", "va", "hz", "za", "hd", "vd", "hi", "ih", "hr", "az", "azimuth", "zenith"}
 _NOT_BESIDE_READINGS = ("sd", "ht", "el")
+_OTHER_UNITS = re.compile(r"(?i)\b(f(ee|oo)?t|y(ar)?d|inch|chain|vara|fathom|mile|met(er|re))s?\b")
 _UNIT_KEYS = ("unit", "height_unit")
 
 
@@ -76,9 +77,13 @@ def _without_lookalikes(titles: list[Title], columns: Sequence[Cells]) -> list[T
     if not {"se", "sn"} <= by_rms or plain & {"se", "sx", "sigma"}:
         titles = [Title(t.text) if "rms" in t.word and not t.alias else t for t in titles]
     for place, title in enumerate(titles):
-        if title.key in _UNIT_KEYS and not any(map(unit_name, first_cells(columns[place]))):
+        if title.key in _UNIT_KEYS and not any(map(_looks_like_unit, first_cells(columns[place]))):
             titles[place] = _passing(title)
     return titles
+
+
+def _looks_like_unit(text: str) -> bool:
+    return bool(unit_name(text) or _OTHER_UNITS.search(text))
 
 
 def _without_empty(titles: list[Title], columns: Sequence[Cells]) -> list[Title]:

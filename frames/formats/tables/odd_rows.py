@@ -8,7 +8,7 @@ import numpy as np
 
 from frames.formats.tables.in_memory import place
 from frames.formats.tables.meanings import first_cells
-from frames.formats.tables.table import Table
+from frames.formats.tables.table import InputTable
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, counted, warn
 
@@ -18,7 +18,7 @@ _INTEGER = re.compile(r"[-+]?\d+")
 _FAR = 100.0
 
 
-def refuse_shifted_rows(table: Table, keys: list[str], coordinates: Floats) -> None:
+def refuse_shifted_rows(table: InputTable, keys: list[str], coordinates: Floats) -> None:
     """Raise for a row that an extra cell has pushed along, as the name ``BM 12`` does.
 
     Its first coordinate is then a whole number, and its last stands in the next column.
@@ -45,7 +45,7 @@ def refuse_shifted_rows(table: Table, keys: list[str], coordinates: Floats) -> N
             )
 
 
-def warn_of_odd_rows(table: Table, names: tuple[str, ...] | None, coordinates: Floats) -> None:
+def warn_of_odd_rows(table: InputTable, names: tuple[str, ...] | None, coordinates: Floats) -> None:
     """Warn of a row that lacks its name, or has its first two coordinates the other way round."""
     if len(table) < 4 or coordinates.shape[1] < 2:
         return
@@ -77,7 +77,7 @@ def _is_near(name: str, centre: Floats, spread: float) -> bool:
     return bool(np.abs(float(name.replace(",", ".")) - centre).min() < _FAR / 10 * spread)
 
 
-def _tell(table: Table, rows: list[int], cause: str) -> None:
+def _tell(table: InputTable, rows: list[int], cause: str) -> None:
     if rows:
         more = f" (so do {counted(len(rows) - 1, 'more row')})" if len(rows) > 1 else ""
         warn(f"{place(table.path, table.lines[rows[0]])}: the point {cause}{more}; check the row")

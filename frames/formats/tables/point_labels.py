@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from frames.core.attachments import Stated
-from frames.formats.tables.column import Column
+from frames.formats.tables.column import InputColumn
 from frames.formats.tables.height_titles import DOUBTFUL, ELLIPSOIDAL, GRAVITY_RELATED
 from frames.formats.tables.meanings import first_cells
-from frames.formats.tables.table import Table
+from frames.formats.tables.table import InputTable
 from frames.formats.tables.unit_names import fold, title_unit, unit_name
 from frames.formats.tables.vocabulary import OTHER_HEIGHT, POINTS
 from frames.geodesy.axes import parse_axes
@@ -47,7 +47,7 @@ class Labels:
     stated: Stated
 
 
-def with_own_crs(table: Table) -> Table:
+def with_own_crs(table: InputTable) -> InputTable:
     """The table with any CRS that another program's export names, and in that CRS's units.
 
     Our own column ``crs`` is different: beside it, bare numbers are always metres and degrees.
@@ -73,7 +73,7 @@ def with_own_crs(table: Table) -> Table:
     return _in_unit(table, own.angle.name) if own.angle.name == "gon" else table
 
 
-def with_own_units(table: Table) -> Table:
+def with_own_units(table: InputTable) -> InputTable:
     """The table with the unit that a column such as ``Units`` gives."""
     for key in ("height_unit", "unit"):
         if (text := constant(table, key)) is None:
@@ -104,7 +104,7 @@ def with_own_units(table: Table) -> Table:
     return table
 
 
-def with_one_height(table: Table) -> Table:
+def with_one_height(table: InputTable) -> InputTable:
     """Of two heights the one that the CRS has, or else the ellipsoidal one. The other passes."""
     if OTHER_HEIGHT not in table.columns:
         return table
@@ -118,7 +118,7 @@ def with_one_height(table: Table) -> Table:
     return table.passing(OTHER_HEIGHT)
 
 
-def labels_of(table: Table, form: str, keys: list[str]) -> Labels:
+def labels_of(table: InputTable, form: str, keys: list[str]) -> Labels:
     """The labels of the points whose coordinates are in the columns ``keys``."""
     columns = [table.columns[key] for key in keys]
     frame, crs = constant(table, "frame"), table.crs or constant(table, "crs")
@@ -145,7 +145,7 @@ def labels_of(table: Table, form: str, keys: list[str]) -> Labels:
     return Labels(frame, crs, axes, kind, stated)
 
 
-def constant(table: Table, key: str) -> str | None:
+def constant(table: InputTable, key: str) -> str | None:
     """The one value of a column that describes the whole table. Empty cells repeat it."""
     column = table.columns.get(key)
     if column is None:
@@ -161,7 +161,7 @@ def constant(table: Table, key: str) -> str | None:
     return given[0] if given else None
 
 
-def _as_released(table: Table) -> Table:
+def _as_released(table: InputTable) -> InputTable:
     """Version 1 wrote metres, and passed on columns such as ``Units`` that it did not read."""
     stale = [
         key
@@ -183,7 +183,7 @@ def _as_released(table: Table) -> Table:
     return table
 
 
-def _is_as_written(table: Table) -> bool:
+def _is_as_written(table: InputTable) -> bool:
     """Whether the first columns have our own titles, and their numbers the shortest digits."""
     columns = list(table.columns.values())
     coordinates = [column for column in columns if column.title.key in POINTS.essential][1:]
@@ -195,7 +195,7 @@ def _is_as_written(table: Table) -> bool:
     return not any(re.fullmatch(r".*(\.\d+0|,.*)", cell) for cell in cells)
 
 
-def _crs_above(table: Table) -> str | None:
+def _crs_above(table: InputTable) -> str | None:
     found = _CRS_LINE.search(table.preamble)
     in_pixels = any(fold(c.title.text) in ("sourcex", "pixelx") for c in table.columns.values())
     if found is None or _NO_CRS.match(found[1]) or in_pixels:
@@ -208,7 +208,7 @@ def _crs_above(table: Table) -> str | None:
     return crs
 
 
-def _crs_by_name(table: Table) -> str | None:
+def _crs_by_name(table: InputTable) -> str | None:
     name = constant(table, "crs_name")
     if name is None or _NO_CRS.match(name):
         return None
@@ -239,7 +239,7 @@ def _known_crs(text: str) -> str | None:
     return str(system.to_string()) if name_key(system.name) == name_key(text) else None
 
 
-def _tell_unknown_crs(table: Table, name: str) -> None:
+def _tell_unknown_crs(table: InputTable, name: str) -> None:
     if _UNIT_IN_TITLE_ROW.search(name) and _has_bare_lengths(table):
         raise InputError(
             f"{table.path}: PROJ does not know the CRS {name[:80]!r}, whose name mentions a unit; "
@@ -248,7 +248,7 @@ def _tell_unknown_crs(table: Table, name: str) -> None:
     table.warn(f"PROJ does not know the CRS {name[:80]!r}, so it is not used")
 
 
-def _in_unit(table: Table, unit: str, *, heights: bool = False) -> Table:
+def _in_unit(table: InputTable, unit: str, *, heights: bool = False) -> InputTable:
     """The table with this unit on each column of its kind that names none."""
     found = unit_name(unit)
     kind = "length" if found is None else found[0]
@@ -263,13 +263,13 @@ def _in_unit(table: Table, unit: str, *, heights: bool = False) -> Table:
     return replace(table, columns=columns)
 
 
-def _has_bare_lengths(table: Table) -> bool:
+def _has_bare_lengths(table: InputTable) -> bool:
     keys = [key for key in ("x", "east", "h", "z") if key in table.columns]
     bare = any("length" not in table.columns[key].title.units for key in keys)
     return bare and table.options.length_unit is None
 
 
-def _refuse_unsettled_feet(table: Table) -> None:
+def _refuse_unsettled_feet(table: InputTable) -> None:
     """Feet elsewhere in the file put bare coordinates in doubt."""
     if not _has_bare_lengths(table):
         return
@@ -289,7 +289,9 @@ def _refuse_unsettled_feet(table: Table) -> None:
         )
 
 
-def _datum(table: Table, form: str, columns: list[Column]) -> tuple[str | None, str | None]:
+def _datum(
+    table: InputTable, form: str, columns: list[InputColumn]
+) -> tuple[str | None, str | None]:
     """The frame or the CRS in a title such as ``Latitude (NAD27)``, or in a column ``Datum``."""
     titles = [column.title.alias or column.title.text for column in columns]
     names = [found[1] for title in titles if (found := _DATUM_IN_TITLE.search(title))]
@@ -313,7 +315,7 @@ def _datum(table: Table, form: str, columns: list[Column]) -> tuple[str | None, 
     return (None if datum.ellipsoid is None else datum.name), None
 
 
-def _check_zones(table: Table, form: str) -> None:
+def _check_zones(table: InputTable, form: str) -> None:
     for title, cells in table.others.items():
         if form not in ("grid", "cartesian") or fold(title) not in _ZONES:
             continue
@@ -328,7 +330,7 @@ def _check_zones(table: Table, form: str) -> None:
             raise InputError(f"{table.path}: {cause}, and one table has one CRS; split it")
 
 
-def _height_kind(table: Table, column: Column) -> str | None:
+def _height_kind(table: InputTable, column: InputColumn) -> str | None:
     titled, stated = column.title.height, constant(table, "height_kind")
     if stated is None:
         return titled
@@ -341,7 +343,7 @@ def _height_kind(table: Table, column: Column) -> str | None:
     return stated
 
 
-def _axes(table: Table, form: str) -> str | None:
+def _axes(table: InputTable, form: str) -> str | None:
     """Where x and y point. Columns named east and north need no telling."""
     given, stated = table.options.axes, constant(table, "axes")
     if form != "cartesian":

@@ -10,7 +10,7 @@ from frames.core.columns import ColumnNames, column_names, covariance_blocks
 from frames.core.covariance import BlockCovariance, sandwich
 from frames.core.definiteness import check_blocks
 from frames.core.points import Points, evolve, locate, require_known
-from frames.formats.tables.table import Table
+from frames.formats.tables.table import InputTable
 from frames.geodesy.axes import axes_matrix
 from frames.geodesy.ellipsoid import horizon_at
 from frames.support.arrays import Floats, Mask
@@ -21,7 +21,7 @@ _FAMILIES = ("cartesian", "grid")
 _NO_HEIGHT = 1e5
 
 
-def with_precision(points: Points, table: Table) -> Points:
+def with_precision(points: Points, table: InputTable) -> Points:
     """The points with the velocities and the covariance that the table gives."""
     velocities = _velocities(points, table)
     blocks = _blocks(points, table, moving=velocities is not None)
@@ -29,7 +29,7 @@ def with_precision(points: Points, table: Table) -> Points:
     return evolve(points, velocities=velocities, covariance=covariance)
 
 
-def read_correlation(table: Table, key: str) -> Floats:
+def read_correlation(table: InputTable, key: str) -> Floats:
     """A column of correlation coefficients, zero where blank."""
     column = table.columns[key]
     values = np.nan_to_num(column.numbers())
@@ -37,7 +37,7 @@ def read_correlation(table: Table, key: str) -> Floats:
     return values
 
 
-def _velocities(points: Points, table: Table) -> Floats | None:
+def _velocities(points: Points, table: InputTable) -> Floats | None:
     family = _family(points, table, ("velocities",))
     if family is None:
         return None
@@ -47,7 +47,7 @@ def _velocities(points: Points, table: Table) -> Floats | None:
     return values if values is None or turn is None else (turn @ values[:, :, None])[:, :, 0]
 
 
-def _blocks(points: Points, table: Table, *, moving: bool) -> Floats | None:
+def _blocks(points: Points, table: InputTable, *, moving: bool) -> Floats | None:
     family = _family(points, table, ("sigmas", "velocity_sigmas", "correlations"))
     own = "cartesian" if points.form == "cartesian" else "grid"
     names = _names(family or own, points)
@@ -74,7 +74,9 @@ def _blocks(points: Points, table: Table, *, moving: bool) -> Floats | None:
     return sandwich(np.asarray(both, dtype=np.float64), blocks)
 
 
-def _sigmas(points: Points, table: Table, names: ColumnNames, *, moving: bool) -> Floats | None:
+def _sigmas(
+    points: Points, table: InputTable, names: ColumnNames, *, moving: bool
+) -> Floats | None:
     """``(n, d)`` sigmas, or ``(n, 2 d)`` with the velocities'."""
     keys = names.sigmas
     if "sigma" in table.columns:
@@ -100,14 +102,14 @@ def _sigmas(points: Points, table: Table, names: ColumnNames, *, moving: bool) -
     return np.hstack([sigmas, of_velocities])
 
 
-def _tell_unnamed_unit(table: Table, key: str) -> None:
+def _tell_unnamed_unit(table: InputTable, key: str) -> None:
     coordinates = [table.columns[name] for name in ("x", "east", "h") if name in table.columns]
     foreign = any(column.title.units.get("length", "m") != "m" for column in coordinates)
     if foreign and not table.columns[key].title.units and table.options.length_unit is None:
         table.warn("the sigmas name no unit and are read as metres, unlike the coordinates")
 
 
-def _lengths(table: Table, keys: Sequence[str], needed: Mask, what: str) -> Floats | None:
+def _lengths(table: InputTable, keys: Sequence[str], needed: Mask, what: str) -> Floats | None:
     """Columns that come together, or None if all are absent or empty. Unneeded blanks are 0."""
     if not any(key in table.columns for key in keys):
         return None
@@ -142,7 +144,7 @@ def _names(family: str, points: Points) -> ColumnNames:
     return ColumnNames(("z",), ("sz",), ("vz",), ("svz",), {"corr_zvz": (0, 1)})
 
 
-def _family(points: Points, table: Table, fields: Sequence[str]) -> str | None:
+def _family(points: Points, table: InputTable, fields: Sequence[str]) -> str | None:
     """Whether these columns are named after x, y, z (cartesian) or after east, north, up (grid)."""
 
     def present(names: ColumnNames) -> list[str]:
@@ -160,7 +162,7 @@ def _family(points: Points, table: Table, fields: Sequence[str]) -> str | None:
     return family
 
 
-def _rename_third(table: Table) -> None:
+def _rename_third(table: InputTable) -> None:
     """People mix sx, sy with sh, and se, sn with sz; the third follows the other two."""
     columns = table.columns
     for prefix in ("s", "v", "sv"):
@@ -170,7 +172,7 @@ def _rename_third(table: Table) -> None:
                 columns[prefix + own] = columns.pop(prefix + other)
 
 
-def _turn(points: Points, table: Table, family: str) -> Floats | None:
+def _turn(points: Points, table: InputTable, family: str) -> Floats | None:
     """The matrix, or one a point, from the columns' axes to the points'; None if they agree."""
     if points.dimension == 1 or (family == "cartesian") == (points.form == "cartesian"):
         return None

@@ -11,7 +11,7 @@ import numpy as np
 
 from frames.core.points import FORMS, Origin, Points, attach, evolve, locate
 from frames.formats.tables.cells import Cells
-from frames.formats.tables.column import Column
+from frames.formats.tables.column import InputColumn
 from frames.formats.tables.dates import date_order, parse_epoch
 from frames.formats.tables.in_memory import TableInMemory, place
 from frames.formats.tables.numbers import is_number
@@ -24,7 +24,7 @@ from frames.formats.tables.point_labels import (
     with_own_units,
 )
 from frames.formats.tables.point_precision import with_precision
-from frames.formats.tables.table import Table, read_tables, release_memory
+from frames.formats.tables.table import InputTable, read_tables, release_memory
 from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import POINTS
 from frames.geodesy.epochs import EARLIEST, LATEST
@@ -70,7 +70,7 @@ class _PointReader:
         self._name_column: str | None = None
         self._outline: dict[str, object] | None = None
 
-    def read(self, table: Table) -> Points:
+    def read(self, table: InputTable) -> Points:
         table = with_one_height(with_own_units(with_own_crs(table)))
         form, keys = _form(table)
         table = _without_total(table, keys)
@@ -106,7 +106,7 @@ class _PointReader:
         self._count += len(points)
         return points
 
-    def _names(self, table: Table, others: dict[str, Any]) -> tuple[str, ...] | None:
+    def _names(self, table: InputTable, others: dict[str, Any]) -> tuple[str, ...] | None:
         if (column := table.columns.get("name")) is not None:
             names = _texts(column.cells.texts())
             if not all(names):
@@ -122,7 +122,7 @@ class _PointReader:
             return None
         return tuple(map(str, range(self._count + 1, self._count + len(table) + 1)))
 
-    def _epochs(self, table: Table) -> Floats | None:
+    def _epochs(self, table: InputTable) -> Floats | None:
         column = table.columns.get("epoch")
         if column is None:
             return None
@@ -162,7 +162,7 @@ def _texts(texts: Sequence[str]) -> tuple[str, ...]:
     return tuple(texts if set(map(type, texts)) == {str} else map(str, texts))
 
 
-def _form(table: Table) -> tuple[str, list[str]]:
+def _form(table: InputTable) -> tuple[str, list[str]]:
     """The form of the points, and the columns that hold their coordinates."""
     columns = table.columns
     forms = [form for form in _PLANE_FORMS if all(key in columns for key in FORMS[form][:2])]
@@ -186,11 +186,11 @@ def _form(table: Table) -> tuple[str, list[str]]:
     return form, keys
 
 
-def _unused_coordinates(table: Table, keys: list[str]) -> list[str]:
+def _unused_coordinates(table: InputTable, keys: list[str]) -> list[str]:
     return [key for key in table.columns if key in POINTS.essential - {"name", *keys}]
 
 
-def _tell_spare_numbers(table: Table, keys: list[str]) -> None:
+def _tell_spare_numbers(table: InputTable, keys: list[str]) -> None:
     """Warn if unknown columns hold just the measurements that would complete the coordinates."""
     first = np.arange(min(len(table), 20))
     spare = [
@@ -210,7 +210,7 @@ def _measured(texts: Sequence[str]) -> bool:
     return any(is_number(text) and not text.lstrip("+-").isdigit() for text in texts)
 
 
-def _coordinates(table: Table, keys: list[str]) -> Floats:
+def _coordinates(table: InputTable, keys: list[str]) -> Floats:
     table.require_length_titles([key for key in keys if key not in ("lon", "lat")])
     values = [
         _degrees(table, key) if key in ("lon", "lat") else _metres(table, key) for key in keys
@@ -218,12 +218,12 @@ def _coordinates(table: Table, keys: list[str]) -> Floats:
     return np.column_stack(values)
 
 
-def _metres(table: Table, key: str) -> Floats:
+def _metres(table: InputTable, key: str) -> Floats:
     column = table.columns[key]
     return -table.lengths(column) if column.title.towards else table.lengths(column)
 
 
-def _degrees(table: Table, key: str) -> Floats:
+def _degrees(table: InputTable, key: str) -> Floats:
     column = table.columns[key]
     if "length" in column.title.units:
         raise column.fault(None, "expected an angle; for metres, name the columns east and north")
@@ -241,7 +241,7 @@ def _degrees(table: Table, key: str) -> Floats:
     return _towards(column, values) if column.title.towards else values
 
 
-def _towards(column: Column, values: Floats) -> Floats:
+def _towards(column: InputColumn, values: Floats) -> Floats:
     """The degrees under a title such as ``W LON``. A cell's own letter outranks the title's."""
     lettered = np.array([bool(re.search("[NSEWLO]", text)) for text in column.cells.texts()])
     if column.title.alias and (values[~lettered] < 0).any():
@@ -255,7 +255,7 @@ def _towards(column: Column, values: Floats) -> Floats:
     return np.where(lettered, values, -values)
 
 
-def _likely_names(table: Table) -> str | None:
+def _likely_names(table: InputTable) -> str | None:
     """The first unknown column whose cells can be names, when no title says which they are."""
     for title, cells in list(table.others.items())[:1]:
         texts = cells.texts()
@@ -267,7 +267,7 @@ def _likely_names(table: Table) -> str | None:
     return None
 
 
-def _without_total(table: Table, keys: list[str]) -> Table:
+def _without_total(table: InputTable, keys: list[str]) -> InputTable:
     """The table without a last row that sums or averages the others."""
     column = table.columns.get("name")
     if column is None or len(table) < 2:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frames.formats.tables.cells import Cells, tidy
-from frames.formats.tables.header import Layout
+from frames.formats.tables.header import TableLayout
 from frames.formats.tables.numbers import is_number
 from frames.formats.tables.splitting import (
     COMMENT,
@@ -41,7 +41,7 @@ class Body:
 class RowSplitter:
     """Splits a table's text, block after block."""
 
-    def __init__(self, path: str, layout: Layout, vocabulary: Vocabulary) -> None:
+    def __init__(self, path: str, layout: TableLayout, vocabulary: Vocabulary) -> None:
         self._path, self._layout = path, layout
         self._width = len(layout.titles)
         keys = [title.key for title in layout.titles]

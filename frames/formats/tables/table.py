@@ -13,11 +13,11 @@ import numpy as np
 
 from frames.formats.tables.angle_parts import joined_columns, joined_titles, split_angles
 from frames.formats.tables.cells import Cells
-from frames.formats.tables.column import Column
+from frames.formats.tables.column import InputColumn
 from frames.formats.tables.declared_columns import DeclaredColumns, declared_columns
 from frames.formats.tables.header import (
-    Layout,
     Reading,
+    TableLayout,
     find_header,
     find_layout,
     given_layout,
@@ -46,12 +46,12 @@ _SAMPLE_ROWS = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class InputTable:
     """Some or all of a table's rows."""
 
     path: str
     lines: Indices
-    columns: dict[str, Column]
+    columns: dict[str, InputColumn]
     # The columns that the library does not know, by their titles.
     others: dict[str, Cells]
     options: TableOptions
@@ -69,7 +69,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def take(self, rows: Indices) -> Table:
+    def take(self, rows: Indices) -> InputTable:
         """The given rows, in rising order."""
         return replace(
             self,
@@ -78,7 +78,7 @@ class Table:
             others={key: cells.take(rows) for key, cells in self.others.items()},
         )
 
-    def passing(self, key: str) -> Table:
+    def passing(self, key: str) -> InputTable:
         """The table with this column, if it has it, among those that only pass through."""
         if key not in self.columns:
             return self
@@ -98,16 +98,16 @@ class Table:
         """Which foot a plain ``ft`` is."""
         return "us-ft" if "us-ft" in (self.options.length_unit, self.stated_foot) else "ft"
 
-    def length_unit(self, column: Column) -> str:
+    def length_unit(self, column: InputColumn) -> str:
         """The unit of a column's bare lengths: its title's, then the option's, then metres."""
         unit = column.title.units.get("length", self.options.length_unit or "m")
         return self.foot if unit == "ft" else unit
 
-    def length_size(self, column: Column) -> float:
+    def length_size(self, column: InputColumn) -> float:
         """Metres in the unit of a column's bare lengths."""
         return length_size(self.length_unit(column))
 
-    def lengths(self, column: Column) -> Floats:
+    def lengths(self, column: InputColumn) -> Floats:
         """A column in metres, NaN where blank."""
         unit = self.length_unit(column)
         values = column.lengths(unit, foot=self.foot)
@@ -166,7 +166,7 @@ def has_header(path: PathLike, vocabulary: Vocabulary, options: TableOptions) ->
 
 def read_tables(
     path: PathLike, vocabulary: Vocabulary, options: TableOptions, *, size: int | None = None
-) -> Iterator[Table]:
+) -> Iterator[InputTable]:
     """A file's rows: all at once, or a text file's in parts of about ``size`` bytes."""
     path = os.fspath(path)
     if isinstance(path, TableInMemory):
@@ -202,7 +202,7 @@ def read_tables(
 
 def _text_bodies(
     path: str, vocabulary: Vocabulary, options: TableOptions, size: int | None
-) -> tuple[Layout, Iterator[Body]]:
+) -> tuple[TableLayout, Iterator[Body]]:
     decoder = Decoder(path, options.encoding)
     blocks = decoder.blocks(size, copies=_MEMORY_FACTOR)
     text = next(blocks, "")
@@ -240,17 +240,17 @@ def _tell_code_page(path: str, page: str, text: str) -> bool:
 
 def _table(
     path: str,
-    layout: Layout,
+    layout: TableLayout,
     titles: list[Title],
     body: Body,
     options: TableOptions,
     styles: dict[str, NumberStyle] | None,
-) -> Table:
+) -> InputTable:
     columns, others, after = {}, {}, {}
     for place, (title, cells) in enumerate(zip(titles, body.columns, strict=True)):
         if title.key:
             style = (styles or {}).get(title.key, NumberStyle())
-            columns[title.key] = Column(path, title, cells, body.lines, style)
+            columns[title.key] = InputColumn(path, title, cells, body.lines, style)
         elif not title.dropped and (title.text or any(cells.categories()[0])):
             label = title.text or f"column {place + 1}"
             label = f"{label} ({place + 1})" if label in others else label
@@ -258,12 +258,14 @@ def _table(
             if place and (before := titles[place - 1].key):
                 after[before] = label
     delimited = layout.header is not None and layout.delimiter != " "
-    return Table(
+    return InputTable(
         path, body.lines, columns, others, options, False, layout.preamble, delimited, after
     )
 
 
-def _styles(table: Table, layout: Layout, vocabulary: Vocabulary) -> dict[str, NumberStyle]:
+def _styles(
+    table: InputTable, layout: TableLayout, vocabulary: Vocabulary
+) -> dict[str, NumberStyle]:
     numeric = {key: item for key, item in table.columns.items() if key not in vocabulary.texts}
     for count in (_SAMPLE_ROWS, 100 * _SAMPLE_ROWS):
         samples = {key: set(column.first_texts(count)) for key, column in numeric.items()}
@@ -280,7 +282,7 @@ def _styles(table: Table, layout: Layout, vocabulary: Vocabulary) -> dict[str, N
     return styles
 
 
-def _check_version(table: Table) -> None:
+def _check_version(table: InputTable) -> None:
     if (column := table.columns.get(VERSION_COLUMN)) is not None:
         versions = column.numbers()
         column.refuse(
@@ -288,3 +290,6 @@ def _check_version(table: Table) -> None:
             f"the table is in a format newer than version {VERSION}; upgrade frames to read it",
         )
         column.refuse(versions < VERSION, "formats are numbered from 1")
+
+
+Table = InputTable

@@ -154,8 +154,9 @@ def _worded(text: str, base: str, vocabulary: Vocabulary) -> Title | None:
     if key is None:
         return None
     doubtful = vocabulary is POINTS and key == "h" and is_doubtful(base)
-    towards = REVERSED.get(word, "")
-    return Title(text, key, word=word, height=DOUBTFUL if doubtful else None, towards=towards)
+    units = {"angle": "deg"} if key in ("lat", "lon") and word.endswith(("dd", "deg")) else {}
+    height, towards = DOUBTFUL if doubtful else None, REVERSED.get(word, "")
+    return Title(text, key, units, word=word, height=height, towards=towards)
 
 
 def _with_affixes(

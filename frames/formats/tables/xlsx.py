@@ -9,7 +9,8 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,8 @@ from frames.formats.tables.declared_columns import declared_columns
 from frames.formats.tables.header import (
     HEAD_LINES,
     MOST_COLUMNS,
-    Layout,
     Reading,
+    TableLayout,
     find_header,
     find_layout,
 )
@@ -41,7 +42,7 @@ Sheet = list[tuple[int, list[str]]]
 
 def read_sheet_table(
     path: str, vocabulary: Vocabulary, options: TableOptions
-) -> tuple[Layout, Body]:
+) -> tuple[TableLayout, Body]:
     """The table on the named sheet, or on the only sheet that has one of this kind."""
     sheets = read_sheets(path, options.sheet)
     declared = declared_columns(options.columns, vocabulary)
@@ -134,12 +135,24 @@ def write_xlsx(columns: Mapping[str, Iterable[Any]], path: Path) -> None:
             cell.quotePrefix = True
         return cell if text else None
 
+    content = io.BytesIO()
     try:
         sheet.append([stored(title) for title in columns])
         for row in zip(*columns.values(), strict=True):
             sheet.append([stored(value) for value in row])
-    finally:
-        book.save(path)
+        sheet.close()
+        book.save(content)
+    except BaseException:
+        _abandon(sheet)
+        raise
+    path.write_bytes(content.getbuffer())
+
+
+def _abandon(sheet: Any) -> None:
+    """Close and remove openpyxl's temporary file, which it would fail on again when collected."""
+    for step in ("_rows.close", "_writer.close", "_writer.cleanup"):
+        with suppress(Exception):
+            attrgetter(step)(sheet)()
 
 
 def _is_comment(cells: list[str]) -> bool:

@@ -1,3 +1,4 @@
+import io
 import json
 
 import numpy as np
@@ -65,3 +66,84 @@ def test_a_crs_is_never_guessed(coordinates, tmp_path):
     with pytest.raises(frames.InputError, match="no CRS"):
         written(frames.Points(None, coordinates), tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("labels", "crs"),
+    [
+        ({"frame": "OSGB36"}, 4277),
+        ({"frame": "GGRS87"}, 4121),
+        ({"crs": "+proj=longlat +ellps=intl +towgs84=-87,-98,-121"}, None),
+    ],
+)
+def test_a_frames_name_or_a_crss_own_shift_gives_the_datum(labels, crs, tmp_path):
+    place = np.array([[23.7, 38.0] if crs == 4121 else [-1.5, 52.5]])
+    with pytest.warns(frames.FramesWarning, match="shifted"):
+        (feature,) = written(frames.Points(None, place, form="geographic", **labels), tmp_path)
+    expected = by_proj(crs or labels["crs"], place)[0]
+    np.testing.assert_allclose(feature["geometry"]["coordinates"], expected, rtol=0, atol=1e-7)
+
+
+def test_a_sea_level_height_is_not_the_geometrys(tmp_path):
+    points = frames.Points(None, [[4, 50, 9]], form="geographic", crs="EPSG:4258+5709")
+    (feature,) = written(points, tmp_path)
+    assert feature["geometry"]["coordinates"] == [4, 50] and "h" not in feature["properties"]
+
+
+@pytest.mark.parametrize(
+    "places",
+    [
+        [[179.99999, -16.8], [-179.9, -16.9], [180, -16.7]],
+        [[139.2, -89.99999], [166.6, -77.8], [-64.05, -64.7]],
+        [[0, 90], [-179.999, 89.9], [15, 78]],
+    ],
+)
+def test_ellipses_are_cut_at_the_antimeridian_and_keep_their_area(places, tmp_path):
+    geometry = pytest.importorskip("shapely.geometry")
+    points = frames.Points(None, places, form="geographic", sigmas=[0.02, 0.03], crs=4326)
+    for feature, place in zip(written(points, tmp_path)[3:], places, strict=True):
+        shape = geometry.shape(feature["geometry"])
+        assert shape.is_valid and geometry.box(-180, -90, 180, 90).covers(shape)
+        assert shape.distance(geometry.Point((place[0] + 180) % 360 - 180, place[1])) < 1e-9
+        area = pyproj.Geod(ellps="GRS80").geometry_area_perimeter(shape)[0]
+        expected = np.pi * 0.02 * 0.03 * feature["properties"]["enlargement"] ** 2
+        assert area == pytest.approx(expected, rel=0.01)
+
+
+def collection(*features, **members):
+    listed = [
+        {"type": "Feature", "geometry": {"type": kind, "coordinates": at}, "properties": properties}
+        for kind, at, properties in features
+    ]
+    return io.StringIO(json.dumps({"type": "FeatureCollection", **members, "features": listed}))
+
+
+def test_another_programs_points_are_read_by_their_geometry():
+    source = collection(
+        ("Point", [-3.7, 40.4, 650], {"Name": "A", "x": 1, "sigma": 0.02, "tags": {"a": 1}}),
+        ("LineString", [[0, 0], [1, 1]], None),
+        ("Point", [-3.8, 40.5], {"Name": 7, "sigma": 0.03}),
+    )
+    with pytest.warns(frames.FramesWarning, match="1 feature with other shapes"):
+        points = frames.read(source)
+    assert (points.names, points.crs) == (("A", "7"), "EPSG:4326")
+    np.testing.assert_array_equal(points.coordinates, [[-3.7, 40.4, 650], [-3.8, 40.5, np.nan]])
+    assert points.sigmas[:, 0].tolist() == [0.02, 0.03]
+
+
+def test_the_old_crs_member_is_used_with_its_unit():
+    member = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::2263"}}
+    points = frames.read(collection(("Point", [3937, 7874], {}), crs=member))
+    assert points.crs == "EPSG:2263"
+    np.testing.assert_allclose(points.coordinates, [[1200, 2400]])
+    with pytest.warns(frames.FramesWarning, match="not in degrees"):
+        assert frames.read(collection(("Point", [3937, 7874], {}))).crs is None
+
+
+def test_a_point_that_was_moved_in_a_gis_is_read_where_it_is_now(tmp_path):
+    frames.write(frames.Points("AB", PLACES, sigmas=0.01, crs=25830), tmp_path / "a.geojson")
+    document = json.loads((tmp_path / "a.geojson").read_text())
+    document["features"][1]["geometry"]["coordinates"] = [-5.0, 40.0]
+    with pytest.warns(frames.FramesWarning, match="changed since"):
+        points = frames.read(io.StringIO(json.dumps(document)))
+    assert points.coordinates[1].tolist() == [-5, 40]
