@@ -10,7 +10,7 @@ import numpy as np
 
 from frames import __version__
 from frames.core.covariance import DenseCovariance
-from frames.core.points import Points, attached
+from frames.core.points import Points, attached, warn_of_losses
 from frames.formats.sinex.blocks import MOST_PARAMETERS, epoch_field
 from frames.formats.sinex.minimum_constraints import REMARK, held_parameters, regular_form
 from frames.formats.sinex.parameters import POSITION, VELOCITY
@@ -58,6 +58,7 @@ def write_sinex(points: Points, path: PathLike) -> None:
             f"have {state_of(points).size:,}; write .nc"
         )
     sites = sites_of(points)
+    warn_of_losses(points, path)
     with whole_file(path) as scratch, scratch.open("w", encoding="ascii", newline="\n") as file:
         file.writelines(f"{line}\n" for line in _lines(points, sites))
 
