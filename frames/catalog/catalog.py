@@ -232,12 +232,15 @@ class Catalog:
         holders = [self._named.get(name_key(name)) for name in (entry.name, *entry.aliases)]
         holders += [self._coded.get(code) for code in entry.epsg]
         gone = {each.name for each in holders if isinstance(each, Frame) and each._gives_way}
-        if not gone:
-            return
+        # A shipped link may also name a datum of EPSG's that is called as the user's frame is.
+        if not is_listed(self, entry.name):
+            gone.add(entry.name)
         self._proper = {key: each for key, each in self._proper.items() if key not in gone}
         self._named = {key: each for key, each in self._named.items() if each.name not in gone}
         self._coded = {key: each for key, each in self._coded.items() if each.name not in gone}
-        self._links = {ends: each for ends, each in self._links.items() if not ends & gone}
+        self._links = {
+            ends: each for ends, each in self._links.items() if each.own or not ends & gone
+        }
         self._height_links = tuple(each for each in self._height_links if each.source not in gone)
         self._countries = {
             name: each for name, each in self._countries.items() if each.frame not in gone

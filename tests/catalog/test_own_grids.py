@@ -138,6 +138,13 @@ def test_a_version_1_frame_keeps_a_name_that_is_now_shipped(path, frame):
     assert found == pytest.approx(expected, abs=1e-8, rel=0)
 
 
+def test_a_version_1_frame_is_not_taken_for_the_datum_of_that_name(path):
+    link = f'[[link]]\nsource = "ETRF2000"\ntarget = "OSGB36"\n{SHIFT}'
+    path.write_text(f'{VERSION_1}[[frame]]\nname = "OSGB36"\n{link}')
+    route = frames.transformation("ETRF97", "OSGB36", catalog=path)
+    assert route.steps[-1].source == "ETRF2000"
+
+
 def test_a_fit_to_a_grid_is_a_link_to_that_grid():
     names, control = list("ABCDE"), geocentric(5, (4, 50, 4.01, 50.01))
     tie = frames.Helmert(tx=4e6, ty=3e5, tz=4.9e6, rz="30deg", convention="position-vector")
