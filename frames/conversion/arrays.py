@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frames.catalog.catalog import as_catalog
-from frames.conversion import ends
 from frames.conversion.plan import Plan
-from frames.conversion.planning import make_plan, warn_of_own_axes
+from frames.conversion.planning import ends
+from frames.conversion.planning.planner import make_plan, warn_of_own_axes
 from frames.conversion.request import Request
 from frames.conversion.shortcut import Shortcut, emptied
 from frames.conversion.site.loading import ends_of, load_transformation
@@ -60,17 +60,18 @@ class ArrayPlan:
         except InputError:
             Points(None, rows, form=form)  # For the faulty row's own number.
             raise
-        times = {"epoch": checked.epoch if epochs is None else epochs, "to_epoch": checked.to_epoch}
-        for key, value in times.items():
-            if isinstance(value, np.ndarray | list | tuple) and np.shape(value) == (len(rows),):
-                times[key] = value[::stride]
+        own, to_epoch = checked.years("epoch"), checked.years("to_epoch")
+        sampled = replace(
+            checked,
+            epoch=_every(stride, own if epochs is None else epochs, len(rows)),
+            to_epoch=_every(stride, to_epoch, len(rows)),
+        )
         # An array is in metres, east and north, by definition.
         sample = attach(sample, Stated(units=True, axes=True))
-        plan = make_plan(sample, replace(checked, **times))
+        plan = make_plan(sample, sampled)
         with collected_warnings(hold=True) as found:
             warn_of_own_axes(plan.source, "an array is taken as")
-        own = {key: checked.years(key) for key in times}
-        plan = replace(plan.bare, notices=(*found, *plan.notices), **own)
+        plan = replace(plan.bare, notices=(*found, *plan.notices), epoch=own, to_epoch=to_epoch)
         return cls(plan, emptied(sample))
 
     @cached_property
@@ -90,6 +91,10 @@ class ArrayPlan:
         )
         self.plan.announce(evolve(result, covariance=None), findings)
         return result.coordinates.copy()
+
+
+def _every(stride: int, epochs: Floats | None, count: int) -> Floats | None:
+    return epochs[::stride] if epochs is not None and epochs.shape == (count,) else epochs
 
 
 def _form_of_tie(rows: Floats, request: Request) -> str | None:

@@ -11,7 +11,7 @@ import xarray
 
 from frames.conversion.findings import Findings
 from frames.conversion.plan import Plan
-from frames.conversion.planning import make_plan
+from frames.conversion.planning.planner import make_plan
 from frames.conversion.request import Request
 from frames.conversion.transform import Transformed, transformed
 from frames.core.columns import column_names, column_unit, numeric_columns

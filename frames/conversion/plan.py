@@ -137,4 +137,4 @@ def _note_speeds(points: Points, findings: Findings) -> None:
         return
     if points.velocity_sigmas is not None:  # A short series gives any velocity, and says so.
         limit = np.maximum(limit, 3 * points.velocity_sigmas)
-    findings.note(_TOO_FAST, points, (np.abs(velocities) >= limit).any(axis=1))
+    findings.note(_TOO_FAST, points, np.asarray((np.abs(velocities) >= limit).any(axis=1)))

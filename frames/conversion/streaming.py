@@ -9,7 +9,7 @@ from typing import Any
 
 from frames.conversion.findings import Findings
 from frames.conversion.plan import Plan
-from frames.conversion.planning import make_plan
+from frames.conversion.planning.planner import make_plan
 from frames.conversion.request import Request
 from frames.conversion.transform import Transformed
 from frames.core.points import Points

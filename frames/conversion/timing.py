@@ -11,9 +11,8 @@ from frames.catalog.catalog import Catalog
 from frames.catalog.entries import Leg, Legs
 from frames.catalog.itinerary import Itinerary
 from frames.conversion.findings import Findings
-from frames.conversion.request import Epochs
+from frames.conversion.request import Request
 from frames.core.points import Points, evolve, locate
-from frames.geodesy.epochs import decimal_years
 from frames.stations.motion import NEGLIGIBLE_GAP, SAME_EPOCH, one_or_each
 from frames.support.arrays import Floats
 from frames.support.errors import InputError
@@ -41,13 +40,14 @@ def dated(points: Points, epochs: Floats | None) -> Points:
     return points
 
 
-def are_there(points: Points, epoch: Epochs | None, to_epoch: Epochs) -> bool:
-    """Whether the points, at their own epochs or the one stated, are at ``to_epoch`` already."""
-    now = points.epochs if epoch is None else decimal_years(epoch)
-    if now is None:
-        return False
-    there = one_or_each(decimal_years(to_epoch), len(points), "to_epoch")
-    return bool(np.abs(one_or_each(now, len(points), "epoch") - there).max(initial=0) <= SAME_EPOCH)
+def must_move(points: Points, request: Request) -> bool:
+    """Whether another epoch is asked for than the points' own, or the one stated for them."""
+    stated, there = request.years("epoch"), request.years("to_epoch")
+    now = points.epochs if stated is None else stated
+    if there is None or now is None:
+        return there is not None
+    gaps = one_or_each(there, len(points), "to_epoch") - one_or_each(now, len(points), "epoch")
+    return bool(np.abs(gaps).max(initial=0.0) > SAME_EPOCH)
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,9 @@ class EpochCheck:
     after_motion: bool = True
 
     def passes(self, epochs: Floats | float) -> bool:
-        gaps = abs(epochs - self.epoch)
-        return bool((gaps.max() if isinstance(gaps, np.ndarray) else gaps) <= NEGLIGIBLE_GAP)
+        if isinstance(epochs, np.ndarray):
+            return bool(np.abs(epochs - self.epoch).max() <= NEGLIGIBLE_GAP)
+        return abs(epochs - self.epoch) <= NEGLIGIBLE_GAP
 
     def note(self, given: Points, result: Points, findings: Findings) -> None:
         """Record the points that are at another epoch."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from frames.catalog.grids import Folders
 from frames.catalog.route import transformation
 from frames.conversion.plan import Plan
-from frames.conversion.planning import make_plan
+from frames.conversion.planning.planner import make_plan
 from frames.conversion.request import (
     Catalogs,
     CrsLike,
@@ -169,7 +169,8 @@ def transform(  # type: ignore[misc]  # The overloads give these keywords as one
         return transform_dataset(points, Request(**options))[0]
     if isinstance(epoch, str | float | int) or "@" in f"{source}{source_crs}":
         return Transformer(**options)(points)
-    return Transformer(**options | {"epoch": None})(points, epoch)  # Which spares a copy of many.
+    del options["epoch"]  # A transformer would keep a copy of them all.
+    return Transformer(**options)(points, epoch)
 
 
 def transformed(points: Points, request: Request) -> Transformed:

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from frames.catalog.catalog import as_catalog
 from frames.catalog.grids import Grids
-from frames.conversion import ends
 from frames.conversion.arrays import ArrayPlan, as_rows
 from frames.conversion.inputs import points_or_array
 from frames.conversion.plan import Plan
-from frames.conversion.planning import make_plan
+from frames.conversion.planning import ends
+from frames.conversion.planning.planner import make_plan
 from frames.conversion.request import Epochs, FrameLike, Options, Request
 from frames.conversion.shortcut import Shortcut, emptied, is_plain
 from frames.conversion.site.loading import load_transformation
@@ -80,10 +80,14 @@ class Transformer:
         ends.stated_end(catalog, request.target, request.target_crs, "target")
         using = None if request.using is None else load_transformation(request.using, request.grids)
         # Whatever lies in a file is read now, and arrays of epochs are the transformer's own.
-        times = {key: request.years(key, copy=True) for key in ("epoch", "to_epoch")}
-        catalogs = None if request.catalog is None else catalog
-        folders = grids.named or None
-        self._request = replace(request, catalog=catalogs, grids=folders, using=using, **times)
+        self._request = replace(
+            request,
+            epoch=request.years("epoch", copy=True),
+            to_epoch=request.years("to_epoch", copy=True),
+            catalog=None if request.catalog is None else catalog,
+            grids=grids.named or None,
+            using=using,
+        )
         self._of_heights = using is not None and using.dimension == 1
         # Whether x, y, z are geocentric whatever their size, and cannot be a site's own.
         self._placed = request.target is not None and request.catalog is None
@@ -137,8 +141,8 @@ class Transformer:
         given, as_array = points_or_array(points)
         if not isinstance(given, Points):
             return self._array(given, epoch)
-        result = self._points(given, epoch)
-        return result.coordinates.copy() if as_array else result
+        moved = self._points(given, epoch)
+        return moved.coordinates.copy() if as_array else moved
 
     def _points(self, points: Points, epoch: Epochs | None) -> Points:
         key = (

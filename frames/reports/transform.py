@@ -31,7 +31,7 @@ def describe(result: Transformed) -> Document:
         sections += _parameters(plan.helmert)
     title = "Points" if result.count is None else f"The first {counted(len(points), 'point')}"
     sections.append(common.points_table(points, title))
-    sections.append(Text("Uncertainty", _uncertainty(result)))
+    sections.append(Text("Uncertainty", _uncertainty(result, [each.what for each in plan.omitted])))
     sections.append(_budget_table(result))
     figures = []
     if len(points):
@@ -46,6 +46,7 @@ def describe(result: Transformed) -> Document:
 def as_json(result: Transformed) -> dict[str, Any]:
     """The points, the steps and the whole transformation. A job in parts gives only its count."""
     points, helmert = result.points, result.plan.helmert
+    omitted = [str(each) for each in result.plan.omitted]
     rows = {"points": common.point_rows(points)} if result.count is None else {}
     return {
         **rows,
@@ -56,8 +57,8 @@ def as_json(result: Transformed) -> dict[str, Any]:
         "route": list(result.plan.notes),
         "steps": [_json(step) for step in _descriptions(result)],
         "transformation": None if helmert is None else transformation_json(helmert),
-        "uncertainty": _uncertainty(result),
-        "uncertainty_not_included": [str(each) for each in result.plan.omitted],
+        "uncertainty": _uncertainty(result, omitted),
+        "uncertainty_not_included": omitted,
         "error_budget": _budget_json(error_budget(result.plan, result.given)),
     }
 
@@ -104,8 +105,8 @@ def _described(points: Points) -> str:
     return f"{text}, with {height.description}" if height.gravity_related else text
 
 
-def _uncertainty(result: Transformed) -> str:
-    omitted = "; ".join(map(str, result.plan.omitted))
+def _uncertainty(result: Transformed, omissions: list[str]) -> str:
+    omitted = "; ".join(omissions)
     if result.points.covariance is None:
         return (
             f"None is given, which does not mean that it is zero. It is not included for {omitted}."

@@ -105,7 +105,9 @@ def test_each_case_and_its_way_back(route, shared, tmp_path):
         assert metres_apart(result, expected) <= case["tolerance_m"], case["id"]
         there = expected.replace(coordinates=result.coordinates)
         back = run(there, *ends[::-1], case["target_epoch"] and case["epoch"], **options)
-        assert metres_apart(back, given) < 1e-4, case["id"]
+        # NADCON reverses a shift by taking it at the given place, and its own cases ask for that.
+        # Over the 220 m from Puerto Rico's datum of 1940 it misses the start by up to 1 cm.
+        assert metres_apart(back, given) < (0.01 if "pr40" in route else 1e-4), case["id"]
 
 
 def test_the_united_states_are_warned_of_their_epoch(shared):

@@ -10,6 +10,8 @@ import xarray as xr
 
 import frames
 from frames.core.covariance import terms
+from frames.core.points import attached
+from frames.datum.adjusted import Adjusted
 from tests.conversion.places import geocentric, places, stations
 
 pytestmark = pytest.mark.filterwarnings("ignore:the sigmas do not include")
@@ -48,7 +50,7 @@ def test_an_adjustment_keeps_its_covariance_and_redundancy(tmp_path, examples):
     frames.write(result, tmp_path / "network.nc")
     back = frames.read(tmp_path / "network.nc")
     assert back.covariance.dense() == pytest.approx(result.points.covariance.dense(), abs=1e-16)
-    assert back._metadata["adjustment"]["dof"] == 6
+    assert attached(back, Adjusted).dof == 6
 
 
 def test_a_low_rank_covariance_stays_compact(tmp_path):

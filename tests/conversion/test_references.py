@@ -107,6 +107,7 @@ def test_a_named_height_stays_in_the_crs():
         ("EPSG:4979", TYROLEAN, [11.702111000658, 47.333295771703, 592.292]),
         (GERMAN, "+proj=utm +zone=32 +ellps=GRS80 +towgs84=0,0,0", [3513000, 5404000, 300]),
         ("+proj=utm +zone=32 +ellps=GRS80 +towgs84=0,0,0", GERMAN, [513000, 5402000, 300]),
+        ("+proj=utm +zone=32 +ellps=GRS80 +towgs84=0,0,0", "EPSG:4979", [513000, 5402000, 300]),
         (GERMAN, TYROLEAN, [3700000, 5250000, 300]),
         ("+proj=longlat +ellps=intl +towgs84=0,0,0", "EPSG:32631", [4, 50, 0]),
     ],
@@ -134,6 +135,8 @@ def test_that_shift_is_a_step_and_is_kept_until_it_is_used(command, tmp_path):
     assert "only to a metre or two" in said(path, "ETRF2000", target_crs=GREEK)[1]
     with pytest.raises(frames.InputError, match="frame of the points is not known"):
         frames.transform(path, target_crs=GREEK)
+    with pytest.raises(frames.InputError, match="in a datum of its own"):
+        frames.transform(path, "ITRF2020", "ITRF2020", target_crs=GREEK)
     with pytest.raises(frames.InputError, match="names no datum"):
         frames.transform(tmp_path / "grid.csv", target_crs="+proj=utm +zone=34 +ellps=GRS80")
 

@@ -35,7 +35,8 @@ def run(program: Program, job: Job) -> Outcome:
 
 
 def _fill(program: Program, job: Job, outcome: Outcome, part: slice) -> None:
-    elapsed = (job.epochs[part] if isinstance(job.epochs, np.ndarray) else job.epochs) - MIDDLE
+    epochs = job.epochs[part] if isinstance(job.epochs, np.ndarray) else job.epochs
+    elapsed: Number = epochs - MIDDLE
     # x, y, z and 1; then, if each point has its own epoch, the same times t and times t squared.
     features = np.empty((12 if isinstance(elapsed, np.ndarray) else 4, part.stop - part.start))
     places = features[:3]
@@ -96,10 +97,11 @@ def _tally(program: Program, places: Floats, outcome: Outcome) -> bool:
         outcome.tallies[0] += 1
         return False
     if nearest < DEEPEST:
-        outcome.tallies[1] += np.count_nonzero(squares < DEEPEST**2)
+        outcome.tallies[1] += int(np.count_nonzero(squares < DEEPEST**2))
     if program.areas and not program.screen.holds(places, nearest, farthest):
+        x, y, z = places
         for number, limits in enumerate(program.limits.tolist(), 2):
-            outcome.tallies[number] += np.count_nonzero(beyond(*places, limits))
+            outcome.tallies[number] += int(np.count_nonzero(beyond(x, y, z, limits)))
     return True
 
 

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from frames.conversion.fast import dispatch
 from frames.conversion.fast.covariance import carried
 from frames.conversion.fast.program import MIDDLE, Job, Program
-from frames.conversion.steps.forms import Conversion
 from frames.conversion.steps.places import PlaceCheck
 from frames.conversion.steps.step import Run, Step, inverse_of, through
 from frames.core.points import Points, after, attached, evolve, require_known
-from frames.geodesy.coordinate_systems import CoordinateSystem, Geographic, OnEllipsoid
+from frames.geodesy.coordinate_systems import CoordinateSystem
 from frames.stations.motion import has_segments, one_or_each
 from frames.stations.postseismic import PostSeismic
-from frames.support.arrays import Floats, map_chunks
+from frames.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +35,7 @@ class Fused(Step):
             return self._plainly(points, run)
         points = points if points.axes is None else points.with_axes(None)
         epochs, years = points.epochs, None
-        if self.moves and run.to_epoch is not None:
+        if self.moves and run.to_epoch is not None and points.epochs is not None:
             epochs = one_or_each(run.to_epoch, len(points), "to_epoch")
             years = epochs - points.epochs
         job = Job(
@@ -87,43 +84,6 @@ class InTurn(Step):
 
     def inverse(self) -> Step:
         return InTurn(inverse_of(self.steps))
-
-
-@dataclass(frozen=True)
-class Projection(Conversion):
-    """A conversion on one ellipsoid by PROJ, in parts and on every core."""
-
-    def apply(self, points: Points, run: Run) -> Points:
-        source, target = self.source, self.target
-        assert isinstance(source, OnEllipsoid) and isinstance(target, OnEllipsoid)
-        points = points if points.axes is None else points.with_axes(None)
-        carries = points.covariance is not None or points.velocities is not None
-        coordinates = np.empty((len(points), 3))
-        jacobian = np.empty((len(points) if carries else 0, 3, 3))
-
-        def fill(part: slice) -> bool:
-            with np.errstate(invalid="ignore"):
-                places = source.geographic(points.coordinates[part])
-                coordinates[part] = target.from_geographic(places)
-                sound = bool(np.isfinite(coordinates[part]).all())
-            if sound and carries:
-                inward = isinstance(target, Geographic)
-                derivative = source.inverse_plan_jacobian if inward else target.plan_jacobian
-                jacobian[part] = derivative(places)
-            return sound
-
-        if not all(map_chunks(fill, len(points))):
-            return super().apply(points, run)
-        velocities, covariance = points.velocities, points.covariance
-        return evolve(
-            points,
-            coordinates=coordinates,
-            velocities=None
-            if velocities is None
-            else np.einsum("nij,nj->ni", jacobian, velocities),
-            covariance=None if covariance is None else carried(covariance, jacobian),
-            form=target.form,
-        )
 
 
 def _moves_linearly(points: Points) -> bool:

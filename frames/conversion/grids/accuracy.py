@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from frames.conversion.grids import binary, geotiff
-from frames.conversion.grids.layers import Band, Layer, UnreadableError, interpolated
+from frames.conversion.grids.layers import Band, Layer, UnreadableError, in_cells, interpolated
 from frames.geodesy.ellipsoid import GRS80
 from frames.support.arrays import Floats, Mask, map_chunks
 
@@ -71,7 +71,7 @@ class GridContents:
         found = np.zeros(len(places), dtype=bool)
 
         def fill(part: slice) -> None:
-            found[part] = interpolated(self._layers, self._gaps, places[part]) > 0
+            found[part] = in_cells(self._layers, self._gaps, places[part])
 
         if self._gaps:
             map_chunks(fill, len(places))
@@ -88,8 +88,8 @@ class GridContents:
         return binary.read_gtx(self._path) if self._path.suffix.lower() == ".gtx" else []
 
     @cached_property
-    def _gaps(self) -> list[Floats]:
-        """For each layer, 1 at the nodes without a value; or nothing, if no layer has any."""
+    def _gaps(self) -> list[Mask]:
+        """For each layer, the cells with an empty corner; or nothing, if no layer has any."""
         try:
             with _reading():
                 if not any(layer.may_have_gaps for layer in self._layers):
@@ -97,7 +97,9 @@ class GridContents:
                 gaps = [np.isnan(layer.bands[0].read()) for layer in self._layers]
         except UnreadableError:
             return []  # PROJ has accepted the file, and refuses places in a cell that is all empty.
-        return [gap.view(np.uint8) for gap in gaps] if any(gap.any() for gap in gaps) else []
+        if not any(gap.any() for gap in gaps):
+            return []
+        return [gap[:-1, :-1] | gap[:-1, 1:] | gap[1:, :-1] | gap[1:, 1:] for gap in gaps]
 
     @cached_property
     def _accuracy(self) -> dict[int, list[Floats]] | str:

@@ -81,7 +81,8 @@ def _pages(file: BinaryIO, size: int) -> Iterator[Tags]:
         file.seek(offset)
         return file.read(length)
 
-    (offset,), seen = struct.unpack_from(pointer, start, width), set()
+    (offset,) = struct.unpack_from(pointer, start, width)
+    seen: set[int] = set()
     while offset and offset not in seen and len(seen) < _MOST_PAGES:
         seen.add(offset)
         (count,) = struct.unpack(counter, take(offset, struct.calcsize(counter)))

@@ -55,6 +55,7 @@ class Fitted(Step):
 
     def describe(self, given: Points, result: Points) -> Description:
         error = "included" if self.adds_error else "it has no sigmas, so this is not included"
-        facts = [("Is", f"a {describe_transformation(self.transformation)}"), ("Uncertainty", error)]
+        what = describe_transformation(self.transformation)
+        facts = [("Is", f"a {what}"), ("Uncertainty", error)]
         kind = "helmert" if isinstance(self.transformation, Helmert) else "site"
         return Description("the given transformation", facts, {"kind": kind, "uncertainty": error})

@@ -91,7 +91,7 @@ class GridStep(LinkStep):
         sigmas = self.contents.sigmas(places[:, :2])
         unknown = np.isnan(sigmas)
         doubt = f"where {self.path.name} states no accuracy: the sigmas leave that grid's error out"
-        run.findings.note(doubt, points, unknown.any(axis=1))
+        run.findings.note(doubt, points, np.asarray(unknown.any(axis=1)))
         sigmas[unknown] = 0.0
         return sigmas
 

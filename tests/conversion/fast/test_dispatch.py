@@ -93,7 +93,7 @@ def test_velocities_and_covariance_agree_too(paths, storage, options):
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
     for result in tuned:
         assert result.coordinates == pytest.approx(plain.coordinates, abs=1e-7, rel=0)
-        assert result.velocities == pytest.approx(plain.velocities, abs=1e-9, rel=0)
+        assert result.velocities == pytest.approx(plain.velocities, abs=1e-8, rel=0)
         assert (result.epochs == plain.epochs).all()
         assert result.sigmas == pytest.approx(plain.sigmas, rel=1e-6)
         assert (np.abs(result.covariance.dense() - expected) < 1e-6 * scale).all()

@@ -21,6 +21,7 @@ from frames.geodesy.crs import (
     coordinate_system,
     crs_name,
     crs_text,
+    datum_shift,
     horizontal_crs,
     lookup,
     vertical_crs,
@@ -63,6 +64,11 @@ class End:
     def local(self) -> bool:
         """Whether x, y, z may be a site's own rather than geocentric."""
         return is_own(self.reference)
+
+    @property
+    def says_no_form(self) -> bool:
+        """Whether it leaves open how the points are written."""
+        return self.crs is None and self.keyword is None
 
     def declared(self) -> CoordinateSystem | None:
         """The coordinate system that was asked for, if one was and it needs no origin."""
@@ -145,6 +151,12 @@ def realises(frame: CatalogEntry | None, system: CatalogEntry | None) -> bool:
     return isinstance(frame, Frame) and isinstance(system, System) and frame.system == system.name
 
 
+def is_listed(catalog: Catalog, reference: CatalogEntry) -> bool:
+    """Whether it is one of the catalog's geocentric frames or systems, and not a user's."""
+    listed = reference in catalog.frames or reference in catalog.systems
+    return listed and not is_own(reference) and alike(ellipsoid_of(reference), GRS80)
+
+
 def _same(first: str, second: str) -> bool:
     return second.lower() not in KEYWORDS and coordinate_system(first) == coordinate_system(second)
 
@@ -156,6 +168,11 @@ def with_crs(
     datum = datum_of(catalog, crs)
     if reference is None or realises(datum, reference):
         return datum
+    if datum is None and (shift := datum_shift(crs)) and is_listed(catalog, reference):
+        raise InputError(
+            f"{where}{crs_name(crs)} is in a datum of its own, by its {shift}, and does not go "
+            f"with {reference.name}; leave out the frame, or the shift"
+        )
     lends = datum is None or is_own(reference) or lends_form(catalog, datum, reference)
     if datum != reference and not (
         lends and alike(coordinate_system(crs).ellipsoid, ellipsoid_of(reference))

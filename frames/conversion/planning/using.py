@@ -9,11 +9,11 @@ import numpy as np
 from frames.catalog.catalog import Catalog
 from frames.catalog.entries import Legs
 from frames.catalog.route import Route
-from frames.conversion import ends, heights, sides
-from frames.conversion.between_frames import between_frames
-from frames.conversion.chain import Chain
-from frames.conversion.ends import End
 from frames.conversion.plan import Plan, Side
+from frames.conversion.planning import ends, heights, sides
+from frames.conversion.planning.between_frames import between_frames
+from frames.conversion.planning.chain import Chain
+from frames.conversion.planning.ends import End
 from frames.conversion.request import Request
 from frames.conversion.site.loading import Transformation, ends_of, load_transformation
 from frames.conversion.steps.fitted import Fitted
@@ -160,8 +160,7 @@ def _between_crss(
     if given.gravity_related and reading is not None:
         chain.hold(steps, (reading.ellipsoid, writing.ellipsoid), at_end=request.inverse)
     else:
-        for step in steps:
-            chain.add(step)
+        chain.add(*steps)
     chain.convert(writing, target.crs)
     if not isinstance(helmert, Route):
         chain.add(FreedDatum(tuple(helmert.parameters)))

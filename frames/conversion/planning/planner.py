@@ -5,14 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 
 from frames.catalog.catalog import as_catalog
-from frames.conversion import ends
-from frames.conversion.between_frames import between_frames
-from frames.conversion.ends import End
 from frames.conversion.plan import Plan, Side
+from frames.conversion.planning import ends
+from frames.conversion.planning.between_frames import between_frames
+from frames.conversion.planning.ends import End
+from frames.conversion.planning.using import with_given
 from frames.conversion.request import Request
 from frames.conversion.steps.forms import Conversion
 from frames.conversion.steps.step import Omission, parts_of
-from frames.conversion.using import with_given
 from frames.core.points import Points
 from frames.geodesy.coordinate_systems import Geocentric, Geographic, Projected
 from frames.geodesy.crs import coordinate_system, crs_name

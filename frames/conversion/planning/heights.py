@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from frames.conversion.ends import End
+from frames.conversion.planning.ends import End
 from frames.core.points import Points, evolve, locate
 from frames.core.settling import require_ellipsoidal
 from frames.geodesy.coordinate_systems import CoordinateSystem

@@ -41,12 +41,13 @@ class Chain:
         # The links that act on the plan alone, and that ellipsoidal heights have passed unchanged.
         self.passed: list[Leg] = []
 
-    def add(self, step: Step) -> None:
-        """The step, after any conversion that it needs."""
-        if step.takes is not None:
-            self.convert(step.takes)
-        self.steps.append(step)
-        self.system = step.gives or self.system
+    def add(self, *steps: Step) -> None:
+        """Each step, after any conversion that it needs."""
+        for step in steps:
+            if step.takes is not None:
+                self.convert(step.takes)
+            self.steps.append(step)
+            self.system = step.gives or self.system
 
     def convert(self, system: CoordinateSystem, crs: str | None = None) -> None:
         """Have the points written as ``system``."""
@@ -70,7 +71,7 @@ class Chain:
 
     def follow(self, legs: Sequence[Leg], then: Leg | None = None) -> None:
         """The legs in order. ``then`` is the one that will follow, after a change of epoch."""
-        runs = [(key, list(run)) for key, run in groupby(legs, key=_changes_height_system)]
+        runs = [(key, list(run)) for key, run in groupby(legs, key=is_of_heights)]
         for number, (of_heights, run) in enumerate(runs, 1):
             if of_heights:
                 for leg in run:
@@ -124,7 +125,8 @@ class Chain:
         self._geoid = None
 
 
-def _changes_height_system(leg: Leg) -> bool:
+def is_of_heights(leg: Leg) -> bool:
+    """Whether a leg leads to or from a height system."""
     return isinstance(leg.link.operation, HeightOperation)
 
 
@@ -148,7 +150,6 @@ def _on_plan(
 ) -> OnPlan:
     source, target = map(Geographic, ellipsoids)
     inner = Chain(source)
-    for step in steps:
-        inner.add(step)
+    inner.add(*steps)
     inner.convert(target)
     return OnPlan(source, target, tuple(inner.steps), geoid, at_end)

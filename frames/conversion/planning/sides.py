@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from frames.catalog.catalog import Catalog
-from frames.conversion import bound, ends
-from frames.conversion.ends import End
-from frames.conversion.heights import kind_label
 from frames.conversion.plan import Side
+from frames.conversion.planning import bound, ends
+from frames.conversion.planning.ends import End
+from frames.conversion.planning.heights import kind_label
 from frames.conversion.steps.helmert import stays_on_earth
 from frames.core.coordinates import coordinate_system_of
 from frames.core.points import Points, evolve, locate
