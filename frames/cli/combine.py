@@ -123,4 +123,6 @@ def _table(path: str, options: dict[str, Any]) -> str | Points:
 
 
 def _write_series(result: Combination, path: Path) -> None:
-    result.series().to_netcdf(path, engine="h5netcdf")
+    from frames.formats.datasets.netcdf import write_dataset
+
+    write_dataset(result.series(), path)

@@ -29,7 +29,7 @@ from frames.realisation.combination.inputs import (
 from frames.realisation.combination.inventory import Inventory, take_inventory
 from frames.realisation.combination.result import Combination
 from frames.realisation.combination.screening import SeriesScreening
-from frames.realisation.combination.solutions import SolutionReading, read_all
+from frames.realisation.combination.solutions import SolutionReading, joined_series, read_all
 from frames.realisation.combination.stacking import StackProblem, stack
 from frames.realisation.combination.summary import StackSummary
 from frames.realisation.combination.unknowns import VELOCITY_SPAN
@@ -168,8 +168,9 @@ def combine(
             None if reference is None else geocentric_input(reference, "the reference", trimmed)
         )
         with connect(scheduler) as client:
-            inventory = take_inventory(_counted(inputs, client, show), store, year)
-        _check_parameters(inputs, inventory, on_positions.parameters)
+            readings = joined_series(_counted(inputs, client, show))
+            inventory = take_inventory(readings, store, year)
+        _check_parameters(inventory, on_positions.parameters)
         histories = identify(inventory)
         add_known_breaks(histories, inventory, listed, catalog)
         moving = _is_moving(inventory, motion, year)
@@ -214,19 +215,15 @@ def _counted(
         yield reading
 
 
-def _check_parameters(
-    inputs: Sequence[CombinationInput], inventory: Inventory, common: tuple[str, ...]
-) -> None:
+def _check_parameters(inventory: Inventory, common: tuple[str, ...]) -> None:
     """Refuse conditions that no solution takes, and fixed frames that contradict each other."""
-    pairs = [pair for pair in zip(inputs, inventory.solutions, strict=True) if not pair[0].tie]
-    if common != PARAMETERS[3] and all(
-        given.own_parameters or read.series for given, read in pairs
-    ):
+    solutions = [each for each in inventory.solutions if not each.tie]
+    if common != PARAMETERS[3] and all(each.own_parameters or each.series for each in solutions):
         raise InputError(
             f"no solution takes its parameters from {option('conditions')}, as each has its own or "
             "is a position series; leave that out"
         )
-    fixed = {each.reference: each.label for _, each in pairs if not each.free}
+    fixed = {each.reference: each.label for each in solutions if not each.free}
     for first, label in fixed.items():
         for second, other in fixed.items():
             if relate(first, second) is Relation.TRANSFORMATION:

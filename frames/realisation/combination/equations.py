@@ -98,13 +98,16 @@ class StackEquations:
     def fit(
         self,
         values: Floats,
-        covariance: Floats,
+        covariance: Floats | None,
         factors: Floats,
         show: Callable[[str], None],
         *,
         tested: bool,
     ) -> StackResiduals:
-        """The residuals of an estimate that was found with these variance factors."""
+        """The residuals of an estimate that was found with these variance factors.
+
+        Without its ``covariance``, which is the costly part, the estimate is taken as errorless.
+        """
         solutions, rows = len(factors), len(self.kept)
         fit = StackResiduals(
             square_sums=np.zeros(solutions),
@@ -207,40 +210,56 @@ class Batch:
         weighted = self._weights.times(self._without_motions(self.values)[0])
         right[self.columns] += self.design.matrix.T @ (weighted * scales[:, None, None]).ravel()
 
-    def square_sums(self, values: Floats) -> Floats:
-        """Each solution's ``v' P v`` for these unknowns."""
-        return self._weighed(self._adjusted(values) - self.values)[0]
-
     def fill(
-        self, fit: StackResiduals, values: Floats, covariance: Floats, factors: Floats, tested: bool
+        self,
+        fit: StackResiduals,
+        values: Floats,
+        covariance: Floats | None,
+        factors: Floats,
+        tested: bool,
     ) -> None:
         """Enter these solutions in ``fit``."""
-        adjusted = self._adjusted(values)
+        adjusted = (self.design.matrix @ values[self.columns]).reshape(self.values.shape)
         misfit = adjusted - self.values
-        fit.square_sums[self.solutions], weighted, amounts = self._weighed(misfit)
-
-        if len(self.columns) < len(covariance):
-            covariance = covariance.take(self.columns, axis=0).take(self.columns, axis=1)
-        # With M = A Q A', these are Q A' U and U' M U.
-        across = self._coupling.swapaxes(1, 2)
-        spread = (across.reshape(-1, len(covariance)) @ covariance).reshape(across.shape)
-        inner = spread @ self._coupling
-        traces, blocks = self._weights.leverage(self.design, covariance, by_station=tested)
-        taken = (traces - np.trace(inner, axis1=1, axis2=2)) / factors
-        fit.redundancy[self.solutions] = np.clip(self.ranks - taken, 0.0, self.ranks)
+        residuals, amounts = self._without_motions(misfit)
+        weighted = self._weights.times(residuals)
+        squares = np.maximum(np.einsum("mij,mij->m", residuals, weighted), 0.0)
+        fit.square_sums[self.solutions] = np.where(self.ranks > 0, squares, 0.0)
 
         # A rejected position keeps its misfit, which is what it was rejected for.
-        shown = (
-            misfit
-            - self._motions[:, :, : self._nuisance_count] @ amounts[:, : self._nuisance_count]
-        )
+        count = self._nuisance_count
+        shown = misfit - self._motions[:, :, :count] @ amounts[:, :count]
         rows = self._rows[self._present]
         fit.residuals[rows] = self._by_station(shown)[self._present][:, :3, 0]
         fit.adjusted[rows] = self._by_station(adjusted)[self._present][:, :3, 0]
         fit.variances[rows] = (self._variances * factors[:, None])[self._present]
-        if blocks is not None:
-            self._test(fit, weighted, blocks, spread, inner, factors)
+
+        traces, inner, blocks = np.zeros(()), None, np.zeros(())
+        if covariance is not None:
+            traces, inner, blocks = self._leverage(covariance, tested)
+        fit.redundancy[self.solutions] = np.clip(self.ranks - traces / factors, 0.0, self.ranks)
+        if tested:
+            self._test(fit, weighted, blocks, factors)
+        if tested and inner is not None:
             self._add_parameters(fit, amounts, inner, factors)
+
+    def _leverage(self, covariance: Floats, by_station: bool) -> tuple[Floats, Floats, Floats]:
+        """For ``M = A Q A'``: ``tr(W M)``, ``U' M U``, and on request the blocks of ``W M W``."""
+        if len(self.columns) < len(covariance):
+            covariance = covariance.take(self.columns, axis=0).take(self.columns, axis=1)
+        across = self._coupling.swapaxes(1, 2)
+        spread = (across.reshape(-1, len(covariance)) @ covariance).reshape(across.shape)
+        inner = spread @ self._coupling
+        traces, blocks = self._weights.leverage(self.design, covariance, by_station=by_station)
+        traces = traces - np.trace(inner, axis1=1, axis2=2)
+        if blocks is None:
+            return traces, inner, np.zeros(())
+        # W M W = P M P - C U' - U C', where C = P M U - U (U' M U) / 2.
+        count, _, rank = self._gain.shape
+        carried = self._apart @ spread.swapaxes(1, 2).reshape(count * len(self.columns), rank)
+        half = self._weights.times(carried.reshape(self._gain.shape)) - self._gain @ inner / 2
+        cross = self._by_station(half) @ self._by_station(self._gain).swapaxes(2, 3)
+        return traces, inner, blocks - cross - cross.swapaxes(2, 3)
 
     def _stated_weights(self, store: MatrixStore) -> BlockWeights | DenseWeights:
         width, stated = self._width, [member.weights for member in self._members]
@@ -307,41 +326,17 @@ class Batch:
     def _by_station(self, columns: Floats) -> Floats:
         return columns.reshape(*self._rows.shape, self._width, columns.shape[2])
 
-    def _adjusted(self, values: Floats) -> Floats:
-        return np.asarray(self.design.matrix @ values[self.columns]).reshape(self.values.shape)
-
-    def _weighed(self, misfit: Floats) -> tuple[Floats, Floats, Floats]:
-        """``v' P v``, ``P v`` and p, from ``A x - y``."""
-        residuals, amounts = self._without_motions(misfit)
-        weighted = self._weights.times(residuals)
-        squares = np.maximum(np.einsum("mij,mij->m", residuals, weighted), 0.0)
-        return np.where(self.ranks > 0, squares, 0.0), weighted, amounts
-
     def _without_motions(self, values: Floats) -> tuple[Floats, Floats]:
         """``(m, n w, 1)`` values less ``E p``, and the p that fits them best."""
         amounts = self._root @ (self._gain.swapaxes(1, 2) @ values)
         return values - self._motions @ amounts, amounts
 
     def _test(
-        self,
-        fit: StackResiduals,
-        weighted: Floats,
-        blocks: Floats,
-        spread: Floats,
-        inner: Floats,
-        f: Floats,
+        self, fit: StackResiduals, weighted: Floats, leverage: Floats, factors: Floats
     ) -> None:
-        """Test each station's ``W v / f`` against its block of ``W / f - W M W / f**2``.
-
-        ``blocks`` are those of ``P M P``.
-        """
-        count, _, rank = self._gain.shape
-        carried = self._apart @ spread.swapaxes(1, 2).reshape(count * len(self.columns), rank)
-        carried = self._weights.times(carried.reshape(self._gain.shape))
-        gain, f = self._by_station(self._gain), f[:, None, None, None]
-        cross = self._by_station(carried - self._gain @ inner / 2) @ gain.swapaxes(2, 3)
-        own = self._weights.blocks - gain @ gain.swapaxes(2, 3)
-        cofactors = own / f - (blocks - cross - cross.swapaxes(2, 3)) / f**2
+        """Test each station's ``W v / f`` against its block of ``W / f - W M W / f**2``."""
+        gain, f = self._by_station(self._gain), factors[:, None, None, None]
+        cofactors = (self._weights.blocks - gain @ gain.swapaxes(2, 3)) / f - leverage / f**2
         chosen = self.kept & (self.ranks > 0)[:, None]
         squares, ranks = quadratic_forms(
             (self._by_station(weighted) / f)[chosen][:, :, 0],

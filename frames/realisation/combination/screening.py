@@ -24,6 +24,11 @@ from frames.support.options import option
 from frames.support.threads import single_blas_thread
 
 _MOST_SEARCHES = 8
+# The sigmas by which a jump must have moved other stations for them to be searched again.
+_NOTICEABLE = 0.5
+# Each rejection lowers the scatter a little. A test within this factor of its limit starts no
+# further round, or a long series would always have one more.
+_TOLERANCE = 1.05
 # The positions that a segment needs before one can be told from the others as an outlier.
 _LEAST_POSITIONS = 3
 # The tests that a station needs before its own scatter is trusted.
@@ -96,7 +101,9 @@ class SeriesScreening:
         if not self.reject or (self._rounds == 1 and not weighted):
             return False
         tests, limits = self.tests(fit)
-        rows = self._clear_outliers(unknowns, tests, limits)
+        rows = self._clear_outliers(unknowns, tests, limits / _TOLERANCE)
+        if not (tests > limits)[rows].any():
+            rows = rows[:0]
         self.kept[rows] = False
         self.failed.update(zip(rows.tolist(), tests[rows].tolist(), strict=True))
         self._rejecting = len(rows) > 0
@@ -115,7 +122,7 @@ class SeriesScreening:
             if len(rows) >= _LEAST_TESTS:
                 factor = np.median(tests[rows] ** 2 / medians[fit.ranks[rows]])
                 tests[rows] /= np.sqrt(max(factor, 1.0))
-        return tests, self._limits[fit.ranks]
+        return tests, self._limits[fit.ranks] * (_TOLERANCE if self.reject else 1.0)
 
     def _search(
         self, unknowns: StackUnknowns, fit: StackResiduals, show: Callable[[str], None]
@@ -143,8 +150,10 @@ class SeriesScreening:
         jumps: dict[int, list[FoundStep]] = {}
         for station, step in accepted:
             jumps.setdefault(station, []).append(step)
-        more = any(len(steps) > len(self.jumps.get(key, ())) for key, steps in jumps.items())
-        self._searches_left = self._searches_left - 1 if more and coupled else 0
+        new = [each.step for each in candidates if self._is_new(each)]
+        clearest = max((np.linalg.norm(step.size / step.sigmas) for step in new), default=0.0)
+        again = len(accepted) < len(candidates) or self._passed_on() * clearest > _NOTICEABLE
+        self._searches_left = self._searches_left - 1 if again and coupled else 0
         before, self.jumps = self.jump_epochs, jumps
         return self.jump_epochs != before
 
@@ -152,25 +161,30 @@ class SeriesScreening:
         usable = ~self._inventory.tie & ~self._inventory.long_term
         return sum(bool(usable[station.rows].any()) for station in self._stations)
 
+    def _passed_on(self) -> float:
+        """The most of its step that one of n stations passes on, through seven parameters."""
+        return min(7 / float(np.median(np.diff(self._inventory.starts))), 0.7)
+
+    def _window(self) -> float:
+        """The years within which two steps may be at one date."""
+        span = self._inventory.last_epoch - self._inventory.first_epoch
+        return 4 * span / min(MOST_BINS, len(self._inventory.solutions))
+
+    def _is_new(self, candidate: _Candidate) -> bool:
+        earlier = self.jumps.get(candidate.station, ())
+        return all(abs(step.epoch - candidate.step.epoch) > self._window() for step in earlier)
+
     def _without_echoes(self, candidates: list[_Candidate]) -> list[_Candidate]:
         """Without new steps that come with a much larger new one at another station.
 
         A jump that is not yet modelled moves its solutions' parameters, and so every station a
         little. The real ones among these steps are found again in the next search.
         """
-        span = self._inventory.last_epoch - self._inventory.first_epoch
-        window = 4 * span / min(MOST_BINS, len(self._inventory.solutions))
-
-        def is_new(each: _Candidate) -> bool:
-            earlier = self.jumps.get(each.station, ())
-            return all(abs(step.epoch - each.step.epoch) > window for step in earlier)
-
-        new = np.array([is_new(each) for each in candidates], dtype=bool)
+        new = np.array([self._is_new(each) for each in candidates], dtype=bool)
         stations = np.array([each.station for each in candidates])
         epochs = np.array([each.step.epoch for each in candidates])
         sizes = np.array([np.linalg.norm(each.step.size) for each in candidates])
-        # Through seven parameters, one of n stations passes on about 7 / n of its step at most.
-        share = min(7 / float(np.median(np.diff(self._inventory.starts))), 0.7)
+        share, window = self._passed_on(), self._window()
         kept = []
         for row, each in enumerate(candidates):
             rivals = new & (stations != each.station) & (np.abs(epochs - epochs[row]) <= window)

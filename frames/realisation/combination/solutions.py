@@ -14,10 +14,10 @@ import numpy as np
 
 from frames.core.points import Points, attached, reference_of, rows_by_name
 from frames.datum.freedom import Freedom
-from frames.datum.similarity import choose_parameters
+from frames.datum.similarity import PARAMETERS, choose_parameters
 from frames.formats.inputs import points_from
 from frames.formats.sinex.sites import SiteRecords
-from frames.geodesy.reference import Reference
+from frames.geodesy.reference import Reference, Relation, relate
 from frames.geodesy.units import MM
 from frames.leastsquares.factors import IndefiniteError
 from frames.realisation.combination.inputs import CombinationInput
@@ -53,6 +53,8 @@ class ReducedSolution:
     # Whether it is positions over time, which get no Helmert parameters.
     series: bool
     parameters: tuple[str, ...]
+    # Whether those were stated for it in particular.
+    own_parameters: bool
     # The parameters, and those whose unreported constraints are removed.
     free: tuple[str, ...]
     scale: float | None
@@ -103,6 +105,61 @@ def read_all(inputs: Sequence[CombinationInput], client: Any) -> Iterator[Soluti
             yield waiting.popleft().result()
     while waiting:
         yield waiting.popleft().result()
+
+
+def joined_series(readings: Iterable[SolutionReading]) -> Iterator[SolutionReading]:
+    """The readings; but as one series if the solutions are all of one station, at several epochs.
+
+    Parameters of their own would leave nothing of such solutions.
+    """
+    readings, single = iter(readings), list[SolutionReading]()
+    for reading in readings:
+        single.append(reading)
+        if not _is_single(reading) or reading.identities != single[0].identities:
+            break
+    ties = single[-1:] if single[-1].solution.tie else []
+    days = single[: len(single) - len(ties)]
+    if len(days) > 1 and _is_single(days[-1]) and days[-1].identities == days[0].identities:
+        single = [_joined(days), *ties]
+    yield from single
+    yield from readings
+
+
+def _is_single(reading: SolutionReading) -> bool:
+    solution = reading.solution
+    plain = solution.datum_terms is None and solution.width == 3 and solution.scale is None
+    dated = len(reading.epochs) == 1 and bool(np.isfinite(reading.epochs[0]))
+    return plain and dated and solution.parameters == PARAMETERS[3] and not solution.own_parameters
+
+
+def _joined(days: list[SolutionReading]) -> SolutionReading:
+    first = days[0]
+    label = f"{first.solution.label} to {days[-1].solution.label}"
+    for day in days:
+        if relate(first.solution.reference, day.solution.reference) is Relation.TRANSFORMATION:
+            raise InputError(
+                f"{day.solution.label} is in another frame than {first.solution.label}, and one "
+                "station gives no Helmert parameters; take them to one frame first"
+            )
+    weights = np.concatenate([day.solution.weights for day in days])
+    solution = replace(
+        first.solution, label=label, series=True, parameters=(), free=(), weights=weights
+    )
+    return SolutionReading(
+        solution=solution,
+        identities=first.identities * len(days),
+        numbers=[day.numbers[0] for day in days],
+        techniques=first.techniques * len(days),
+        descriptions=first.descriptions * len(days),
+        coordinates=np.concatenate([day.coordinates for day in days]),
+        epochs=np.concatenate([day.epochs for day in days]),
+        validity=np.concatenate([day.validity for day in days]),
+        data_spans=np.concatenate([day.data_spans for day in days]),
+        moving=np.zeros(len(days), dtype=bool),
+        records=days[-1].records,
+        eliminated=sum((Counter(day.eliminated) for day in days), Counter()),
+        warnings=[text for day in days for text in day.warnings],
+    )
 
 
 def own_motions(freedom: Freedom, places: Floats, years: Floats | None) -> Floats:
@@ -219,6 +276,7 @@ def _reduced(given: CombinationInput, free: FreeSolution, series: bool) -> Reduc
         tie=given.tie,
         series=series,
         parameters=parameters,
+        own_parameters=given.own_parameters,
         free=names,
         scale=given.scale,
         reference=reference_of(points),

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 
-from frames.leastsquares.factors import IndefiniteError, inverse_factor
+from frames.leastsquares.factors import FILE_TOLERANCE, IndefiniteError, inverse_factor
 from frames.leastsquares.variance_components import SMALLEST_FACTOR, common_factor, next_factors
 from frames.realisation.combination.datum import CombinedDatum, DatumChoice, combined_datum
 from frames.realisation.combination.equations import StackEquations, StackResiduals
@@ -36,6 +37,8 @@ _LEAST_REDUNDANCY = 10
 # That keeps a small solution from taking all the weight by chance.
 _COMMON_DOF = 2.0
 _SETTLED, _ROUNDS = 0.01, 60
+# A series is long if it has so many unknowns, and observes them so many times over.
+_MANY_UNKNOWNS, _MANY_TIMES_OVER = 300, 20
 
 Show = Callable[[str], None]
 
@@ -95,27 +98,36 @@ def stack(problem: StackProblem, screening: SeriesScreening, weigh: bool, show: 
     """Solve until the variance factors settle, if ``weigh``, and the screening finds no more."""
     weighting = _Weighting(problem.inventory, weigh)
     model = _model(problem, screening.jump_epochs, screening.kept, None, show)
-    vtpv = None
+    long, vtpv = _is_long(model), None
     for number in range(1, _ROUNDS + 1):
         tell = _prefixed(show, f"round {number}, ")
         estimate = _solved(model, weighting.factors, tell)
-        tested = screening.needs_tests or not weighting.active
-        fit = _fit(model, estimate, tell, tested=tested)
-        if number == 1:
-            vtpv = _square_sum(model, estimate, fit)
-        change = weighting.update(fit)
+        # In a long series, one position hardly bears on the estimate. Until the end is in sight,
+        # its part in the redundancy and the tests is not worked out.
+        for exact in (False, True) if long else (True,):
+            tested = screening.needs_tests or (exact and (long or not weighting.active))
+            fit = _fit(model, estimate, tell, tested=tested, exact=exact)
+            if number == 1:
+                vtpv = _square_sum(model, estimate, fit)
+            change = weighting.update(fit, estimate.factors)
+            revised = number < _ROUNDS and screening.revise(
+                model.equations.unknowns, fit, change < _SETTLED, tell
+            )
+            settled = change < _SETTLED and screening.finished and not revised
+            if not settled:
+                long = long and not exact
+                break
+        if settled:
+            break
         if number == _ROUNDS:
             _warn_unsettled(change)
-        elif screening.revise(model.equations.unknowns, fit, change < _SETTLED, tell):
+        elif revised:
             positions = model.equations.positions
             model = _model(problem, screening.jump_epochs, screening.kept, positions, tell)
             vtpv = None
-            del estimate, fit
-        elif change < _SETTLED and screening.finished:
-            break
     tell = _prefixed(show, "residuals, ")
-    if not tested:
-        fit = _fit(model, estimate, tell, tested=True)
+    if not (tested and exact):
+        fit = _fit(model, estimate, tell, tested=True, exact=True)
     if vtpv is None:
         vtpv = _stated_square_sum(model, estimate, fit, weighting.stated, tell)
     for message in model.warnings:
@@ -137,15 +149,15 @@ class _Weighting:
         self.active = weigh and bool(self._estimated.any())
         self._common: float | None = None
 
-    def update(self, fit: StackResiduals) -> float:
-        """Take the next factors from a fit, and return the largest relative change."""
+    def update(self, fit: StackResiduals, before: Floats) -> float:
+        """Take the next factors from a fit with those ``before``; return the largest change."""
         squares, redundancy = fit.square_sums[self._estimated], fit.redundancy[self._estimated]
         first = self._common is None
         if self.active and first:
             self.active = _can_weigh(float(squares.sum()), float(redundancy.sum()))
         if not self.active:
             return 0.0
-        before, self.factors = self.factors, self.stated.copy()
+        self.factors = self.stated.copy()
         self.factors[self._estimated] = next_factors(
             squares, redundancy, common=self._common or 1.0, common_dof=_COMMON_DOF
         )
@@ -160,6 +172,11 @@ def _can_weigh(square_sum: float, redundancy: float) -> bool:
         return True
     warn("the solutions agree exactly, as copies would, so their sigmas are kept")
     return False
+
+
+def _is_long(model: StackModel) -> bool:
+    size = model.equations.unknowns.size
+    return size >= _MANY_UNKNOWNS and 3 * len(model.equations.kept) >= _MANY_TIMES_OVER * size
 
 
 def _warn_unsettled(change: float) -> None:
@@ -251,24 +268,41 @@ def _solved(model: StackModel, factors: Floats, show: Show) -> StackEstimate:
             f"only one if it is given with {option('ties')}",
             points=names,
         )
-    # With Q = F F' so far, the constraints K x = k add F (K F)+ (k - K x), and project F.
-    free = factor @ (factor.T @ (right + weight * datum.matrix.T @ datum.values))
-    held = datum.matrix @ factor
-    gain = factor @ np.linalg.pinv(held)
+    # With Q = inv(N + K' K) so far, K x = k adds G (k - K x) and takes G K Q from Q.
+    covariance = _times_transpose(factor)
+    free = covariance @ (right + weight * datum.matrix.T @ datum.values)
+    held = datum.matrix @ covariance
+    gain = np.linalg.solve(held @ datum.matrix.T, held).T
     values = free + gain @ (datum.values - datum.matrix @ free)
-    factor -= gain @ held
     noise = gain @ datum.noise
-    covariance = factor @ factor.T
-    if noise.size:
-        covariance += noise @ noise.T
+    variances = np.diagonal(covariance).copy()
+    covariance -= np.hstack([gain, -noise]) @ np.vstack([held, noise.T])
+    # What the datum holds outright keeps only rounding, which may be negative.
+    fixed = np.diagonal(covariance) < FILE_TOLERANCE * variances
+    covariance[fixed] = covariance[:, fixed] = 0.0
     return StackEstimate(values, covariance, noise, factors, observations, ranks)
 
 
-def _fit(model: StackModel, estimate: StackEstimate, show: Show, *, tested: bool) -> StackResiduals:
+def _times_transpose(factor: Floats) -> Floats:
+    """``F F'``, in a third of the time and in place if F is an upper triangle."""
+    if factor[-1, :-1].any():
+        return factor @ factor.T
+    upper = scipy.linalg.lapack.dlauum(factor, overwrite_c=True)[0]
+    whole = upper + upper.T
+    np.fill_diagonal(whole, np.diagonal(upper))
+    return np.ascontiguousarray(whole.T)
+
+
+def _fit(
+    model: StackModel, estimate: StackEstimate, show: Show, *, tested: bool, exact: bool
+) -> StackResiduals:
     tell = _prefixed(show, "tests, " if tested else "variance factors, ")
-    return model.equations.fit(
-        estimate.values, estimate.covariance, estimate.factors, tell, tested=tested
-    )
+    covariance = estimate.covariance if exact else None
+    fit = model.equations.fit(estimate.values, covariance, estimate.factors, tell, tested=tested)
+    if not exact:
+        # The unknowns take their degrees of freedom from all the solutions alike.
+        fit.redundancy *= 1 - (len(estimate.values) - model.datum.defect) / estimate.ranks.sum()
+    return fit
 
 
 def _square_sum(model: StackModel, estimate: StackEstimate, fit: StackResiduals) -> float:
@@ -279,10 +313,7 @@ def _square_sum(model: StackModel, estimate: StackEstimate, fit: StackResiduals)
 def _stated_square_sum(
     model: StackModel, estimate: StackEstimate, fit: StackResiduals, stated: Floats, show: Show
 ) -> float:
-    if np.array_equal(estimate.factors, stated):
-        return _square_sum(model, estimate, fit)
-    estimate = _solved(model, stated, show)
-    squares = np.zeros(len(stated))
-    for batch in model.equations.batches(show):
-        squares[batch.solutions] = batch.square_sums(estimate.values)
-    return _square_sum(model, estimate, replace(fit, square_sums=squares))
+    if not np.array_equal(estimate.factors, stated):
+        estimate = _solved(model, stated, show)
+        fit = _fit(model, estimate, show, tested=False, exact=False)
+    return _square_sum(model, estimate, fit)

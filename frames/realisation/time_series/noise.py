@@ -170,7 +170,7 @@ class NoiseFit:
 
         Averaging over the shares keeps a flicker that the series only hints at in the sigmas.
         """
-        levels = np.maximum(self.squares, 0.0) / (self.freedom - 2)
+        levels = np.maximum(self.squares / (self.freedom - 2), ROUNDING)
         return np.asarray(levels * np.exp(self.log_chances(self.squares)))
 
 

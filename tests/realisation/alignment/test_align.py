@@ -1,7 +1,9 @@
+import inspect
 import json
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 
 import numpy as np
+import pyproj
 import pytest
 from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
@@ -244,3 +246,74 @@ def test_a_global_solution_gives_a_short_report_in_the_units_of_the_field(shared
     report = frames.align(shared / "sinex/igs22P2223.ssc", itrf2014, reject=True).report()
     assert len(report.splitlines()) < 120
     assert all(word in report for word in (" mm", " mas", " ppb", "7 XPO"))
+
+
+@pytest.mark.filterwarnings("ignore:.*left out")
+def test_a_change_of_epoch_follows_the_post_seismic_model(shared):
+    table, model = shared / "frames/ITRF2014_GNSS.SSC.txt", shared / "frames/ITRF2014-psd-gnss.dat"
+    catalog = frames.read(table, post_seismic=model)
+    early = frames.read(table, post_seismic=model, epoch=2012.0)
+    early = early.select(["WTZR", "ONSA", "MAW1", "KOKB", "P105"])
+    aligned = frames.align(early, catalog, epoch=2020.0, exclude="P105").points.select(["P105"])
+    moved = frames.transform(early, to_epoch=2020.0).select(["P105"])
+    assert np.abs(aligned.coordinates - moved.coordinates).max() < 0.005
+    start = early.select(["P105"])
+    assert np.linalg.norm(aligned.coordinates - start.coordinates - 8 * start.velocities) > 0.6
+
+
+@pytest.mark.filterwarnings("ignore::frames.FramesWarning")
+def test_stations_without_velocities_hold_the_conditions_on_positions(shared, itrf2014):
+    solution = frames.read(shared / "producers/tas05802.snx.gz")
+    result = frames.align(solution, itrf2014, rate_conditions="none", keep_constraints=True)
+    assert len(result.stations) == len(result.common) > 8
+    assert np.median(np.abs(result.residuals[:, :3])) < 0.02
+
+
+def test_any_form_on_any_ellipsoid_aligns_alike(pair):
+    solution, reference = pair[0], pair[1].replace(frame=None)
+    expected = frames.align(solution, reference).points
+    bessel = pyproj.Transformer.from_pipeline("+proj=pipeline +step +inv +proj=cart +ellps=bessel")
+    places = np.column_stack(bessel.transform(*reference.coordinates.T))
+    on_bessel = Points(reference.names, places, form="geographic", crs="EPSG:4314", epochs=2021)
+    points = frames.align(frames.to_dataset(solution), on_bessel.to_dataframe()).points
+    assert np.abs(points.coordinates - expected.coordinates).max() < 1e-5
+    assert np.allclose(points.sigmas, expected.sigmas, 1e-6, 0)
+    back = frames.transform(points, target="EPSG:4314").coordinates[:9]
+    assert np.abs(back[:, 2] - places[:, 2]).max() < 0.02
+    with pytest.raises(frames.InputError, match="needs ellipsoidal heights"):
+        frames.align(solution, on_bessel.replace(height_kind="gravity-related"))
+    with pytest.warns(frames.FramesWarning, match="taken to be on GRS80"):
+        frames.align(solution, on_bessel.replace(crs=None))
+
+
+@pytest.mark.parametrize("moving", [False, True])
+def test_every_option_changes_the_result_or_is_refused(pair, moving):
+    solution, reference = pair
+    reference = reference.replace(
+        coordinates=reference.coordinates + 0.1 * (np.arange(9) == 3)[:, None]
+    )
+    if moving:
+        solution, reference = (
+            each.replace(velocities=speed, sigmas=each.sigmas, velocity_sigmas=0.001)
+            for each, speed in ((solution, 0.01), (reference, 0.012))
+        )
+    changes = {
+        "stations": "S000,S001,S002,S004",
+        "exclude": "S001",
+        "conditions": "T",
+        "rate_conditions": "R",
+        "weights": True,
+        "offset": "tz=1mm",
+        "epoch": 2022,
+        "reject": True,
+        "reference_noise": True,
+        "alpha": 0.1,
+        "confidence": 0.5,
+    }
+    # These two say how files are read, and have tests of their own.
+    others = {"solution", "reference", "keep_constraints", "trimmed"}
+    assert set(inspect.signature(frames.align).parameters) == {*changes, *others}
+    plain = frames.align(solution, reference).as_json()
+    for key, value in changes.items():
+        with suppress(frames.InputError):
+            assert frames.align(solution, reference, **{key: value}).as_json() != plain, key

@@ -240,7 +240,9 @@ def test_each_file_is_read_once(tmp_path, monkeypatch):
     for path, epoch in zip(paths, EPOCHS, strict=True):
         frames.write(series.solution(epoch), path)
     read, points_from = [], solutions_module.points_from
-    monkeypatch.setattr(solutions_module, "points_from", lambda x: read.append(x) or points_from(x))
+    monkeypatch.setattr(
+        solutions_module, "points_from", lambda x, **_: read.append(x) or points_from(x)
+    )
     frames.combine(paths, reject=True)
     assert read == [str(path) for path in paths]
 
