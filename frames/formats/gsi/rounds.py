@@ -15,7 +15,7 @@ from statistics import fmean, median
 from frames.geodesy.units import ARCSEC, MM, PPM
 from frames.observations.equations import FULL_CIRCLE
 from frames.observations.field_book import BadPointing, FieldBook, SetupSummary
-from frames.observations.table import Kind
+from frames.observations.kinds import Kind
 from frames.support.errors import counted, listing, warn
 
 # Directions that all change by more than this were read on another setting of the circle.

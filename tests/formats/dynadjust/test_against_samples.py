@@ -51,7 +51,7 @@ def test_urban(shared, case, files, geoid):
     assert result.statistics.vtpv == pytest.approx(expected["vtpv"], abs=0.5)
     coordinates, sigmas = differences(result, expected)
     assert coordinates < 3e-4
-    assert sigmas < 2e-5
+    assert sigmas < 2e-6
 
 
 def test_direction_sets(shared):

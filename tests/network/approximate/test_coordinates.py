@@ -8,6 +8,7 @@ from frames import Network, Points
 from frames.core.points import evolve
 from frames.network.adjustment.model import Model
 from frames.network.approximate.coordinates import starting_coordinates
+from frames.observations.network import contents_of
 from tests.network.surveys import lattice, names, rough, scatter, survey, with_error
 
 PLANE, SPACE = scatter(7, 2), scatter(7, 3)
@@ -66,7 +67,7 @@ def test_construction(truth, kinds, unknown, axes):
     network = survey(truth, *kinds, points=points, noise=0)
     if kinds[0][0] != "vector":
         points = points.with_axes(axes)
-    start = starting_coordinates(Model(points, network._observations))
+    start = starting_coordinates(Model(points, contents_of(network).observations))
     found = evolve(points, coordinates=start.coordinates).with_axes(None)
     assert np.abs(found.coordinates - truth).max() < 1e-6
     assert not start.assumptions
@@ -114,7 +115,7 @@ def test_errors_do_not_run_away_across_a_large_network(kinds):
     given = [0, 17, 323]
     points = rough(truth, error=0, unknown=np.setdiff1d(range(324), given))
     network = survey(truth, *[(kind, lines) for kind in kinds], points=points)
-    start = starting_coordinates(Model(points, network._observations))
+    start = starting_coordinates(Model(points, contents_of(network).observations))
     assert np.abs(start.coordinates - truth).max() < 1.0
 
 
@@ -123,14 +124,14 @@ def test_one_far_angle_settles_the_mirror_image_of_a_trilateration(angle):
     strip = [(a, b) for a in range(7) for b in range(a + 1, min(a + 4, 7))]
     points = rough(PLANE, error=0, unknown=range(2, 7))
     network = survey(PLANE, ("distance", strip), ("angle", [angle]), points=points, noise=0)
-    start = starting_coordinates(Model(points, network._observations))
+    start = starting_coordinates(Model(points, contents_of(network).observations))
     assert np.abs(start.coordinates - PLANE).max() < 1e-6
 
 
 def test_a_blunder_does_not_spoil_the_start():
     network = survey(PLANE, "direction", "distance", points=rough(PLANE, error=0, unknown=[5, 6]))
     network = with_error(network, 4, 0.5)
-    start = starting_coordinates(Model(network.points, network._observations))
+    start = starting_coordinates(Model(network.points, contents_of(network).observations))
     assert np.abs(start.coordinates - PLANE).max() < 0.1
 
 

@@ -48,14 +48,14 @@ def test_warkworth_in_one_command(shared, command, tmp_path):
         frames.read(tmp_path / "all.nc").select(list(table)),
         np.array([*table.values()]),
     )
-    assert points.coordinates == pytest.approx(values[:, :3], abs=2e-5)
+    assert points.coordinates == pytest.approx(values[:, :3], abs=1e-6)
     turns = horizon_at(points.coordinates)
     variances = np.einsum("nij,njk,nik->ni", turns, points.covariance.blocks(), turns)
     assert np.sqrt(variances) / sigma0 == pytest.approx(values[:, 3:], rel=0.01)
 
     heights = {row["name"]: row["value"] for row in result["setups"]}
     estimated = {label: height for label, height in expected["setup_heights"].items() if height}
-    assert {label: heights[label] for label in estimated} == pytest.approx(estimated, abs=2e-5)
+    assert {label: heights[label] for label in estimated} == pytest.approx(estimated, abs=1e-6)
 
     vectors = {row["to"]: row for row in result["tie_vectors"]}
     assert {row["name"] for row in result["telescopes"]} == set(expected["telescopes"])
@@ -68,8 +68,8 @@ def test_warkworth_in_one_command(shared, command, tmp_path):
     ours = frames.read(tie).select(published.names)
     assert len(frames.read(tie)) == 3
     assert ours.columns["domes"] == published.columns["domes"]
-    assert ours.coordinates == pytest.approx(published.coordinates, abs=2e-5)
-    assert ours.covariance.dense() == pytest.approx(published.covariance.dense(), rel=1e-3)
+    assert ours.coordinates == pytest.approx(published.coordinates, abs=1e-6)
+    assert ours.covariance.dense() == pytest.approx(published.covariance.dense(), rel=1e-5)
 
 
 def check_telescope(found, vector, expected, sigma0):

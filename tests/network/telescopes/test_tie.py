@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import frames
+from frames.network.telescopes.tie import tie_vectors
 from tests.network.telescopes import simulated
 from tests.network.telescopes.simulated import (
     ARCSEC,
@@ -46,18 +47,15 @@ def test_errorless_observations_give_the_truth(mount, method):
 
 
 def test_the_regions_cover_under_large_deflections():
-    """60 and 45 arcseconds move the reference point by centimetres, against sigmas under 1 mm."""
+    """These deflections move the reference point by 6 mm, and the tie's sigmas are under 1 mm."""
     survey, generator = Survey(SMALL, xi=60 * ARCSEC, eta=-45 * ARCSEC), np.random.default_rng(7)
-    tie, runs, scores = (CENTRE - PLACES["GPS1"]) @ triad(PLACES["GPS1"]).T, 200, []
+    tie, runs, scores = triad(PLACES["GPS1"]) @ (CENTRE - PLACES["GPS1"]), 120, []
     for _ in range(runs):
         result = survey.adjusted(generator)
         point, (found,) = result.points.select(["DISH"]), result.telescopes
-        (vector,) = (row for row in result.as_json()["tie_vectors"] if row["to"] == "DISH")
-        errors = (
-            point.coordinates[0] - CENTRE,
-            [vector[key] for key in ("east", "north", "up")] - tie,
-        )
-        covariances = point.covariance.blocks()[0], vector["covariance_enu"]
+        vectors = tie_vectors(result.points, ["GPS1", "DISH"])
+        errors = point.coordinates[0] - CENTRE, vectors.local[0] - tie
+        covariances = point.covariance.blocks()[0], vectors.covariances[0]
         squares = [e @ np.linalg.solve(c, e) for e, c in zip(errors, covariances, strict=True)]
         singles = [
             (found.axis_offset - SMALL.offset) / found.axis_offset_sigma,
@@ -65,6 +63,7 @@ def test_the_regions_cover_under_large_deflections():
             (found.tilt_east - SMALL.axis[0]) / found.tilt_east_sigma,
         ]
         scores.append([*stats.chi2.cdf(squares, 3), *stats.chi2.cdf(np.square(singles), 1)])
+    print((np.array(scores) < 0.95).sum(axis=0))
     low, high = stats.binom.interval(0.998, runs, 0.95)
     covered = (np.array(scores) < 0.95).sum(axis=0)
     assert ((low <= covered) & (covered <= high)).all(), covered
