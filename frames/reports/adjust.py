@@ -9,7 +9,7 @@ import numpy as np
 from frames.core.result import record_of
 from frames.datum.definition import Datum
 from frames.datum.similarity import is_translation
-from frames.geodesy.units import unit_size
+from frames.geodesy.units import PPM, unit_size
 from frames.network.adjustment import summary
 from frames.network.adjustment.result import Adjustment
 from frames.observations.kinds import BY_COMPONENT, KIND_NAMES, Kind
@@ -143,6 +143,13 @@ def _model_steps(result: Adjustment) -> list[str]:
     elif placement is not None:
         about = "ellipsoid normal" if problem.options.geoid is None else "plumb line"
         steps.append(f"equations in space on the curved Earth, about each point's {about}")
+        distances = observations.of(Kind.DISTANCE)
+        if problem.space.in_space_on_own_grid and distances.any():
+            ratios = (
+                record_of(result).outcome.reduced_values[distances] / observations.values[distances]
+            )
+            least, most = (ratios.min() - 1) / PPM, (ratios.max() - 1) / PPM
+            steps.append(f"on the grid the distances change by {least:+.1f} to {most:+.1f} ppm")
         if levelled or Kind.ZENITH in observations.by_kind:
             steps.append(f"zenith angles with refraction k = {problem.options.refraction:g}")
     return steps

@@ -29,7 +29,7 @@ def rows(result: Adjustment) -> Rows:
     outcome = record_of(result).outcome
     observations, reduced = outcome.problem.observations, outcome.reduced_values
     everything = np.arange(len(observations))
-    labels = _labels(result, everything)
+    labels = observation_labels(result, everything)
     columns = {
         **{key: np.where(values == "", None, values) for key, values in labels.items()},  # type: ignore[call-overload]
         "line": observations.lines,
@@ -89,7 +89,9 @@ def _table(
     outcome, test = record_of(result).outcome, result.statistics.outlier_test.name
     rows = np.flatnonzero(chosen)
     observed, reduced = outcome.problem.observations.values[rows], outcome.reduced_values[rows]
-    columns = [Column(heading, texts) for heading, texts in _labels(result, rows).items()]
+    columns = [
+        Column(heading, texts) for heading, texts in observation_labels(result, rows).items()
+    ]
     columns.append(Column("observed", observed / large[1], large[2], large[0]))
     if not np.array_equal(observed, reduced):
         columns.append(Column("reduced", reduced / large[1], large[2], large[0]))
@@ -113,7 +115,7 @@ def _table(
     return Table(title, columns, states > 0, np.abs(np.nan_to_num(values)), note)
 
 
-def _labels(result: Adjustment, rows: Indices) -> dict[str, Any]:
+def observation_labels(result: Adjustment, rows: Indices) -> dict[str, Any]:
     """The columns that say which observation a row is, as far as any row needs them."""
     outcome = record_of(result).outcome
     observations, points = outcome.problem.observations, outcome.apriori
@@ -139,6 +141,9 @@ def _labels(result: Adjustment, rows: Indices) -> dict[str, Any]:
         ].astype(int)
         labels["component"] = words[np.where(by_component, places, -1)]
     return labels
+
+
+_labels = observation_labels
 
 
 def _sigmas(result: Adjustment) -> Floats:

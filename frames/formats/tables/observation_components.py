@@ -9,7 +9,7 @@ import numpy as np
 from frames.core.points import Points
 from frames.formats.tables.in_memory import place
 from frames.formats.tables.point_precision import read_correlation
-from frames.formats.tables.table import Table
+from frames.formats.tables.table import InputTable
 from frames.observations.kinds import BY_COMPONENT, Kind
 from frames.support.arrays import Floats, Indices, Mask
 from frames.support.errors import InputError
@@ -27,13 +27,13 @@ _OWN_SIGMAS = ("sx", "sy", "corr_xy", "corr_xz", "corr_yz")
 COMPONENT_LENGTHS = tuple(key for keys in (*_VALUES, *_SIGMAS) for key in keys)
 
 
-def refuse_rows(table: Table, faulty: Mask, cause: str) -> None:
+def refuse_rows(table: InputTable, faulty: Mask, cause: str) -> None:
     """Raise at the first of the marked rows, if any is marked."""
     if faulty.any():
         raise InputError(f"{place(table.path, table.lines[faulty.argmax()])}: {cause}")
 
 
-def _merged(table: Table, keys: tuple[str, ...]) -> Floats:
+def _merged(table: InputTable, keys: tuple[str, ...]) -> Floats:
     """For each row, the length in whichever of these columns has one."""
     values = np.full(len(table), np.nan)
     for key in keys:
@@ -45,7 +45,7 @@ def _merged(table: Table, keys: tuple[str, ...]) -> Floats:
     return values
 
 
-def with_components(table: Table, columns: dict[str, Any], points: Points) -> dict[str, Any]:
+def with_components(table: InputTable, columns: dict[str, Any], points: Points) -> dict[str, Any]:
     """The columns with a row for each component of each vector and observed position."""
     rows = np.flatnonzero(np.isin(columns["kinds"], BY_COMPONENT))
     if len(rows) == 0:
@@ -75,7 +75,7 @@ def with_components(table: Table, columns: dict[str, Any], points: Points) -> di
     return {**spread, "correlations": _correlations(part, given, places, local)}
 
 
-def _filled(table: Table, keys: tuple[str, ...]) -> Mask:
+def _filled(table: InputTable, keys: tuple[str, ...]) -> Mask:
     """The rows that have a cell in any of these columns."""
     filled = np.zeros(len(table), dtype=bool)
     for key in set(keys) & set(table.columns):
@@ -88,7 +88,7 @@ def _turned(points: Points) -> bool:
     return points.geocentric or points.form == "geographic" or points.axes not in (None, "en")
 
 
-def _local_sigmas(table: Table, given: Mask, points: Points) -> Mask:
+def _local_sigmas(table: InputTable, given: Mask, points: Points) -> Mask:
     """The vectors and positions whose sigmas are east, north and up, and may have to be turned."""
     local = _filled(table, _LOCAL_SIGMAS)
     if points.dimension == 1 or not local.any():
@@ -104,7 +104,9 @@ def _local_sigmas(table: Table, given: Mask, points: Points) -> Mask:
     return local & whole
 
 
-def _components(table: Table, columns: dict[str, Any], points: Points) -> tuple[Floats, Floats]:
+def _components(
+    table: InputTable, columns: dict[str, Any], points: Points
+) -> tuple[Floats, Floats]:
     """``(n, d)`` values and sigmas of rows that are all vectors or positions, NaN where blank."""
     for key in ("east", "north"):
         if _turned(points) and _filled(table, (key,)).any():
@@ -136,7 +138,7 @@ def _components(table: Table, columns: dict[str, Any], points: Points) -> tuple[
 
 
 def _correlations(
-    table: Table, given: Mask, places: Indices, local: Mask
+    table: InputTable, given: Mask, places: Indices, local: Mask
 ) -> list[tuple[Indices, Floats]]:
     """Rows and correlation matrices, for each pattern of given components.
 

@@ -12,7 +12,7 @@ from frames.formats.tables.in_memory import place
 from frames.formats.tables.observation_components import refuse_rows, with_components
 from frames.formats.tables.observation_values import Kinds, radians, shown_unit, values_and_sigmas
 from frames.formats.tables.options import TableKeywords, checked_options
-from frames.formats.tables.table import Table, read_tables, release_memory
+from frames.formats.tables.table import InputTable, read_tables, release_memory
 from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import KINDS, OBSERVATIONS
 from frames.observations.kinds import BY_COMPONENT, KIND_NAMES, OF_ONE_POINT, SIGHTED, Kind
@@ -30,7 +30,7 @@ def read_observations(path: PathLike, points: Points, **options: Unpack[TableKey
     return network
 
 
-def _network(table: Table, *, points: Points) -> Network:
+def _network(table: InputTable, *, points: Points) -> Network:
     kinds = _kinds(table)
     points, ends = _ends(table, kinds, points)
     (sets,), _ = _labels(table, "set")
@@ -64,11 +64,11 @@ def _network(table: Table, *, points: Points) -> Network:
     return build_network(points, observations, defaults=defaults)
 
 
-def _has_plain_bearings(table: Table) -> bool:
+def _has_plain_bearings(table: InputTable) -> bool:
     return "bearing" in map(fold, table.columns["kind"].cells.categories()[0])
 
 
-def _kinds(table: Table) -> Kinds:
+def _kinds(table: InputTable) -> Kinds:
     def code(text: str) -> float:
         if fold(text) not in KINDS:
             near = suggestion(text[:40], KIND_NAMES) or f"; use {', '.join(KIND_NAMES)}"
@@ -81,7 +81,7 @@ def _kinds(table: Table) -> Kinds:
     return codes.astype(np.int8)
 
 
-def _ends(table: Table, kinds: Kinds, points: Points) -> tuple[Points, dict[str, Indices]]:
+def _ends(table: InputTable, kinds: Kinds, points: Points) -> tuple[Points, dict[str, Indices]]:
     """The positions of each row's station, target and back target."""
     blank = ([""], np.zeros(len(table), dtype=np.intp))
     encoded = [
@@ -107,7 +107,7 @@ def _ends(table: Table, kinds: Kinds, points: Points) -> tuple[Points, dict[str,
     return points, {"stations": stations, "targets": targets, "backs": backs}
 
 
-def _labels(table: Table, *keys: str) -> tuple[list[Indices], list[str]]:
+def _labels(table: InputTable, *keys: str) -> tuple[list[Indices], list[str]]:
     """For each of some columns, a number for each row's label, or -1; and the labels."""
     labels: dict[str, int] = {"": -1}
     numbers = []
@@ -122,7 +122,7 @@ def _labels(table: Table, *keys: str) -> tuple[list[Indices], list[str]]:
     return numbers, list(labels)[1:]
 
 
-def _levelled_lengths(table: Table, kinds: Kinds) -> Floats:
+def _levelled_lengths(table: InputTable, kinds: Kinds) -> Floats:
     lengths, rows = np.full(len(table), np.nan), np.flatnonzero(kinds == Kind.DH)
     if "length" in table.columns and len(rows):
         column = table.columns["length"].take(rows)
@@ -131,7 +131,7 @@ def _levelled_lengths(table: Table, kinds: Kinds) -> Floats:
     return lengths
 
 
-def _centring(table: Table, kinds: Kinds) -> dict[str, Floats]:
+def _centring(table: InputTable, kinds: Kinds) -> dict[str, Floats]:
     found = {}
     for key in ("from_centring", "to_centring"):
         if (column := table.columns.get(key)) is not None:
@@ -142,7 +142,7 @@ def _centring(table: Table, kinds: Kinds) -> dict[str, Floats]:
     return found
 
 
-def _frames(table: Table, kinds: Kinds) -> tuple[Indices, list[str], Floats]:
+def _frames(table: InputTable, kinds: Kinds) -> tuple[Indices, list[str], Floats]:
     """The frame and the epoch of each vector and position. Other kinds have neither."""
     rows = np.flatnonzero(np.isin(kinds, BY_COMPONENT))
     frames, epochs = np.full(len(table), -1), np.full(len(table), np.nan)

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from frames.formats.tables.column import Column, parse_angle, parse_length
+from frames.formats.tables.column import InputColumn, parse_angle, parse_length
 from frames.formats.tables.numbers import is_number, parse_number, split_unit
 from frames.formats.tables.observation_components import COMPONENT_LENGTHS
-from frames.formats.tables.table import Table
+from frames.formats.tables.table import InputTable
 from frames.formats.tables.unit_names import unit_name
 from frames.geodesy.units import UNITS
 from frames.observations.kinds import ANGULAR, KIND_NAMES, Kind
@@ -35,12 +35,12 @@ _HEMISPHERES = {
 _QUADRANT = re.compile(r"([NS])\.?\s*(\d.*?)\s*([EWOL])\.?", re.IGNORECASE)
 
 
-def _angle_unit(table: Table, column: Column) -> str | None:
+def _angle_unit(table: InputTable, column: InputColumn) -> str | None:
     unit = column.title.units.get("angle")
     return unit if unit not in (None, "grad", "dms") else table.options.angles or unit
 
 
-def radians(table: Table, column: Column, kind: Kind = Kind.ZENITH) -> Floats:
+def radians(table: InputTable, column: InputColumn, kind: Kind = Kind.ZENITH) -> Floats:
     """A column of angles of one kind."""
     unit = _angle_unit(table, column)
     if column.plain() is None and any(map(_QUADRANT.fullmatch, column.cells.categories()[0])):
@@ -51,7 +51,7 @@ def radians(table: Table, column: Column, kind: Kind = Kind.ZENITH) -> Floats:
     return np.radians(degrees)
 
 
-def _bearing(text: str, column: Column, unit: str | None, kind: Kind) -> float:
+def _bearing(text: str, column: InputColumn, unit: str | None, kind: Kind) -> float:
     """Degrees clockwise from north, of an angle that may be a quadrant bearing: ``S36°00'E``."""
     found = _QUADRANT.fullmatch(text)
     if found is None:
@@ -68,7 +68,7 @@ def _bearing(text: str, column: Column, unit: str | None, kind: Kind) -> float:
     return -from_north % 360 if side == "W" else from_north
 
 
-def values_and_sigmas(table: Table, kinds: Kinds, lengths: Floats) -> dict[str, Floats]:
+def values_and_sigmas(table: InputTable, kinds: Kinds, lengths: Floats) -> dict[str, Floats]:
     """Three columns of `Observations`. A column may name the unit of each row's value and sigma."""
     if "unit" not in table.columns:
         return _in_one_unit(table, kinds, lengths)
@@ -83,7 +83,7 @@ def values_and_sigmas(table: Table, kinds: Kinds, lengths: Floats) -> dict[str, 
     return found
 
 
-def _with_unit(table: Table, kinds: Kinds, text: str) -> Table:
+def _with_unit(table: InputTable, kinds: Kinds, text: str) -> InputTable:
     """Rows whose unit is ``text``, as if the titles of their values and sigmas named it."""
     column, named = table.columns["unit"], unit_name(text)
     if named is None or named[0] not in ("length", "angle"):
@@ -118,7 +118,7 @@ def _with_unit(table: Table, kinds: Kinds, text: str) -> Table:
     return replace(table, columns=columns)
 
 
-def _in_one_unit(table: Table, kinds: Kinds, levelled: Floats) -> dict[str, Floats]:
+def _in_one_unit(table: InputTable, kinds: Kinds, levelled: Floats) -> dict[str, Floats]:
     angular = np.isin(kinds, ANGULAR)
     angles, lengths = np.flatnonzero(angular), np.flatnonzero(~angular)
     values, sigmas = np.full((2, len(table)), np.nan)
@@ -136,7 +136,7 @@ def _in_one_unit(table: Table, kinds: Kinds, levelled: Floats) -> dict[str, Floa
     return {"values": values, "sigmas": sigmas, "proportional": proportional}
 
 
-def _angle_sigmas(table: Table, column: Column) -> Floats:
+def _angle_sigmas(table: InputTable, column: InputColumn) -> Floats:
     """Radians. A bare sigma is in its title's unit, or else in that of the angles."""
     if "angle" in column.title.units:
         return np.radians(column.degrees(_angle_unit(table, column)))
@@ -158,7 +158,9 @@ def _angle_sigmas(table: Table, column: Column) -> Floats:
     return np.radians(column.parsed(degrees))
 
 
-def _length_sigmas(table: Table, column: Column, levelled: Floats) -> tuple[Floats, Floats]:
+def _length_sigmas(
+    table: InputTable, column: InputColumn, levelled: Floats
+) -> tuple[Floats, Floats]:
     """The constant part in metres, and the proportional part, of sigmas such as ``5mm+1ppm``.
 
     One such as ``2mm/sqrt(km)`` goes with the ``levelled`` length of its row.
@@ -194,7 +196,7 @@ def _length_sigmas(table: Table, column: Column, levelled: Floats) -> tuple[Floa
     return constants, np.nan_to_num(column.parsed(lambda text: parts(text)[1]))
 
 
-def shown_unit(table: Table) -> str:
+def shown_unit(table: InputTable) -> str:
     """The unit in which the user will want to see angles: the one that the table is in."""
     column = table.columns.get("value")
     unit = table.options.angles if column is None else _angle_unit(table, column)

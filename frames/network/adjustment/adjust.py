@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -37,12 +37,14 @@ if TYPE_CHECKING:
     from frames.formats.inputs import PointsLike, Readable
     from frames.formats.telescopes import SiteRow
 
+NetworkLike: TypeAlias = "Network | Readable | Sequence[PointsLike]"
+
 # Metres: no ground, mine or sea floor is further from the ellipsoid.
 _HEIGHTS = 12_000.0
 
 
 def adjust(
-    network: Network | Readable | Sequence[PointsLike],
+    network: NetworkLike,
     datum: Datum | str | Iterable[str] | None = None,
     *,
     fix: str | Iterable[str] | None = None,
@@ -219,7 +221,7 @@ def adjust(
     return replace(result, warnings=(*contents_of(network).warnings, *warnings))
 
 
-def network_from(given: Network | Readable | Sequence[PointsLike]) -> Network:
+def network_from(given: NetworkLike) -> Network:
     """A network itself, or that of the files or tables that a verb was given."""
     if isinstance(given, Network):
         return given

@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
 from frames.catalog.grids import Folders, Grids
+from frames.conversion.grids.pipeline import geoid_heights
 from frames.formats.dynadjust.geoid import read_geoid, recognise_geoid
 from frames.observations.geoid import Geoid, GridGeoid
 from frames.support.arrays import Floats
@@ -16,11 +22,8 @@ def read_geoid_file(name: PathLike, grids: Folders) -> Geoid:
         geoid = read_geoid(path)
         geoid.source = str(name)
         return geoid
-    import numpy as np
+    return GridGeoid(str(name), partial(_heights, path))
 
-    from frames.conversion.grids.pipeline import geoid_heights
 
-    def heights(longitudes: Floats, latitudes: Floats) -> list[Floats]:
-        return [geoid_heights(path, np.column_stack([longitudes, latitudes]))]
-
-    return GridGeoid(str(name), heights)
+def _heights(path: Path, longitudes: Floats, latitudes: Floats) -> list[Floats]:
+    return [geoid_heights(path, np.column_stack([longitudes, latitudes]))]

@@ -104,7 +104,9 @@ def _shifts(model: Model, expansion: Sparse | None, changes: Floats) -> Floats:
 
 def _by_unknowns(model: Model, expansion: Sparse | None, rows: Floats) -> Floats:
     if expansion is not None:
-        return np.asarray(rows.reshape(len(rows), -1) @ expansion[: model.active.size])
+        return np.asarray(
+            rows.reshape(len(rows), model.active.size) @ expansion[: model.active.size]
+        )
     return np.pad(rows[:, model.estimated], ((0, 0), (0, model.size - model.coordinate_count)))
 
 

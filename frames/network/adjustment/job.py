@@ -21,10 +21,10 @@ from frames.network.adjustment.grid import Grid
 from frames.network.adjustment.iteration import Solution, solve
 from frames.network.adjustment.model import Model
 from frames.network.adjustment.problem import Problem
-from frames.network.adjustment.reductions import reduce, seen_on_grid, to_horizon
+from frames.network.adjustment.reductions import reduce, seen_on_grid, to_horizon, warn_if_reduced
 from frames.network.adjustment.rigorous import completed_placement
 from frames.network.adjustment.start import first_coordinates
-from frames.observations.kinds import SIGHTED
+from frames.observations.kinds import SIGHTED, Kind
 from frames.observations.table import Observations
 from frames.support.arrays import Floats, Mask
 from frames.support.errors import (
@@ -70,14 +70,14 @@ class Outcome:
     @cached_property
     def reduced_values(self) -> Floats:
         """Every observation in the plane of the user's grid, if there is one."""
-        space, solution = self.problem.space, self.solution
-        on_users_grid = not space.converted and isinstance(space.system, Projected)
-        if space.placement is None or space.placement.reduced or not on_users_grid:
+        solution = self.solution
+        if not (self.problem.space.in_space_on_own_grid and self.reduced.of(*SIGHTED).any()):
             return self.reduced.values
-        values, rows = self.reduced.values.copy(), self.used & self.reduced.of(*SIGHTED)
-        if rows.any():
-            values[self.used] = seen_on_grid(solution.model, solution.coordinates)
-        return values if rows.any() else self.reduced.values
+        values = self.reduced.values.copy()
+        both = self.used | self.rejected
+        model = solution.model.of(self.reduced.select(both))
+        values[both] = seen_on_grid(model, solution.coordinates)
+        return values
 
 
 class Job:
@@ -175,6 +175,9 @@ class Job:
                 current, depends_on_coordinates = self._reduced_at(model, coordinates)
             if turn == 0:
                 self._warn_of_misclosures(current if current.placement else model, coordinates)
+                doubtful = current.observations.of(Kind.DISTANCE, Kind.AZIMUTH).any()
+                if doubtful and self.problem.space.in_space_on_own_grid:
+                    warn_if_reduced(current, coordinates, seen_on_grid(current, coordinates))
             start = coordinates
             if turn == 0 and current.mechanisms:
                 start, parameters = self._with_free_targets(current, coordinates)

@@ -34,8 +34,12 @@ from frames.observations.kinds import (
 from frames.observations.network import Network, contents_of
 from frames.observations.parameters import Mechanism, ParameterBlock, SetupHeights
 from frames.observations.table import Observations
-from frames.support.arrays import Floats, Indices, Mask
+from frames.support.arrays import Floats, Indices, Mask, chunks
 from frames.support.errors import InputError
+from frames.support.threads import map_threads
+
+# So many rows of one kind are evaluated at a time.
+_STRIP = 32768
 
 
 def is_geocentric(points: Points) -> bool:
@@ -132,16 +136,24 @@ class Model:
             parameters = np.zeros(len(self.unknowns.estimated_parameters))
         computed, data = np.empty(len(self.observations)), np.empty(len(self._indices))
         state = self._at(coordinates)
-        by_parameters = []
-        with np.errstate(all="ignore"):
-            for part, places in zip(self._parts, self._places, strict=True):
-                batch = self._batch(part, parameters)
+
+        def evaluate(number: int) -> Equations | None:
+            part, batch = self._parts[number], self._batch(self._parts[number], parameters)
+            with np.errstate(all="ignore"):
                 found = MODELS[part.kind].equations(batch, state.geometry(part))
                 coefficients = state.coefficients(part, batch, found, simplification)
-                if not np.isfinite(coefficients).all():
-                    self._refuse_coincident(part.rows[~np.isfinite(coefficients).all(axis=1)][0])
-                computed[part.rows], data[places] = found.values, coefficients
+            if not np.isfinite(coefficients).all():
+                self._refuse_coincident(part.rows[~np.isfinite(coefficients).all(axis=1)][0])
+            computed[part.rows], data[self._places[number]] = found.values, coefficients
+            return found if self.blocks else None
+
+        numbers = range(len(self._parts))
+        equations = map_threads(evaluate, numbers, len(computed) // (4 * _STRIP), blas=False)
+        by_parameters = []
+        with np.errstate(all="ignore"):
+            for part, found in zip(self._parts, equations, strict=True):
                 for block, span in zip(self.blocks, self.unknowns.block_parts, strict=True):
+                    assert found is not None
                     if (matrix := self._by_block(block, part, found)) is not None:
                         by_parameters.append((span.start, matrix))
                         if block.linear:
@@ -260,7 +272,9 @@ class Model:
             on_earth = placement is not None and not model.plane_only
             if placement is not None and placement.reduced:
                 on_earth = model.earth_only
-            return [Part(kind, rows, on_earth, np.array([axes]))]
+            # Strips stay in the cache, and threads share them. A block needs its kinds whole.
+            strips = chunks(len(rows), len(rows) if self.blocks else _STRIP)
+            return [Part(kind, rows[strip], on_earth, np.array([axes])) for strip in strips]
         # A component depends on one coordinate, unless its axes are not those of the points.
         components = self.observations.components[rows].astype(np.intp)
         turned = components >= FIRST_LOCAL
@@ -313,27 +327,32 @@ class Model:
         First comes, for each part, where its ``(m, w)`` coefficients go in the matrix's data.
         """
         widths = np.zeros(len(self.observations), dtype=np.intp)
-        columns = []
         for part in self._parts:
-            ends = MODELS[part.kind].ends(self._batch(part))
-            pieces = [end[:, None] * self.dimension + part.axes for end in ends]
-            if part.kind == Kind.DIRECTION:
-                pieces.append(self.points.coordinates.size + self.sets[:, None])
-            columns.append(np.hstack(pieces))
-            widths[part.rows] = columns[-1].shape[1]
+            oriented = int(part.kind == Kind.DIRECTION)
+            widths[part.rows] = MODELS[part.kind].end_count * part.axes.shape[1] + oriented
         starts = np.concatenate([[0], np.cumsum(widths)])
         index_type = sparse.get_index_dtype(
             maxval=max(starts[-1], 4 * self.points.coordinates.size)
         )
-        flat, places = np.empty(starts[-1], dtype=index_type), []
-        for part, own in zip(self._parts, columns, strict=True):
+        starts, flat = starts.astype(index_type), np.empty(starts[-1], dtype=index_type)
+
+        def lay_out(part: Part) -> Indices:
+            ends = MODELS[part.kind].ends(self._batch(part))
+            pieces = [end[:, None] * self.dimension + part.axes for end in ends]
+            if part.kind == Kind.DIRECTION:
+                first = np.searchsorted(self.directions, part.rows[0])
+                sets = self.sets[first : first + len(part.rows), None]
+                pieces.append(self.points.coordinates.size + sets)
+            columns = np.hstack(pieces).T.astype(index_type, order="C")
             # In ascending order of columns, so that nothing downstream needs to sort in place.
-            ranks = np.zeros(own.shape, dtype=index_type)
-            for column in own.T:
-                ranks += column[:, None] < own
-            places.append(starts[part.rows, None].astype(index_type) + ranks)
-            flat[places[-1]] = own
-        return places, flat, starts.astype(index_type)
+            places = np.tile(starts[part.rows], (len(columns), 1))
+            for column in columns:
+                places += column < columns
+            flat[places] = columns
+            return np.ascontiguousarray(places.T)
+
+        threads = len(widths) // (4 * _STRIP)
+        return map_threads(lay_out, self._parts, threads, blas=False), flat, starts
 
     def _refuse_coincident(self, row: int) -> None:
         observations, names = self.observations, self.points.names

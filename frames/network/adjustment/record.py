@@ -16,6 +16,7 @@ from frames.datum.constraints import Constraints
 from frames.datum.freedom import Freedom
 from frames.datum.s_transformation import STransformation, change_datum
 from frames.datum.similarity import is_rotation
+from frames.geodesy.coordinate_systems import Geocentric
 from frames.leastsquares import statistics
 from frames.network.adjustment import quality, summary
 from frames.network.adjustment.estimates import (
@@ -154,8 +155,22 @@ class AdjustmentRecord:
         )
         return LocalTie(members, telescopes)
 
+    @cached_property
+    def rough_heights(self) -> Mask:
+        """The points with only a plan, which need some height to be written as geocentric ones."""
+        space, coordinates = self.outcome.problem.space, self.outcome.solution.coordinates
+        if not (space.converted and isinstance(space.system, Geocentric)):
+            return np.zeros(len(coordinates), dtype=bool)
+        return np.isnan(coordinates[:, 2]) & self.outcome.solution.model.active[:, 0]
+
     def shown(self, points: Points) -> Points:
         """Working points as the result has them."""
+        if (rough := self.rough_heights).any():
+            placement = self.outcome.solution.model.placement
+            assert placement is not None and placement.stand_ins is not None
+            coordinates = np.array(points.coordinates)
+            coordinates[rough, 2] = placement.stand_ins[rough, 2]
+            points = evolve(points, coordinates=coordinates)
         kept = points if len(self.rows) == len(points) else points.select(self.rows)
         return self.outcome.problem.space.back(kept)
 

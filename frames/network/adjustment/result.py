@@ -30,7 +30,7 @@ from frames.network.adjustment.record import AdjustmentRecord
 from frames.network.adjustment.summary import AdjustmentStatistics
 from frames.observations.parameters import SetupHeights
 from frames.support.arrays import Floats, Indices, Mask, chunks, read_only
-from frames.support.errors import InputError, collected_warnings, warn
+from frames.support.errors import InputError, collected_warnings, listing, warn
 from frames.support.options import option
 
 if TYPE_CHECKING:
@@ -318,6 +318,11 @@ def conclude(outcome: Outcome, datum: Datum) -> Adjustment:
     summary.warn_of_findings(outcome, figures)
     summary.warn_of_datum(outcome, datum, constraints)
     summary.warn_of_weak_points(outcome, record.working)
+    if names := [outcome.apriori.names[row] for row in np.flatnonzero(record.rough_heights)]:
+        warn(
+            f"no observation bears on the height of {listing(names)}, so x, y, z have a rough one, "
+            "whose error is not in their sigmas"
+        )
     if problem.space.converted:
         assert record.points is not None  # The way back may have a warning of its own.
     if (effects := record.deflection_effects) is not None and effects.max() > MM:

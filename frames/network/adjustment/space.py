@@ -1,6 +1,6 @@
 """The coordinates that a network is adjusted in, and the way back to the user's.
 
-Local points are adjusted as they are, on a flat Earth. A plane network on a grid is reduced to it.
+Local points are adjusted as they are, on a flat Earth. A grid network without heights is reduced.
 All others have rigorous equations in space, with one of two sorts of unknown:
 
 - Geocentric coordinates, where there is GNSS and every point is determined in three dimensions.
@@ -31,7 +31,7 @@ from frames.network.adjustment.checks import check_place, refuse
 from frames.network.adjustment.model import is_geocentric
 from frames.network.adjustment.options import Options
 from frames.network.adjustment.placement import Placement
-from frames.observations.kinds import BY_COMPONENT, FIRST_LOCAL, Kind, kinds_that
+from frames.observations.kinds import BY_COMPONENT, FIRST_LOCAL, SIGHTED, Kind, kinds_that
 from frames.observations.table import Observations
 from frames.support.arrays import Mask
 from frames.support.errors import InputError, listing, warn
@@ -67,6 +67,12 @@ class Space:
     def has_no_grid(self) -> bool:
         """Whether the given points are on the Earth, but in no plane."""
         return isinstance(self.system, Geocentric | Geographic)
+
+    @property
+    def in_space_on_own_grid(self) -> bool:
+        """Whether field values have equations in space, and the unknowns are on the user's grid."""
+        in_space = self.placement is not None and not self.placement.reduced
+        return in_space and not self.converted and isinstance(self.system, Projected)
 
     def check(self, datum: Datum) -> None:
         """Refuse a datum that speaks of axes which the working coordinates do not have."""
@@ -207,7 +213,7 @@ def choose_space(given: Points, observations: Observations, whole: Mask, options
         placement = Placement(on, working.axes, options.refraction, options.reduced, above_geoid)
         return Space(given, working, placement)
 
-    if isinstance(system, Projected) and not gnss and not _in_space(observations, options):
+    if isinstance(system, Projected) and not gnss and not _in_space(given, observations, options):
         return Space(given, given)
     own_axes = observations.of(*BY_COMPONENT) & ~observations.geocentric
     own_axes &= observations.components < FIRST_LOCAL
@@ -237,11 +243,12 @@ def _require_ellipsoidal(points: Points) -> None:
     require_ellipsoidal(points, "GNSS")
 
 
-def _in_space(observations: Observations, options: Options) -> bool:
-    """Whether a network on a grid is beyond the classical reductions."""
+def _in_space(points: Points, observations: Observations, options: Options) -> bool:
+    """Whether a network on a grid is adjusted in space, rather than reduced to the grid."""
     if options.geoid is not None or options.mechanisms or "deflection" in options.estimate:
         return True
-    spatial = observations.of(Kind.SLOPE, Kind.ZENITH).any()
+    has_heights = points.dimension == 3 and points.known[:, 2].any()
+    spatial = observations.of(*(SIGHTED if has_heights else (Kind.SLOPE, Kind.ZENITH))).any()
     classical = options.reduced or options.arc_to_chord is False
     return bool(observations.of(*_EARTH_ONLY).any() or (spatial and not classical))
 

@@ -139,6 +139,7 @@ def warn_of_findings(outcome: Outcome, figures: AdjustmentStatistics) -> None:
     named = np.zeros(len(names) + 1, dtype=bool)
     for ends in (observations.stations, observations.targets, observations.backs):
         named[ends] = True
+    named[[linkage.centre for linkage in model.unknowns.linkages]] = True
     kept = np.zeros(len(names), dtype=bool)
     kept[kept_points(outcome)] = True
     if unused := [names[row] for row in np.flatnonzero(~named[:-1] & ~kept)]:

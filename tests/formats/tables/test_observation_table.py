@@ -17,7 +17,7 @@ HEADER = "kind,from,to,value,sigma\n"
 
 
 def observations(folder, content, points=POINTS, **options):
-    return read_observations(saved(folder, content), points, **options)._observations
+    return contents_of(read_observations(saved(folder, content), points, **options)).observations
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_a_plan_has_no_values(tmp_path):
 def test_one_workbook_holds_both_tables(tmp_path):
     points = [["name", "h"], [1, 10.0], [2, 11.0]]
     path = workbook(tmp_path, points=points, levels=[HEADER.split(","), ["dh", 1, 2, 1.25, "2mm"]])
-    found = read_observations(path, frames.read(path))._observations
+    found = contents_of(read_observations(path, frames.read(path))).observations
     assert (found.targets[0], found.values[0]) == (1, 1.25)
 
 

@@ -294,3 +294,15 @@ def test_a_solution_is_observed_with_its_full_covariance():
 def test_a_kind_of_the_ellipsoid_needs_points_on_it():
     with pytest.raises(InputError, match="needs points on the Earth"):
         frames.adjust(Network(Points(["A", "B"], [[0, 0], [3, 4]])).observe("chord", 0, 1, 5, 0.1))
+
+
+def test_a_geocentric_point_with_only_a_plan_says_that_its_height_is_rough():
+    inner = [(i, j) for i in range(5) for j in range(5) if i != j]
+    network = SITE.survey(
+        SITE.points().select(SITE.names[:5]), *((kind, inner) for kind in TOTAL_STATION)
+    )
+    network = SITE.observe(network, "astronomic-azimuth", [(0, 1), (0, 5)])
+    network = SITE.observe(network, "slope", [(0, 5)], zeniths=SITE.value("zenith", 0, 5))
+    with pytest.warns(FramesWarning, match="no observation bears on the height of P5"):
+        result = frames.adjust(network, fix="P0", **MODEL)
+    assert np.abs(SITE.errors(result.points)).max() < 0.05

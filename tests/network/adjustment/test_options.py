@@ -154,11 +154,7 @@ def test_levelled_slopes_are_refracted_beside_any_other_kind(form, more):
     network = site.observe(
         site.survey(site.points(form), "direction", *more), "slope", lines, zeniths=zeniths
     )
-    # The classical reduction has the Gaussian radius, and no correction for skew normals.
-    tolerance = (
-        3e-3 if form == "grid" and not any(isinstance(kind, tuple) for kind in more) else 1e-5
-    )
-    assert np.abs(site.errors(frames.adjust(network, refraction=0.13).points)).max() < tolerance
+    assert np.abs(site.errors(frames.adjust(network, refraction=0.13).points)).max() < 1e-5
     assert np.abs(site.errors(frames.adjust(network).points)).max() > 0.01
 
 
@@ -183,7 +179,7 @@ def summits(points, **options):
 
 def test_missing_heights_come_from_the_zenith_angles():
     error, report = summits(lambda site: site.points("grid").select(site.names[:3]))
-    assert error < 3e-3
+    assert error < 1e-4
     assert "missing heights from the zenith angles" in report
     mean = Site(count=5, size=4000).grid[:, 2].mean()
     error, _ = summits(lambda site: Points(site.names[:3], site.grid[:3, :2]), crs=CRS, height=mean)
