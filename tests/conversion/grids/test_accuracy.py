@@ -126,3 +126,10 @@ def test_a_grids_error_is_a_covariance_that_neighbours_share():
     correlations = dense[::3, ::3] / dense[0, 0]
     assert min(correlations[0, 1], correlations[4, 5]) > 0.999
     assert 0 == correlations[0, 3] < correlations[0, 2] < 0.5
+
+
+def test_the_manuals_geoid_holds_what_its_catalog_says(examples):
+    path = examples / "convert-geoid.tif"
+    assert geoid_heights(path, INSIDE) == pytest.approx(made.undulation(*INSIDE.T) + 4.5, abs=1e-9)
+    expected = 0.014 + 0.002 * (INSIDE[:, 0] - 4)
+    assert GridContents(path).sigmas(INSIDE)[:, 2] == pytest.approx(expected, rel=1e-6)
