@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from frames.catalog import epsg
-from frames.catalog.epsg_tables import Record
+from frames.catalog.epsg_tables import ListedOperation
 from frames.catalog.graph import Graph
 from frames.catalog.grids import published
 from frames.support.errors import InputError, listing
@@ -18,18 +18,18 @@ _CLEARLY = 2.0
 _ROUGH = 0.5
 
 
-def accuracy_text(record: Record) -> str:
+def accuracy_text(record: ListedOperation) -> str:
     return "no stated accuracy" if record.accuracy is None else f"{record.accuracy:g} m"
 
 
-def by_accuracy(records: Sequence[Record]) -> list[Record]:
+def by_accuracy(records: Sequence[ListedOperation]) -> list[ListedOperation]:
     """The most accurate first; of equals, those that can be fetched, and then the newest."""
     return sorted(
         records, key=lambda each: (_accuracy(each), not each.published, -(each.code or 0))
     )
 
 
-def offer(graph: Graph, records: Sequence[Record]) -> str:
+def offer(graph: Graph, records: Sequence[ListedOperation]) -> str:
     """The operations for a message, each with its accuracy, its area and any file it lacks."""
     texts = []
     for record in by_accuracy(records):
@@ -41,7 +41,9 @@ def offer(graph: Graph, records: Sequence[Record]) -> str:
     return listing(texts, 8)
 
 
-def choose(graph: Graph, records: Sequence[Record], source: str, target: str) -> Record:
+def choose(
+    graph: Graph, records: Sequence[ListedOperation], source: str, target: str
+) -> ListedOperation:
     """The sole operation that can be run, or a grid at hand that is clearly the most accurate."""
     ranked = by_accuracy(graph.places.best(records))
     usable = [record for record in ranked if _usable(graph, record)]
@@ -69,20 +71,22 @@ def choose(graph: Graph, records: Sequence[Record], source: str, target: str) ->
     return best
 
 
-def _accuracy(record: Record) -> float:
+def _accuracy(record: ListedOperation) -> float:
     return math.inf if record.accuracy is None else record.accuracy
 
 
-def _usable(graph: Graph, record: Record) -> bool:
+def _usable(graph: Graph, record: ListedOperation) -> bool:
     return record.file is None or graph.at_hand(epsg.link_of(record))
 
 
-def _fetchable(graph: Graph, records: Sequence[Record]) -> list[str]:
+def _fetchable(graph: Graph, records: Sequence[ListedOperation]) -> list[str]:
     absent = (each.file for each in records if each.file and not _usable(graph, each))
     return list(dict.fromkeys(file.name for file in absent if file.name in published()))
 
 
-def _undecided(graph: Graph, ranked: Sequence[Record], source: str, target: str) -> InputError:
+def _undecided(
+    graph: Graph, ranked: Sequence[ListedOperation], source: str, target: str
+) -> InputError:
     message = (
         f"no route between {source} and {target} is the obvious one; choose an operation for "
         f"your area and accuracy with {option('via')}: {offer(graph, ranked)}"
@@ -93,7 +97,9 @@ def _undecided(graph: Graph, ranked: Sequence[Record], source: str, target: str)
     return InputError(message)
 
 
-def _warn_of_absent(graph: Graph, taken: Record, absent: Sequence[Record]) -> None:
+def _warn_of_absent(
+    graph: Graph, taken: ListedOperation, absent: Sequence[ListedOperation]
+) -> None:
     """Name the grids that are more accurate, or that may be meant as they are another country's."""
     better = [
         record

@@ -391,7 +391,7 @@ def proper_name(catalog: Catalog, entry: CatalogEntry) -> str:
     return entry.name if datum is None else name_of_datum(catalog, datum)
 
 
-def name_of_datum(catalog: Catalog, datum: epsg_tables.Datum) -> str:
+def name_of_datum(catalog: Catalog, datum: epsg_tables.ListedDatum) -> str:
     """The proper name of a datum of EPSG's."""
     if datum not in catalog._found:
         found = catalog._coded.get(datum.crs) or catalog._named.get(name_key(datum.title))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from frames.catalog import epsg, epsg_tables
 from frames.catalog.catalog import name_of_datum
 from frames.catalog.entries import Leg, Legs
-from frames.catalog.epsg_tables import Datum, Record
+from frames.catalog.epsg_tables import ListedDatum, ListedOperation
 from frames.catalog.graph import Graph
 
 # EPSG ties nearly every datum to this ensemble, to a metre or so. Routes avoid it unless asked.
@@ -22,7 +22,7 @@ _MOST_OPERATIONS = 3
 class Crossing:
     """One of EPSG's operations, from the node ``near`` to the node ``far``."""
 
-    record: Record
+    record: ListedOperation
     near: str
     far: str
 
@@ -37,10 +37,10 @@ class Crossing:
         return (Leg(link, inverted=source != self.near),)
 
 
-def ends_of(graph: Graph, record: Record) -> tuple[str, str]:
+def ends_of(graph: Graph, record: ListedOperation) -> tuple[str, str]:
     """The nodes that an operation between two geodetic datums joins."""
-    assert isinstance(record.source, Datum)
-    assert isinstance(record.target, Datum)
+    assert isinstance(record.source, ListedDatum)
+    assert isinstance(record.target, ListedDatum)
     return name_of_datum(graph.catalog, record.source), name_of_datum(graph.catalog, record.target)
 
 
@@ -51,7 +51,7 @@ def crossings_from(graph: Graph, nodes: Iterable[str]) -> list[Crossing]:
         datum = graph.datum(near)
         records = () if datum is None else epsg_tables.records_of(datum.code)
         for record in graph.places.touching(records):
-            if isinstance(record.target, Datum):
+            if isinstance(record.target, ListedDatum):
                 source, target = ends_of(graph, record)
                 found.append(Crossing(record, near, target if source == near else source))
     return found

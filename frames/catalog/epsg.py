@@ -9,7 +9,7 @@ from typing import Any
 from frames.catalog import epsg_tables
 from frames.catalog.areas import Area
 from frames.catalog.entries import Link
-from frames.catalog.epsg_tables import Record
+from frames.catalog.epsg_tables import ListedOperation
 from frames.geodesy.units import UNITS
 from frames.helmert.model import COORDINATE_FRAME, POSITION_VECTOR
 from frames.helmert.transformation import Helmert
@@ -35,7 +35,7 @@ def link(code: int) -> Link:
         return link_of(found)
 
 
-def link_of(record: Record) -> Link:
+def link_of(record: ListedOperation) -> Link:
     """The link of a row of the database."""
     if record.operation is None:
         return _helmert_link(record.code)

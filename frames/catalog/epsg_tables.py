@@ -87,7 +87,7 @@ _OTHERS = f"""
 
 
 @dataclass(frozen=True)
-class Datum:
+class ListedDatum:
     """A geodetic datum, with the name and the code of its plainest CRS."""
 
     code: int
@@ -105,14 +105,14 @@ class HeightSystem:
 
 
 @dataclass(frozen=True)
-class Record:
+class ListedOperation:
     """A transformation, in the direction in which its operation acts."""
 
     # None for the few that PROJ adds to EPSG's.
     code: int | None
     name: str
-    source: Datum | HeightSystem
-    target: Datum | HeightSystem
+    source: ListedDatum | HeightSystem
+    target: ListedDatum | HeightSystem
     # None for a Helmert transformation, whose parameters are read when they are needed.
     operation: Operation | None
     accuracy: float | None
@@ -126,7 +126,7 @@ class Record:
     # Whether PROJ-data has any file that it needs.
     published: bool = True
     # The datum whose latitude and longitude index its grid, where EPSG says.
-    indexed_in: Datum | HeightSystem | None = None
+    indexed_in: ListedDatum | HeightSystem | None = None
 
     @property
     def region(self) -> str:
@@ -157,26 +157,26 @@ def regions_of_crs(code: int) -> tuple[str, ...]:
 
 
 @cache
-def datums() -> Mapping[str | int, Datum]:
+def datums() -> Mapping[str | int, ListedDatum]:
     """The geodetic datums by their code, and by their names and those of their CRSs.
 
     Names keep their punctuation, which alone tells CH1903+ from CH1903.
     """
     rows = _rows(_DATUMS)
     # The last row of a datum is the best.
-    best = {row[0]: Datum(int(row[0]), row[1], row[2], int(row[3])) for row in rows}
-    index: dict[str | int, Datum] = {datum.code: datum for datum in best.values()}
+    best = {row[0]: ListedDatum(int(row[0]), row[1], row[2], int(row[3])) for row in rows}
+    index: dict[str | int, ListedDatum] = {datum.code: datum for datum in best.values()}
     for code, title, name, _ in rows:
         index[title] = index[name] = best[code]
     return index
 
 
-def record(code: int) -> Record | None:
+def record(code: int) -> ListedOperation | None:
     """The transformation of a code, if it is of a kind that can be run."""
     return _tables().by_code.get(code)
 
 
-def records_of(end: int | str) -> tuple[Record, ...]:
+def records_of(end: int | str) -> tuple[ListedOperation, ...]:
     """The current transformations from or to a datum's code, or a height system's key."""
     return tuple(_tables().by_end.get(end, ()))
 
@@ -197,7 +197,7 @@ def changes_meridian(code: int) -> bool:
     return code in _tables().meridian_codes
 
 
-def greenwich_twin(datum: int) -> Record | None:
+def greenwich_twin(datum: int) -> ListedOperation | None:
     """The change of prime meridian that leads from a datum, such as NTF (Paris), to Greenwich."""
     return _tables().meridians.get(datum)
 
@@ -226,21 +226,21 @@ def _connection(process: int) -> sqlite3.Connection | None:
 
 class _Tables:
     def __init__(self) -> None:
-        self.ends: dict[object, Datum | HeightSystem] = {
+        self.ends: dict[object, ListedDatum | HeightSystem] = {
             code: HeightSystem(height_key(datum), name) for code, name, datum in _rows(_HEIGHTS)
         }
         self.ends |= {row[3]: datums()[int(row[0])] for row in _rows(_DATUMS)}
         self.extents = {row[0]: row[1:] for row in _rows(_EXTENTS, "%_transformation")}
-        self.meridians: dict[int, Record] = {}
+        self.meridians: dict[int, ListedOperation] = {}
         self.meridian_codes: set[int] = set()
         records = [*self._helmerts(), *self._grids(), *self._others()]
         self.by_code = {each.code: each for each in records if each.code is not None}
         superseded = {old for old, new in _rows(_SUPERSEDED) if self._replaces(new, old)}
-        self.by_end: dict[int | str, list[Record]] = defaultdict(list)
+        self.by_end: dict[int | str, list[ListedOperation]] = defaultdict(list)
         for each in records:
             if each.current and each.code not in superseded:
                 for end in (each.source, each.target):
-                    self.by_end[end.code if isinstance(end, Datum) else end.key].append(each)
+                    self.by_end[end.code if isinstance(end, ListedDatum) else end.key].append(each)
 
     def _replaces(self, new: int, old: int) -> bool:
         """Whether a successor can always be used. A grid is no use to somebody who lacks it."""
@@ -249,12 +249,12 @@ class _Tables:
             return False
         return successor.file is None or former.file is not None
 
-    def _record(self, row: tuple[Any, ...], **more: Any) -> Record | None:
+    def _record(self, row: tuple[Any, ...], **more: Any) -> ListedOperation | None:
         code, name, source, target, accuracy, deprecated = row[:6]
         if source not in self.ends or target not in self.ends:
             return None
         extent, *box = self.extents.get(code, ("", None))
-        return Record(
+        return ListedOperation(
             code if isinstance(code, int) else None,
             name,
             self.ends[source],
@@ -266,11 +266,11 @@ class _Tables:
             **more,
         )
 
-    def _helmerts(self) -> list[Record]:
+    def _helmerts(self) -> list[ListedOperation]:
         found = (self._record(row, operation=None, null=bool(row[6])) for row in _rows(_HELMERTS))
         return [each for each in found if each is not None]
 
-    def _grids(self) -> list[Record]:
+    def _grids(self) -> list[ListedOperation]:
         records = []
         for row in _rows(_GRIDS):
             method, original, indexed_in, name, old_name, proj_method, inverse = row[6:]
@@ -298,7 +298,7 @@ class _Tables:
             records.append(found)
         return records
 
-    def _others(self) -> list[Record]:
+    def _others(self) -> list[ListedOperation]:
         records = []
         for row in _rows(_OTHERS):
             offset = HeightOffset(row[7]) if row[6] == _VERTICAL_OFFSET else None
@@ -307,7 +307,9 @@ class _Tables:
                 continue
             if offset is not None:
                 records.append(found)
-            elif isinstance(found.source, Datum) and found.name.split(" to ")[0].endswith(")"):
+            elif isinstance(found.source, ListedDatum) and found.name.split(" to ")[0].endswith(
+                ")"
+            ):
                 self.meridians.setdefault(found.source.code, found)
                 self.meridian_codes.add(row[0])
         return records
@@ -334,7 +336,7 @@ def _grid_operation(
     return operations.get(proj_method)
 
 
-def _fits(found: Record) -> bool:
+def _fits(found: ListedOperation) -> bool:
     """Whether the two ends are what its kind of operation joins."""
     heights = [isinstance(end, HeightSystem) for end in (found.source, found.target)]
     if isinstance(found.operation, Geoid):

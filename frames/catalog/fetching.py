@@ -68,13 +68,13 @@ def fetch_grids(*names: str, grids: Folders = None, server: str | None = None) -
     files = [_listed(name) for name in dict.fromkeys(names)]
     if not files:
         return ()
-    server = server or os.environ.get(SERVER_VARIABLE)
-    if server and not server.lower().startswith(("https://", "http://")):
-        raise InputError(f"a server's address starts with https:// or http://; got {server!r}")
+    usual = server or os.environ.get(SERVER_VARIABLE) or SERVER
+    if not usual.lower().startswith(("https://", "http://")):
+        raise InputError(f"a server's address starts with https:// or http://; got {usual!r}")
     folder = _folder(grids)
     paths = []
     for file in files:
-        paths.append(_fetch(file, folder, server))
+        paths.append(_fetch(file, folder, server or file.server or usual))
         if (
             file.name.endswith(".json")
             and b'"deformation_model_master_file"' in paths[-1].read_bytes()
@@ -101,10 +101,10 @@ def _folder(grids: Folders) -> Path:
     return folder.absolute()
 
 
-def _fetch(file: Published, folder: Path, server: str | None) -> Path:
+def _fetch(file: Published, folder: Path, server: str) -> Path:
     path = folder / file.name
     if not _is_right(path, file):
-        address = f"{(server or file.server or SERVER).rstrip('/')}/{file.name}"
+        address = f"{server.rstrip('/')}/{file.name}"
         with whole_file(path) as scratch:
             with scratch.open("wb") as output:
                 _download(address, output, file.size)

@@ -60,7 +60,7 @@ class Graph:
         frame = self.frame(name)
         return frame is not None and frame._hub
 
-    def datum(self, name: str) -> epsg_tables.Datum | None:
+    def datum(self, name: str) -> epsg_tables.ListedDatum | None:
         """EPSG's datum of a node."""
         entry = self.entry(name)
         return epsg_tables.datums().get(name if entry is None else entry.epsg_datum or 0)
@@ -87,7 +87,7 @@ class Graph:
         """The same datum with longitudes from Greenwich: NTF for NTF (Paris)."""
         datum = None if self.entry(name) else self.datum(name)
         record = None if datum is None else epsg_tables.greenwich_twin(datum.code)
-        if record is None or not isinstance(record.target, epsg_tables.Datum):
+        if record is None or not isinstance(record.target, epsg_tables.ListedDatum):
             return name
         twin = name_of_datum(self.catalog, record.target)
         if twin not in self._neighbours[name]:

@@ -14,7 +14,7 @@ from frames.catalog.operations import GridFile
 from frames.geodesy.datums import shipped_catalogs
 from frames.support.errors import InputError, listing
 from frames.support.files import PathLike
-from frames.support.options import in_command, option
+from frames.support.options import in_command, option, verb
 
 VARIABLE = "FRAMES_GRIDS"
 Folders = PathLike | Iterable[PathLike] | None
@@ -89,9 +89,9 @@ class Grids:
         names = list(dict.fromkeys(names))
         known = [name for name in names if name in published()]
         described = [str(published().get(name, name)) for name in names]
-        verb, them = ("is", "it") if len(names) == 1 else ("are", "them")
+        are, them = ("is", "it") if len(names) == 1 else ("are", "them")
         message = (
-            f"{needed_by} needs {listing(described, 12)}, which {verb} not in "
+            f"{needed_by} needs {listing(described, 12)}, which {are} not in "
             f"{' or '.join(map(str, self.folders))}. "
         )
         if unknown := [name for name in names if name not in known]:
@@ -112,10 +112,10 @@ class Grids:
         """The command, or the call in Python, that fetches files into the first folder."""
         folder = [str(folder) for folder in self.named[:1]]
         if in_command():
-            into = ["--grids", *folder] if folder else []
-            return shlex.join(["frames", "grids", "--fetch", *names, *into])
+            into = (option("grids", each) for each in folder)
+            return " ".join([verb("grids"), option("fetch"), shlex.join(names), *into])
         arguments = [*map(repr, names), *(f"grids={each!r}" for each in folder)]
-        return f"frames.fetch_grids({', '.join(arguments)})"
+        return f"{verb('fetch_grids')}({', '.join(arguments)})"
 
 
 @cache

@@ -12,7 +12,7 @@ from frames.catalog.catalog import name_of_datum
 from frames.catalog.countries import country_of_region
 from frames.catalog.crossings import WORLD, equivalents
 from frames.catalog.entries import Country, Leg, Legs, Link, backwards
-from frames.catalog.epsg_tables import Datum, HeightSystem, Record, height_key
+from frames.catalog.epsg_tables import HeightSystem, ListedDatum, ListedOperation, height_key
 from frames.catalog.operations import Geoid, HeightTriangulation
 from frames.catalog.routing import NoRouteError, Router
 from frames.geodesy.crs import crs_text, lookup
@@ -41,7 +41,7 @@ class Tie:
     source: str | HeightSystem
     target: HeightSystem
     # None for a link of the catalog's, which comes before EPSG's.
-    record: Record | None = None
+    record: ListedOperation | None = None
     own: bool = False
 
     @property
@@ -154,10 +154,12 @@ class HeightRouter:
                 ties.append(self._listed(record))
         return self._forced(ties) or self.graph.places.touching(ties)
 
-    def _listed(self, record: Record) -> Tie:
+    def _listed(self, record: ListedOperation) -> Tie:
         assert isinstance(record.target, HeightSystem)
         source = record.source
-        start = name_of_datum(self.graph.catalog, source) if isinstance(source, Datum) else source
+        start = (
+            name_of_datum(self.graph.catalog, source) if isinstance(source, ListedDatum) else source
+        )
         return Tie(epsg.link_of(record), start, record.target, record)
 
     def _choose(self, ties: Sequence[Tie], target: HeightSystem) -> Tie:
@@ -236,7 +238,7 @@ class HeightRouter:
         operation, name = tie.link.operation, None
         if isinstance(operation, HeightTriangulation):
             name = getattr(datum_of_crs(operation.crs), "name", None)
-        elif tie.record is not None and isinstance(tie.record.indexed_in, Datum):
+        elif tie.record is not None and isinstance(tie.record.indexed_in, ListedDatum):
             name = name_of_datum(self.graph.catalog, tie.record.indexed_in)
         if name is not None and name in self.frames:
             return name

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from frames.catalog.catalog import Catalog, equals_national, namesake_of, proper_name
 from frames.catalog.countries import country_of_crs, country_of_frame
 from frames.catalog.crossings import WORLD
 from frames.catalog.entries import CatalogEntry, Country, Frame, Leg, Legs, Link, System
 from frames.catalog.graph import Graph
-from frames.catalog.grids import Grids, model_parts
+from frames.catalog.grids import Grids, model_parts, published
 from frames.catalog.heights import height_system
 from frames.catalog.operations import (
     DeformationModel,
@@ -27,7 +28,7 @@ from frames.catalog.stops import height_operation, stops_of, through
 from frames.core.result import Displayable
 from frames.geodesy.crs import crs_name, lookup
 from frames.support.arrays import Floats
-from frames.support.errors import InputError, warn
+from frames.support.errors import InputError, listing, warn
 from frames.support.options import in_command, option
 
 # Degrees by which areas of use are widened, in turn, until something leads to the target. Points
@@ -189,14 +190,21 @@ def _with_files(legs: Legs, grids: Grids, needed_by: str, hint: str) -> Legs:
                 missing.append(file.name)
                 continue
             if isinstance(operation, DeformationModel):
-                parts = model_parts(located.path)
-                missing += [name for name in parts if not (located.path.parent / name).is_file()]
+                _require_parts(located.path)
             operation = replace(operation, file=located)  # type: ignore[type-var, call-arg]
             leg = Leg(replace(leg.link, operation=operation), leg.inverted)
         found.append(leg)
     if missing:
         raise grids.missing(missing, needed_by, hint)
     return tuple(found)
+
+
+def _require_parts(model: Path) -> None:
+    if absent := [name for name in model_parts(model) if not (model.parent / name).is_file()]:
+        known = [name for name in absent if name in published()]
+        advice = f"; fetch with: {Grids((model.parent,)).fetch_command(known)}" if known else ""
+        described = listing((published().get(name, name) for name in absent), 12)
+        raise InputError(f"{model} needs {described} in its own folder{advice}")
 
 
 def _namesake_hint(catalog: Catalog, end: CatalogEntry) -> str:

@@ -10,7 +10,7 @@ from frames.catalog.catalog import not_a_frame, proper_name, resolve
 from frames.catalog.countries import country_of_region
 from frames.catalog.crossings import Crossing, ends_of, equivalents, reach
 from frames.catalog.entries import Frame, Legs
-from frames.catalog.epsg_tables import Datum, HeightSystem, Record
+from frames.catalog.epsg_tables import HeightSystem, ListedDatum, ListedOperation
 from frames.catalog.graph import Graph
 from frames.catalog.routing import Router
 from frames.geodesy.datums import epsg_code
@@ -74,12 +74,12 @@ def _meaning(graph: Graph, stop: str, here: str, target: str) -> str | int:
     return proper_name(graph.catalog, frame)
 
 
-def _between_datums(code: int) -> Record | None:
+def _between_datums(code: int) -> ListedOperation | None:
     record = epsg_tables.record(code)
-    return record if record is not None and isinstance(record.target, Datum) else None
+    return record if record is not None and isinstance(record.target, ListedDatum) else None
 
 
-def _records(code: int) -> list[Record]:
+def _records(code: int) -> list[ListedOperation]:
     """An operation, or the steps of a concatenated one. Routes find meridians by themselves."""
     records = []
     for step in filterfalse(epsg_tables.changes_meridian, epsg_tables.steps_of(code) or [code]):
@@ -90,7 +90,9 @@ def _records(code: int) -> list[Record]:
     return records
 
 
-def _next_crossing(graph: Graph, records: list[Record], here: str, target: str) -> Crossing:
+def _next_crossing(
+    graph: Graph, records: list[ListedOperation], here: str, target: str
+) -> Crossing:
     """The first or the last operation, in the direction that leads from here to the target."""
     options = []
     for record in (records[0], records[-1]):

@@ -265,3 +265,12 @@ def test_a_missing_grid_is_named_with_its_size_licence_and_command(command, tmp_
     names = ["uk_os_OSGM15_GB.tif", "uk_os_OSTN15_NTv2_OSGBtoETRS.tif"]
     advice = shlex.split(outcome.err.rpartition("with: ")[2])
     assert advice == ["frames", "grids", "--fetch", *names, "--grids", str(folder)]
+
+
+def test_a_models_missing_grid_is_fetched_to_the_models_folder(shared, tmp_path):
+    name = "nz_linz_nzgd2000-20180701.json"
+    (folder := tmp_path / "second").mkdir()
+    (folder / name).write_bytes((shared / "grids" / name).read_bytes())
+    with pytest.raises(frames.InputError, match=r"ndm-grid02\.tif \(96 kB") as refusal:
+        frames.transform([[174, -41, 0]], 7912, 4959, epoch=2020, grids=[tmp_path, folder])
+    assert str(refusal.value).endswith(f"grids={str(folder)!r})")
