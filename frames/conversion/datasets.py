@@ -138,7 +138,18 @@ class _Block:
 
     def run(self, columns: dict[str, Floats]) -> tuple[Points, Findings]:
         points = self.layout.points(columns, epochs=columns.get("epoch"), **self.references)
-        return self.plan.run(points, to_epoch=columns.get("to_epoch"))
+        try:
+            return self.plan.run(points, to_epoch=columns.get("to_epoch"))
+        except InputError as error:
+            if not error.points:
+                raise
+            # A block's points are only numbered, so say where the first is.
+            first = points.coordinates[int(error.points[0]) - 1]
+            place = ", ".join(f"{value:.10g}" for value in first)
+            raise InputError(
+                f"in one block of the dataset, {error}; the first is at "
+                f"{', '.join(points.coordinate_names)} = {place}"
+            ) from None
 
 
 def _forward(findings: Findings) -> None:

@@ -13,7 +13,7 @@ import xarray as xr
 import frames
 from frames.formats import dispatch
 from frames.support import progress
-from tests.conversion.places import BRUSSELS, geocentric
+from tests.conversion.places import BRUSSELS, geocentric, places
 
 distributed = pytest.importorskip("distributed")
 zarr = pytest.importorskip("zarr")
@@ -109,6 +109,37 @@ def test_the_command_on_a_cluster(command, cluster, tmp_path, monkeypatch):
         assert (cluster.scheduler.n_tasks > before) == bool(more)
         found = frames.read(tmp_path / output)
         assert found.coordinates == pytest.approx(expected.coordinates, abs=1e-6, rel=0)
+
+
+def test_a_national_route_on_a_cluster(command, cluster, examples, tmp_path):
+    given = frames.Points(None, places(600, (3.5, 50.3, 5.5, 51)), form="geographic", sigmas=0.01)
+    options = {"epoch": 2026.5, "catalog": examples / "convert-geoid.toml"}
+    with pytest.warns(frames.FramesWarning):
+        expected = frames.transform(given, "ITRF2020", "EPSG:3812+5710", **options)
+    frames.write(given, tmp_path / "in.csv")
+    frames.to_dataset(given).drop_vars("point").chunk(point=200).to_zarr(tmp_path / "in.zarr")
+    words = ["--from=ITRF2020", "--to=EPSG:3812+5710", "--epoch=2026.5", "--catalog"]
+    words += [options["catalog"], "--scheduler", cluster.scheduler_address]
+    for kind in ("csv", "zarr"):
+        outcome = command(
+            "transform", tmp_path / f"in.{kind}", *words, "-o", tmp_path / f"a.{kind}"
+        )
+        assert outcome.status == 0, outcome.err
+        found = frames.read(tmp_path / f"a.{kind}")
+        assert found.crs == "EPSG:3812+5710"
+        assert found.coordinates == pytest.approx(expected.coordinates, abs=1e-6, rel=0)
+        assert found.sigmas == pytest.approx(expected.sigmas, rel=1e-6)
+
+
+def test_a_block_says_where_its_faulty_point_is(examples):
+    given = xr.Dataset(
+        {"lon": ("n", [4.0, 4.5, 1.25]), "lat": ("n", [50.5] * 3), "h": ("n", [0.0] * 3)}
+    )
+    lazy = given.chunk(n=2).frames.transform(
+        "EPSG:4937", "EPSG:4258+5710", catalog=examples / "convert-geoid.toml"
+    )
+    with pytest.raises(frames.InputError, match=r"outside convert-geoid.*= 1\.25, 50\.5, 0"):
+        lazy.compute()
 
 
 def test_a_missing_extra_is_named(command, examples, monkeypatch, cluster):
