@@ -63,7 +63,6 @@ def test_the_regions_cover_under_large_deflections():
             (found.tilt_east - SMALL.axis[0]) / found.tilt_east_sigma,
         ]
         scores.append([*stats.chi2.cdf(squares, 3), *stats.chi2.cdf(np.square(singles), 1)])
-    print((np.array(scores) < 0.95).sum(axis=0))
     low, high = stats.binom.interval(0.998, runs, 0.95)
     covered = (np.array(scores) < 0.95).sum(axis=0)
     assert ((low <= covered) & (covered <= high)).all(), covered
