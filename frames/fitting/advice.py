@@ -6,13 +6,11 @@ import math
 
 import numpy as np
 
-from frames.core.points import reference_of
 from frames.fitting.closed_form import Moments, centroid, sample
 from frames.fitting.estimation import Estimate
 from frames.fitting.pairs import Pairs
 from frames.fitting.problem import Problem
-from frames.geodesy.coordinate_systems import Projected
-from frames.geodesy.ellipsoid import GRS80
+from frames.geodesy.ellipsoid import GRS80, horizon_at
 from frames.geodesy.units import FOOT
 from frames.helmert.plausibility import IMPLAUSIBLE_SCALE, warn_of_large_angles
 from frames.helmert.proj import length
@@ -28,8 +26,11 @@ _FEET = 0.005
 # Bursa-Wolf translations this many times less certain than the centroid's mean nothing alone.
 _SMALL_AREA = 20.0
 _THIN = 1e-3
-# Metres; the Earth's curvature is not worth a word below this.
-_NEGLIGIBLE = 1e-3
+# Metres. The Earth's curvature is not worth a word below the first where it is surely in the
+# heights, and below the second where it only may be.
+_NEGLIGIBLE, _TOLERABLE = 1e-3, 5e-3
+# The cosine of a degree: a local z that leans by more is no height.
+_UPRIGHT = 0.99985
 _EXAMINED = 5000
 
 
@@ -45,8 +46,8 @@ def advise(problem: Problem, pairs: Pairs, used: Indices, solution: Estimate) ->
     if not in_feet:
         _scale(state)
     warn_of_large_angles(state)
-    if problem.space.dimension == 3 and problem.space.recorded and problem.site is None:
-        _curvature(problem, pairs, used)
+    if problem.space.dimension == 3 and problem.site is None:
+        _curvature(problem, pairs)
     if solution.rival is not None:
         warn(
             "the known coordinates fit two different rotations equally well, and the more upright "
@@ -54,10 +55,11 @@ def advise(problem: Problem, pairs: Pairs, used: Indices, solution: Estimate) ->
         )
     _duplicates(problem, pairs, used)
     if problem.pairing.source.velocities is not None and not pairs.rates:
+        remedy = f"; {option('rates', True)} estimates it from velocities on both sides"
         warn(
             "no rates were estimated, so the source's velocities are only turned and scaled, and "
-            f"miss any drift between the frames; {option('rates', True)} estimates it from "
-            "velocities on both sides"
+            "miss any drift between the frames"
+            + (remedy if problem.site is None and not problem.space.plan_only else "")
         )
 
 
@@ -183,50 +185,57 @@ def _thin(extents: list[float]) -> None:
         )
 
 
-def _curvature(problem: Problem, pairs: Pairs, used: Indices) -> None:
+def _curvature(problem: Problem, pairs: Pairs) -> None:
     """Warn where a grid with heights may have been taken for a Cartesian space."""
-    space, given = problem.space, problem.given
-    sides = {"source": given.source, "target": given.target}
-    systems = {side: reference_of(points).system for side, points in sides.items()}
-    local = [side for side, system in systems.items() if system is None]
-    projected = any(isinstance(system, Projected) for system in systems.values())
-    if space.curved is None and not (local and projected):
+    space = problem.space
+    ends = {"source": space.ends.source, "target": space.ends.target}
+    local = [side for side, end in ends.items() if end.system is None]
+    geocentric = space.ends.source.geocentric or space.ends.target.geocentric
+    if space.curved is None and not (local and geocentric):
         return
     offsets = problem.pairing.source.coordinates - centroid(pairs.positions()[0])
     radius = math.sqrt(np.einsum("ni,ni->n", offsets, offsets).max())
     sagitta = radius**2 / (2 * GRS80.semi_major)
-    if sagitta < _NEGLIGIBLE:
-        return
     size = f"up to {sagitta:,.3f} m, {_distance(radius)} from the middle"
+    site = option("model", "site")
     if space.curved is None:
-        if not _clearly_cartesian(problem, pairs, used):
+        if sagitta >= _TOLERABLE and _may_be_levelled(pairs, local[0]):
+            remedy = f"give {site}" if local == ["target"] else "title the columns east, north, h"
             warn(
-                f"the {local[0]}'s x, y, z are taken as Cartesian, and fitted to the other set's "
-                "geocentric coordinates; if z is a levelled height, the Earth's curvature makes "
-                f"errors of {size}, and the columns should be east, north, h"
+                f"the {local[0]}'s x, y, z are taken as Cartesian; if z is a levelled height, the "
+                f"Earth's curvature makes errors of {size}; in that case {remedy}"
             )
-        return
-    if space.ends.source.geocentric or space.ends.target.geocentric:
-        remedy = f"give {option('model', 'site')} for a site grid, or the grid's CRS"
-    elif local:
-        remedy = f"give the CRS of each set, or fit the plan alone ({option('dimension', 2)})"
-    else:
-        remedy = "a fit of whole groups of parameters to ellipsoidal heights would avoid that"
-    warn(
-        f"the {space.curved}'s grid coordinates with heights are fitted as a flat space, and the "
-        f"Earth's curvature can make errors of {size}, which the sigmas do not include; {remedy}"
-    )
+    elif sagitta >= _NEGLIGIBLE:
+        if geocentric:
+            remedy = f"give {site} from GNSS positions to a site grid, or else the grid's CRS"
+        elif local:
+            remedy = f"give the CRS of each set, or fit the plan alone ({option('dimension', 2)})"
+        else:
+            remedy = "whole groups of parameters and ellipsoidal heights would make it geocentric"
+        warn(
+            f"the {space.curved}'s grid coordinates with heights are fitted as a flat space, and "
+            f"the Earth's curvature can make errors of {size}, which the sigmas do not include; "
+            f"{remedy}"
+        )
 
 
-def _clearly_cartesian(problem: Problem, pairs: Pairs, used: Indices) -> bool:
-    """Whether local x, y, z fit a grid's geocentric coordinates much better than its own."""
-    given = problem.given
-    if pairs.active is not None or pairs.moments is None or len(pairs) > _EXAMINED:
+def _may_be_levelled(pairs: Pairs, side: str) -> bool:
+    """Whether a local z points up, and the geocentric set does not show it to be Cartesian."""
+    source, target = pairs.positions(complete=True)
+    if len(source) < 3:
         return False
-    source = given.source.with_axes(None).coordinates[given.match.first[used]]
-    target = given.target.with_axes(None).coordinates[given.match.second[used]]
-    flat = Moments.of(source, target).square_sum()
-    return len(pairs) > 4 and flat > 4 * pairs.moments.square_sum() + _NEGLIGIBLE**2
+    rows = sample(len(source), _EXAMINED)
+    local, earth = (
+        (source[rows], target[rows]) if side == "source" else (target[rows], source[rows])
+    )
+    middle = centroid(earth)
+    tangent = (earth - middle) @ horizon_at(middle[None])[0].T
+    cartesian = Moments.of(local, tangent)
+    if cartesian.similarity().rotation[2, 2] < _UPRIGHT:
+        return False
+    tangent[:, 2] += (tangent[:, 0] ** 2 + tangent[:, 1] ** 2) / (2 * GRS80.semi_major)
+    levelled = Moments.of(local, tangent)
+    return len(local) < 5 or levelled.square_sum() <= 4 * cartesian.square_sum() + _NEGLIGIBLE**2
 
 
 def _duplicates(problem: Problem, pairs: Pairs, used: Indices) -> None:

@@ -17,13 +17,14 @@ from frames.fitting.estimation import Estimate
 from frames.fitting.estimator import summarise
 from frames.fitting.pairing import Axes, Sigmas, pair, with_axes, with_sigma
 from frames.fitting.pairs import Observed
-from frames.fitting.partial import determinable, without_blank_heights
+from frames.fitting.partial import determinable
 from frames.fitting.problem import Problem, helmert_problem
 from frames.fitting.result import Fit, FitRecord, SiteFit
 from frames.fitting.screening import Screening
 from frames.formats.inputs import PointsLike, points_from
 from frames.geodesy.epochs import Epoch, decimal_year
 from frames.helmert.algebra import about_pivot, restate
+from frames.helmert.ends import without_blank_heights
 from frames.helmert.model import CONVENTIONS, POSITION_VECTOR
 from frames.helmert.state import State
 from frames.helmert.transformation import from_state

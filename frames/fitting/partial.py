@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from frames.core.coordinates import converted, with_heights, without_heights
-from frames.core.points import Points, evolve, reference_of
+from frames.core.coordinates import converted, with_heights
+from frames.core.points import Points, evolve
 from frames.fitting.closed_form import centroid
 from frames.fitting.estimator import Estimator
 from frames.fitting.pairing import Pairing, observed
@@ -31,13 +31,6 @@ from frames.support.errors import NoSolutionError, UndeterminedError, counted
 # One that the plan determines less well than this is better held at zero.
 _DATUM_SIZED = 2.5e-5
 _METRES_A_DEGREE = 111_195.0
-
-
-def without_blank_heights(points: Points) -> Points:
-    """Places on the Earth as plane points, if their column of heights is empty."""
-    system = reference_of(points).system
-    blank = points.dimension == 3 and np.isnan(points.coordinates[:, 2]).all()
-    return without_heights(points) if blank and system is not None and system.has_plan else points
 
 
 def partial_pairs(pairing: Pairing, ends: Ends, estimator: Estimator) -> Pairs:

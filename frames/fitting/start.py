@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from frames.datum.similarity import is_rate, is_rotation, is_translation, motion_of
-from frames.fitting.closed_form import ClosedForm as ClosedForm
 from frames.fitting.closed_form import Moments, sample, spread
 from frames.fitting.pairs import Pairs
 from frames.helmert.propagation import parameter_coefficients

@@ -139,6 +139,12 @@ def joined(first: Ends | None, second: Ends | None, dimension: int) -> Ends | No
     return Ends(first.source, second.target, as_written, first.heights)
 
 
+def without_blank_heights(points: Points) -> Points:
+    """Latitudes or grid points as plane points, if their column of heights is empty."""
+    blank = points.dimension == 3 and len(points) and np.isnan(points.coordinates[:, 2]).all()
+    return without_heights(points) if blank and points.form != "cartesian" else points
+
+
 def checked(points: Points, ends: Ends, dimension: int) -> Points:
     """The points as a transformation's source: with its CRS if they name none, or refused."""
     own, wanted = reference_of(points), ends.source.reference
@@ -158,7 +164,7 @@ def checked(points: Points, ends: Ends, dimension: int) -> Points:
     if dimension == 1:
         return points
     if own.system is not None:
-        if ends.source.system is None and not ends.source.bare and own.system.form != "grid":
+        if ends.source.system is None and own.system.form != "grid":
             raise InputError(
                 f"{locate(points)}the transformation acts on {ends.source.description} as they "
                 f"are written, and these points are {own.system.kind}"
@@ -196,10 +202,10 @@ def entered(points: Points, end: End, dimension: int, heights: Heights = "transf
         raise InputError(f"{locate(points)}this transformation needs heights; add a column h")
     elif written.has_plan and not system.has_plan:
         require_ellipsoidal(points, "this transformation")
-    result = converted(points, written, system)
-    if end.geocentric:
-        return attach(evolve(result, crs=None, height_kind=None), KnownGeocentric())
-    return result if written == system else evolve(result, crs=None)
+    if written == system or (end.geocentric and isinstance(written, Geocentric)):
+        return points.with_axes(None) if points.axes else points
+    result = evolve(converted(points, written, system), crs=None)
+    return attach(evolve(result, height_kind=None), KnownGeocentric()) if end.geocentric else result
 
 
 def arrived(result: Points, given: Points, ends: Ends, dimension: int, *, written: bool) -> Points:

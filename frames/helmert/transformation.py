@@ -100,10 +100,6 @@ class Helmert:
         plausible(self._state)
 
     @classmethod
-    def _of(cls, state: State) -> Helmert:
-        return from_state(state)
-
-    @classmethod
     def from_proj(cls, text: str) -> Helmert:
         """From ``+proj=helmert``, ``+proj=molobadekas``, a pipeline of them, or ``+towgs84``.
 

@@ -180,6 +180,18 @@ def test_local_cartesian_points_meet_a_known_grid_through_the_geocentre():
     assert result.transformation.apply(local.coordinates) == pytest.approx(grid.coordinates)
 
 
+def test_local_x_y_z_are_doubted_unless_the_points_show_them_to_be_cartesian():
+    local, grid = ring()
+    grid = grid.replace(crs="EPSG:25832")
+    options = {"axes": "en", "model": "molodensky-badekas"}
+    assert not frames.fit(local, grid, **options).warnings
+    levelled = Points(grid.names, grid.coordinates - grid.coordinates[5])
+    gnss = frames.transform(grid, target_crs="geocentric")
+    for source, target in [(local, grid.select(range(5))), (gnss, levelled), (levelled, gnss)]:
+        with pytest.warns(FramesWarning, match=r"if z is a levelled height.*up to [01]"):
+            frames.fit(source, target, **options)
+
+
 @pytest.mark.parametrize(
     "options",
     [{}, {"target_crs": "EPSG:25832", "estimate": "T,rz,s"}, {"target_crs": "EPSG:25832+7837"}],
@@ -261,6 +273,18 @@ def test_partly_known_control_on_the_earth(form, local):
     assert result.redundancy.sum() == pytest.approx(result.statistics.dof) == 8
     assert np.array_equal(np.isnan(result.local_residuals), ~known)
     assert result.report() and result.as_json()["residuals"][0]["du"] is None
+
+
+@pytest.mark.parametrize(
+    ("form", "options"),
+    [("geocentric", {}), ("grid", {"dimension": 2}), ("grid", {"model": "site"})],
+)
+def test_partly_known_control_that_is_not_converted(form, options):
+    source, target = (written(XYZ[datum], datum, form) for datum in XYZ)
+    unknown = np.eye(9, 3, dtype=bool)
+    partly = target.replace(coordinates=np.ma.array(target.coordinates, mask=unknown))
+    points = frames.fit(source, partly, **options).points
+    assert points.coordinates[:, :2] == pytest.approx(target.coordinates[:, :2], abs=0.01)
 
 
 @pytest.mark.parametrize(("reach", "unknowns"), [(0.02, 4), (4.0, 7)])
