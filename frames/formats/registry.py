@@ -146,7 +146,7 @@ def _is_zip_of(head: Head, suffix: str) -> bool:
 
 _NGL_ROW = r"^[ \t]*\S{1,9}[ \t]+\d\d[A-Za-z]{3}\d\d[ \t]+\d{4}\.\d+(?:[ \t]+[-+.\dEe]+){10}"
 _OF_ATTRIBUTES = ("axes", "columns", "length_unit", "decimal", "date_order")
-_OF_GEOJSON = (*_OF_ATTRIBUTES, "encoding")
+_OF_TEXTS = (*_OF_ATTRIBUTES, "encoding")
 TABLE_OPTIONS = tuple(name for name in OPTION_NAMES if name != "trimmed")
 STATION_OPTIONS = ("epoch", "velocities", "discontinuities", "post_seismic", "trimmed")
 
@@ -177,14 +177,14 @@ FORMATS = (
     Format("gsi", "a Leica GSI file", _is_gsi, _lazy("gsi.reader:read_gsi_points"),
            options=("encoding", "length_unit")),
     Format("geojson", "GeoJSON", _is_geojson, _lazy("gis.geojson:read_geojson"),
-           options=_OF_GEOJSON, write=_lazy("gis.geojson:write_geojson"), extensions=(".geojson",)),
+           options=_OF_TEXTS, write=_lazy("gis.geojson:write_geojson"), extensions=(".geojson",)),
     Format("geopackage", "a GeoPackage", _starts(b"SQLite format 3"),
            _lazy("gis.ogr:read_geopackage"), options=(*_OF_ATTRIBUTES, "sheet"),
            write=_lazy("gis.ogr:write_geopackage"), extensions=(".gpkg",)),
     Format("shapefile", "a Shapefile", _is_shapefile, _lazy("gis.ogr:read_shapefile"),
-           options=(*_OF_GEOJSON, "sheet"),
+           options=(*_OF_TEXTS, "sheet"),
            write=_lazy("gis.ogr:write_shapefile"), extensions=(".shp",)),
-    Format("kml", "KML", _is_kml, _lazy("gis.ogr:read_kml"), options=(*_OF_ATTRIBUTES, "sheet"),
+    Format("kml", "KML", _is_kml, _lazy("gis.ogr:read_kml"), options=(*_OF_TEXTS, "sheet"),
            write=_lazy("gis.ogr:write_kml"), extensions=(".kml",)),
     Format("rtklib", "an RTKLIB solution",
            _matches(r'^[ "]*%[\s,;]*(GPST|UTC|JST)[\s,;]+"?(latitude\(|x-ecef|e-baseline)'),

@@ -29,7 +29,7 @@ def parse_xml(
 
     An `InputError` from any of them gets the file and the line put before its message.
     """
-    content = _decoded(path, encoding)
+    content = decoded_xml(path, encoding)
     parser = expat.ParserCreate()
     parser.buffer_text = True
     depth = 0
@@ -73,7 +73,7 @@ def parse_xml(
         raise InputError(message, points=error.points) from None
 
 
-def _decoded(path: PathLike, encoding: str | None) -> str:
+def decoded_xml(path: PathLike, encoding: str | None) -> str:
     """The text without its declaration, whose lines stay so that the others keep their numbers."""
     if encoding is None and (declared := _DECLARED_ENCODING.match(read_start(path))):
         name = declared[1].decode().lower()

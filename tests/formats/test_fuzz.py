@@ -11,7 +11,9 @@ from frames.core.points import origin_of
 from frames.formats.tables import rows
 from frames.formats.tables.matrix import read_matrix
 from frames.formats.tables.observation_table import read_observations
+from tests.formats.receivers import test_solutions
 from tests.formats.saved import saved
+from tests.formats.tables import test_layouts
 from tests.formats.tables.test_point_table import SAME
 
 pytestmark = pytest.mark.filterwarnings("ignore::frames.FramesWarning", "error::RuntimeWarning")
@@ -107,3 +109,43 @@ def test_damaged_archives(tmp_path, name):
         results.append(outcome(frames.read, saved(tmp_path, bytes(data))))
     # Some bytes, such as those of a date, do not matter.
     assert {points and points.names for points in results} == {None, ("A", "B")}
+
+
+GEOJSON = (
+    '{"type":"FeatureCollection","crs":{"properties":{"name":"EPSG:25830"}},"features":[{"type":'
+    '"Feature","geometry":{"type":"Point","coordinates":[440000.5,4474000.5,650.25]},'
+    '"properties":{"name":"pillar by the gate","sigma":0.0125}}]}'
+)
+OTHERS = {
+    "split angles": list(test_layouts.SPLIT.values()),
+    "units and CRSs": [
+        "Pt,N,E,Elevation (MSL),Ellip. Hgt.,Units,CS name\nA,1.5,2.5,3.5,4.5,usft,EPSG:2263\n",
+        "#CRS: EPSG:4326\nmapX,mapY,sourceX,sourceY,enable\n60.5,29.5,2.5,-6.5,1\n",
+    ],
+    "RTKLIB": [test_solutions.rtklib(form) for form in ("deg", "dms", "xyz", "enu")],
+    "CSRS-PPP": [test_solutions.POSITIONS, test_solutions.SUMMARY],
+    "GeoJSON": [GEOJSON],
+}
+
+
+@pytest.mark.parametrize("kind", OTHERS)
+def test_damaged_exports(tmp_path, kind):
+    chance = random.Random(4)
+    texts = [damaged(chance.choice(OTHERS[kind]), chance) for _ in range(ROUNDS // 2)]
+    found = [outcome(frames.read, saved(tmp_path, text)) for text in texts]
+    assert len(texts) / 20 < len(texts) - found.count(None) < len(texts)
+    assert not any(np.isinf(points.coordinates).any() for points in found if points is not None)
+
+
+@pytest.mark.parametrize("extension", ["geojson", "gpkg", "kml"])
+def test_damaged_layers_of_our_own(tmp_path, extension):
+    pytest.importorskip("pyogrio")
+    points = Points("AB", [[4.5, 50.5], [4.25, 50.25]], form="geographic", sigmas=0.01, crs=4326)
+    frames.write(points, tmp_path / f"a.{extension}")
+    chance, sound, found = random.Random(5), (tmp_path / f"a.{extension}").read_bytes(), []
+    filled = np.flatnonzero(np.frombuffer(sound, np.uint8)).tolist()
+    for _ in range(ROUNDS // 10):
+        data = bytearray(sound)
+        data[chance.choice(filled)] = chance.choice(b'019-.e"x<\0')
+        found.append(outcome(frames.read, saved(tmp_path, bytes(data))))
+    assert 0 < found.count(None) < 0.95 * len(found)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import math
 import os
+import re
 import struct
 import tempfile
 import warnings
@@ -21,12 +22,13 @@ from frames.core.points import Points
 from frames.core.settling import settled
 from frames.formats.gis.layer import MARK, WGS84, PointLayer, layer_points, points_layer
 from frames.formats.gis.placing import on_wgs84, short_text
+from frames.formats.safe_xml import decoded_xml
 from frames.formats.tables.written_columns import warn_of_table_losses
 from frames.geodesy.crs import lookup
 from frames.support.errors import FramesError, InputError, counted, listing, warn
 from frames.support.files import PathLike, whole_file
 from frames.support.options import option
-from frames.support.text import is_plain_file, read_bytes
+from frames.support.text import is_plain_file, read_bytes, read_start
 
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
 _LONGEST_TEXT = 254
@@ -37,19 +39,21 @@ _POINT, _MULTIPOINT = 1, 4
 
 def read_geopackage(path: PathLike, **options: Any) -> Points:
     """The points of the one layer that has any, or of the one that ``sheet`` names."""
-    source = os.path.abspath(path) if is_plain_file(path) else read_bytes(path)
-    return layer_points(_layers(path, source, "a GeoPackage", options)[0], options)
+    return layer_points(_layers(path, _source(path, ".gpkg"), "a GeoPackage", options)[0], options)
 
 
 def read_shapefile(path: PathLike, **options: Any) -> Points:
     """The points of a ``.shp`` file with its companions, or of a zip archive of them."""
-    source = os.path.abspath(path) if is_plain_file(path) else read_bytes(path)
-    return layer_points(_layers(path, source, "a Shapefile", options)[0], options)
+    return layer_points(_layers(path, _source(path, ".shp"), "a Shapefile", options)[0], options)
 
 
 def read_kml(path: PathLike, **options: Any) -> Points:
     """The placemarks of all folders, or of the one that ``sheet`` names."""
-    layers = _layers(path, read_bytes(path), "KML", options)
+    packed = read_start(path).startswith(b"PK")
+    content = (
+        read_bytes(path) if packed else decoded_xml(path, options.pop("encoding", None)).encode()
+    )
+    layers = _layers(path, content, "KML", options)
     positions = np.vstack([layer.positions for layer in layers])
     modes = {mode for layer in layers for mode in dict(layer.attributes).get("altitudeMode", ())}
     if modes & {"relativeToGround", "relativeToSeaFloor"} and np.nan_to_num(positions[:, 2]).any():
@@ -118,6 +122,12 @@ def write_shapefile(points: Points, path: PathLike) -> None:
     warn_of_table_losses(points, path)
 
 
+def _source(path: PathLike, extension: str) -> str | bytes:
+    """The path, if GDAL will not be misled by its extension; or else the content."""
+    by_name = os.fspath(path).lower().endswith(extension) and is_plain_file(path)
+    return os.path.abspath(path) if by_name else read_bytes(path)
+
+
 def _pyogrio(what: str) -> ModuleType:
     try:
         import pyogrio.raw
@@ -138,7 +148,8 @@ def _gdal(failure: str) -> Iterator[list[warnings.WarningMessage]]:
     except (FramesError, MemoryError):
         raise
     except Exception as error:  # GDAL and pyogrio raise nearly every kind.
-        cause = (str(error).strip() or type(error).__name__).splitlines()[0][:160]
+        cause = (str(error).strip() or type(error).__name__).splitlines()[0]
+        cause = re.sub(r"/vsimem/\w+|; It might help.*", "", cause)[:160]
         raise InputError(f"{failure}: {cause}") from None
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 
 import numpy as np
 
@@ -34,6 +35,7 @@ _AXIS_OF |= {"gpslatitude": "lat", "gpslongitude": "lon"}
 _AXIS_OF |= {"value": "value", "zenith": "zenith"}
 _SMALL = re.compile(r"-?[0-5]?\d([.,]\d*)?['′\"″]?|60([.,]0*)?")
 _REMARK = re.compile("(?i)code|desc|note|typ|class|status|_original$")
+_WITH_EXPONENT = re.compile(r"[-+]?\d+(\.\d*)?[eE][-+]?\d\d?", re.ASCII)
 _SAMPLE = 400
 
 
@@ -71,7 +73,9 @@ def split_angles(path: str, titles: Sequence[Title], columns: Sequence[Cells]) -
     if not any(title.key in _ANGLES for title in titles):
         return []
     finder = _Finder(path, titles, columns)
-    return [angle for key in _ANGLES for angle in finder.angles(key) if angle.extras]
+    angles = [angle for key in _ANGLES for angle in finder.angles(key)]
+    finder.refuse_strays(angles)
+    return [angle for angle in angles if angle.extras]
 
 
 def joined_titles(titles: Sequence[Title], angles: Sequence[SplitAngle]) -> list[Title]:
@@ -93,7 +97,7 @@ def joined_columns(
     """The columns with each angle whole, as ``-78 4 16.9`` or ``33.5 S``."""
     columns = list(columns)
     for angle in angles:
-        parts = [columns[at].texts() for at in (angle.degrees, *angle.fractions)]
+        parts = [[*map(_plain, columns[at].texts())] for at in (angle.degrees, *angle.fractions)]
         texts = [_sexagesimal(cells) for cells in zip(*parts, strict=True)]
         if None in texts:
             where = place(path, lines[texts.index(None)])
@@ -129,6 +133,11 @@ def _sexagesimal(cells: Sequence[str]) -> str | None:
     return ("-" if negative else "") + " ".join(numbers)
 
 
+def _plain(cell: str) -> str:
+    """A number without an exponent."""
+    return format(Decimal(cell), "f") if _WITH_EXPONENT.fullmatch(cell) else cell
+
+
 def _letter(cell: str) -> str:
     """A hemisphere's letter. O stays, for the longitude's title to say if it is east or west."""
     return "O" if cell in ("O", "o") else direction_of(cell)
@@ -149,7 +158,9 @@ class _Finder:
             # Beside decimal degrees, the parts belong to the column of whole ones.
             main = min(wholes, key=lambda at: (not self._is_whole(at), abs(minutes - 1 - at)))
             fractions = [minutes] if seconds is None else [minutes, seconds]
-            angles = [SplitAngle(main, fractions if self._is_whole(main) else [])]
+            angles = [
+                SplitAngle(main, fractions if seconds is not None or self._is_whole(main) else [])
+            ]
         else:
             angles = [SplitAngle(at, self._following(at, key)) for at in places]
         for angle in angles:
@@ -158,13 +169,40 @@ class _Finder:
             return angles
         return [replace(angle, hemisphere=self._hemisphere(angle, key)) for angle in angles]
 
+    def refuse_strays(self, angles: Sequence[SplitAngle]) -> None:
+        """Raise if whole degrees stand alone, and columns that may be their parts are unclaimed."""
+        claimed = {at for angle in angles for at in (angle.degrees, *angle.extras)}
+        for angle in angles:
+            title = self.titles[angle.degrees]
+            if title.key not in _LETTERS or len(angle.fractions) == 2:
+                continue
+            if not self._is_whole(angle.fractions[0] if angle.fractions else angle.degrees):
+                continue
+            for at in sorted({*range(len(self.titles))} - claimed):
+                axis, part = self.parts[at] or (None, "")
+                titled = part in ("minutes", "seconds") and axis in (None, title.key)
+                if (titled or self._is_untitled(at)) and self._mostly(at, _SMALL):
+                    raise self._unclear(angle.degrees, title.key)
+
+    def _unclear(self, main: int, key: str) -> InputError:
+        return InputError(
+            f"{self.path}, column {self.titles[main].text}: it holds whole degrees, and other "
+            f"columns may belong to it. If they are minutes and seconds, title them {key}_min and "
+            f"{key}_sec; if not, write the degrees in one cell, with a unit: 45 deg"
+        )
+
     def _cells(self, at: int) -> list[str]:
         column = self.columns[at]
         return [cell for cell in column.take(np.arange(min(len(column), _SAMPLE))).texts() if cell]
 
     def _is_whole(self, at: int) -> bool:
         pattern = r"[NSEW]? ?[-+−]?\d{1,3}([.,]0*)?[°º]?"
-        return all(re.fullmatch(pattern, cell) for cell in self._cells(at))
+        return self._mostly(at, re.compile(pattern))
+
+    def _mostly(self, at: int, pattern: re.Pattern[str]) -> bool:
+        """A row that does not fit must get its own error, not change how the others are read."""
+        cells = self._cells(at)
+        return 2 * sum(bool(pattern.fullmatch(_plain(cell))) for cell in cells) > len(cells)
 
     def _titled(self, key: str, part: str) -> int | None:
         return next((at for at, found in enumerate(self.parts) if found == (key, part)), None)
@@ -173,10 +211,10 @@ class _Finder:
         """The minutes and seconds after an angle, where their titles name no angle."""
         found: list[int] = []
         for at, part in enumerate(("minutes", "seconds"), main + 1):
-            if at == len(self.titles) or not (cells := self._cells(at)):
+            if at == len(self.titles) or not self._cells(at):
                 break
             titled = self.parts[at] == (None, part)
-            small = self.titles[at].key is None and all(map(_SMALL.fullmatch, cells))
+            small = self.titles[at].key is None and self._mostly(at, _SMALL)
             if not (titled or small) or (key in _LETTERS and not self._is_whole(at - 1)):
                 break
             found.append(at)
@@ -188,11 +226,7 @@ class _Finder:
         if key in _LETTERS and (
             len(found) == 2 or self._is_untitled(found[0]) or self._is_paired()
         ):
-            raise InputError(
-                f"{self.path}, column {self.titles[main].text}: it holds whole degrees, and the "
-                f"numbers after it may belong to it. If they are minutes and seconds, title them "
-                f"{key}_min and {key}_sec; if not, move them or write the degrees in one cell"
-            )
+            raise self._unclear(main, key)
         return []
 
     def _is_paired(self) -> bool:
