@@ -21,7 +21,7 @@ from frames.conversion.steps.errors import with_error
 from frames.conversion.steps.link import LinkStep
 from frames.conversion.steps.step import Description, Omission, Run
 from frames.core.points import Points, evolve, given_names, locate
-from frames.geodesy.coordinate_systems import CoordinateSystem, Geographic
+from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, Geographic
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, counted, listing
 
@@ -127,3 +127,20 @@ class GridStep(LinkStep):
             error += f" (published accuracy: {self.leg.link.accuracy:g} m)"
         facts, content = [("Uncertainty", error)], {"uncertainty": error}
         return replace(super().describe(given, result), facts=facts, json=content)
+
+
+@dataclass(frozen=True)
+class GeocentricGridStep(GridStep):
+    """One that takes and gives x, y, z."""
+
+    @property
+    def spatial(self) -> bool:
+        return True
+
+    @property
+    def takes(self) -> CoordinateSystem:
+        return Geocentric()
+
+    @property
+    def gives(self) -> CoordinateSystem:
+        return Geocentric()

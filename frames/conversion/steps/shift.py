@@ -8,10 +8,9 @@ from typing import ClassVar
 
 from frames.catalog.operations import ShiftGrid, TranslationGrid
 from frames.conversion.grids.pipeline import Pipeline, ellipsoid_text
-from frames.conversion.steps.grid import GridStep
+from frames.conversion.steps.grid import GeocentricGridStep, GridStep
 from frames.conversion.steps.step import Run
 from frames.core.points import Points
-from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
 
 
 @dataclass(frozen=True)
@@ -35,22 +34,10 @@ class ShiftStep(GridStep):
 
 
 @dataclass(frozen=True)
-class TranslationStep(GridStep):
+class TranslationStep(GeocentricGridStep):
     """A geocentric translation that varies from place to place."""
 
     changes: ClassVar[tuple[int, ...]] = ()
-
-    @property
-    def spatial(self) -> bool:
-        return True
-
-    @property
-    def takes(self) -> CoordinateSystem:
-        return Geocentric()
-
-    @property
-    def gives(self) -> CoordinateSystem:
-        return Geocentric()
 
     @cached_property
     def pipeline(self) -> Pipeline:

@@ -11,10 +11,9 @@ import numpy as np
 from frames.catalog.operations import VelocityGrid
 from frames.conversion.grids.pipeline import Pipeline, ellipsoid_text
 from frames.conversion.steps.errors import covers_velocities
-from frames.conversion.steps.grid import GridStep
+from frames.conversion.steps.grid import GeocentricGridStep
 from frames.conversion.steps.step import Description, Run
 from frames.core.points import Points, evolve
-from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
 from frames.geodesy.ellipsoid import horizon
 from frames.support.arrays import Floats
 
@@ -23,20 +22,8 @@ _YEARS = 1000
 
 
 @dataclass(frozen=True)
-class _Velocities(GridStep):
+class _Velocities(GeocentricGridStep):
     changes: ClassVar[tuple[int, ...]] = (0, 1, 2)
-
-    @property
-    def spatial(self) -> bool:
-        return True
-
-    @property
-    def takes(self) -> CoordinateSystem:
-        return Geocentric()
-
-    @property
-    def gives(self) -> CoordinateSystem:
-        return Geocentric()
 
     @cached_property
     def pipeline(self) -> Pipeline:
