@@ -19,7 +19,7 @@ from frames.observations.network import Network, contents_of, observe_positions,
 from frames.support.errors import InputError, collected_warnings, warn
 from frames.support.files import PathLike
 from frames.support.options import option
-from frames.support.text import read_start
+from frames.support.text import read_start, read_text
 
 _USAGE = "give POINTS and OBSERVATIONS, NETWORK.gkf, NET.stn and NET.msr, or FIELD.gsi"
 # The options that would change the meaning of a file that states its own layout.
@@ -102,12 +102,20 @@ def _check_options(inputs: Sequence[_Input], options: TableKeywords) -> None:
     if first.role not in ("network", "field"):
         return
     for name, value in options.items():
-        if value is None or any(name in one.format.options for one in inputs):
+        if value is None or any(_takes(one, name, options) for one in inputs):
             continue
         finding = f"{first.path} is {first.format.name}, which states its own layout"
         if name in _LAYOUT_OPTIONS:
             raise InputError(f"{finding}; leave out {option(name)}")
         warn(f"{finding}, so {option(name)} has no effect")
+
+
+def _takes(one: _Input, name: str, options: TableKeywords) -> bool:
+    if one.format.key == "gsi" and name == "length_unit":
+        from frames.formats.gsi.words import has_feet
+
+        return has_feet(read_text(one.path, encoding=options.get("encoding")))
+    return name in one.format.options
 
 
 def _foundation(inputs: list[_Input], options: TableKeywords) -> tuple[Network, list[_Input]]:

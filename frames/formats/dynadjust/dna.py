@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -30,6 +32,7 @@ from frames.support.errors import InputError
 
 # By version: the width of a station's name, and of a coordinate.
 _STATION_WIDTHS = {"1.00": (10, 14), "3.00": (20, 14), "3.01": (20, 20)}
+_CARTESIAN = re.compile("[CF]{3} XYZ")
 
 
 def _fields(*edges: int) -> tuple[slice, ...]:
@@ -73,9 +76,31 @@ _COLUMNS = {
 
 
 def read_stations(lines: Lines) -> StationFile:
-    with lines.located():
-        stations = [_station(text, lines) for text in lines]
+    try:
+        stations = _cartesian_stations(lines)
+    except ValueError:
+        with lines.located():
+            stations = [_station(text, lines) for text in lines]
     return StationFile(lines.path, stations, lines.frame, lines.epoch)
+
+
+def _cartesian_stations(lines: Lines) -> list[Station]:
+    """A file of plain XYZ stations, read by columns. Raises ValueError on any other."""
+    name_width, width = _STATION_WIDTHS[lines.version]
+    first = name_width + 7
+    numbers, texts = lines.remaining()
+    names = [text[:name_width].strip() for text in texts]
+    kinds = list(map(itemgetter(slice(name_width, first)), texts))
+    if not all(names) or not all(_CARTESIAN.fullmatch(kind) for kind in set(kinds)):
+        raise ValueError("not all plain XYZ")
+    held = {kind: [letter == "C" for letter in kind[:3]] for kind in set(kinds)}
+    fields = _fields(*range(first, first + 4 * width, width))
+    places = np.column_stack([_column(texts, field) for field in fields]).tolist()
+    description = fields[-1].stop + 4
+    return [
+        Station(name, line, "XYZ", place, held[kind], "", text[description:].strip())
+        for name, line, place, kind, text in zip(names, numbers, places, kinds, texts, strict=True)
+    ]
 
 
 def _station(text: str, lines: Lines) -> Station:
@@ -257,7 +282,7 @@ class _Reader:
         heads, rows_by_name = texts[::4], self.found.rows_by_name
         try:
             ends = [
-                [rows_by_name[head[field].strip()] for head in heads]
+                [rows_by_name[name.strip()] for name in map(itemgetter(field), heads)]
                 for field in self.columns.names[:2]
             ]
             values, covariances = self._baseline_numbers(texts)
@@ -276,10 +301,11 @@ class _Reader:
         return True
 
     def _baseline_numbers(self, texts: list[str]) -> tuple[Floats, Floats]:
-        """``(n, 3)`` values and ``(n, 9)`` covariance. Raises ValueError on anything irregular."""
+        """``(n, 3)`` values and their covariances. Raises ValueError on anything irregular."""
         heads, rows = texts[::4], [texts[axis::4] for axis in (1, 2, 3)]
         value, *elements = self.columns.numbers
-        if "".join([text[2 : value.start] for row in rows for text in row]).strip():
+        margin = itemgetter(slice(2, value.start))
+        if any("".join(map(margin, row)).strip() for row in rows):
             raise ValueError("a measurement is cut short")
         overall, *local = self.columns.details[:4]
         for head in {head[overall.stop : local[-1].stop]: head for head in heads}.values():
@@ -294,7 +320,7 @@ class _Reader:
         )
         covariances = np.column_stack([xx, xy, xz, xy, yy, yz, xz, yz, zz])
         covariances *= np.array([factors[field] for field in fields])[:, None]
-        return np.column_stack([_column(row, value) for row in rows]), covariances
+        return np.column_stack([_column(row, value) for row in rows]), covariances.reshape(-1, 3, 3)
 
 
 def _ignored(text: str) -> bool:
@@ -303,7 +329,7 @@ def _ignored(text: str) -> bool:
 
 def _column(texts: list[str], field: slice) -> Floats:
     """One field of many lines. Raises ValueError wherever `number` would refuse."""
-    fields = [text[field] for text in texts]
+    fields = list(map(itemgetter(field), texts))
     values = np.fromiter(map(float, fields), np.float64, len(fields))
     if "_" in "".join(fields) or not (np.abs(values) < LARGEST).all():
         raise ValueError("not plain numbers")

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import compress, count
 
 from frames.formats.dynadjust.values import file_epoch
 from frames.support.errors import InputError, warn
@@ -25,12 +26,8 @@ class Lines:
         self.path, self.line = str(path), 0
         self.version, self.frame, self.epoch = "1.00", "", math.nan
         texts = read_text(path, encoding=encoding).split("\n")
-        self._numbers = [
-            number
-            for number, text in enumerate(texts, 1)
-            if text and not text.isspace() and text[0] not in "*\x1a"
-        ]
-        self._texts = [texts[number - 1] for number in self._numbers]
+        kept = [text[:1] not in "*\x1a" and not text.isspace() for text in texts]
+        self._numbers, self._texts = list(compress(count(1), kept)), list(compress(texts, kept))
         self._read = 0
         first = self._texts[0] if self._texts else ""
         self.headed = first.lstrip().startswith("!#")
@@ -50,10 +47,14 @@ class Lines:
         self.skip(1)
         return self._texts[self._read - 1]
 
-    def skip(self, count: int) -> None:
-        """Move on by ``count`` lines."""
-        self._read += count
+    def skip(self, lines: int) -> None:
+        """Move on by so many lines."""
+        self._read += lines
         self.line = self._numbers[self._read - 1]
+
+    def remaining(self) -> tuple[list[int], list[str]]:
+        """The numbers and texts of the lines that are still to be read, without moving."""
+        return self._numbers[self._read :], self._texts[self._read :]
 
     def run(self, prefix: str, length: int) -> tuple[list[int], list[str]]:
         """The numbers and texts of the whole records from the current line on, without moving.

@@ -6,7 +6,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import count, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from frames.geodesy.ellipsoid import GRS80, horizon_at
 from frames.geodesy.units import ARCSEC, DEGREE
 from frames.observations.kinds import Kind
 from frames.observations.table import Observations, split_covariance
-from frames.support.arrays import Floats
+from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError, counted, listing, warn
 from frames.support.limits import require_matrix
 
@@ -136,6 +135,17 @@ class _Single(NamedTuple):
     to_heights: float = 0.0
 
 
+class _Run(NamedTuple):
+    """One cluster, or many single baselines."""
+
+    # For each of m members: its three rows; its kind, two ends, line and source; and its values.
+    rows: Indices
+    members: Indices
+    values: Floats
+    # (1, 3 m, 3 m) or (m, 3, 3).
+    covariances: Floats
+
+
 class Measurements:
     """Collects the records of one file, in their order."""
 
@@ -145,13 +155,9 @@ class Measurements:
         self._scaled_twice: list[int] = []
         self._count = 0
         self._singles: list[_Single] = []
-        # For each baseline or position: its first row, kind, two ends, line and source.
-        self._members: list[tuple[int, int, int, int, int, int]] = []
-        self._values: list[float] = []
+        self._runs: list[_Run] = []
         # The sources: a frame, an epoch, and whether heights are orthometric.
         self._sources: dict[tuple[str, float, bool], int] = {}
-        # By a cluster's size: its first row, and the elements of its covariance.
-        self._clusters: dict[int, list[tuple[int, Floats | list[float]]]] = defaultdict(list)
 
     def position(self, text: str) -> int:
         """The row of a station among the points."""
@@ -214,11 +220,8 @@ class Measurements:
             matrix = _geocentric_covariance(matrix, places, local_scales, header.geographic)
         kind = Kind.COORDINATE if header.letter == "Y" else Kind.VECTOR
         source = self.source(header.frame, header.epoch, orthometric=header.form == "LLH")
-        self._clusters[len(members)].append((self._count, matrix.ravel()))
-        self._values += values.ravel().tolist()
-        for station, target, line, _ in members:
-            self._members.append((self._count, kind, station, target, line, source))
-            self._count += 3
+        rows = [(kind, station, target, line, source) for station, target, line, _ in members]
+        self._add_run(np.array(rows), values, matrix[None])
 
     def add_baselines(
         self,
@@ -228,11 +231,13 @@ class Measurements:
         values: Floats,
         covariances: Floats,
     ) -> None:
-        """Many single baselines at once: ``(m, 3)`` values and their ``(m, 9)`` covariances."""
-        kinds = repeat(int(Kind.VECTOR))
-        self._members += zip(count(self._count, 3), kinds, ends[0], ends[1], lines, sources)
-        self._clusters[1] += zip(count(self._count, 3), covariances.tolist())
-        self._values += values.ravel().tolist()
+        """Many single baselines at once: ``(m, 3)`` values and ``(m, 3, 3)`` covariances."""
+        kinds = np.full(len(values), Kind.VECTOR)
+        self._add_run(np.column_stack([kinds, *ends, lines, sources]), values, covariances)
+
+    def _add_run(self, members: Indices, values: Floats, covariances: Floats) -> None:
+        rows = self._count + np.arange(values.size).reshape(-1, 3)
+        self._runs.append(_Run(rows, members, values, covariances))
         self._count += values.size
 
     def source(self, frame: str, epoch: float, *, orthometric: bool = False) -> int:
@@ -260,13 +265,13 @@ class Measurements:
             rows, *filled = map(list, zip(*self._singles, strict=True))
             for name, values in zip(_Single._fields[1:], filled, strict=True):
                 columns[name][rows] = values
-        frame_names = self._fill_gnss(columns) if self._members else []
-        correlations = []
-        for size, clusters in self._clusters.items():
-            at = np.array([first for first, _ in clusters])[:, None] + np.arange(3 * size)
-            matrices = np.array([elements for _, elements in clusters]).reshape(
-                -1, 3 * size, 3 * size
-            )
+        frame_names = self._fill_gnss(columns) if self._runs else []
+        by_size, correlations = defaultdict(list), []
+        for run in self._runs:
+            by_size[run.covariances.shape[1]].append(run)
+        for size, runs in by_size.items():
+            at = np.concatenate([run.rows for run in runs]).reshape(-1, size)
+            matrices = np.concatenate([run.covariances for run in runs])
             columns["sigmas"][at], coefficients = split_covariance(matrices)
             correlations.append((at, coefficients))
         return Observations.create(
@@ -279,7 +284,7 @@ class Measurements:
 
     def _fill_gnss(self, columns: dict[str, np.ndarray]) -> list[str]:
         """Three rows for each baseline and position. Returns the names of their frames."""
-        firsts, kinds, stations, targets, lines, sources = np.array(self._members, dtype=np.intp).T
+        kinds, stations, targets, lines, sources = np.vstack([run.members for run in self._runs]).T
         frames, epochs, orthometric = zip(*self._sources, strict=True)
         names = [name for name in dict.fromkeys(frames) if name]
         by_member = {
@@ -291,12 +296,12 @@ class Measurements:
             "epochs": np.array(epochs)[sources],
             "orthometric": np.array(orthometric)[sources],
         }
-        rows = firsts[:, None] + np.arange(3)
+        rows = np.vstack([run.rows for run in self._runs])
         for name, values in by_member.items():
             columns[name][rows] = values[:, None]
         columns["components"][rows] = np.arange(3)
         columns["geocentric"][rows] = True
-        columns["values"][rows] = np.reshape(self._values, (-1, 3))
+        columns["values"][rows] = np.vstack([run.values for run in self._runs])
         return names
 
 

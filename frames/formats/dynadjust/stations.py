@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +23,7 @@ CONSTRAINTS = re.compile("[CF]{3}")
 _ZONE = re.compile(r"([NS]?)\s*(\d\d?)")
 
 
-@dataclass(frozen=True)
-class Station:
+class Station(NamedTuple):
     name: str
     line: int
     form: str
@@ -67,7 +67,7 @@ def parse_station(
         values = [longitude, latitude, number(fields[2])]
         held[:2] = held[1], held[0]
     elif form in ("XYZ", "UTM"):
-        values = [number(field) for field in fields]
+        values = list(map(number, fields))
         grid = _grid(zone) if form == "UTM" else ""
     else:
         raise InputError(

@@ -25,6 +25,7 @@ STATION_COORDINATES = (84, 85, 86)
 _HEAD = r"\d\d[\d.]{4}[+-]"
 _BETWEEN_WORDS = re.compile(rf"[ \t]+(?={_HEAD})", re.ASCII)
 _WORD = re.compile(rf"{_HEAD}.+", re.ASCII)
+_IN_FEET = re.compile(r" (?:3[123]|8[1-8])[\d.]{3}[17][+-]", re.ASCII)
 _TYPED_NUMBER = re.compile(r"\d*\.\d+|\d+\.", re.ASCII)
 # By the unit's digit: what the last digit of the data is worth, in metres, feet and radians.
 _METRES = {"0": 1e-3, "6": 1e-4, "8": 1e-5}
@@ -121,11 +122,17 @@ class Record:
         return int(word[6:])
 
 
+def has_feet(content: str) -> bool:
+    """Whether a file has a distance, a staff reading, a coordinate or a height in feet."""
+    return _IN_FEET.search(content) is not None
+
+
 def read_records(path: PathLike, encoding: str | None, length_unit: str | None) -> list[Record]:
     """The records of a file, without empty lines and those that ``!`` marks as comments."""
-    foot = length_size(length_unit) if length_unit in ("ft", "ift", "us-ft") else None
-    records = []
-    for number, line in enumerate(read_text(path, encoding=encoding).split("\n"), 1):
+    content, foot, records = read_text(path, encoding=encoding), None, []
+    if length_unit in ("ft", "ift", "us-ft") and has_feet(content):
+        foot = length_size(length_unit)
+    for number, line in enumerate(content.split("\n"), 1):
         text = line.strip(" \t\x00\x03\x1a")
         if not text or text.startswith("!"):
             continue

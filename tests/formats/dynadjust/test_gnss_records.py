@@ -5,6 +5,7 @@ import pyproj
 import pytest
 
 import frames
+from frames.observations.network import contents_of
 from tests.formats.fuzzing import fuzz, reader
 
 # Longitude, latitude and height; and the same packed as DynAdjust has them.
@@ -89,6 +90,23 @@ def test_dynadjust_versions_forms_and_clusters(read, version):
     result = frames.adjust(network, sigma="apriori")
     assert result.points.coordinates == pytest.approx(XYZ, abs=2e-4)
     assert not result.points.sigmas[0].any()
+
+
+def test_stations_read_by_columns_are_those_read_by_lines(read):
+    header, rows = stations().splitlines()[0], []
+    for name, held, place in zip("ABC", ("CCC", "FCF", "FFF"), XYZ, strict=True):
+        rows.append(f"{name:<20}{held} XYZ{''.join(f'{x:20.4f}' for x in place)}    pillar {name}")
+    text, baselines = "\n".join([header, *rows]), measurements(record("X", BASELINES))
+    fast, plain = (
+        contents_of(read(one, baselines, **PAIR)) for one in (text, text.replace("XYZ", "xyz"))
+    )
+    assert np.array_equal(fast.points.coordinates, plain.points.coordinates)
+    assert (
+        fast.points.columns
+        == plain.points.columns
+        == {"description": ("pillar A", "pillar B", "pillar C")}
+    )
+    assert fast.fixed.tolist() == plain.fixed.tolist() == [[1, 1, 1], [0, 1, 0], [0, 0, 0]]
 
 
 def local_axes(place, steps):

@@ -113,6 +113,8 @@ def test_feet_must_be_named(read):
         read(lines)
     slope = read(lines, length_unit="us-ft").observations.values[2]
     assert slope == pytest.approx(round(TRUE[2], 4) * US_FOOT, abs=1e-9)
+    with pytest.raises(frames.InputError, match="leave out length_unit="):
+        read(setup("S1"), length_unit="ft")
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,16 @@
 """The mount alone: its derivatives, its starting values, and what it refuses."""
 
 import io
+import random
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import frames
 from frames.network.telescopes.result import adjusted_telescope
 from frames.network.telescopes.telescope import telescopes_from
+from tests.formats.fuzzing import mutated
 from tests.network.telescopes.simulated import AXES, Telescope
 
 ORIGIN = np.array([30.0, -20.0, 5.0])
@@ -147,3 +150,21 @@ def test_a_mislabelled_or_unobserved_point_is_named():
         )
     with pytest.warns(frames.FramesWarning, match="1 target point without observations.*Z9"):
         started(Telescope(), table + "Z9,DISH,primary,A,9,1\n")
+
+
+def test_the_table_as_a_dataframe():
+    table = pd.read_csv(io.StringIO(Telescope().table()))
+    (found,) = telescopes_from(table, set(table["point"]))
+    assert found.labels == started(Telescope())[0].labels
+
+
+@pytest.mark.filterwarnings("error", "ignore::frames.FramesWarning")
+def test_fuzzed_tables():
+    telescope, fitted = Telescope(), 0
+    for seed in range(100):
+        try:
+            centre = started(telescope, mutated(telescope.table(), random.Random(seed)))[1]
+        except frames.FramesError:
+            continue
+        fitted += np.isfinite(centre).all()
+    assert 20 < fitted < 95
