@@ -13,7 +13,7 @@ from frames.network.design.result import Design
 from frames.observations.kinds import KIND_NAMES
 from frames.observations.network import contents_of
 from frames.reports import common
-from frames.reports.adjust_observations import _labels
+from frames.reports.adjust_observations import observation_labels
 from frames.reports.document import Bars, Column, Document, Facts, Figure, Table
 from frames.reports.render.rows import Rows
 from frames.support.arrays import Floats, Mask
@@ -44,7 +44,7 @@ def describe(result: Design) -> Document:
 
 def as_json(result: Design) -> dict[str, Any]:
     """``residuals`` has a row for each planned observation."""
-    labels = _labels(record_of(result).nominal, np.arange(len(result.weights)))
+    labels = observation_labels(record_of(result).nominal, np.arange(len(result.weights)))
     observations = {
         **{key: [text or None for text in texts] for key, texts in labels.items()},
         "weight": result.weights,
@@ -183,9 +183,8 @@ def _ranking(result: Design) -> Table:
 def _observations(result: Design, title: str, chosen: Mask, unit: str, size: float) -> Table:
     rows, plan = np.flatnonzero(chosen), record_of(result).plan
     weights, redundancy = result.weights[rows], result.redundancy[rows]
-    columns = [
-        Column(key, texts) for key, texts in _labels(record_of(result).nominal, rows).items()
-    ]
+    labels = observation_labels(record_of(result).nominal, rows)
+    columns = [Column(key, texts) for key, texts in labels.items()]
     columns.append(Column("length", plan.lengths[rows], 0, "m"))
     note = ""
     if result.method is not None:

@@ -86,7 +86,12 @@ def _nested_dissection(graph: Sparse, sizes: Indices) -> Indices:
     adjacency = pymetis.CSRAdjacency(
         graph.indptr.astype(index_type), graph.indices.astype(index_type)
     )
-    order, _ = pymetis.nested_dissection(adjacency, vweights=sizes.astype(index_type))
+    # The groups have merged the nodes that are alike. METIS's own search for them takes quadratic
+    # time on a ring.
+    options = pymetis.Options(compress=0)
+    order, _ = pymetis.nested_dissection(
+        adjacency, vweights=sizes.astype(index_type), options=options
+    )
     return np.asarray(order, dtype=np.intp)
 
 

@@ -22,9 +22,8 @@ from frames.datum.constraints import resolve
 from frames.datum.definition import Datum, split_names
 from frames.datum.freedom import Freedom
 from frames.datum.s_transformation import STransformation
-from frames.network.adjustment.adjust import adjust
+from frames.network.adjustment.adjust import NetworkLike, adjust
 from frames.network.adjustment.result import Adjustment
-from frames.network.design.design import NetworkLike
 from frames.support.arrays import Floats, Indices, chunks
 from frames.support.errors import InputError, UndeterminedError, choose, counted, listing, warn
 from frames.support.limits import require_matrix

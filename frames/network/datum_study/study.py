@@ -13,6 +13,7 @@ from frames.core.points import Points
 from frames.core.result import Result, record_of
 from frames.datum.definition import Datum, as_datum
 from frames.helmert.transformation import Helmert
+from frames.network.adjustment.adjust import NetworkLike
 from frames.network.adjustment.realised import as_helmert, realised_parameters
 from frames.network.adjustment.result import Adjustment
 from frames.network.adjustment.summary import AdjustmentStatistics
@@ -22,7 +23,6 @@ from frames.network.datum_study.choice import (
     estimated_covariance,
     free_motions,
 )
-from frames.network.design.design import NetworkLike
 from frames.support.arrays import Floats, read_only
 from frames.support.errors import InputError, collected_warnings, listing
 from frames.support.options import option

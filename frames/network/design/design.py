@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
@@ -14,9 +13,8 @@ from frames.core.points import Points, evolve
 from frames.core.result import record_of
 from frames.core.settling import settled
 from frames.datum.definition import Datum, as_datum, split_names
-from frames.formats.inputs import PointsLike, Readable
 from frames.geodesy.units import MM, quantity
-from frames.network.adjustment.adjust import network_from
+from frames.network.adjustment.adjust import NetworkLike, network_from
 from frames.network.adjustment.checks import refuse
 from frames.network.adjustment.result import Adjustment
 from frames.network.design import weights as design_weights
@@ -29,7 +27,7 @@ from frames.network.design.criteria import (
 from frames.network.design.plan import DesignDatum, PlannedNetwork
 from frames.network.design.result import Design, DesignRecord, DesignStatistics
 from frames.network.design.weights import WeightProblem
-from frames.observations.network import Network, contents_of, revised
+from frames.observations.network import contents_of, revised
 from frames.observations.sigmas import with_instrument
 from frames.support.arrays import Floats, Mask, read_only
 from frames.support.errors import (
@@ -44,8 +42,6 @@ from frames.support.errors import (
 from frames.support.limits import require_matrix
 from frames.support.options import option
 from frames.support.threads import single_blas_thread
-
-NetworkLike: TypeAlias = "Network | Readable | Sequence[PointsLike]"
 
 _SOLVERS = {
     "nonnegative": design_weights.nonnegative_weights,
