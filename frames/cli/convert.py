@@ -10,11 +10,12 @@ from frames.cli.output import add_output_options
 from frames.cli.process import emit
 from frames.cli.stations import add_station_options, station_options
 from frames.cli.tables import add_table_options, table_options
-from frames.core.points import Points
+from frames.core.points import Points, locate, reference_of
 from frames.core.settling import settled
 from frames.formats.dispatch import read, read_chunks, refuse_unused_options, streams, write_chunks
+from frames.geodesy.crs import crs_name
 from frames.reports.render.escape import printable
-from frames.support.errors import InputError, counted
+from frames.support.errors import InputError, counted, warn
 from frames.support.progress import progress
 
 EXAMPLE = "frames convert docs/examples/stuttgart-source.csv -o stuttgart.xlsx"
@@ -53,11 +54,26 @@ def run(arguments: argparse.Namespace) -> Points | None:
 
 def _declared(points: Points, crs: str | None) -> Points:
     """The points in the CRS that the user declares. A list of jumps or a model stays as it is."""
-    if isinstance(points, Points):
-        return settled(points, crs=crs)
-    if crs is not None:
-        raise InputError("the file holds no positions, so it has no use for --crs")
-    return points
+    if not isinstance(points, Points):
+        if crs is not None:
+            raise InputError("the file holds no positions, so it has no use for --crs")
+        return points
+    declared = settled(points, crs=crs)
+    reference = reference_of(declared)
+    if crs is None or reference.horizontal_crs is None or points.dimension == 1:
+        return declared
+    if points.geocentric and reference.system is not None and reference.system.form == "grid":
+        raise InputError(
+            f"{locate(points)}the points are geocentric, and {crs_name(crs)} is a grid; --crs only "
+            "declares a CRS, and frames transform takes points to one"
+        )
+    if reference.system is None:
+        warn(
+            f"{locate(points)}{crs_name(crs)} does not say where "
+            f"{', '.join(points.coordinate_names)} lie, for it is no grid; if they are degrees, "
+            "title the columns lon and lat"
+        )
+    return declared
 
 
 def _with_progress(parts: Iterator[Points]) -> Iterator[Points]:

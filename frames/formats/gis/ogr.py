@@ -161,12 +161,16 @@ def _layers(
     more = {"encoding": options["encoding"]} if options.get("encoding") else {}
     layers, others = [], 0
     with _gdal(f"{path} cannot be read as {what}"):
-        names = [name for name, shape in pyogrio.list_layers(source) if shape is not None]
-        if sheet is not None and sheet not in names:
-            raise InputError(f"{path} has no layer {sheet!r}; it has {listing(names)}")
-        for name in names if sheet is None else [sheet]:
+        # By number, for a layer without a name takes that of GDAL's passing copy of the file.
+        listed = enumerate(pyogrio.list_layers(source))
+        names = {number: name for number, (name, shape) in listed if shape is not None}
+        if sheet is not None and sheet not in names.values():
+            raise InputError(f"{path} has no layer {sheet!r}; it has {listing(names.values())}")
+        for number, name in names.items():
+            if sheet not in (None, name):
+                continue
             about, _, shapes, columns = pyogrio.raw.read(
-                source, layer=name, datetime_as_string=True, **more
+                source, layer=number, datetime_as_string=True, **more
             )
             found = [_position(shape) for shape in shapes]
             rows = np.array([row for row, position in enumerate(found) if position], dtype=np.intp)
@@ -183,9 +187,9 @@ def _layers(
     if not layers:
         raise InputError(f"{path} is {what} that has no points")
     if len(layers) > 1 and what != "KML":
-        names = [name for name, _ in layers]
+        filled = listing(name for name, _ in layers)
         raise InputError(
-            f"{path} has points in the layers {listing(names)}; choose one with {option('sheet')}"
+            f"{path} has points in the layers {filled}; choose one with {option('sheet')}"
         )
     if others:
         warn(f"{path}: {counted(others, 'feature')} with other shapes than points left out")

@@ -178,6 +178,8 @@ class _Finder:
                 continue
             if not self._is_whole(angle.fractions[0] if angle.fractions else angle.degrees):
                 continue
+            if not angle.fractions and any(other.fractions for other in angles):
+                raise self._unclear(angle.degrees, title.key)
             for at in sorted({*range(len(self.titles))} - claimed):
                 axis, part = self.parts[at] or (None, "")
                 titled = part in ("minutes", "seconds") and axis in (None, title.key)

@@ -1,6 +1,7 @@
 """GeoPackage, Shapefile and KML, against GeoPandas and pyproj."""
 
 import io
+import re
 import sys
 import zipfile
 
@@ -94,7 +95,10 @@ def test_kml_altitudes_are_above_sea_level_or_none(tmp_path):
             {},
         )
         assert points.coordinates.tolist() == [[-3.7, 40.4, 650], [-3.8, 40.5, 0]]
-    assert frames.read(io.StringIO(kml(("A", "", "-3.7,40.4,0")))).dimension == 2
+    bare = re.sub(
+        "</?Document>|<Folder><name>A</name>|</Folder>", "", kml(("A", "", "-3.7,40.4,0"))
+    )
+    assert frames.read(io.BytesIO(bare.encode("utf-16"))).dimension == 2
     with pytest.warns(FramesWarning, match="above the ground"):
         assert frames.read(io.StringIO(text.replace("absolute", "relativeToGround"))).dimension == 2
 

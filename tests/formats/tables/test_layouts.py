@@ -346,7 +346,12 @@ def test_the_option_that_a_message_names_gives_the_right_value(tmp_path, command
     [
         ("BM 12 1.5 2.5 3.5\n", '"BM 12" 1.5 2.5 3.5\n', {"columns": "PENZD"}, [1.5, 2.5, 3.5]),
         ("BM 12 1.5 2.5 3.5\n", "BM 12.0 1.5 2.5 3.5\n", {"columns": "PENZD"}, [12, 1.5, 2.5]),
-        ("p,lat,a,b,lon\nA,1,30,0,2\n", "p,lat,lat_min,lat_sec,lon\nA,1,30,0,2\n", {}, [2, 1.5]),
+        (
+            "p,lat,a,b,lon\nA,1,30,0,2\n",
+            "p,lat,lat_min,lat_sec,lon\nA,1,30,0,2 deg\n",
+            {},
+            [2, 1.5],
+        ),
         ("p,x (deg),y (deg)\nA,1,2\n", "p,lon (deg),lat (deg)\nA,1,2\n", {}, [1, 2]),
         ("p,lat (m),lon (m)\nA,1,2\n", "p,north (m),east (m)\nA,1,2\n", {}, [2, 1]),
         ("p,lat,lon\nA,1N,2O\n", "p,lat,lon\nA,1N,2W\n", {}, [-2, 1]),
