@@ -187,7 +187,7 @@ def test_local_x_y_z_are_doubted_unless_the_points_show_them_to_be_cartesian():
     assert not frames.fit(local, grid, **options).warnings
     levelled = Points(grid.names, grid.coordinates - grid.coordinates[5])
     gnss = frames.transform(grid, target_crs="geocentric")
-    for source, target in [(local, grid.select(range(5))), (gnss, levelled), (levelled, gnss)]:
+    for source, target in [(local, grid.select(range(4))), (gnss, levelled), (levelled, gnss)]:
         with pytest.warns(FramesWarning, match=r"if z is a levelled height.*up to [01]"):
             frames.fit(source, target, **options)
 
