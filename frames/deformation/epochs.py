@@ -61,7 +61,9 @@ def prepare(
     found = match(first, second)
     observed = _observed(first)[found.first] & _observed(second)[found.second]
     if first.dimension == 3:
-        observed &= _with_variance(first, found.first) | _with_variance(second, found.second)
+        varies = _with_variance(first, found.first) | _with_variance(second, found.second)
+        if varies.any():
+            observed &= varies
     free = free_parameters(first, second, observed, estimate)
     compared = np.asarray(observed.any(axis=1))
     if {"rx", "ry"} & set(free.parameters):  # A tilt mixes plan and height, so it needs both.
@@ -144,8 +146,9 @@ def _observed(points: Points) -> Mask:
     if points.dimension != 2:
         observed[:, HEIGHT] = known[:, -1]
     record = attached(points, Adjusted)
-    if record is not None and record.observed is not None and points.dimension == 3:
-        observed &= record.observed
+    recorded = None if record is None else record.observed
+    if recorded is not None and recorded.shape == observed.shape and points.dimension == 3:
+        observed &= recorded
     return observed
 
 
@@ -153,12 +156,12 @@ def _with_variance(points: Points, rows: Indices) -> Mask:
     """Whether the plan, and the heights, have any variance.
 
     In a table from an adjustment, sigmas of zero throughout are all that shows what it passed
-    through unobserved. Geocentric points, and points with no variance at all, show nothing.
+    through unobserved. Geocentric points cannot show it.
     """
     assert points.covariance is not None
-    varies = (points.covariance.variances()[rows] > _NO_VARIANCE).any(axis=0)
-    if points.geocentric or not varies.any():
-        return np.ones(2, dtype=bool)
+    varies = np.asarray((points.covariance.variances()[rows] > _NO_VARIANCE).any(axis=0))
+    if points.geocentric:
+        return np.full(2, varies.any())
     return np.array([varies[:2].any(), varies[2]])
 
 

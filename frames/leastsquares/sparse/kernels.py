@@ -24,7 +24,7 @@ from frames.support.arrays import Floats, Indices
 @cache
 def compile_loop(function: Callable[..., Any], reorder: bool = False) -> Any:
     """Compile at the first call, and keep the code on disk. Sums may `reorder` into vectors."""
-    options = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     options["fastmath"] = {"contract", "reassoc"} if reorder else False
     try:
         return numba.njit(cache=True, **options)(function)

@@ -96,7 +96,7 @@ def _kernels() -> ModuleType:
 def _compressed_rows(matrix: Sparse) -> tuple[Indices, Indices, Floats]:
     """Return a CSR matrix's arrays in one set of types, so that one compiled loop serves all."""
     columns = matrix.indices.astype(np.int32, copy=False)
-    return matrix.indptr.astype(np.intp), columns, np.require(matrix.data, np.float64, "CW")
+    return matrix.indptr.astype(np.intp), columns, np.require(matrix.data, np.float64, ["C", "W"])
 
 
 def _branches(tree: Tree) -> tuple[list[Indices], list[int]]:

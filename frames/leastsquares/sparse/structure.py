@@ -123,7 +123,8 @@ class Structure:
         """Where the factor stores each of the `elements`."""
         tree, widths = self.tree, np.diff(self.tree.columns)
         tops = np.arange(self.size) + (tree.panels[:-1] - tree.columns[:-1]).repeat(widths)
-        return tops[self._columns] + widths.repeat(widths)[self._columns] * self.elements.in_panel
+        strides = widths.repeat(widths)[self._columns]
+        return np.asarray(tops[self._columns] + strides * self.elements.in_panel)
 
     def in_factor(self, rows: Indices, columns: Indices) -> Indices:
         """Return where the factor stores pairs of unknowns, or -1 if they are not `elements`."""
