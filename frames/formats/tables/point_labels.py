@@ -53,6 +53,8 @@ def with_own_crs(table: InputTable) -> InputTable:
     Our own column ``crs`` is different: beside it, bare numbers are always metres and degrees.
     """
     table = _as_released(table)
+    if "enable" in table.others and "0" in table.others["enable"].categories()[0]:
+        table.warn("the points whose enable is 0 are read too; remove their rows to leave them out")
     crs = None if constant(table, "crs") else _crs_above(table) or _crs_by_name(table)
     if crs is None:
         return table.passing("crs_name")
