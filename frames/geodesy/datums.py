@@ -18,6 +18,7 @@ from frames.geodesy.ellipsoid import GRS80, WGS84, Ellipsoid
 from frames.support.errors import FramesError, InputError
 
 _CODE = re.compile(r"(?:(?:urn:ogc:def:\w+:)?epsg\s*:*\s*)?(\d{4,6})", re.IGNORECASE | re.ASCII)
+_ENTRY = re.compile(r"^\[\[(system|frame)\]\]\n(?:(?!\[).*\n)*", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -60,12 +61,8 @@ def ellipsoid_named(name: str) -> Ellipsoid:
 
 @cache
 def shipped_catalogs() -> Mapping[Path, dict[str, Any]]:
-    """The catalog files of the package, parsed: inside it in a wheel, beside it in a checkout."""
-    package = Path(__file__).resolve().parents[1]
-    for folder in (package / "catalogs", package.parent / "catalogs"):
-        if paths := sorted(folder.glob("*.toml")):
-            return {path: tomllib.loads(path.read_text(encoding="utf-8")) for path in paths}
-    raise FramesError("the package's catalogs are missing; install it again")
+    """The catalog files of the package, parsed."""
+    return {path: tomllib.loads(text) for path, text in _shipped_texts().items()}
 
 
 @lru_cache(maxsize=256)
@@ -90,7 +87,7 @@ def datum_of_crs(crs: str) -> GeodeticDatum | None:
     horizontal = horizontal_crs(crs)
     if horizontal is None:
         return None
-    if found := _shipped(epsg_code(horizontal) or 0):
+    if (code := epsg_code(horizontal)) and (found := _shipped(code)):
         return found
     ellipsoid, base = coordinate_system(horizontal).ellipsoid, lookup(horizontal).geodetic_crs
     title = base.datum.name.removesuffix(" ensemble")
@@ -106,34 +103,49 @@ def datum_of_crs(crs: str) -> GeodeticDatum | None:
     return GeodeticDatum(title if unusable else base.name, ellipsoid)
 
 
+@lru_cache(maxsize=256)
 def _shipped(key: str | int) -> GeodeticDatum | None:
-    if key not in _entries():
+    """The shipped system or frame with this name, alias or code; failing those, this title."""
+    # Parsing every catalog takes a tenth of a second, so only tables that mention the key are.
+    mention = str(key).replace("plus", "")
+    entries = [
+        (kind, tomllib.loads(text)[kind][0])
+        for kind, text, letters in _entry_texts()
+        if mention in letters
+    ]
+    named = [entry for entry in entries if key in _keys_of(entry[1])]
+    titled = [entry for entry in entries if key and key == name_key(entry[1].get("title", ""))]
+    if not named and not titled:
         return None
-    kind, table = _entries()[key]
-    system = _entries().get(name_key(table.get("system", "")))
+    kind, table = (named or titled)[0]
+    system = _shipped(name_key(table["system"])) if "system" in table else None
     return GeodeticDatum(
         table["name"],
         ellipsoid_named(table.get("ellipsoid", "GRS80")),
-        system=None if system is None else system[1]["name"],
+        system=None if system is None else system.name,
         ensemble=kind == "system",
     )
 
 
+def _keys_of(table: dict[str, Any]) -> list[str | int]:
+    return [*map(name_key, [table["name"], *table.get("aliases", ())]), *table.get("epsg", ())]
+
+
 @cache
-def _entries() -> dict[str | int, tuple[str, dict[str, Any]]]:
-    """The shipped systems and frames by name, alias, code and, failing those, title."""
-    entries = [
-        (kind, table)
-        for document in shipped_catalogs().values()
-        for kind in ("system", "frame")
-        for table in document.get(kind, ())
+def _entry_texts() -> list[tuple[str, str, str]]:
+    """Each system's and frame's kind, its TOML, and the letters and digits of that."""
+    return [
+        (found[1], found[0], re.sub(r"[\W_]|plus", "", found[0].casefold()))
+        for text in _shipped_texts().values()
+        for found in _ENTRY.finditer(text)
     ]
-    index: dict[str | int, tuple[str, dict[str, Any]]] = {}
-    for entry in entries:
-        table = entry[1]
-        names = [table["name"], *table.get("aliases", ())]
-        index.update(dict.fromkeys([*map(name_key, names), *table.get("epsg", ())], entry))
-    for entry in entries:
-        if title := entry[1].get("title"):
-            index.setdefault(name_key(title), entry)
-    return index
+
+
+@cache
+def _shipped_texts() -> dict[Path, str]:
+    """The catalog files are inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    for folder in (package / "catalogs", package.parent / "catalogs"):
+        if paths := sorted(folder.glob("*.toml")):
+            return {path: path.read_text(encoding="utf-8") for path in paths}
+    raise FramesError("the package's catalogs are missing; install it again")

@@ -10,6 +10,7 @@ import frames
 from frames.core.coordinates import expressed_as, to_crs, to_geocentric
 from frames.core.points import reference_of
 from frames.core.settling import settled
+from frames.geodesy.datums import datum_named
 from frames.geodesy.reference import Reference, Relation, relate
 
 BESSEL = "+proj=tmerc +lon_0=9 +k=1 +x_0=3500000 +ellps=bessel"
@@ -134,3 +135,11 @@ def test_velocities_of_metres_a_year_are_warned_of():
     points = frames.Points(None, [[4e6, 1e6, 4.85e6]], velocities=[-13.2, 18.1, 10.4], epochs=2020)
     with pytest.warns(frames.FramesWarning, match="reach 18.1 at 1 point.*mm/yr"):
         settled(points)
+
+
+def test_every_name_in_the_catalog_has_the_same_datum_here():
+    catalog = frames.Catalog()
+    for entry in (*catalog.systems, *catalog.frames):
+        for name in (entry.name, *entry.aliases, *(f"EPSG:{code}" for code in entry.epsg)):
+            datum = datum_named(name)
+            assert (datum.name, datum.system) == (entry.name, getattr(entry, "system", None))

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from frames.support.arrays import chunks
+from frames.support.threads import map_threads
 
 # Above this many cells, importing Arrow takes less time than it saves.
 _LONG = 300_000
@@ -71,7 +72,8 @@ def encode(content: Mapping[str, Any]) -> list[str]:
     long = sum(len(rows) * len(rows.columns) for rows in tables) > _LONG
     pieces = ["{"]
     for place, (key, value) in enumerate(content.items()):
-        pieces.append(f"{',' * bool(place)}\n{json.dumps(key)}: ")
+        separator = "," if place else ""
+        pieces.append(f"{separator}\n{json.dumps(key)}: ")
         if isinstance(value, Rows) and len(value):
             lines = _long_lines(value) if long else _lines(value)
             pieces += ["[\n", *lines[:-1], lines[-1].removesuffix(",\n"), "\n]"]
@@ -102,7 +104,7 @@ def _long_lines(rows: Rows) -> list[str]:
         cells = [values if _are_floats(values) else _encode_cells(values) for values in columns]
         return lines(labels, cells, "},\n")
 
-    return [encoded(part) for part in chunks(len(rows))]
+    return map_threads(encoded, list(chunks(len(rows))), 2, blas=False)
 
 
 def _are_floats(values: Any) -> bool:
