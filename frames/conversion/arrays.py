@@ -14,7 +14,6 @@ from frames.conversion.planning import ends
 from frames.conversion.planning.planner import make_plan, warn_of_own_axes
 from frames.conversion.request import Request
 from frames.conversion.shortcut import Shortcut, emptied
-from frames.conversion.site.loading import ends_of, load_transformation
 from frames.conversion.timing import dated
 from frames.core.attachments import Stated
 from frames.core.points import Points, attach, evolve
@@ -99,6 +98,8 @@ def _every(stride: int, epochs: Floats | None, count: int) -> Floats | None:
 
 def _form_of_tie(rows: Floats, request: Request) -> str | None:
     """Geographic, if a fitted transformation takes its arrays so and these are not geocentric."""
+    from frames.conversion.site.loading import ends_of, load_transformation
+
     sides = ends_of(load_transformation(request.using, request.grids))
     if sides is None or not sides.as_written or not (np.abs(rows[:, :2]) <= 360).all():
         return None

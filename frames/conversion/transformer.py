@@ -18,7 +18,6 @@ from frames.conversion.planning import ends
 from frames.conversion.planning.planner import make_plan
 from frames.conversion.request import Epochs, FrameLike, Options, Request
 from frames.conversion.shortcut import Shortcut, emptied, is_plain
-from frames.conversion.site.loading import load_transformation
 from frames.conversion.timing import dated
 from frames.core.attachments import Stated
 from frames.core.points import Points, attached
@@ -78,7 +77,11 @@ class Transformer:
         catalog, grids = as_catalog(request.catalog), Grids.of(request.grids)
         ends.stated_end(catalog, request.source, request.source_crs, "source")
         ends.stated_end(catalog, request.target, request.target_crs, "target")
-        using = None if request.using is None else load_transformation(request.using, request.grids)
+        using = None
+        if request.using is not None:
+            from frames.conversion.site.loading import load_transformation
+
+            using = load_transformation(request.using, request.grids)
         # Whatever lies in a file is read now, and arrays of epochs are the transformer's own.
         self._request = replace(
             request,

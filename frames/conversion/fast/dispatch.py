@@ -10,7 +10,7 @@ from frames.support.arrays import Floats, Indices, map_chunks, read_only
 
 # Fewer points than this are done before the compiled loop would have loaded.
 THRESHOLD = 100_001
-_CHUNK = 2**15
+_CHUNK = 2**16
 
 
 def run(program: Program, job: Job) -> Outcome:

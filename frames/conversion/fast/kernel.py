@@ -103,7 +103,7 @@ def _survey(places: Any, count: int, limits: Any, tallies: Any) -> None:
     faults = deep = 0
     for row in range(count):
         squared = x[row] * x[row] + y[row] * y[row] + z[row] * z[row]
-        faults += (not squared < np.inf) | (squared == 0)
+        faults += not ((squared < np.inf) & (squared > 0))
         deep += squared < _DEEPEST
     tallies[0] += faults
     tallies[1] += deep
@@ -117,13 +117,13 @@ def _survey(places: Any, count: int, limits: Any, tallies: Any) -> None:
 
 
 @_inlined
-def _affine(terms: Any, x: float, y: float, z: float, weight: float) -> float:
-    return terms[0] * x + terms[1] * y + terms[2] * z + terms[3] * weight
+def _affine(terms: Any, x: float, y: float, z: float) -> float:
+    return terms[0] * x + (terms[1] * y + (terms[2] * z + terms[3]))
 
 
 @_inlined
-def _four(terms: Any) -> tuple[float, float, float, float]:
-    return terms[0], terms[1], terms[2], terms[3]
+def _four(terms: Any, weight: float) -> tuple[float, float, float, float]:
+    return terms[0], terms[1], terms[2], terms[3] * weight
 
 
 @_compiled
@@ -131,14 +131,14 @@ def _shift(given: Any, weight: float, base: Any, moved: Any, epochs: Any, terms:
     """``moved = base + shift [given, weight]``, where the shift's matrix is a quadratic in time."""
     x, y, z = given[0], given[1], given[2]
     for axis in range(3):
-        constant, linear = _four(terms[0, axis]), _four(terms[1, axis])
-        quadratic = _four(terms[2, axis])
+        constant, linear = _four(terms[0, axis], weight), _four(terms[1, axis], weight)
+        quadratic = _four(terms[2, axis], weight)
         before, after = base[axis], moved[axis]
         for row in range(len(epochs)):
             years = epochs[row] - MIDDLE
-            shift = _affine(quadratic, x[row], y[row], z[row], weight) * years
-            shift = (shift + _affine(linear, x[row], y[row], z[row], weight)) * years
-            after[row] = before[row] + (shift + _affine(constant, x[row], y[row], z[row], weight))
+            shift = _affine(quadratic, x[row], y[row], z[row]) * years
+            shift = (shift + _affine(linear, x[row], y[row], z[row])) * years
+            after[row] = before[row] + (shift + _affine(constant, x[row], y[row], z[row]))
 
 
 @_compiled

@@ -23,7 +23,6 @@ from frames.conversion.steps.helmert import HelmertLink
 from frames.conversion.steps.motion import EpochChange, PlateVelocities
 from frames.conversion.steps.places import PlaceCheck, bounds_of
 from frames.conversion.steps.step import Step
-from frames.conversion.steps.velocity_grid import GridVelocities
 from frames.core.points import Points, evolve
 from frames.core.settling import require_ellipsoidal
 from frames.geodesy.coordinate_systems import Geocentric
@@ -150,6 +149,8 @@ def _motion(
         elif placed and points.velocities is None and timing.must_move(points, request):
             found = frame_motion(catalog, itinerary, Grids.of(grids))
             if found is not None:
+                from frames.conversion.steps.velocity_grid import GridVelocities
+
                 after_legs, field = found[0], GridVelocities(found[1])
     steps = [] if field is None else [field]
     return _Motion([*steps, EpochChange(field, placed)] if moves else steps, after_legs)

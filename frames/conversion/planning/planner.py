@@ -9,7 +9,6 @@ from frames.conversion.plan import Plan, Side
 from frames.conversion.planning import ends
 from frames.conversion.planning.between_frames import between_frames
 from frames.conversion.planning.ends import End
-from frames.conversion.planning.using import with_given
 from frames.conversion.request import Request
 from frames.conversion.steps.forms import Conversion
 from frames.conversion.steps.step import Omission, parts_of
@@ -51,6 +50,8 @@ def _plan(points: Points, request: Request) -> Plan:
     if request.using is None:
         plan = between_frames(catalog, points, request, source, target)
     else:
+        from frames.conversion.planning.using import with_given
+
         plan = with_given(catalog, points, request, source, target)
     plan = replace(plan, epoch=request.years("epoch"), to_epoch=request.years("to_epoch"))
     return _about_origin(plan, points, request) if target.keyword == "enu" else plan

@@ -27,6 +27,8 @@ from frames.helmert.transformation import Helmert
 from frames.support.errors import InputError
 from frames.support.options import option
 
+_SAMPLE = 1000
+
 
 def reading(points: Points, source: End, *, may_be_local: bool) -> CoordinateSystem | None:
     """The points' coordinate system; None if they may be a site's own, and are."""
@@ -42,7 +44,9 @@ def reading(points: Points, source: End, *, may_be_local: bool) -> CoordinateSys
     if source.crs is None and points.form == "cartesian" and points.dimension == 3:
         return Geocentric(source.ellipsoid)
     crs = with_vertical(source.crs, source.vertical)
-    labelled = evolve(points, frame=None, crs=crs, velocities=None)
+    # The labels alone decide, except that a few rows show whether x, y, z are geocentric.
+    sample = points.coordinates[:: 1 + len(points) // _SAMPLE]
+    labelled = evolve(points, coordinates=sample, frame=None, crs=crs, velocities=None)
     # A CRS's feet, grads or X to the north are warned of here.
     return coordinate_system_of(settled(labelled), source.ellipsoid)
 
