@@ -43,6 +43,7 @@ _SAMPLE = 400
 class SplitAngle:
     """The places of the columns that hold one angle."""
 
+    key: str
     degrees: int
     # Minutes, then any seconds.
     fractions: list[int] = field(default_factory=list)
@@ -106,7 +107,7 @@ def joined_columns(
         if angle.hemisphere is not None:
             sides = columns[angle.hemisphere].texts()
             for row, (text, side) in enumerate(zip(whole, sides, strict=True)):
-                letter = _letter(side)
+                letter = _letter(side, angle.key)
                 if text and not letter and (side or text[0] != "-"):
                     raise InputError(
                         f"{place(path, lines[row])}: expected the hemisphere of {text}, as N, S, "
@@ -138,8 +139,10 @@ def _plain(cell: str) -> str:
     return format(Decimal(cell), "f") if _WITH_EXPONENT.fullmatch(cell) else cell
 
 
-def _letter(cell: str) -> str:
+def _letter(cell: str, key: str) -> str:
     """A hemisphere's letter. O stays, for the longitude's title to say if it is east or west."""
+    if both := re.fullmatch("([NS])[ /]?([EW])", cell):
+        return both[1 if key == "lat" else 2]
     return "O" if cell in ("O", "o") else direction_of(cell)
 
 
@@ -159,10 +162,12 @@ class _Finder:
             main = min(wholes, key=lambda at: (not self._is_whole(at), abs(minutes - 1 - at)))
             fractions = [minutes] if seconds is None else [minutes, seconds]
             angles = [
-                SplitAngle(main, fractions if seconds is not None or self._is_whole(main) else [])
+                SplitAngle(
+                    key, main, fractions if seconds is not None or self._is_whole(main) else []
+                )
             ]
         else:
-            angles = [SplitAngle(at, self._following(at, key)) for at in places]
+            angles = [SplitAngle(key, at, self._following(at, key)) for at in places]
         for angle in angles:
             self._refuse_dropped(angle)
         if key not in _LETTERS:
@@ -258,7 +263,11 @@ class _Finder:
             if not (sides := self._sides(at, key)):
                 continue
             beside = at in (angle.degrees - 1, last + 1)
-            named = part == "hemisphere" and (axis or beside or len(fold(title.text)) != 3)
+            # A direction may as well be a heading, unless both angles have one.
+            vague = (
+                fold(title.text) in ("dir", "direction", "ref", "h") and not self._both_lettered()
+            )
+            named = part == "hemisphere" and not vague
             if named or (beside and (self._is_untitled(at) or self._both_lettered())):
                 if title.dropped and sides & {"S", "W", "O"}:
                     self._refuse_dropped(replace(angle, fractions=[at]))
@@ -279,7 +288,7 @@ class _Finder:
 
     def _sides(self, at: int, key: str) -> set[str]:
         """A column's letters, if most of them are hemispheres of this angle."""
-        letters = [_letter(cell) or "?" for cell in self._cells(at)]
+        letters = [_letter(cell, key) or "?" for cell in self._cells(at)]
         own = "NS" if key == "lat" else "EWO"
         return (
             {*letters} if letters and 2 * sum(c in own for c in letters) >= len(letters) else set()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -22,8 +23,9 @@ _GRAVITY_RELATED = (
     "orthometric orthometrische orthometrisch orthometrique ortometrica ortho orth orto ort "
     "normal normale reduced gravityrelated gravity physical physikalische msl amsl asl sealevel "
     "meansealevel abovegeoid overgeoid msnm snm snmm nmm niveldelmar nivelmediodelmar niveldomar "
-    "nivelmediodomar niveaudelamer niveaumoyendelamer meeres meer meeresspiegel gebrauchs mum mua "
-    "nn nhn ngf igld85 taw dng ngvd navd cgvd dhhn evrf egm"
+    "nivelmediodomar niveaudelamer niveaumoyendelamer audessusduniveaudelamer meeres meer "
+    "meeresspiegel gebrauchs mum mua "
+    "nn nhn alicante cascais ngf igld85 taw dng ngvd navd cgvd dhhn evrf egm"
 )
 # Height systems whose name settles their EPSG code.
 _SYSTEMS = {
@@ -65,7 +67,10 @@ def height_words(text: str, *, of_height: bool = False) -> HeightWords | None:
     folded = fold(text)
     if folded in _WHOLE:
         return HeightWords(_WHOLE[folded])
-    words = _split(folded) or ()
+    # A system's year does not change its kind.
+    words = (
+        _split(folded) or _split(re.sub(r"(navd|ngvd|dhhn|egm|evrf|cgvd)\d+", r"\1", folded)) or ()
+    )
     meanings = [_MEANINGS[word] for word in words]
     kinds = set(meanings) - {"", "height"}
     if len(kinds) != 1 or {"z", "normal"} <= set(words):

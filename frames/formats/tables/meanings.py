@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from frames.formats.tables.cells import Cells
-from frames.formats.tables.height_titles import DOUBTFUL, ELLIPSOIDAL, GRAVITY_RELATED
+from frames.formats.tables.height_titles import DOUBTFUL, ELLIPSOIDAL, GRAVITY_RELATED, height_words
 from frames.formats.tables.titles import Title, near_miss
 from frames.formats.tables.unit_names import fold, unit_name
 from frames.formats.tables.vocabulary import OTHER_HEIGHT, POINTS, Vocabulary
@@ -21,7 +21,7 @@ _PAIRS = (("x", "y"), ("east", "north"), ("lat", "lon"))
 _READINGS = {"ha", "va", "hz", "za", "hd", "vd", "hi", "ih", "hr", "az", "azimuth", "zenith"}
 _NOT_BESIDE_READINGS = ("sd", "ht", "el")
 _OTHER_UNITS = re.compile(r"(?i)\b(f(ee|oo)?t|y(ar)?d|inch|chain|vara|fathom|mile|met(er|re))s?\b")
-_UNIT_KEYS = ("unit", "height_unit")
+_UNIT_KEYS = ("unit", "height_unit", "angle_unit")
 
 
 def settled_titles(
@@ -40,6 +40,12 @@ def settled_titles(
                 titles[place] = _passing(titles[place])
     present = {title.key for title in titles if title.key}
     for title in titles:
+        if title.key in ("h", "z") and title.remark:
+            raise InputError(
+                f"{path}, column {title.text}: {title.remark!r} is not a known unit or kind of "
+                "height; give the values in m or ft, under a title that says which they are, such "
+                "as orthometric height (m) or ellipsoidal height (m)"
+            )
         if title.key and title.remark and title.key not in {*vocabulary.texts, "epoch"}:
             raise InputError(
                 f"{path}, column {title.text}: {title.remark!r} is not a known unit; convert the "
@@ -79,6 +85,12 @@ def _without_lookalikes(titles: list[Title], columns: Sequence[Cells]) -> list[T
     for place, title in enumerate(titles):
         if title.key in _UNIT_KEYS and not any(map(_looks_like_unit, first_cells(columns[place]))):
             titles[place] = _passing(title)
+        if title.key == "height_kind" and title.word != "heightkind":
+            named = [height_words(text, of_height=True) for text in first_cells(columns[place])]
+            ellipsoidal = any(other.height == ELLIPSOIDAL for other in titles)
+            # Beside an ellipsoidal height it describes another one.
+            if ellipsoidal or not any(named):
+                titles[place] = _passing(title) if ellipsoidal or not named else Title(title.text)
     return titles
 
 

@@ -9,7 +9,13 @@ import numpy as np
 
 from frames.core.attachments import Stated
 from frames.formats.tables.column import InputColumn
-from frames.formats.tables.height_titles import DOUBTFUL, ELLIPSOIDAL, GRAVITY_RELATED
+from frames.formats.tables.height_titles import (
+    DOUBTFUL,
+    ELLIPSOIDAL,
+    GRAVITY_RELATED,
+    HeightWords,
+    height_words,
+)
 from frames.formats.tables.meanings import first_cells
 from frames.formats.tables.table import InputTable
 from frames.formats.tables.unit_names import fold, title_unit, unit_name
@@ -18,10 +24,11 @@ from frames.geodesy.axes import parse_axes
 from frames.geodesy.crs import horizontal_crs, lookup, vertical_crs, with_vertical
 from frames.geodesy.crs_axes import own_axes
 from frames.geodesy.datums import datum_named, name_key
-from frames.support.errors import InputError, choose, listing
+from frames.support.errors import InputError, listing
 from frames.support.options import option
 
 _PLAN = ("x", "y", "east", "north", "lat", "lon")
+_SINCE_VERSION_1 = ("unit", "height_unit", "angle_unit", "crs_name", "height_kind")
 _FEET = ("ft", "ift", "us-ft")
 # QGIS and Agisoft Metashape name the CRS in a comment above the header.
 _CRS_LINE = re.compile(r"^\W*(?:CRS|Coordinate ?System)\s*[:=]\s*(.*?)[\s,;]*$", re.I | re.M)
@@ -77,13 +84,13 @@ def with_own_crs(table: InputTable) -> InputTable:
 
 def with_own_units(table: InputTable) -> InputTable:
     """The table with the unit that a column such as ``Units`` gives."""
-    for key in ("height_unit", "unit"):
+    for key in ("height_unit", "angle_unit", "unit"):
         if (text := constant(table, key)) is None:
             continue
         column, found = table.columns[key], unit_name(text)
         if found is None:
             raise column.fault(0, f"{text[:40]!r} is not a known unit")
-        wanted = _PLAN if key == "unit" else ("h", "z")
+        wanted = ("h", "z") if key == "height_unit" else _PLAN
         others = [
             table.columns[name].title.units.get(found[0])
             for name in wanted
@@ -131,14 +138,14 @@ def labels_of(table: InputTable, form: str, keys: list[str]) -> Labels:
     kind, doubtful = None, None
     if len(keys) != 2:
         title = columns[-1].title
-        kind = _height_kind(table, columns[-1])
+        kind, system = _height_kind(table, columns[-1])
         if crs is not None and kind is not None and vertical_crs(crs) is not None:
             if kind != ELLIPSOIDAL:
                 kind = None
             elif table.crs is not None:
                 crs = horizontal_crs(crs)
-        elif title.height_system is not None and (crs is not None or len(keys) == 1):
-            crs, kind = with_vertical(crs, title.height_system), None
+        elif system is not None and (crs is not None or len(keys) == 1):
+            crs, kind = with_vertical(crs, system), None
         if kind == DOUBTFUL:
             kind, doubtful = None, title.text
     units = table.options.length_unit is not None or any(c.title.units for c in columns)
@@ -168,7 +175,8 @@ def _as_released(table: InputTable) -> InputTable:
     stale = [
         key
         for key, column in table.columns.items()
-        if (key in ("unit", "height_unit", "crs_name") or "rms" in column.title.word)
+        if (key in _SINCE_VERSION_1 or "rms" in column.title.word)
+        and column.title.text != "height_kind"
         and not column.title.alias
     ]
     if not stale or not _is_as_written(table):
@@ -332,17 +340,18 @@ def _check_zones(table: InputTable, form: str) -> None:
             raise InputError(f"{table.path}: {cause}, and one table has one CRS; split it")
 
 
-def _height_kind(table: InputTable, column: InputColumn) -> str | None:
-    titled, stated = column.title.height, constant(table, "height_kind")
+def _height_kind(table: InputTable, column: InputColumn) -> tuple[str | None, str | None]:
+    """The kind and the system of the heights, by their title or by a column that describes them."""
+    title, text = column.title, constant(table, "height_kind")
+    if text is None:
+        return title.height, title.height_system
+    stated = HeightWords(DOUBTFUL) if text == DOUBTFUL else height_words(text, of_height=True)
     if stated is None:
-        return titled
-    try:
-        stated = choose(stated, (ELLIPSOIDAL, GRAVITY_RELATED, DOUBTFUL), "a kind of height")
-    except InputError as error:
-        raise table.columns["height_kind"].fault(0, str(error)) from None
-    if titled not in (None, DOUBTFUL, stated):
-        raise table.columns["height_kind"].fault(0, f"it contradicts {column.title.text}")
-    return stated
+        cause = f"{text[:40]!r} is no kind of height; give {ELLIPSOIDAL} or {GRAVITY_RELATED}"
+        raise table.columns["height_kind"].fault(0, cause)
+    if title.height not in (None, DOUBTFUL, stated.kind):
+        raise table.columns["height_kind"].fault(0, f"it contradicts {title.text}")
+    return stated.kind, title.height_system or stated.system
 
 
 def _axes(table: InputTable, form: str) -> str | None:

@@ -37,8 +37,9 @@ _SPREADSHEET_ERRORS = frozenset({"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?"
 # Oeste or Ost, where the title of the longitudes shows the language.
 _MEANING_OF_O = {"longitud": "W", "lange": "E", "laenge": "E", "langengrad": "E"}
 _NEVER_COORDINATES = re.compile(
-    r"original$|^(xi|eta)(arcsec)?$|^geoid|^(source|pixel|d)[xy]$|^residual"
+    r"original$|^(xi|eta)(arcsec)?$|^geoid|^depth|^(source|pixel|d)[xy]$|^residual"
 )
+_GEOCENTRIC = re.compile("(?i)ecef|geoc|wgs.*cartesian")
 _PLANE_FORMS = ("cartesian", "grid", "geographic")
 _TOTALS = (
     "total totals sum summe gesamt suma somme soma mean average mittel mittelwert media moyenne"
@@ -168,6 +169,10 @@ def _form(table: InputTable) -> tuple[str, list[str]]:
     forms = [form for form in _PLANE_FORMS if all(key in columns for key in FORMS[form][:2])]
     if not forms:
         return "height", ["h" if "h" in columns else "z"]
+    beside_geocentric = forms[:2] == ["cartesian", "grid"] and _GEOCENTRIC.search(
+        columns["x"].title.text
+    )
+    forms = forms[1:] if beside_geocentric else forms
     form, (first, second) = forms[0], FORMS[forms[0]][:2]
     if forms[:2] == ["cartesian", "grid"]:
         # Beside east and north, a z that is left behind would pass for the height.
@@ -176,7 +181,8 @@ def _form(table: InputTable) -> tuple[str, list[str]]:
             f"{table.path} has both x, y and east, north; leave one set out, as with "
             f"{option('columns', without)}"
         )
-    thirds = [key for key in ("zh" if form == "cartesian" else "hz") if key in columns]
+    order = "h" if beside_geocentric else "zh" if form == "cartesian" else "hz"
+    thirds = [key for key in order if key in columns]
     keys = [first, second, *thirds[:1]]
     if unused := _unused_coordinates(table, keys):
         table.warn(

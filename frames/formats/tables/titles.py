@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 from frames.formats.tables.height_titles import DOUBTFUL, HeightWords, height_words, is_doubtful
 from frames.formats.tables.unit_names import fold, unit_name
@@ -25,10 +26,10 @@ _MULTIPLES |= {f"{count}{word}": float(count) for count in (2, 3) for word in ("
 _DIRECTIONS = {
     word: letter
     for letter, words in {
-        "N": "n north norte nord northing",
-        "S": "s south sur sud sued sul southing",
-        "E": "e east este est ost leste easting",
-        "W": "w west oeste ouest westing",
+        "N": "n north northern norte nord northing",
+        "S": "s south southern sur sud sued sul southing",
+        "E": "e east eastern este est ost leste easting",
+        "W": "w west western oeste ouest westing",
     }.items()
     for word in words.split()
 }
@@ -39,6 +40,7 @@ _IMPORTANT = {
     r"|weight|gewicht|^s[xyzenuhv]{1,2}$": ("sx", "se", "su", "sigma"),
     r"^corr?v?[xyzenu]v?[xyzenuh]\d*$|correl|^cov|^[cq][xyzenu]{2}$": (),
     r"^vel[xyzenuo]": ("vx", "ve", "vu"),
+    r"^verticaldatum|^hoe?hensystem": (),
     r"epoc": ("epoch",),
     r"^(?!geoid|ant|instr|target|base|rod|pole).*height": ("h", "z"),
 }
@@ -69,6 +71,7 @@ class Title:
     multiple: float = 1.0
 
 
+@lru_cache(maxsize=4096)
 def parse_title(text: str, vocabulary: Vocabulary) -> Title:
     """The meaning of a title such as ``Northing (m)``, ``sx [mm]`` or ``lat_deg``."""
     if len(text) > _LONGEST:
@@ -129,7 +132,7 @@ def near_miss(text: str, vocabulary: Vocabulary, present: Collection[str]) -> st
 
 def _is_slip(word: str, known: str) -> bool:
     """Whether one letter is missing or doubled, or two are swapped."""
-    if abs(len(word) - len(known)) > 1 or word[0] != known[0]:
+    if word == known or abs(len(word) - len(known)) > 1 or word[0] != known[0]:
         return False
     at = next(
         (at for at, pair in enumerate(zip(word, known, strict=False)) if len({*pair}) > 1), None
@@ -174,6 +177,8 @@ def _with_affixes(
             continue
         if title.key in ("lat", "lon") and direction_of(note):
             fits = True
+        elif title.key in ("x", "y") and direction_of(note):
+            fits = len(note) > 3 and not before  # X_est is an estimate.
         elif before:
             fits = len(note) > 2 and _HARMLESS.fullmatch(fold(note)) is not None
         else:
@@ -187,6 +192,9 @@ def _with_part(title: Title, part: str) -> Title | None:
     """The title with the meaning of one remark, or None if that is not understood."""
     word, key, direction = fold(part), title.key, direction_of(part)
     other = POINTS.words.get(word)
+    towards = re.fullmatch(r"(?i)(?:°|deg(?:rees?)?[ _]) ?(\w+)", part.strip())
+    if towards and direction_of(towards[1]):
+        return (rest := _with_part(title, towards[1])) and _with_part(rest, "deg")
     if unit := unit_name(part):
         if title.units.get(unit[0], unit[1]) != unit[1]:
             return None
@@ -197,15 +205,14 @@ def _with_part(title: Title, part: str) -> Title | None:
             return None if settled else _with_height(title, found)
         if other in ("h", "z"):
             return replace(title, height=title.height or (DOUBTFUL if is_doubtful(part) else None))
+    if found_sign := re.fullmatch(r"(?i)(\w+) positive|positive (\w+)", part.strip()):
+        return _with_part(title, found_sign[1] or found_sign[2])
     if key in ("x", "y") and other in ("lat", "lon"):
         return replace(title, key=other)
     if direction and key in ("x", "y"):
         key = "north" if direction in "NS" else "east"
     if direction and key in (("lat", "north") if direction in "NS" else ("lon", "east")):
-        units = {**title.units, "angle": "deg"} if "°" in part else title.units
-        return replace(title, key=key, units=units, towards=direction if direction in "SW" else "")
-    if part.strip()[:1] == "°" and (rest := _with_part(title, part.strip()[1:])) is not None:
-        return _with_part(rest, "deg")
+        return replace(title, key=key, towards=direction if direction in "SW" else "")
     if word in _MULTIPLES and re.fullmatch("sv?[xyzenu]", key or ""):
         return replace(title, multiple=_MULTIPLES[word])
     if _HARMLESS.fullmatch(word) and "/" not in part:

@@ -116,7 +116,8 @@ POINTS = Vocabulary(
             "lat": "latitude latitud breite breitengrad geographischebreite geogrbreite phi φ "
             "latd latdd latdeg gpslatitude",
             "lon": "long lng longitude longitud lange laenge langengrad laengengrad "
-            "geographischelange geogrlange lambda λ lond londd londeg longdeg gpslongitude",
+            "geographischelange geogrlange lambda λ lond londd londeg longd longdd longdeg "
+            "gpslongitude",
             "sigma": f"{_SIGMA} σ",
             **_precision(("x", "y", "z", "vx", "vy", "vz")),
             **_precision(("e", "n", "u", "ve", "vn", "vu")),
@@ -134,7 +135,10 @@ POINTS = Vocabulary(
             "unit": "units lengthunit linearunit linearunits distanceunits coordinateunits uom "
             "horizontalunit horizontalunits einheit einheiten unidad unidades unidade unite unites",
             "height_unit": _joined("height elevation elev vertical z", "unit units"),
-            "height_kind": "",
+            "angle_unit": "angleunits angularunit angularunits angleformat format winkeleinheit",
+            "height_kind": "verticaldatum verticalreference vdatum hohensystem hoehensystem "
+            "hohenbezug datumvertical tipodealtura tipodealtitude typedaltitude "
+            + _joined("height elevation altitude", "type system datum reference ref"),
             "axes": "",
             VERSION_COLUMN: "",
         }
@@ -156,6 +160,7 @@ POINTS = Vocabulary(
             "crs_name",
             "unit",
             "height_unit",
+            "angle_unit",
             "height_kind",
             "axes",
             VERSION_COLUMN,

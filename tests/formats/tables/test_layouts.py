@@ -44,6 +44,8 @@ SPLIT = {
     "brackets": "pt,lat,lon\nA,33 30 04.5(S),70.605 (W)\n",
     "in titles": "pt,S LAT,W LON\nA,33 30 04.5,70 36 18\n",
     "after titles": "pt,Latitude (°S),Longitud Oeste\nA,33.50125,70.605\n",
+    "with units": "pt,Lat (deg S),Lon [degrees_west]\nA,33.50125,70.605\n",
+    "one for both": "pt,lat,lon,Hemisphere\nA,33.50125,70.605,SW\n",
     "spaced": "pt lat lon\nA 33 30 04.5(S) 70 36 18(W)\n",
 }
 
@@ -198,6 +200,13 @@ def test_no_renaming_makes_a_sea_level_height_ellipsoidal(tmp_path, columns):
         assert read_quietly(tmp_path, table, columns=columns).height_kind == "gravity-related"
 
 
+@pytest.mark.parametrize("column", ["Height type;Orthometric", "Vertical datum;DHHN12"])
+def test_a_column_gives_the_kind_of_height(tmp_path, column):
+    title, cell = column.split(";")
+    points = read_quietly(tmp_path, f"pt,lat,lon,Height,{title}\nA,1.5,2.5,3.5,{cell}\n")
+    assert points.height_kind == "gravity-related"
+
+
 def test_each_named_height_system_is_that_of_its_code():
     for word, code in _SYSTEMS.items():
         name = re.sub(r"\W", "", pyproj.CRS(code).name.lower())
@@ -276,10 +285,12 @@ def test_emlid_on_a_grid_in_feet_lies_where_its_latitude_says(tmp_path):
         ("Name,Lat,Lon,Datum\nA,39.5,-3.25,ED50\n", [-3.25, 39.5], {"frame": "ED50"}),
         ("Point,Northing,Easting,Units\n1,7874,3937,US survey feet\n", [1200, 2400], {}),
         ("Point,E,N,Z,Vertical units\n1,1.5,2.5,3937,usft\n", None, {}),
+        ("Point,lat,lon,Angle unit\n1,50,2.5,gon\n", [2.25, 45], {}),
+        ("#Label,X/Easting,Y/Northing,X_est,Y_est\ng,1.5,2.5,1,2\n", [1.5, 2.5], {}),
         ("Point,Westing,Southing\n1,1.5,2.5\n", [-1.5, -2.5], {"form": "grid"}),
         ("Point,E (ft),N (ft),crs\n1,3937,7874,EPSG:2263\n", [1200, 2400], {}),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_exports_read_with_no_option(tmp_path, content, expected, labels):
     if expected is None:
