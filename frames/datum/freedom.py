@@ -24,9 +24,12 @@ from frames.datum.similarity import (
     similarity_basis,
 )
 from frames.leastsquares.normal import Sparse, rows_of
-from frames.support.arrays import Floats, Mask, map_chunks
+from frames.support.arrays import Floats, Mask, chunks, map_chunks
 from frames.support.errors import InputError
+from frames.support.threads import map_threads
 
+# The design matrix is examined so many rows at a time.
+_STRIP = 32768
 _ASPECTS = {"translation": "origin", "rotation": "orientation", "scale": "scale"}
 
 
@@ -156,16 +159,16 @@ def find_freedom(
     coordinates: Floats,
     design: Sparse,
     *,
-    nuisance: Sparse | None = None,
+    nuisance: Sparse | slice | None = None,
     held: Mask | None = None,
     active: Mask | None = None,
     tolerance: float = 1e-9,
 ) -> Freedom:
     """The similarity motions that change no observation and move no ``held`` coordinate.
 
-    ``design`` is the sparse ``(m, n d)`` derivative of the observations by every coordinate,
-    held ones too. ``nuisance`` is the sparse derivative by unknowns that share no observation,
-    such as the orientations of direction sets.
+    ``design`` has the sparse derivatives of the observations by every coordinate, held ones too,
+    and then by any other unknowns. Its columns ``nuisance`` are unknowns that follow a motion and
+    share no observation, such as the orientations of direction sets. The rest stay as they are.
     """
     count, dimension = coordinates.shape
     names = PARAMETERS[dimension] + ((PLAN_SCALE,) if dimension == 3 else ())
@@ -175,29 +178,36 @@ def find_freedom(
     candidates = every.restricted(np.eye(len(names))[:, effective])
     flat = flat[:, effective]
 
+    if nuisance is not None and not isinstance(nuisance, slice):
+        design = sparse.hstack([design, nuisance])
+        nuisance = slice(len(flat), None)
     design = sparse.csr_array(design)
-    motions = np.ascontiguousarray(flat)
-    if nuisance is not None and nuisance.shape[1]:
-        # Each nuisance unknown follows a motion as best it can: a least-squares fit of its own.
-        nuisance = sparse.csr_array(nuisance)
-        squares = np.bincount(nuisance.indices, nuisance.data**2, nuisance.shape[1])[:, None]
-        followed = nuisance.T @ (design @ motions) / np.where(squares > 0, squares, 1.0)
-    else:
-        nuisance = None
+    motions = np.pad(flat, ((0, design.shape[1] - len(flat)), (0, 0)))
+    is_coordinate = (np.arange(len(motions)) < len(flat)).astype(float)
+
+    def moments(part: slice) -> Floats:
+        """Some rows' share of ``A'A E'`` and of the diagonal of ``A'A``, for the nuisances."""
+        rows = rows_of(design, part)
+        products = (rows.T @ (rows @ motions))[nuisance]
+        squares = np.bincount(rows.indices, rows.data**2, len(motions))[nuisance]
+        return np.column_stack([products, squares])
+
+    if nuisance is not None and len(motions[nuisance]):
+        # Each follows a motion as best it can, by a least-squares fit of its own.
+        halves = list(chunks(design.shape[0], max(_STRIP, design.shape[0] // 2 + 1)))
+        sums = np.sum(map_threads(moments, halves, len(halves), blas=False), axis=0)
+        motions[nuisance] = -sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], 1.0)
 
     def response(part: slice) -> Floats:
         """The triangular factor of some rows of ``A E'``, for rows of A of unit length."""
         rows = rows_of(design, part)
         changes = rows @ motions
-        if nuisance is not None:
-            changes -= rows_of(nuisance, part) @ followed
         rows.data = rows.data**2
-        norms = np.sqrt(rows @ ones)[:, None]
+        norms = np.sqrt(rows @ is_coordinate)[:, None]
         return np.asarray(np.linalg.qr(changes / np.where(norms > 0, norms, 1.0), mode="r"))
 
-    ones = np.ones(len(motions))
     held_rows = flat[:0] if held is None else flat[held.ravel()]
-    responses = np.vstack([*map_chunks(response, design.shape[0], 32768), held_rows])
+    responses = np.vstack([*map_chunks(response, design.shape[0], _STRIP), held_rows])
     return candidates.restricted(null_combinations(responses, tolerance))
 
 

@@ -11,6 +11,7 @@ from scipy import sparse
 from frames.leastsquares.normal import RANK_TOLERANCE, NormalInverse, Sparse, magnitudes, rows_of
 from frames.leastsquares.weights import Weights
 from frames.support.arrays import Floats, Indices, map_chunks
+from frames.support.threads import map_threads
 
 #: The most elements of Qxx that are gathered at once, unless a single block needs more.
 _CHUNK = 1 << 18
@@ -50,9 +51,14 @@ def normal_equations(design: Sparse, weights: Weights, observed: Floats) -> tupl
     pattern is the same in every iteration and holds all that `reliability` asks of the inverse.
     """
     design = sparse.csr_array(design)
-    transposed, weighted = design.T.tocsr(), weights.times_design(design)
-    reach = _pattern(
-        design if weights.uncorrelated else _pattern(weights.matrix) @ _pattern(design)
+    reach = _pattern(design)
+    if not weights.uncorrelated:
+        reach = _pattern(weights.matrix) @ reach
+    transposed, weighted = map_threads(
+        lambda make: make(),
+        [design.T.tocsr, lambda: weights.times_design(design)],
+        design.nnz // _CHUNK,
+        blas=False,
     )
 
     def rows_of_normal(part: slice) -> Sparse:
@@ -69,7 +75,8 @@ def normal_equations(design: Sparse, weights: Weights, observed: Floats) -> tupl
         return sparse.csr_array((0, 0)), np.zeros(0)
     parts = map_chunks(rows_of_normal, design.shape[1], max(_ROWS, design.shape[1] // 32))
     normal = parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")
-    return normal, transposed @ weights.apply(observed)
+    right = transposed @ weights.apply(observed) if observed.any() else np.zeros(design.shape[1])
+    return normal, right
 
 
 def reliability(design: Sparse, weights: Weights, inverse: NormalInverse) -> Reliability:
@@ -78,6 +85,22 @@ def reliability(design: Sparse, weights: Weights, inverse: NormalInverse) -> Rel
     They are the same for every generalised inverse of ``A'PA``, and so in every datum.
     """
     design = sparse.csr_array(design)
+    adjusted = inverse.propagated_variances(design) if weights.uncorrelated else None
+    if adjusted is None:
+        variances, redundancy, weighted = _by_blocks(design, weights, inverse)
+    else:
+        variances = weights.variances - adjusted
+        redundancy = variances * weights.diagonal
+        weighted = redundancy * weights.diagonal
+    noise = np.maximum(_rounding(design, inverse) * weights.diagonal, _UNCHECKED)
+    unchecked = weighted < noise * weights.diagonal
+    weighted[unchecked] = redundancy[unchecked] = 0.0
+    variances[variances < noise / weights.diagonal] = 0.0
+    return Reliability(variances, redundancy, weighted)
+
+
+def _by_blocks(design: Sparse, weights: Weights, inverse: NormalInverse) -> list[Floats]:
+    """Return the diagonals of Qvv, ``Qvv P`` and ``P Qvv P``."""
     variances, redundancy, weighted = np.empty((3, weights.count))
     for block in weights.blocks:
         for chosen, adjusted in _adjusted_covariances(design, block.rows, inverse):
@@ -87,11 +110,7 @@ def reliability(design: Sparse, weights: Weights, inverse: NormalInverse) -> Rel
             variances[rows] = np.einsum("bii->bi", residual)
             redundancy[rows] = np.einsum("bii->bi", product)
             weighted[rows] = np.einsum("bij,bji->bi", weight, product)
-    noise = np.maximum(_rounding(design, inverse) * weights.diagonal, _UNCHECKED)
-    unchecked = weighted < noise * weights.diagonal
-    weighted[unchecked] = redundancy[unchecked] = 0.0
-    variances[variances < noise / weights.diagonal] = 0.0
-    return Reliability(variances, redundancy, weighted)
+    return [variances, redundancy, weighted]
 
 
 def _rounding(design: Sparse, inverse: NormalInverse) -> Floats:

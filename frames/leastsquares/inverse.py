@@ -114,4 +114,7 @@ def _labels(groups: ArrayLike | None, size: int) -> Indices | None:
         return None
     if np.shape(groups) != (size,):
         raise ValueError(f"expected {size} group labels, received shape {np.shape(groups)}")
-    return np.unique(np.asarray(groups), return_inverse=True)[1]
+    labels = np.asarray(groups)
+    if size and labels.dtype.kind in "iu" and labels.min() >= 0 and labels.max() < 4 * size:
+        return np.asarray(np.cumsum(np.bincount(labels) > 0)[labels] - 1)  # Spares a sort.
+    return np.unique(labels, return_inverse=True)[1]

@@ -19,6 +19,7 @@ from frames.leastsquares.normal import (
     scaled_null_basis,
     unit_diagonal_scale,
 )
+from frames.leastsquares.projections import project_off
 from frames.leastsquares.sparse import parallel
 from frames.leastsquares.sparse.analysis import Analysis
 from frames.leastsquares.sparse.multifrontal import HOLD, factorise, selected_inverse, substitute
@@ -220,7 +221,12 @@ def _scaled(normal: Sparse, scale: Floats, unobserved: Indices) -> tuple[Sparse,
 
 def _best_held(basis: Floats) -> Indices:
     """Return the unknowns that fix an orthonormal null space most firmly: far apart, well tied."""
-    if basis.shape[1] == 0:
-        return np.empty(0, dtype=np.intp)
-    _, order = linalg.qr(basis.T, mode="r", pivoting=True, check_finite=False)
-    return np.asarray(order[: basis.shape[1]], dtype=np.intp)
+    # The pivots of a QR factorisation of the transpose, without the factors.
+    lengths, taken = np.einsum("nk,nk->n", basis, basis), np.empty((basis.shape[1], 0))
+    held = np.empty(basis.shape[1], dtype=np.intp)
+    for number in range(len(held)):
+        held[number] = lengths.argmax()
+        direction = project_off(basis[held[number]], taken)
+        taken = np.column_stack([taken, direction / np.linalg.norm(direction)])
+        lengths -= (basis @ taken[:, -1]) ** 2
+    return held

@@ -8,11 +8,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from queue import LifoQueue
 from threading import Lock
-from types import ModuleType
 
 import numpy as np
 
 from frames.leastsquares.normal import Sparse
+from frames.leastsquares.sparse.loops import load_kernels
 from frames.leastsquares.sparse.multifrontal import HOLD
 from frames.leastsquares.sparse.structure import Structure, Tree
 from frames.support.arrays import Floats, Indices, map_chunks
@@ -29,7 +29,7 @@ def factorise(
     structure: Structure, matrix: Sparse, held: Indices, factor: Floats, tolerance: float
 ) -> bool:
     """Fill `factor` with L, for a CSR matrix. Returns false if a pivot is not above `tolerance`."""
-    kernels, tree = _kernels(), structure.tree
+    kernels, tree = load_kernels(), structure.tree
     updates = kernels.slots(len(tree.parents))
     extra = np.zeros(structure.size)
     extra[held] = HOLD
@@ -46,7 +46,7 @@ def factorise(
 
 def solve(structure: Structure, factor: Floats, right: Floats) -> Floats:
     """Return ``(LL')^-1 right`` for a few columns, in the unknowns' own order."""
-    kernels, tree = _kernels(), structure.tree
+    kernels, tree = load_kernels(), structure.tree
     fronts = kernels.slots(len(tree.parents))
     work = np.ascontiguousarray(right.take(structure.order, axis=0).T)
     _traverse(tree, lambda nodes: kernels.forward(tree, nodes, fronts, factor, work), upwards=True)
@@ -56,7 +56,7 @@ def solve(structure: Structure, factor: Floats, right: Floats) -> Floats:
 
 def selected_inverse(structure: Structure, factor: Floats) -> Floats:
     """Return ``(LL')^-1`` at the structure's `elements`."""
-    kernels, tree = _kernels(), structure.tree
+    kernels, tree = load_kernels(), structure.tree
     known, storage = kernels.slots(len(tree.parents)), np.empty(len(structure.elements.rows))
 
     def work(nodes: Indices) -> None:
@@ -69,14 +69,14 @@ def selected_inverse(structure: Structure, factor: Floats) -> Floats:
 def in_elements(structure: Structure, rows: Indices, columns: Indices) -> Indices:
     """Return what `Structure.in_elements` does."""
     first, second = structure.position[rows], structure.position[columns]
-    return np.asarray(_kernels().locate(structure.elements, first, second))
+    return np.asarray(load_kernels().locate(structure.elements, first, second))
 
 
 def propagated_variances(
     structure: Structure, selected: Floats, scale: Floats, design: Sparse
 ) -> Floats:
     """Return ``diag(A S Z S A')`` for the selected inverse Z; NaN where Z lacks an element."""
-    kernels, variances = _kernels(), np.empty(design.shape[0])
+    kernels, variances = load_kernels(), np.empty(design.shape[0])
     starts, columns, values = _compressed_rows(design)
     shared = structure.elements, selected, structure.position, scale, columns, values
 
@@ -85,12 +85,6 @@ def propagated_variances(
 
     map_chunks(work, len(variances))
     return variances
-
-
-def _kernels() -> ModuleType:
-    from frames.leastsquares.sparse import kernels
-
-    return kernels
 
 
 def _compressed_rows(matrix: Sparse) -> tuple[Indices, Indices, Floats]:
