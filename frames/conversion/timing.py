@@ -19,7 +19,7 @@ from frames.support.errors import InputError
 from frames.support.options import option
 
 # The systems whose frames hold at every epoch. Other frames may be fixed at one.
-_GLOBAL = ("ITRS", "WGS 84")
+GLOBAL_SYSTEMS = ("ITRS", "WGS 84")
 
 
 def dated(points: Points, epochs: Floats | None) -> Points:
@@ -79,7 +79,9 @@ def legs_before_motion(catalog: Catalog, legs: Legs) -> int:
 def _leaves_fixed_frame(catalog: Catalog, leg: Leg) -> bool:
     if leg.link.holds_at is None:
         return False
-    return any(frame.name == leg.target and frame.system in _GLOBAL for frame in catalog.frames)
+    return any(
+        frame.name == leg.target and frame.system in GLOBAL_SYSTEMS for frame in catalog.frames
+    )
 
 
 def epoch_checks(catalog: Catalog, itinerary: Itinerary, before: int) -> Iterator[EpochCheck]:

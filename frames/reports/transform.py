@@ -71,7 +71,7 @@ def _verdict(result: Transformed) -> str:
     first, last = result.plan.source.frame, result.points.frame
     legs = [leg for leg in result.plan.legs if not isinstance(leg.link.operation, HeightOperation)]
     text = f"{counted(_count(result), 'point')} transformed"
-    if legs:
+    if legs and legs[0].source != legs[-1].target:
         text += f" from {legs[0].source} to {legs[-1].target}"
     elif last is not None:
         text += f" within {last}" if first in (None, last) else f" from {first} to {last}"

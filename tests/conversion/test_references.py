@@ -99,6 +99,18 @@ def test_a_named_height_stays_in_the_crs():
     assert "no heights, so" in said([[5e5, 7e6]], "EPSG:28355", "EPSG:7855+5711")[1]
 
 
+def test_the_way_back_from_a_national_grid_leads_to_gnss_positions(examples):
+    given = frames.read(examples / "convert-survey.csv")
+    options = {"epoch": 2026.5, "catalog": examples / "convert-geoid.toml"}
+    ends = "ITRF2020", "EPSG:3812+5710"
+    back = frames.transform(
+        frames.transform(given, *ends, **options), *ends, inverse=True, **options
+    )
+    assert (np.abs(back.coordinates - given.coordinates) < [1e-10, 1e-10, 1e-6]).all()
+    words = said([[660389.5, 185731.6, 900]], "EPSG:21781", "ETRF2000", via="EPSG:1646")[1]
+    assert "no grid in use" in words
+
+
 @pytest.mark.parametrize(
     ("source", "target", "given"),
     [

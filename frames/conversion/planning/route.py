@@ -8,12 +8,13 @@ from functools import partial
 import numpy as np
 
 from frames.catalog.catalog import Catalog, not_a_frame
-from frames.catalog.entries import System
+from frames.catalog.entries import Frame, System
 from frames.catalog.grids import Grids
 from frames.catalog.itinerary import Itinerary, Terminus, find_itinerary
 from frames.conversion.planning import bound, ends, heights, sides
 from frames.conversion.planning.ends import End
 from frames.conversion.request import Request
+from frames.conversion.timing import GLOBAL_SYSTEMS
 from frames.core.points import Points, locate
 from frames.core.settling import warn_of_assumed_ellipsoid
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
@@ -46,6 +47,8 @@ def choose_route(
     source = _on_known_ellipsoid(points, source, target)
     system = _placed(points, source)
     given = heights.given_height(points, source, system)
+    if given.system is not None and _is_left_behind(source, target):
+        target = replace(target, keyword="geographic")
     wanted = heights.wanted_height(points, given, target, new_frame=request.target is not None)
     grids = Grids.of(request.grids)
     head, first, last, tail = bound.shifts(catalog, source, target, grids)
@@ -78,6 +81,15 @@ def choose_route(
         wanted,
         replace(found, legs=legs),
     )
+
+
+def _is_left_behind(source: End, target: End) -> bool:
+    """Whether the target is only a frame, and one in which a national grid has no place."""
+    frame = target.reference
+    if not target.says_no_form or not isinstance(frame, Frame) or target.local:
+        return False
+    worldwide = frame.system in GLOBAL_SYSTEMS and frame != source.reference
+    return worldwide or not alike(source.ellipsoid, target.ellipsoid)
 
 
 def _on_known_ellipsoid(points: Points, source: End, target: End) -> End:

@@ -20,11 +20,19 @@ from frames.geodesy.coordinate_systems import (
     Projected,
     Topocentric,
 )
-from frames.geodesy.crs import alike, coordinate_system, geodetic_crs, lookup, with_vertical
+from frames.geodesy.crs import (
+    alike,
+    coordinate_system,
+    crs_name,
+    geodetic_crs,
+    lookup,
+    with_vertical,
+)
+from frames.geodesy.datums import epsg_code
 from frames.geodesy.ellipsoid import GRS80
 from frames.geodesy.heights import Height
 from frames.helmert.transformation import Helmert
-from frames.support.errors import InputError
+from frames.support.errors import InputError, warn
 from frames.support.options import option
 
 _SAMPLE = 1000
@@ -84,6 +92,11 @@ def writing(
     elif source.crs is not None and isinstance(system, Projected):
         unbound = lookup(source.crs).to_wkt() if shifted else source.crs
         crs = ends.crs_in_frame(catalog, unbound, reference)
+        if not alike(system.ellipsoid, ellipsoid) and epsg_code(crs) is None:
+            warn(
+                f"the result keeps the projection of {crs_name(source.crs)}, but in {name}, which "
+                f"is no grid in use; name a CRS with {option('target_crs')}, or geographic"
+            )
         return Side(name, crs, coordinate_system(crs))
     else:
         geographic = isinstance(system, Geographic)
