@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from frames.fitting.closed_form import Moments, centroid, sample
-from frames.fitting.estimation import Estimate
+from frames.fitting.estimation import FitSolution
 from frames.fitting.pairs import Pairs
 from frames.fitting.problem import Problem
 from frames.geodesy.ellipsoid import GRS80, horizon_at
@@ -34,7 +34,7 @@ _UPRIGHT = 0.99985
 _EXAMINED = 5000
 
 
-def advise(problem: Problem, pairs: Pairs, used: Indices, solution: Estimate) -> None:
+def advise(problem: Problem, pairs: Pairs, used: Indices, solution: FitSolution) -> None:
     """Warn of whatever is doubtful about ``pairs``, the points that were used, or their fit."""
     state, moments = solution.state, pairs.moments
     in_feet = False
@@ -87,7 +87,7 @@ def small_area(central: State, reported: State, pairs: Pairs) -> None:
         )
 
 
-def reservations(problem: Problem, solution: Estimate, sigma: str) -> None:
+def reservations(problem: Problem, solution: FitSolution, sigma: str) -> None:
     """Warn of what the sigmas do not mean, and of control that had no partner."""
     if not problem.weighted and (sigma == "apriori" or solution.dof == 0):
         warn(

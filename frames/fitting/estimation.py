@@ -55,7 +55,7 @@ _MANY = 10_000
 
 
 @dataclass(frozen=True)
-class Estimate:
+class FitSolution:
     """The estimate, about a well conditioned pivot and still without its covariance.
 
     ``jacobian`` is the source's part of B. ``rival`` is another state that fits as well. If some
@@ -148,7 +148,9 @@ class ConditionEquations:
         return total if pairs.local is None else total.mapped(pairs.local.turns)
 
 
-def least_squares(start: State, pairs: Pairs, rival: State | None, free: Floats | None) -> Estimate:
+def least_squares(
+    start: State, pairs: Pairs, rival: State | None, free: Floats | None
+) -> FitSolution:
     """Iterate from the starting values to the least-squares minimum."""
     covariances = [side.covariance for side in (pairs.source, pairs.target)]
     if len(pairs) < _MANY or any(isinstance(each, DenseCovariance) for each in covariances):
@@ -157,7 +159,7 @@ def least_squares(start: State, pairs: Pairs, rival: State | None, free: Floats 
         return _iterate(start, pairs, rival, free)
 
 
-def _iterate(state: State, pairs: Pairs, rival: State | None, free: Floats | None) -> Estimate:
+def _iterate(state: State, pairs: Pairs, rival: State | None, free: Floats | None) -> FitSolution:
     conditions = ConditionEquations(pairs, state.pivot, free)
     reach = _largest(conditions.features)
     rounding = 8 * float(np.spacing(max(reach, _largest(conditions.target))))
@@ -177,7 +179,7 @@ def _iterate(state: State, pairs: Pairs, rival: State | None, free: Floats | Non
             residuals = _source_residuals(pairs, jacobian, weights.times(misclosure))
         step = solve_step(conditions.design(state, residuals), misclosure, weights)
         state = advanced(state, step.update if free is None else free @ step.update)
-        solution = Estimate(state, step, jacobian, rival, rounding, free)
+        solution = FitSolution(state, step, jacobian, rival, rounding, free)
         if (round_ or source is None) and _settled(solution, reach):
             return _checked(solution)
         if source is not None:
@@ -188,18 +190,18 @@ def _iterate(state: State, pairs: Pairs, rival: State | None, free: Floats | Non
     )
 
 
-def source_residuals(solution: Estimate, pairs: Pairs) -> Floats:
+def source_residuals(solution: FitSolution, pairs: Pairs) -> Floats:
     """Adjusted minus observed source values: ``-Q_source (S r)' k``."""
     return _source_residuals(pairs, solution.jacobian, solution.step.correlates)
 
 
-def target_residuals(solution: Estimate, pairs: Pairs) -> Floats:
+def target_residuals(solution: FitSolution, pairs: Pairs) -> Floats:
     """Adjusted minus observed target values, ``Q_target k``, along the axes of the conditions."""
     correlates = pairs.from_local(solution.step.correlates)
     return pairs.to_local(_times(_target_covariance(pairs), correlates))
 
 
-def prediction(solution: Estimate, pairs: Pairs) -> tuple[Floats, Floats]:
+def prediction(solution: FitSolution, pairs: Pairs) -> tuple[Floats, Floats]:
     """For any pairs: transformed source minus target, and the ``(n, k, k)`` cofactors that this
     would have if they had taken no part in the fit."""
     conditions = ConditionEquations(pairs, solution.state.pivot, solution.free)
@@ -211,7 +213,7 @@ def prediction(solution: Estimate, pairs: Pairs) -> tuple[Floats, Floats]:
     return misfit, conditions.covariance(jacobian).blocks() + shared
 
 
-def _settled(solution: Estimate, reach: float) -> bool:
+def _settled(solution: FitSolution, reach: float) -> bool:
     """Whether the last step was nothing beside the parameters' sigmas, or beside rounding."""
     step = solution.step
     allowed = _SETTLED**2 * step.vtpv / min(max(solution.dof, 1), _AMPLE)
@@ -226,7 +228,7 @@ def _settled(solution: Estimate, reach: float) -> bool:
     return bool(movement <= 4 * solution.rounding)
 
 
-def _checked(solution: Estimate) -> Estimate:
+def _checked(solution: FitSolution) -> FitSolution:
     if solution.step.contradicts:
         raise NoSolutionError(
             "coordinates that are errorless on both sides do not fit the transformation; "

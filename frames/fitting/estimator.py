@@ -11,7 +11,7 @@ import numpy as np
 from frames.core.covariance import Covariance
 from frames.datum.similarity import rate_of
 from frames.fitting.closed_form import centroid
-from frames.fitting.estimation import Estimate, least_squares
+from frames.fitting.estimation import FitSolution, least_squares
 from frames.fitting.pairs import Observed, Pairs
 from frames.fitting.start import starting_state
 from frames.helmert.model import POSITION_VECTOR
@@ -66,7 +66,7 @@ class Estimator:
     def unknowns(self) -> int:
         return len(self.draft.names) if self.free is None else self.free.shape[1]
 
-    def __call__(self, pairs: Pairs) -> Estimate:
+    def __call__(self, pairs: Pairs) -> FitSolution:
         draft = self.draft
         if self.central and len(pairs):
             draft = replace(draft, pivot=centroid(pairs.positions()[0]))
@@ -107,7 +107,7 @@ def helmert_between(
     return from_state(estimator(pairs).state)
 
 
-def summarise(solution: Estimate, *, weighted: bool, confidence: float) -> Summary:
+def summarise(solution: FitSolution, *, weighted: bool, confidence: float) -> Summary:
     """A fit's statistics. Unit weights state no precision, so they get no global test."""
     summary = statistics.summarise(
         observations=solution.step.conditions,

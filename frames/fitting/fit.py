@@ -13,7 +13,7 @@ from frames.core.covariance import Covariance
 from frames.core.points import Points, require_known
 from frames.core.settling import settled
 from frames.fitting import advice
-from frames.fitting.estimation import Estimate
+from frames.fitting.estimation import FitSolution
 from frames.fitting.estimator import summarise
 from frames.fitting.pairing import Axes, Sigmas, pair, with_axes, with_sigma
 from frames.fitting.pairs import Observed
@@ -282,7 +282,9 @@ def _solved(
     return FitRecord(problem, model, method, screening, used, solution, central, confidence, held)
 
 
-def _screened(screening: Screening, unknowns: int, method: str | None) -> tuple[Indices, Estimate]:
+def _screened(
+    screening: Screening, unknowns: int, method: str | None
+) -> tuple[Indices, FitSolution]:
     if method == "robust fit":
         from frames.fitting.robust import robust_fit
 

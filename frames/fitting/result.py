@@ -13,7 +13,7 @@ from frames.core.points import Points, evolve
 from frames.core.result import Result
 from frames.fitting import uncertainty
 from frames.fitting.closed_form import centroid
-from frames.fitting.estimation import Estimate, prediction, source_residuals, target_residuals
+from frames.fitting.estimation import FitSolution, prediction, source_residuals, target_residuals
 from frames.fitting.pairing import selection
 from frames.fitting.pairs import Pairs
 from frames.fitting.problem import Problem
@@ -40,7 +40,7 @@ class FitRecord:
     method: str | None
     screening: Screening
     used: Indices
-    solution: Estimate
+    solution: FitSolution
     # The estimate with its covariance, about the pivot of the solution.
     central: State
     confidence: float

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from frames.fitting.closed_form import ClosedForm, sample
-from frames.fitting.estimation import ConditionEquations, Estimate, prediction
+from frames.fitting.estimation import ConditionEquations, FitSolution, prediction
 from frames.fitting.pairs import Pairs
 from frames.fitting.screening import Screening
 from frames.leastsquares.quadratic_forms import quadratic_forms
@@ -30,7 +30,7 @@ _FEW = 20
 _BELIEVED = 0.05
 
 
-def robust_fit(screening: Screening, unknowns: int) -> tuple[Indices, Estimate]:
+def robust_fit(screening: Screening, unknowns: int) -> tuple[Indices, FitSolution]:
     """The points that agree, and their fit of so many ``unknowns``."""
     pairs = screening.pairs
     width = pairs.source.values.shape[1]
@@ -52,7 +52,7 @@ def robust_fit(screening: Screening, unknowns: int) -> tuple[Indices, Estimate]:
     return screening.reject(used, solution)
 
 
-def _first(screening: Screening, order: Indices, count: int) -> tuple[Indices, Estimate]:
+def _first(screening: Screening, order: Indices, count: int) -> tuple[Indices, FitSolution]:
     """The fit of the first points in an order: ``count``, or as many more as leave redundancy."""
     while True:
         used = np.sort(order[:count])
@@ -93,7 +93,7 @@ def _by_similarity(pairs: Pairs) -> Indices:
     return np.argsort(squares(min(trials, key=median), slice(None)), kind="stable")
 
 
-def _by_trimmed_squares(pairs: Pairs, solution: Estimate, minimum: int) -> Indices:
+def _by_trimmed_squares(pairs: Pairs, solution: FitSolution, minimum: int) -> Indices:
     """The points by their misfit to the weighted fit whose best majority fits best.
 
     Every trial starts from ``minimum`` points, and is refitted to the majority that suits it best.
@@ -125,7 +125,7 @@ def _by_trimmed_squares(pairs: Pairs, solution: Estimate, minimum: int) -> Indic
     return np.argsort(np.einsum("nk,nk->n", misfit, misfit) / known, kind="stable")
 
 
-def _whitened(pairs: Pairs, solution: Estimate) -> tuple[Floats, Floats]:
+def _whitened(pairs: Pairs, solution: FitSolution) -> tuple[Floats, Floats]:
     """A and w of every point in units of its own sigmas, with the columns of A of equal size."""
     conditions = ConditionEquations(pairs, solution.state.pivot, solution.free)
     jacobian, misclosure = conditions.evaluate(solution.state)
@@ -146,7 +146,7 @@ def _whitened(pairs: Pairs, solution: Estimate) -> tuple[Floats, Floats]:
     return design / np.where(norms > 0, norms, 1.0), np.einsum("nij,nj->ni", whitening, misclosure)
 
 
-def _admitted(screening: Screening, solution: Estimate, used: Indices) -> Indices:
+def _admitted(screening: Screening, solution: FitSolution, used: Indices) -> Indices:
     """The points outside a fit that agree with it."""
     waiting = np.setdiff1d(np.arange(len(screening.pairs)), used)
     if not len(waiting):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frames.fitting.estimation import Estimate
+from frames.fitting.estimation import FitSolution
 from frames.fitting.pairs import Pairs
 from frames.leastsquares.statistics import critical_square, tau_critical, variance_factor
 from frames.support.arrays import Floats, Indices, Mask
@@ -22,18 +22,18 @@ class Screening:
     """``solve`` fits any pairs; ``sigma`` says which variance factor the tests use."""
 
     pairs: Pairs
-    solve: Callable[[Pairs], Estimate]
+    solve: Callable[[Pairs], FitSolution]
     sigma: str
     alpha: float
 
-    def factor(self, solution: Estimate) -> float:
+    def factor(self, solution: FitSolution) -> float:
         return variance_factor(solution.step.vtpv, solution.dof, self.sigma)
 
-    def estimated_dof(self, solution: Estimate) -> int | None:
+    def estimated_dof(self, solution: FitSolution) -> int | None:
         """The redundancy behind the variance factor, or None if it is taken as known."""
         return solution.dof if self.sigma == "aposteriori" and solution.dof > 0 else None
 
-    def tests(self, solution: Estimate) -> tuple[Floats, Floats]:
+    def tests(self, solution: FitSolution) -> tuple[Floats, Floats]:
         """Each used point's test value and its limit, NaN where nothing can be tested."""
         tests, dof = solution.step.tests, self.estimated_dof(solution)
         ranks = np.arange(1, tests.cofactors.shape[1] + 1)
@@ -47,13 +47,13 @@ class Screening:
         values[self.within_rounding(solution, solution.step.misfit)] = 0.0
         return np.where(tests.ranks > 0, values, np.nan), limits
 
-    def within_rounding(self, solution: Estimate, misfit: Floats) -> Mask:
+    def within_rounding(self, solution: FitSolution, misfit: Floats) -> Mask:
         """The points whose misfit is no more than the rounding of their coordinates."""
         magnitude = np.abs(self.pairs.source.values[0]).max()
         rounding = solution.rounding + 8 * np.spacing(magnitude)
         return np.asarray((np.abs(misfit) <= rounding).all(axis=1))
 
-    def reject(self, used: Indices, solution: Estimate) -> tuple[Indices, Estimate]:
+    def reject(self, used: Indices, solution: FitSolution) -> tuple[Indices, FitSolution]:
         """Leave out the worst point and fit again, until every point passes."""
         while True:
             values, limits = self.tests(solution)

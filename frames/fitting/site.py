@@ -24,7 +24,7 @@ from frames.fitting.problem import ParameterChoice, Problem
 from frames.fitting.space import Space, has_heights, plan_end
 from frames.fitting.start import starting_state
 from frames.geodesy.coordinate_systems import Geocentric, Projected
-from frames.helmert.ends import End, Ends, entered
+from frames.helmert.ends import Endpoint, Ends, entered
 from frames.helmert.proj_ends import projection, shape
 from frames.helmert.state import State
 from frames.support.arrays import Floats
@@ -58,12 +58,12 @@ def site_problem(
             f"leave out {option('geoid')}"
         )
     warn_of_assumed_ellipsoid(source)
-    earth = End.of(source) if size == 3 else plan_end(source)
+    earth = Endpoint.of(source) if size == 3 else plan_end(source)
     if earth.reference.system is not None:
         earth = replace(earth, acts_on=_projection(given))
     elif geoid is not None:
         raise InputError(f"{locate(source)}a geoid needs the CRS of the source, to find it there")
-    ends = Ends(earth, End.of(target), as_written=True)
+    ends = Ends(earth, Endpoint.of(target), as_written=True)
 
     model = SiteParametrisation.of(convention)
     linear = model if size == 3 else model.plane

@@ -14,7 +14,7 @@ from frames.core.points import Points, locate, reference_of
 from frames.core.settling import require_ellipsoidal, warn_of_assumed_ellipsoid
 from frames.geodesy.coordinate_systems import Geocentric, Projected
 from frames.geodesy.crs import geodetic_crs
-from frames.helmert.ends import GEOCENTRIC, End, Ends
+from frames.helmert.ends import GEOCENTRIC, Endpoint, Ends
 from frames.support.errors import InputError, warn
 from frames.support.options import option
 
@@ -55,7 +55,7 @@ def choose_space(source: Points, target: Points, wanted: int | None, *, along_ax
     size = _dimension(source, target, wanted)
     if size == 3:
         return _spatial(source, target, is_global, along_axes)
-    ends = Ends(End.of(source), End.of(target), as_written=True)
+    ends = Ends(Endpoint.of(source), Endpoint.of(target), as_written=True)
     labels = [(end.reference.frame, end.reference.crs) for end in (ends.source, ends.target)]
     return Space(size, ends, recorded=labels != [(None, None)] * 2)
 
@@ -101,7 +101,7 @@ def _spatial(source: Points, target: Points, is_global: bool, along_axes: bool) 
         if converts and not points.geocentric:
             require_ellipsoidal(points, "a geocentric fit")
             warn_of_assumed_ellipsoid(points)
-        ends.append(End.of(points, GEOCENTRIC if converts else None))
+        ends.append(Endpoint.of(points, GEOCENTRIC if converts else None))
     flat = [side for side in curved if not (through_geocentre and side in placed)]
     recorded = bool(curved) or not all(end.bare for end in ends)
     both = Ends(ends[0], ends[1], as_written=not is_global)
@@ -123,14 +123,14 @@ def _plan_shift(source: Points, target: Points, wanted: int | None) -> Space:
     return Space(3, Ends(ours, theirs, as_written=True, heights="unknown"), recorded=True)
 
 
-def plan_end(points: Points) -> End:
+def plan_end(points: Points) -> Endpoint:
     """The end of places on the Earth without their heights: a grid, or latitude and longitude."""
-    reference = End.of(points).reference
+    reference = Endpoint.of(points).reference
     crs = reference.horizontal_crs
     if reference.system is not None and not reference.system.has_plan:
         crs = None if crs is None else geodetic_crs(crs)
         reference = replace(reference, form="geographic", geocentric=False)
-    return End(replace(reference, crs=crs, height_kind=None))
+    return Endpoint(replace(reference, crs=crs, height_kind=None))
 
 
 def _dimension(source: Points, target: Points, wanted: int | None) -> int:

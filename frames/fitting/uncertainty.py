@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frames.core.covariance import Covariance
-from frames.fitting.estimation import Estimate
+from frames.fitting.estimation import FitSolution
 from frames.fitting.pairs import Pairs
 from frames.helmert.propagation import Correlation
 from frames.leastsquares.gauss_helmert import FactoredDesign
@@ -40,7 +40,7 @@ class VarianceFactors:
 
 def variance_factors(
     source: Covariance | None,
-    solution: Estimate,
+    solution: FitSolution,
     estimated: float,
     confidence: float,
     *,
@@ -81,7 +81,7 @@ def _uncorrelated(covariance: Covariance) -> bool:
 
 
 def correlation(
-    source: Covariance, rows: Indices, picked: Floats, solution: Estimate, pairs: Pairs
+    source: Covariance, rows: Indices, picked: Floats, solution: FitSolution, pairs: Pairs
 ) -> Correlation:
     """C for every source point, in the form that the propagation asks for.
 
@@ -107,7 +107,7 @@ def plain_correlation(source: Covariance, rows: Indices, B: Floats, gain: Floats
 
 
 def _of_independent_points(
-    source: Covariance, rows: Indices, B: Floats, solution: Estimate
+    source: Covariance, rows: Indices, B: Floats, solution: FitSolution
 ) -> Correlation:
     """`plain_correlation` a slice at a time, so that it is never held for a million points.
 

@@ -34,7 +34,7 @@ _BELOW_GROUND = 6.3e6
 
 
 @dataclass(frozen=True)
-class End:
+class Endpoint:
     """One side of a transformation: how its points are written, and what the parameters act on.
 
     ``acts_on`` is None for the coordinates as written, `GEOCENTRIC`, or the CRS of a projection.
@@ -44,14 +44,16 @@ class End:
     acts_on: str | None = None
 
     @staticmethod
-    def of(points: Points, acts_on: str | None = None) -> End:
+    def of(points: Points, acts_on: str | None = None) -> Endpoint:
         """The end that these points stand for, whatever their axes."""
         reference = reference_of(points)
         if reference.dimension == 2:
             reference = replace(reference, dimension=3, crs=reference.horizontal_crs)
         if isinstance(reference.system, Geocentric):
             reference, acts_on = replace(reference, geocentric=True), acts_on or GEOCENTRIC
-        return End(reference if points.axes is None else replace(reference, axes=None), acts_on)
+        return Endpoint(
+            reference if points.axes is None else replace(reference, axes=None), acts_on
+        )
 
     @property
     def geocentric(self) -> bool:
@@ -97,8 +99,8 @@ class Ends:
     written in. Otherwise they are in those that the parameters act on.
     """
 
-    source: End
-    target: End
+    source: Endpoint
+    target: Endpoint
     as_written: bool = False
     heights: Heights = "transformed"
 
@@ -120,7 +122,7 @@ def joined(first: Ends | None, second: Ends | None, dimension: int) -> Ends | No
                 f"one transformation acts on {inner.description} by way of geocentric ones, and "
                 "the other does not say what it acts on; apply them one after the other"
             )
-        unnamed = End(Reference(geocentric=inner.geocentric), inner.acts_on)
+        unnamed = Endpoint(Reference(geocentric=inner.geocentric), inner.acts_on)
         return replace(known, source=unnamed) if first is None else replace(known, target=unnamed)
     ours, theirs = first.target, second.source
     placed = ours.system is not None and theirs.system is not None
@@ -183,7 +185,9 @@ def checked(points: Points, ends: Ends, dimension: int) -> Points:
     return points
 
 
-def entered(points: Points, end: End, dimension: int, heights: Heights = "transformed") -> Points:
+def entered(
+    points: Points, end: Endpoint, dimension: int, heights: Heights = "transformed"
+) -> Points:
     """Points of an end's datum in the coordinates that the parameters act on.
 
     Those are east and north, except that a transformation of heights leaves the plan as it is.

@@ -7,7 +7,7 @@ from typing import Any, cast, get_args
 
 from frames.core.points import FORMS, HEIGHT_KINDS
 from frames.geodesy.reference import Reference
-from frames.helmert.ends import GEOCENTRIC, End, Ends, Heights
+from frames.helmert.ends import GEOCENTRIC, Endpoint, Ends, Heights
 from frames.support import strict_toml
 from frames.support.errors import InputError, choose
 
@@ -30,7 +30,7 @@ def ends_to_dict(ends: Ends) -> dict[str, Any]:
     return content | {"source": end_to_dict(ends.source), "target": end_to_dict(ends.target)}
 
 
-def end_to_dict(end: End) -> dict[str, str]:
+def end_to_dict(end: Endpoint) -> dict[str, str]:
     """What is known of one end."""
     reference = end.reference
     table = {
@@ -54,7 +54,7 @@ def ends_from_dict(content: Mapping[str, Any]) -> Ends:
     return Ends(sides[0], sides[1], content.get("as_written", False), cast(Heights, heights))
 
 
-def _end(table: Mapping[str, Any]) -> End:
+def _end(table: Mapping[str, Any]) -> Endpoint:
     strict_toml.check_keys(table, _END_KEYS)
     (given,) = strict_toml.required(table, "form")
     form = choose(given, (GEOCENTRIC, *FORMS), "form")
@@ -69,7 +69,7 @@ def _end(table: Mapping[str, Any]) -> End:
     )
     if cause := reference.contradiction():
         raise InputError(cause)
-    end = End(reference, table.get("acts_on", GEOCENTRIC if reference.geocentric else None))
+    end = Endpoint(reference, table.get("acts_on", GEOCENTRIC if reference.geocentric else None))
     if reference.system is None and end.acts_on is not None:
         raise InputError(f"acts_on needs the CRS of these {end.description}")
     return end

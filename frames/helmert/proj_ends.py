@@ -17,7 +17,7 @@ from frames.geodesy.coordinate_systems import (
     Topocentric,
 )
 from frames.geodesy.ellipsoid import Ellipsoid
-from frames.helmert.ends import End, Heights
+from frames.helmert.ends import Endpoint, Heights
 from frames.support.errors import InputError
 
 ELLIPSOID_KEYS = frozenset({"ellps", "datum", "a", "b", "rf", "f", "es", "e", "R"})
@@ -28,7 +28,7 @@ _NOT_OF_THE_PROJECTION = ELLIPSOID_KEYS | {
 _SAME_PLACE = 1e-7  # Degrees; the inverse series of some projections stop at millimetres.
 
 
-def to_acted_on(end: End, heights: Heights = "transformed") -> list[str]:
+def to_acted_on(end: Endpoint, heights: Heights = "transformed") -> list[str]:
     """The steps from the coordinates as they are written to geocentric ones."""
     written = end.reference.system
     if not end.converts or written is None:
@@ -39,7 +39,7 @@ def to_acted_on(end: End, heights: Heights = "transformed") -> list[str]:
     return [*to_radians(written), *held, f"+proj=cart {shape(written.ellipsoid)}"]
 
 
-def from_acted_on(end: End, heights: Heights = "transformed") -> list[str]:
+def from_acted_on(end: Endpoint, heights: Heights = "transformed") -> list[str]:
     """The steps back."""
     steps = inverted(to_acted_on(end, heights))
     return ["+proj=pop +v_3" if "+proj=push" in step else step for step in steps]

@@ -16,7 +16,7 @@ from frames.geodesy.coordinate_systems import Topocentric
 from frames.geodesy.crs import alike, coordinate_system
 from frames.geodesy.reference import Reference
 from frames.helmert import algebra
-from frames.helmert.ends import GEOCENTRIC, End, Ends
+from frames.helmert.ends import GEOCENTRIC, Endpoint, Ends
 from frames.helmert.model import CONVENTIONS, COORDINATE_FRAME, POSITION_VECTOR
 from frames.helmert.proj import KEYS, STATIC_KEYS, axis_swap
 from frames.helmert.proj_ends import ELLIPSOID_KEYS
@@ -39,7 +39,7 @@ class _Side:
     """What the steps before, or after, the Helmert operations say."""
 
     axes: str | None = None
-    end: End | None = None
+    end: Endpoint | None = None
     holds_height: bool = False
 
 
@@ -97,7 +97,7 @@ def _pipeline(steps: list[Options]) -> State:
         return state
     if state.model.dimension != 3:
         raise InputError("after +proj=cart the transformation must be one in three dimensions")
-    geocentric = End(Reference(geocentric=True), GEOCENTRIC)
+    geocentric = Endpoint(Reference(geocentric=True), GEOCENTRIC)
     ends = Ends(source.end or geocentric, target.end or geocentric, as_written=True)
     return replace(state, ends=replace(ends, heights="kept") if source.holds_height else ends)
 
@@ -166,7 +166,7 @@ def _keeps_lengths(step: Options) -> bool:
     return not units and heights == {"m"} and plan in ({"deg", "rad"}, {"m"}, {None})
 
 
-def _end(grid: Options | None, cart: Options | None) -> End:
+def _end(grid: Options | None, cart: Options | None) -> Endpoint:
     shape = {key: value for key, value in (cart or {}).items() if key in ELLIPSOID_KEYS}
     geographic = _crs({"proj": "longlat"} | shape)
     crs = geographic if grid is None else _crs(grid)
@@ -178,7 +178,7 @@ def _end(grid: Options | None, cart: Options | None) -> End:
     on_own_ellipsoid = alike(system.ellipsoid, coordinate_system(geographic).ellipsoid)
     if not on_own_ellipsoid and not isinstance(system, Topocentric):
         raise InputError("a projection and its +proj=cart are on different ellipsoids")
-    return End(Reference(system.form, crs=crs), GEOCENTRIC)
+    return Endpoint(Reference(system.form, crs=crs), GEOCENTRIC)
 
 
 def _crs(step: Options) -> str:

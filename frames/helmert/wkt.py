@@ -10,7 +10,7 @@ from frames.geodesy.crs import crs_name, crs_text, lookup
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
 from frames.geodesy.reference import Reference, Relation, relate, relate_heights
 from frames.geodesy.units import ARCSEC, PPM
-from frames.helmert.ends import End
+from frames.helmert.ends import Endpoint
 from frames.helmert.model import COORDINATE_FRAME, POSITION_VECTOR, Parametrisation
 from frames.helmert.proj import number, require_geocentric, simplified, to_proj
 from frames.helmert.state import State
@@ -119,7 +119,7 @@ def _heights(state: State, tolerance: float) -> tuple[tuple[str, int], list[Para
     return ("Vertical Offset", 9616), [("Vertical Offset", 8603, state.values[0], _METRE)]
 
 
-def _crs(crs: object, end: End | None, size: int, side: str) -> str:
+def _crs(crs: object, end: Endpoint | None, size: int, side: str) -> str:
     """The CRS that was given, which must suit the parameters; or else one from what is known."""
     if crs is None:
         if end is not None and size < 3:
@@ -147,7 +147,7 @@ def _suits(crs: str, size: int) -> bool:
     return bool(fits and in_metres and (size != 2 or system.axis_info[0].direction == "east"))
 
 
-def _agrees(crs: str, end: End, size: int) -> bool:
+def _agrees(crs: str, end: Endpoint, size: int) -> bool:
     if size == 1:
         given = Reference("height", 1, crs=crs)
         return relate_heights(given.height, end.reference.height) is not Relation.TRANSFORMATION
@@ -160,7 +160,7 @@ def _agrees(crs: str, end: End, size: int) -> bool:
     return bool(own.coordinate_operation == lookup(crs).coordinate_operation)
 
 
-def _unnamed(end: End | None, size: int, side: str) -> str:
+def _unnamed(end: Endpoint | None, size: int, side: str) -> str:
     metre = 'LENGTHUNIT["metre",1]'
     name = f'"unnamed {side}"'
     if size == 1:

@@ -9,7 +9,7 @@ from frames.core.points import Points
 from frames.core.settling import require_ellipsoidal
 from frames.datum.similarity import PARAMETERS
 from frames.helmert import propagation
-from frames.helmert.ends import End, Ends, arrived, entered
+from frames.helmert.ends import Endpoint, Ends, arrived, entered
 from frames.helmert.state import State
 
 
@@ -34,7 +34,7 @@ class SiteChain:
         return self.ends.target.acts_on is None
 
     @property
-    def earth(self) -> End:
+    def earth(self) -> Endpoint:
         """The end of the GNSS positions."""
         return self.ends.source if self.to_site else self.ends.target
 

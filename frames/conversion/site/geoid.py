@@ -10,7 +10,7 @@ import numpy as np
 from frames.conversion.grids.pipeline import geoid_heights
 from frames.core.points import Points, evolve, locate
 from frames.geodesy.coordinate_systems import OnEllipsoid
-from frames.helmert.ends import End
+from frames.helmert.ends import Endpoint
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, listing
 
@@ -20,7 +20,7 @@ class SiteGeoid:
     """A geoid grid, read at points on the projection of ``end``."""
 
     path: Path
-    end: End
+    end: Endpoint
 
     def heights(self, projected: Floats) -> Floats:
         """N at ``(n, 3)`` coordinates on the projection; NaN outside the grid."""

@@ -18,7 +18,7 @@ from frames.geodesy.coordinate_systems import Projected
 from frames.geodesy.crs import alike
 from frames.geodesy.ellipsoid import GRS80
 from frames.geodesy.epochs import decimal_year
-from frames.helmert.ends import End, Ends
+from frames.helmert.ends import Endpoint, Ends
 from frames.helmert.ends_storage import end_to_dict, ends_from_dict
 from frames.helmert.model import CONVENTIONS
 from frames.helmert.state import State, full_covariance
@@ -141,11 +141,11 @@ def _ends(content: Mapping[str, Any]) -> Ends:
     return Ends(ends.source, ends.target, as_written=True)
 
 
-def _is_grid(end: End) -> bool:
+def _is_grid(end: Endpoint) -> bool:
     return end.acts_on is None and end.reference.form in ("grid", "cartesian")
 
 
-def _projects(end: End) -> bool:
+def _projects(end: Endpoint) -> bool:
     if end.acts_on is None or not isinstance(end.system, Projected):
         return False
     return alike(end.system.ellipsoid, end.reference.ellipsoid or GRS80)
