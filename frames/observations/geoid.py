@@ -17,7 +17,7 @@ from frames.support.errors import InputError
 _SLOPE_STEP = 250.0
 
 
-class Geoid(ABC):
+class GeoidModel(ABC):
     """N in metres, and xi and eta in radians, as `frames.observations.geometry` defines them."""
 
     # Where the values come from, for a report.
@@ -30,7 +30,7 @@ class Geoid(ABC):
         """``(n, 3)`` N, xi and eta at longitudes, latitudes and heights; NaN where not known."""
 
 
-class SiteGeoid(Geoid):
+class SiteGeoid(GeoidModel):
     """One deflection, and the plane ``N = N0 - xi dn - eta de`` through the point ``origin``."""
 
     def __init__(self, height: float | None, xi: float, eta: float, origin: str | None) -> None:
@@ -51,7 +51,7 @@ class SiteGeoid(Geoid):
         return np.column_stack([heights, np.tile([self.xi, self.eta], (len(places), 1))])
 
 
-class PointGeoid(Geoid):
+class PointGeoid(GeoidModel):
     """Values for named points. NaN is a value that is not known."""
 
     def __init__(
@@ -65,7 +65,7 @@ class PointGeoid(Geoid):
         return self._values[[self._rows.get(name, -1) for name in names]]
 
 
-class GridGeoid(Geoid):
+class GridGeoid(GeoidModel):
     """``interpolate`` takes longitudes and latitudes in degrees, and is NaN outside its grid.
 
     It gives N, xi and eta; or N alone, whose slope then gives the deflections.
@@ -103,3 +103,6 @@ class GridGeoid(Geoid):
         ahead = np.where(np.isnan(ahead), behind, ahead)
         behind = np.where(np.isnan(behind), ahead, behind)
         return np.asarray((ahead + behind) / (2 * _SLOPE_STEP))
+
+
+Geoid = GeoidModel

@@ -370,7 +370,7 @@ class Coordinate(ObservationModel):
         shifts = geometry.positions[points] - given
         if not isinstance(geometry, Earth):
             return Equations(shifts[rows, axes], [np.ones((len(rows), 1))])
-        along = horizon_at(given)[rows, axes]
+        along = horizon_at(given, geometry.ellipsoid)[rows, axes]
         return Equations(np.einsum("mi,mi->m", along, shifts), [along])
 
 

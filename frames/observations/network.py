@@ -211,22 +211,6 @@ class Network:
             more = more.select(~np.isnan(measured))
         return revised(self, points=points, observations=self._contents.observations.joined(more))
 
-    @property
-    def _observations(self) -> Observations:
-        return self._contents.observations
-
-    @property
-    def _defaults(self) -> Defaults:
-        return self._contents.defaults
-
-    _fixed = property(lambda self: self._contents.fixed)
-    _datum = property(lambda self: self._contents.datum)
-    _clockwise = property(lambda self: self._contents.clockwise)
-    _warnings = property(lambda self: self._contents.warnings)
-
-    def _evolve(self, **changes: Any) -> Self:
-        return revised(self, **{key.lstrip("_"): value for key, value in changes.items()})
-
 
 # What follows is offered to the other packages. As functions, users do not see them.
 

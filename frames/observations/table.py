@@ -10,11 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from frames.observations.kinds import ANGULAR as ANGULAR
-from frames.observations.kinds import BY_COMPONENT, OF_ONE_POINT, PLANAR, UPRIGHT
-from frames.observations.kinds import FIRST_LOCAL as FIRST_LOCAL
-from frames.observations.kinds import KIND_NAMES as KIND_NAMES
-from frames.observations.kinds import Kind as Kind
+from frames.observations.kinds import BY_COMPONENT, KIND_NAMES, OF_ONE_POINT, PLANAR, UPRIGHT, Kind
 from frames.support.arrays import Floats, Indices, Mask, read_only
 
 if TYPE_CHECKING:
@@ -193,7 +189,9 @@ class Observations:
     def where(self, row: int | None = None) -> str:
         """``file, line 7: `` to start a message with, as far as the origin is known."""
         if row is not None and self.files[row] >= 0 and self.lines[row]:
-            return f"{self.paths[self.files[row]]}, line {self.lines[row]}: "
+            path = self.paths[self.files[row]]
+            # A DataFrame stands in for a path, and has rows instead of lines.
+            return f"{path}, {getattr(path, 'row_word', 'line')} {self.lines[row]}: "
         if row is not None and self.files[row] >= 0:
             return f"{self.paths[self.files[row]]}: "
         if row is not None:

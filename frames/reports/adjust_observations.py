@@ -143,9 +143,6 @@ def observation_labels(result: Adjustment, rows: Indices) -> dict[str, Any]:
     return labels
 
 
-_labels = observation_labels
-
-
 def _sigmas(result: Adjustment) -> Floats:
     """The sigmas that the observations were weighted with."""
     outcome = record_of(result).outcome

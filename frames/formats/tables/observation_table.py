@@ -22,6 +22,8 @@ from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError, suggestion, warn
 from frames.support.files import PathLike
 
+_KIND_WORDS = {**{fold(name): name for name in KIND_NAMES}, **KINDS}
+
 
 def read_observations(path: PathLike, points: Points, **options: Unpack[TableKeywords]) -> Network:
     """The network of these points and a table's observations. New names become new points."""
@@ -70,10 +72,10 @@ def _has_plain_bearings(table: InputTable) -> bool:
 
 def _kinds(table: InputTable) -> Kinds:
     def code(text: str) -> float:
-        if fold(text) not in KINDS:
+        if fold(text) not in _KIND_WORDS:
             near = suggestion(text[:40], KIND_NAMES) or f"; use {', '.join(KIND_NAMES)}"
             raise InputError(f"{text[:40]!r} is not a kind of observation{near}")
-        return KIND_NAMES.index(KINDS[fold(text)])
+        return KIND_NAMES.index(_KIND_WORDS[fold(text)])
 
     column = table.columns["kind"]
     codes = column.parsed(code)

@@ -10,12 +10,12 @@ import numpy as np
 from frames.catalog.grids import Folders, Grids
 from frames.conversion.grids.pipeline import geoid_heights
 from frames.formats.dynadjust.geoid import read_geoid, recognise_geoid
-from frames.observations.geoid import Geoid, GridGeoid
+from frames.observations.geoid import GeoidModel, GridGeoid
 from frames.support.arrays import Floats
 from frames.support.files import PathLike
 
 
-def read_geoid_file(name: PathLike, grids: Folders) -> Geoid:
+def read_geoid_file(name: PathLike, grids: Folders) -> GeoidModel:
     """The geoid in a file, which is looked for in the folders of grids too."""
     path = Grids.of(grids).path(name)
     if recognise_geoid(path):

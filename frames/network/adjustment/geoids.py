@@ -13,7 +13,7 @@ from frames.core.points import Points, locate
 from frames.geodesy.ellipsoid import Ellipsoid, horizon
 from frames.geodesy.units import ARCSEC, quantity
 from frames.geodesy.units import Kind as Unit
-from frames.observations.geoid import Geoid, PointGeoid, SiteGeoid
+from frames.observations.geoid import GeoidModel, PointGeoid, SiteGeoid
 from frames.support.arrays import Floats, Indices, Mask
 from frames.support.errors import InputError, listing, warn
 from frames.support.files import PathLike
@@ -24,6 +24,8 @@ GeoidLike: TypeAlias = "PathLike | Mapping[str, float | str]"
 _EXAMPLE = "N=36.047,xi=-7.7arcsec,eta=-5.1arcsec,at=WARK"
 # No geoid is further from an ellipsoid, and no plumb line is further from its normal.
 _LARGEST = np.array([1000.0, 300 * ARCSEC, 300 * ARCSEC])
+# Metres: one plane is no model of the geoid over more than this.
+_WIDEST_SITE = 40e3
 _QUANTITIES: tuple[tuple[str, Unit], ...] = (("N", "length"), ("xi", "angle"), ("eta", "angle"))
 _TITLES = (
     re.compile(r"(?:geoid[\W_]*(?:height|undulation|separation)|undulation)", re.IGNORECASE),
@@ -34,7 +36,7 @@ _TITLES = (
 
 def stated_geoid(
     given: GeoidLike, points: Points, grids: PathLike | Sequence[PathLike] | None
-) -> Geoid:
+) -> GeoidModel:
     """The geoid that the option names: a site's values, or a file."""
     if isinstance(given, Mapping) or (
         isinstance(given, str) and "=" in given and not os.path.exists(given)
@@ -112,7 +114,7 @@ def _column(points: Points, title: str, unit: str, place: int) -> Floats:
 
 
 def geoid_values(
-    geoid: Geoid,
+    geoid: GeoidModel,
     names: Sequence[str],
     places: Floats,
     ellipsoid: Ellipsoid,
@@ -143,6 +145,13 @@ def geoid_values(
             "normals, which a sloping geoid contradicts; add xi and eta"
         )
     positions = ellipsoid.geocentric(np.nan_to_num(places) * [1, 1, 0])
+    if isinstance(geoid, SiteGeoid) and (used := (absolute | relative | tilted) & placed).any():
+        width = float(np.linalg.norm(np.ptp(positions[used], axis=0)))
+        if width > _WIDEST_SITE:
+            warn(
+                f"one set of geoid values is used for points {width / 1000:.0f} km apart, over "
+                "which a real geoid bends; give a grid, or values point by point"
+            )
     borrowing = np.zeros(len(names), dtype=bool)
     if has_tilt.any() and (lacking := placed & ~has_tilt).any():
         values[lacking, 1:] = values[_nearest(positions, has_tilt, lacking), 1:]

@@ -1,4 +1,8 @@
-"""The matrices of an adjustment, for those who study datums in code."""
+"""The matrices of an adjustment, for those who study datums in code.
+
+`frames.datum.constraints` cites the papers' equations, which these let a reader check:
+``A E' = 0``, ``K = E S P0 S`` and ``K xi = K E' PT*``.
+"""
 
 from __future__ import annotations
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA
-from frames.observations.geoid import Geoid
+from frames.observations.geoid import GeoidModel
 from frames.observations.parameters import Mechanism
 
 
@@ -28,7 +28,7 @@ class Options:
     refraction: float = 0.0
     # None applies the correction if it matters.
     arc_to_chord: bool | None = None
-    geoid: Geoid | None = None
+    geoid: GeoidModel | None = None
     # Keys of `parameters.ON_REQUEST`, and the setups whose recorded heights are right.
     estimate: tuple[str, ...] = ()
     fix_setups: tuple[str, ...] = ()

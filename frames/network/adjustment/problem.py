@@ -23,7 +23,7 @@ from frames.network.adjustment.model import held_coordinates, is_geocentric
 from frames.network.adjustment.options import Options
 from frames.network.adjustment.reductions import to_horizon
 from frames.network.adjustment.space import Space, choose_space, system_of
-from frames.observations.geoid import Geoid
+from frames.observations.geoid import GeoidModel
 from frames.observations.kinds import FIRST_LOCAL, LENGTHS, OF_ONE_POINT, Kind
 from frames.observations.network import Network, NetworkContents, contents_of, revised
 from frames.observations.parameters import ParameterBlock
@@ -154,7 +154,7 @@ def _refuse_held_targets(points: Points, held: Mask, options: Options) -> None:
             )
 
 
-def _usable_geoid(network: Network, options: Options) -> Geoid | None:
+def _usable_geoid(network: Network, options: Options) -> GeoidModel | None:
     """The option's geoid, or the points' own, if the network has a use for it."""
     points, contents = network.points, contents_of(network)
     observations, own = contents.observations, geoid_in_columns(points)
@@ -177,8 +177,10 @@ def _usable_geoid(network: Network, options: Options) -> Geoid | None:
     if own is not None and (options.geoid is not None or cause is not None):
         warn(f"{own.source} are not used, as {cause or option('geoid') + ' is given'}")
     geoid = None if cause is not None else options.geoid or own
-    if geoid is not None and options.height is not None:
-        raise InputError(f"give a geoid or {option('height')}, not both")
+    if geoid is not None and options.height is not None and above_geoid:
+        raise InputError(
+            f"the geoid takes the heights to the ellipsoid; leave out {option('height')}"
+        )
     if geoid is None and system_of(points) is not None and not options.reduced:
         _warn_without_geoid(points, observations, above_geoid and options.height is None)
     return geoid
@@ -203,7 +205,7 @@ def _warn_without_geoid(points: Points, observations: Observations, above_geoid:
         )
 
 
-def _on_ellipsoid(network: Network, held: Mask, geoid: Geoid | None) -> Points:
+def _on_ellipsoid(network: Network, held: Mask, geoid: GeoidModel | None) -> Points:
     """The points, raised by N where they were computed with an orthometric height."""
     points, contents = network.points, contents_of(network)
     system, marked = system_of(points), contents.orthometric

@@ -148,19 +148,22 @@ def _position_epochs(observations: Observations) -> Floats:
 def labelled_by_positions(
     points: Points, observations: Observations, epoch: float | None
 ) -> Points:
-    """Points with the frame and epoch of the positions that place them, if they state none."""
+    """Points at the epoch of the positions that place them, and in their frame unless stated."""
     rows = observations.of(Kind.COORDINATE)
     frames = set(observations.frames[rows].tolist()) - {-1}
     if len(frames) == 1 and reference_of(points).datum is None:
         points = evolve(points, frame=observations.frame_names[frames.pop()])
     epochs = _position_epochs(observations)
-    if epoch is not None:
-        if points.epochs is not None and np.abs(points.epochs - epoch).max() > TOLERABLE_GAP:
-            warn(
-                f"the a priori points hold at {points.epochs[0]:.2f}, and are used as they are at "
-                f"{epoch:.2f}; if any is fixed or in the datum, transform them first"
-            )
-        return evolve(points, epochs=np.full(len(points), epoch))
-    if points.epochs is None and len(epochs) and np.ptp(epochs) <= TOLERABLE_GAP:
-        return evolve(points, epochs=np.full(len(points), np.median(epochs)))
-    return points
+    stated = epoch is not None
+    if epoch is None and len(epochs) and np.ptp(epochs) <= TOLERABLE_GAP:
+        epoch = float(np.median(epochs))
+    if epoch is None:
+        return points
+    if points.epochs is not None and np.abs(points.epochs - epoch).max() > TOLERABLE_GAP:
+        warn(
+            f"the a priori points hold at {points.epochs[0]:.2f}, and are used as they are at "
+            f"{epoch:.2f}; if any is fixed or in the datum, transform them first"
+        )
+    elif points.epochs is not None and not stated:
+        return points
+    return evolve(points, epochs=np.full(len(points), epoch))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from frames.core.coordinates import coordinate_system_of
 from frames.core.covariance import sandwich
 from frames.core.ellipses import error_ellipses, error_ellipsoids
 from frames.core.points import Points
@@ -161,10 +162,23 @@ class Adjustment(Result[AdjustmentRecord]):
         return tie_points(self.points, tie.members)
 
     def error_effects(self, observations: Sequence[int] | None = None) -> Floats:
-        """``(k, n, d)``: how far each point moves for the detectable error of each observation.
+        """How far each point moves for the detectable error of each observation.
 
-        Observations are chosen by position; by default all. Shifts are in metres along the axes
-        of the covariance, in this datum, and NaN where no error can be detected.
+        Parameters
+        ----------
+        observations : sequence of int, optional
+            The positions of ``k`` observations; by default all.
+
+        Returns
+        -------
+        ndarray
+            ``(k, n, d)`` shifts in metres along the axes of the covariance, in this datum. They
+            are NaN where no error can be detected.
+
+        Raises
+        ------
+        InputError
+            If a position is out of range, or the array would not fit in memory.
         """
         return summary.error_effects(
             self._record.outcome, self._record.projection, self.detectable_errors, observations
@@ -203,7 +217,33 @@ class Adjustment(Result[AdjustmentRecord]):
         return Matrices(outcome.solution, outcome.apriori, self.datum, self._record.constraints)
 
     def with_datum(self, datum: Datum | str | Iterable[str] | None) -> Adjustment:
-        """This result under other minimum constraints, without adjusting again."""
+        """This result under other minimum constraints, without adjusting again.
+
+        Parameters
+        ----------
+        datum : Datum, str, list of str or None
+            As for `frames.adjust`. None is the minimum norm over all points.
+
+        Returns
+        -------
+        Adjustment
+            With S-transformed points and covariance, and the same residuals and statistics.
+
+        Raises
+        ------
+        InputError
+            If nothing is free, or either datum has more constraints than the defect.
+        UndeterminedError
+            If the datum leaves a motion free.
+
+        Examples
+        --------
+        >>> import frames
+        >>> marks = frames.Points(["A", "B"], [100.0, 101.0])
+        >>> line = frames.Network(marks).observe("dh", "A", "B", 1.004, "1mm")
+        >>> frames.adjust(line).with_datum("A").points.coordinates.ravel().round(4)
+        array([100.   , 101.004])
+        """
         stated, outcome = as_datum(datum), self._record.outcome
         if not self._record.freedom.defect:
             raise InputError(
@@ -224,9 +264,22 @@ class Adjustment(Result[AdjustmentRecord]):
         return replace(self, datum=stated, warnings=warnings, _record=record)
 
     def ellipses(self, confidence: float | None = None) -> Floats:
-        """``(n, 3)`` horizontal semi-axes in metres and bearing in radians, clockwise from north.
+        """The points' horizontal error ellipses.
 
-        Without a ``confidence`` these are standard ellipses, which hold 39.3 %.
+        Parameters
+        ----------
+        confidence : float, optional
+            The probability that an ellipse holds. A standard ellipse, the default, holds 39.3 %.
+
+        Returns
+        -------
+        ndarray
+            ``(n, 3)``: the semi-axes in metres, and the bearing in radians clockwise from north.
+
+        Raises
+        ------
+        InputError
+            If the points are heights alone.
         """
         return error_ellipses(
             self._local_blocks(None, 2), self._record.confidence_scale(confidence, 2)
@@ -248,7 +301,25 @@ class Adjustment(Result[AdjustmentRecord]):
     def relative_ellipses(
         self, pairs: ArrayLike | None = None, confidence: float | None = None
     ) -> Floats:
-        """`ellipses` of the differences between pairs of names or positions; by default `lines`."""
+        """`ellipses` of the differences between pairs of points.
+
+        Parameters
+        ----------
+        pairs : array_like, optional
+            ``(k, 2)`` names or positions; by default `lines`.
+        confidence : float, optional
+            As for `ellipses`.
+
+        Returns
+        -------
+        ndarray
+            ``(k, 3)``, as `ellipses` gives.
+
+        Raises
+        ------
+        InputError
+            If a point is not in the result, or the points are heights alone.
+        """
         blocks = self._local_blocks(self._pairs(pairs), 2)
         return error_ellipses(blocks, self._record.confidence_scale(confidence, 2))
 
@@ -258,15 +329,6 @@ class Adjustment(Result[AdjustmentRecord]):
         """`ellipsoids` of the differences between pairs of points."""
         blocks = self._local_blocks(self._pairs(pairs), 3)
         return error_ellipsoids(blocks, self._record.confidence_scale(confidence, 3))
-
-    _outcome = property(lambda self: self._record.outcome)
-    _constraints = property(lambda self: self._record.constraints)
-    _working = property(lambda self: self._record.working)
-    _freedom = property(lambda self: self._record.freedom)
-    _rows = property(lambda self: self._record.rows)
-    _projection = property(lambda self: self._record.projection)
-    _variance_factor = property(lambda self: self._record.variance_factor)
-    _scale = property(lambda self: self._record.confidence_scale)
 
     def _pairs(self, pairs: ArrayLike | None) -> Indices:
         if pairs is None:
@@ -303,7 +365,7 @@ class Adjustment(Result[AdjustmentRecord]):
                 blocks[part] = own[first] + own[second] - cross - np.swapaxes(cross, 1, 2)
             places = places[pairs[:, 0]]
         if is_geocentric(points):
-            return sandwich(horizon_at(places), blocks)
+            return sandwich(horizon_at(places, coordinate_system_of(points).ellipsoid), blocks)
         return sandwich(axes_matrix(points.axes, points.dimension), blocks)
 
 

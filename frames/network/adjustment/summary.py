@@ -53,16 +53,9 @@ class GroupStatistics(Statistics):
     factor: float | None
 
 
-class AdjustmentStatistics(Statistics):
+class AdjustmentStatistics(statistics.Summary):
     """The figures of an adjustment. ``sigma0`` and the global test are None without redundancy."""
 
-    observations: int
-    unknowns: int
-    defect: int
-    dof: int
-    vtpv: float
-    sigma0: float | None
-    global_test: statistics.GlobalTest | None
     sigma: str
     free_parameters: tuple[str, ...]
     freedom: str

@@ -306,3 +306,9 @@ def test_a_geocentric_point_with_only_a_plan_says_that_its_height_is_rough():
     with pytest.warns(FramesWarning, match="no observation bears on the height of P5"):
         result = frames.adjust(network, fix="P0", **MODEL)
     assert np.abs(SITE.errors(result.points)).max() < 0.05
+
+
+def test_one_deflection_for_a_whole_region_gets_a_warning():
+    region = Site(size=90_000, xi=3, eta=2)
+    with pytest.warns(FramesWarning, match=r"points \d+ km apart"):
+        frames.adjust(region.survey(region.points(), "vector", "dh"), geoid=region.geoid, fix="P0")

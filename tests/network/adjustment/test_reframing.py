@@ -69,3 +69,10 @@ def test_a_plate_takes_them_to_one_epoch():
 def test_the_points_are_not_relabelled():
     with pytest.raises(InputError, match="are in GDA2020, not ITRF2014"):
         frames.adjust([POINTS, mixed()], frame="ITRF2014")
+
+
+def test_the_result_holds_at_the_epoch_of_the_positions_that_place_it():
+    solution = Points(["A", "B"], PLACES, sigmas=0.002, epochs=2024.5)
+    with pytest.warns(FramesWarning, match="a priori points hold at 2010"):
+        result = frames.adjust([Points(["A", "B"], PLACES + 0.5, epochs=2010.0), solution])
+    assert result.points.epochs.tolist() == [2024.5, 2024.5]
