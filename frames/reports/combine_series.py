@@ -55,7 +55,6 @@ def as_json(result: Combination) -> dict[str, Any]:
             "date": as_datetime(jump.epoch).isoformat(),
             **_by_axis("d", jump.size),
             **_by_axis("s", jump.sigmas),
-            "probability": jump.probability,
         }
         for jump in result.jumps
     ]

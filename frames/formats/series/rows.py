@@ -60,7 +60,7 @@ class SeriesLines:
 
     def covariances(self, sigmas: Floats, correlations: Floats) -> Floats:
         """``(n, 3, 3)`` from sigmas and the correlations of axes 1 and 2, 1 and 3, and 2 and 3."""
-        self.refuse((sigmas <= 0).any(axis=1), "a sigma is not positive; correct the line")
+        self.refuse(sigmas.min(axis=1) <= 0, "a sigma is not positive; correct the line")
         matrices = np.tile(np.eye(3), (len(sigmas), 1, 1))
         rows, columns = np.triu_indices(3, 1)
         matrices[:, rows, columns] = matrices[:, columns, rows] = correlations

@@ -253,8 +253,7 @@ def _on_seasons(
     matrix = np.zeros((len(SEASONAL_TERMS), len(constraints), unknowns.size // 3, 3))
     for own, terms in zip(matrix, unknowns.terms[rows, -len(SEASONAL_TERMS) :].T, strict=True):
         own[:, terms] = constraints.matrix[:, rows]
-    matrix = matrix.reshape(-1, unknowns.size)
-    return matrix, np.zeros(len(matrix))
+    return matrix.reshape(-1, unknowns.size), np.zeros(len(SEASONAL_TERMS) * len(constraints))
 
 
 def _one_each(groups: Indices, chosen: Mask) -> Indices:

@@ -53,11 +53,13 @@ class SolutionParameters:
 class StackResiduals:
     """How the solutions and ties fit an estimate.
 
-    ``square_sums``, under the stated sigmas, and ``redundancy`` have one number a solution. The
-    other arrays have one row a position. ``tests``, their ``ranks`` and ``parameters`` are filled
+    The variance ``factors``, the ``square_sums`` under the stated sigmas, and the ``redundancy``
+    have one number a solution. The other arrays have one row a position.
+    ``tests``, their ``ranks`` and ``parameters`` are filled
     only on request.
     """
 
+    factors: Floats
     square_sums: Floats
     redundancy: Floats
     # The adjusted position less the draft, and that less the transformed solution, in x, y, z.
@@ -110,6 +112,7 @@ class StackEquations:
         """
         solutions, rows = len(factors), len(self.kept)
         fit = StackResiduals(
+            factors=factors,
             square_sums=np.zeros(solutions),
             redundancy=np.zeros(solutions),
             adjusted=np.zeros((rows, 3)),

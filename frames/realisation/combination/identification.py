@@ -11,14 +11,12 @@ import numpy as np
 from frames.core.points import Points
 from frames.realisation.combination.inventory import Inventory, ObservedSite
 from frames.realisation.combination.solutions import Identity
+from frames.realisation.reference import ELSEWHERE
 from frames.stations.discontinuities import Discontinuities
 from frames.stations.identity import Station, stations_of
 from frames.stations.matching import pair_stations
 from frames.support.arrays import Indices
 from frames.support.errors import InputError, counted, listing, warn
-
-# Metres between two positions of one code beyond which no datum or earthquake explains them.
-_ELSEWHERE = 1000.0
 
 
 @dataclass
@@ -118,7 +116,7 @@ def _assign_rows(stations: list[StationHistory], inventory: Inventory) -> None:
     owner = np.array([index_of[site.identity] for site in inventory.sites])[inventory.site]
     first = np.array([station.site.row for station in stations])[owner]
     distances = np.linalg.norm(inventory.coordinates - inventory.coordinates[first], axis=1)
-    for row in np.flatnonzero(distances > _ELSEWHERE)[:1]:
+    for row in np.flatnonzero(distances > ELSEWHERE)[:1]:
         code = inventory.sites[inventory.site[row]].identity[0]
         raise InputError(
             f"{inventory.label(row)}: {code} lies {distances[row] / 1000:,.1f} km from where "

@@ -61,16 +61,12 @@ class RejectedPosition(NamedTuple):
 
 
 class Jump(NamedTuple):
-    """A step that was found: its size and sigmas east, north and up in metres.
-
-    ``probability`` is the chance that the station's noise alone gives one as clear.
-    """
+    """A step that was found: after minus before, east, north and up in metres, and its sigmas."""
 
     name: str
     epoch: float
     size: Floats
     sigmas: Floats
-    probability: float
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ _NOTICEABLE = 0.5
 # Each rejection lowers the scatter a little. A test within this factor of its limit starts no
 # further round, or a long series would always have one more.
 _TOLERANCE = 1.05
+# A variance factor this many times the usual one may be the work of outliers.
+_LARGE_FACTOR = 4.0
 # The positions that a segment needs before one can be told from the others as an outlier.
 _LEAST_POSITIONS = 3
 # The tests that a station needs before its own scatter is trusted.
@@ -101,7 +104,7 @@ class SeriesScreening:
         if not self.reject or (self._rounds == 1 and not weighted):
             return False
         tests, limits = self.tests(fit)
-        rows = self._clear_outliers(unknowns, tests, limits / _TOLERANCE)
+        rows = self._clear_outliers(unknowns, fit.tests, tests, limits / _TOLERANCE)
         if not (tests > limits)[rows].any():
             rows = rows[:0]
         self.kept[rows] = False
@@ -115,7 +118,7 @@ class SeriesScreening:
         A station that is noisier than its sigmas say would lose position after position. So for
         rejection it is tested against its own scatter, where that is the larger.
         """
-        tests = fit.tests.copy()
+        tests = self._unmasked(fit) if self.reject else fit.tests
         medians = np.append(np.nan, special.chdtri(np.arange(1, 7), 0.5))
         for station in self._stations if self.reject else ():
             rows = station.rows[(fit.ranks[station.rows] > 0) & ~self._inventory.tie[station.rows]]
@@ -123,6 +126,25 @@ class SeriesScreening:
                 factor = np.median(tests[rows] ** 2 / medians[fit.ranks[rows]])
                 tests[rows] /= np.sqrt(max(factor, 1.0))
         return tests, self._limits[fit.ranks] * (_TOLERANCE if self.reject else 1.0)
+
+    def _unmasked(self, fit: StackResiduals) -> Floats:
+        """The tests, where several outliers have raised their solution's variance factor.
+
+        They would hide each other. So a solution with a large factor is tested with the factor that
+        it has without its worst few, if they all fail then. That is never below the usual one.
+        """
+        tests, starts = fit.tests.copy(), self._inventory.starts
+        usual = np.median(fit.factors) / fit.factors
+        for index in np.flatnonzero(usual < 1 / _LARGE_FACTOR):
+            rows = np.arange(starts[index], starts[index + 1])
+            rows = rows[fit.ranks[rows] > 0]
+            worst = rows[np.argsort(-tests[rows])][: (len(rows) + 1) // 3]
+            squares = fit.square_sums[index] / fit.factors[index] - np.cumsum(tests[worst] ** 2)
+            freedom = np.maximum(fit.redundancy[index] - np.cumsum(fit.ranks[worst]), 1.0)
+            sigmas = np.sqrt(np.clip(squares / freedom, usual[index], 1.0))
+            failing = tests[worst] > _LARGE_FACTOR**0.5 * sigmas * self._limits[fit.ranks[worst]]
+            tests[rows] /= sigmas[failing].min(initial=1.0)
+        return tests
 
     def _search(
         self, unknowns: StackUnknowns, fit: StackResiduals, show: Callable[[str], None]
@@ -148,8 +170,8 @@ class SeriesScreening:
         coupled = any(each.free and not each.tie for each in self._inventory.solutions)
         accepted = self._without_echoes(candidates) if coupled else candidates
         jumps: dict[int, list[FoundStep]] = {}
-        for station, step in accepted:
-            jumps.setdefault(station, []).append(step)
+        for index, step in accepted:
+            jumps.setdefault(index, []).append(step)
         new = [each.step for each in candidates if self._is_new(each)]
         clearest = max((np.linalg.norm(step.size / step.sigmas) for step in new), default=0.0)
         again = len(accepted) < len(candidates) or self._passed_on() * clearest > _NOTICEABLE
@@ -192,15 +214,20 @@ class SeriesScreening:
                 kept.append(each)
         return kept
 
-    def _clear_outliers(self, unknowns: StackUnknowns, tests: Floats, limits: Floats) -> Indices:
-        """The failing rows that no worse one, in their solution or at their station, explains."""
+    def _clear_outliers(
+        self, unknowns: StackUnknowns, plain: Floats, tests: Floats, limits: Floats
+    ) -> Indices:
+        """The failing rows that no worse one, in their solution or at their station, explains.
+
+        The ``plain`` tests, before any scaling, say which is worse.
+        """
         inventory = self._inventory
         usable = self.kept & ~inventory.tie
         counts = np.bincount(unknowns.segment[usable], minlength=len(unknowns.draft))
         enough = counts[unknowns.segment] >= _LEAST_POSITIONS
         rows = np.flatnonzero((tests > limits) & usable & enough)
-        rows = rows[np.argsort(-tests[rows], kind="stable")]
-        own, segments = tests[rows], unknowns.segment[rows]
+        rows = rows[np.argsort(-plain[rows], kind="stable")]
+        own, segments = plain[rows], unknowns.segment[rows]
 
         # The share of its test that one row passes on to another, at the most.
         parameters = np.array([len(each.free) for each in inventory.solutions])
@@ -211,7 +238,8 @@ class SeriesScreening:
 
         explained = in_solution * _worse(own, inventory.solution[rows])
         explained += at_station * _worse(own, unknowns.station[segments])
-        rows = rows[own - explained > limits[rows]]
+        explained += in_solution * at_station * _worse(own, np.zeros_like(rows))
+        rows = rows[tests[rows] * (1 - explained / own) > limits[rows]]
         # A segment never loses most of its positions at once.
         order = place_in_group(unknowns.segment[rows])
         return rows[order < (counts[unknowns.segment[rows]] - 1) // 2]
@@ -230,9 +258,7 @@ def position_series(
 
 def _to_the_second(step: FoundStep) -> FoundStep:
     """The step at an epoch that a list of discontinuities can hold."""
-    return FoundStep(
-        decimal_year(as_datetime(step.epoch)), step.size, step.sigmas, step.probability
-    )
+    return replace(step, epoch=decimal_year(as_datetime(step.epoch)))
 
 
 def _worse(descending: Floats, groups: Indices) -> Floats:

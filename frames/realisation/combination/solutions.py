@@ -267,6 +267,11 @@ def _reduced(given: CombinationInput, free: FreeSolution, series: bool) -> Reduc
             )
         parameters = ()
     names = choose_parameters(parameters + given.unreported, 3)
+    if given.unreported and names == parameters:
+        warn(
+            f"{given.label}: its own parameters take up its datum constraints already, so "
+            f"{option('unreported_constraints')} changes nothing"
+        )
     assert points.covariance is not None
     weights, terms = None if free.null.size else block_weights(points.covariance), None
     if weights is None:

@@ -82,6 +82,11 @@ class StackEstimate:
     observations: Indices
     ranks: Indices
 
+    @property
+    def share_left(self) -> float:
+        """The share of the noise's variance that the solutions' own parameters do not take up."""
+        return float(max(self.ranks.sum(), 1) / self.observations.sum())
+
 
 @dataclass(frozen=True)
 class Stack:
@@ -231,7 +236,7 @@ def _linear_positions(
         return inventory.coordinates
     draft = unknowns.draft
     last = np.full(len(draft), inventory.epochs.max())
-    shaken = model.displacements(draft, last)[0].any(axis=1)
+    shaken = np.abs(model.displacements(draft, last)[0]).max(axis=1) > 0
     rows = np.flatnonzero(shaken[unknowns.segment] & ~inventory.long_term)
     positions = inventory.coordinates.copy()
     if len(rows):

@@ -88,7 +88,7 @@ class StackSummary:
             jump_alpha=self._screening.jump_alpha,
             counts=counts,
             outlier_epochs=self._epochs()[worst].tolist(),
-            tie_residuals=[self._residual(row) for row in np.flatnonzero(inventory.tie)],
+            tie_residuals=list(map(self._residual, np.flatnonzero(inventory.tie))),
             against_reference=self._against_reference(points),
             noise=noise,
             seasonal_sigmas=seasonal_sigmas,
@@ -201,7 +201,7 @@ class StackSummary:
         estimate, unknowns = self._stacked.estimate, self._unknowns
         observations = int(estimate.observations.sum())
         summary = statistics.summarise(
-            observations=observations + np.count_nonzero(unknowns.prior_weights),
+            observations=observations + int(np.count_nonzero(unknowns.prior_weights)),
             unknowns=unknowns.size + observations - int(estimate.ranks.sum()),
             defect=self._stacked.model.datum.defect,
             vtpv=self._stacked.vtpv,
@@ -229,8 +229,10 @@ class StackSummary:
         )
 
     def _jumps(self) -> tuple[Jump, ...]:
+        # A modelled step is whole in the series, while the parameters have taken some noise out.
+        kept = self._stacked.estimate.share_left
         return tuple(
-            Jump(self._station_names[station], step.epoch, step.size, step.sigmas, step.probability)
+            Jump(self._station_names[station], step.epoch, step.size, step.sigmas / kept)
             for station, steps in sorted(self._screening.jumps.items())
             for step in steps
         )

@@ -59,8 +59,7 @@ def velocity_noise(
             stretches = interval_of(station.velocity_breaks, unknowns.mean_epochs[segments])
             sigmas[segments] = fit.white_estimate_sigmas()[stretches]
     sigmas[unknowns.weak_segments] = np.nan
-    # The solutions' own parameters have taken this share of the noise out of the residuals.
-    inflation = np.sqrt(estimate.observations.sum() / max(estimate.ranks.sum(), 1))
+    inflation = estimate.share_left**-0.5
     if np.isfinite(sigmas).any():
         sigmas = _in_datum(problem, stacked, sigmas * inflation)
     return VelocityNoise(sigmas, white * inflation, flicker * inflation)
@@ -83,7 +82,7 @@ def _in_datum(problem: StackProblem, stacked: Stack, sigmas: Floats) -> Floats:
 
     if (conditions := stacked.model.datum.on_velocities) is not None:
         matrix = np.zeros((len(conditions), len(first), 3))
-        np.add.at(matrix, (slice(None), unknowns.velocity), conditions.matrix)
+        np.add.at(matrix.swapaxes(0, 1), unknowns.velocity, conditions.matrix.swapaxes(0, 1))
         basis = freedom_of(problem.choice.on_rates.parameters, places).basis(places)
         projection = STransformation(basis, Constraints(matrix, conditions.values))
         blocks = projection.covariance(BlockCovariance(blocks)).blocks()

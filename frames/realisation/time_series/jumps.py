@@ -42,12 +42,11 @@ _SPIKE = 4.5
 
 @dataclass(frozen=True)
 class FoundStep:
-    """A step of ``size`` metres east, north and up, and the chance of one as clear by accident."""
+    """A step of ``size`` metres east, north and up."""
 
     epoch: float
     size: Floats
     sigmas: Floats
-    probability: float
 
 
 @dataclass(frozen=True)
@@ -69,26 +68,24 @@ def find_steps(series: PositionSeries, known: Trajectory, alpha: float) -> list[
     # Seasons that were left in would pass for steps.
     known = replace(known, seasonal=shows_seasons(series.epochs, span=1.0))
     values, limits = _detrended(series, known.moving)
-    usable = (np.abs(values - _running_median(values)) <= limits).all(axis=1)
+    usable = np.asarray((np.abs(values - _running_median(values)) <= limits).all(axis=1))
     while True:
         chosen = series.select(usable)
-        chances = _chances_of_steps(chosen, known, alpha) if long_enough(chosen) else None
-        if not chances:
-            return None if chances is None else []
+        firsts = _stepping(chosen, known, alpha) if long_enough(chosen) else None
+        if not firsts:
+            return None if firsts is None else []
         # A few outliers in a row can pass for a short segment, filled up with sound positions.
         before = usable.sum()
-        for rows in np.split(np.flatnonzero(usable), sorted(chances)):
+        for rows in np.split(np.flatnonzero(usable), firsts):
             if len(rows) < 2 * SHORTEST_SEGMENT:
                 apart = np.abs(values[rows] - np.median(values[rows], axis=0)) > limits[rows]
                 usable[rows] = ~apart.any(axis=1)
         if usable.sum() == before:
-            return _measured(chosen, known, chances)
+            return _measured(chosen, known, np.array(firsts))
 
 
-def _chances_of_steps(
-    series: PositionSeries, known: Trajectory, alpha: float
-) -> dict[int, float] | None:
-    """The first position after each step, and the step's chance by accident."""
+def _stepping(series: PositionSeries, known: Trajectory, alpha: float) -> list[int] | None:
+    """The first position after each step, or None if too few are left to the noise."""
     search = _Search(series, known)
     best = search.best([])
     if best is None:
@@ -103,11 +100,8 @@ def _chances_of_steps(
     return search.confirmed(firsts[: int(np.argmax(evidence))], alpha)
 
 
-def _measured(
-    series: PositionSeries, known: Trajectory, chances: dict[int, float]
-) -> list[FoundStep]:
+def _measured(series: PositionSeries, known: Trajectory, firsts: Indices) -> list[FoundStep]:
     """The steps before these positions of the series, from bins that end at each."""
-    firsts = np.array(sorted(chances))
     epochs = (series.epochs[firsts - 1] + series.epochs[firsts]) / 2
     stepping = replace(known, breaks=sorted([*known.breaks, *epochs]))
     binned = BinnedSeries(series, stepping)
@@ -115,11 +109,8 @@ def _measured(
     columns = np.hstack([binned.transformed(known.design(series.epochs)), steps])
     fit = NoiseFit(binned, columns)
     sizes, sigmas = fit.coefficients(binned.transformed(series.values))
-    last = zip(sizes[-len(firsts) :], sigmas[-len(firsts) :], strict=True)
-    return [
-        FoundStep(float(epoch), size, sigma, chances[first])
-        for first, epoch, (size, sigma) in zip(firsts.tolist(), epochs, last, strict=True)
-    ]
+    count = len(firsts)
+    return list(map(FoundStep, epochs.tolist(), sizes[-count:], sigmas[-count:]))
 
 
 class _Search:
@@ -208,11 +199,8 @@ class _Search:
         gains = -sums[dates - start - 1] / np.sqrt(before * (weights.sum() - before))
         return int(dates[gains.argmax()])
 
-    def confirmed(self, firsts: list[int], alpha: float) -> dict[int, float]:
-        """Date and test each candidate beside the others, and drop the weakest until all pass.
-
-        Returned is the chance of each by accident.
-        """
+    def confirmed(self, firsts: list[int], alpha: float) -> list[int]:
+        """Date and test each candidate beside the others, and drop the weakest until all pass."""
         while True:
             chances: dict[int, float] = {}
             for index, first in enumerate(firsts):
@@ -222,7 +210,7 @@ class _Search:
                     firsts[index] = self.dated(best, others)
                 chances[firsts[index]] = 1.0 if best is None else best.probability
             if all(chance < alpha for chance in chances.values()):
-                return chances
+                return sorted(chances)
             firsts.remove(max(chances, key=chances.__getitem__))
 
     def _possible(self, dates: Indices, firsts: list[int]) -> Indices:

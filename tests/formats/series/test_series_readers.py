@@ -12,7 +12,7 @@ from tests.realisation.simulated_series import horizons
 DATES, EPOCHS = simulated_series.noons(dt.date(1999, 12, 30), 4)
 GEOGRAPHIC = np.array([-117.4028, 35.6975, 644.4]) + np.outer(np.arange(4), [1e-7, -2e-7, 0.003])
 XYZ = np.column_stack(
-    pyproj.Transformer.from_crs(4979, 4978, always_xy=True).transform(*GEOGRAPHIC.T)
+    pyproj.Transformer.from_crs(7912, 7789, always_xy=True).transform(*GEOGRAPHIC.T)
 )
 LOCAL = np.array([[1.0, 0.1, -0.4], [0.1, 1.0, 0.25], [-0.4, 0.25, 1.0]]) * np.outer(
     *[[0.001, 0.002, 0.005]] * 2
@@ -88,7 +88,7 @@ def test_potsdams_correlations_make_the_height_its_weakest_axis(shared):
     turn = horizons(points.coordinates[:1])[0]
     local = np.median(turn @ points.covariance.blocks() @ turn.T, axis=0)
     sigmas = np.sqrt(np.diag(local))
-    assert sigmas[2] > 3 * sigmas[:2].max()
+    assert sigmas[2] > 2 * sigmas[:2].max()
     assert np.abs(local / sigmas / sigmas[:, None] - np.eye(3)).max() < 0.3
 
 

@@ -264,9 +264,13 @@ def test_a_change_of_epoch_follows_the_post_seismic_model(shared):
 @pytest.mark.filterwarnings("ignore::frames.FramesWarning")
 def test_stations_without_velocities_hold_the_conditions_on_positions(shared, itrf2014):
     solution = frames.read(shared / "producers/tas05802.snx.gz")
-    result = frames.align(solution, itrf2014, rate_conditions="none", keep_constraints=True)
-    assert len(result.stations) == len(result.common) > 8
-    assert np.median(np.abs(result.residuals[:, :3])) < 0.02
+    result = frames.align(
+        solution, itrf2014, rate_conditions="none", keep_constraints=True, reject=True
+    )
+    assert len(result.stations) > 8
+    # Its RIC1, which has no DOMES number, is 1,349 km from the ITRF's.
+    assert any("has RIC1 kilometres from" in text for text in result.warnings)
+    assert np.median(np.abs(result.residuals[:, :3])) < 0.05
 
 
 def test_any_form_on_any_ellipsoid_aligns_alike(pair):

@@ -128,13 +128,15 @@ def test_a_priori_rows_are_left_out_with_a_warning(shared):
 def test_a_trimmed_file_is_taken_on_request(shared, command):
     path = shared / "producers/cod_test_1.snx"
     assert "--trimmed" in command("combine", path).err
-    assert command("combine", path, "--trimmed").status == 0
-    assert len(frames.combine(path, trimmed=True).points) == len(frames.read(path, trimmed=True))
+    assert command("combine", path, "--trimmed", "--conditions", "T").status == 0
+    assert len(frames.combine(path, trimmed=True, conditions="T").points) == len(
+        frames.read(path, trimmed=True)
+    )
 
 
 NETWORK = Network.simulate(2, 7, 2019 + np.arange(30) / 12)
 NETWORK.add_jump(1, times=12)
-NETWORK.add_outliers(1)
+NETWORK.local[0, 3] += 0.1
 SOLUTIONS = list(NETWORK.solutions())
 REFERENCE = NETWORK.reference().replace(sigmas=np.linspace(1, 3, 21).reshape(7, 3) / 1000)
 SPANS = Interval("P", "1", -np.inf, 2019.05), Interval("P", "2", 2019.05, np.inf)

@@ -63,7 +63,6 @@ def test_false_jumps_come_at_the_stated_rate(epochs):
     ]
     # Three sigmas of sampling error.
     assert np.mean(found) == pytest.approx(0.1, abs=0.064)
-    print("FALSE", np.mean(found))
 
 
 @pytest.mark.parametrize(("axes", "least"), [(1, 0.9), (3, 1.0)])
@@ -80,7 +79,6 @@ def test_jumps_of_three_times_the_scatter_are_found_and_measured(axes, least):
     assert len(errors) >= least * 60
     assert np.median(days) < 1
     assert np.std(errors) == pytest.approx(1, abs=0.2)
-    print("FOUND", len(errors), np.std(errors))
 
 
 def test_several_jumps_beside_a_known_one():
