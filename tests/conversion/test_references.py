@@ -169,6 +169,31 @@ def test_a_crss_own_grid_is_applied_or_missed(tmp_path):
     assert back == pytest.approx(given, abs=1e-5, rel=0)
 
 
+def test_a_crss_own_geoid_is_applied_both_ways(tmp_path):
+    made.write_gtx(tmp_path / "own.gtx", made.undulation(made.LON, made.LAT))
+    made.write_gtx(tmp_path / "other.gtx", made.undulation(made.LON, made.LAT) + 1)
+    given, crs = places(3, made.BOX), "+proj=utm +zone=31 +datum=WGS84 +geoidgrids=own.gtx"
+    result = frames.transform(
+        frames.Points(None, given, form="geographic"), 4979, crs, grids=tmp_path
+    )
+    expected = given[:, 2] - made.undulation(*given.T[:2])
+    assert result.coordinates[:, 2] == pytest.approx(expected, abs=1e-8)
+    back = frames.transform(result, target=4979, grids=tmp_path)
+    assert back.coordinates == pytest.approx(given, abs=1e-8)
+    other = frames.transform(result, target=crs.replace("own", "other"), grids=tmp_path)
+    assert other.coordinates[:, 2] == pytest.approx(expected - 1, abs=1e-8)
+
+
+def test_a_grid_for_the_plan_gives_no_geocentric_coordinates_in_an_old_datum(tmp_path):
+    made.write_ntv2(tmp_path / "own.gsb", 2.0, -4.0)
+    link = '[[frame]]\nname = "Old"\nellipsoid = "intl"\n[[link]]\nsource = "Old"\n'
+    (tmp_path / "own.toml").write_text(
+        f'{made.CATALOG}{link}target = "ETRF2000"\nshift_grid = "own.gsb"'
+    )
+    with pytest.raises(frames.InputError, match="no x, y, z"):
+        frames.transform(BRUSSELS, "ETRF2000", "Old", catalog=tmp_path / "own.toml")
+
+
 def test_bare_latitudes_take_the_ellipsoid_of_their_projection_and_say_so():
     crs, given = "+proj=tmerc +lon_0=9 +x_0=3500000 +ellps=bessel", [[9.18, 48.77]]
     result, words = said(frames.Points(None, given, form="geographic"), target_crs=crs)

@@ -26,6 +26,8 @@ from frames.conversion.steps.step import Step
 from frames.core.points import Points, evolve
 from frames.core.settling import require_ellipsoidal
 from frames.geodesy.coordinate_systems import Geocentric
+from frames.geodesy.crs import alike
+from frames.geodesy.ellipsoid import GRS80
 from frames.geodesy.heights import Height
 from frames.helmert.transformation import Helmert
 from frames.support.errors import InputError, warn
@@ -189,13 +191,21 @@ def _warn_of_heights(
 ) -> None:
     if points.dimension == 2 or inward.system is None:
         return
+    in_space = outward.system is not None and not outward.system.has_plan
     if chain.passed:
+        older = not alike(chain.passed[-1].ellipsoids[1], GRS80)
+        if older and in_space and choice.target.keyword != "enu":
+            raise InputError(
+                f"{chain.passed[-1]} acts on the plan alone, so it gives no heights above the "
+                "ellipsoid, and no x, y, z; ask for a frame that has them, or name a Helmert "
+                f"transformation with {option('via')}"
+            )
         warn(
             f"{chain.passed[0]} acts on the plan alone, so the heights pass through it unchanged: "
             "they are not converted from one ellipsoid to the other. For official heights, name a "
             "compound CRS, as EPSG:27700+5701"
         )
-    given, in_space = choice.given, outward.system is not None and not outward.system.has_plan
+    given = choice.given
     if given.gravity_related:
         changes_frame = not all(is_of_heights(leg) or leg.link.by_definition for leg in legs)
         if given == choice.wanted and changes_frame and choice.target.vertical is None:

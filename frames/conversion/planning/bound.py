@@ -1,19 +1,21 @@
-"""A CRS's own shift to WGS 84, its ``+towgs84`` or ``+nadgrids``, as a leg of the route."""
+"""A CRS's own ``+towgs84``, ``+nadgrids`` or ``+geoidgrids``, as a leg of the route."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from frames.catalog.catalog import Catalog, resolve
 from frames.catalog.entries import CatalogEntry, Leg, Legs, Link, System, is_own
 from frames.catalog.grids import Grids
-from frames.catalog.operations import GridFile, ShiftGrid
+from frames.catalog.operations import Geoid, GridFile, ShiftGrid
 from frames.conversion.planning.ends import End, is_listed, realises
 from frames.geodesy.crs import alike, bound_crs, coordinate_system, crs_name, datum_shift
 from frames.geodesy.ellipsoid import WGS84
 from frames.helmert.model import POSITION_VECTOR
 from frames.helmert.transformation import Helmert
 from frames.support.errors import InputError, warn
+from frames.support.options import option
 
 _OWN = "the CRS's datum"
 _NULL = "+towgs84=0,0,0"
@@ -105,20 +107,49 @@ def _leg(crs: str, name: str | None, hub: str, grids: Grids, *, inverted: bool) 
     shift = shift_of(crs) or ""
     own, other = coordinate_system(crs).ellipsoid, coordinate_system(_hub_crs(crs)).ellipsoid
     name, citation = name or _OWN, f"the CRS's own {shift}"
-    if files := [grid.short_name for grid in bound_crs(crs).coordinate_operation.grids]:
-        names = [each.lstrip("@") for text in files for each in text.split(",")]
-        if len(names) > 1:
-            raise InputError(
-                f"the CRS lists several grids in {shift}, of which PROJ would take any that is at "
-                "hand; name the one that holds your points"
-            )
-        grid = ShiftGrid(GridFile(names[0], found=grids.path(names[0])))
+    if (file := _one_file(bound_crs(crs), grids)) is not None:
+        grid = ShiftGrid(file)
         return Leg(Link(name, hub, grid, citation, ellipsoids=(own, other)), inverted)
     helmert = Helmert.from_proj(shift)
     if not inverted or not helmert.parameters.keys() & {"rx", "ry", "rz"}:
         return Leg(Link(name, hub, helmert, citation, ellipsoids=(own, other)), inverted)
     citation += ", reversed as PROJ reverses it, by the transposed matrix"
     return Leg(Link(hub, name, _transposed(helmert), citation, ellipsoids=(other, own)))
+
+
+def geoid_legs(vertical: str | None, end: End, grids: Grids, *, inverted: bool) -> Legs:
+    """The leg to the heights of a vertical CRS that names its own geoid, or from them; or none."""
+    bound = None if vertical is None else _bound_heights(vertical)
+    if bound is None or (file := _one_file(bound, grids)) is None:
+        return ()
+    if not alike(end.ellipsoid, WGS84) or shift_of(end.crs):
+        raise InputError(
+            f"{file.name} gives heights above the ellipsoid of WGS 84, which the CRS that names it "
+            f"is not on; link it to its own frame in a file for {option('catalog')}"
+        )
+    citation, ellipsoids = f"the CRS's own +geoidgrids={file.name}", (end.ellipsoid,) * 2
+    link = Link(end.name or _OWN, "the CRS's heights", Geoid(file), citation, ellipsoids=ellipsoids)
+    return (Leg(link, inverted),)
+
+
+@lru_cache(maxsize=64)
+def _bound_heights(vertical: str) -> Any:
+    """The vertical CRS with its ``+geoidgrids``, or None if it has none."""
+    from pyproj import CRS
+
+    system = CRS(vertical)
+    return system if system.is_bound else None
+
+
+def _one_file(bound: Any, grids: Grids) -> GridFile | None:
+    listed = [grid.short_name for grid in bound.coordinate_operation.grids]
+    names = [each.lstrip("@") for text in listed for each in text.split(",")]
+    if len(names) > 1:
+        raise InputError(
+            f"the CRS lists the grids {', '.join(names)}, of which PROJ would take any that is at "
+            "hand; name the one that holds your points"
+        )
+    return GridFile(names[0], found=grids.path(names[0])) if names else None
 
 
 def _transposed(helmert: Helmert) -> Helmert:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from frames.catalog.catalog import Catalog, not_a_frame
-from frames.catalog.entries import Frame, System
+from frames.catalog.entries import Frame, Legs, System
 from frames.catalog.grids import Grids
 from frames.catalog.itinerary import Itinerary, Terminus, find_itinerary
 from frames.conversion.planning import bound, ends, heights, sides
@@ -52,6 +52,13 @@ def choose_route(
     wanted = heights.wanted_height(points, given, target, new_frame=request.target is not None)
     grids = Grids.of(request.grids)
     head, first, last, tail = bound.shifts(catalog, source, target, grids)
+    systems = [given.system, wanted.system]
+    up: Legs = ()
+    down: Legs = ()
+    if given != wanted:  # A geoid that a CRS names itself leads to or from ellipsoidal heights.
+        up = bound.geoid_legs(given.system, source, grids, inverted=True)
+        down = bound.geoid_legs(wanted.system, target, grids, inverted=False)
+        systems = [None if up else given.system, None if down else wanted.system]
     if first is None:
         if last is not None or request.plate or request.via or given.system != wanted.system:
             raise InputError(
@@ -62,15 +69,15 @@ def choose_route(
         ends.with_crs(catalog, first, target.crs)
     found = find_itinerary(
         catalog,
-        Terminus(first, None if head else source.crs, given.system),
-        Terminus(last or first, None if tail else target.crs, wanted.system),
+        Terminus(first, None if head else source.crs, systems[0]),
+        Terminus(last or first, None if tail else target.crs, systems[1]),
         via=request.via,
         places=partial(_places, points, system),
         grids=grids,
     )
     for message in found.warnings:
         warn(message)
-    legs = (*head, *found.legs, *tail)
+    legs = (*up, *head, *found.legs, *tail, *down)
     nothing_asked = target.says_no_form and request.to_epoch is None
     if isinstance(found.source, System) and not legs and (nothing_asked or request.plate):
         raise not_a_frame(catalog, found.source)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from frames.catalog.catalog import Catalog
+from frames.catalog.catalog import Catalog, datum_of
 from frames.conversion.plan import Side
 from frames.conversion.planning import bound, ends
 from frames.conversion.planning.ends import End
@@ -105,7 +105,13 @@ def writing(
     own = geodetic_crs(source.crs) if source.crs and not moved and (shifted or unnamed) else None
     if not geographic:
         return Side(name, own, Geocentric(ellipsoid))
-    if own is not None and shifted and isinstance(coordinate_system(own), Geographic):
+    if source.crs and source.vertical and not moved and datum_of(catalog, source.crs) == reference:
+        own = geodetic_crs(source.crs)  # By its code, so that the compound CRS is two codes.
+    if (
+        own is not None
+        and (shifted or source.vertical)
+        and isinstance(coordinate_system(own), Geographic)
+    ):
         return Side(name, own, coordinate_system(own))
     return Side(name, ends.geographic_crs(reference, ellipsoid, dimension), Geographic(ellipsoid))
 
