@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from frames.network.approximate.spheres import on_spheres
 from frames.observations.kinds import Kind
 from frames.observations.table import Observations
 from frames.support.arrays import Floats, Mask
+
+# Two lines of sight whose slopes differ by less than this give no length.
+_LEAST_SLOPE = 0.01
 
 
 class Search:
@@ -35,7 +39,7 @@ class Search:
     def run(self) -> Floats:
         """The coordinates in the points' own axes, with NaN where none were found."""
         before = -1
-        while (count := int(np.count_nonzero(~np.isnan(self.local)))) > before:
+        while (count := self._known()) > before:
             before = count
             if self.model.dimension > 1:
                 self._plane()
@@ -43,7 +47,13 @@ class Search:
                 self._heights()
             if self.model.dimension == 3:
                 self._by_slopes()
+            if self._known() == before and self.model.dimension == 3:
+                # A last resort, as such lengths are rough.
+                self._plane(self._lengths_from_zeniths())
         return np.where(np.isnan(self.given), self.map.coordinates(self.local), self.given)
+
+    def _known(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self.local)))
 
     def _vectors(self) -> dict[tuple[int, int], Floats]:
         """Each vector in east, north and up, by its two ends."""
@@ -56,7 +66,7 @@ class Search:
             vectors[station, target][axis] = value
         return {ends: self.map.turn @ vector for ends, vector in vectors.items()}
 
-    def _plane(self) -> None:
+    def _plane(self, rough_lengths: Iterable[tuple[int, int, float]] = ()) -> None:
         local, model = self.local, self.model
         placed = ~np.any(np.isnan(local[:, :2]), axis=1)
         wanted = model.active[:, 0] & ~placed
@@ -71,7 +81,7 @@ class Search:
             zip(rows.tolist(), (local[rows, 1] + 1j * local[rows, 0]).tolist(), strict=True)
         )
         near = self._near(wanted)
-        sightings = Sightings(self._distances(near), self._rounds(near))
+        sightings = Sightings(chain(rough_lengths, self._distances(near)), self._rounds(near))
         sketch = place_points(sightings, known, set(np.flatnonzero(wanted).tolist()))
         places = np.array(list(sketch.places.values()), dtype=complex)
         local[list(sketch.places), :2] = np.column_stack([places.imag, places.real])
@@ -129,6 +139,22 @@ class Search:
         yield from rows_of(near & observations.of(Kind.DISTANCE), stations, targets, values)
         for (station, target), vector in self.vectors.items():
             yield station, target, math.hypot(*vector[:2])
+
+    def _lengths_from_zeniths(self) -> Iterator[tuple[int, int, float]]:
+        """From zenith angles to two heights on a staff, or from one between known heights."""
+        observations, heights = self.observations, self.local[:, 2]
+        sights = defaultdict(list)
+        columns = observations.stations, observations.targets, observations.values, self.lifts
+        for station, target, zenith, lift in rows_of(observations.of(Kind.ZENITH), *columns):
+            if abs(math.sin(zenith)) > _LEAST_SLOPE:
+                sights[station, target].append((lift, math.cos(zenith) / abs(math.sin(zenith))))
+        for (station, target), some in sights.items():
+            (low, low_slope), (high, high_slope) = min(some), max(some)
+            rise, slope = high - low, high_slope - low_slope
+            if rise == 0:
+                rise, slope = heights[target] - heights[station] + high, high_slope
+            if abs(slope) > _LEAST_SLOPE and rise / slope > 0:
+                yield station, target, rise / slope
 
     def _rounds(self, near: Mask) -> Iterator[tuple[int, dict[int, float]]]:
         observations = self.observations

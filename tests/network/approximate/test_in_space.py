@@ -47,3 +47,16 @@ def test_a_steep_real_network_from_three_points(shared):
     network = frames.read_network(points.iloc[:3], folder / "observations.csv", angles="gon")
     result = frames.adjust(network, crs=crs, refraction=0.12).points.select(list(expected))
     assert result.coordinates == pytest.approx(np.array([*expected.values()]), abs=2e-5)
+
+
+@pytest.mark.parametrize("staff", [[0.5, 2.0], [0.5]], ids=["two graduations", "levelled"])
+def test_a_length_from_zenith_angles(staff):
+    given = np.ma.masked_invalid([[0, 0, 10], [np.nan] * 3])
+    zeniths = np.arctan2(5.0, np.add(staff, -2 - 1.5))
+    network = frames.Network(frames.Points(["A", "B"], given))
+    network = network.observe("azimuth", "A", "B", np.arctan2(3, 4), 1e-5)
+    network = network.observe("zenith", "A", "B", zeniths, 1e-5, from_heights=1.5, to_heights=staff)
+    if len(staff) == 1:
+        network = network.observe("dh", "A", "B", -2.0, 1e-3)
+    start = starting_coordinates(Model(network.points, contents_of(network).observations))
+    assert start.coordinates[1] == pytest.approx([3, 4, 8])
