@@ -24,7 +24,7 @@ html_show_sourcelink = False
 
 
 def contents(page):
-    """A hidden table of contents for each of the index's sections, from the pages that it links."""
+    """A hidden table of contents for each section of an index, from the pages that it links."""
     for title, body in re.findall(r"^## (.*)\n((?:(?!## ).*\n)*)", page, re.MULTILINE):
         pages = dict.fromkeys(re.findall(r"^[|-] \[[^]]*\]\(([\w/-]+)\.md\)", body, re.MULTILINE))
         if pages:
@@ -47,7 +47,7 @@ def prepare(app, name, source):
     # A block marked "output" is text that the tests compare with what a command prints.
     source[0] = re.sub(r"(?m)^```(output|csv)$", "```text", source[0])
     source[0] = re.sub(r"(?m)^```console$", "```sh", source[0])
-    if name == "index":
+    if name in ("index", "validation"):
         source[0] = "\n\n".join([source[0], *contents(source[0])])
     if Path(name).as_posix() == "reference/python":
         source[0] = "\n\n".join([source[0], *reference()])

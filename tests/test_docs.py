@@ -41,12 +41,13 @@ def run_commands(text, command):
 
 @pytest.mark.usefixtures("scratch")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
-def test_page(page, command):
+def test_page(page, command, capsys):
     text = page.read_text(encoding="utf-8")
     names, printed = {}, ""
     for language, body in BLOCK.findall(text):
         if language == "python":
             exec(compile(body, str(page), "exec"), names)
+            printed += capsys.readouterr().out
         elif language in ("console", "sh"):
             printed += run_commands(body, command)
         elif language == "output":
