@@ -14,12 +14,16 @@ from frames.conversion.plan import Plan
 from frames.conversion.planning.planner import make_plan
 from frames.conversion.request import Request
 from frames.conversion.transform import Transformed, transformed
+from frames.core.attachments import Stated
 from frames.core.columns import column_names, column_unit, numeric_columns
-from frames.core.points import Points
+from frames.core.points import Points, attach, reference_of
 from frames.formats.datasets import dataset as storage
+from frames.formats.datasets import labels
+from frames.formats.datasets.cf import standardised
 from frames.formats.datasets.covariance import VARIABLES, covariance_variables
 from frames.formats.datasets.dataset import Layout
 from frames.geodesy.epochs import decimal_years
+from frames.geodesy.reference import Reference
 from frames.stations.motion import SAME_EPOCH
 from frames.support.arrays import Floats
 from frames.support.errors import FramesWarning, InputError, warn
@@ -29,6 +33,7 @@ _TIMES = ("epoch", "to_epoch")
 
 def transform_dataset(dataset: xarray.Dataset, request: Request) -> tuple[Any, Transformed]:
     """The new dataset, and for a report the plan with the first point."""
+    dataset = standardised(dataset)  # Which also takes off CF's marks of the old CRS.
     request, layout = request.checked(), storage.layout_of(dataset)
     arrays = {name: storage.measured(dataset[name]) for name in layout.variables}
     times = _times(dataset, request, arrays[layout.variables[0]])
@@ -171,8 +176,10 @@ def _blockwise(
     if isinstance(request.origin, str) and "=" not in request.origin:
         raise InputError("here the origin cannot be a name; give it as lat=40.4,lon=-3.7,h=650")
     arrays = _chunked_alike(arrays | times)
-    columns, references = _first_point(arrays), storage.references(dataset)
+    columns, references = _first_point(arrays), labels.references(dataset)
     first = layout.points(columns, epochs=columns.get("epoch"), **references)
+    if doubtful := dataset.attrs.get("doubtful_height"):
+        first = attach(first, Stated(doubtful_height=str(doubtful)))
     plan = make_plan(first, replace(request, epoch=None, to_epoch=columns.get("to_epoch")))
     sample = plan.run(first)[0]
     outputs = tuple(
@@ -243,13 +250,23 @@ def _assembled(
             {key: epochs[key] for key in epochs.indexes if key not in result}
         )
         variables["epoch"] = epochs.variable.to_base_variable().copy(deep=False)
+    same_meaning = names.coordinates == layout.names.coordinates and _same_heights(dataset, like)
     for name, variable in variables.items():
-        kept = dataset[name].attrs if name in dataset.variables else {}
+        kept = dataset[name].attrs if name in dataset.variables and same_meaning else {}
         variable.attrs = {key: kept[key] for key in ("long_name", "standard_name") if key in kept}
         variable.attrs["units"], variable.encoding = column_unit(name), {}
     result = result.assign(variables)
     if set(layout.names.coordinates) <= set(dataset.coords):
         result = result.set_coords(list(names.coordinates))
-    kept = {key: value for key, value in dataset.attrs.items() if key not in storage.REFERENCES}
-    result.attrs = storage.attributes(like) | kept
+    kept = {
+        key: value for key, value in dataset.attrs.items() if key not in labels.OF_THE_REFERENCE
+    }
+    result.attrs = labels.attributes(like) | kept
     return result
+
+
+def _same_heights(dataset: xarray.Dataset, result: Points) -> bool:
+    """Whether what the dataset says of its heights is still true of the result's."""
+    before = Reference(result.form, result.dimension, **labels.references(dataset)).height
+    after = reference_of(result).height
+    return before == after or not (before.gravity_related or after.gravity_related)

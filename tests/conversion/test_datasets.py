@@ -160,3 +160,28 @@ def test_a_file_that_claims_to_be_huge_is_refused(tmp_path):
 def test_the_accessor_is_there_in_either_order(imports):
     check = "assert xarray.Dataset().frames.transform"
     subprocess.run([sys.executable, "-c", f"import sys; {imports}; {check}"], check=True)
+
+
+@pytest.mark.filterwarnings("ignore::frames.FramesWarning", "ignore:Consolidated metadata")
+def test_no_label_of_the_old_crs_outlives_a_transformation(command, examples, tmp_path):
+    given = frames.read(examples / "convert-survey.csv").replace(crs=9989, epochs=2026.5)
+    options = {"target": "EPSG:3812+5710", "catalog": examples / "convert-geoid.toml"}
+    for name in ("in.nc", "in.zarr"):
+        frames.write(given, tmp_path / name)
+    words = [
+        "--to",
+        options["target"],
+        "--catalog",
+        options["catalog"],
+        "-o",
+        tmp_path / "out.zarr",
+    ]
+    assert command("transform", tmp_path / "in.zarr", *words).status == 0
+    stored = xr.open_zarr(tmp_path / "out.zarr")
+    assert "Lambert 2008" in stored.spatial_ref.attrs["crs_wkt"]
+    assert stored.h.attrs["standard_name"] == "height_above_geopotential_datum"
+    with xr.open_dataset(tmp_path / "in.nc") as dataset:
+        result = dataset.frames.transform(**options)
+    said = str([variable.attrs for variable in result.variables.values()])
+    assert not any(word in said for word in ("ITRF", "ellipsoid", "grid_mapping", "of lon"))
+    assert "height_kind" not in result.attrs
