@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from frames.formats.dynadjust.values import number
 from frames.geodesy.units import ARCSEC
-from frames.observations.geoid import Geoid, GridGeoid, PointGeoid
+from frames.observations.geoid import GeoidModel, GridGeoid, PointGeoid
 from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError
 from frames.support.files import PathLike
@@ -35,7 +35,7 @@ def recognise_geoid(path: PathLike) -> bool:
     return read_start(path).lstrip(b"\xef\xbb\xbf").startswith(b"# DNA geoid")
 
 
-def read_geoid(path: PathLike) -> Geoid:
+def read_geoid(path: PathLike) -> GeoidModel:
     """The geoid heights and deflections of a ``.geo`` or a ``.gsb`` file."""
     if read_start(path).startswith(_GRID_START):
         return GridGeoid(source=str(path), interpolate=partial(_interpolate, _grids(path)))

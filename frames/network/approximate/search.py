@@ -35,9 +35,15 @@ class Search:
         self.local = self.map.local(coordinates)
         self.lifts = observations.to_heights - observations.from_heights
         self.vectors = self._vectors() if model.dimension > 1 else {}
+        self.has_lengths = bool(self.vectors or observations.of(Kind.DISTANCE, Kind.SLOPE).any())
 
     def run(self) -> Floats:
         """The coordinates in the points' own axes, with NaN where none were found."""
+        if self.model.dimension == 3 and not self.has_lengths:
+            # Only heights can give the plan its scale, so they come first.
+            self._heights()
+            if rough_lengths := list(self._lengths_from_zeniths()):
+                self._plane(rough_lengths)
         before = -1
         while (count := self._known()) > before:
             before = count
@@ -87,15 +93,15 @@ class Search:
         local[list(sketch.places), :2] = np.column_stack([places.imag, places.real])
         self.ambiguous = list(sketch.ambiguous)
         if len(known) < 2 <= len(places):
-            self._note_local(len(known), bool(sightings.seeing[NORTH]))
+            scaled = self.has_lengths or any(sightings.distances.values())
+            self._note_local(len(known), bool(sightings.seeing[NORTH]), scaled)
         if sketch.arbitrary_image:
             self.assumptions.append(
                 "distances alone cannot tell the network from its mirror image; "
                 "give three points rough coordinates to settle which it is"
             )
 
-    def _note_local(self, known: int, oriented: bool) -> None:
-        scaled = bool(self.vectors) or bool(self.observations.of(Kind.DISTANCE, Kind.SLOPE).any())
+    def _note_local(self, known: int, oriented: bool, scaled: bool) -> None:
         settled = {"origin": known > 0, "orientation": oriented, "scale": scaled}
         lacking = [aspect for aspect, is_settled in settled.items() if not is_settled]
         if lacking:
