@@ -214,7 +214,8 @@ def layout_of(dataset: Any) -> Layout:
     check_version(dataset)
     present = set(dataset.variables)
     forms = [form for form, names in FORMS.items() if len(names) > 1 and set(names[:2]) <= present]
-    forms = forms or ["height"] * ("h" in present)
+    if not forms and "h" in present:
+        forms = ["height"]
     if len(forms) != 1:
         raise InputError(
             "expected one set of variables: x, y, z or lon, lat, h or east, north, h; got "

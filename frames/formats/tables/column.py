@@ -121,6 +121,3 @@ def parse_angle(text: str, style: NumberStyle, unit: str | None, hemispheres: st
         sign = 1.0 if bare == text else math.copysign(1, parse_dms(text, hemispheres=hemispheres))
         return sign * parse_number(bare, style) * (UNITS["angle"][str(unit)] / DEGREE)
     return parse_dms(text, hemispheres=hemispheres)
-
-
-Column = InputColumn

@@ -30,7 +30,7 @@ def settled_titles(
     """The titles, with each standard name on one column only and every doubt voiced."""
     titles = list(titles)
     if vocabulary is POINTS:
-        titles = _without_lookalikes(titles, columns)
+        titles = _without_lookalikes(_without_late_coordinates(titles), columns)
         titles = _with_two_heights(_without_empty(titles, columns))
     for key in dict.fromkeys(title.key for title in titles if title.key):
         rivals = [place for place, title in enumerate(titles) if title.key == key]
@@ -52,7 +52,7 @@ def settled_titles(
                 "values to m, mm, ft, us-ft, deg or gon, and any uncertainty to one-sigma values"
             )
         if title.key is None and title.text and not title.word and not title.dropped:
-            _tell_near_miss(path, title, near_miss(title.text, vocabulary, present))
+            _warn_of_near_miss(path, title, near_miss(title.text, vocabulary, present))
     return titles
 
 
@@ -68,6 +68,21 @@ def _passing(title: Title) -> Title:
 
 def _passing_where(titles: list[Title], chosen: Callable[[Title], bool]) -> list[Title]:
     return [_passing(t) if t.key and not t.alias and chosen(t) else t for t in titles]
+
+
+def _without_late_coordinates(titles: list[Title]) -> list[Title]:
+    """In a table that we wrote, whatever follows the correlations or the labels passes through.
+
+    Version 1 passed on titles such as ``Ortho. Hgt.`` that are now known.
+    """
+    texts = [title.text for title in titles]
+    if texts[:3] not in (["name", "x", "y"], ["name", "east", "north"], ["name", "lat", "lon"]):
+        return titles
+    marks = [("corr_xy",), ("corr_en",), ("frame", "crs")]
+    ends = [texts.index(mark[-1]) for mark in marks if {*mark} <= {*texts}]
+    end = min(ends, default=len(titles))
+    late = _passing_where(titles[end:], lambda t: t.key in POINTS.essential and t.text != t.key)
+    return titles[:end] + late
 
 
 def _without_lookalikes(titles: list[Title], columns: Sequence[Cells]) -> list[Title]:
@@ -162,7 +177,7 @@ def _preferred(path: str, titles: list[Title], rivals: list[int], vocabulary: Vo
     raise InputError(f"{path}: columns {listing(texts)} all mean {key}; {remedy}")
 
 
-def _tell_near_miss(path: str, title: Title, meant: str | None) -> None:
+def _warn_of_near_miss(path: str, title: Title, meant: str | None) -> None:
     if meant:
         warn(
             f"{path}: column {title.text!r} is not used; if it means {meant}, correct its spelling"

@@ -59,14 +59,14 @@ def warn_of_odd_rows(table: InputTable, names: tuple[str, ...] | None, coordinat
         return
     far = np.flatnonzero(np.abs(coordinates[:, 0] - centre[0]) > _FAR * spread)
     swapped = far[np.abs(coordinates[far, 1::-1] - centre).max(axis=1) < _FAR / 10 * spread]
-    _tell(
+    _warn_of_rows(
         table,
         swapped.tolist(),
         "would lie among the others if its first two coordinates were swapped",
     )
     if names is not None and not _DECIMAL.match(names[len(names) // 2]):
         nameless = [row for row in far[:1000].tolist() if _is_near(names[row], centre, spread)]
-        _tell(
+        _warn_of_rows(
             table, nameless, "lies far from the others, and its name looks like their coordinates"
         )
 
@@ -77,7 +77,7 @@ def _is_near(name: str, centre: Floats, spread: float) -> bool:
     return bool(np.abs(float(name.replace(",", ".")) - centre).min() < _FAR / 10 * spread)
 
 
-def _tell(table: InputTable, rows: list[int], cause: str) -> None:
+def _warn_of_rows(table: InputTable, rows: list[int], cause: str) -> None:
     if rows:
         more = f" (so do {counted(len(rows) - 1, 'more row')})" if len(rows) > 1 else ""
         warn(f"{place(table.path, table.lines[rows[0]])}: the point {cause}{more}; check the row")

@@ -19,7 +19,7 @@ from frames.formats.tables.height_titles import (
 from frames.formats.tables.meanings import first_cells
 from frames.formats.tables.table import InputTable
 from frames.formats.tables.unit_names import fold, title_unit, unit_name
-from frames.formats.tables.vocabulary import OTHER_HEIGHT, POINTS
+from frames.formats.tables.vocabulary import DATUM_TITLES, GRAVITY_TITLE, OTHER_HEIGHT, POINTS
 from frames.geodesy.axes import parse_axes
 from frames.geodesy.crs import horizontal_crs, lookup, vertical_crs, with_vertical
 from frames.geodesy.crs_axes import own_axes
@@ -120,11 +120,18 @@ def with_one_height(table: InputTable) -> InputTable:
     crs, columns = table.crs or constant(table, "crs"), table.columns
     # A global height does not go with a project's own grid.
     apart = "global" in fold(columns["h"].title.text) and ("east" in columns or "x" in columns)
-    if apart or (crs is not None and vertical_crs(crs) is not None):
+    # Our own h is in the CRS's height system already.
+    ours = columns["h"].title.text == "h" and columns["h"].title.height is None
+    if apart or (not ours and crs is not None and vertical_crs(crs) is not None):
         table = replace(
             table, columns={**columns, "h": columns[OTHER_HEIGHT], OTHER_HEIGHT: columns["h"]}
         )
-    return table.passing(OTHER_HEIGHT)
+    table = table.passing(OTHER_HEIGHT)
+    # Beside whatever height a verb gives, H would claim to be the gravity-related one again.
+    others = {
+        "H_original" if title == "H" else title: cells for title, cells in table.others.items()
+    }
+    return replace(table, others=others)
 
 
 def labels_of(table: InputTable, form: str, keys: list[str]) -> Labels:
@@ -199,7 +206,7 @@ def _is_as_written(table: InputTable) -> bool:
     coordinates = [column for column in columns if column.title.key in POINTS.essential][1:]
     if not table.delimited or columns[0].title.text != "name" or columns[1].title.key == "north":
         return False
-    if any(column.title.text != column.title.key for column in coordinates):
+    if any(column.title.text not in (column.title.key, GRAVITY_TITLE) for column in coordinates):
         return False
     cells = [cell for column in coordinates for cell in first_cells(column.cells, 20)]
     return not any(re.fullmatch(r".*(\.\d+0|,.*)", cell) for cell in cells)
@@ -214,7 +221,7 @@ def _crs_above(table: InputTable) -> str | None:
         return _known_crs(f"EPSG:{code[1]}")
     crs = _known_crs(found[1])
     if crs is None:
-        _tell_unknown_crs(table, found[1])
+        _warn_of_unknown_crs(table, found[1])
     return crs
 
 
@@ -226,13 +233,13 @@ def _crs_by_name(table: InputTable) -> str | None:
     plan, _, vertical = (part.strip() for part in name.partition(" + "))
     crs = _known_crs(plan)
     if crs is None:
-        _tell_unknown_crs(table, name)
+        _warn_of_unknown_crs(table, name)
     elif vertical:
         system = _known_crs(vertical) or _known_crs(
             re.sub(r" ?\([^()]*\)(?= height)", "", vertical)
         )
         if system is None:
-            _tell_unknown_crs(table, vertical)
+            _warn_of_unknown_crs(table, vertical)
         crs = with_vertical(crs, system)
     return crs
 
@@ -249,7 +256,7 @@ def _known_crs(text: str) -> str | None:
     return str(system.to_string()) if name_key(system.name) == name_key(text) else None
 
 
-def _tell_unknown_crs(table: InputTable, name: str) -> None:
+def _warn_of_unknown_crs(table: InputTable, name: str) -> None:
     if _UNIT_IN_TITLE_ROW.search(name) and _has_bare_lengths(table):
         raise InputError(
             f"{table.path}: PROJ does not know the CRS {name[:80]!r}, whose name mentions a unit; "
@@ -306,7 +313,7 @@ def _datum(
     titles = [column.title.alias or column.title.text for column in columns]
     names = [found[1] for title in titles if (found := _DATUM_IN_TITLE.search(title))]
     for title, cells in table.others.items():
-        if fold(title) in ("datum", "geodeticdatum", "horizontaldatum", "mapdatum", "hdatum"):
+        if fold(title) in DATUM_TITLES:
             # In German, that column holds dates.
             names += [text for text in cells.categories()[0] if _DATUM_IN_TITLE.match(text)]
     if len({name_key(name) for name in names}) > 1:

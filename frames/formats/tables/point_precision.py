@@ -87,7 +87,7 @@ def _sigmas(
     sigmas = _lengths(table, keys, points.known, "sigma")
     of_velocities = _lengths(table, names.velocity_sigmas, np.ones_like(points.known), "sigma")
     if sigmas is not None:
-        _tell_unnamed_unit(table, keys[0])
+        _warn_of_unnamed_unit(table, keys[0])
         if keys[0] == "sigma" and table.columns["sigma"].title.word == "sd" and sigmas.max() > 5:
             title = table.columns["sigma"].title.text
             table.warn(
@@ -102,7 +102,7 @@ def _sigmas(
     return np.hstack([sigmas, of_velocities])
 
 
-def _tell_unnamed_unit(table: InputTable, key: str) -> None:
+def _warn_of_unnamed_unit(table: InputTable, key: str) -> None:
     coordinates = [table.columns[name] for name in ("x", "east", "h") if name in table.columns]
     foreign = any(column.title.units.get("length", "m") != "m" for column in coordinates)
     if foreign and not table.columns[key].title.units and table.options.length_unit is None:

@@ -79,7 +79,7 @@ class _PointReader:
         for key in _unused_coordinates(table, keys):
             others[f"{table.columns[key].title.text}_original"] = table.columns[key].cells
         names = self._names(table, others)
-        _tell_spare_numbers(table, keys)
+        _warn_of_spare_numbers(table, keys)
         labels = labels_of(table, form, keys)
         coordinates = _coordinates(table, keys)
         in_memory = isinstance(table.path, TableInMemory)
@@ -196,7 +196,7 @@ def _unused_coordinates(table: InputTable, keys: list[str]) -> list[str]:
     return [key for key in table.columns if key in POINTS.essential - {"name", *keys}]
 
 
-def _tell_spare_numbers(table: InputTable, keys: list[str]) -> None:
+def _warn_of_spare_numbers(table: InputTable, keys: list[str]) -> None:
     """Warn if unknown columns hold just the measurements that would complete the coordinates."""
     first = np.arange(min(len(table), 20))
     spare = [

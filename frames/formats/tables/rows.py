@@ -141,10 +141,10 @@ class RowSplitter:
             if (content := self._content(line, number, hidden)) is not None:
                 kept.append(content)
                 numbers.append(number)
-        self._tell_hidden(hidden)
+        self._warn_of_hidden(hidden)
         return kept, numbers
 
-    def _tell_hidden(self, hidden: list[int]) -> None:
+    def _warn_of_hidden(self, hidden: list[int]) -> None:
         if hidden:
             warn(
                 f"{self._path}: line {listing(hidden)} is left out as a comment; "
@@ -168,7 +168,7 @@ class RowSplitter:
                 break
             position += used - 1
             yield number, cells
-        self._tell_hidden(hidden)
+        self._warn_of_hidden(hidden)
 
     def _quoted(self, lines: list[str], start: int, number: int) -> tuple[list[str] | None, int]:
         """The cells of a row with quotes, and its count of lines; None if the block cuts it."""

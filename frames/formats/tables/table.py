@@ -218,14 +218,14 @@ def _text_bodies(
         splitter, told = RowSplitter(path, layout, vocabulary), False
         for block in texts:
             if decoder.code_page and not told:
-                told = _tell_code_page(path, decoder.code_page, block)
+                told = _warn_of_code_page(path, decoder.code_page, block)
             yield splitter.split(block)
         splitter.finish()
 
     return layout, bodies(chain([text], blocks))
 
 
-def _tell_code_page(path: str, page: str, text: str) -> bool:
+def _warn_of_code_page(path: str, page: str, text: str) -> bool:
     """Warn if letters in the rows depend on a code page that had to be chosen."""
     letter = re.search(r"[^\W\x00-\x7fºª²³µ]|\ufffd", text)
     if letter:
@@ -290,6 +290,3 @@ def _check_version(table: InputTable) -> None:
             f"the table is in a format newer than version {VERSION}; upgrade frames to read it",
         )
         column.refuse(versions < VERSION, "formats are numbered from 1")
-
-
-Table = InputTable

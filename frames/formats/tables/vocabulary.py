@@ -15,6 +15,10 @@ from frames.formats.tables.unit_names import fold
 VERSION_COLUMN = "frames_format"
 # The key of a height that is not ellipsoidal, in a table that has two.
 OTHER_HEIGHT = "other_height"
+# EPSG's name for the axis. Version 1 does not know it, and so cannot take it for ellipsoidal.
+GRAVITY_TITLE = "gravity_related_height"
+# Columns that are read only if their cells name a datum, and pass through in any case.
+DATUM_TITLES = ("datum", "geodeticdatum", "horizontaldatum", "mapdatum", "hdatum")
 # Coordinates that grow to the south or the west.
 REVERSED = {"southing": "S", "westing": "W"}
 

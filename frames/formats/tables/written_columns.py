@@ -13,7 +13,7 @@ from frames.formats.tables.angle_parts import part_of
 from frames.formats.tables.height_titles import DOUBTFUL, ELLIPSOIDAL
 from frames.formats.tables.titles import parse_title
 from frames.formats.tables.unit_names import fold, title_unit
-from frames.formats.tables.vocabulary import POINTS
+from frames.formats.tables.vocabulary import DATUM_TITLES, GRAVITY_TITLE, POINTS
 from frames.geodesy.crs import crs_name
 from frames.geodesy.crs_axes import OwnAxes, own_axes
 from frames.support.arrays import Floats
@@ -21,8 +21,6 @@ from frames.support.errors import InputError, warn
 from frames.support.files import PathLike
 from frames.support.options import option
 
-# EPSG's name for the axis. Version 1 does not know it, and so cannot take it for ellipsoidal.
-GRAVITY_TITLE = "gravity_related_height"
 _DIRECTIONS = {"e": "east", "n": "north", "w": "westing", "s": "southing"}
 
 Columns = dict[str, Floats | Sequence[str]]
@@ -40,7 +38,10 @@ def table_columns(
     for key, value in table_labels(points, own).items():
         columns[key] = [value] * len(points)
     for key, values in points.columns.items():
-        columns[passing_title(str(key), columns)] = _as_texts(values)
+        title, texts = str(key), _as_texts(values)
+        if fold(title) in DATUM_TITLES and any(text[:1].isalpha() for text in texts):
+            title += "_original"
+        columns[_passing_title(title, columns, points.form)] = texts
     return columns
 
 
@@ -66,13 +67,13 @@ def has_gravity_heights(points: Points) -> bool:
         return points.height_kind not in (None, ELLIPSOIDAL)
 
 
-def passing_title(title: str, taken: Any) -> str:
+def _passing_title(title: str, taken: Columns, form: str) -> str:
     """A title under which a column cannot be read as a coordinate, a sigma, a unit or a label."""
 
     def is_free(text: str) -> bool:
         if text in taken or parse_title(text, POINTS).key not in (None, "name"):
             return False
-        return "lat" not in taken or not (part_of(text) or fold(text) == "datum")
+        return not (form == "geographic" and part_of(text))
 
     while not is_free(title):
         title += "_original"
@@ -114,7 +115,7 @@ def _titled(points: Points, numbers: dict[str, Floats], own: OwnAxes, *, native:
     stated = attached(points, Stated)
     foreign = (own.length.size, own.height.size, own.angle.size) != (1, 1, 1)
     # Numbers whose unit was never settled must not gain one by being copied.
-    if not foreign or not (native or stated is None or stated.units):
+    if not native and not (foreign and (stated is None or stated.units)):
         return {titles[key]: values for key, values in numbers.items()}
     columns: Columns = {}
     for key, values in numbers.items():

@@ -184,9 +184,10 @@ def test_what_is_no_height_passes_through(tmp_path, title):
 )
 def test_of_two_heights_both_are_kept(tmp_path, titles):
     other, ellipsoidal = titles.split(",")
+    kept = "H_original" if other == "H" else other
     table = f"name,lat,lon,{titles}\nA,47.19,-119.28,349.672,329.021\n"
     points = read_quietly(tmp_path, table)
-    assert (points.coordinates[0, 2], points.columns) == (329.021, {other: ("349.672",)})
+    assert (points.coordinates[0, 2], points.columns) == (329.021, {kept: ("349.672",)})
     compound = read_quietly(
         tmp_path, table.replace("name", "crs,name").replace("A,", "EPSG:6349,A,")
     )
@@ -310,6 +311,26 @@ def test_leica_sigmas_and_those_of_95_percent(tmp_path):
     )
     wide = read_quietly(tmp_path, "name,lat,lon,SDLAT(95%),SDLON (2 sigma)\nA,1.5,2.5,1.96,4\n")
     assert_allclose(wide.sigmas, [[2, 1]])
+
+
+@pytest.mark.filterwarnings("ignore::frames.FramesWarning")
+def test_heights_that_version_1_passed_on_still_pass(tmp_path):
+    table = "name,east,north,se,sn,corr_en,Ortho. Hgt.\nA,1.5,2.5,0.1,0.1,0.0,310.3\n"
+    assert frames.read(saved(tmp_path, table)).columns == {"Ortho. Hgt.": ("310.3",)}
+
+
+@pytest.mark.filterwarnings("ignore::frames.FramesWarning")
+@pytest.mark.parametrize("other", ["H", "Ortho. Hgt.", "Elevation"])
+@pytest.mark.parametrize("labels", [{"crs": "EPSG:25830+5782"}, {"crs": "EPSG:2263+6360"}])
+def test_stale_columns_change_nothing_on_the_way_back(tmp_path, other, labels):
+    own = "h" if other == "H" else "Ellipsoidal height"
+    table = f"pt,e,n,{own},{other},Antenna height units\nA,1.5,2.5,53.5,3.5,ft\n"
+    points = frames.read(saved(tmp_path, table), length_unit="m")
+    points = points.replace(coordinates=[[1.5, 2.5, 4.25]], height_kind=None, **labels)
+    frames.write(points, tmp_path / "a.csv")
+    frames.write(points, tmp_path / "b.xlsx", native=True)
+    for source in (points.to_dataframe(), tmp_path / "a.csv", tmp_path / "b.xlsx"):
+        assert_allclose(frames.read(source).coordinates, [[1.5, 2.5, 4.25]])
 
 
 def test_a_table_that_version_1_wrote_keeps_its_metres(tmp_path):
