@@ -30,7 +30,7 @@ class GeoidModel(ABC):
         """``(n, 3)`` N, xi and eta at longitudes, latitudes and heights; NaN where not known."""
 
 
-class SiteGeoid(GeoidModel):
+class PlaneGeoid(GeoidModel):
     """One deflection, and the plane ``N = N0 - xi dn - eta de`` through the point ``origin``."""
 
     def __init__(self, height: float | None, xi: float, eta: float, origin: str | None) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from frames.core.result import record_of
 from frames.geodesy.units import ARCSEC, MM, PPM
-from frames.network.adjustment.estimates import Estimate
+from frames.network.adjustment.estimates import ParameterEstimate
 from frames.network.adjustment.result import Adjustment
 from frames.observations.parameters import SetupHeights
 from frames.reports.document import Column, Table
@@ -66,11 +66,11 @@ def as_json(result: Adjustment) -> dict[str, Any]:
     }
 
 
-def _figures(estimates: Mapping[str, Estimate]) -> Floats:
+def _figures(estimates: Mapping[str, ParameterEstimate]) -> Floats:
     return np.array([[each.value, each.sigma, each.test] for each in estimates.values()], float).T
 
 
-def _status(estimate: Estimate, without_sigma: str) -> str:
+def _status(estimate: ParameterEstimate, without_sigma: str) -> str:
     if estimate.sigma is None:
         return without_sigma
     return "significant" if estimate.significant else ""

@@ -16,10 +16,10 @@ from frames.geodesy.units import quantity
 from frames.leastsquares import statistics
 from frames.leastsquares.inverse import METHODS
 from frames.network.adjustment.geoids import stated_geoid
-from frames.network.adjustment.job import Job
+from frames.network.adjustment.job import AdjustmentJob
 from frames.network.adjustment.model import planned
-from frames.network.adjustment.options import Options
-from frames.network.adjustment.problem import Names, Problem, prepare, released
+from frames.network.adjustment.options import AdjustmentOptions
+from frames.network.adjustment.problem import AdjustmentProblem, Names, prepare, released
 from frames.network.adjustment.reframing import in_one_frame, labelled_by_positions
 from frames.network.adjustment.result import Adjustment, conclude
 from frames.network.adjustment.space import in_crs, with_geocentric_rows, with_heights
@@ -175,7 +175,7 @@ def adjust(
     """
     network, stated = network_from(network), as_datum(datum)
     defaults = contents_of(network).defaults
-    options = Options(
+    options = AdjustmentOptions(
         method=choose(method, METHODS, "method"),
         sigma=variance_factor(sigma or defaults.sigma),
         confidence=statistics.check_probability(
@@ -249,7 +249,7 @@ def predicted(
     points = network.points if model.geocentric else evolve(network.points, crs=None)
     points = evolve(points, columns={}) if model.geocentric else points
     errorless = with_geocentric_rows(points, errorless, own_axes=True)
-    options = Options(sigma="apriori", drop_undetermined=None)
+    options = AdjustmentOptions(sigma="apriori", drop_undetermined=None)
     with collected_warnings() as warnings:
         problem = prepare(
             revised(network, points=points, observations=errorless, field_book=None),
@@ -260,9 +260,9 @@ def predicted(
     return replace(result, warnings=(*contents_of(network).warnings, *warnings))
 
 
-def _solved(problem: Problem, datum: Datum) -> Adjustment:
+def _solved(problem: AdjustmentProblem, datum: Datum) -> Adjustment:
     problem.space.check(datum)
-    return conclude(Job(problem, datum).run(), datum)
+    return conclude(AdjustmentJob(problem, datum).run(), datum)
 
 
 def _names(given: Names) -> tuple[str, ...]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from frames.geodesy.coordinate_systems import Geocentric, Projected, Topocentric
-from frames.network.adjustment.options import Options
-from frames.network.adjustment.space import Space
+from frames.network.adjustment.options import AdjustmentOptions
+from frames.network.adjustment.space import WorkingSpace
 from frames.observations.kinds import BY_COMPONENT, LENGTHS, Kind, kinds_that
 from frames.observations.parameters import ON_REQUEST, ParameterBlock, SetupHeights
 from frames.observations.table import Observations
@@ -20,7 +20,9 @@ def _refuse(keyword: str, cause: str, value: object = None) -> InputError:
     return InputError(f"{option(keyword, value)} has no use here, as {cause}; leave it out")
 
 
-def check_reductions(space: Space, observations: Observations, options: Options) -> None:
+def check_reductions(
+    space: WorkingSpace, observations: Observations, options: AdjustmentOptions
+) -> None:
     """Refuse a reduction that cannot be made. Warn of a statement that changes nothing."""
     kinds, system = set(observations.by_kind), space.system
     terrestrial = bool(kinds - set(BY_COMPONENT))
@@ -53,7 +55,7 @@ def check_reductions(space: Space, observations: Observations, options: Options)
             warn(f"{option('arc_to_chord')} has no effect, as no direction is reduced to a grid")
 
 
-def _check_height(space: Space, observations: Observations) -> None:
+def _check_height(space: WorkingSpace, observations: Observations) -> None:
     given = space.given
     if isinstance(space.system, Geocentric | Topocentric) or observations.geocentric.any():
         raise _refuse("height", "the heights follow from coordinates in space")
@@ -64,7 +66,7 @@ def _check_height(space: Space, observations: Observations) -> None:
 
 
 def parameter_blocks(
-    space: Space, observations: Observations, options: Options
+    space: WorkingSpace, observations: Observations, options: AdjustmentOptions
 ) -> tuple[ParameterBlock, ...]:
     """The further unknowns: setup heights, and those that were asked for."""
     labels = observations.setup_names
@@ -80,7 +82,9 @@ def parameter_blocks(
     return (*setups, *(ON_REQUEST[word]() for word in options.estimate))
 
 
-def _lack(word: str, space: Space, observations: Observations, options: Options) -> str | None:
+def _lack(
+    word: str, space: WorkingSpace, observations: Observations, options: AdjustmentOptions
+) -> str | None:
     """Why no observation depends on an unknown, if none does."""
     if word in ("zero-point", "scale"):
         measured = observations.of(*kinds_that(lambda model: model.by_distance_meter)).any()

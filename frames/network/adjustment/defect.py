@@ -53,8 +53,8 @@ def free_motions(model: Model, coordinates: Floats, derivatives: Sparse) -> Free
     split, sets = model.active.size, len(model.set_stations)
     freedom = find_freedom(
         coordinates,
-        derivatives if derivatives.shape[1] == split else derivatives[:, :split],
-        nuisance=derivatives[:, split : split + sets] if sets else None,
+        derivatives,
+        nuisance=slice(split, split + sets),
         held=model.held,
         active=model.active,
     )

@@ -10,12 +10,12 @@ from frames.core.result import Statistics
 from frames.datum.s_transformation import STransformation
 from frames.geodesy.units import Kind as Unit
 from frames.leastsquares import statistics
-from frames.network.adjustment.job import Outcome
+from frames.network.adjustment.job import AdjustmentOutcome
 from frames.observations.parameters import Deflection, Mechanism, ParameterBlock, Refraction
 from frames.support.arrays import Floats
 
 
-class Estimate(Statistics):
+class ParameterEstimate(Statistics):
     """One further unknown, in metres, radians or parts of one.
 
     ``test`` is its change from the given value over its sigma. Both are None if it was held.
@@ -33,7 +33,7 @@ class BlockEstimates:
     """The estimates of one block, by their labels."""
 
     block: ParameterBlock
-    estimates: dict[str, Estimate]
+    estimates: dict[str, ParameterEstimate]
 
     @property
     def unit(self) -> Unit | None:
@@ -50,7 +50,7 @@ class MechanismEstimate:
     deflection: tuple[float, float]
 
 
-def block_estimates(outcome: Outcome) -> list[BlockEstimates]:
+def block_estimates(outcome: AdjustmentOutcome) -> list[BlockEstimates]:
     """Every block's unknowns. No datum changes them."""
     solution, options = outcome.solution, outcome.problem.options
     unknowns, found = solution.model.unknowns, []
@@ -72,14 +72,16 @@ def block_estimates(outcome: Outcome) -> list[BlockEstimates]:
     return found
 
 
-def _estimate(given: float, change: float, sigma: float, dof: int, confidence: float) -> Estimate:
+def _estimate(
+    given: float, change: float, sigma: float, dof: int, confidence: float
+) -> ParameterEstimate:
     if not sigma > 0:
         held = None if np.isnan(sigma) else 0.0
-        return Estimate(
+        return ParameterEstimate(
             value=given + change, sigma=held, test=None, p_value=None, significant=False
         )
     chance = float(statistics.p_value((change / sigma) ** 2, 1, dof))
-    return Estimate(
+    return ParameterEstimate(
         value=given + change,
         sigma=sigma,
         test=change / sigma,
@@ -88,7 +90,9 @@ def _estimate(given: float, change: float, sigma: float, dof: int, confidence: f
     )
 
 
-def mechanism_estimates(outcome: Outcome, projection: STransformation) -> list[MechanismEstimate]:
+def mechanism_estimates(
+    outcome: AdjustmentOutcome, projection: STransformation
+) -> list[MechanismEstimate]:
     """Every mechanism's unknowns. They turn with the network, so their covariance has a datum."""
     solution, model = outcome.solution, outcome.solution.model
     unknowns, found = model.unknowns, []

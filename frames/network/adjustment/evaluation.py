@@ -37,7 +37,7 @@ class Simplification(IntEnum):
 
 
 @dataclass(frozen=True)
-class Part:
+class KindRows:
     """Rows of one kind, whose equations hold on the Earth or in the plane of the coordinates."""
 
     kind: Kind
@@ -61,7 +61,7 @@ class Evaluation:
     def geocentric(self) -> bool:
         return self.placement is not None and not self.placement.on_grid
 
-    def geometry(self, part: Part) -> Geometry:
+    def geometry(self, part: KindRows) -> Geometry:
         return self.earth if part.on_earth else self.plane
 
     @cached_property
@@ -95,7 +95,11 @@ class Evaluation:
         return self.placement.jacobians(self.earth.positions)
 
     def coefficients(
-        self, part: Part, batch: ObservationBatch, found: Equations, simplification: Simplification
+        self,
+        part: KindRows,
+        batch: ObservationBatch,
+        found: Equations,
+        simplification: Simplification,
     ) -> Floats:
         """``(m, w)``: the derivatives by each end's working coordinates, and by an orientation."""
         model = MODELS[part.kind]
@@ -118,7 +122,7 @@ class Evaluation:
         return np.hstack(gradients)
 
     def _by_working(
-        self, part: Part, batch: ObservationBatch, gradients: list[Floats]
+        self, part: KindRows, batch: ObservationBatch, gradients: list[Floats]
     ) -> list[Floats]:
         """Gradients by geocentric positions, taken through the grid by the chain rule."""
         if self.geocentric or not part.on_earth:
@@ -132,7 +136,7 @@ class Evaluation:
             for end, gradient in pairs
         ]
 
-    def _in_plane(self, part: Part, batch: ObservationBatch) -> list[Floats]:
+    def _in_plane(self, part: KindRows, batch: ObservationBatch) -> list[Floats]:
         """The gradients on a flat Earth, in the scale of the true line."""
         model = MODELS[part.kind]
         plain = model if model.similar is None else MODELS[model.similar]

@@ -13,7 +13,7 @@ from frames.core.points import Points, locate
 from frames.geodesy.ellipsoid import Ellipsoid, horizon
 from frames.geodesy.units import ARCSEC, quantity
 from frames.geodesy.units import Kind as Unit
-from frames.observations.geoid import GeoidModel, PointGeoid, SiteGeoid
+from frames.observations.geoid import GeoidModel, PlaneGeoid, PointGeoid
 from frames.support.arrays import Floats, Indices, Mask
 from frames.support.errors import InputError, listing, warn
 from frames.support.files import PathLike
@@ -47,7 +47,7 @@ def stated_geoid(
     return read_geoid_file(given, grids)
 
 
-def _site_geoid(given: str | Mapping[str, float | str], points: Points) -> SiteGeoid:
+def _site_geoid(given: str | Mapping[str, float | str], points: Points) -> PlaneGeoid:
     entries = {
         key.lower(): value for key, value in key_values(given, "the geoid", _EXAMPLE).items()
     }
@@ -69,7 +69,7 @@ def _site_geoid(given: str | Mapping[str, float | str], points: Points) -> SiteG
         points.index(origin)
     elif "n" in entries and any(values[1:]):
         raise InputError(f"a geoid that slopes needs the point where N holds, as in {_EXAMPLE}")
-    return SiteGeoid(values[0] if "n" in entries else None, values[1], values[2], origin)
+    return PlaneGeoid(values[0] if "n" in entries else None, values[1], values[2], origin)
 
 
 def geoid_in_columns(points: Points) -> PointGeoid | None:
@@ -145,7 +145,7 @@ def geoid_values(
             "normals, which a sloping geoid contradicts; add xi and eta"
         )
     positions = ellipsoid.geocentric(np.nan_to_num(places) * [1, 1, 0])
-    if isinstance(geoid, SiteGeoid) and (used := (absolute | relative | tilted) & placed).any():
+    if isinstance(geoid, PlaneGeoid) and (used := (absolute | relative | tilted) & placed).any():
         width = float(np.linalg.norm(np.ptp(positions[used], axis=0)))
         if width > _WIDEST_SITE:
             warn(

@@ -11,7 +11,7 @@ from frames.geodesy.units import MM, PPM
 from frames.leastsquares.inverse import invert
 from frames.network.adjustment.defect import connected_parts, links
 from frames.network.adjustment.model import Model
-from frames.network.adjustment.options import Options
+from frames.network.adjustment.options import AdjustmentOptions
 from frames.observations.geometry import MEAN_RADIUS
 from frames.observations.kinds import Kind, kinds_that
 from frames.support.arrays import Floats, Indices, Mask
@@ -36,7 +36,7 @@ class Heights:
     notes: tuple[str, ...] = ()
 
 
-def reduction_heights(model: Model, coordinates: Floats, options: Options) -> Heights:
+def reduction_heights(model: Model, coordinates: Floats, options: AdjustmentOptions) -> Heights:
     """The points' own heights, then those that zenith angles give, then the mean."""
     observations, mean = model.observations, options.height
     used = np.any(model.active, axis=1)

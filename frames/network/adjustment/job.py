@@ -20,7 +20,7 @@ from frames.network.adjustment.defect import LoosePointsError, refuse_disconnect
 from frames.network.adjustment.grid import Grid
 from frames.network.adjustment.iteration import Solution, solve
 from frames.network.adjustment.model import Model
-from frames.network.adjustment.problem import Problem
+from frames.network.adjustment.problem import AdjustmentProblem
 from frames.network.adjustment.reductions import reduce, seen_on_grid, to_horizon, warn_if_reduced
 from frames.network.adjustment.rigorous import completed_placement
 from frames.network.adjustment.start import first_coordinates
@@ -47,10 +47,10 @@ _VARIANCE_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
-class Outcome:
+class AdjustmentOutcome:
     """A solution, and how it relates to the observations of its problem."""
 
-    problem: Problem
+    problem: AdjustmentProblem
     solution: Solution
     # X0: the given working coordinates, completed.
     apriori: Points
@@ -80,10 +80,10 @@ class Outcome:
         return values
 
 
-class Job:
+class AdjustmentJob:
     """Runs a problem, leaving out, rejecting and reweighting as its options say."""
 
-    def __init__(self, problem: Problem, datum: Datum) -> None:
+    def __init__(self, problem: AdjustmentProblem, datum: Datum) -> None:
         self.problem, self.datum, self.options = problem, datum, problem.options
         self.points = self.apriori = problem.space.working
         self.placement = problem.space.placement
@@ -95,7 +95,7 @@ class Job:
         self.steps: tuple[str, ...] = ()
         self.placed_by_given = False
 
-    def run(self) -> Outcome:
+    def run(self) -> AdjustmentOutcome:
         solution = self._determined_solution()
         if self.options.reject:
             solution = self._snooped(solution)
@@ -105,7 +105,7 @@ class Job:
             # Derived points join the datum from where they ended, not from their rough start.
             completed = np.where(self.points.known, self.points.coordinates, solution.coordinates)
             self.apriori = evolve(self.points, coordinates=completed)
-        return Outcome(
+        return AdjustmentOutcome(
             problem=self.problem,
             solution=solution,
             apriori=self.apriori,

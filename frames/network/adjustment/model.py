@@ -14,7 +14,7 @@ from frames.geodesy.coordinate_systems import Geocentric
 from frames.leastsquares.normal import Sparse
 from frames.leastsquares.weights import Weights
 from frames.network.adjustment.checks import check_place, check_structure
-from frames.network.adjustment.evaluation import Evaluation, Part, Simplification
+from frames.network.adjustment.evaluation import Evaluation, KindRows, Simplification
 from frames.network.adjustment.linkage import Linkage
 from frames.network.adjustment.placement import Placement
 from frames.network.adjustment.unknowns import Unknowns
@@ -261,12 +261,12 @@ class Model:
                 )
         return variances
 
-    def _split(self, kind: Kind) -> list[Part]:
+    def _split(self, kind: Kind) -> list[KindRows]:
         model, rows = MODELS[kind], self.observations.by_kind[kind]
         space, placement = np.arange(3)[None], self.placement
         if not model.by_component:
             if self.geocentric:
-                return [Part(kind, rows, True, space)]
+                return [KindRows(kind, rows, True, space)]
             axes = [0, 1] if model.in_plan else []
             axes += [self.dimension - 1] if model.in_height else []
             on_earth = placement is not None and not model.plane_only
@@ -274,16 +274,18 @@ class Model:
                 on_earth = model.earth_only
             # Strips stay in the cache, and threads share them. A block needs its kinds whole.
             strips = chunks(len(rows), len(rows) if self.blocks else _STRIP)
-            return [Part(kind, rows[strip], on_earth, np.array([axes])) for strip in strips]
+            return [KindRows(kind, rows[strip], on_earth, np.array([axes])) for strip in strips]
         # A component depends on one coordinate, unless its axes are not those of the points.
         components = self.observations.components[rows].astype(np.intp)
         turned = components >= FIRST_LOCAL
         if not self.geocentric:
             turned = self.observations.geocentric[rows] & (placement is not None)
-        own = Part(kind, rows[~turned], self.geocentric, components[~turned, None] % FIRST_LOCAL)
-        return [part for part in (own, Part(kind, rows[turned], True, space)) if len(part.rows)]
+        own = KindRows(
+            kind, rows[~turned], self.geocentric, components[~turned, None] % FIRST_LOCAL
+        )
+        return [part for part in (own, KindRows(kind, rows[turned], True, space)) if len(part.rows)]
 
-    def _batch(self, part: Part, parameters: Floats | None = None) -> ObservationBatch:
+    def _batch(self, part: KindRows, parameters: Floats | None = None) -> ObservationBatch:
         observations = self.observations
         rows = slice(None) if len(part.rows) == len(observations) else part.rows
         from_heights, to_heights = observations.from_heights[rows], observations.to_heights[rows]
@@ -308,7 +310,7 @@ class Model:
     def _blocks_with_spans(self) -> Iterable[tuple[ParameterBlock, slice]]:
         return zip(self.blocks, self.unknowns.block_parts, strict=True)
 
-    def _by_block(self, block: ParameterBlock, part: Part, found: Equations) -> Sparse | None:
+    def _by_block(self, block: ParameterBlock, part: KindRows, found: Equations) -> Sparse | None:
         derivatives = block.derivatives(MODELS[part.kind], found, self.observations, part.rows)
         if derivatives is None:
             return None
@@ -336,7 +338,7 @@ class Model:
         )
         starts, flat = starts.astype(index_type), np.empty(starts[-1], dtype=index_type)
 
-        def lay_out(part: Part) -> Indices:
+        def lay_out(part: KindRows) -> Indices:
             ends = MODELS[part.kind].ends(self._batch(part))
             pieces = [end[:, None] * self.dimension + part.axes for end in ends]
             if part.kind == Kind.DIRECTION:

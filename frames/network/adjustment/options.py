@@ -10,7 +10,7 @@ from frames.observations.parameters import Mechanism
 
 
 @dataclass(frozen=True)
-class Options:
+class AdjustmentOptions:
     """What `frames.adjust` was asked for, with the file's defaults filled in."""
 
     method: str = "auto"

@@ -20,9 +20,9 @@ from frames.network.adjustment.applicability import (
 from frames.network.adjustment.checks import check_measured, check_structure
 from frames.network.adjustment.geoids import geoid_in_columns, geoid_values
 from frames.network.adjustment.model import held_coordinates, is_geocentric
-from frames.network.adjustment.options import Options
+from frames.network.adjustment.options import AdjustmentOptions
 from frames.network.adjustment.reductions import to_horizon
-from frames.network.adjustment.space import Space, choose_space, system_of
+from frames.network.adjustment.space import WorkingSpace, choose_space, system_of
 from frames.observations.geoid import GeoidModel
 from frames.observations.kinds import FIRST_LOCAL, LENGTHS, OF_ONE_POINT, Kind
 from frames.observations.network import Network, NetworkContents, contents_of, revised
@@ -41,17 +41,17 @@ Names = str | Iterable[str] | None
 
 
 @dataclass(frozen=True)
-class Problem:
-    """What a `Job` runs."""
+class AdjustmentProblem:
+    """What an `AdjustmentJob` runs."""
 
     network: Network
-    space: Space
+    space: WorkingSpace
     # The network's own observations, then those that control and partial holds add.
     observations: Observations
     held: Mask
     # The coordinates that the file names as the datum, if it does.
     selection: Mask | None
-    options: Options
+    options: AdjustmentOptions
     blocks: tuple[ParameterBlock, ...] = ()
     # What was done to the observations beforehand, for the report.
     steps: tuple[str, ...] = ()
@@ -89,13 +89,13 @@ def released(network: Network) -> Network:
 
 def prepare(
     network: Network,
-    options: Options,
+    options: AdjustmentOptions,
     *,
     fix: Names = None,
     control: Names = None,
     scale_sigmas: Specification | None = None,
     steps: tuple[str, ...] = (),
-) -> Problem:
+) -> AdjustmentProblem:
     """Check a network whose points are settled, and choose how to adjust it."""
     points, observations = network.points, contents_of(network).observations
     level = to_horizon(observations)
@@ -128,7 +128,7 @@ def prepare(
     observations = with_scaled_sigmas(observations, scale_sigmas)
     blocks = parameter_blocks(space, level, options)
     selection = contents_of(network).datum
-    return Problem(
+    return AdjustmentProblem(
         network, space, observations, held & ~weighted, selection, options, blocks, steps
     )
 
@@ -142,7 +142,7 @@ def _require_whole(mask: Mask, whole_only: bool, keyword: str) -> None:
         )
 
 
-def _refuse_held_targets(points: Points, held: Mask, options: Options) -> None:
+def _refuse_held_targets(points: Points, held: Mask, options: AdjustmentOptions) -> None:
     for mechanism in options.mechanisms:
         if points.dimension != 3:
             raise InputError(f"{mechanism.name} needs a network in three dimensions")
@@ -154,7 +154,7 @@ def _refuse_held_targets(points: Points, held: Mask, options: Options) -> None:
             )
 
 
-def _usable_geoid(network: Network, options: Options) -> GeoidModel | None:
+def _usable_geoid(network: Network, options: AdjustmentOptions) -> GeoidModel | None:
     """The option's geoid, or the points' own, if the network has a use for it."""
     points, contents = network.points, contents_of(network)
     observations, own = contents.observations, geoid_in_columns(points)

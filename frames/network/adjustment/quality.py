@@ -14,7 +14,7 @@ from frames.leastsquares.variance_components import VarianceComponents, variance
 from frames.network.adjustment.banded import factor_normals, leading
 from frames.network.adjustment.defect import find_defect, links, null_space
 from frames.network.adjustment.iteration import Solution
-from frames.network.adjustment.options import Options
+from frames.network.adjustment.options import AdjustmentOptions
 from frames.observations.kinds import FIRST_LOCAL, KIND_NAMES, OF_ONE_POINT
 from frames.observations.table import Observations
 from frames.support.arrays import Floats, Indices, Mask
@@ -59,7 +59,7 @@ class OutlierTests:
         return self.sizes > self.critical
 
 
-def outlier_tests(solution: Solution, options: Options) -> OutlierTests:
+def outlier_tests(solution: Solution, options: AdjustmentOptions) -> OutlierTests:
     """The test of each observation: w under a priori sigmas, tau under estimated ones."""
     variances, dof = solution.reliability.weighted_variances, solution.dof
     roots = np.sqrt(np.where(variances > 0, variances, np.nan))
@@ -117,7 +117,9 @@ def components(solution: Solution, numbers: Indices) -> VarianceComponents:
     return variance_components(solution.residuals, solution.weights, redundancy, numbers)
 
 
-def release(solution: Solution, options: Options) -> tuple[Freedom | None, DistortionTest | None]:
+def release(
+    solution: Solution, options: AdjustmentOptions
+) -> tuple[Freedom | None, DistortionTest | None]:
     """What the measured observations alone leave free, and whether the constraints strain them.
 
     The network is released from its fixed points, observed coordinates and surplus rows of K,
@@ -149,7 +151,9 @@ def release(solution: Solution, options: Options) -> tuple[Freedom | None, Disto
     return freedom, _distortion_test(solution, vtpv, dof, options)
 
 
-def _distortion_test(solution: Solution, vtpv: float, dof: int, options: Options) -> DistortionTest:
+def _distortion_test(
+    solution: Solution, vtpv: float, dof: int, options: AdjustmentOptions
+) -> DistortionTest:
     """The test of a solution against the ``vtpv`` and ``dof`` of its released network."""
     rank = solution.dof - dof
     # Observations that merely repeat each other give no estimate of the variance.

@@ -24,7 +24,7 @@ from frames.network.adjustment.estimates import (
     block_estimates,
     mechanism_estimates,
 )
-from frames.network.adjustment.job import Outcome
+from frames.network.adjustment.job import AdjustmentOutcome
 from frames.network.adjustment.linkage import PropagatedInverse
 from frames.observations.kinds import Kind
 from frames.support.arrays import Floats, Indices, Mask, read_only
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 class AdjustmentRecord:
     """An outcome under the ``constraints`` of a datum."""
 
-    outcome: Outcome
+    outcome: AdjustmentOutcome
     tests: quality.OutlierTests
     constraints: Constraints
     # What the measured observations leave free, before any point is fixed; None if there are none.

@@ -23,8 +23,8 @@ from frames.geodesy.units import MM
 from frames.leastsquares import statistics
 from frames.network.adjustment import quality, summary
 from frames.network.adjustment.defect import distinct_lines
-from frames.network.adjustment.estimates import Estimate
-from frames.network.adjustment.job import Outcome
+from frames.network.adjustment.estimates import ParameterEstimate
+from frames.network.adjustment.job import AdjustmentOutcome
 from frames.network.adjustment.matrices import Matrices
 from frames.network.adjustment.model import is_geocentric
 from frames.network.adjustment.record import AdjustmentRecord
@@ -131,13 +131,13 @@ class Adjustment(Result[AdjustmentRecord]):
         return read_only(self._record.unchecked)
 
     @cached_property
-    def setups(self) -> Mapping[str, Estimate]:
+    def setups(self) -> Mapping[str, ParameterEstimate]:
         """By label, what was added to the recorded heights of each setup."""
         found = [each for each in self._record.blocks if isinstance(each.block, SetupHeights)]
         return found[0].estimates if found else {}
 
     @cached_property
-    def estimates(self) -> Mapping[str, Estimate]:
+    def estimates(self) -> Mapping[str, ParameterEstimate]:
         """What was asked for: ``zero_point``, ``scale``, ``refraction``, ``xi``, ``eta``."""
         return {
             label or each.block.name.replace(" ", "_"): estimate
@@ -369,7 +369,7 @@ class Adjustment(Result[AdjustmentRecord]):
         return sandwich(axes_matrix(points.axes, points.dimension), blocks)
 
 
-def conclude(outcome: Outcome, datum: Datum) -> Adjustment:
+def conclude(outcome: AdjustmentOutcome, datum: Datum) -> Adjustment:
     """The result of an outcome, in the datum that it was solved in, without its warnings."""
     problem, solution = outcome.problem, outcome.solution
     constraints = resolve(datum, outcome.apriori, solution.freedom, selection=problem.selection)

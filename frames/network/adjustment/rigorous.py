@@ -11,7 +11,7 @@ from frames.network.adjustment.checks import refuse
 from frames.network.adjustment.geoids import geoid_values
 from frames.network.adjustment.heights import reduction_heights, stand_ins
 from frames.network.adjustment.model import Model
-from frames.network.adjustment.options import Options
+from frames.network.adjustment.options import AdjustmentOptions
 from frames.network.adjustment.placement import Placement
 from frames.observations.kinds import Kind, kinds_that
 from frames.support.arrays import Floats, Mask
@@ -20,7 +20,7 @@ from frames.support.options import option
 
 
 def completed_placement(
-    model: Model, coordinates: Floats, options: Options
+    model: Model, coordinates: Floats, options: AdjustmentOptions
 ) -> tuple[Placement, tuple[str, ...]]:
     """The model's placement with its stand-ins and geoid, and how heights were found."""
     assert model.placement is not None

@@ -29,7 +29,7 @@ from frames.geodesy.coordinate_systems import (
 from frames.geodesy.crs import coordinate_system, crs_name, crs_text, horizontal_crs, lookup
 from frames.network.adjustment.checks import check_place, refuse
 from frames.network.adjustment.model import is_geocentric
-from frames.network.adjustment.options import Options
+from frames.network.adjustment.options import AdjustmentOptions
 from frames.network.adjustment.placement import Placement
 from frames.observations.kinds import BY_COMPONENT, FIRST_LOCAL, SIGHTED, Kind, kinds_that
 from frames.observations.table import Observations
@@ -46,7 +46,7 @@ _PLANE_ONLY = kinds_that(lambda model: model.plane_only)
 
 
 @dataclass(frozen=True)
-class Space:
+class WorkingSpace:
     """The a priori points as the user has them, and as they are adjusted."""
 
     given: Points
@@ -194,13 +194,15 @@ def with_geocentric_rows(
     return observations.changed(geocentric=marked)
 
 
-def choose_space(given: Points, observations: Observations, whole: Mask, options: Options) -> Space:
+def choose_space(
+    given: Points, observations: Observations, whole: Mask, options: AdjustmentOptions
+) -> WorkingSpace:
     """Where to adjust. ``whole`` marks the points that are held or controlled along every axis."""
     system = system_of(given)
     in_plane = not isinstance(system, Geocentric | Geographic)
     check_place(given, observations, on_earth=system is not None, in_plane=in_plane)
     if system is None:
-        return Space(given, given)
+        return WorkingSpace(given, given)
     kinds, gnss = set(observations.by_kind), bool(observations.geocentric.any())
     orthometric = reference_of(given).height.gravity_related
     if gnss and not (orthometric and options.geoid is not None) and system.has_plan:
@@ -208,13 +210,13 @@ def choose_space(given: Points, observations: Observations, whole: Mask, options
     if given.form == "geographic" and gnss:
         warn_of_assumed_ellipsoid(given)
 
-    def placed(working: Points, on: CoordinateSystem) -> Space:
+    def placed(working: Points, on: CoordinateSystem) -> WorkingSpace:
         above_geoid = orthometric and options.geoid is not None
         placement = Placement(on, working.axes, options.refraction, options.reduced, above_geoid)
-        return Space(given, working, placement)
+        return WorkingSpace(given, working, placement)
 
     if isinstance(system, Projected) and not gnss and not _in_space(given, observations, options):
-        return Space(given, given)
+        return WorkingSpace(given, given)
     own_axes = observations.of(*BY_COMPONENT) & ~observations.geocentric
     own_axes &= observations.components < FIRST_LOCAL
     apart = orthometric or options.reduced or bool(own_axes.any() or kinds & set(_PLANE_ONLY))
@@ -243,7 +245,7 @@ def _require_ellipsoidal(points: Points) -> None:
     require_ellipsoidal(points, "GNSS")
 
 
-def _in_space(points: Points, observations: Observations, options: Options) -> bool:
+def _in_space(points: Points, observations: Observations, options: AdjustmentOptions) -> bool:
     """Whether a network on a grid is adjusted in space, rather than reduced to the grid."""
     if options.geoid is not None or options.mechanisms or "deflection" in options.estimate:
         return True
@@ -254,7 +256,7 @@ def _in_space(points: Points, observations: Observations, options: Options) -> b
 
 
 def _partly_determined(
-    points: Points, observations: Observations, whole: Mask, options: Options
+    points: Points, observations: Observations, whole: Mask, options: AdjustmentOptions
 ) -> bool:
     """Whether a point has only its plan observed, or only its height, or is given without one."""
     if (points.known.any(axis=1) & ~points.known.all(axis=1)).any() and not is_geocentric(points):

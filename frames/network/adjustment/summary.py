@@ -17,7 +17,7 @@ from frames.network.adjustment import quality
 from frames.network.adjustment.applicability import on_plumb_lines
 from frames.network.adjustment.banded import BandedWeights
 from frames.network.adjustment.defect import explain
-from frames.network.adjustment.job import Outcome
+from frames.network.adjustment.job import AdjustmentOutcome
 from frames.observations.equations import wrapped
 from frames.observations.parameters import Deflection
 from frames.support.arrays import Floats, Indices
@@ -68,7 +68,7 @@ class AdjustmentStatistics(statistics.Summary):
     iterations: int
 
 
-def kept_points(outcome: Outcome) -> Indices:
+def kept_points(outcome: AdjustmentOutcome) -> Indices:
     """The points of the result: those that are observed, and those that are held."""
     held = outcome.problem.held & outcome.apriori.known
     planar = held[:, : 2 if held.shape[1] > 1 else 1].all(axis=1)
@@ -77,7 +77,9 @@ def kept_points(outcome: Outcome) -> Indices:
 
 
 def figures(
-    outcome: Outcome, tests: quality.OutlierTests, distortion: quality.DistortionTest | None
+    outcome: AdjustmentOutcome,
+    tests: quality.OutlierTests,
+    distortion: quality.DistortionTest | None,
 ) -> AdjustmentStatistics:
     """The statistics of a result."""
     solution, options = outcome.solution, outcome.problem.options
@@ -109,7 +111,7 @@ def figures(
     )
 
 
-def _variance_components(outcome: Outcome) -> dict[str, GroupStatistics]:
+def _variance_components(outcome: AdjustmentOutcome) -> dict[str, GroupStatistics]:
     numbers, names = quality.group_numbers(outcome.problem.observations)
     estimate = quality.components(outcome.solution, numbers[outcome.used])
     groups: dict[str, GroupStatistics] = {}
@@ -125,7 +127,7 @@ def _variance_components(outcome: Outcome) -> dict[str, GroupStatistics]:
     return groups
 
 
-def warn_of_findings(outcome: Outcome, figures: AdjustmentStatistics) -> None:
+def warn_of_findings(outcome: AdjustmentOutcome, figures: AdjustmentStatistics) -> None:
     """Points that took no part, a gross misfit, and control that strains the network."""
     problem, model = outcome.problem, outcome.solution.model
     observations, names = problem.observations, model.points.names
@@ -159,7 +161,7 @@ def warn_of_findings(outcome: Outcome, figures: AdjustmentStatistics) -> None:
             warn(f"no observation that is used depends on the {named_ones}, which stays at zero")
 
 
-def warn_of_weak_points(outcome: Outcome, points: Points) -> None:
+def warn_of_weak_points(outcome: AdjustmentOutcome, points: Points) -> None:
     """Points that are determined in theory only, as by an intersection of nearly parallel lines."""
     assert points.sigmas is not None
     model, weights = outcome.solution.model, outcome.solution.weights
@@ -179,7 +181,7 @@ def warn_of_weak_points(outcome: Outcome, points: Points) -> None:
     )
 
 
-def warn_of_datum(outcome: Outcome, datum: Datum, constraints: Constraints) -> None:
+def warn_of_datum(outcome: AdjustmentOutcome, datum: Datum, constraints: Constraints) -> None:
     """A stated datum that does nothing, or that rests on coordinates which nobody gave."""
     solution, working = outcome.solution, outcome.problem.space.working
     if datum.points is None and datum.weights is None:
@@ -196,7 +198,7 @@ def warn_of_datum(outcome: Outcome, datum: Datum, constraints: Constraints) -> N
 
 
 def deflection_effects(
-    outcome: Outcome, projection: Callable[[], STransformation]
+    outcome: AdjustmentOutcome, projection: Callable[[], STransformation]
 ) -> Floats | None:
     """``(n,)``: the most that `TRIAL_DEFLECTION`, in any azimuth, would move each point.
 
@@ -223,7 +225,7 @@ def describe_deflection_effects(effects: Floats, names: Sequence[str]) -> str:
     )
 
 
-def all_residuals(outcome: Outcome) -> Floats:
+def all_residuals(outcome: AdjustmentOutcome) -> Floats:
     """Residuals of the used observations, and misclosures of the rejected ones."""
     solution, used = outcome.solution, outcome.used
     residuals = np.full(len(used), np.nan)
@@ -241,7 +243,7 @@ def all_residuals(outcome: Outcome) -> Floats:
     return residuals
 
 
-def orientations(outcome: Outcome, coordinates: Floats) -> Floats:
+def orientations(outcome: AdjustmentOutcome, coordinates: Floats) -> Floats:
     """For each set of directions, the bearing of its zero at ``coordinates``, in radians."""
     solution, model = outcome.solution, outcome.solution.model
     adjusted = model.observations.values + solution.residuals
@@ -253,7 +255,10 @@ def orientations(outcome: Outcome, coordinates: Floats) -> Floats:
 
 
 def error_effects(
-    outcome: Outcome, projection: STransformation, errors: Floats, chosen: Sequence[int] | None
+    outcome: AdjustmentOutcome,
+    projection: STransformation,
+    errors: Floats,
+    chosen: Sequence[int] | None,
 ) -> Floats:
     """``(k, n, d)`` shifts of the points for the given error in each chosen observation."""
     solution, model = outcome.solution, outcome.solution.model
