@@ -14,9 +14,8 @@ from frames.conversion.plan import Plan
 from frames.conversion.planning.planner import make_plan
 from frames.conversion.request import Request
 from frames.conversion.transform import Transformed, transformed
-from frames.core.attachments import Stated
 from frames.core.columns import column_names, column_unit, numeric_columns
-from frames.core.points import Points, attach, reference_of
+from frames.core.points import Points, reference_of
 from frames.formats.datasets import dataset as storage
 from frames.formats.datasets import labels
 from frames.formats.datasets.cf import standardised
@@ -178,8 +177,7 @@ def _blockwise(
     arrays = _chunked_alike(arrays | times)
     columns, references = _first_point(arrays), labels.references(dataset)
     first = layout.points(columns, epochs=columns.get("epoch"), **references)
-    if doubtful := dataset.attrs.get("doubtful_height"):
-        first = attach(first, Stated(doubtful_height=str(doubtful)))
+    first = labels.with_attachments(first, dataset.drop_vars(labels.OBSERVED, errors="ignore"))
     plan = make_plan(first, replace(request, epoch=None, to_epoch=columns.get("to_epoch")))
     sample = plan.run(first)[0]
     outputs = tuple(

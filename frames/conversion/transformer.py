@@ -149,7 +149,11 @@ class Transformer:
 
     def _points(self, points: Points, epoch: Epochs | None) -> Points:
         key = (
-            *(points.form, points.dimension, points.frame, points.crs, points.axes),
+            points.form,
+            points.dimension,
+            points.frame,
+            points.crs,
+            points.axes,
             points.height_kind,
             None if points.covariance is None else points.covariance.width,
             points.velocities is None,
