@@ -118,14 +118,16 @@ def _warn_of_absorbed_tilt(
     pair: EpochPair, search: Search, stable: QuadraticForm, weights: Floats
 ) -> None:
     """Tables do not say whether they were levelled. If they were, a tilt is movement."""
-    if pair.epochs.first.geocentric or pair.epochs.second.geocentric:
-        return
-    up = pair.fitted(weights).linear[:, 2]
+    level = tuple(name for name in pair.parameters if name not in ("rx", "ry"))
+    levelled = EpochPair(pair.epochs, level)
+    if levelled.horizons is None and pair.epochs.first.geocentric:
+        return  # The network is too wide to have one vertical.
+    ours, theirs = levelled.horizons or (np.eye(3), np.eye(3))
+    up = ours @ pair.fitted(weights).linear @ theirs[2]
     tilt = math.atan2(math.hypot(up[0], up[1]), up[2])
     if tilt > _LEVEL:
         return
-    level = tuple(name for name in pair.parameters if name not in ("rx", "ry"))
-    upright = EpochPair(pair.epochs, level).congruence(stable.members).form(stable.members)
+    upright = levelled.congruence(stable.members).form(stable.members)
     if upright.square - stable.square > critical_square(2, OUTLIER_ALPHA, search.dof):
         warn(
             f"a tilt of {tilt / ARCSEC:.1f} arcsec is taken as a difference of datum; if both "

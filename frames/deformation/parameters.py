@@ -55,7 +55,8 @@ def free_parameters(
     first: Points, second: Points, observed: Mask, estimate: str | Iterable[str] | None
 ) -> FreeParameters:
     """As asked, or else what either epoch's datum has set. ``observed`` is ``(common, 2)``."""
-    dimension, parts = first.dimension, np.asarray(observed.any(axis=0))
+    dimension = first.dimension
+    parts = np.asarray(observed.any(axis=0)) if observed.any() else np.ones(2, dtype=bool)
     if estimate is not None:
         nothing = isinstance(estimate, str) and estimate.strip().lower() == "none"
         asked = () if nothing else choose_parameters(estimate, dimension)

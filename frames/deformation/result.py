@@ -81,7 +81,8 @@ class Comparison(Result[ComparisonRecord]):
         ``global_test`` is the congruence test of all common points, and ``stable_test`` that of
         the stable ones. Each has ``passed``, ``square``, ``rank``, ``limit`` and ``p_value``.
     transformation
-        From the second epoch as it came to the first, fitted to the stable points.
+        From the second epoch's datum to the first's, fitted to the stable points. Where the epochs
+        had to be converted, it acts on the same kind of coordinates as ``points`` has.
     redundancy
         ``(n, d)`` redundancy numbers of the global test.
     unmatched

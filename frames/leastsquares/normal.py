@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError
+
+if TYPE_CHECKING:
+    from frames.leastsquares.sparse.analysis import Analysis
 
 #: A scipy.sparse matrix or array. SciPy ships no annotations for them.
 Sparse: TypeAlias = Any
@@ -50,7 +53,7 @@ class NormalInverse(ABC):
         """A basis of the null space as columns: those given beforehand, then those found."""
 
     @property
-    def analysis(self) -> Any:
+    def analysis(self) -> Analysis | None:
         """What `invert` can reuse, to pass as its `like` without keeping this inverse in memory."""
         return None
 

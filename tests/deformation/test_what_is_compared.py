@@ -221,6 +221,14 @@ def test_a_covariance_without_a_record_still_shows_its_datum():
         assert not frames.compare(*tables).moved
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_a_tilt_that_tables_absorb_is_named_in_every_form(form):
+    random = np.random.default_rng(13)
+    tables = [FORMS[form](on_grid(truth, random)) for truth in (SITE, TILTED)]
+    with pytest.warns(frames.FramesWarning, match=r"tilt of [78]\.\d arcsec"):
+        assert not frames.compare(*tables).moved
+
+
 def test_what_a_fit_or_a_helmert_transformation_set_is_freed_too():
     random = np.random.default_rng(10)
     first, second = (surveyed("slope zenith direction", SITE, random) for _ in range(2))
