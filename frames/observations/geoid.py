@@ -103,6 +103,3 @@ class GridGeoid(GeoidModel):
         ahead = np.where(np.isnan(ahead), behind, ahead)
         behind = np.where(np.isnan(behind), ahead, behind)
         return np.asarray((ahead + behind) / (2 * _SLOPE_STEP))
-
-
-Geoid = GeoidModel
