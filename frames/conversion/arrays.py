@@ -14,6 +14,7 @@ from frames.conversion.planning import ends
 from frames.conversion.planning.planner import make_plan, warn_of_own_axes
 from frames.conversion.request import Request
 from frames.conversion.shortcut import Shortcut, emptied
+from frames.conversion.steps.helmert import GivenHelmert
 from frames.conversion.timing import dated
 from frames.core.attachments import Stated
 from frames.core.points import Points, attach, evolve
@@ -72,6 +73,12 @@ class ArrayPlan:
             warn_of_own_axes(plan.source, "an array is taken as")
         plan = replace(plan.bare, notices=(*found, *plan.notices), epoch=own, to_epoch=to_epoch)
         return cls(plan, emptied(sample))
+
+    @property
+    def serves_any(self) -> bool:
+        """Whether it holds for other rows too: whether their size had no say in what they are."""
+        given = bool(self.plan.steps) and isinstance(self.plan.steps[-1], GivenHelmert)
+        return not self.plan.provisional and (given or self.plan.source.system is not None)
 
     @cached_property
     def shortcut(self) -> Shortcut | None:

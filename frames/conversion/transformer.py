@@ -188,7 +188,7 @@ class Transformer:
         plan = self._array_plans.get(key)
         if plan is None:
             plan = ArrayPlan.of(rows, self._request, None if epochs is None else np.asarray(epochs))
-            if len(rows) and not plan.plan.provisional and plan.plan.source.system is not None:
+            if len(rows) and plan.serves_any:
                 self._array_plans[key] = plan
                 if rows.shape[1] == 3:
                     self._shortcuts[epoch is None] = plan.shortcut
