@@ -8,15 +8,16 @@ import frames
 
 project = "frames"
 release = frames.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.mathjax"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["examples"]
 myst_heading_anchors = 4
-myst_enable_extensions = ["dollarmath"]
 default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-napoleon_use_ivar = True
+# As parameters, a result's attributes are not taken for links to those of other results.
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
+napoleon_use_param = False
 html_theme = "furo"
 html_title = "frames"
 html_show_copyright = False
