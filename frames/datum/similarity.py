@@ -23,7 +23,7 @@ PLAN_SCALE = "sxy"
 Motion = Literal["translation", "rotation", "scale"]
 
 
-class Parameter(NamedTuple):
+class ParameterKind(NamedTuple):
     """What a parameter's name stands for. ``base`` is the parameter whose rate it is, or itself."""
 
     motion: Motion
@@ -42,7 +42,7 @@ _RATES = {name: f"d{name}" for names in _MOTIONS.values() for name in names}
 
 #: Every parameter and every rate, by name.
 PARAMETER_TABLE = {
-    spelled: Parameter(motion, name, rate=spelled != name)
+    spelled: ParameterKind(motion, name, rate=spelled != name)
     for motion, names in _MOTIONS.items()
     for name in names
     for spelled in (name, _RATES[name])

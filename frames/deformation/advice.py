@@ -10,7 +10,7 @@ from frames.core.points import Points, origin_of
 from frames.datum.similarity import choose_parameters, is_rotation, is_scale
 from frames.deformation.congruence import QuadraticForm
 from frames.deformation.datum import EpochPair
-from frames.deformation.search import Search
+from frames.deformation.search import GroupSearch
 from frames.fitting.closed_form import ClosedForm
 from frames.geodesy.units import ARCSEC
 from frames.leastsquares.statistics import OUTLIER_ALPHA, critical_square
@@ -25,7 +25,7 @@ _LEVEL = 0.01
 
 
 def warn_of_doubts(
-    pair: EpochPair, search: Search, groups: list[QuadraticForm], weights: Floats
+    pair: EpochPair, search: GroupSearch, groups: list[QuadraticForm], weights: Floats
 ) -> None:
     """``groups`` are those that the search ended in, and ``weights`` those of the datum."""
     best, total = groups[0], int(search.candidates.sum())
@@ -68,16 +68,16 @@ def _lost_correlations(points: Points) -> bool:
     )
 
 
-def _congruent(pair: EpochPair, parameters: tuple[str, ...], search: Search) -> bool:
+def _congruent(pair: EpochPair, parameters: tuple[str, ...], search: GroupSearch) -> bool:
     """Whether all candidates would be congruent under other parameters."""
     congruence = EpochPair(pair.epochs, parameters).congruence(search.candidates)
     if not congruence.testable(search.candidates):
         return False
-    other = Search(congruence, search.candidates, search.alpha, search.dof)
+    other = GroupSearch(congruence, search.candidates, search.alpha, search.dof)
     return other.passes(congruence.form(search.candidates))
 
 
-def _warn_of_other_causes(pair: EpochPair, search: Search) -> None:
+def _warn_of_other_causes(pair: EpochPair, search: GroupSearch) -> None:
     """Name a mirror image, a scale or a rotation that would explain the differences."""
     tested = pair.epochs.tested
     whole = tested.all(axis=1)
@@ -115,7 +115,7 @@ def _warn_of_other_causes(pair: EpochPair, search: Search) -> None:
 
 
 def _warn_of_absorbed_tilt(
-    pair: EpochPair, search: Search, stable: QuadraticForm, weights: Floats
+    pair: EpochPair, search: GroupSearch, stable: QuadraticForm, weights: Floats
 ) -> None:
     """Tables do not say whether they were levelled. If they were, a tilt is movement."""
     level = tuple(name for name in pair.parameters if name not in ("rx", "ry"))

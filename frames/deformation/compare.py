@@ -25,7 +25,7 @@ from frames.deformation.result import (
     ComparisonStatistics,
     CongruenceTest,
 )
-from frames.deformation.search import Search
+from frames.deformation.search import GroupSearch
 from frames.formats.inputs import PointsLike, points_from
 from frames.helmert.transformation import between_axes
 from frames.leastsquares.quadratic_forms import quadratic_forms
@@ -156,12 +156,12 @@ def _labelled_as(points: Points, model: Points) -> Points:
 
 def _stable_groups(
     pair: EpochPair, candidates: Mask, alpha: float
-) -> tuple[Search, list[QuadraticForm]]:
+) -> tuple[GroupSearch, list[QuadraticForm]]:
     """Search, and search again from the group found while gross movements spoil the alignment."""
     members = candidates
     turning = np.array([not is_translation(name) for name in pair.parameters], dtype=bool)
     for _ in range(_ROUNDS):
-        search = Search(pair.congruence(members), candidates, alpha, pair.epochs.pooling.dof)
+        search = GroupSearch(pair.congruence(members), candidates, alpha, pair.epochs.pooling.dof)
         groups = search.run()
         members = groups[0].members
         # What the linear model leaves out grows with the square of the turn still to be made.
@@ -173,7 +173,7 @@ def _stable_groups(
 
 
 def _statistics(
-    search: Search, stable: QuadraticForm | None, confidence: float
+    search: GroupSearch, stable: QuadraticForm | None, confidence: float
 ) -> ComparisonStatistics:
     def test(form: QuadraticForm) -> CongruenceTest:
         return CongruenceTest(

@@ -22,7 +22,7 @@ _NUCLEI, _GROWN, _EXHAUSTIVE = 300, 4, 9
 
 
 @dataclass(frozen=True)
-class Search:
+class GroupSearch:
     """Looks among ``candidates``, testing at ``alpha`` with ``dof`` behind the variance factor."""
 
     congruence: Congruence

@@ -223,10 +223,13 @@ def test_a_covariance_without_a_record_still_shows_its_datum():
 
 @pytest.mark.parametrize("form", FORMS)
 def test_a_tilt_that_tables_absorb_is_named_in_every_form(form):
-    random = np.random.default_rng(13)
-    tables = [FORMS[form](on_grid(truth, random)) for truth in (SITE, TILTED)]
+    first = FORMS[form](on_grid(SITE, np.random.default_rng(13)))
+    level, tilted = (FORMS[form](on_grid(t, np.random.default_rng(14))) for t in (SITE, TILTED))
+    expected = frames.compare(first, level)
+    assert "tilt" not in str(expected.warnings)
     with pytest.warns(frames.FramesWarning, match=r"tilt of [78]\.\d arcsec"):
-        assert not frames.compare(*tables).moved
+        result = frames.compare(first, tilted)
+    assert result.statistics.vtpv == pytest.approx(expected.statistics.vtpv, rel=0.05)
 
 
 def test_what_a_fit_or_a_helmert_transformation_set_is_freed_too():
