@@ -51,6 +51,7 @@ CASES = {
     "south-west": points_at([-743000, -1043000], form="grid", crs=5513),
     "grads": points_at([0.27, 48.78], form="geographic", crs=4807),
     "bound": points_at([440000, 4474000], form="grid", crs=BOUND),
+    "past 180": points_at([190.5, -14.3], form="geographic", crs=4326),
     "geocentric": points_at([4027893.5, 307045.5, 4919475.5], frame="ITRF2020"),
 }
 

@@ -29,6 +29,31 @@ def test_points(name, shared_variance):
     np.testing.assert_allclose(points.covariance.dense(), expected, rtol=1e-12, atol=1e-24)
 
 
+@pytest.mark.filterwarnings("error::frames.FramesWarning")
+@pytest.mark.parametrize("name", ["points-1.geojson", "points-1.kml"])
+def test_layers(name):
+    if name.endswith(".kml"):
+        pytest.importorskip("pyogrio")
+    points = frames.read(SAVED / name)
+    assert (points.names, points.crs, points.columns) == (
+        ("007",),
+        "EPSG:25830",
+        {"note": ("pillar",)},
+    )
+    assert points.coordinates.tolist() == [[440000.25, 4474000.5, 650.125]]
+    assert points.sigmas.tolist() == [[0.001, 0.002, 0.003]]
+
+
+def test_sea_level_heights():
+    points = frames.read(SAVED / "points-2.nc")
+    assert (points.names, points.frame, points.height_kind) == (
+        ("A",),
+        "ETRF2000",
+        "gravity-related",
+    )
+    assert points.coordinates.tolist() == [[4.5, 50.5, 100.25]]
+
+
 def test_catalog():
     route = frames.transformation("ITRF2020", "Site", catalog=SAVED / "catalog-1.toml")
     assert route.apply([0, 0, 0], 2025.0) == pytest.approx([0.01, 0.01, 0])

@@ -188,12 +188,13 @@ def _agrees(points: Points, layer: PointLayer) -> bool:
         found = layer.positions[:, :2]
         if np.allclose(found, positions[:, :2], rtol=0, atol=tolerance, equal_nan=True):
             return not (np.abs(layer.positions[:, 2] - positions[:, 2]) > 1e-3).any()
-        if layer.crs != WGS84 or crs == WGS84:
+        if layer.crs != WGS84:
             return False
         expected = on_wgs84(points, layer.name)
     # Another installation of PROJ may have taken another way to WGS 84.
+    metres = 1e-3 if crs == WGS84 else 5 * CLOSE
     same_rows = np.array_equal(np.isnan(found[:, 0]), np.isnan(expected[:, 0]))
-    return same_rows and not (distances(found, expected) > 5 * CLOSE).any()
+    return same_rows and not (distances(found, expected) > metres).any()
 
 
 def _by_geometry(layer: PointLayer, options: Mapping[str, Any]) -> Points:
