@@ -1,5 +1,7 @@
 """The rigorous model: errorless observations about tilted plumb lines must give the true points."""
 
+import io
+
 import numpy as np
 import pytest
 
@@ -312,3 +314,24 @@ def test_one_deflection_for_a_whole_region_gets_a_warning():
     region = Site(size=90_000, xi=3, eta=2)
     with pytest.warns(FramesWarning, match=r"points \d+ km apart"):
         frames.adjust(region.survey(region.points(), "vector", "dh"), geoid=region.geoid, fix="P0")
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells"),
+    [
+        ("xi,eta,geoid_height", "25arcsec,-18arcsec"),
+        ("xi (arcsec),eta (arcsec),geoid height (m)", "25,-18"),
+        ("XI [cc],ETA [cc],Geoid undulation", "77.1605,-55.5556"),
+        ("xi_arcsec,eta_arcsec,geoid_height_m", "25.0,-18.0"),
+    ],
+)
+def test_geoid_columns_in_a_table(titles, cells):
+    rows = [
+        f"{name},{','.join(map(str, place))},{CRS},{cells},{undulation}"
+        for name, place, undulation in zip(SITE.names, SITE.grid, SITE.undulations, strict=True)
+    ]
+    points = frames.read(io.StringIO("\n".join([f"name,east,north,h,crs,{titles}", *rows])))
+    network = SITE.survey(points, *TOTAL_STATION, "dh", ("azimuth", [(0, 1)]))
+    result = frames.adjust(network, fix="P0", refraction=0.13)
+    assert np.abs(SITE.errors(result.points)).max() < 5e-6
+    assert titles.split(",")[2] in " ".join(result.report().split())
