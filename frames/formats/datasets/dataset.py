@@ -28,7 +28,6 @@ from frames.formats.datasets.labels import (
     references,
     with_attachments,
 )
-from frames.formats.datasets.labels import OF_THE_REFERENCE as REFERENCES  # noqa: F401
 from frames.formats.inputs import PointsLike, points_from
 from frames.formats.tables.unit_names import length_size, unit_name
 from frames.geodesy.epochs import EARLIEST, LATEST, decimal_years
