@@ -23,7 +23,7 @@ from frames.formats.dynadjust.measurements import (
     cluster_size,
     form_of,
 )
-from frames.formats.dynadjust.stations import CONSTRAINTS, Station, StationFile, parse_station
+from frames.formats.dynadjust.stations import CONSTRAINTS, StationFile, StationRecord, parse_station
 from frames.formats.dynadjust.values import LARGEST, epoch, number
 from frames.formats.tables.angles import parse_dms, parse_packed
 from frames.observations.table import Observations
@@ -84,7 +84,7 @@ def read_stations(lines: Lines) -> StationFile:
     return StationFile(lines.path, stations, lines.frame, lines.epoch)
 
 
-def _cartesian_stations(lines: Lines) -> list[Station]:
+def _cartesian_stations(lines: Lines) -> list[StationRecord]:
     """A file of plain XYZ stations, read by columns. Raises ValueError on any other."""
     name_width, width = _STATION_WIDTHS[lines.version]
     first = name_width + 7
@@ -98,12 +98,12 @@ def _cartesian_stations(lines: Lines) -> list[Station]:
     places = np.column_stack([_column(texts, field) for field in fields]).tolist()
     description = fields[-1].stop + 4
     return [
-        Station(name, line, "XYZ", place, held[kind], "", text[description:].strip())
+        StationRecord(name, line, "XYZ", place, held[kind], "", text[description:].strip())
         for name, line, place, kind, text in zip(names, numbers, places, kinds, texts, strict=True)
     ]
 
 
-def _station(text: str, lines: Lines) -> Station:
+def _station(text: str, lines: Lines) -> StationRecord:
     name_width, width = _STATION_WIDTHS[lines.version]
     name, constraints = text[:name_width].strip(), text[name_width : name_width + 3].upper()
     if not name or not CONSTRAINTS.fullmatch(constraints):

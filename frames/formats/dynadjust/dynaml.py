@@ -21,7 +21,7 @@ from frames.formats.dynadjust.measurements import (
     cluster_size,
     form_of,
 )
-from frames.formats.dynadjust.stations import CONSTRAINTS, Station, StationFile, parse_station
+from frames.formats.dynadjust.stations import CONSTRAINTS, StationFile, StationRecord, parse_station
 from frames.formats.dynadjust.values import epoch, file_epoch, number
 from frames.formats.safe_xml import parse_xml
 from frames.formats.tables.angles import parse_packed
@@ -171,7 +171,7 @@ class DynaML:
             raise InputError(f"{letter[:20]!r} is not a type of measurement")
 
 
-def _station(element: _Element) -> Station:
+def _station(element: _Element) -> StationRecord:
     name, constraints = element.value("Name"), element.value("Constraints").upper()
     if not name or not CONSTRAINTS.fullmatch(constraints):
         raise InputError("a station needs a <Name>, and <Constraints> of three letters C and F")

@@ -23,7 +23,7 @@ CONSTRAINTS = re.compile("[CF]{3}")
 _ZONE = re.compile(r"([NS]?)\s*(\d\d?)")
 
 
-class Station(NamedTuple):
+class StationRecord(NamedTuple):
     name: str
     line: int
     form: str
@@ -43,7 +43,7 @@ class StationFile:
     """Stations, with the frame (or nothing) and the epoch (or NaN) that their file states."""
 
     path: str
-    stations: list[Station]
+    stations: list[StationRecord]
     frame: str
     epoch: float
 
@@ -57,7 +57,7 @@ def parse_station(
     zone: str,
     description: str,
     line: int,
-) -> Station:
+) -> StationRecord:
     """A station from its texts. The letters of ``constraints`` follow the order of ``fields``."""
     held, grid = [letter == "C" for letter in constraints], ""
     if form in ("LLH", "LLh"):
@@ -73,7 +73,7 @@ def parse_station(
         raise InputError(
             f"coordinates of type {form[:20]!r} are not read; use XYZ, LLH, LLh or UTM"
         )
-    return Station(name, line, form, values, held, grid, description.strip())
+    return StationRecord(name, line, form, values, held, grid, description.strip())
 
 
 def _grid(text: str) -> str:

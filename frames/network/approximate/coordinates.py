@@ -9,7 +9,7 @@ import numpy as np
 from frames.network.adjustment.defect import links, loose_points
 from frames.network.adjustment.model import Model
 from frames.network.approximate.chains import carry
-from frames.network.approximate.search import Search
+from frames.network.approximate.search import Construction
 from frames.observations.kinds import FIRST_LOCAL, Kind
 from frames.observations.table import Observations
 from frames.support.arrays import Floats
@@ -38,10 +38,10 @@ def starting_coordinates(
     _follow_differences(model, coordinates)
     ambiguous: list[int] = []
     if np.isnan(coordinates[model.active]).any():
-        search = Search(model, model.observations, coordinates)
+        search = Construction(model, model.observations, coordinates)
         found = search.run()
         if unused is not None and np.isnan(found[model.active]).any():
-            search = Search(model, model.observations.joined(unused), coordinates)
+            search = Construction(model, model.observations.joined(unused), coordinates)
             found = search.run()
         coordinates, ambiguous = found, search.ambiguous
         assumptions += search.assumptions

@@ -23,7 +23,7 @@ from frames.support.arrays import Floats, Mask
 _LEAST_SLOPE = 0.01
 
 
-class Search:
+class Construction:
     """Works in east, north and up. ``observations`` are the model's, and any that it leaves out."""
 
     def __init__(self, model: Model, observations: Observations, coordinates: Floats) -> None:
