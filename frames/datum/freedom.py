@@ -159,7 +159,7 @@ def find_freedom(
     coordinates: Floats,
     design: Sparse,
     *,
-    nuisance: Sparse | slice | None = None,
+    nuisance: slice | None = None,
     held: Mask | None = None,
     active: Mask | None = None,
     tolerance: float = 1e-9,
@@ -178,9 +178,6 @@ def find_freedom(
     candidates = every.restricted(np.eye(len(names))[:, effective])
     flat = flat[:, effective]
 
-    if nuisance is not None and not isinstance(nuisance, slice):
-        design = sparse.hstack([design, nuisance])
-        nuisance = slice(len(flat), None)
     design = sparse.csr_array(design)
     motions = np.pad(flat, ((0, design.shape[1] - len(flat)), (0, 0)))
     is_coordinate = (np.arange(len(motions)) < len(flat)).astype(float)
