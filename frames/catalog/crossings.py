@@ -10,12 +10,15 @@ from frames.catalog.catalog import name_of_datum
 from frames.catalog.entries import Leg, Legs
 from frames.catalog.epsg_tables import ListedDatum, ListedOperation
 from frames.catalog.graph import Graph
+from frames.geodesy.ellipsoid import GRS80
 
 # EPSG ties nearly every datum to this ensemble, to a metre or so. Routes avoid it unless asked.
 WORLD = "WGS 84"
 # Stands for all the listed frames and systems that links join, except `WORLD`.
 NETWORK = "the main network"
 _MOST_OPERATIONS = 3
+# Metres. The axes of WGS 72 and PZ-90 are within this of GRS80's, and no older ellipsoid's is.
+_MODERN = 3.0
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,9 @@ def first_crossings(graph: Graph, start: str, goal: str) -> list[Crossing]:
     linked = (name for name in graph.cluster(start) if not graph.in_network(name))
     near = list(dict.fromkeys([*own, *linked]))
     crossings = [each for each in crossings_from(graph, near) if each.far not in near]
+    if _is_modern(graph, start) and _is_modern(graph, goal):
+        # Two agencies' ties to one old datum were never meant to be joined, and can be a km apart.
+        crossings = [each for each in crossings if _is_modern(graph, each.far)]
     goals = reach(graph, goal) | set(wanted)
 
     def rank(crossing: Crossing) -> tuple[int, int, bool, bool]:
@@ -92,12 +98,18 @@ def first_crossings(graph: Graph, start: str, goal: str) -> list[Crossing]:
             graph.frame(far) is None,
         )
 
-    for more in range(_MOST_OPERATIONS):
+    # With areas widened, a chain could wander through the operations of any country.
+    for more in range(1 if graph.places.margin else _MOST_OPERATIONS):
         useful = [each for each in crossings if _leads(graph, each.far, goals, more, set(near))]
         if useful:
             best = min(map(rank, useful))
             return [each for each in useful if rank(each) == best]
     return []
+
+
+def _is_modern(graph: Graph, name: str) -> bool:
+    """Whether a node is on one of the ellipsoids of satellite geodesy."""
+    return abs(graph.ellipsoid(name).semi_major - GRS80.semi_major) < _MODERN
 
 
 def _leads(graph: Graph, name: str, goals: set[str], more: int, seen: set[str]) -> bool:

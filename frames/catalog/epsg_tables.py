@@ -29,6 +29,7 @@ from frames.catalog.operations import (
     file_of,
 )
 from frames.geodesy.datums import name_key
+from frames.support.errors import InputError
 
 if TYPE_CHECKING:
     import sqlite3
@@ -204,20 +205,22 @@ def greenwich_twin(datum: int) -> ListedOperation | None:
 
 def _rows(query: str, *values: object) -> list[tuple[Any, ...]]:
     with _LOCK:
-        connection = _connection(os.getpid())
-        return [] if connection is None else connection.execute(query, values).fetchall()
+        return _connection(os.getpid()).execute(query, values).fetchall()
 
 
 @cache
-def _connection(process: int) -> sqlite3.Connection | None:
+def _connection(process: int) -> sqlite3.Connection:
     """One for each process, as opening it takes longer than most queries."""
     import sqlite3
 
     from pyproj.datadir import get_data_dir
 
-    database = Path(get_data_dir(), "proj.db")
-    if not database.is_file():
-        return None
+    # A program that has added a folder of grids to pyproj's makes this a list.
+    folders = get_data_dir()
+    candidates = (Path(folder, "proj.db") for folder in folders.split(os.pathsep))
+    database = next((path for path in candidates if path.is_file()), None)
+    if database is None:
+        raise InputError(f"PROJ's database, proj.db, is not in {folders}; reinstall pyproj")
     address = f"{database.resolve().as_uri()}?mode=ro"
     connection = sqlite3.connect(address, uri=True, check_same_thread=False)
     atexit.register(connection.close)

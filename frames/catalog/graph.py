@@ -31,6 +31,7 @@ class Graph:
         self, catalog: Catalog, places: Places, grids: Grids, served: Collection[str] = ()
     ) -> None:
         self.catalog, self.places, self.grids = catalog, places, grids
+        self.served = served
         self.warnings: list[str] = []
         # Whether a choice has depended on which files are at hand.
         self.consulted_grids = False

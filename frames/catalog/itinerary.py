@@ -237,13 +237,12 @@ class _Journey:
         start, end = proper_name(self.catalog, first), proper_name(self.catalog, last)
         keys = [height and height.key for height in self.heights]
         changes_heights = keys[0] != keys[1]
+        self._refuse_depths(changes_heights)
         if not changes_heights and not stops:
             if start == end:
                 return Itinerary((), first, last)
             if self._lends(first, last):
                 return Itinerary((), first, first, warnings=self._not_national(first))
-        if changes_heights:
-            self._refuse_depths()
         of_heights = [code for stop in stops if (code := height_operation(stop))]
         stops = tuple(stop for stop in stops if not height_operation(stop))
         home, abroad = self._country(self.source, start), self._country(self.target, end)
@@ -300,13 +299,15 @@ class _Journey:
             f"{option('target', national.name)} and the CRS with {option('target_crs')}",
         )
 
-    def _refuse_depths(self) -> None:
-        for crs in filter(None, (self.source.height, self.target.height)):
-            if lookup(crs).axis_info[0].direction != "up":
-                raise InputError(
-                    f"{lookup(crs).name} counts downwards, and frames has no route to or from "
-                    "depths; name a height system"
-                )
+    def _refuse_depths(self, changes_datum: bool) -> None:
+        """Depths may only pass as they are. Those on a height's own datum differ in sign."""
+        systems = [lookup(crs) for crs in (self.source.height, self.target.height) if crs]
+        depths = [each for each in systems if each.axis_info[0].direction != "up"]
+        if depths and (changes_datum or len(depths) < len(systems)):
+            raise InputError(
+                f"{depths[0].name} counts downwards, and frames has no route to or from depths; "
+                "name a height system"
+            )
 
     def _country(self, end: Terminus, name: str) -> Country | None:
         """The country of an end: that of its frame, its CRS, its heights, or its old datum."""

@@ -176,6 +176,8 @@ class Router:
         if all(any(map(self.graph.in_network, cluster)) for cluster in clusters):
             for cluster, other in zip(clusters, (goal, start), strict=True):
                 for system in filter(self.is_system, cluster):
+                    if system not in self.graph.served:
+                        return self._refusal_to_pass(system, country)
                     return self.refusal(system, other, country)
         where = " where the points are" if self.graph.places.known else ""
         message = (
@@ -188,6 +190,18 @@ class Router:
         error = NoRouteError(message + offer)
         error.nothing_nearby = not offer
         return error
+
+    def _refusal_to_pass(self, system: str, country: Country | None) -> InputError:
+        """Why a datum that is tied to an ensemble cannot be reached from a frame outside it."""
+        members = [frame.name for frame in members_of(self.catalog, System(name=system))]
+        message = (
+            f"the route passes {system}, an ensemble of frames, and here it matters which; name "
+            f"the realisation to pass through with {option('via')}, as one of {listing(members, 4)}"
+        )
+        country = self.country or country
+        if country is not None and country.remark:
+            message += _remark(country)
+        return InputError(message)
 
     def _rough_offer(self, first: str, second: str) -> str:
         """EPSG's operations to `WORLD` from either end, which the user may choose to accept."""

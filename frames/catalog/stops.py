@@ -8,7 +8,7 @@ from itertools import filterfalse
 from frames.catalog import epsg, epsg_tables
 from frames.catalog.catalog import not_a_frame, proper_name, resolve
 from frames.catalog.countries import country_of_region
-from frames.catalog.crossings import Crossing, ends_of, equivalents, reach
+from frames.catalog.crossings import Crossing, crossings_from, ends_of, equivalents, reach
 from frames.catalog.entries import Frame, Legs
 from frames.catalog.epsg_tables import HeightSystem, ListedDatum, ListedOperation
 from frames.catalog.graph import Graph
@@ -115,4 +115,5 @@ def _ties(graph: Graph, first: str, second: str) -> tuple[bool, ...]:
         first in equivalents(graph, second) or second in equivalents(graph, first),
         graph.in_network(first) and graph.in_network(second),
         bool(reach(graph, first) & reach(graph, second)),
+        any(each.far == second for each in crossings_from(graph, [first])),
     )

@@ -1,5 +1,6 @@
 """Which route is taken, and what is said when none is."""
 
+import os
 import pickle
 import re
 import shlex
@@ -10,6 +11,7 @@ import pyproj
 import pytest
 
 import frames
+from frames.catalog import epsg_tables
 from frames.catalog.catalog import as_catalog, resolve
 from frames.catalog.grids import Grids
 from frames.catalog.itinerary import Terminus, plan_itinerary
@@ -186,7 +188,7 @@ def test_no_route_passes_through_wgs84_unasked(target, place):
 
 
 def test_switzerland_asks_for_its_etrf():
-    with pytest.raises(frames.InputError, match=r"Switzerland.*via="):
+    with pytest.raises(frames.InputError, match=r"via=.*Switzerland"):
         plan("ITRF2020", "2056+5729", (7.4, 46.9))
     assert len(files(plan("ITRF2020", "2056+5729", (7.4, 46.9), via="ETRF2000"))) == 1
 
@@ -274,3 +276,45 @@ def test_a_models_missing_grid_is_fetched_to_the_models_folder(shared, tmp_path)
     with pytest.raises(frames.InputError, match=r"ndm-grid02\.tif \(96 kB") as refusal:
         frames.transform([[174, -41, 0]], 7912, 4959, epoch=2020, grids=[tmp_path, folder])
     assert str(refusal.value).endswith(f"grids={str(folder)!r})")
+
+
+def test_two_modern_datums_are_not_joined_through_an_old_one():
+    """Serbia's and Kosovo's ties to MGI 1901 would put Pristina 1.6 km away."""
+    with pytest.raises(frames.InputError, match=r"no route.*EPSG:9144 \(1 m"):
+        plan("ITRF2020", "9141", (21.1, 42.6))
+
+
+def test_a_chain_does_not_wander_through_other_countries():
+    with pytest.raises(frames.InputError, match="no route between ITRF2020 and Garoua"):
+        plan("ITRF2020", "4197", (13.5, 9.4))
+
+
+def test_an_offered_operation_in_the_middle_of_a_chain_is_accepted():
+    with pytest.raises(frames.InputError, match="EPSG:7702"):
+        plan("ITRF2020", "28407", (37.6, 55.7))
+    legs = plan("ITRF2020", "28407", (37.6, 55.7), via="EPSG:7702").legs
+    assert [leg.target for leg in legs[-3:]] == ["PZ-90.02", "PZ-90", "Pulkovo 1942"]
+
+
+def test_a_datum_that_is_tied_to_an_ensemble_asks_for_the_frame_to_pass():
+    with pytest.raises(frames.InputError, match=r"passes ETRS89.*pass through with via"):
+        plan("ITRF2020", "3765", (16, 45.8))
+    assert plan("ITRF2020", "3765", (16, 45.8), via="ETRF2000").legs[-1].target == "HTRS96"
+
+
+def test_the_database_is_found_when_pyproj_has_several_folders(monkeypatch, tmp_path):
+    folders = os.pathsep.join([str(tmp_path), pyproj.datadir.get_data_dir()])
+    monkeypatch.setattr("pyproj.datadir.get_data_dir", lambda: folders)
+    connection = epsg_tables._connection.__wrapped__(0)
+    assert connection.execute("SELECT name FROM ellipsoid WHERE code = 7019").fetchall() == [
+        ("GRS 1980",)
+    ]
+    folders = str(tmp_path)
+    with pytest.raises(frames.InputError, match=r"proj\.db, is not in"):
+        epsg_tables._connection.__wrapped__(0)
+
+
+@pytest.mark.parametrize("codes", [(5715, 5714), (5714, 5715)])
+def test_a_depth_is_not_taken_for_a_height_on_the_same_datum(codes):
+    with pytest.raises(frames.InputError, match="MSL depth counts downwards"):
+        frames.transform([[-74, 40.7, 30]], *(f"EPSG:4326+{code}" for code in codes))
