@@ -51,7 +51,7 @@ def main():
         reference, ours, theirs = (Path(folder, name) for name in ("r.snx", "a.snx", "b.snx"))
         numbers = {"domes": [f"{10000 + row}M001" for row in range(105)]}
         catalog = network.reference().replace(sigmas=0.001, velocity_sigmas=1e-4, columns=numbers)
-        frames.write(catalog, reference)
+        frames.write(catalog.replace(frame="ITRF2020"), reference)
         words = [sys.executable, "-m", "frames", "combine", *paths, "--reference", reference]
         words += ["--epoch", "2020", "-o", ours]
         seconds, memory = min(run_process(words) for _ in range(arguments.repeats + 1))
@@ -63,7 +63,9 @@ def main():
         peer = min(run_process(words)[0] for _ in range(arguments.repeats))
         compare(job, seconds, "pytrf", peer, faster=4)
         one, other = frames.read(ours), frames.read(theirs)
-    differences = np.abs(one.velocities - other.select(one.names).velocities)
+    # pytrf's years have 365.25 days, and ours are the calendar's.
+    year = np.polyfit(network.epochs, 14 * np.arange(60), 1)[0] / 365.25
+    differences = np.abs(one.velocities - year * other.select(one.names).velocities)
     share = (differences / one.velocity_sigmas).max()
     print(f"The velocities differ by {differences.max():.1e} m/yr at most, or {share:.3f} sigma")
     if share > 0.1:
