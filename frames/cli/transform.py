@@ -77,7 +77,7 @@ def run(arguments: argparse.Namespace) -> Transformed | WithFiles:
     if second is not None and has_segments(first) and request.checked().to_epoch is not None:
         first, second = read(arguments.points, **options), None  # A station's rows go together.
     with connect(arguments.scheduler) as client:
-        stream = Stream(first, request, client)
+        stream = Stream(first, request, client, native=arguments.native)
         if second is None:
             return stream.whole()
         write_chunks(

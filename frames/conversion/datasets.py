@@ -253,6 +253,8 @@ def _assembled(
         kept = dataset[name].attrs if name in dataset.variables and same_meaning else {}
         variable.attrs = {key: kept[key] for key in ("long_name", "standard_name") if key in kept}
         variable.attrs["units"], variable.encoding = column_unit(name), {}
+    if (height := reference_of(like).height).gravity_related and "h" in variables:
+        variables["h"].attrs["long_name"] = height.description
     result = result.assign(variables)
     if set(layout.names.coordinates) <= set(dataset.coords):
         result = result.set_coords(list(names.coordinates))

@@ -23,9 +23,11 @@ _SHOWN = 10
 class Stream:
     """One plan, made from the ``first`` part, for all the parts. ``client`` is Dask's, or None."""
 
-    def __init__(self, first: Points, request: Request, client: Any = None) -> None:
+    def __init__(
+        self, first: Points, request: Request, client: Any = None, *, native: bool = False
+    ) -> None:
         self._first, self._client = first, client
-        self._plan = make_plan(first, request)
+        self._plan = make_plan(first, request, native=native)
         self._findings = Findings()
         self._sample = first
         self._count = 0

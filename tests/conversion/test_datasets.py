@@ -185,3 +185,16 @@ def test_no_label_of_the_old_crs_outlives_a_transformation(command, examples, tm
     said = str([variable.attrs for variable in result.variables.values()])
     assert not any(word in said for word in ("ITRF", "ellipsoid", "grid_mapping", "of lon"))
     assert "height_kind" not in result.attrs
+
+
+@pytest.mark.parametrize("chunks", [None, 1])
+@pytest.mark.parametrize(
+    ("name", "attributes"),
+    [("h", {"standard_name": "height_above_mean_sea_level"}), ("orthometric_height", {})],
+)
+def test_a_height_above_sea_level_is_known_lazily_too(examples, chunks, name, attributes):
+    columns = {"lon": ("p", [4.3, 4.4]), "lat": ("p", [50.8, 50.9])}
+    given = xr.Dataset(columns | {name: ("p", [70.0, 80.0], attributes)})
+    given = given if chunks is None else given.chunk(p=chunks)
+    with pytest.raises(frames.InputError, match="gravity-related"):
+        given.frames.transform(4937, "EPSG:4258+5710", catalog=examples / "convert-geoid.toml")

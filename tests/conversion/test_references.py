@@ -219,7 +219,8 @@ def test_an_x_that_points_north_is_warned_of_until_the_axes_are_given(command, t
 def test_feet_and_grads_are_honoured_or_warned_of(command, tmp_path):
     path, out = table(tmp_path, "name,lat,lon\nP,40.7416495,-73.7165681\n"), tmp_path / "out.csv"
     outcome = command("transform", path, "--from=4269", "--to=2263", "--native", "-o", out)
-    assert "us-ft" in outcome.err
+    assert "us-ft" not in outcome.err
+    assert "--native" in command("transform", path, "--from=4269", "--to=2263").err
     cells = out.read_text().splitlines()[-1].split(",")
     assert list(map(float, cells[1:3])) == pytest.approx([1062790.997, 209606.597], abs=1e-3, rel=0)
     back, words = said(out, target=4269)

@@ -22,12 +22,21 @@ from frames.helmert.propagation import parameter_coefficients
 from frames.helmert.transformation import Helmert, helmert_state
 from frames.support.arrays import Floats, read_only
 
+# A longer row of maps would hold more memory than the blocks that it stands for.
+_MOST_MAPS = 4
+
 
 class _CarriedBlocks(BlockCovariance):
     """Blocks after `carried`, made only when more than their variances is asked for."""
 
     def __init__(self, base: Covariance, jacobian: Floats, years: Floats | None) -> None:
-        self._base, self._jacobian, self._years = base, jacobian, years
+        self._base: Covariance = base
+        self._maps: tuple[dispatch.Map, ...] = ((jacobian, years),)
+        if isinstance(base, _CarriedBlocks):
+            if len(base._maps) < _MOST_MAPS:
+                self._base, self._maps = base._base, (*base._maps, *self._maps)
+            else:
+                self._base = BlockCovariance(base.blocks())
         self.count, self.width = base.count, base.width
 
     @cached_property
@@ -38,7 +47,7 @@ class _CarriedBlocks(BlockCovariance):
         return self._sandwiched(whole=False)
 
     def _sandwiched(self, *, whole: bool) -> Floats:
-        return dispatch.sandwiched(self._base.blocks(), self._jacobian, self._years, whole=whole)
+        return dispatch.sandwiched(self._base.blocks(), self._maps, whole=whole)
 
     def __reduce__(self) -> tuple[type, tuple[Floats]]:
         return BlockCovariance, (self._blocks,)

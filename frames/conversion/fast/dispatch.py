@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from frames.conversion.fast import arrays
@@ -11,6 +13,8 @@ from frames.support.arrays import Floats, Indices, map_chunks, read_only
 # Fewer points than this are done before the compiled loop would have loaded.
 THRESHOLD = 100_001
 _CHUNK = 2**16
+# Each point's Jacobian, and the years by which its velocity moves it first, if it does.
+Map = tuple[Floats, Floats | None]
 
 
 def run(program: Program, job: Job) -> Outcome:
@@ -49,19 +53,26 @@ def compiled(program: Program, job: Job) -> Outcome:
     return Outcome(coordinates, tallies, velocities, jacobian)
 
 
-def sandwiched(blocks: Floats, jacobian: Floats, years: Floats | None, *, whole: bool) -> Floats:
-    """`kernel.sandwich_rows` on every core: the ``whole`` blocks, or else their diagonals."""
+def sandwiched(blocks: Floats, maps: Sequence[Map], *, whole: bool) -> Floats:
+    """`kernel.sandwich_rows` for each map in turn: the ``whole`` blocks, or their diagonals.
+
+    A part goes through all the maps at once, so that no blocks in between are kept.
+    """
     from frames.conversion.fast import kernel
 
-    loop = kernel.sandwich_rows if whole else kernel.sandwich_diagonals
     result = np.empty(blocks.shape if whole else blocks.shape[:2])
-    elapsed = np.broadcast_to(0.0 if years is None else years, len(blocks))
 
     def work(part: slice) -> None:
-        given = read_only(np.ascontiguousarray(blocks[part]))
-        loop(jacobian[part], _flat(elapsed[part]), given, result[part])
+        given = np.ascontiguousarray(blocks[part])
+        for number, (jacobian, years) in enumerate(maps, 1):
+            last = number == len(maps)
+            loop = kernel.sandwich_diagonals if last and not whole else kernel.sandwich_rows
+            elapsed = np.zeros(len(given)) if years is None else years[part]
+            mapped = result[part] if last else np.empty(given.shape)
+            loop(jacobian[part], _flat(elapsed), read_only(given), mapped)
+            given = mapped
 
-    map_chunks(work, len(blocks), _CHUNK)
+    map_chunks(work, len(blocks), _CHUNK if len(maps) == 1 else _CHUNK // 8)
     return result
 
 

@@ -23,13 +23,17 @@ _ORIGIN = "lat=40.4,lon=-3.7,h=650"
 _DIRECTIONS = {"n": "north", "e": "east", "s": "south", "w": "west"}
 
 
-def make_plan(points: Points, request: Request) -> Plan:
+def make_plan(points: Points, request: Request, *, native: bool = False) -> Plan:
     """The plan for these points, and for any more with the same columns.
 
     What is warned of on the way becomes the plan's ``notices``, to be issued for each job.
+    ``native`` says that the result will be written in its CRS's own unit and axes.
     """
     with collected_warnings(hold=True) as notices:
         plan = _plan(points, request.checked())
+        if not native:
+            remedy = f"a file written with {option('native', True)} has the CRS's own"
+            warn_of_own_axes(plan.target, "the result has", remedy)
         _warn_of_doubts(plan, points)
     omitted = [each for step in parts_of(plan.steps) for each in step.omits(points)]
     if points.covariance is None:
@@ -86,8 +90,6 @@ def _about_origin(plan: Plan, points: Points, request: Request) -> Plan:
 
 
 def _warn_of_doubts(plan: Plan, points: Points) -> None:
-    remedy = f"a file written with {option('native', True)} has the CRS's own"
-    warn_of_own_axes(plan.target, "the result has", remedy)
     if points.epochs is None and plan.epoch is None:
         for leg in plan.legs:
             if leg.link.holds_at is not None:
