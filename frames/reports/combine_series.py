@@ -149,20 +149,32 @@ def _velocity_table(result: Combination) -> Table:
         note += f" Realistic ones need a station at {LEAST_EPOCHS} epochs."
     rows = _distinct(result, velocities)
     shown = [Column(each.heading, each.values[rows], each.digits, each.unit) for each in columns]
-    names = Column("name", [result.points.names[row] for row in rows])
+    names = _name_column(result, rows)
     return Table("Velocities", [names, *shown], note=note)
 
 
 def _distinct(result: Combination, values: Floats) -> list[int]:
     """The segments that do not repeat the values of their station's last."""
-    codes = result.points.columns["site_code"]
+    stations = record_of(result).series.segment_stations
     repeats = [
         row > 0
-        and codes[row] == codes[row - 1]
+        and stations[row] == stations[row - 1]
         and np.allclose(values[row], values[row - 1], 0, 1e-8)
         for row in range(len(values))
     ]
     return [row for row, repeat in enumerate(repeats) if not repeat]
+
+
+def _name_column(result: Combination, rows: list[int]) -> Column:
+    """A station's name where one row speaks for all its segments, and else the segment's."""
+    series = record_of(result).series
+    stations = series.segment_stations[rows].tolist()
+    sole = np.bincount(stations) == 1
+    names = [
+        series.station_names[station] if sole[station] else result.points.names[row]
+        for row, station in zip(rows, stations, strict=True)
+    ]
+    return Column("name", names)
 
 
 def _jump_table(result: Combination) -> Table:
@@ -183,7 +195,7 @@ def _seasonal_table(result: Combination, terms: Floats) -> Table:
     annual, semiannual = (np.hypot(terms[rows, k], terms[rows, k + 1]) for k in (0, 2))
     peak = np.mod(np.arctan2(terms[rows, 1, 2], terms[rows, 0, 2]) / (2 * np.pi), 1) * 365.25
     columns = [
-        Column("name", [result.points.names[row] for row in rows]),
+        _name_column(result, rows),
         *_columns("annual ", annual),
         Column("highest on day", np.floor(peak) + 1, 0),
         *_columns("semi ", semiannual),

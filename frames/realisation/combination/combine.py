@@ -290,7 +290,13 @@ def _post_seismic(
 
 
 def _warn_of_idle_reference(choice: DatumChoice) -> None:
-    if choice.reference is not None and not choice.on_positions.parameters:
+    if choice.reference is None or choice.on_positions.parameters:
+        return
+    if choice.on_rates.parameters:
+        warn(
+            "solutions without Helmert parameters give the positions their frame, not the reference"
+        )
+    else:
         warn(
             "inputs without Helmert parameters give the combination their own frame, so the "
             f"reference ({reference_of(choice.reference).description}) is only compared with it, "

@@ -17,7 +17,7 @@ W is never formed, so a solution with sigmas alone stays as sparse as it came.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -34,7 +34,7 @@ from frames.realisation.combination.weights import BlockWeights, DenseWeights, M
 from frames.realisation.reference import freedom_of
 from frames.support.arrays import Floats, Indices, Mask
 
-# The size of a batch: positions where the stations are independent, else elements of P A.
+# The size of a batch: positions where the stations are independent, else elements of P.
 BATCH_POSITIONS, BATCH_ELEMENTS = 2**16, 2**25
 # Motions that differ by less than this share are one, as in `span`.
 _DISTINCT = 1e-7
@@ -100,15 +100,17 @@ class StackEquations:
     def fit(
         self,
         values: Floats,
-        covariance: Floats | None,
+        covariance: Floats,
         factors: Floats,
         show: Callable[[str], None],
         *,
         tested: bool,
+        exact: bool,
     ) -> StackResiduals:
         """The residuals of an estimate that was found with these variance factors.
 
-        Without its ``covariance``, which is the costly part, the estimate is taken as errorless.
+        Unless ``exact``, the costly part is left out: the redundancy is as if the stations were
+        independent and the parameters known, and the tests as if the estimate were errorless.
         """
         solutions, rows = len(factors), len(self.kept)
         fit = StackResiduals(
@@ -123,7 +125,7 @@ class StackEquations:
             parameters={},
         )
         for batch in self.batches(show):
-            batch.fill(fit, values, covariance, factors[batch.solutions], tested)
+            batch.fill(fit, values, covariance, factors[batch.solutions], tested, exact)
         return fit
 
     def _groups(self) -> Iterator[Indices]:
@@ -143,12 +145,12 @@ class StackEquations:
                 yield np.array(members[start : start + size])
 
     def _elements(self, index: int) -> int:
-        """The size of a solution's largest dense product."""
+        """The size of a solution's largest dense matrix."""
         solution = self.inventory.solutions[index]
         count = int(self.inventory.starts[index + 1] - self.inventory.starts[index])
         if solution.datum_terms is None:
             return self.unknowns.size * len(solution.free)
-        return self.unknowns.size * count * solution.width
+        return (count * solution.width) ** 2
 
 
 class Batch:
@@ -217,9 +219,10 @@ class Batch:
         self,
         fit: StackResiduals,
         values: Floats,
-        covariance: Floats | None,
+        covariance: Floats,
         factors: Floats,
         tested: bool,
+        exact: bool,
     ) -> None:
         """Enter these solutions in ``fit``."""
         adjusted = (self.design.matrix @ values[self.columns]).reshape(self.values.shape)
@@ -237,9 +240,13 @@ class Batch:
         fit.adjusted[rows] = self._by_station(adjusted)[self._present][:, :3, 0]
         fit.variances[rows] = (self._variances * factors[:, None])[self._present]
 
-        traces, inner, blocks = np.zeros(()), None, np.zeros(())
-        if covariance is not None:
+        if exact:
             traces, inner, blocks = self._leverage(covariance, tested)
+        else:
+            everywhere = replace(self.design, terms=self.columns[::3][self.design.terms] // 3)
+            alone = BlockWeights(self._weights.blocks * self.kept[:, :, None, None])
+            traces = alone.leverage(everywhere, covariance, by_station=False)[0]
+            inner, blocks = None, np.zeros(())
         fit.redundancy[self.solutions] = np.clip(self.ranks - traces / factors, 0.0, self.ranks)
         if tested:
             self._test(fit, weighted, blocks, factors)

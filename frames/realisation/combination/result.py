@@ -16,6 +16,7 @@ from frames.realisation.statistics import CombinationStatistics
 from frames.stations.discontinuities import Discontinuities
 from frames.stations.postseismic import PostSeismic
 from frames.support.arrays import Floats, Indices
+from frames.support.errors import counted
 from frames.support.files import PathLike
 
 if TYPE_CHECKING:
@@ -147,7 +148,8 @@ class Combination(Result[CombinationRecord]):
     _report = "combine"
 
     def __repr__(self) -> str:
-        return f"<Combination of {len(self.solutions)} solutions: {self.points!r}>"
+        solutions = counted(len(self.solutions), "solution")
+        return f"<Combination of {solutions}: {counted(len(self.points), 'point')}>"
 
     def series(self) -> Dataset:
         """Each station's residuals and each solution's parameters over time.

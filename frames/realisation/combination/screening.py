@@ -13,6 +13,7 @@ from frames.geodesy.ellipsoid import horizon_at
 from frames.geodesy.epochs import as_datetime, decimal_year
 from frames.leastsquares.statistics import critical_square
 from frames.realisation.combination.equations import StackResiduals
+from frames.realisation.combination.groups import place_in_group
 from frames.realisation.combination.identification import StationHistory
 from frames.realisation.combination.inventory import Inventory
 from frames.realisation.combination.unknowns import StackUnknowns
@@ -267,11 +268,3 @@ def _worse(descending: Floats, groups: Indices) -> Floats:
     worst = descending[first][which]
     worst[first] = 0.0
     return worst
-
-
-def place_in_group(groups: Indices) -> Indices:
-    """How many rows of its group come before each row."""
-    order = np.argsort(groups, kind="stable")
-    places = np.empty(len(groups), dtype=np.intp)
-    places[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
-    return places

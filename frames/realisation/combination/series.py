@@ -11,7 +11,7 @@ import numpy as np
 from frames.datum.similarity import PARAMETERS, kind_of
 from frames.geodesy.epochs import as_datetime
 from frames.helmert.transformation import Helmert
-from frames.realisation.combination.screening import place_in_group
+from frames.realisation.combination.groups import place_in_group
 from frames.support.arrays import Floats, Indices, Mask
 from frames.support.limits import require_matrix
 
@@ -27,6 +27,7 @@ class ResidualSeries:
     """The solutions' positions, one row each. Epochs are NaN if the solutions have none."""
 
     station_names: Sequence[str]
+    segment_stations: Indices
     # Each station's known breaks and the found ones.
     breaks: Sequence[Sequence[float]]
     labels: Sequence[str]

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.points import Points, attached, reference_of, rows_by_name
+from frames.core.points import Points, attached, locate, reference_of, rows_by_name
 from frames.datum.freedom import Freedom
 from frames.datum.similarity import PARAMETERS, choose_parameters
 from frames.formats.inputs import points_from
@@ -199,7 +199,7 @@ def _read(given: CombinationInput) -> SolutionReading:
         which = f"{counted(len(names), 'station')} with only a priori values"
         warn(f"{given.label}: left out {which}: {listing(names)}")
         points = points.select(~unestimated)
-    series = not given.tie and _is_series(points)
+    series = not given.tie and _is_series(points, given.label)
     if not series:
         rows_by_name(points)  # Refuses repeated names.
     points = geocentric_input(points, "combining")
@@ -222,13 +222,23 @@ def _read(given: CombinationInput) -> SolutionReading:
     )
 
 
-def _is_series(points: Points) -> bool:
-    """Whether every name comes at several epochs. Each may come only once at one."""
-    if points.epochs is None or points.velocities is not None:
+def _is_series(points: Points, label: str) -> bool:
+    """Whether every name comes several times. Each must then come only once at an epoch."""
+    if points.velocities is not None or min(Counter(points.names).values(), default=0) < 2:
         return False
-    if len(points) < 2 or min(Counter(points.names).values()) < 2:
-        return False
-    return len(set(zip(points.names, points.epochs.tolist(), strict=True))) == len(points)
+    if points.epochs is None:
+        raise InputError(
+            f"{label} repeats its names, as a position series does, but has no epochs; give it a "
+            "column titled epoch, or give each point a name of its own"
+        )
+    first: dict[tuple[str, float], int] = {}
+    for row, (name, epoch) in enumerate(zip(points.names, points.epochs.tolist(), strict=True)):
+        if first.setdefault((name, epoch), row) != row:
+            where = locate(points, row) or f"{label}: "
+            raise InputError(
+                f"{where}{name} has two positions at {epoch:.4f}; keep one", points=[name]
+            )
+    return True
 
 
 def _spans(points: Points, start: str, end: str) -> Floats:

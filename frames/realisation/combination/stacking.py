@@ -108,7 +108,7 @@ def stack(problem: StackProblem, screening: SeriesScreening, weigh: bool, show: 
         tell = _prefixed(show, f"round {number}, ")
         estimate = _solved(model, weighting.factors, tell)
         # In a long series, one position hardly bears on the estimate. Until the end is in sight,
-        # its part in the redundancy and the tests is not worked out.
+        # its part in the redundancy and the tests is only approximated.
         for exact in (False, True) if long else (True,):
             tested = screening.needs_tests or (exact and (long or not weighting.active))
             fit = _fit(model, estimate, tell, tested=tested, exact=exact)
@@ -302,11 +302,13 @@ def _fit(
     model: StackModel, estimate: StackEstimate, show: Show, *, tested: bool, exact: bool
 ) -> StackResiduals:
     tell = _prefixed(show, "tests, " if tested else "variance factors, ")
-    covariance = estimate.covariance if exact else None
-    fit = model.equations.fit(estimate.values, covariance, estimate.factors, tell, tested=tested)
+    values, covariance, factors = estimate.values, estimate.covariance, estimate.factors
+    fit = model.equations.fit(values, covariance, factors, tell, tested=tested, exact=exact)
     if not exact:
-        # The unknowns take their degrees of freedom from all the solutions alike.
-        fit.redundancy *= 1 - (len(estimate.values) - model.datum.defect) / estimate.ranks.sum()
+        # What the unknowns take of the degrees of freedom is known in all.
+        taken = estimate.ranks - fit.redundancy
+        determined = len(values) - model.datum.defect
+        fit.redundancy = np.maximum(estimate.ranks - taken * determined / taken.sum(), 0.0)
     return fit
 
 

@@ -292,6 +292,7 @@ class StackSummary:
         epochs = inventory.solution_epochs[:count] if inventory.dated else np.full(count, np.nan)
         return ResidualSeries(
             station_names=self._station_names,
+            segment_stations=unknowns.station,
             breaks=unknowns.breaks,
             labels=[each.label for each in inventory.solutions[:count]],
             factors=estimate.factors[:count],

@@ -7,7 +7,7 @@ is read, and serves whatever jumps, outliers and variance factors are found late
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import IO
 
@@ -17,6 +17,7 @@ from scipy import sparse
 from frames.core.covariance import Covariance, DenseCovariance
 from frames.leastsquares.factors import FILE_TOLERANCE, inverse_factor, span
 from frames.leastsquares.projections import project_off, project_off_symmetric
+from frames.realisation.combination.groups import place_in_group
 from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError
 from frames.support.limits import memory_limit
@@ -220,17 +221,49 @@ class DenseWeights:
 
     def add_normal(self, normal: Floats, design: TermDesign, scales: Floats) -> None:
         """Add ``A' P A``, with each solution's weights times its scale."""
-        weighted = np.zeros((len(scales), self._size, len(normal)))
-        for index, matrix, rows in self._each(design):
-            weighted[index, : len(matrix)] = ((scales[index] * rows).T @ matrix).T
-        normal += design.matrix.T @ weighted.reshape(-1, len(normal))
+        # The solutions are brought into one order of stations, and summed for each pair of terms.
+        # Only those sums are spread over the unknowns.
+        count, terms = len(self._matrices), design.terms.shape[1]
+        segments = design.terms[:, 0]
+        repeats = place_in_group(
+            np.repeat(np.arange(count), len(segments) // count) * len(normal) + segments
+        )
+        _, first, places = np.unique(
+            repeats * len(normal) + segments, return_index=True, return_inverse=True
+        )
+        size = len(first) * self._width
+        places = (places[:, None] * self._width + np.arange(self._width)).reshape(count, -1)
+        coefficients = np.repeat(design.coefficients, 3, axis=1).reshape(count, -1, terms)
+        sums = np.zeros((terms, size, terms, size))
+        for matrix, own, factors, scale in zip(
+            self._matrices, places, coefficients, scales, strict=True
+        ):
+            order = np.zeros(size, dtype=np.intp)
+            order[own[: len(matrix)]] = np.arange(len(matrix))
+            # A station that this solution lacks takes any row, times zero.
+            ordered = np.zeros((terms, size))
+            ordered[:, own[: len(matrix)]] = factors[: len(matrix)].T
+            weights = matrix.take(order, axis=0).take(order, axis=1)
+            for one in range(terms):
+                left = weights * (scale * ordered[one][:, None])
+                sums[one, :, one] += left * (ordered[one] / 2)
+                for other in range(one + 1, terms):
+                    sums[one, :, other] += left * ordered[other]
+        columns = (3 * design.terms[first].T[:, :, None] + np.arange(self._width) % 3).ravel()
+        spread = sparse.csr_array(
+            (np.ones(len(columns)), (columns, np.arange(len(columns)))), (len(normal), len(columns))
+        )
+        half = spread @ (spread @ sums.reshape(len(columns), -1)).T
+        normal += half
+        normal += half.T
 
     def leverage(
         self, design: TermDesign, covariance: Floats, *, by_station: bool
     ) -> tuple[Floats, Floats | None]:
         """For ``M = A Q A'``: each solution's ``tr(P M)``, and the blocks of ``P M P``."""
         traces, blocks = np.zeros(len(self._matrices)), np.zeros(self.blocks.shape)
-        for index, matrix, rows in self._each(design):
+        for index, matrix in enumerate(self._matrices):
+            rows = design.matrix[index * self._size : index * self._size + len(matrix)]
             adjusted = rows @ (rows @ covariance).T
             traces[index] = np.vdot(matrix, adjusted)
             if by_station:
@@ -238,8 +271,3 @@ class DenseWeights:
                 left, right = (matrix @ adjusted).reshape(shape), matrix.reshape(shape)
                 blocks[index, : len(left)] = left @ right.swapaxes(1, 2)
         return traces, blocks if by_station else None
-
-    def _each(self, design: TermDesign) -> Iterator[tuple[int, Floats, sparse.csr_array]]:
-        for index, matrix in enumerate(self._matrices):
-            start = index * self._size
-            yield index, matrix, design.matrix[start : start + len(matrix)]

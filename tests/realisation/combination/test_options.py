@@ -42,6 +42,7 @@ def test_a_solution_gives_the_combination_what_it_has_no_parameter_for(series, c
     assert np.abs(frame_of(combined, solutions[0].coordinates)[[0, 1, 2, 6]]).min() > 1e-4
 
 
+@pytest.mark.filterwarnings("ignore:solutions without Helmert parameters give the positions")
 def test_one_epoch_without_parameters_leaves_the_rates_to_the_reference(series):
     solutions = [
         series.solution(epoch, rows=slice(1, None)) for epoch in np.linspace(2019, 2021, 5)
@@ -218,6 +219,14 @@ def test_every_option_changes_the_result_or_is_refused(kind):
 def test_refusals_name_their_cause(kind, options, message):
     with pytest.raises(frames.InputError, match=message), warnings.catch_warnings(action="ignore"):
         frames.combine(**KINDS[kind] | options)
+
+
+def test_a_series_needs_one_position_an_epoch():
+    series = NETWORK.series(0)
+    with pytest.raises(frames.InputError, match="has no epochs; give it a column titled epoch"):
+        frames.combine(series.replace(epochs=None))
+    with pytest.raises(frames.InputError, match=r"S000 has two positions at 2019\.0000"):
+        frames.combine(series.replace(epochs=np.floor(series.epochs)))
 
 
 def test_series_in_two_frames_are_refused():

@@ -238,4 +238,4 @@ def test_eight_real_solutions_stack_to_itrf2014(shared, tmp_path):
     )
     rows = result.as_json()["reference_residuals"]
     differences = np.linalg.norm([[row[f"dv{axis}"] for axis in "enu"] for row in rows], axis=1)
-    assert len(differences) > 90 and np.median(differences) < 0.002
+    assert len(differences) == 108 and np.median(differences) < 0.00155
