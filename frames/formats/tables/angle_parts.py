@@ -23,11 +23,12 @@ _LETTERS = {"lat": "NS", "lon": "EW"}
 _ANGLES = (*_LETTERS, "value", "zenith")
 _PARTS = {
     "degrees": "d dd g deg degree degrees grad grado grados grau graus degre degres",
-    "minutes": "m mm mn min mins minute minutes minuten minuto minutos arcmin decmin",
+    "minutes": "m mm mn min mins minute minutes minuten minuto minutos arcmin decmin "
+    "decimalminutes",
     "seconds": "s ss sec secs seg sek second seconds sekunde sekunden segundo segundos secondes "
     "arcsec",
     "hemisphere": "ns sn ew we eo ow norths northsouth eastwest h hem hemi hemisphere hemisferio "
-    "hemisphare dir direction ref indicator cardinal",
+    "hemisphare dir direction sens ref indicator cardinal",
 }
 _PART_OF = {word: part for part, words in _PARTS.items() for word in words.split()}
 _AXIS_OF = {word: key for word, key in POINTS.words.items() if key in _LETTERS}
@@ -36,6 +37,7 @@ _AXIS_OF |= {"value": "value", "zenith": "zenith"}
 _SMALL = re.compile(r"-?[0-5]?\d([.,]\d*)?['′\"″]?|60([.,]0*)?")
 _REMARK = re.compile("(?i)code|desc|note|typ|class|status|_original$")
 _WITH_EXPONENT = re.compile(r"[-+]?\d+(\.\d*)?[eE][-+]?\d\d?", re.ASCII)
+_MEANING_OF_O = {"eo": "W", "sens": "W", "hemisferio": "W", "ow": "E"}
 _SAMPLE = 400
 
 
@@ -48,6 +50,8 @@ class SplitAngle:
     # Minutes, then any seconds.
     fractions: list[int] = field(default_factory=list)
     hemisphere: int | None = None
+    # West in French, Spanish and Portuguese, and east in German; O where that is not known.
+    meaning_of_o: str = "O"
 
     @property
     def extras(self) -> list[int]:
@@ -107,7 +111,7 @@ def joined_columns(
         if angle.hemisphere is not None:
             sides = columns[angle.hemisphere].texts()
             for row, (text, side) in enumerate(zip(whole, sides, strict=True)):
-                letter = _letter(side, angle.key)
+                letter = _letter(side, angle.key).replace("O", angle.meaning_of_o)
                 if text and not letter and (side or text[0] != "-"):
                     raise InputError(
                         f"{place(path, lines[row])}: expected the hemisphere of {text}, as N, S, "
@@ -172,7 +176,12 @@ class _Finder:
             self._refuse_dropped(angle)
         if key not in _LETTERS:
             return angles
-        return [replace(angle, hemisphere=self._hemisphere(angle, key)) for angle in angles]
+        sided = []
+        for angle in angles:
+            at = self._hemisphere(angle, key)
+            word = "" if at is None else fold(self.titles[at].text)
+            sided.append(replace(angle, hemisphere=at, meaning_of_o=_MEANING_OF_O.get(word, "O")))
+        return sided
 
     def refuse_strays(self, angles: Sequence[SplitAngle]) -> None:
         """Raise if whole degrees stand alone, and columns that may be their parts are unclaimed."""
@@ -268,7 +277,8 @@ class _Finder:
                 fold(title.text) in ("dir", "direction", "ref", "h") and not self._both_lettered()
             )
             named = part == "hemisphere" and not vague
-            if named or (beside and (self._is_untitled(at) or self._both_lettered())):
+            paired = self._both_lettered() and not _REMARK.search(title.text)
+            if named or paired or (beside and self._is_untitled(at)):
                 if title.dropped and sides & {"S", "W", "O"}:
                     self._refuse_dropped(replace(angle, fractions=[at]))
                 return at
@@ -282,7 +292,7 @@ class _Finder:
             warn(
                 f"{self.path}: column {doubtful[0]!r} is not used; if it holds the hemisphere of "
                 f"{self.titles[angle.degrees].text}, give "
-                f"{option('columns', f'{doubtful[0]}={key}_hemisphere')}"
+                f"{option('columns', f'{doubtful[0]}=hemisphere')}"
             )
         return None
 
@@ -295,5 +305,7 @@ class _Finder:
         )
 
     def _both_lettered(self) -> bool:
+        """Whether one column holds N and S, and another E and W."""
         unknown = [at for at, title in enumerate(self.titles) if title.key is None]
-        return all(any(self._sides(at, key) for at in unknown) for key in _LETTERS)
+        first, second = ({at for at in unknown if self._sides(at, key)} for key in _LETTERS)
+        return bool(first - second and second - first)

@@ -17,11 +17,11 @@ from frames.support.errors import InputError, listing, warn
 from frames.support.options import option
 
 _PAIRS = (("x", "y"), ("east", "north"), ("lat", "lon"))
+_PLAN = {key for pair in _PAIRS for key in pair}
 # A total station's own readings, beside which SD is a slope distance and HT a target's height.
 _READINGS = {"ha", "va", "hz", "za", "hd", "vd", "hi", "ih", "hr", "az", "azimuth", "zenith"}
 _NOT_BESIDE_READINGS = ("sd", "ht", "el")
 _OTHER_UNITS = re.compile(r"(?i)\b(f(ee|oo)?t|y(ar)?d|inch|chain|vara|fathom|mile|met(er|re))s?\b")
-_UNIT_KEYS = ("unit", "height_unit", "angle_unit")
 
 
 def settled_titles(
@@ -98,7 +98,9 @@ def _without_lookalikes(titles: list[Title], columns: Sequence[Cells]) -> list[T
     if not {"se", "sn"} <= by_rms or plain & {"se", "sx", "sigma"}:
         titles = [Title(t.text) if "rms" in t.word and not t.alias else t for t in titles]
     for place, title in enumerate(titles):
-        if title.key in _UNIT_KEYS and not any(map(_looks_like_unit, first_cells(columns[place]))):
+        # A plain Unit or Format may be an organisation's; the unit of a height is nothing else.
+        vague = title.key == "unit" or title.word == "format"
+        if vague and not any(map(_looks_like_unit, first_cells(columns[place]))):
             titles[place] = _passing(title)
         if title.key == "height_kind" and title.word != "heightkind":
             named = [height_words(text, of_height=True) for text in first_cells(columns[place])]
@@ -168,6 +170,13 @@ def _preferred(path: str, titles: list[Title], rivals: list[int], vocabulary: Vo
         tests += [lambda title: "global" in fold(title.text)]
     if key == "h" and len({titles[place].height for place in rivals}) > 1:
         tests.insert(1, lambda title: title.height == ELLIPSOIDAL)
+    after_plan = [place for place in rivals if titles[place - 1].key in _PLAN]
+    named = [place for place in rivals if tests[0](titles[place])]
+    if key == "h" and "H" in texts and not named and len({titles[at].height for at in rivals}) == 1:
+        # H may be the third of B, L, H, beside a grid that has its own height.
+        chosen = after_plan if len(after_plan) == 1 else [rivals[texts.index("H")]]
+        warn(f"{path}: of {listing(texts)}, the heights are read from {titles[chosen[0]].text}")
+        return chosen[0]
     for test in tests:
         if len(chosen := [place for place in rivals if test(titles[place])]) == 1:
             return chosen[0]

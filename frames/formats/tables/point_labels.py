@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,7 +29,12 @@ from frames.support.errors import InputError, listing
 from frames.support.options import option
 
 _PLAN = ("x", "y", "east", "north", "lat", "lon")
-_SINCE_VERSION_1 = ("unit", "height_unit", "angle_unit", "crs_name", "height_kind")
+_SINCE_VERSION_1 = ("unit", "height_unit", "angle_unit", "sigma_unit", "crs_name", "height_kind")
+_VERTICAL = ("h", "z", OTHER_HEIGHT, "su", "sz", "vu", "vz", "svu", "svz")
+_UNIT_OF = {"height_unit": _VERTICAL, "sigma_unit": ("sigma", "sx", "sy", "sz", "se", "sn", "su")}
+_ANGLES_IN_TITLE_ROW = re.compile(
+    r"(?i)\b(positive (to the )?(west|south)|(west|south)\w* positive|D+\.MMS+|gon|grads)\b"
+)
 _FEET = ("ft", "ift", "us-ft")
 # QGIS and Agisoft Metashape name the CRS in a comment above the header.
 _CRS_LINE = re.compile(r"^\W*(?:CRS|Coordinate ?System)\s*[:=]\s*(.*?)[\s,;]*$", re.I | re.M)
@@ -40,7 +46,20 @@ _DATUM_IN_TITLE = re.compile(
     re.IGNORECASE,
 )
 _UNIT_IN_TITLE_ROW = re.compile(r"(?<![\w/.:-])(feet|ft|usft|ftus|mm|cm)(?![\w/.:-]\w)(?!\w)", re.I)
-_ZONES = ("utmzone", "zoneutm", "zonautm", "huso", "husoutm", "fuso", "fuseau", "mgazone", "zone")
+_ZONES = (
+    "utmzone",
+    "zoneutm",
+    "zonautm",
+    "huso",
+    "husoutm",
+    "fuso",
+    "fuseau",
+    "mgazone",
+    "spczone",
+    "spcszone",
+    "mtmzone",
+    "zone",
+)
 
 
 @dataclass(frozen=True)
@@ -77,20 +96,20 @@ def with_own_crs(table: InputTable) -> InputTable:
         columns["east"], columns["north"] = columns.pop("x"), columns.pop("y")
     table = replace(table, columns=columns, crs=crs)
     if table.options.length_unit is None and "unit" not in columns:
-        table = _in_unit(table, title_unit(own.height.name), heights=True)
+        table = _in_unit(table, title_unit(own.height.name), only=_VERTICAL)
         table = _in_unit(table, title_unit(own.length.name))
     return _in_unit(table, own.angle.name) if own.angle.name == "gon" else table
 
 
 def with_own_units(table: InputTable) -> InputTable:
     """The table with the unit that a column such as ``Units`` gives."""
-    for key in ("height_unit", "angle_unit", "unit"):
+    for key in ("sigma_unit", "height_unit", "angle_unit", "unit"):
         if (text := constant(table, key)) is None:
             continue
         column, found = table.columns[key], unit_name(text)
         if found is None:
             raise column.fault(0, f"{text[:40]!r} is not a known unit")
-        wanted = ("h", "z") if key == "height_unit" else _PLAN
+        wanted = _UNIT_OF.get(key, _PLAN)
         others = [
             table.columns[name].title.units.get(found[0])
             for name in wanted
@@ -102,7 +121,7 @@ def with_own_units(table: InputTable) -> InputTable:
                 "ft" in (other, found[1]) and {other, found[1]} <= {*_FEET}
             ):
                 raise column.fault(0, f"it says {text}, but a title or an option says {other}")
-        table = _in_unit(table, found[1], heights=key == "height_unit")
+        table = _in_unit(table, found[1], only=_UNIT_OF.get(key))
     crs = table.crs or constant(table, "crs")
     in_feet = any(column.title.units.get("length") == "ft" for column in table.columns.values())
     if crs and in_feet and table.options.length_unit is None:
@@ -142,6 +161,8 @@ def labels_of(table: InputTable, form: str, keys: list[str]) -> Labels:
     if frame is None and crs is None:
         frame, crs = _datum(table, form, columns[:2])
     _check_zones(table, form)
+    if form == "geographic":
+        _check_angles(table, columns[0], has_crs=crs is not None)
     kind, doubtful = None, None
     if len(keys) != 2:
         title = columns[-1].title
@@ -265,7 +286,7 @@ def _warn_of_unknown_crs(table: InputTable, name: str) -> None:
     table.warn(f"PROJ does not know the CRS {name[:80]!r}, so it is not used")
 
 
-def _in_unit(table: InputTable, unit: str, *, heights: bool = False) -> InputTable:
+def _in_unit(table: InputTable, unit: str, *, only: Collection[str] | None = None) -> InputTable:
     """The table with this unit on each column of its kind that names none."""
     found = unit_name(unit)
     kind = "length" if found is None else found[0]
@@ -273,8 +294,7 @@ def _in_unit(table: InputTable, unit: str, *, heights: bool = False) -> InputTab
     for key, column in columns.items():
         if key in POINTS.texts or key == "epoch" or key.startswith("corr_"):
             continue
-        vertical = key in ("h", "z", OTHER_HEIGHT) or key[-1] in "uz"
-        if (key in ("lat", "lon")) == (kind == "angle") and (vertical or not heights):
+        if (key in ("lat", "lon")) == (kind == "angle") and (only is None or key in only):
             title = replace(column.title, units={kind: unit, **column.title.units})
             columns[key] = replace(column, title=title)
     return replace(table, columns=columns)
@@ -332,12 +352,36 @@ def _datum(
     return (None if datum.ellipsoid is None else datum.name), None
 
 
+def _check_angles(table: InputTable, longitudes: InputColumn, *, has_crs: bool) -> None:
+    """Look for what else the file says of its latitudes and longitudes."""
+    settled = longitudes.title.units or longitudes.title.towards or table.options.angles
+    if not settled and (remark := _ANGLES_IN_TITLE_ROW.search(table.preamble)):
+        table.warn(
+            f"the text above the header says {remark[0]!r}, but the angles are read as decimal "
+            "degrees north and east; say otherwise in their titles, as in lon (W), lat (gon) or "
+            "lat (DDD.MMSS)"
+        )
+    for title, cells in table.others.items():
+        if has_crs or fold(title) not in ("primemeridian", "nullmeridian", "meridienorigine"):
+            continue
+        if others := {fold(text) for text in first_cells(cells)} - {"greenwich", "0", "00"}:
+            raise InputError(
+                f"{table.path}: column {title!r} says {min(others)}, and longitudes without a "
+                "CRS are from Greenwich; add a column crs with their CRS"
+            )
+
+
 def _check_zones(table: InputTable, form: str) -> None:
     for title, cells in table.others.items():
         if form not in ("grid", "cartesian") or fold(title) not in _ZONES:
             continue
-        found = [re.fullmatch(r"(\d\d?) ?[A-Z]?", text) for text in cells.categories()[0] if text]
-        zones = sorted({int(zone[1]) for zone in found if zone})
+        # In UTM, a letter after the number is a band of latitude within one zone.
+        found = [
+            re.fullmatch(r"(\D{0,12}\d{1,4}) ?[A-Z]?", text)
+            for text in cells.categories()[0]
+            if text
+        ]
+        zones = sorted({zone[1].lstrip("0") for zone in found if zone})
         if len(zones) < 2 or not all(found):
             continue
         cause = f"column {title!r} has the zones {listing(zones)}"

@@ -40,6 +40,8 @@ _NEVER_COORDINATES = re.compile(
     r"original$|^(xi|eta)(arcsec)?$|^geoid|^depth|^(source|pixel|d)[xy]$|^residual"
 )
 _GEOCENTRIC = re.compile("(?i)ecef|geoc|wgs.*cartesian")
+_PADDED = {"lat": re.compile(r"00\d\d\."), "lon": re.compile(r"00\d{3}\.")}
+_PARTS_OF_A_YEAR = ("month", "doy", "dayofyear", "mes", "monat", "mois")
 _PLANE_FORMS = ("cartesian", "grid", "geographic")
 _TOTALS = (
     "total totals sum summe gesamt suma somme soma mean average mittel mittelwert media moyenne"
@@ -133,6 +135,12 @@ class _PointReader:
             years = column.parsed(lambda text: parse_epoch(text, column.style, self._date_order))
         if np.isnan(years).all():
             return None
+        parts = [title for title in table.others if fold(title) in _PARTS_OF_A_YEAR]
+        if parts and (np.nan_to_num(years) % 1 == 0).all():
+            table.warn(
+                f"the epochs are whole years, and {listing(parts)} only passes through; if it "
+                "belongs to them, give each epoch as one date or decimal year"
+            )
         column.refuse(np.isnan(years), "the epoch is empty, though other points have one; give it")
         return years
 
@@ -241,6 +249,12 @@ def _degrees(table: InputTable, key: str) -> Floats:
             re.sub("^O|O$", letter, text) if "O" in text else text for text in column.cells.texts()
         ]
         column = replace(column, cells=Cells(texts))
+    padded = [bool(_PADDED[key].match(text)) for text in column.first_texts(400)]
+    column.refuse(
+        np.array(padded),
+        "the zeros suggest NMEA's degrees and minutes, DDMM.mmm; part the degrees from the "
+        "minutes with a space, or remove the zeros if these are decimal degrees",
+    )
     values = column.degrees(unit or "deg", hemispheres="NS" if key == "lat" else "EW")
     limit = 90 if key == "lat" else 360
     column.refuse(np.abs(values) > limit, f"the angle is beyond {limit} degrees; check the columns")

@@ -116,7 +116,8 @@ class InputTable:
             if shift > 5e-4:
                 self.warn(
                     "feet are taken as international feet (0.3048 m), and US survey feet would "
-                    f"differ by 2 ppm; settle it with {option('length_unit', 'ft')} or us-ft"
+                    f"differ by 2 ppm; settle it with {option('length_unit', 'ft')} or "
+                    f"{option('length_unit', 'us-ft')}"
                 )
         return values if column.title.multiple == 1 else values / column.title.multiple
 

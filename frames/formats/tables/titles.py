@@ -41,6 +41,7 @@ _IMPORTANT = {
     r"^corr?v?[xyzenu]v?[xyzenuh]\d*$|correl|^cov|^[cq][xyzenu]{2}$": (),
     r"^vel[xyzenuo]": ("vx", "ve", "vu"),
     r"^verticaldatum|^hoe?hensystem": (),
+    r"^confidence|^depth|^down$": (),
     r"epoc": ("epoch",),
     r"^(?!geoid|ant|instr|target|base|rod|pole).*height": ("h", "z"),
 }
@@ -108,7 +109,7 @@ def direction_of(text: str) -> str:
 def is_unit(text: str) -> bool:
     """Whether a cell holds nothing but one or more units."""
     note = text.strip().strip("()[]{}")
-    return bool(unit_name(note)) or _all_units(re.split("[/,;]", note))
+    return bool(unit_name(note) or _degrees_towards(note)) or _all_units(re.split("[/,;]", note))
 
 
 def near_miss(text: str, vocabulary: Vocabulary, present: Collection[str]) -> str | None:
@@ -192,9 +193,8 @@ def _with_part(title: Title, part: str) -> Title | None:
     """The title with the meaning of one remark, or None if that is not understood."""
     word, key, direction = fold(part), title.key, direction_of(part)
     other = POINTS.words.get(word)
-    towards = re.fullmatch(r"(?i)(?:°|deg(?:rees?)?[ _]) ?(\w+)", part.strip())
-    if towards and direction_of(towards[1]):
-        return (rest := _with_part(title, towards[1])) and _with_part(rest, "deg")
+    if towards := _degrees_towards(part):
+        return (rest := _with_part(title, towards)) and _with_part(rest, "deg")
     if unit := unit_name(part):
         if title.units.get(unit[0], unit[1]) != unit[1]:
             return None
@@ -221,6 +221,12 @@ def _with_part(title: Title, part: str) -> Title | None:
         zone = part.strip().rstrip("NS").isdigit()
         return title if zone or other in ("x", "y", "z", key) else None
     return title if key in ("su", "sz", "vu", "vz") and height_words(part, of_height=True) else None
+
+
+def _degrees_towards(note: str) -> str:
+    """The direction in ``°W``, ``degS`` or ``degrees_west``; empty for any other note."""
+    found = re.fullmatch(r"(?:°|(?i:deg(?:rees?)?[ _])|deg(?=[NSEW]$)) ?(\w+)", note.strip())
+    return direction_of(found[1]) if found else ""
 
 
 def _with_height(title: Title, found: HeightWords) -> Title:

@@ -24,7 +24,7 @@ _SPELLINGS = {
         "deg": "degree degrees degs dd decdeg decimaldegree decimaldegrees grados graus degres "
         "altgrad "
         "degreesnorth degreeseast degn dege",
-        "gon": "gons grads gradians neugrad",
+        "gon": "gons gr grades grads gradians neugrad",
         # Grad is a degree in German and a gon in English.
         "grad": "",
         # This leaves a bare number open: it may be packed, or decimal after all.

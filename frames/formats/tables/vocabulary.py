@@ -18,7 +18,10 @@ OTHER_HEIGHT = "other_height"
 # EPSG's name for the axis. Version 1 does not know it, and so cannot take it for ellipsoidal.
 GRAVITY_TITLE = "gravity_related_height"
 # Columns that are read only if their cells name a datum, and pass through in any case.
-DATUM_TITLES = ("datum", "geodeticdatum", "horizontaldatum", "mapdatum", "hdatum")
+DATUM_TITLES = (
+    *("datum", "geodeticdatum", "horizontaldatum", "mapdatum", "hdatum", "referencesystem"),
+    *("sistemadereferencia", "systemedereference", "bezugssystem", "lagebezug", "lagestatus"),
+)
 # Coordinates that grow to the south or the west.
 REVERSED = {"southing": "S", "westing": "W"}
 
@@ -65,9 +68,9 @@ _SIGMA = (
 SIGMA_WORDS = tuple(_SIGMA.split())
 _VELOCITY = "vel velocity velocidad velocidade vitesse geschwindigkeit"
 _COORDINATES = {
-    "x": f"mapx abscisse abscisa abscissa {_joined('x', _COORDINATE)}",
-    "y": f"mapy ordonnee ordenada {_joined('y', _COORDINATE)}",
-    "z": _joined("z", _COORDINATE),
+    "x": f"mapx pointx abscisse abscisa abscissa {_joined('x', _COORDINATE)}",
+    "y": f"mapy pointy ordonnee ordenada {_joined('y', _COORDINATE)}",
+    "z": f"pointz {_joined('z', _COORDINATE)}",
     "east": f"{_AXES['e']} eastings westing {_joined('e east este est', _COORDINATE)}",
     "north": f"{_AXES['n']} northings southing {_joined('n north norte nord', _COORDINATE)}",
     # Titles that name a kind of height are in `height_titles`.
@@ -118,10 +121,10 @@ POINTS = Vocabulary(
             "name": _NAME,
             **_COORDINATES,
             "lat": "latitude latitud breite breitengrad geographischebreite geogrbreite phi φ "
-            "latd latdd latdeg gpslatitude",
+            "latd latdd latdeg gpslatitude decimallatitude",
             "lon": "long lng longitude longitud lange laenge langengrad laengengrad "
             "geographischelange geogrlange lambda λ lond londd londeg longd longdd longdeg "
-            "gpslongitude",
+            "gpslongitude decimallongitude",
             "sigma": f"{_SIGMA} σ",
             **_precision(("x", "y", "z", "vx", "vy", "vz")),
             **_precision(("e", "n", "u", "ve", "vn", "vu")),
@@ -139,6 +142,7 @@ POINTS = Vocabulary(
             "unit": "units lengthunit linearunit linearunits distanceunits coordinateunits uom "
             "horizontalunit horizontalunits einheit einheiten unidad unidades unidade unite unites",
             "height_unit": _joined("height elevation elev vertical z", "unit units"),
+            "sigma_unit": _joined("sigma sd std error precision", "unit units"),
             "angle_unit": "angleunits angularunit angularunits angleformat format winkeleinheit",
             "height_kind": "verticaldatum verticalreference vdatum hohensystem hoehensystem "
             "hohenbezug datumvertical tipodealtura tipodealtitude typedaltitude "
@@ -165,6 +169,7 @@ POINTS = Vocabulary(
             "unit",
             "height_unit",
             "angle_unit",
+            "sigma_unit",
             "height_kind",
             "axes",
             VERSION_COLUMN,

@@ -46,6 +46,9 @@ SPLIT = {
     "after titles": "pt,Latitude (°S),Longitud Oeste\nA,33.50125,70.605\n",
     "with units": "pt,Lat (deg S),Lon [degrees_west]\nA,33.50125,70.605\n",
     "one for both": "pt,lat,lon,Hemisphere\nA,33.50125,70.605,SW\n",
+    "French": "Nom;Latitude;Minutes;Secondes;Sens;Longitude;Minutes;Secondes;Sens\n"
+    "A;33;30;4,5;S;70;36;18;O\n",
+    "words": "pt,latitud,longitud,a,b\nA,33.50125,70.605,Sur,Oeste\n",
     "spaced": "pt lat lon\nA 33 30 04.5(S) 70 36 18(W)\n",
 }
 
@@ -100,6 +103,10 @@ def test_columns_that_only_look_like_parts_pass_through(tmp_path, content):
         ("pt,lat,lon,,,,\nA,45,-78,57,20.8,4,16.9\n", {}, "cells for"),
         ("pt,lat,lon,,,h\nA,45,-78,57,20.8,4\n", {}, "whole degrees"),
         (SPLIT["merged"] + "B,-33,30,4.5,-70,36,18\nC,-33,90,4.5,-70,36,18\n", {}, "line 4"),
+        ("pt,lat,lon,elevation,elev_unit\nA,1.5,2.5,3000,F\n", {}, "not a known unit"),
+        ("pt,lat,lon,Prime meridian\nA,48.5,0.1,Paris\n", {}, "from Greenwich"),
+        ("pt,lat,N/S,lon,E/W\nA,0007.038,N,00031.000,E\n", {}, "line 2.*NMEA"),
+        ("pt,e,n,SPC Zone\nA,1.5,2.5,CA 3\nB,1.5,2.5,CA 4\n", {}, "zones CA 3, CA 4"),
         (SPLIT["titled"], {"columns": "Lat Sec=-"}, "part of the angle"),
         (SPLIT["hemispheres"], {"columns": "Lat hem=-"}, "part of the angle"),
         (SPLIT["titled"] + "B,-33,,4.5,-70,36,18\n", {}, "line 3: a part"),
@@ -124,6 +131,29 @@ def test_columns_that_only_look_like_parts_pass_through(tmp_path, content):
 def test_what_cannot_be_used_is_refused_with_the_cause(tmp_path, content, options, message):
     with pytest.raises(InputError, match=message):
         frames.read(saved(tmp_path, content), **options)
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "expected"),
+    [
+        ("# Longitudes are positive west\npt,lat,lon\nA,1.5,2.5\n", "positive west", [2.5, 1.5]),
+        ("Angles in DDD.MMSS\npt,lat,lon\nA,1.5,2.5\n", "DDD.MMSS", [2.5, 1.5]),
+        ("pt,lat,lon,quadrant\nA,1.5,2.5,SW\n", "hemisphere", [2.5, 1.5]),
+        ("pt,lat,lon,Depth (m)\nA,1.5,2.5,30\n", "Depth", [2.5, 1.5]),
+        ("pt,x,y,epoch,month\nA,1.5,2.5,2020,7\n", "whole years", [1.5, 2.5]),
+        ("pt,x,y,sigma,Confidence\nA,1.5,2.5,0.1,95%\n", "Confidence", [1.5, 2.5]),
+        ("pt,North(x),East(y),Elev(h),B,L,H\nA,2,1,30,36,117,25\n", "from Elev", [1, 2, 30]),
+    ],
+)
+def test_what_may_bear_on_the_numbers_is_named(tmp_path, content, message, expected):
+    with pytest.warns(FramesWarning) as caught:
+        assert frames.read(saved(tmp_path, content)).coordinates.tolist() == [expected]
+    assert any(message in str(warning.message) for warning in caught)
+
+
+def test_a_column_gives_the_unit_of_the_sigmas(tmp_path):
+    points = read_quietly(tmp_path, "pt,x,y,sx,sy,sigma_unit\nA,1.5,2.5,3,4,mm\n")
+    assert_allclose([*points.coordinates[0], *points.sigmas[0]], [1.5, 2.5, 0.003, 0.004])
 
 
 def test_a_row_that_does_not_fit_is_named(tmp_path):
@@ -288,10 +318,16 @@ def test_emlid_on_a_grid_in_feet_lies_where_its_latitude_says(tmp_path):
         ("Point,E,N,Z,Vertical units\n1,1.5,2.5,3937,usft\n", None, {}),
         ("Point,lat,lon,Angle unit\n1,50,2.5,gon\n", [2.25, 45], {}),
         ("#Label,X/Easting,Y/Northing,X_est,Y_est\ng,1.5,2.5,1,2\n", [1.5, 2.5], {}),
+        ("pt,POINT_X,POINT_Y,POINT_Z\n1,1.5,2.5,3.5\n", [1.5, 2.5, 3.5], {}),
+        ("pt,Latitude (gr),Longitude (gr)\n1,50,2.5\n", [2.25, 45], {}),
+        ("pt,lat_degN,lon_degW\n1,50,2.5\n", [-2.5, 50], {}),
+        ("pt,latitude,longitude\n,degrees_north,degrees_west\n1,50,2.5\n", [-2.5, 50], {}),
+        ("pt,LAT (DEGS),LON (DEGREES)\n1,50,2.5\n", [2.5, 50], {}),
+        ("pt,lat,lon,Bezugssystem\n1,50,2.5,DHDN\n", [2.5, 50], {"frame": "DHDN"}),
         ("Point,Westing,Southing\n1,1.5,2.5\n", [-1.5, -2.5], {"form": "grid"}),
         ("Point,E (ft),N (ft),crs\n1,3937,7874,EPSG:2263\n", [1200, 2400], {}),
     ],
-    ids=range(14),
+    ids=lambda value: value[:30] if isinstance(value, str) else "",
 )
 def test_exports_read_with_no_option(tmp_path, content, expected, labels):
     if expected is None:
