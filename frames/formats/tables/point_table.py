@@ -17,13 +17,9 @@ from frames.formats.tables.in_memory import TableInMemory, place
 from frames.formats.tables.numbers import is_number
 from frames.formats.tables.odd_rows import refuse_shifted_rows, warn_of_odd_rows
 from frames.formats.tables.options import TableOptions, checked_options
-from frames.formats.tables.point_labels import (
-    labels_of,
-    with_one_height,
-    with_own_crs,
-    with_own_units,
-)
+from frames.formats.tables.point_labels import labels_of, with_one_height
 from frames.formats.tables.point_precision import with_precision
+from frames.formats.tables.point_units import with_own_crs, with_own_units
 from frames.formats.tables.table import InputTable, read_tables, release_memory
 from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import POINTS

@@ -1,0 +1,231 @@
+"""The units that a point table gives outside its titles: in a column, or by naming a CRS."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from frames.formats.tables.meanings import first_cells
+from frames.formats.tables.table import InputTable
+from frames.formats.tables.unit_names import fold, title_unit, unit_name
+from frames.formats.tables.vocabulary import GRAVITY_TITLE, OTHER_HEIGHT, POINTS
+from frames.geodesy.crs import horizontal_crs, lookup, with_vertical
+from frames.geodesy.crs_axes import own_axes
+from frames.geodesy.datums import name_key
+from frames.support.errors import InputError, listing
+from frames.support.options import option
+
+_PLAN = ("x", "y", "east", "north", "lat", "lon")
+_SINCE_VERSION_1 = ("unit", "height_unit", "angle_unit", "sigma_unit", "crs_name", "height_kind")
+_VERTICAL = ("h", "z", OTHER_HEIGHT, "su", "sz", "vu", "vz", "svu", "svz")
+_UNIT_OF = {"height_unit": _VERTICAL, "sigma_unit": ("sigma", "sx", "sy", "sz", "se", "sn", "su")}
+_FEET = ("ft", "ift", "us-ft")
+# QGIS and Agisoft Metashape name the CRS in a comment above the header.
+_CRS_LINE = re.compile(r"^\W*(?:CRS|Coordinate ?System)\s*[:=]\s*(.*?)[\s,;]*$", re.I | re.M)
+_LAST_CODE = re.compile(r'(?:ID|AUTHORITY)\["EPSG",\s*"?(\d+)"?\]\]$')
+_NO_CRS = re.compile(r"LOCAL_CS|ENGCRS|Global CS$|$")
+_UNIT_IN_TITLE_ROW = re.compile(r"(?<![\w/.:-])(feet|ft|usft|ftus|mm|cm)(?![\w/.:-]\w)(?!\w)", re.I)
+
+
+def with_own_crs(table: InputTable) -> InputTable:
+    """The table with any CRS that another program's export names, and in that CRS's units.
+
+    Our own column ``crs`` is different: beside it, bare numbers are always metres and degrees.
+    """
+    table = _as_released(table)
+    if "enable" in table.others and "0" in table.others["enable"].categories()[0]:
+        table.warn("the points whose enable is 0 are read too; remove their rows to leave them out")
+    crs = None if constant(table, "crs") else _crs_above(table) or _crs_by_name(table)
+    if crs is None:
+        return table.passing("crs_name")
+    own, columns = own_axes(crs), dict(table.columns)
+    columns.pop("crs_name", None)
+    plan = horizontal_crs(crs)
+    if plan is not None and lookup(plan).is_geographic and "lat" not in columns:
+        # A GIS calls the longitude x.
+        for old, new in (("x", "lon"), ("y", "lat"), ("east", "lon"), ("north", "lat")):
+            if old in columns and new not in columns:
+                columns[new] = columns.pop(old)
+    elif "x" in columns and "y" in columns and columns["x"].title.word == "mapx":
+        columns["east"], columns["north"] = columns.pop("x"), columns.pop("y")
+    table = replace(table, columns=columns, crs=crs)
+    if table.options.length_unit is None and "unit" not in columns:
+        table = _in_unit(table, title_unit(own.height.name), only=_VERTICAL)
+        table = _in_unit(table, title_unit(own.length.name))
+    return _in_unit(table, own.angle.name) if own.angle.name == "gon" else table
+
+
+def with_own_units(table: InputTable) -> InputTable:
+    """The table with the unit that a column such as ``Units`` gives."""
+    for key in ("sigma_unit", "height_unit", "angle_unit", "unit"):
+        if (text := constant(table, key)) is None:
+            continue
+        column, found = table.columns[key], unit_name(text)
+        if found is None:
+            raise column.fault(0, f"{text[:40]!r} is not a known unit")
+        wanted = _UNIT_OF.get(key, _PLAN)
+        others = [
+            table.columns[name].title.units.get(found[0])
+            for name in wanted
+            if name in table.columns
+        ]
+        given = table.options.length_unit if found[0] == "length" else None
+        for other in [*others, given if key == "unit" else None]:
+            if other not in (None, found[1]) and not (
+                "ft" in (other, found[1]) and {other, found[1]} <= {*_FEET}
+            ):
+                raise column.fault(0, f"it says {text}, but a title or an option says {other}")
+        table = _in_unit(table, found[1], only=_UNIT_OF.get(key))
+    crs = table.crs or constant(table, "crs")
+    in_feet = any(column.title.units.get("length") == "ft" for column in table.columns.values())
+    if crs and in_feet and table.options.length_unit is None:
+        own = own_axes(crs)
+        foot = next((u.name for u in (own.length, own.height) if u.name in _FEET), None)
+        table = replace(table, stated_foot=foot)
+    _refuse_unsettled_feet(table)
+    return table
+
+
+def constant(table: InputTable, key: str) -> str | None:
+    """The one value of a column that describes the whole table. Empty cells repeat it."""
+    column = table.columns.get(key)
+    if column is None:
+        return None
+    texts, codes = column.cells.categories()
+    given = [str(text) for text in texts if text]
+    differing = np.array([bool(text) and text.casefold() != given[0].casefold() for text in texts])
+    column.refuse(
+        differing[codes],
+        f"one table has one {key.replace('_', ' ')}, but this has "
+        f"{listing(dict.fromkeys(given), 3)}; split it",
+    )
+    return given[0] if given else None
+
+
+def _as_released(table: InputTable) -> InputTable:
+    """Version 1 wrote metres, and passed on columns such as ``Units`` that it did not read."""
+    stale = [
+        key
+        for key, column in table.columns.items()
+        if (key in _SINCE_VERSION_1 or "rms" in column.title.word)
+        and column.title.text != "height_kind"
+        and not column.title.alias
+    ]
+    if not stale or not is_as_written(table):
+        return table
+    for key in stale:
+        title = table.columns[key].title.text
+        if first_cells(table.columns[key].cells, 1) not in (["m"], []):
+            table.warn(
+                f"the table is laid out as frames writes one, in metres, so column {title!r} is "
+                "not used; if it does describe these numbers, give "
+                f"{option('columns', f'{title}={key}')}"
+            )
+        table = table.passing(key)
+    return table
+
+
+def is_as_written(table: InputTable) -> bool:
+    """Whether the first columns have our own titles, and their numbers the shortest digits."""
+    columns = list(table.columns.values())
+    coordinates = [column for column in columns if column.title.key in POINTS.essential][1:]
+    if not table.delimited or columns[0].title.text != "name" or columns[1].title.key == "north":
+        return False
+    if any(column.title.text not in (column.title.key, GRAVITY_TITLE) for column in coordinates):
+        return False
+    cells = [cell for column in coordinates for cell in first_cells(column.cells, 20)]
+    return not any(re.fullmatch(r".*(\.\d+0|,.*)", cell) for cell in cells)
+
+
+def _crs_above(table: InputTable) -> str | None:
+    found = _CRS_LINE.search(table.preamble)
+    in_pixels = any(fold(c.title.text) in ("sourcex", "pixelx") for c in table.columns.values())
+    if found is None or _NO_CRS.match(found[1]) or in_pixels:
+        return None
+    if code := _LAST_CODE.search(found[1]):
+        return known_crs(f"EPSG:{code[1]}")
+    crs = known_crs(found[1])
+    if crs is None:
+        _warn_of_unknown_crs(table, found[1])
+    return crs
+
+
+def _crs_by_name(table: InputTable) -> str | None:
+    name = constant(table, "crs_name")
+    if name is None or _NO_CRS.match(name):
+        return None
+    # Emlid adds the geoid model to a height system's name: NAVD88(GEOID18) height (ftUS).
+    plan, _, vertical = (part.strip() for part in name.partition(" + "))
+    crs = known_crs(plan)
+    if crs is None:
+        _warn_of_unknown_crs(table, name)
+    elif vertical:
+        system = known_crs(vertical) or known_crs(re.sub(r" ?\([^()]*\)(?= height)", "", vertical))
+        if system is None:
+            _warn_of_unknown_crs(table, vertical)
+        crs = with_vertical(crs, system)
+    return crs
+
+
+def known_crs(text: str) -> str | None:
+    """A code, WKT or PROJ string as it is, or the code of an exact name."""
+    try:
+        system = lookup(text)
+    except InputError:
+        return None
+    if re.search(r'^\w+:\d|^\d+$|\["|\+proj=', text):
+        return f"EPSG:{text}" if text.isdigit() else text
+    # PROJ takes any name that is somewhat alike.
+    return str(system.to_string()) if name_key(system.name) == name_key(text) else None
+
+
+def _warn_of_unknown_crs(table: InputTable, name: str) -> None:
+    if _UNIT_IN_TITLE_ROW.search(name) and _has_bare_lengths(table):
+        raise InputError(
+            f"{table.path}: PROJ does not know the CRS {name[:80]!r}, whose name mentions a unit; "
+            f"give the unit of the coordinates with {option('length_unit')}"
+        )
+    table.warn(f"PROJ does not know the CRS {name[:80]!r}, so it is not used")
+
+
+def _in_unit(table: InputTable, unit: str, *, only: Collection[str] | None = None) -> InputTable:
+    """The table with this unit on each column of its kind that names none."""
+    found = unit_name(unit)
+    kind = "length" if found is None else found[0]
+    columns = dict(table.columns)
+    for key, column in columns.items():
+        if key in POINTS.texts or key == "epoch" or key.startswith("corr_"):
+            continue
+        if (key in ("lat", "lon")) == (kind == "angle") and (only is None or key in only):
+            title = replace(column.title, units={kind: unit, **column.title.units})
+            columns[key] = replace(column, title=title)
+    return replace(table, columns=columns)
+
+
+def _has_bare_lengths(table: InputTable) -> bool:
+    keys = [key for key in ("x", "east", "h", "z") if key in table.columns]
+    bare = any("length" not in table.columns[key].title.units for key in keys)
+    return bare and table.options.length_unit is None
+
+
+def _refuse_unsettled_feet(table: InputTable) -> None:
+    """Feet elsewhere in the file put bare coordinates in doubt."""
+    if not _has_bare_lengths(table):
+        return
+    for title, cells in table.others.items():
+        units = {unit_name(text) for text in first_cells(cells, 20)}
+        in_feet = any(("length", foot) in units for foot in _FEET)
+        if in_feet and re.search("unit|einheit|unidad", fold(title)) and not is_as_written(table):
+            raise InputError(
+                f"{table.path}: column {title!r} says feet, and the coordinates name no unit; "
+                f"give theirs with {option('length_unit')}: m, ft or us-ft"
+            )
+    unit = _UNIT_IN_TITLE_ROW.search(table.preamble)
+    if unit and not any(column.title.units.get("length") for column in table.columns.values()):
+        table.warn(
+            f"the text above the header mentions {unit[1]}, but the lengths name no unit and are "
+            f"read as metres; if they are not, give {option('length_unit')}"
+        )
