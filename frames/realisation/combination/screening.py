@@ -28,6 +28,8 @@ from frames.support.threads import single_blas_thread
 _MOST_SEARCHES = 8
 # The sigmas by which a jump must have moved other stations for them to be searched again.
 _NOTICEABLE = 0.5
+# The chi-square that the best of a series' dates needs to be a step, roughly.
+_TYPICAL_LIMIT = 20.0
 # Each rejection lowers the scatter a little. A test within this factor of its limit starts no
 # further round, or a long series would always have one more.
 _TOLERANCE = 1.05
@@ -153,13 +155,13 @@ class SeriesScreening:
         """Search every station afresh, now that the last jumps no longer bend the parameters."""
         assert self.jump_alpha is not None
         candidates: list[_Candidate] = []
-        self.unsearched = []
+        self.unsearched, again = [], self.jump_alpha * self._stricter()
         with single_blas_thread():
             for index, station in enumerate(self._stations):
                 show(f"jumps, {index + 1:,} of {len(self._stations):,} stations")
                 series = position_series(self._inventory, station, fit, self.kept)
                 known = Trajectory(station.breaks, station.velocity_breaks, unknowns.moving, False)
-                steps = find_steps(series, known, self.jump_alpha)
+                steps = find_steps(series, known, again if index in self.jumps else self.jump_alpha)
                 if steps is None and len(series):
                     self.unsearched.append(index)
                 candidates += [_Candidate(index, _to_the_second(step)) for step in steps or ()]
@@ -175,14 +177,25 @@ class SeriesScreening:
             jumps.setdefault(index, []).append(step)
         new = [each.step for each in candidates if self._is_new(each)]
         clearest = max((np.linalg.norm(step.size / step.sigmas) for step in new), default=0.0)
-        again = len(accepted) < len(candidates) or self._passed_on() * clearest > _NOTICEABLE
-        self._searches_left = self._searches_left - 1 if again and coupled else 0
+        repeat = len(accepted) < len(candidates) or self._passed_on() * clearest > _NOTICEABLE
+        self._searches_left = self._searches_left - 1 if repeat and coupled else 0
         before, self.jumps = self.jump_epochs, jumps
         return self.jump_epochs != before
 
     def _observed_stations(self) -> int:
         usable = ~self._inventory.tie & ~self._inventory.long_term
         return sum(bool(usable[station.rows].any()) for station in self._stations)
+
+    def _stricter(self) -> float:
+        """The factor on the false-alarm rate for a station whose steps are already in the model.
+
+        The solutions' parameters take a share of its noise, but no longer of those steps, which
+        would so confirm themselves.
+        """
+        solutions = [each for each in self._inventory.solutions if not each.tie]
+        parameters = sum(len(each.free) for each in solutions)
+        left = max(1 - parameters / (3 * self._inventory.starts[len(solutions)]), 0.5)
+        return float(np.exp(-_TYPICAL_LIMIT / 2 * (left**-2 - 1)))
 
     def _passed_on(self) -> float:
         """The most of its step that one of n stations passes on, through seven parameters."""

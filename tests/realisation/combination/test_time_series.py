@@ -114,7 +114,7 @@ def simulated(seed):
     for station in range(8):
         network.add_jump(station, times=6)
     network.add_outliers(25)
-    options = {"reject": True, "seasonal": True, "find_jumps": True, "jump_alpha": 0.05}
+    options = {"reject": True, "seasonal": True, "find_jumps": True}
     stable = network.names[8:]
     return network, frames.combine(
         network.solutions(), reference=network.reference(), stations=stable, **options
@@ -137,8 +137,8 @@ def test_a_network_with_everything_in_it():
         errors.append(error / result.realistic_velocity_sigmas[rows])
         white = [[row[f"sv{axis}"] for axis in "enu"] for row in result.as_json()["velocities"]]
         formal.append(error / np.array(white)[rows])
-    # 96 stations at 0.05, and 288 velocities, within three sigmas of sampling error.
-    assert missed <= 1 and false <= 11
+    # 96 stations at 0.01, and 288 velocities, within three sigmas of sampling error.
+    assert missed <= 1 and false <= 4
     assert 0.90 <= np.mean(np.abs(errors) < 1.96) <= 0.985
     assert np.mean(np.abs(formal) < 1.96) < 0.5
 
