@@ -56,6 +56,8 @@ def private_names_defined(tree):
         for node in ast.walk(kind):
             if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
                 yield node.attr
+            elif isinstance(node, ast.FunctionDef):
+                yield node.name
     yield from (node.name for node in tree.body if isinstance(node, ast.FunctionDef))
 
 

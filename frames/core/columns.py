@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from frames.core.point_arguments import FORMS
-from frames.core.points import Points
+from frames.core.points import Points, warn_of_losses
 from frames.support.arrays import Floats
 
 if TYPE_CHECKING:
@@ -96,6 +96,7 @@ def dataframe_of(points: Points) -> DataFrame:
     """`point_columns` and the points' labels as a DataFrame, indexed by name."""
     import pandas as pd
 
+    warn_of_losses(points, "the DataFrame")
     columns = point_columns(points)
     for key in ("frame", "crs", "axes", "height_kind"):
         if (label := getattr(points, key)) is not None:

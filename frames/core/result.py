@@ -7,6 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
+from frames.support.arrays import all_read_only
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -95,6 +97,9 @@ class Result(Displayable, Generic[Record]):
     A subclass gives each member below as a field or a property. Whatever its report needs beyond
     them is one typed record, which `record_of` hands out.
     """
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(all_read_only(state))
 
     if TYPE_CHECKING:  # Declared only, so that a dataclass may have fields of these names.
 

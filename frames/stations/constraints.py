@@ -145,6 +145,12 @@ class Source(AsRead):
     # The file and line of the matrix that an error is blamed on.
     where: str
 
+    def loss(self) -> str:
+        return (
+            "the solution's a priori constraints are in these coordinates, and cannot be removed "
+            "from this copy; align or combine the SINEX file itself"
+        )
+
     def rows_of(self, points: Points) -> Indices | None:
         """The parameters of these points, or None if they have been changed since reading."""
         values = state_of(points)

@@ -58,7 +58,7 @@ def write_sinex(points: Points, path: PathLike) -> None:
             f"have {state_of(points).size:,}; write .nc"
         )
     sites = sites_of(points)
-    warn_of_losses(points, path)
+    warn_of_losses(points, path, kept=(Source,))
     with whole_file(path) as scratch, scratch.open("w", encoding="ascii", newline="\n") as file:
         file.writelines(f"{line}\n" for line in _lines(points, sites))
 
@@ -179,7 +179,12 @@ def _constraint_blocks(points: Points, labels: list[str]) -> list[_Block]:
     plain: _Block = (APRIORI, _vector(labels, values, zeros))
     source = attached(points, Source)
     rows = None if source is None else source.rows_of(points)
-    if source is None or rows is None:
+    if source is None:
+        return [plain]
+    if rows is None:
+        warn(
+            f"{source.where}the points have changed, so their a priori constraints are not written"
+        )
         return [plain]
     system = source.system
     if isinstance(system, ConstrainedEstimate) and np.isin(system.prior.rows, rows).all():

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from frames.reports.document import Column, Document, Table
+from frames.reports.render.cells import row_count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +17,7 @@ def dataframes(document: Document) -> dict[str, pd.DataFrame]:
     """Every table, whole and not rounded, under its title."""
     found: dict[str, pd.DataFrame] = {}
     for section in document.sections:
-        if isinstance(section, Table) and section.columns:
+        if isinstance(section, Table) and row_count(section):
             found[_unused(section.title, found)] = _dataframe(section)
     return found
 

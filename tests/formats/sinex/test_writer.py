@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pyproj
 import pytest
@@ -132,3 +134,13 @@ def test_what_does_not_fit_is_refused_and_nothing_is_written(points, tmp_path, c
     with pytest.raises(frames.InputError, match=message):
         frames.write(points.replace(**changes), tmp_path / "out.snx")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["copy.csv", "copy.nc"])
+def test_a_copy_that_loses_the_constraints_says_so(examples, tmp_path, name):
+    solution = frames.read(examples / "tie-gnss.snx")
+    with pytest.warns(frames.FramesWarning, match="cannot be removed from this copy"):
+        frames.write(solution, tmp_path / name)
+    with warnings.catch_warnings(action="error"):
+        frames.write(solution, tmp_path / "copy.snx")
+        frames.write(frames.align(solution, examples / "tie-reference.ssc"), tmp_path / name)
