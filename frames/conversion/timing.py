@@ -10,6 +10,7 @@ import numpy as np
 from frames.catalog.catalog import Catalog
 from frames.catalog.entries import Leg, Legs
 from frames.catalog.itinerary import Itinerary
+from frames.catalog.operations import DeformationModel, VelocityGrid, needs_epoch
 from frames.conversion.findings import Findings
 from frames.conversion.request import Request
 from frames.core.points import Points, evolve, locate
@@ -74,6 +75,18 @@ def legs_before_motion(catalog: Catalog, legs: Legs) -> int:
     """How many legs come before a change of epoch: those out of a frame fixed at one epoch."""
     leaving = [number for number, leg in enumerate(legs, 1) if _leaves_fixed_frame(catalog, leg)]
     return leaving[0] if leaving else 0
+
+
+def at_rest(legs: Legs) -> tuple[int, Leg] | None:
+    """A leg with its own model of the ground's motion, and the number of legs before the side of
+    it where, by that model, points do not move."""
+    for count, leg in enumerate(legs):
+        operation = leg.link.operation
+        if isinstance(operation, VelocityGrid) and needs_epoch(operation):
+            return count + (0 if leg.inverted else 1), leg
+        if isinstance(operation, DeformationModel):
+            return count + (1 if leg.inverted else 0), leg
+    return None
 
 
 def _leaves_fixed_frame(catalog: Catalog, leg: Leg) -> bool:

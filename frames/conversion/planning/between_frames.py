@@ -20,7 +20,7 @@ from frames.conversion.planning.route import Choice, choose_route
 from frames.conversion.request import Request
 from frames.conversion.steps.forms import OntoEllipsoid, PlanAlone
 from frames.conversion.steps.helmert import HelmertLink
-from frames.conversion.steps.motion import EpochChange, PlateVelocities
+from frames.conversion.steps.motion import EpochAtRest, EpochChange, PlateVelocities
 from frames.conversion.steps.places import PlaceCheck, bounds_of
 from frames.conversion.steps.step import Step
 from frames.core.points import Points, evolve
@@ -79,7 +79,7 @@ def between_frames(
         (*_as_they_stand(parts.before), *chain.steps, *_as_they_stand(parts.after)),
         legs,
         tie,
-        provisional=len(motion.steps) == 1 and points.velocities is None and not request.plate,
+        provisional=points.velocities is None and any(map(_lacks_field, motion.steps)),
     )
     if itinerary is None:
         return plan
@@ -134,11 +134,15 @@ def _motion(
     parts: _Parts,
     inward: Side,
 ) -> _Motion:
-    """By the plate that is named, or else the points' velocities, or else their frame's grid."""
+    """By the plate that is named, or else the points' velocities, or else a model or a grid."""
     moves, placed, grids = request.to_epoch is not None, inward.system is not None, request.grids
     after_legs = len(parts.before)
     field: Step | None = None
     if itinerary is not None:
+        if moves and (modelled := timing.at_rest(itinerary.legs)) is not None:
+            if request.plate is None and points.velocities is None:
+                return _Motion([EpochAtRest(modelled[1])], modelled[0])
+            _warn_of_model_replaced(modelled[1], request)
         frame = itinerary.source
         if moves and (leaving := timing.legs_before_motion(catalog, itinerary.legs)) > after_legs:
             after_legs, frame = leaving, catalog.frame(itinerary.legs[leaving - 1].target)
@@ -156,6 +160,16 @@ def _motion(
                 after_legs, field = found[0], GridVelocities(found[1])
     steps = [] if field is None else [field]
     return _Motion([*steps, EpochChange(field, placed)] if moves else steps, after_legs)
+
+
+def _warn_of_model_replaced(model: Leg, request: Request) -> None:
+    plate = request.plate is not None
+    warn(
+        f"{model} has its own model of how the ground moves, but between the two epochs "
+        f"{'a rigid plate takes' if plate else 'the velocities of the points take'} its place, "
+        "which can miss decimetres of uplift or earthquakes; for the official result, leave out "
+        f"{option('plate' if plate else 'to_epoch')}"
+    )
 
 
 def _chain(
@@ -216,6 +230,10 @@ def _warn_of_heights(
 
 def _as_they_stand(legs: Legs) -> list[Step]:
     return [HelmertLink(leg, geocentric=False) for leg in legs]
+
+
+def _lacks_field(step: Step) -> bool:
+    return isinstance(step, EpochChange) and step.field is None
 
 
 def _is_helmert(leg: Leg) -> bool:

@@ -26,7 +26,6 @@ from frames.geodesy.crs import (
     lookup,
     vertical_crs,
 )
-from frames.geodesy.datums import epsg_code
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
 from frames.geodesy.heights import Height, HeightKind
 from frames.geodesy.units import quantity
@@ -98,16 +97,11 @@ def stated_end(catalog: Catalog, name: object, crs: object, keyword: str) -> End
 
 
 def _named_end(catalog: Catalog, name: object) -> End:
-    text = str(name).strip()
-    if not isinstance(name, CatalogEntry) and (epsg_code(text) or set(text) & set("+[")):
-        try:
-            compound = lookup(text).is_compound
-        except InputError:  # The catalog knows codes that are newer than PROJ's database.
-            compound = False
-        if compound:
-            plan, vertical = _parts(crs_text(text))
-            return End(resolve(catalog, plan)[0], plan, vertical=vertical)
-    return End(*resolve(catalog, name))
+    reference, crs = resolve(catalog, name)
+    if crs is None or not lookup(crs).is_compound:
+        return End(reference, crs)
+    plan, vertical = _parts(crs_text(crs))
+    return End(resolve(catalog, plan)[0], plan, vertical=vertical)
 
 
 def _parts(crs: str) -> tuple[str, str | None]:

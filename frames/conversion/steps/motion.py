@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from frames.catalog.entries import Leg
 from frames.catalog.plates import PlateMotion
 from frames.conversion.steps.errors import ParameterError, with_error
 from frames.conversion.steps.step import Description, Omission, Run, Step
@@ -133,9 +134,31 @@ class EpochChange(Step):
             if attached(given, PostSeismic) is not None:
                 text += ", with the post-seismic model"
             facts.append(("Stations", text))
-        start, end = _span(given), _span(result)
-        content = {"kind": "epoch", "source": start, "target": end, "motion": facts[0][1]}
-        return Description(f"epoch, from {start} to {end}", facts, content)
+        return _epoch_description(given, result, facts)
+
+
+@dataclass(frozen=True)
+class EpochAtRest(Step):
+    """To the run's epoch in a frame where points stand still, as ``model`` holds their motion."""
+
+    model: Leg
+
+    def apply(self, points: Points, run: Run) -> Points:
+        assert run.to_epoch is not None
+        return evolve(points, epochs=motion.one_or_each(run.to_epoch, len(points), "to_epoch"))
+
+    def inverse(self) -> Step:
+        return self  # In a run to the first epoch.
+
+    def describe(self, given: Points, result: Points) -> Description:
+        text = f"by the model in {self.model}, on one side of which points stand still"
+        return _epoch_description(given, result, [("Motion", text)])
+
+
+def _epoch_description(given: Points, result: Points, facts: list[tuple[str, str]]) -> Description:
+    start, end = _span(given), _span(result)
+    content = {"kind": "epoch", "source": start, "target": end, "motion": facts[0][1]}
+    return Description(f"epoch, from {start} to {end}", facts, content)
 
 
 def _span(points: Points) -> str:
