@@ -26,12 +26,15 @@ from frames.deformation.result import (
     CongruenceTest,
 )
 from frames.deformation.search import GroupSearch
-from frames.formats.inputs import PointsLike, points_from
+from frames.formats.inputs import PointsLike, as_path, is_readable, points_from
+from frames.formats.registry import format_of
 from frames.helmert.transformation import between_axes
 from frames.leastsquares.quadratic_forms import quadratic_forms
 from frames.leastsquares.statistics import CONFIDENCE, check_probability, critical_square, p_value
+from frames.observations.network import Network
 from frames.support.arrays import Mask, read_only
-from frames.support.errors import collected_warnings
+from frames.support.errors import InputError, collected_warnings
+from frames.support.options import verb
 
 _ROUNDS = 5
 
@@ -95,7 +98,7 @@ def compare(
     """
     alpha = 1 - check_probability(confidence, "confidence")
     with collected_warnings() as warnings:
-        inputs = settled(points_from(first)), settled(points_from(second))
+        inputs = _epoch(first), _epoch(second)
         epochs = prepare(*inputs, (first_sigma, second_sigma), estimate, dof)
         require_points(len(epochs.tested), "common", epochs)
         pair = EpochPair(epochs, epochs.free.parameters)
@@ -145,6 +148,17 @@ def compare(
             variance_factor=epochs.pooling.description,
         ),
     )
+
+
+def _epoch(given: PointsLike) -> Points:
+    """An epoch's points. Those of a network are only its rough ones, and would show nothing."""
+    source = as_path(given) if is_readable(given) and not hasattr(given, "crs") else None
+    if isinstance(given, Network) or (source is not None and format_of(source).key == "gama"):
+        raise InputError(
+            f"{source or 'an epoch'} is a network, whose points are not yet adjusted; "
+            f"compare the results of {verb('adjust')}"
+        )
+    return settled(points_from(given if source is None else source))
 
 
 def _labelled_as(points: Points, model: Points) -> Points:

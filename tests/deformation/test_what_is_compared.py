@@ -270,3 +270,10 @@ def test_paths_dataframes_and_datasets_are_epochs(tmp_path):
     frames.write(first, tmp_path / "first.csv")
     for later in (second.to_dataframe().iloc[::-1], frames.to_dataset(second)):
         assert frames.compare(tmp_path / "first.csv", later).moved == ("P2", "P7")
+
+
+def test_a_network_must_be_adjusted_first(examples):
+    paths = [examples / f"dam-{year}.gkf" for year in (2024, 2025)]
+    for epochs in (paths, map(frames.read_network, paths)):
+        with pytest.raises(frames.InputError, match=r"not yet adjusted.*frames\.adjust"):
+            frames.compare(*epochs, first_sigma="1mm")

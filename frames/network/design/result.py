@@ -12,7 +12,7 @@ from frames.core.result import Result, Statistics
 from frames.network.adjustment.result import Adjustment
 from frames.network.design.plan import PlannedNetwork
 from frames.observations.network import Network
-from frames.support.arrays import Floats, Mask
+from frames.support.arrays import Floats, Mask, read_only
 from frames.support.errors import counted
 
 
@@ -99,17 +99,17 @@ class Design(Result[DesignRecord]):
     @property
     def sigmas(self) -> Floats:
         """The sigma that each observation needs, in metres or radians; NaN without a weight."""
-        return np.where(self.weights > 0, self.weights, np.nan) ** -0.5
+        return read_only(np.where(self.weights > 0, self.weights, np.nan) ** -0.5)
 
     @property
     def dropped(self) -> Mask:
         """Which observations are not needed."""
-        return self.weights == 0
+        return read_only(self.weights == 0)
 
     @property
     def residuals(self) -> Floats:
         """All NaN: nothing has been measured yet."""
-        return np.full(len(self.weights), np.nan)
+        return read_only(np.full(len(self.weights), np.nan))
 
     @property
     def ranking(self) -> dict[str, Design]:
