@@ -370,7 +370,14 @@ def datum_of(catalog: Catalog, crs: str) -> CatalogEntry | None:
     horizontal = horizontal_crs(crs) or crs
     if found := catalog._coded.get(epsg_code(horizontal) or 0):
         return found
-    title = lookup(horizontal).geodetic_crs.datum.name.removesuffix(" ensemble")
+    base = lookup(horizontal).geodetic_crs
+    title = base.datum.name.removesuffix(" ensemble")
+    if base.name == "unknown" and name_key(title) not in catalog._named:
+        # A PROJ string's +datum has EPSG's code, but not always its name.
+        identifier = base.datum.to_json_dict().get("id", {})
+        listed = epsg_tables.datums().get(identifier["code"]) if identifier else None
+        if listed is not None and identifier["authority"] == "EPSG":
+            return datum_of(catalog, f"EPSG:{listed.crs}")
     datum = datum_of_crs(horizontal)
     if datum is None or title.lower().startswith(("unknown", "not specified")):
         return None

@@ -1,6 +1,7 @@
 """National routes, however their ends are spelled and whatever is done with the epoch."""
 
 import numpy as np
+import pyproj
 import pytest
 
 import frames
@@ -74,3 +75,26 @@ def test_later_points_in_another_country_do_not_take_the_first_ones_route_in_sil
     transformer(catalan)
     with pytest.raises(frames.InputError, match="outside es_cat"):
         transformer(danish)
+
+
+@pytest.mark.parametrize(
+    ("datum", "operation", "place"),
+    [
+        ("OSGB36", 1314, [-0.1, 51.5, 0.0]),
+        ("potsdam", 1777, [8.0, 50.0, 0.0]),
+        ("hermannskogel", 1618, [13.0, 47.5, 0.0]),
+        ("nzgd49", 1564, [174.8, -41.3, 0.0]),
+    ],
+)
+def test_a_datum_named_in_a_proj_string_is_epsgs(tmp_path, datum, operation, place):
+    projection = f"+proj=tmerc +lon_0={place[0]} +datum={datum}"
+    via = f"EPSG:{operation}"
+    found = frames.transform(at(place, crs="EPSG:4979"), target=projection, via=via)
+    shift = pyproj.Transformer.from_pipeline(via)
+    latitude, longitude = shift.transform(place[1], place[0], direction="INVERSE")
+    right = pyproj.Proj(projection)(longitude, latitude)
+    np.testing.assert_allclose(found.coordinates[0, :2], right, rtol=0, atol=0.01)
+
+    frames.write(found, tmp_path / "grid.csv")
+    back = frames.transform(tmp_path / "grid.csv", target="EPSG:4979", via=via)
+    assert (np.abs(back.coordinates[0] - place) < [1e-9, 1e-9, 1e-4]).all()
