@@ -17,7 +17,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-from frames.core.covariance import BlockCovariance, Covariance
+from frames.core.covariance import Covariance
 from frames.leastsquares.projections import project_off, project_off_symmetric
 from frames.support.arrays import Floats
 
@@ -89,22 +89,12 @@ def shape_weights(covariance: Covariance, motions: Floats) -> tuple[Floats, int,
     free, size = span(motions), len(motions)
     if free.shape[1] == size:
         return np.zeros((size, size)), 0, 0
-    if covariance.independent and _regular_blocks(covariance.blocks()):
-        weights = BlockCovariance(np.linalg.inv(covariance.blocks()).astype(float))
-        spread = weights @ free
-        reduced = weights.dense() - spread @ np.linalg.solve(free.T @ spread, spread.T)
-        return reduced, size - free.shape[1], 0
     projected = project_off_symmetric(covariance.dense(), free)
     typical = float(np.median(np.diagonal(projected)))
     projected += (typical if typical > 0 else 1.0) * free @ free.T
     factor, exact = inverse_factor(projected)
     factor = project_off(factor, free)
     return factor @ factor.T, factor.shape[1] - free.shape[1], exact.shape[1]
-
-
-def _regular_blocks(blocks: Floats) -> bool:
-    values = np.linalg.eigvalsh(blocks)
-    return bool(values.min() > FILE_TOLERANCE * np.median(values))
 
 
 def _regular_inverse_factor(matrix: Floats, noise: float) -> Floats | None:
