@@ -28,7 +28,7 @@ from frames.observations.parameters import ON_REQUEST, Mechanism
 from frames.observations.sigmas import weighted_by_length, with_instrument
 from frames.support.errors import InputError, choose, collected_warnings
 from frames.support.files import PathLike
-from frames.support.options import option, variance_factor, verb
+from frames.support.options import option, variance_factor
 
 if TYPE_CHECKING:
     import datetime
@@ -232,7 +232,7 @@ def network_from(given: NetworkLike) -> Network:
         return read_network(*given)
     if not is_readable(given):
         raise InputError(
-            f"{verb('adjust')} takes a Network, a file, or a list of the points and the "
+            "the first argument takes a Network, a file, or a list of the points and the "
             f"observations; got {type(given).__name__}"
         )
     return read_network(given)

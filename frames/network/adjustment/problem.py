@@ -11,7 +11,9 @@ import numpy as np
 from frames.core.points import Points, evolve, locate, reference_of
 from frames.datum.definition import select_coordinates, split_names
 from frames.geodesy.coordinate_systems import Projected
-from frames.geodesy.ellipsoid import horizon
+from frames.geodesy.crs import alike
+from frames.geodesy.ellipsoid import GRS80, horizon
+from frames.geodesy.heights import HeightKind
 from frames.network.adjustment.applicability import (
     check_reductions,
     on_plumb_lines,
@@ -23,7 +25,7 @@ from frames.network.adjustment.model import held_coordinates, is_geocentric
 from frames.network.adjustment.options import AdjustmentOptions
 from frames.network.adjustment.reductions import to_horizon
 from frames.network.adjustment.space import WorkingSpace, choose_space, system_of
-from frames.observations.geoid import GeoidModel
+from frames.observations.geoid import GeoidModel, GridGeoid
 from frames.observations.kinds import FIRST_LOCAL, LENGTHS, OF_ONE_POINT, Kind
 from frames.observations.network import Network, NetworkContents, contents_of, revised
 from frames.observations.parameters import ParameterBlock
@@ -32,7 +34,7 @@ from frames.observations.sigmas import Specification, with_scaled_sigmas
 from frames.observations.table import Observations
 from frames.support.arrays import Mask
 from frames.support.errors import InputError, listing, warn
-from frames.support.options import option
+from frames.support.options import option, verb
 
 if TYPE_CHECKING:
     from frames.formats.telescopes import SiteRow
@@ -173,6 +175,18 @@ def _usable_geoid(network: Network, options: AdjustmentOptions) -> GeoidModel | 
     else:
         cause = None
     if options.geoid is not None and cause is not None:
+        unstated = reference_of(points).height.kind is HeightKind.NOT_STATED
+        if (
+            unstated
+            and points.dimension == 3
+            and observations.geocentric.any()
+            and not options.reduced
+        ):
+            raise InputError(
+                f"{locate(points)}{option('geoid')} needs to know what the heights are. If they "
+                "are above sea level, title their column 'orthometric height' or name a compound "
+                "CRS; if they are ellipsoidal, GNSS needs no geoid"
+            )
         raise InputError(f"{option('geoid')} has no use here, as {cause}; leave it out")
     if own is not None and (options.geoid is not None or cause is not None):
         warn(f"{own.source} are not used, as {cause or option('geoid') + ' is given'}")
@@ -183,7 +197,43 @@ def _usable_geoid(network: Network, options: AdjustmentOptions) -> GeoidModel | 
         )
     if geoid is None and system_of(points) is not None and not options.reduced:
         _warn_without_geoid(points, observations, above_geoid and options.height is None)
+    if geoid is None and not observations.geocentric.any():
+        _warn_of_levelling(points, observations)
+    _warn_of_regional_datum(points, observations, geoid)
     return geoid
+
+
+def _warn_of_levelling(points: Points, observations: Observations) -> None:
+    ellipsoidal = reference_of(points).height.kind is HeightKind.ELLIPSOIDAL
+    if ellipsoidal and Kind.DH in observations.by_kind:
+        remedy = option("geoid") if system_of(points) else f"their places and {option('geoid')}"
+        warn(
+            f"{locate(points)}the heights are ellipsoidal, and levelled differences are taken as "
+            f"such, though the geoid may rise 50 mm in a kilometre; give {remedy}"
+        )
+
+
+def _warn_of_regional_datum(
+    points: Points, observations: Observations, geoid: GeoidModel | None
+) -> None:
+    """GNSS, and nearly every geoid grid, refer to a geocentric ellipsoid of the size of GRS80."""
+    system = system_of(points)
+    if system is None or alike(system.ellipsoid, GRS80):
+        return
+    finding = f"{locate(points)}{reference_of(points).description} is not on the ellipsoid of GNSS"
+    remedy = (
+        f"take the points to the GNSS frame with {verb('transform')}, adjust there, and go back"
+    )
+    if isinstance(geoid, GridGeoid):
+        warn(
+            f"{finding}, and {geoid.source} is used as if it gave heights above the points' own "
+            f"ellipsoid; unless it does, {remedy}"
+        )
+    if (observations.geocentric & (observations.frames < 0)).any():
+        warn(
+            f"{finding}, and the vectors and positions are used as if they were in its datum, "
+            f"which may be turned and scaled by 20 ppm; unless they are, {remedy}"
+        )
 
 
 def _warn_without_geoid(points: Points, observations: Observations, above_geoid: bool) -> None:

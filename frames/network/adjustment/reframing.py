@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from frames.core.points import Points, evolve, reference_of
-from frames.geodesy.datums import datum_named
+from frames.geodesy.datums import GeodeticDatum, datum_named
 from frames.network.adjustment.checks import refuse
 from frames.network.adjustment.space import system_of
 from frames.observations.kinds import Kind
@@ -100,7 +100,9 @@ def _transformed(
     starts = _rough_positions(points, observations)[observations.stations[rows[vectors, 0]]]
     ends = values.copy()
     ends[vectors] += starts
-    moved = transform(Points(None, np.vstack([ends, starts])), source, target, **journey)
+    moved = transform(
+        Points(None, np.vstack([ends, starts]), sigmas=0.0), source, target, **journey
+    )
     result, moved_starts = np.split(np.array(moved.coordinates), [len(rows)])
     result[vectors] -= moved_starts
     return result
@@ -121,9 +123,15 @@ def _rough_positions(points: Points, observations: Observations) -> Floats:
     return np.where(known[:, None], positions, positions[known.argmax()])
 
 
+def _own_datum(points: Points) -> GeodeticDatum | None:
+    """The points' datum. A CRS of WGS 84 states none, as any GNSS frame is within its 2 m."""
+    datum = reference_of(points).datum
+    return None if points.frame is None and datum == datum_named("WGS 84") else datum
+
+
 def _warn_of_mixture(points: Points, observations: Observations) -> None:
     datums = [datum_named(name) for name in observations.frame_names]
-    if datums and (own := reference_of(points).datum) is not None:
+    if datums and (own := _own_datum(points)) is not None:
         datums.insert(0, own)
     if any(not datum.is_same(datums[0]) for datum in datums):
         warn(
@@ -151,8 +159,12 @@ def labelled_by_positions(
     """Points at the epoch of the positions that place them, and in their frame unless stated."""
     rows = observations.of(Kind.COORDINATE)
     frames = set(observations.frames[rows].tolist()) - {-1}
-    if len(frames) == 1 and reference_of(points).datum is None:
-        points = evolve(points, frame=observations.frame_names[frames.pop()])
+    if len(frames) == 1 and points.frame is None:
+        frame, own = observations.frame_names[frames.pop()], _own_datum(points)
+        labelled = evolve(points, frame=frame)
+        agrees = own is None or (own.ensemble and own.is_same(datum_named(frame)))
+        if agrees and reference_of(labelled).contradiction() is None:
+            points = labelled
     epochs = _position_epochs(observations)
     stated = epoch is not None
     if epoch is None and len(epochs) and np.ptp(epochs) <= TOLERABLE_GAP:

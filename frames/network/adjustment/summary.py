@@ -19,6 +19,7 @@ from frames.network.adjustment.banded import BandedWeights
 from frames.network.adjustment.defect import explain
 from frames.network.adjustment.job import AdjustmentOutcome
 from frames.observations.equations import wrapped
+from frames.observations.kinds import Kind
 from frames.observations.parameters import Deflection
 from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError, listing, warn
@@ -148,7 +149,15 @@ def warn_of_findings(outcome: AdjustmentOutcome, figures: AdjustmentStatistics) 
             "be trusted; check the units, the axes, the names and the starting coordinates"
         )
     test = figures.distortion_test
-    if test is not None and not test.passed:
+    only_gnss = (
+        observations.geocentric[observations.of(Kind.COORDINATE)].any() and not model.held.any()
+    )
+    if test is not None and not test.passed and only_gnss:
+        warn(
+            f"the observed positions distort the network: vtpv is {figures.vtpv:.4g} with them and "
+            f"{test.free_vtpv:.4g} without; check their sigmas, the antenna heights and the geoid"
+        )
+    elif test is not None and not test.passed:
         warn(
             f"the constraints distort the network: vtpv is {figures.vtpv:.4g} with them and "
             f"{test.free_vtpv:.4g} without; check the control, "

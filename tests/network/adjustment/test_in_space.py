@@ -335,3 +335,27 @@ def test_geoid_columns_in_a_table(titles, cells):
     result = frames.adjust(network, fix="P0", refraction=0.13)
     assert np.abs(SITE.errors(result.points)).max() < 5e-6
     assert titles.split(",")[2] in " ".join(result.report().split())
+
+
+def test_gnss_and_a_geoid_grid_on_a_regional_datum_get_warnings(tmp_path):
+    write_gtx(tmp_path / "site.gtx")
+    points = Points(
+        SITE.names, SITE.geographic, form="geographic", crs=4314, height_kind="gravity-related"
+    )
+    with pytest.warns(FramesWarning) as caught:
+        frames.adjust(SITE.survey(points, VECTORS), fix="P0", geoid=tmp_path / "site.gtx")
+    texts = " ".join(str(each.message) for each in caught)
+    assert "site.gtx is used as if it gave heights above the points' own ellipsoid" in texts
+    assert "the vectors and positions are used as if they were in its datum" in texts
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_levelling_between_ellipsoidal_heights_asks_for_a_geoid(form):
+    points = SITE.points(form, **({} if form == "geocentric" else {"height_kind": "ellipsoidal"}))
+    with pytest.warns(FramesWarning, match="levelled differences are taken as such"):
+        frames.adjust(SITE.survey(points, "dh"), fix="P0")
+
+
+def test_a_geoid_beside_gnss_asks_what_the_heights_are():
+    with pytest.raises(InputError, match="title their column 'orthometric height'"):
+        frames.adjust(SITE.survey(SITE.points("grid"), "vector"), geoid=SITE.geoid)

@@ -76,3 +76,23 @@ def test_the_result_holds_at_the_epoch_of_the_positions_that_place_it():
     with pytest.warns(FramesWarning, match="a priori points hold at 2010"):
         result = frames.adjust([Points(["A", "B"], PLACES + 0.5, epochs=2010.0), solution])
     assert result.points.epochs.tolist() == [2024.5, 2024.5]
+
+
+@pytest.mark.filterwarnings("error::frames.FramesWarning")
+def test_rough_points_in_wgs_84_take_the_frame_of_the_solution():
+    solution = Points(["A", "B"], PLACES, sigmas=0.002, frame="ITRF2020", epochs=2024.5)
+    rough = Points(
+        ["A", "B"], [[133.9, -23.7, 600], [145.0, -37.8, 40]], form="geographic", crs=4326
+    )
+    assert frames.adjust([rough, solution]).points.frame == "ITRF2020"
+    with pytest.warns(FramesWarning, match="are in GDA2020, ITRF2020"):
+        frames.adjust([rough.replace(crs=7844), solution])
+
+
+def test_a_solution_that_is_moved_is_not_said_to_lack_sigmas():
+    solution = Points(["A", "B"], PLACES, sigmas=0.002, frame="ITRF2020", epochs=2024.5)
+    result = frames.adjust(
+        [Points(["A", "B"], PLACES), solution], frame="ITRF2014", epoch=2020.0, plate="AUST"
+    )
+    assert not any("have no sigmas" in text for text in result.warnings)
+    assert result.points.sigmas == pytest.approx(0.002)
