@@ -193,6 +193,8 @@ def _curvature(problem: Problem, pairs: Pairs) -> None:
     geocentric = space.ends.source.geocentric or space.ends.target.geocentric
     if space.curved is None and not (local and geocentric):
         return
+    if not local and space.ends.source.system == space.ends.target.system:
+        return  # On one grid the curvature is the same in both sets.
     offsets = problem.pairing.source.coordinates - centroid(pairs.positions()[0])
     radius = math.sqrt(np.einsum("ni,ni->n", offsets, offsets).max())
     sagitta = radius**2 / (2 * GRS80.semi_major)
@@ -211,7 +213,10 @@ def _curvature(problem: Problem, pairs: Pairs) -> None:
         elif local:
             remedy = f"give the CRS of each set, or fit the plan alone ({option('dimension', 2)})"
         else:
-            remedy = "whole groups of parameters and ellipsoidal heights would make it geocentric"
+            remedy = (
+                f"fit the plan ({option('dimension', 2)}) and the heights "
+                f"({option('dimension', 1)}) apart"
+            )
         warn(
             f"the {space.curved}'s grid coordinates with heights are fitted as a flat space, and "
             f"the Earth's curvature can make errors of {size}, which the sigmas do not include; "

@@ -123,6 +123,18 @@ def test_towgs84_of_a_tie_between_grids_is_the_datum_shift():
     assert np.column_stack(found)[:, :2] == pytest.approx(expected[:, :2], abs=3e-4)
 
 
+def test_curvature_is_mentioned_only_between_different_grids():
+    source, other = (
+        written(XYZ["ETRS89"], "ETRS89", form, sigmas=0.01, height_kind="gravity-related")
+        for form in ("grid", "other grid")
+    )
+    raised = source.replace(coordinates=source.coordinates + np.array([0, 0, 0.3]))
+    assert not any("curvature" in text for text in frames.fit(source, raised).warnings)
+    (advice,) = (text for text in frames.fit(source, other).warnings if "curvature" in text)
+    assert "dimension=2" in advice
+    assert frames.fit(source, other, dimension=1).residuals == pytest.approx(0, abs=1e-6)
+
+
 def test_exports_refuse_what_they_would_misstate():
     sides = (written(XYZ[datum], datum, "grid").replace(crs=None) for datum in XYZ)
     with pytest.warns(FramesWarning, match=r"curvature can make errors of up to \d+\.\d+ m"):

@@ -6,6 +6,7 @@ gives the reference point, and the angles follow from target to target.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from frames.network.telescopes.arcs import Arcs
 from frames.network.telescopes.mount import Mount, X, Y, Z, rotation, turned
 from frames.support.arrays import Floats, Indices, Mask
-from frames.support.errors import UndeterminedError, listing
+from frames.support.errors import InputError, UndeterminedError, listing, warn
 
 # Three positions of a target make a circle.
 LEAST_POSITIONS = 3
@@ -23,6 +24,11 @@ _STRAIGHT = 1e-3
 _PARALLEL = 0.1
 # An axis steeper than this sine is pointed upwards; a flatter one to the north or the east.
 _LEVEL = 0.05
+# The sine of the angle within which a secondary axis counts as upright.
+_UPRIGHT = 0.02
+# Arcs disagree if one axis for all leaves this many times the scatter of an axis for each, and
+# more than these metres.
+_DISAGREE_FACTOR, _DISAGREE = 20.0, 0.05
 # The search for an arc's direction: how many angles are tried in each of how many passes.
 _TRIALS, _PASSES = 73, 3
 
@@ -37,12 +43,19 @@ def starting_mount(name: str, arcs: Arcs, places: Floats) -> tuple[Floats, Mount
     """The reference point and the mount. ``places`` are east, north, up, and NaN where unknown."""
     placed = ~np.any(np.isnan(places), axis=1)
     primary = _axis(name, "primary", places, arcs, placed & ~arcs.secondary)
+    _require_shared_circles(name, primary, places, arcs, placed & ~arcs.secondary)
     first, *others = sorted(
         arcs.secondary_arcs().tolist(),
         key=lambda arc: -_most_positions(arcs, placed & (arcs.arcs == arc)),
     )
     secondary = _axis(name, "secondary", places, arcs, placed & (arcs.arcs == first))
     centre, mount = _between_axes(name, primary, secondary, arcs)
+    if np.hypot(*secondary.direction[:2]) < _UPRIGHT:
+        warn(
+            f"the secondary axis of telescope {name} stands upright on arc "
+            f"{arcs.arc_names[first][1]}; if that is an azimuth axis, it is the primary, and the "
+            "reference point is wrong by the axis offset; check the column axis"
+        )
     local = (places - centre) @ mount.frame
 
     arc_angles, settled = mount.arc_angles.copy(), placed & (arcs.arcs == first)
@@ -105,6 +118,37 @@ def _axis(name: str, which: str, places: Floats, arcs: Arcs, rows: Mask) -> _Axi
     squares = _less_means(((points @ plane.T) ** 2).sum(axis=1, keepdims=True), targets)
     centre = np.linalg.lstsq(2 * chords @ plane.T, squares[:, 0])[0]
     return _Axis(origin + centre @ plane, directions[2])
+
+
+def _scatter(axis: _Axis, places: Floats, targets: Indices) -> float:
+    """The root mean square distance of places from their targets' circles about an axis."""
+    offsets = places - axis.point
+    radii = np.linalg.norm(np.cross(offsets, axis.direction), axis=1)
+    misses = _less_means(np.column_stack([offsets @ axis.direction, radii]), targets)
+    return float(np.sqrt((misses**2).sum(axis=1).mean()))
+
+
+def _require_shared_circles(name: str, axis: _Axis, places: Floats, arcs: Arcs, rows: Mask) -> None:
+    """Refuse primary arcs that are good circles each, but not the same ones."""
+    scatters = {}
+    for arc in np.unique(arcs.arcs[rows]):
+        own = rows & (arcs.arcs == arc)
+        # Any three places lie on a circle, and so tell nothing of the scatter.
+        if _most_positions(arcs, own) > LEAST_POSITIONS:
+            with suppress(UndeterminedError):
+                alone = _axis(name, "primary", places, arcs, own)
+                scatters[arc] = _scatter(alone, places[own], arcs.targets[own])
+    if len(scatters) < 2:
+        return
+    judged = rows & np.isin(arcs.arcs, list(scatters))
+    together = _scatter(axis, places[judged], arcs.targets[judged])
+    if together > max(_DISAGREE, _DISAGREE_FACTOR * max(scatters.values())):
+        raise InputError(
+            f"the primary arcs {listing(arcs.arc_names[arc][1] for arc in scatters)} of telescope "
+            f"{name} miss their common circles by {together:.2f} m; check the column axis, and "
+            "give a target another label on an arc at another setting of the secondary axis",
+            points=[name],
+        )
 
 
 def _between_axes(name: str, primary: _Axis, secondary: _Axis, arcs: Arcs) -> tuple[Floats, Mount]:

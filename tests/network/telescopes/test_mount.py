@@ -152,6 +152,38 @@ def test_a_mislabelled_or_unobserved_point_is_named():
         started(Telescope(), table + "Z9,DISH,primary,A,9,1\n")
 
 
+def exchanged(telescope):
+    table = telescope.table().replace("primary", "?").replace("secondary", "primary")
+    return table.replace("?", "secondary")
+
+
+@pytest.mark.parametrize("mount", AXES)
+def test_exchanged_axes_are_refused_where_two_arcs_show_it(mount):
+    telescope = Telescope(mount)
+    with pytest.raises(frames.InputError, match=r"primary arcs B, C .* check the column axis"):
+        started(telescope, exchanged(telescope), noise=0.001)
+
+
+def test_an_upright_secondary_axis_is_doubted():
+    telescope = Telescope(secondary=((20, (10, 30, 50, 70, 90)),))
+    with pytest.warns(frames.FramesWarning, match="stands upright on arc A"):
+        started(telescope, exchanged(telescope))
+
+
+def test_two_primary_arcs_must_share_their_circles():
+    telescope = Telescope(primary=tuple(range(0, 360, 45)))
+    table = telescope.table()
+    for position in "5678":
+        table = table.replace(f"primary,A,{position}", f"primary,Z,{position}")
+    found, _, values, _ = started(telescope, table, noise=0.001)
+    assert abs(found.mount(values).axis_offset) == pytest.approx(0.35, abs=0.005)
+    for position in "5678":
+        for old, new in ("1?", "21", "?2"):
+            table = table.replace(f"Z,{position},{old}", f"Z,{position},{new}")
+    with pytest.raises(frames.InputError, match=r"primary arcs A, Z .* another label"):
+        started(telescope, table, noise=0.001)
+
+
 def test_the_table_as_a_dataframe():
     table = pd.read_csv(io.StringIO(Telescope().table()))
     (found,) = telescopes_from(table, set(table["point"]))
