@@ -6,7 +6,7 @@ Its class says what becomes of it when the points change, so no verb prunes by a
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from frames.support.arrays import Indices
@@ -60,6 +60,11 @@ class Stated(Attachment):
     axes: bool = False
     # A title such as "Elevation", which often, but not always, means a height above sea level.
     doubtful_height: str | None = None
+    # Whether a plain ft in plan was taken as the international foot, where that shows.
+    assumed_foot: bool = False
+
+    def transformed(self) -> Self:
+        return replace(self, assumed_foot=False)
 
     def estimated(self) -> Self:
-        return self
+        return self.transformed()

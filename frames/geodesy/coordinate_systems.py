@@ -17,6 +17,7 @@ import numpy as np
 from frames.geodesy.axes import axes_matrix
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid, horizon
 from frames.support.arrays import Floats
+from frames.support.errors import InputError
 
 _PROBE = 10.0  # Metres; the step of a projection's central differences.
 _POLAR = 89.0  # Degrees; beyond, a step of ten metres along a parallel is no longer straight.
@@ -221,9 +222,16 @@ class Projected(OnEllipsoid):
     def _projection(self) -> tuple[Any, float, Floats]:
         """The transformer, degrees in its unit of angle, and its axes as metres east and north."""
         from pyproj import Transformer
+        from pyproj.exceptions import ProjError
 
         base = self.system.geodetic_crs
-        transformer = Transformer.from_crs(base, self.system, always_xy=True)
+        try:
+            transformer = Transformer.from_crs(base, self.system, always_xy=True)
+        except ProjError:
+            method = self.system.coordinate_operation.method_name
+            raise InputError(
+                f"PROJ cannot run the projection of {self.system.name} ({method})"
+            ) from None
         axes = (transformer.target_crs or self.system).axis_info[:2]
         letters = "".join(axis.direction[0] for axis in axes)
         # Both axes of a polar grid point north, or both south.

@@ -96,6 +96,10 @@ def datum_of_crs(crs: str) -> GeodeticDatum | None:
         return None if shift is None else GeodeticDatum(f"the datum of {shift}", ellipsoid)
     if found := _shipped(name_key(title)):
         return found
+    code = base.datum.to_json_dict().get("id", {}).get("code")
+    if name_key(base.name) == "unknown" and isinstance(code, int) and 6000 < code < 7000:
+        # A PROJ string's +datum is a classical one, whose geographic CRS has its code less 2000.
+        return datum_of_crs(f"EPSG:{code - 2000}")
     twin = _shipped(name_key(base.name))
     if twin is not None and not twin.ensemble:
         return twin

@@ -12,6 +12,8 @@ from frames.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_scratch_files: set[Path] = set()
+
 
 @contextmanager
 def whole_file(path: PathLike) -> Iterator[Path]:
@@ -21,23 +23,28 @@ def whole_file(path: PathLike) -> Iterator[Path]:
     keeps its permissions.
     """
     target = Path(os.path.realpath(path))
+    if target in _scratch_files:  # An outer block has the user's name for it, and the errors.
+        yield target
+        return
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {path}: it is not a regular file; name a file")
     scratch = target.with_name(f".{os.urandom(6).hex()}{target.suffix}")
     try:
         try:
+            _scratch_files.add(scratch)
             scratch.touch(exist_ok=False)
-            _inherit(scratch, target, writable=True)
+            inherit_permissions(scratch, target, writable=True)
             yield scratch
-            _inherit(scratch, target)
+            inherit_permissions(scratch, target)
             os.replace(scratch, target)
         finally:
+            _scratch_files.discard(scratch)
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
 
 
-def _inherit(scratch: Path, target: Path, *, writable: bool = False) -> None:
+def inherit_permissions(scratch: Path, target: Path, *, writable: bool = False) -> None:
     """Give the scratch file the owner and mode of the one that it will replace, if there is one."""
     if not target.exists():
         return

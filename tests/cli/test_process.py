@@ -85,3 +85,25 @@ def test_a_value_may_start_with_a_dash(command, tmp_path):
     (tmp_path / "p.txt").write_text("7 100.5 200.5\n8 101.5 202.5\n")
     rows = command("convert", tmp_path / "p.txt", "--columns", "-,north,east", "--json").json
     assert (rows["points"][1]["east"], rows["points"][1]["north"]) == (202.5, 101.5)
+
+
+@pytest.mark.parametrize(
+    ("flag", "name"), [("--plot", "a.pdf"), ("--save", "a.toml"), ("--report", "a.html")]
+)
+def test_a_full_disk_is_one_line_that_names_the_file(flag, name, fit, command, tmp_path):
+    import resource
+
+    assert command(*fit[3:], flag, tmp_path / name).status == 0
+    before = (tmp_path / name).read_bytes()
+    done = subprocess.run(
+        [*fit, flag, tmp_path / name],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)),
+        env={**os.environ, "PYTHONDONTWRITEBYTECODE": "1"},
+    )
+    assert (done.returncode, done.stderr.splitlines()[-1]) == (
+        2,
+        f"error: cannot write {tmp_path / name}: File too large",
+    )
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]

@@ -38,6 +38,8 @@ def geocentric(frame):
         (grid("EPSG:25832", frame="ETRF2000"), geocentric("ETRF2014"), Relation.TRANSFORMATION),
         (grid("EPSG:2056"), grid("EPSG:21781"), Relation.TRANSFORMATION),
         (geocentric("CH1903+"), grid("EPSG:2056"), Relation.CONVERSION),
+        (geocentric("DHDN"), grid("+proj=tmerc +lon_0=12 +datum=potsdam"), Relation.CONVERSION),
+        (geocentric("OSGB36"), grid("+proj=tmerc +datum=OSGB36"), Relation.CONVERSION),
         (grid(BESSEL), grid("EPSG:25832"), Relation.TRANSFORMATION),
         (grid(SHIFTED), grid(f"{BESSEL} +towgs84=1,2,3"), Relation.TRANSFORMATION),
         (grid("EPSG:27700+5701"), geocentric("OSGB36"), Relation.TRANSFORMATION),
@@ -143,3 +145,8 @@ def test_every_name_in_the_catalog_has_the_same_datum_here():
         for name in (entry.name, *entry.aliases, *(f"EPSG:{code}" for code in entry.epsg)):
             datum = datum_named(name)
             assert (datum.name, datum.system) == (entry.name, getattr(entry, "system", None))
+
+
+def test_a_projection_that_proj_cannot_run_is_refused_by_name():
+    with pytest.raises(frames.InputError, match=r"PROJ cannot run the projection of .*Lambert"):
+        to_geocentric(frames.Points(None, [[0, 0, 0]], form="grid", crs=3052))

@@ -49,7 +49,9 @@ def save(document: Document, path: PathLike) -> None:
         raise InputError(
             f"cannot draw to {extension or 'a file without an extension'}; use .png, .svg or .pdf"
         )
-    _write(_figures(document), path, extension[1:])
+    buffer = io.BytesIO()  # Matplotlib's PDF writer breaks down on a full disk.
+    _write(_figures(document), buffer, extension[1:])
+    Path(path).write_bytes(buffer.getvalue())
 
 
 def svg(plot: Figure) -> bytes:

@@ -143,4 +143,4 @@ def test_a_copy_that_loses_the_constraints_says_so(examples, tmp_path, name):
         frames.write(solution, tmp_path / name)
     with warnings.catch_warnings(action="error"):
         frames.write(solution, tmp_path / "copy.snx")
-        frames.write(frames.align(solution, examples / "tie-reference.ssc"), tmp_path / name)
+        frames.write(frames.align(solution, examples / "tie-reference.ssc"), tmp_path / "a.nc")
