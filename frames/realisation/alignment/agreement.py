@@ -12,7 +12,7 @@ from frames.fitting.estimator import Estimator, summarise
 from frames.fitting.pairs import Observed, Pairs
 from frames.fitting.screening import Screening
 from frames.leastsquares.condition_weights import compact
-from frames.realisation.statistics import RealisationStatistics
+from frames.leastsquares.statistics import Summary
 from frames.stations.constraints import state_of
 from frames.support.arrays import Floats, Mask
 from frames.support.errors import NoSolutionError, UndeterminedError
@@ -23,7 +23,7 @@ class Agreement:
     """The tests of a weighted Helmert fit, which no choice of datum changes. One row a station."""
 
     used: Mask
-    statistics: RealisationStatistics
+    statistics: Summary
     redundancy: Floats
     tests: Floats
     limits: Floats
@@ -73,4 +73,4 @@ class ShapeTest:
         used[rows], redundancy[rows] = True, solution.step.redundancy()
         tests, limits = np.full((2, len(pairs)), np.nan)
         tests[rows], limits[rows] = screening.tests(solution)
-        return Agreement(used, RealisationStatistics(**summary), redundancy, tests, limits)
+        return Agreement(used, summary, redundancy, tests, limits)

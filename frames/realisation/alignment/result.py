@@ -9,8 +9,8 @@ import numpy as np
 from frames.core.points import Points
 from frames.core.result import Result
 from frames.helmert.transformation import Helmert
+from frames.leastsquares.statistics import Summary
 from frames.realisation.minimum_constraints import Conditions
-from frames.realisation.statistics import RealisationStatistics
 from frames.support.arrays import Floats, Indices
 
 
@@ -52,7 +52,7 @@ class Alignment(Result[AlignmentRecord]):
 
     points: Points
     transformation: Helmert
-    statistics: RealisationStatistics
+    statistics: Summary
     common: tuple[str, ...]
     stations: tuple[str, ...]
     rejected: tuple[str, ...]

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import PurePath
 from typing import Any, TypeVar
 
 from frames.core.points import Points, origin_of
+from frames.core.result import Result
 from frames.datum.similarity import choose_parameters
 from frames.formats.inputs import is_dataset, is_readable, points_from
 from frames.formats.tables.in_memory import is_dataframe
@@ -84,7 +86,7 @@ def _labelled(sources: Any, noun: str) -> list[tuple[str, str | Points]]:
     paths: set[str] = set()
     for number, source in enumerate(sources, 1):
         if not isinstance(source, str | os.PathLike):
-            points = points_from(source)
+            points = points_from(_sites_of(source) if noun == "tie" else source)
             origin = origin_of(points)
             named = not is_dataframe(source)
             found.append((origin.path if origin and named else f"{noun} {number}", points))
@@ -96,6 +98,13 @@ def _labelled(sources: Any, noun: str) -> list[tuple[str, str | Points]]:
         paths.add(place)
         found.append((str(path), path))
     return found
+
+
+def _sites_of(source: Any) -> Any:
+    """The tie that an adjustment offers, without a telescope's targets; or else the source."""
+    with suppress(InputError):
+        return getattr(source, "tie", source) if isinstance(source, Result) else source
+    return source
 
 
 def _assigned(

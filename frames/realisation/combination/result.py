@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple
 from frames.core.points import Points
 from frames.core.result import Result
 from frames.helmert.transformation import Helmert
+from frames.leastsquares.statistics import Summary
 from frames.realisation.combination.datum import DatumChoice
 from frames.realisation.combination.series import ResidualSeries, series_dataset
 from frames.realisation.combination.velocity_noise import VelocityNoise
-from frames.realisation.statistics import CombinationStatistics
 from frames.stations.discontinuities import Discontinuities
 from frames.stations.postseismic import PostSeismic
 from frames.support.arrays import Floats, Indices
@@ -24,6 +24,12 @@ if TYPE_CHECKING:
 
 # Of the positions that fail their test, so many are listed. All are counted.
 MOST_OUTLIERS = 200
+
+
+class CombinationStatistics(Summary):
+    """The figures of every adjustment, and how many positions that take part fail their test."""
+
+    flagged: int
 
 
 class Part(NamedTuple):

@@ -39,6 +39,8 @@ from frames.support.text import HeldStream
 
 # A site code, a point code and a DOMES number.
 Identity = tuple[str, str, str]
+# The most that one task on a cluster reads.
+_TASK_FILES, _TASK_BYTES = 50, 2**22
 
 
 @dataclass(frozen=True)
@@ -97,14 +99,35 @@ def read_all(inputs: Sequence[CombinationInput], client: Any) -> Iterator[Soluti
         return
     ahead = 2 * max(sum(client.nthreads().values()), 1)
     waiting: deque[Any] = deque()
-    for each in inputs:
-        if isinstance(each.source, str) and not isinstance(each.source, HeldStream):
-            each = replace(each, source=os.path.abspath(each.source))
-        waiting.append(client.submit(_read_quietly, each, in_command(), pure=False))
+    for task in _tasks(inputs, min(len(inputs) // (4 * ahead), _TASK_FILES)):
+        waiting.append(client.submit(_read_several, task, in_command(), pure=False))
         if len(waiting) >= ahead:
-            yield waiting.popleft().result()
+            yield from waiting.popleft().result()
     while waiting:
-        yield waiting.popleft().result()
+        yield from waiting.popleft().result()
+
+
+def _tasks(inputs: Sequence[CombinationInput], most: int) -> Iterator[list[CombinationInput]]:
+    """Small files go several at a time, as a task costs more than reading one does."""
+    task: list[CombinationInput] = []
+    size = 0
+    for each in inputs:
+        if isinstance(each.source, HeldStream):
+            each = replace(each, source=points_from(each.source, trimmed=each.trimmed or None))
+        if isinstance(each.source, str):
+            each = replace(each, source=os.path.abspath(each.source))
+        on_disk = isinstance(each.source, str) and os.path.isfile(each.source)
+        size += os.path.getsize(str(each.source)) if on_disk else _TASK_BYTES
+        task.append(each)
+        if len(task) >= most or size >= _TASK_BYTES:
+            yield task
+            task, size = [], 0
+    if task:
+        yield task
+
+
+def _read_several(inputs: list[CombinationInput], for_command: bool) -> list[SolutionReading]:
+    return [_read_quietly(each, for_command) for each in inputs]
 
 
 def joined_series(readings: Iterable[SolutionReading]) -> Iterator[SolutionReading]:
@@ -285,7 +308,7 @@ def _reduced(given: CombinationInput, free: FreeSolution, series: bool) -> Reduc
     assert points.covariance is not None
     weights, terms = None if free.null.size else block_weights(points.covariance), None
     if weights is None:
-        weights, terms = _dense(given.label, free, names)
+        weights, terms = _dense(given, free, names)
     return ReducedSolution(
         label=given.label,
         tie=given.tie,
@@ -302,8 +325,10 @@ def _reduced(given: CombinationInput, free: FreeSolution, series: bool) -> Reduc
     )
 
 
-def _dense(label: str, free: FreeSolution, names: tuple[str, ...]) -> tuple[Floats, DatumTerms]:
-    points, years = free.points, None
+def _dense(
+    given: CombinationInput, free: FreeSolution, names: tuple[str, ...]
+) -> tuple[Floats, DatumTerms]:
+    label, points, years = given.label, free.points, None
     assert points.covariance is not None
     if points.velocities is not None:
         epochs = np.zeros(len(points)) if points.epochs is None else points.epochs
@@ -314,7 +339,13 @@ def _dense(label: str, free: FreeSolution, names: tuple[str, ...]) -> tuple[Floa
         weights, terms = dense_weights(points.covariance, free.factor, motions, free.null)
     except IndefiniteError:
         raise InputError(f"{label}: the covariance is not positive semi-definite") from None
-    if terms.errorless:
+    if terms.errorless and given.tie:
+        warn(
+            f"{label}: {terms.errorless} combinations of its coordinates have no variance, as "
+            "under fixed points or among a telescope's targets, and are left free; a tie should "
+            "hold only its sites, from a free network"
+        )
+    elif terms.errorless:
         warn(
             f"{label}: {terms.errorless} combinations of its coordinates have no variance, as "
             "under fixed points or a datum that its own parameters do not cover, and are left free"

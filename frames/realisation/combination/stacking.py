@@ -266,13 +266,7 @@ def _solved(model: StackModel, factors: Floats, show: Show) -> StackEstimate:
         raise UndeterminedError("the solutions' sigmas differ too widely to be combined") from None
     del normal
     if null.size:
-        names = unknowns.names_along(null)
-        raise UndeterminedError(
-            f"the combination leaves {listing(names)} undetermined (a defect of {null.shape[1]}); "
-            "each solution needs three stations in common with the rest; a local survey needs "
-            f"only one if it is given with {option('ties')}",
-            points=names,
-        )
+        raise _undetermined(model, null)
     # With Q = inv(N + K' K) so far, K x = k adds G (k - K x) and takes G K Q from Q.
     covariance = _times_transpose(factor)
     free = covariance @ (right + weight * datum.matrix.T @ datum.values)
@@ -286,6 +280,26 @@ def _solved(model: StackModel, factors: Floats, show: Show) -> StackEstimate:
     fixed = np.diagonal(covariance) < FILE_TOLERANCE * variances
     covariance[fixed] = covariance[:, fixed] = 0.0
     return StackEstimate(values, covariance, noise, factors, observations, ranks)
+
+
+def _undetermined(model: StackModel, null: Floats) -> UndeterminedError:
+    inventory, unknowns = model.equations.inventory, model.equations.unknowns
+    names = unknowns.names_along(null)
+    observed = {unknowns.draft.names[row] for row in np.unique(unknowns.segment[~inventory.tie])}
+    remedy = (
+        "each solution needs three stations in common with the rest; a local survey needs only one "
+        f"if it is given with {option('ties')}"
+    )
+    if observed.isdisjoint(names):
+        remedy = (
+            "a tie needs a station in common with a solution, and a variance in every direction; "
+            "of a telescope's survey, give the sites without the targets"
+        )
+    return UndeterminedError(
+        f"the combination leaves {listing(names)} undetermined (a defect of {null.shape[1]}); "
+        f"{remedy}",
+        points=names,
+    )
 
 
 def _times_transpose(factor: Floats) -> Floats:

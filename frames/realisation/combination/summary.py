@@ -22,6 +22,7 @@ from frames.realisation.combination.result import (
     MOST_OUTLIERS,
     Combination,
     CombinationRecord,
+    CombinationStatistics,
     Jump,
     Part,
     RejectedPosition,
@@ -33,7 +34,6 @@ from frames.realisation.combination.stacking import Stack, StackProblem
 from frames.realisation.combination.unknowns import UNKNOWN_SEASONAL, VELOCITY_SPAN
 from frames.realisation.combination.velocity_noise import velocity_noise
 from frames.realisation.reference import local_differences
-from frames.realisation.statistics import CombinationStatistics
 from frames.realisation.time_series.noise import LEAST_EPOCHS
 from frames.realisation.time_series.trajectory import SEASONAL_TERMS
 from frames.stations.discontinuities import Discontinuities, Interval
@@ -88,7 +88,7 @@ class StackSummary:
             jump_alpha=self._screening.jump_alpha,
             counts=counts,
             outlier_epochs=self._epochs()[worst].tolist(),
-            tie_residuals=list(map(self._residual, np.flatnonzero(inventory.tie))),
+            tie_residuals=list(map(self._residual, np.flatnonzero(inventory.tie).tolist())),
             against_reference=self._against_reference(points),
             noise=noise,
             seasonal_sigmas=seasonal_sigmas,
@@ -239,22 +239,21 @@ class StackSummary:
 
     def _discontinuities(self) -> Discontinuities:
         """Every station is listed, so that a jump that a user takes out stays out."""
-        intervals = {}
+        # A list knows no DOMES numbers, so stations that differ only in those share their breaks.
+        remarks: dict[tuple[str, str], dict[str, dict[float, str]]] = {}
         for index, station in enumerate(self._problem.stations):
-            reasons = {
-                step.epoch: "found: E {:+.1f} N {:+.1f} U {:+.1f} mm".format(*step.size / MM)
-                for step in self._screening.jumps.get(index, ())
-            }
-            own = [
-                Interval(kind, str(number), start, end, reasons.get(end, ""))
-                for kind, breaks in (
-                    ("P", self._unknowns.breaks[index]),
-                    ("V", station.velocity_breaks),
-                )
-                for number, (start, end) in enumerate(pairwise([-math.inf, *breaks, math.inf]), 1)
-            ]
             code, point, _ = station.identity
-            intervals[code.upper(), point or "A"] = tuple(own)
+            own = remarks.setdefault((code.upper(), point or "A"), {"P": {}, "V": {}})
+            own["P"] = dict.fromkeys(station.breaks, "") | own["P"]
+            own["V"] |= dict.fromkeys(station.velocity_breaks, "")
+            for step in self._screening.jumps.get(index, ()):
+                own["P"][step.epoch] = "found: E {:+.1f} N {:+.1f} U {:+.1f} mm".format(
+                    *step.size / MM
+                )
+        intervals = {
+            key: (*_intervals("P", own["P"]), *_intervals("V", own["V"]))
+            for key, own in remarks.items()
+        }
         return Discontinuities("the combination's jumps", intervals)
 
     def _seasons(self) -> tuple[Floats | None, Floats | None]:
@@ -351,3 +350,12 @@ class StackSummary:
                 f"{parts[int(sizes.argmax())].name} is so far turned or scaled from the rest that "
                 f"the linear model may err by {sizes.max() / MM:.1f} mm; align it first"
             )
+
+
+def _intervals(kind: str, remarks: dict[float, str]) -> list[Interval]:
+    """The numbered intervals between breaks, each with the remark on its end."""
+    spans = pairwise([-math.inf, *sorted(remarks), math.inf])
+    return [
+        Interval(kind, str(number), start, end, remarks.get(end, ""))
+        for number, (start, end) in enumerate(spans, 1)
+    ]

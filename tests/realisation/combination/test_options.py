@@ -236,3 +236,22 @@ def test_series_in_two_frames_are_refused():
     ]
     with pytest.raises(frames.InputError, match="neither has Helmert parameters"):
         frames.combine(series)
+
+
+def test_an_adjustment_with_a_telescope_gives_its_sites_as_the_tie(examples):
+    files = (
+        examples / f"telescope-{name}" for name in ("points.csv", "observations.csv", "gnss.snx")
+    )
+    tables = {"telescopes": "telescope-targets.csv", "sites": "telescope-sites.csv"}
+    tables = {key: examples / name for key, name in tables.items()}
+    survey = frames.adjust(
+        frames.read_network(*files, angles="deg"), geoid="xi=8arcsec,eta=-6arcsec", **tables
+    )
+    day = examples / "tie-gnss-next-day.snx"
+    given, expected = (frames.combine(day, ties=tie).points for tie in (survey, survey.tie))
+    assert np.array_equal(given.coordinates, expected.coordinates)
+    with (
+        pytest.raises(frames.UndeterminedError, match="give the sites without the targets"),
+        pytest.warns(frames.FramesWarning, match="among a telescope's targets"),
+    ):
+        frames.combine(day, ties=survey.points)
