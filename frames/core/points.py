@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from frames.core.attachments import Attachment, KnownGeocentric
 from frames.core.covariance import Covariance
-from frames.core.point_arguments import FORMS, PointArguments
+from frames.core.point_arguments import FORMS, PointArguments, in_order_of
 from frames.core.result import Displayable
 from frames.geodesy.axes import axes_matrix, parse_axes
 from frames.geodesy.crs import crs_name
@@ -127,7 +127,10 @@ class Points(Displayable):
         state["covariance"] = checked.covariance(
             covariance, sigmas, velocity_sigmas, moving=velocities is not None
         )
-        state["columns"] = {key: tuple(values) for key, values in (columns or {}).items()}
+        state["columns"] = {
+            key: tuple(in_order_of(self._names, values, f"values of {key}"))
+            for key, values in (columns or {}).items()
+        }
         if self.axes is not None and self.form != "cartesian":
             raise InputError(f"axes apply to x and y, not to {', '.join(FORMS[self.form])}")
         for key, values in self.columns.items():
@@ -363,6 +366,8 @@ class Points(Displayable):
             if isinstance(points.start, str) or isinstance(points.stop, str):
                 raise InputError("a slice of points goes by position; give names as a list")
             return np.arange(len(self))[points]
+        if getattr(points, "dtype", None) == np.bool_:
+            points = in_order_of(self._names, points, "mask's values")
         if not isinstance(points, np.ndarray):
             listed = isinstance(points, Iterable) and not isinstance(points, str)
             points = np.array(list(points) if listed else [points])

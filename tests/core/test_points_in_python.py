@@ -71,3 +71,13 @@ def test_plot_on_the_callers_axes(points):
     left, right = figure.subplots(1, 2)
     assert points.plot(ax=right) is figure
     assert (left.has_data(), right.has_data(), figure.legends) == (False, True, [])
+
+
+def test_labelled_pandas_values_go_by_name(points):
+    backwards = points.to_dataframe().iloc[::-1]
+    assert points[backwards["x"] > 14].names == ("F", "G")
+    changed = points.replace(sigmas=backwards[["x", "y", "z"]], epochs=2000 + backwards["x"])
+    assert np.array_equal(changed.sigmas, points.coordinates)
+    assert np.array_equal(changed.epochs, 2000 + points.coordinates[:, 0])
+    with pytest.raises(frames.InputError, match="have no row G"):
+        points.replace(epochs=(2000 + backwards["x"]).rename({"G": "H"}))
