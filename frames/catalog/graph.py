@@ -25,20 +25,20 @@ from frames.helmert.transformation import Helmert
 
 
 class Graph:
-    """The links that a job may take. ``served`` holds the frames and systems at its two ends."""
+    """The links that a job may take. ``served`` holds the frames and systems that it is for."""
 
     def __init__(
         self, catalog: Catalog, places: Places, grids: Grids, served: Collection[str] = ()
     ) -> None:
         self.catalog, self.places, self.grids = catalog, places, grids
-        self.served = served
+        self.served = set(served)
         self.warnings: list[str] = []
         # Whether a choice has depended on which files are at hand.
         self.consulted_grids = False
         self._rank = {frame.name: rank for rank, frame in enumerate(catalog.frames)}
         self._links = dict(catalog._links)
         regional = catalog._regional_links
-        self._use({ends: each for ends, each in regional.items() if {*each.serves} & {*served}})
+        self._use({ends: each for ends, each in regional.items() if {*each.serves} & self.served})
         self._neighbours: dict[str, list[str]] = defaultdict(list)
         for first, second in self._links:
             self._neighbours[first].append(second)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from frames.catalog.catalog import Catalog, equals_national, namesake_of, proper_name
 from frames.catalog.countries import country_of_crs, country_of_frame
 from frames.catalog.crossings import WORLD
-from frames.catalog.entries import CatalogEntry, Country, Frame, Leg, Legs, Link, System
+from frames.catalog.entries import CatalogEntry, Country, Frame, Leg, Legs, Link, System, is_own
 from frames.catalog.graph import Graph
 from frames.catalog.grids import Grids, model_parts, published
 from frames.catalog.heights import height_system
@@ -106,6 +106,9 @@ def plan_itinerary(
         journey = _Journey(catalog, source, target, where, grids or Grids())
         try:
             itinerary = journey.itinerary(stops)
+            if passed := journey.unserved(itinerary):
+                journey = _Journey(catalog, source, target, where, grids or Grids(), passed)
+                itinerary = journey.itinerary(stops)
         except NoRouteError as error:
             failure = failure or InputError(str(error))
             only_by_grids = only_by_grids or not error.nothing_nearby
@@ -181,6 +184,13 @@ def _named(end: Terminus) -> str:
     return end.reference.name + heights
 
 
+def _names_of(entries: Iterable[CatalogEntry]) -> set[str]:
+    """Their names and their systems'. A user's frame is tied only as their catalog says."""
+    shipped = [entry for entry in entries if not is_own(entry)]
+    systems = {entry.system for entry in shipped if isinstance(entry, Frame) and entry.system}
+    return {entry.name for entry in shipped} | systems
+
+
 def _with_files(legs: Legs, grids: Grids, needed_by: str, hint: str) -> Legs:
     found, missing = [], []
     for leg in legs:
@@ -217,14 +227,19 @@ def _namesake_hint(catalog: Catalog, end: CatalogEntry) -> str:
 
 
 class _Journey:
-    """One attempt to find an itinerary."""
+    """One attempt to find an itinerary. ``passed`` holds frames known to be on the way."""
 
     def __init__(
-        self, catalog: Catalog, source: Terminus, target: Terminus, places: Places, grids: Grids
+        self,
+        catalog: Catalog,
+        source: Terminus,
+        target: Terminus,
+        places: Places,
+        grids: Grids,
+        passed: Sequence[Frame] = (),
     ) -> None:
         self.catalog, self.source, self.target = catalog, source, target
-        ends = (source.reference, target.reference)
-        served = [name for end in ends for name in (end.name, getattr(end, "system", None)) if name]
+        served = _names_of([source.reference, target.reference, *passed])
         self.graph = Graph(catalog, places, grids, served)
         self.router = Router(self.graph)
         self.heights = [
@@ -272,6 +287,17 @@ class _Journey:
             tuple(dict.fromkeys(self.graph.warnings)),
             last._epoch if isinstance(last, Frame) and last != first else None,
         )
+
+    def unserved(self, itinerary: Itinerary) -> list[Frame]:
+        """The frames on the way whose agencies have links of their own, which were not offered.
+
+        The way to NZGD49 leads through NZGD2000, and so must take New Zealand's link to ITRF96.
+        """
+        regional = {name for each in self.catalog._regional_links.values() for name in each.serves}
+        if regional & self.graph.served:
+            return []
+        frames = filter(None, (self.graph.frame(leg.target) for leg in itinerary.legs))
+        return [frame for frame in frames if regional & _names_of([frame])]
 
     def _meant(self, end: CatalogEntry, other: CatalogEntry) -> CatalogEntry:
         """NAD83 is NAD83(1986) beside that, or beside a datum that only EPSG ties to it."""

@@ -318,3 +318,21 @@ def test_the_database_is_found_when_pyproj_has_several_folders(monkeypatch, tmp_
 def test_a_depth_is_not_taken_for_a_height_on_the_same_datum(codes):
     with pytest.raises(frames.InputError, match="MSL depth counts downwards"):
         frames.transform([[-74, 40.7, 30]], *(f"EPSG:4326+{code}" for code in codes))
+
+
+@pytest.mark.parametrize("target", ["27200", "4673"])
+def test_a_route_through_nzgd2000_takes_new_zealands_link(target):
+    place = (174.8, -41.3) if target == "27200" else (-176.5, -43.9)
+    direct = plan("ITRF2020", "NZGD2000", place).legs
+    assert 9083 in [leg.link.epsg for leg in direct]
+    assert plan("ITRF2020", target, place).legs[:-1] == direct
+    assert 9083 in [leg.link.epsg for leg in plan(target, "ITRF2020", place).legs]
+
+
+def test_a_users_frame_of_a_national_name_is_reached_by_the_iers_links():
+    shift = frames.Helmert(tx=1.0)
+    own = frames.Catalog().with_frame("NZGD2000").with_link("ITRF96", "NZGD2000", shift)
+    place = np.array([-4780648.0, 436507.0, -4185440.0])
+    found = quietly(place, "ITRF2020", "NZGD2000", epoch=2024.0, catalog=own)
+    right = quietly(place, "ITRF2020", "ITRF96", epoch=2024.0) + np.array([1.0, 0.0, 0.0])
+    np.testing.assert_allclose(found, right, rtol=0, atol=1e-6)
