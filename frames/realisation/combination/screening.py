@@ -267,7 +267,9 @@ def position_series(
     rows = rows[kept[rows] & ~inventory.tie[rows] & ~inventory.long_term[rows]]
     horizon = horizon_at(inventory.coordinates[[station.site.row]])[0]
     values = (fit.adjusted[rows] - fit.residuals[rows]) @ horizon.T
-    return PositionSeries(inventory.moments[rows], values, fit.variances[rows])
+    return PositionSeries(inventory.moments[rows], values, fit.variances[rows]).by_day(
+        station.breaks
+    )
 
 
 def _to_the_second(step: FoundStep) -> FoundStep:

@@ -16,6 +16,7 @@ SEASONAL_SPAN, SEASONAL_POSITIONS = 2.0, 12
 _LEAST_COVERAGE = 0.03
 # Breaks are whole seconds, and decimal years round at a thousandth of this.
 _INSTANT = 1e-9
+_WEEKS = 0.1
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,29 @@ class PositionSeries:
 
     def select(self, chosen: Mask) -> PositionSeries:
         return PositionSeries(self.epochs[chosen], self.values[chosen], self.variances[chosen])
+
+    def by_day(self, breaks: Sequence[float]) -> PositionSeries:
+        """With one mean for each day between ``breaks``, unless the series is only weeks long.
+
+        Several analyses of one day's observations share most of their errors.
+        """
+        if len(self) < 2:
+            return self
+        days = self.epochs
+        if np.ptp(days) >= _WEEKS:
+            years = np.floor(days)
+            lengths = np.where(years % 4 == 0, 366, 365)
+            days = 366 * years + np.floor((days - years + _INSTANT) * lengths)
+        changes = np.diff(days) + np.diff(interval_of(breaks, self.epochs))
+        starts = np.append(0, np.flatnonzero(changes) + 1)
+        if len(starts) == len(self):
+            return self
+        weights, counts = 1 / self.variances, np.diff(starts, append=len(self))
+        totals = np.add.reduceat(weights, starts)
+        values = np.add.reduceat(self.values * weights[:, None], starts) / totals[:, None]
+        return PositionSeries(
+            np.add.reduceat(self.epochs, starts) / counts, values, counts / totals
+        )
 
 
 @dataclass(frozen=True)

@@ -192,6 +192,16 @@ def test_one_stations_series(examples, command, tmp_path):
     assert command("combine", path, "--series", tmp_path / "series.csv").status == 2
 
 
+def test_several_analyses_of_the_same_days_count_once():
+    network = Network.simulate(8, 8, WEEKS[::3] + 0.001)
+    network.add_jump(2, times=12)
+    once = frames.combine(network.solutions(), find_jumps=True, sigma="apriori")
+    twice = [*network.solutions(), *network.solutions()]
+    twice = frames.combine(twice, find_jumps=True, sigma="apriori")
+    assert [jump[:2] for jump in twice.jumps] == [jump[:2] for jump in once.jumps] != []
+    assert np.allclose(twice.realistic_velocity_sigmas, once.realistic_velocity_sigmas, 1e-3, 0)
+
+
 def test_a_series_may_come_as_one_solution_a_day():
     network = Network.simulate(7, 1, WEEKS[::4])
     network.add_jump(0, times=12)
