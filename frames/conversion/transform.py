@@ -120,7 +120,8 @@ def transform(  # type: ignore[misc]  # The overloads give these keywords as one
         ``"EPSG:27700+5701"``, names the height system, and ``"EPSG:9989@2024.67"`` the epoch. The
         source defaults to the points' own frame, and the target to the source.
     epoch
-        When the coordinates hold, one or one a point, if the points do not say.
+        When the coordinates hold, one or one a point, if the points do not say. A pandas Series
+        that is labelled by the points' names is matched by them, as is one for ``to_epoch``.
     to_epoch
         The epoch to move them to: by their velocities, those of ``plate``, or those of the frame's
         velocity grid.

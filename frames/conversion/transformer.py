@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from copy import deepcopy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack, overload
 
@@ -20,7 +21,8 @@ from frames.conversion.request import Epochs, FrameLike, Options, Request
 from frames.conversion.shortcut import Shortcut, emptied, is_plain
 from frames.conversion.timing import dated
 from frames.core.attachments import Stated
-from frames.core.points import Points, attached
+from frames.core.point_arguments import in_order_of
+from frames.core.points import Points, attached, given_names
 from frames.formats.inputs import HasPoints, is_dataset
 from frames.geodesy.epochs import EARLIEST, LATEST, decimal_years
 from frames.support.arrays import Floats
@@ -91,6 +93,9 @@ class Transformer:
             grids=grids.named or None,
             using=using,
         )
+        # Epochs in a pandas Series are matched to the points of each call by name.
+        given = {"epoch": request.epoch, "to_epoch": request.to_epoch}
+        self._labelled = {key: deepcopy(each) for key, each in given.items() if _is_series(each)}
         self._of_heights = using is not None and using.dimension == 1
         # Whether x, y, z are geocentric whatever their size, and cannot be a site's own.
         self._placed = request.target is not None and request.catalog is None
@@ -148,6 +153,8 @@ class Transformer:
         return moved.coordinates.copy() if as_array else moved
 
     def _points(self, points: Points, epoch: Epochs | None) -> Points:
+        if self._labelled or _is_series(epoch):
+            return self._by_name(points, epoch)
         key = (
             points.form,
             points.dimension,
@@ -177,6 +184,17 @@ class Transformer:
             self._plans[key] = _Settled(plan, shortcut, emptied(result))
         return result
 
+    def _by_name(self, points: Points, epoch: Epochs | None) -> Points:
+        """With a plan of its own, as the order of the epochs depends on these points."""
+        names = given_names(points)
+        if epoch is not None:
+            points = dated(points, np.array(decimal_years(in_order_of(names, epoch, "epochs"))))
+        ordered = {key: in_order_of(names, each, "epochs") for key, each in self._labelled.items()}
+        plan = make_plan(points, replace(self._request, **ordered))
+        result, findings = plan.run(points)
+        plan.announce(result, findings)
+        return result
+
     def _array(self, array: ArrayLike, epoch: Epochs | None) -> Floats:
         rows, shape = as_rows(array, of_heights=self._of_heights)
         epochs: Floats | float | None
@@ -194,3 +212,7 @@ class Transformer:
                     self._shortcuts[epoch is None] = plan.shortcut
         result = plan.run(rows, epochs)
         return result if len(shape) == 2 else result.reshape(-1 if shape else ())
+
+
+def _is_series(value: object) -> bool:
+    return hasattr(value, "iloc")

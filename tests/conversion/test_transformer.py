@@ -108,3 +108,22 @@ def test_its_own_epoch_is_used_and_not_overruled():
 def test_what_can_be_is_refused_before_any_call(options, message):
     with pytest.raises(frames.InputError, match=message):
         frames.Transformer(**options)
+
+
+def test_epochs_in_a_series_are_matched_by_name():
+    import pandas as pd
+
+    place = [4027893.6750, 307045.9069, 4919475.1721]
+    points = frames.Points(["A", "B"], [place, place], velocities=[[0.01, 0.0, 0.0]] * 2)
+    years = pd.Series({"B": 2020.0, "A": 2000.0})
+    right = frames.transform(points, "ITRF2020", "ETRF2000", epoch=[2000.0, 2020.0])
+    for found in (
+        frames.transform(points, "ITRF2020", "ETRF2000", epoch=years),
+        frames.Transformer("ITRF2020", "ETRF2000", epoch=years)(points),
+    ):
+        np.testing.assert_array_equal(found.coordinates, right.coordinates)
+    move = frames.Transformer(epoch=2010.0, to_epoch=years)
+    np.testing.assert_allclose(move(points).coordinates[:, 0] - place[0], [-0.1, 0.1], atol=1e-8)
+    assert move(points.select(["B", "A"])).epochs.tolist() == [2020.0, 2000.0]
+    with pytest.raises(frames.InputError, match="no row B"):
+        frames.transform(points, epoch=2010.0, to_epoch=pd.Series({"A": 2000.0, "C": 2020.0}))
