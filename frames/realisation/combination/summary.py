@@ -328,10 +328,10 @@ class StackSummary:
         choice, datum = self._problem.choice, self._stacked.model.datum
         jumped = set(unknowns.station[datum.chosen].tolist()) & set(self._screening.jumps)
         if jumped and choice.reference is not None:
+            which = listing(names[station] for station in sorted(jumped))
             warn(
-                f"{listing(names[station] for station in sorted(jumped))} define the datum and "
-                f"have jumps that were found here; the reference is taken to hold for their "
-                f"segments of {unknowns.epoch:.2f}. If not, give them to {option('exclude')}"
+                f"jumps were found at {which}, of the datum; the reference is taken to hold for "
+                f"the segments of {unknowns.epoch:.2f}. If it does not, use {option('exclude')}"
             )
         self._warn_of_nonlinearity(parts)
 

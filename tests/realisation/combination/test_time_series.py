@@ -12,7 +12,7 @@ from frames.geodesy.epochs import as_datetime
 from tests.realisation import simulated_series
 from tests.realisation.simulated_series import Network, horizons
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*have jumps that were found here")
+pytestmark = pytest.mark.filterwarnings("ignore:jumps were found at")
 WEEKS = 2017 + np.arange(208) / 52
 
 
