@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -30,7 +31,12 @@ def warn_of_doubts(
     """``groups`` are those that the search ended in, and ``weights`` those of the datum."""
     best, total = groups[0], int(search.candidates.sum())
     count = int(best.members.sum()) if search.passes(best) else 0
-    if not count:
+    if not count and not pair.parameters and _shifted_as_one(pair, search):
+        warn(
+            "the points have kept their shape, but all have shifted as one body; if that is a "
+            f"difference of datum, use {option('estimate', 'T')}"
+        )
+    elif not count:
         warn(
             "no group of points has kept its shape, so the displacements, shown in the datum of "
             "all candidates, say nothing of which moved; check the sigmas and the names"
@@ -49,8 +55,9 @@ def warn_of_doubts(
         )
     if count < total and any(map(_lost_correlations, (pair.epochs.first, pair.epochs.second))):
         warn(
-            "a table holds no correlations between points, so if it comes from an adjustment, "
-            "false alarms are more frequent than stated; save epochs as .nc to keep them"
+            "an epoch's file holds no correlations between points, so if it comes from an "
+            "adjustment, false alarms are more frequent than stated; to keep them, write that "
+            "adjustment straight to .nc"
         )
     if count < 0.8 * total and pair.common.dimension > 1:
         _warn_of_other_causes(pair, search)
@@ -75,6 +82,12 @@ def _congruent(pair: EpochPair, parameters: tuple[str, ...], search: GroupSearch
         return False
     other = GroupSearch(congruence, search.candidates, search.alpha, search.dof)
     return other.passes(congruence.form(search.candidates))
+
+
+def _shifted_as_one(pair: EpochPair, search: GroupSearch) -> bool:
+    translations = choose_parameters("T", pair.common.dimension)
+    tested = np.atleast_1d(pair.epochs.tested.any(axis=0))
+    return _congruent(pair, tuple(compress(translations, tested)), search)
 
 
 def _warn_of_other_causes(pair: EpochPair, search: GroupSearch) -> None:

@@ -102,8 +102,9 @@ def _parts(result: Comparison) -> tuple[bool, bool]:
 def _verdict(result: Comparison) -> tuple[str, bool]:
     test, count = result.statistics.global_test, len(result.names)
     level = f"at {common.percent(test.confidence)} confidence"
+    change = "changed shape" if record_of(result).free.parameters else "moved"
     if not result.stable:
-        return f"The network has changed shape {level}, and no stable group was found.", False
+        return f"The network has {change} {level}, and no stable group was found.", False
     if result.moved:
         lengths = _lengths(result)[np.array(result.verdicts) == MOVED]
         size = f"{'by up to' if len(lengths) > 1 else 'by'} {lengths.max() / MM:,.1f} mm"
@@ -111,7 +112,7 @@ def _verdict(result: Comparison) -> tuple[str, bool]:
         return f"{moved}: {listing(result.moved)}. Stable: {len(result.stable):,}.", False
     if test.passed:
         return f"No movement is found among the {counted(count, 'common point')}, {level}.", True
-    return f"The network has changed shape {level}, but no single movement is significant.", False
+    return f"The network has {change} {level}, but no single movement is significant.", False
 
 
 def _inputs(result: Comparison) -> Facts:

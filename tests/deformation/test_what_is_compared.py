@@ -277,3 +277,9 @@ def test_a_network_must_be_adjusted_first(examples):
     for epochs in (paths, map(frames.read_network, paths)):
         with pytest.raises(frames.InputError, match=r"not yet adjusted.*frames\.adjust"):
             frames.compare(*epochs, first_sigma="1mm")
+
+
+def test_a_common_shift_is_called_one():
+    first, second = (frames.Points(NAMES, SITE + shift, sigmas=1e-3) for shift in (0, 0.06))
+    with pytest.warns(frames.FramesWarning, match=r'shifted as one body.*estimate="T"'):
+        assert "The network has moved" in frames.compare(first, second, estimate="none").report()
