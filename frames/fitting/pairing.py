@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frames.core.covariance import Covariance
+from frames.core.point_arguments import in_order_of
 from frames.core.points import Points, attached, evolve, given_names, locate
 from frames.fitting.pairs import Observed, Pairs, is_every_row
 from frames.geodesy.axes import parse_axes
@@ -121,8 +122,9 @@ def with_sigma(points: Points, sigma: Sigmas | None, side: str, dimension: int |
         return points
     if isinstance(sigma, str):
         sigma = [quantity(part, "length", "a sigma") for part in sigma.split(",")]
-    given, shape = as_floats(sigma, "sigmas"), points.coordinates.shape
-    if points.dimension == 1 and given.ndim == 1:
+    ordered = in_order_of(given_names(points), sigma, f"{side}'s sigmas")
+    given, shape = as_floats(ordered, "sigmas"), points.coordinates.shape
+    if given.ndim == 1 and (points.dimension == 1 or _is_labelled_by(ordered, points)):
         given = given[:, None]
     per_point = given.shape[-1] if given.ndim else 1
     sigmas, columns = np.zeros(shape), slice(None)
@@ -146,6 +148,12 @@ def with_sigma(points: Points, sigma: Sigmas | None, side: str, dimension: int |
     if points.velocity_sigmas is not None:
         sigmas = np.hstack([sigmas, points.velocity_sigmas])
     return evolve(points, covariance=Covariance.from_sigmas(sigmas, names=given_names(points)))
+
+
+def _is_labelled_by(values: object, points: Points) -> bool:
+    """Whether this is a pandas Series with a value for each point, under its name."""
+    labels = getattr(values, "index", ()) if hasattr(values, "iloc") else ()
+    return tuple(map(str, labels)) == given_names(points)
 
 
 def pair(source: Points, target: Points, *, rates: bool, epoch: float | None) -> Pairing:

@@ -152,6 +152,12 @@ def test_a_mislabelled_or_unobserved_point_is_named():
         started(Telescope(), table + "Z9,DISH,primary,A,9,1\n")
 
 
+def test_labels_that_fit_no_mount_are_blamed():
+    table = Telescope().table().replace(",2\n", ",1\n")
+    with pytest.warns(frames.FramesWarning, match="mount of DISH misses half of its targets"):
+        started(Telescope(), table)
+
+
 def exchanged(telescope):
     table = telescope.table().replace("primary", "?").replace("secondary", "primary")
     return table.replace("?", "secondary")
