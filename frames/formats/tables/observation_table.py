@@ -10,7 +10,13 @@ from frames.core.points import Points
 from frames.formats.tables.dates import date_order, parse_epoch
 from frames.formats.tables.in_memory import place
 from frames.formats.tables.observation_components import refuse_rows, with_components
-from frames.formats.tables.observation_values import Kinds, radians, shown_unit, values_and_sigmas
+from frames.formats.tables.observation_values import (
+    BEARINGS,
+    Kinds,
+    radians,
+    shown_unit,
+    values_and_sigmas,
+)
 from frames.formats.tables.options import TableKeywords, checked_options
 from frames.formats.tables.table import InputTable, read_tables, release_memory
 from frames.formats.tables.unit_names import fold
@@ -23,6 +29,12 @@ from frames.support.errors import InputError, suggestion, warn
 from frames.support.files import PathLike
 
 _KIND_WORDS = {**{fold(name): name for name in KIND_NAMES}, **KINDS}
+_QUADRANT_TITLES = {"quadrant", "quad", "cuadrante", "quadrante", "ns", "ew", "we"}
+_COMPASS = {"n", "s", "e", "w", "ne", "se", "sw", "nw", "no", "so"}
+# The starts of titles of columns that would change a value, and are not applied.
+_UNAPPLIED = ("face", "lage", "prismconst", "prismenkonst", "constantedelprisma", "additive", "ppm")
+# Metres: a levelling whose lines are all shorter than this probably has its lengths in km.
+_SHORTEST_LEVELLING = 20.0
 
 
 def read_observations(path: PathLike, points: Points, **options: Unpack[TableKeywords]) -> Network:
@@ -34,6 +46,7 @@ def read_observations(path: PathLike, points: Points, **options: Unpack[TableKey
 
 def _network(table: InputTable, *, points: Points) -> Network:
     kinds = _kinds(table)
+    _check_other_columns(table, kinds)
     points, ends = _ends(table, kinds, points)
     (sets,), _ = _labels(table, "set")
     (groups,), group_names = _labels(table, "group")
@@ -64,6 +77,32 @@ def _network(table: InputTable, *, points: Points) -> Network:
     observations = Observations.create(len(columns["kinds"]), **columns, **names, path=table.path)
     defaults = Defaults(angles=shown_unit(table), plain_bearings=_has_plain_bearings(table))
     return build_network(points, observations, defaults=defaults)
+
+
+def _check_other_columns(table: InputTable, kinds: Kinds) -> None:
+    """A column that is not read must not change what the values mean, at least not in silence."""
+    bearings = np.flatnonzero(np.isin(kinds, BEARINGS))
+    for title, cells in table.others.items():
+        texts = (
+            {fold(text) for text in cells.take(bearings).texts() if text}
+            if len(bearings)
+            else set()
+        )
+        if texts and (fold(title) in _QUADRANT_TITLES or (texts <= _COMPASS and texts != {"no"})):
+            raise InputError(
+                f"{table.path}: column {title!r} seems to hold the quadrants of the bearings; "
+                "write each bearing whole in the column value, as in S50°10'W"
+            )
+        harmless = (
+            {"", "0", "0.0", "1", "I"}
+            if fold(title).startswith(("face", "lage"))
+            else {"", "0", "0.0"}
+        )
+        if fold(title).startswith(_UNAPPLIED) and set(cells.categories()[0]) - harmless:
+            table.warn(
+                f"column {title!r} is not applied; the values must already be corrected for it, "
+                "and directions be in the first face"
+            )
 
 
 def _has_plain_bearings(table: InputTable) -> bool:
@@ -130,6 +169,12 @@ def _levelled_lengths(table: InputTable, kinds: Kinds) -> Floats:
         column = table.columns["length"].take(rows)
         lengths[rows] = table.lengths(column)
         column.refuse(lengths[rows] <= 0, "the length of a levelled line must be above zero")
+        unstated = "length" not in column.title.units and column.plain() is not None
+        if unstated and 0 < np.nanmax(lengths[rows], initial=0) < _SHORTEST_LEVELLING:
+            table.warn(
+                f"the levelled lines are taken as at most {np.nanmax(lengths):g} m long; title the "
+                "column length (km) if they are in kilometres, or length (m) to confirm"
+            )
     return lengths
 
 

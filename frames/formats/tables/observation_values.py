@@ -25,7 +25,7 @@ Kinds = NDArray[np.int8]
 # A bare sigma this large, in gon or degrees, is far more likely to be in cc or arcseconds.
 _DOUBTFUL_SIGMA = 0.1
 _TERMS = re.compile(r"(?<=[^eE+])\+")
-_BEARINGS = (Kind.AZIMUTH, Kind.GRID_BEARING, Kind.ASTRONOMIC_AZIMUTH, Kind.DIRECTION)
+BEARINGS = (Kind.AZIMUTH, Kind.GRID_BEARING, Kind.ASTRONOMIC_AZIMUTH, Kind.DIRECTION)
 _HEMISPHERES = {
     Kind.LATITUDE: "NS",
     Kind.ASTRONOMIC_LATITUDE: "NS",
@@ -57,7 +57,7 @@ def _bearing(text: str, column: InputColumn, unit: str | None, kind: Kind) -> fl
     if found is None:
         return parse_angle(text, column.style, unit, _HEMISPHERES.get(kind, ""))
     pole, angle, side = found[1].upper(), found[2], found[3].upper()
-    if kind not in _BEARINGS:
+    if kind not in BEARINGS:
         raise InputError(f"{text!r} is a bearing, which no {KIND_NAMES[kind]} can be")
     if side == "O":
         raise InputError(f"in {text!r}, O is east in German and west in Spanish; write E or W")

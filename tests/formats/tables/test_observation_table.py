@@ -203,3 +203,24 @@ def test_damaged_bearings_and_sigmas_are_refused_or_in_range():
         assert abs(found.values[0]) <= 2 * np.pi
         assert np.isfinite(found.sigmas).all()
     assert 10 < read < 120
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells"),
+    [("quadrant", "SW"), ("Cuadrante", "3"), ("N/S,E/W", "S,W"), ("dirn", "sw")],
+)
+def test_quadrants_in_columns_of_their_own_are_refused(titles, cells):
+    with pytest.raises(frames.InputError, match="seems to hold the quadrants"):
+        values_of(f"bearing,A,B,50deg,{cells}", header=f"kind,from,to,value,{titles}")
+
+
+@pytest.mark.parametrize(("title", "cell"), [("face", "2"), ("Prism constant", "-30mm")])
+def test_a_column_that_is_not_applied_gets_a_warning(title, cell):
+    with pytest.warns(frames.FramesWarning, match=f"'{title}' is not applied"):
+        values_of(f"distance,A,B,50,{cell}", header=f"kind,from,to,value,{title}")
+
+
+def test_levelled_lengths_in_kilometres():
+    with pytest.warns(frames.FramesWarning, match=r"title the column length \(km\)"):
+        values_of("dh,A,B,1,4", header="kind,from,to,value,length")
+    assert values_of("dh,A,B,1,4", header="kind,from,to,value,length (km)").lengths == [4000]
