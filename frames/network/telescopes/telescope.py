@@ -77,16 +77,16 @@ class Telescope(Mechanism):
     def _warn_of_strays(self, misses: Floats) -> None:
         """A wrong arc, position or target in the table puts a point far off its circle."""
         worst, median = int(np.nanargmax(misses)), float(np.nanmedian(misses))
-        if median > _STRAY:
+        if misses[worst] > max(_STRAY, _STRAY_FACTOR * median):
+            warn(
+                f"point {self.targets[worst]} lies {misses[worst]:.3f} m from where the mount of "
+                f"{self.name} puts it; check its arc, position and target, and its observations"
+            )
+        elif median > _STRAY:
             warn(
                 f"the mount of {self.name} misses half of its targets by {median:.3f} m or more, "
                 f"and {self.targets[worst]} by {misses[worst]:.3f} m; check the columns arc, "
                 "position and target"
-            )
-        elif misses[worst] > max(_STRAY, _STRAY_FACTOR * median):
-            warn(
-                f"point {self.targets[worst]} lies {misses[worst]:.3f} m from where the mount of "
-                f"{self.name} puts it; check its arc, position and target, and its observations"
             )
 
 
