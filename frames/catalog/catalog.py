@@ -372,16 +372,12 @@ def datum_of(catalog: Catalog, crs: str) -> CatalogEntry | None:
         return found
     base = lookup(horizontal).geodetic_crs
     title = base.datum.name.removesuffix(" ensemble")
-    if base.name == "unknown" and name_key(title) not in catalog._named:
-        # A PROJ string's +datum has EPSG's code, but not always its name.
-        identifier = base.datum.to_json_dict().get("id", {})
-        listed = epsg_tables.datums().get(identifier["code"]) if identifier else None
-        if listed is not None and identifier["authority"] == "EPSG":
-            return datum_of(catalog, f"EPSG:{listed.crs}")
     datum = datum_of_crs(horizontal)
     if datum is None or title.lower().startswith(("unknown", "not specified")):
         return None
     found = catalog._named.get(name_key(title)) or catalog._named.get(name_key(datum.name))
+    if base.name == "unknown" and (listed := epsg_tables.datums().get(datum.name)):
+        title = listed.title  # A PROJ string's +datum may have an older one, as "OSGB 1936".
     return found or Frame(name=datum.name, title=title, _ellipsoid=ellipsoid)
 
 
