@@ -114,6 +114,11 @@ def refuse_unused_options(paths: Iterable[PathLike], options: Mapping[str, Any])
             raise InputError(
                 f"{path} is {first.name}, which has no use for {option(key)}; leave that out"
             )
+    if found and all(each is TABLE for _, each in found):
+        from frames.formats.tables.unused_options import refuse_unused_table_options
+
+        given = {key: value for key, value in options.items() if key in OPTION_NAMES}
+        refuse_unused_table_options([path for path, _ in found], checked_options(given))
 
 
 def _read(found: Format, path: PathLike, options: Mapping[str, Any]) -> Points:

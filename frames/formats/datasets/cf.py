@@ -17,6 +17,7 @@ from frames.formats.datasets.labels import FORMAT, references
 from frames.formats.gis.placing import geographic_crs, geographic_on_own_datum, short_text
 from frames.formats.tables.height_titles import DOUBTFUL, ELLIPSOIDAL, GRAVITY_RELATED
 from frames.formats.tables.titles import parse_title
+from frames.formats.tables.unit_names import title_unit
 from frames.formats.tables.vocabulary import POINTS
 from frames.geodesy.crs import lookup, with_vertical
 from frames.geodesy.crs_axes import own_axes
@@ -43,7 +44,8 @@ _HEIGHT_NAMES = {
     "altitude": GRAVITY_RELATED,
     "surface_altitude": GRAVITY_RELATED,
 }
-_DEGREES = {"lon": r"degrees?_?e(ast)?", "lat": r"degrees?_?n(orth)?"}
+_DEGREES = {"lon": r"degrees?_?(e(ast)?|w(est)?)", "lat": r"degrees?_?(n(orth)?|s(outh)?)"}
+_PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 _MARKS = ("grid_mapping", "coordinates")
 
 
@@ -51,6 +53,7 @@ def standardised(dataset: Dataset) -> Dataset:
     """A CF dataset under our names, with its CRS and its kind of height in our attributes."""
     if not hasattr(dataset, "data_vars"):
         raise InputError(f"expected an xarray Dataset; got {type(dataset).__name__}")
+    dataset = _decoded(dataset)
     if str(dataset.attrs.get("format")) == FORMAT:
         return _unmarked(dataset, MAPPING) if _is_marked(dataset) else dataset
     mapping, labels = _mapping(dataset), {}
@@ -59,12 +62,35 @@ def standardised(dataset: Dataset) -> Dataset:
     dataset = _with_plan(
         dataset, projected=bool(labels.get("crs")) and lookup(labels["crs"]).is_projected
     )
+    if labels.get("crs"):
+        dataset = _in_own_unit(dataset, labels["crs"])
     dataset, heights = _with_heights(dataset)
     if labels.get("crs") and "x" in dataset.variables and lookup(labels["crs"]).is_projected:
         labels["axes"] = "en"
     known = {key: value for key, value in (labels | heights).items() if value}
     dataset = dataset.assign_attrs(known | dataset.attrs)
     return _unmarked(dataset, mapping or MAPPING)
+
+
+def _decoded(dataset: Dataset) -> Dataset:
+    """The dataset with its packing and fill values undone, if it was opened without that."""
+    import xarray
+
+    if not any(_PACKING & set(variable.attrs) for variable in dataset.variables.values()):
+        return dataset
+    return xarray.decode_cf(dataset, decode_timedelta=False)
+
+
+def _in_own_unit(dataset: Dataset, crs: str) -> Dataset:
+    """Grid coordinates that name no unit are in that of their grid mapping."""
+    unit = own_axes(crs).length
+    names = [name for name in ("x", "y", "east", "north") if name in dataset.variables]
+    if unit.size == 1 or not (bare := [n for n in names if not dataset[n].attrs.get("units")]):
+        return dataset
+    dataset = dataset.copy()
+    for name in bare:
+        dataset[name].attrs["units"] = title_unit(unit.name)
+    return dataset
 
 
 def name_variable(dataset: Dataset) -> str | None:
@@ -294,6 +320,8 @@ def _with_heights(dataset: Dataset) -> tuple[Dataset, dict[str, str | None]]:
         downwards = str(variable.attrs.get("positive")).lower() == "down"
         if name == own and (downwards or standard in ("height", "depth")):
             raise InputError(f"{own} is a depth, or a height above the ground; rename or drop it")
+        if downwards and own not in dataset.variables:
+            warn(f"{name} is a depth, which is no coordinate, and only passes through")
         if name == own or (variable.dims and {*variable.dims} <= spanned and not downwards):
             if standard in _HEIGHT_NAMES:
                 kinds[str(name)] = _HEIGHT_NAMES[standard]

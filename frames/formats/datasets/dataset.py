@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -17,7 +18,7 @@ from frames.core.columns import (
     numeric_columns,
 )
 from frames.core.covariance import Covariance
-from frames.core.points import FORMS, Points
+from frames.core.points import FORMS, Points, warn_of_losses
 from frames.formats.datasets.cf import MAPPING, name_variable, standardised
 from frames.formats.datasets.covariance import VARIABLES, covariance_variables, stored_covariance
 from frames.formats.datasets.labels import (
@@ -47,6 +48,10 @@ _OTHER_NAMES: tuple[str, ...] = (
     "parameter",
 )
 _OTHER_NAMES += (*OBSERVED, MAPPING)
+_DEGREES = re.compile(
+    r"(?:(?:decimal[ _]?)?deg(?:ree)?s?|°)[ _]?(e(?:ast)?|w(?:est)?|n(?:orth)?|s(?:outh)?)?"
+)
+_SIDES = {"lon": "ew", "lat": "ns"}
 _PER_YEAR = ("/year", "/yr", "/y", "/a", " year-1", " yr-1", " a-1")
 
 
@@ -101,7 +106,8 @@ def to_dataset(points: PointsLike) -> Dataset:
     -------
     xarray.Dataset
         The variables are the columns of a point table, along ``point``, which holds the names.
-        The frame and the CRS are attributes. `from_dataset` is the way back.
+        The frame and the CRS are attributes. `from_dataset` is the way back. What a Dataset
+        cannot keep, such as a post-seismic model, is named in a warning.
 
     Raises
     ------
@@ -113,9 +119,16 @@ def to_dataset(points: PointsLike) -> Dataset:
     >>> to_dataset(Points(["A"], [[3.0, 4.0]], sigmas=0.01)).sx.sel(point="A").item()
     0.01
     """
+    points = points_from(points)
+    dataset = dataset_of(points)
+    warn_of_losses(points, "the Dataset")
+    return dataset
+
+
+def dataset_of(points: Points) -> Dataset:
+    """`to_dataset` for a writer, which warns of losses itself, under the file's name."""
     import xarray
 
-    points = points_from(points)
     variables: dict[str, Any] = {
         name: (DIMENSION, np.array(values), {"units": column_unit(name)})
         for name, values in numeric_columns(points).items()
@@ -269,9 +282,10 @@ def measured(array: Any) -> Any:
     if not unit or unit == wanted or wanted == "1":
         return array
     if wanted.startswith("degrees"):
-        if unit.startswith("deg") or unit == "°":
-            return array
-        raise InputError(f"{name} is in {unit!r}; give degrees")
+        towards = _DEGREES.fullmatch(unit)
+        if towards is None or (towards[1] or "")[:1] not in {"", *_SIDES[name]}:
+            raise InputError(f"{name} is in {unit!r}; convert it to {wanted}")
+        return -array if (towards[1] or "").startswith(("w", "s")) else array
     if wanted == "m/year":
         suffix = next((each for each in _PER_YEAR if unit.endswith(each)), None)
         if suffix is None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from frames.core.points import Origin, Points, evolve, warn_of_losses
 from frames.formats.datasets.cf import as_cf
-from frames.formats.datasets.dataset import from_dataset, to_dataset
+from frames.formats.datasets.dataset import dataset_of, from_dataset
 from frames.support.errors import InputError
 from frames.support.files import PathLike, whole_file
 from frames.support.limits import require_matrix
@@ -36,7 +36,7 @@ def read_netcdf(path: PathLike) -> Points:
 
 def write_netcdf(points: Points, path: PathLike) -> None:
     """Write points with their full covariance, whole or not at all."""
-    write_dataset(as_cf(to_dataset(points), points), path)
+    write_dataset(as_cf(dataset_of(points), points), path)
     warn_of_losses(points, Path(path).name)
 
 

@@ -10,13 +10,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from frames.core.points import Origin, Points, evolve, warn_of_losses
 from frames.formats.datasets.cf import as_cf
-from frames.formats.datasets.dataset import from_dataset, to_dataset
+from frames.formats.datasets.dataset import dataset_of, from_dataset
 from frames.formats.datasets.netcdf import understood
 from frames.support.cluster import require
 from frames.support.errors import InputError
-from frames.support.files import PathLike
+from frames.support.files import PathLike, inherit_permissions
+
+# How a store that was read had been packed.
+_OF_FORMAT_3 = ("serializer", "compressors", "filters", "shards", "fill_value")
 
 
 def is_store(path: PathLike) -> bool:
@@ -47,7 +52,7 @@ def write_zarr(points: Points, path: PathLike) -> None:
     """Write points, with the full covariance, whole or not at all."""
     require("zarr", "a Zarr store")
     with whole_store(path) as scratch:
-        save_store(as_cf(to_dataset(points), points), scratch)
+        save_store(as_cf(dataset_of(points), points), scratch)
     warn_of_losses(points, Path(path).name)
 
 
@@ -56,8 +61,21 @@ def save_store(dataset: Any, path: PathLike, *, compute: bool = True) -> Any:
     with warnings.catch_warnings():
         # Zarr warns that its text types and consolidated metadata are not yet in its standard.
         warnings.filterwarnings("ignore", module=r"zarr\b")
-        marked: Any = as_cf(dataset)
-        return marked.to_zarr(str(path), compute=compute)
+        return _for_format_2(as_cf(dataset)).to_zarr(str(path), compute=compute, zarr_format=2)
+
+
+def _for_format_2(dataset: Any) -> Any:
+    """The dataset for Zarr's format 2, with texts of one width: GDAL reads no other."""
+    dataset = dataset.copy()
+    for name, variable in list(dataset.variables.items()):
+        variable.encoding = {k: v for k, v in variable.encoding.items() if k not in _OF_FORMAT_3}
+        if variable.dtype.kind in "OT" and variable.chunks is None:
+            texts = variable.values.tolist()
+            if variable.ndim == 1 and all(isinstance(text, str) for text in texts):
+                dataset[name] = (variable.dims, np.array(texts, dtype=str), variable.attrs)
+                if "coordinates" in variable.encoding:
+                    dataset[name].encoding["coordinates"] = variable.encoding["coordinates"]
+    return dataset
 
 
 @contextmanager
@@ -68,8 +86,11 @@ def whole_store(path: PathLike) -> Iterator[Path]:
         raise InputError(f"cannot write {path}: it exists and is not a Zarr store; name another")
     scratch, old = (target.with_name(f".{os.urandom(6).hex()}.zarr") for _ in range(2))
     try:
+        # Whoever may not read the old store may not read the new one while it is written.
+        scratch.mkdir(mode=0o700 if target.exists() else 0o777)
         yield scratch
         if target.exists():
+            inherit_permissions(scratch, target)
             target.rename(old)
         scratch.rename(target)
         shutil.rmtree(old, ignore_errors=True)

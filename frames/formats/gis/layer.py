@@ -27,6 +27,7 @@ from frames.formats.tables.declared_columns import declared_columns
 from frames.formats.tables.in_memory import TableInMemory, ValueCells
 from frames.formats.tables.point_table import read_point_table
 from frames.formats.tables.titles import Title, parse_title
+from frames.formats.tables.unit_names import length_size, unit_name
 from frames.formats.tables.vocabulary import POINTS
 from frames.formats.tables.written_columns import has_gravity_heights, table_labels
 from frames.geodesy.crs import horizontal_crs, lookup, with_vertical
@@ -238,6 +239,14 @@ def _passes(layer: PointLayer, title: Title, values: Any, *, flat: bool, has_uni
                 f"{layer.name}: the geometry has no heights, so they are taken from {title.text!r}"
             )
         return False
+    if title.key in ("unit", "height_unit") and layer.crs is not None and not flat:
+        units = {unit_name(text) for text in ValueCells(values).texts()}
+        named = {length_size(unit[1]) for unit in units if unit and unit[0] == "length"}
+        if any(abs(size / own_axes(layer.crs).height.size - 1) > 1e-4 for size in named):
+            warn(
+                f"{layer.name}: the heights of the geometry are read in the unit of the CRS, "
+                f"though the attribute {title.text!r} names another"
+            )
     stale = ("crs", "crs_name", "axes", "unit") if layer.crs is not None else ()
     return title.key in POINTS.essential or title.key in stale
 

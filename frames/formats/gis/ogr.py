@@ -55,13 +55,20 @@ def read_kml(path: PathLike, **options: Any) -> Points:
     )
     layers = _layers(path, content, "KML", options)
     positions = np.vstack([layer.positions for layer in layers])
-    modes = {mode for layer in layers for mode in dict(layer.attributes).get("altitudeMode", ())}
-    if modes & {"relativeToGround", "relativeToSeaFloor"} and np.nan_to_num(positions[:, 2]).any():
-        warn(f"{path}: altitudes above the ground are no heights, and are left out")
-        positions[:, 2] = np.nan
-    elif "absolute" not in modes:
-        # A placemark that lies on the ground is saved with the altitude 0.
-        positions[positions[:, 2] == 0, 2] = np.nan
+    modes = [
+        mode
+        for layer in layers
+        for mode in dict(layer.attributes).get("altitudeMode", [None] * len(layer.positions))
+    ]
+    # In the other modes an altitude is above the ground, or is to be ignored.
+    grounded = np.array([mode != "absolute" for mode in modes])
+    ours = any(MARK in dict(layer.attributes) for layer in layers)
+    if not ours and np.nan_to_num(positions[grounded, 2]).any():
+        warn(
+            f"{path}: altitudes above the ground, or clamped to it, are no heights, and are left "
+            "out; if they are above sea level, set their altitudeMode to absolute"
+        )
+    positions[grounded, 2] = np.nan
     fields = []
     for title in dict.fromkeys(title for layer in layers for title, _ in layer.attributes):
         parts = [

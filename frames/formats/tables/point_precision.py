@@ -87,7 +87,7 @@ def _sigmas(
     sigmas = _lengths(table, keys, points.known, "sigma")
     of_velocities = _lengths(table, names.velocity_sigmas, np.ones_like(points.known), "sigma")
     if sigmas is not None:
-        _warn_of_unnamed_unit(table, keys[0])
+        _warn_of_unnamed_unit(table, keys[0], ("x", "east", "h"), "coordinates")
         if keys[0] == "sigma" and table.columns["sigma"].title.word == "sd" and sigmas.max() > 5:
             title = table.columns["sigma"].title.text
             table.warn(
@@ -96,17 +96,18 @@ def _sigmas(
             )
     if of_velocities is None:
         return sigmas
+    _warn_of_unnamed_unit(table, names.velocity_sigmas[0], names.velocities, "velocities")
     if not moving or sigmas is None:
         lacking = names.sigmas if moving else names.velocities
         raise table.columns[names.velocity_sigmas[0]].fault(None, f"it needs {listing(lacking)}")
     return np.hstack([sigmas, of_velocities])
 
 
-def _warn_of_unnamed_unit(table: InputTable, key: str) -> None:
-    coordinates = [table.columns[name] for name in ("x", "east", "h") if name in table.columns]
-    foreign = any(column.title.units.get("length", "m") != "m" for column in coordinates)
+def _warn_of_unnamed_unit(table: InputTable, key: str, of: Sequence[str], what: str) -> None:
+    values = [table.columns[name] for name in of if name in table.columns]
+    foreign = any(column.title.units.get("length", "m") != "m" for column in values)
     if foreign and not table.columns[key].title.units and table.options.length_unit is None:
-        table.warn("the sigmas name no unit and are read as metres, unlike the coordinates")
+        table.warn(f"the sigmas name no unit and are read as metres, unlike the {what}")
 
 
 def _lengths(table: InputTable, keys: Sequence[str], needed: Mask, what: str) -> Floats | None:

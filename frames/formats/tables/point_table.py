@@ -13,13 +13,14 @@ from frames.core.points import FORMS, Origin, Points, attach, evolve, locate
 from frames.formats.tables.cells import Cells
 from frames.formats.tables.column import InputColumn
 from frames.formats.tables.dates import date_order, parse_epoch
+from frames.formats.tables.epoch_parts import warn_of_epoch_parts, warn_of_unused_date
 from frames.formats.tables.in_memory import TableInMemory, place
 from frames.formats.tables.numbers import is_number
 from frames.formats.tables.odd_rows import refuse_shifted_rows, warn_of_odd_rows
 from frames.formats.tables.options import TableOptions, checked_options
 from frames.formats.tables.point_labels import labels_of, with_one_height
 from frames.formats.tables.point_precision import with_precision
-from frames.formats.tables.point_units import with_own_crs, with_own_units
+from frames.formats.tables.point_units import with_foot, with_own_crs, with_own_units
 from frames.formats.tables.table import InputTable, read_tables, release_memory
 from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import POINTS
@@ -37,7 +38,6 @@ _NEVER_COORDINATES = re.compile(
 )
 _GEOCENTRIC = re.compile("(?i)ecef|geoc|wgs.*cartesian")
 _PADDED = {"lat": re.compile(r"00\d\d\."), "lon": re.compile(r"00\d{3}\.")}
-_PARTS_OF_A_YEAR = ("month", "doy", "dayofyear", "mes", "monat", "mois")
 _PLANE_FORMS = ("cartesian", "grid", "geographic")
 _TOTALS = (
     "total totals sum summe gesamt suma somme soma mean average mittel mittelwert media moyenne"
@@ -100,7 +100,8 @@ class _PointReader:
             origin=Origin(str(table.path), None if in_memory else table.lines),
             columns={key: cells.values() for key, cells in others.items()},
         )
-        points = attach(with_precision(points, table), labels.stated)
+        stated = with_foot(labels.stated, table, keys, coordinates)
+        points = attach(with_precision(points, table), stated)
         self._check_outline(points)
         self._count += len(points)
         return points
@@ -124,6 +125,7 @@ class _PointReader:
     def _epochs(self, table: InputTable) -> Floats | None:
         column = table.columns.get("epoch")
         if column is None:
+            warn_of_unused_date(table)
             return None
         years = column.plain()
         if years is None or ((years < EARLIEST) | (years > LATEST)).any():
@@ -131,12 +133,7 @@ class _PointReader:
             years = column.parsed(lambda text: parse_epoch(text, column.style, self._date_order))
         if np.isnan(years).all():
             return None
-        parts = [title for title in table.others if fold(title) in _PARTS_OF_A_YEAR]
-        if parts and (np.nan_to_num(years) % 1 == 0).all():
-            table.warn(
-                f"the epochs are whole years, and {listing(parts)} only passes through; if it "
-                "belongs to them, give each epoch as one date or decimal year"
-            )
+        warn_of_epoch_parts(table, years)
         column.refuse(np.isnan(years), "the epoch is empty, though other points have one; give it")
         return years
 
@@ -222,10 +219,26 @@ def _measured(texts: Sequence[str]) -> bool:
 
 def _coordinates(table: InputTable, keys: list[str]) -> Floats:
     table.require_length_titles([key for key in keys if key not in ("lon", "lat")])
+    if "lat" in keys:
+        _require_angle_titles(table)
     values = [
         _degrees(table, key) if key in ("lon", "lat") else _metres(table, key) for key in keys
     ]
     return np.column_stack(values)
+
+
+def _require_angle_titles(table: InputTable) -> None:
+    """A title in gon or DDD.MMSS puts the bare numbers of the other angle in doubt."""
+    columns = table.columns["lat"], table.columns["lon"]
+    for named, bare in (columns, columns[::-1]):
+        unit = named.title.units.get("angle")
+        unnamed = "angle" not in bare.title.units and any(map(is_number, bare.first_texts(1)))
+        if unnamed and unit not in (None, "deg", "dms") and not unit == "packed" == table.options.angles:
+            raise bare.fault(
+                None,
+                f"it names no unit, but {named.title.text} is not in degrees; name the unit in "
+                "both titles",
+            )
 
 
 def _metres(table: InputTable, key: str) -> Floats:
@@ -240,6 +253,12 @@ def _degrees(table: InputTable, key: str) -> Floats:
     unit = column.title.units.get("angle")
     if unit in (None, "dms") and table.options.angles in ("packed", "deg"):
         unit = table.options.angles
+    if unit == "dms":
+        column.refuse(
+            np.array([is_number(text) and " " not in text for text in column.first_texts(400)]),
+            "the number may be DDD.MMSS or decimal degrees, and has no unit; give "
+            f"{option('angles', 'packed')} or {option('angles', 'deg')}",
+        )
     if letter := _MEANING_OF_O.get(column.title.word):
         texts = [
             re.sub("^O|O$", letter, text) if "O" in text else text for text in column.cells.texts()

@@ -8,13 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from frames.core.attachments import Stated
 from frames.formats.tables.meanings import first_cells
 from frames.formats.tables.table import InputTable
-from frames.formats.tables.unit_names import fold, title_unit, unit_name
+from frames.formats.tables.unit_names import fold, is_foot, length_size, title_unit, unit_name
 from frames.formats.tables.vocabulary import GRAVITY_TITLE, OTHER_HEIGHT, POINTS
 from frames.geodesy.crs import horizontal_crs, lookup, with_vertical
 from frames.geodesy.crs_axes import own_axes
 from frames.geodesy.datums import name_key
+from frames.support.arrays import Floats
 from frames.support.errors import InputError, listing
 from frames.support.options import option
 
@@ -80,13 +82,26 @@ def with_own_units(table: InputTable) -> InputTable:
                 raise column.fault(0, f"it says {text}, but a title or an option says {other}")
         table = _in_unit(table, found[1], only=_UNIT_OF.get(key))
     crs = table.crs or constant(table, "crs")
-    in_feet = any(column.title.units.get("length") == "ft" for column in table.columns.values())
-    if crs and in_feet and table.options.length_unit is None:
+    lengths = [column for key, column in table.columns.items() if key not in POINTS.texts]
+    if crs and table.stated_foot is None and "ft" in map(table.written_unit, lengths):
         own = own_axes(crs)
-        foot = next((u.name for u in (own.length, own.height) if u.name in _FEET), None)
-        table = replace(table, stated_foot=foot)
+        units = (title_unit(unit.name) for unit in (own.length, own.height))
+        table = replace(table, stated_foot=next(filter(is_foot, units), None))
     _refuse_unsettled_feet(table)
     return table
+
+
+def with_foot(stated: Stated, table: InputTable, keys: list[str], metres: Floats) -> Stated:
+    """With the foot that the plan is in, if any, for a CRS that is declared later to check."""
+    if keys[0] not in ("x", "east"):
+        return stated
+    column = table.columns[keys[0]]
+    if not is_foot(unit := table.written_unit(column)):
+        return stated
+    assumed = table.assumes_foot(column, metres[:, :2])
+    if unit == "ft" and table.stated_foot is None and not assumed:
+        return replace(stated, units=True)
+    return replace(stated, units=True, foot=length_size(unit), assumed_foot=assumed)
 
 
 def constant(table: InputTable, key: str) -> str | None:

@@ -26,11 +26,11 @@ from frames.formats.tables.header import (
 )
 from frames.formats.tables.in_memory import TableInMemory
 from frames.formats.tables.meanings import settled_titles
-from frames.formats.tables.numbers import NumberStyle, number_styles
+from frames.formats.tables.numbers import NumberStyle, number_styles, split_unit
 from frames.formats.tables.options import TableOptions
 from frames.formats.tables.rows import Body, RowSplitter
 from frames.formats.tables.titles import Title
-from frames.formats.tables.unit_names import length_size
+from frames.formats.tables.unit_names import is_foot, length_size, unit_name
 from frames.formats.tables.vocabulary import VERSION_COLUMN, Vocabulary
 from frames.geodesy.units import FOOT, US_FOOT
 from frames.support.arrays import Floats, Indices
@@ -62,7 +62,7 @@ class InputTable:
     delimited: bool = True
     # For a known column, the title of an unknown one that comes next.
     after: dict[str, str] = field(default_factory=dict)
-    # The CRS that another program's export names, and which foot the table's CRS has.
+    # The CRS that another program's export names, and the foot of an option or the table's CRS.
     crs: str | None = None
     stated_foot: str | None = None
 
@@ -96,7 +96,7 @@ class InputTable:
     @property
     def foot(self) -> str:
         """Which foot a plain ``ft`` is."""
-        return "us-ft" if "us-ft" in (self.options.length_unit, self.stated_foot) else "ft"
+        return self.stated_foot or "ft"
 
     def length_unit(self, column: InputColumn) -> str:
         """The unit of a column's bare lengths: its title's, then the option's, then metres."""
@@ -111,15 +111,26 @@ class InputTable:
         """A column in metres, NaN where blank."""
         unit = self.length_unit(column)
         values = column.lengths(unit, foot=self.foot)
-        if unit == "ft" and self.options.length_unit is None and self.stated_foot is None:
-            shift = np.nanmax(np.abs(values), initial=0) * (US_FOOT / FOOT - 1)
-            if shift > 5e-4:
-                self.warn(
-                    "feet are taken as international feet (0.3048 m), and US survey feet would "
-                    f"differ by 2 ppm; settle it with {option('length_unit', 'ft')} or "
-                    f"{option('length_unit', 'us-ft')}"
-                )
+        if self.assumes_foot(column, values):
+            self.warn(
+                "feet are taken as international feet (0.3048 m), and US survey feet would "
+                f"differ by 2 ppm; settle it with {option('length_unit', 'ft')} or "
+                f"{option('length_unit', 'us-ft')}"
+            )
         return values if column.title.multiple == 1 else values / column.title.multiple
+
+    def assumes_foot(self, column: InputColumn, metres: Floats) -> bool:
+        """Whether a column is in feet that nothing names, and US survey feet would show."""
+        if self.stated_foot is not None or self.written_unit(column) != "ft":
+            return False
+        return bool(np.nanmax(np.abs(metres), initial=0) * (US_FOOT / FOOT - 1) > 5e-4)
+
+    def written_unit(self, column: InputColumn) -> str:
+        """The unit after a column's first number, or else that of its bare lengths."""
+        found = unit_name(split_unit("".join(column.first_texts(1)))[1])
+        if found is None or found[0] != "length":
+            return self.length_unit(column)
+        return self.foot if found[1] == "ft" else found[1]
 
     def require_length_titles(self, keys: Sequence[str]) -> None:
         """Raise unless the titles of these columns, which belong together, have clear units."""
@@ -259,9 +270,10 @@ def _table(
             if place and (before := titles[place - 1].key):
                 after[before] = label
     delimited = layout.header is not None and layout.delimiter != " "
-    return InputTable(
+    table = InputTable(
         path, body.lines, columns, others, options, False, layout.preamble, delimited, after
     )
+    return replace(table, stated_foot=options.length_unit) if is_foot(options.length_unit) else table
 
 
 def _styles(

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from functools import cache
 
-from frames.geodesy.units import UNITS
+from frames.geodesy.units import FOOT, UNITS
 
 _SPELLINGS = {
     "length": {
@@ -79,6 +79,11 @@ def unit_name(text: str) -> tuple[str, str] | None:
 def length_size(name: str) -> float:
     """Metres in a unit of length, by its standard name."""
     return UNITS["length"].get("ft" if name == "ift" else name) or _historical_lengths()[name]
+
+
+def is_foot(name: str | None) -> bool:
+    """Whether this standard name is that of a foot: the international one, or a nation's."""
+    return name is not None and abs(length_size(name) / FOOT - 1) < 1e-4
 
 
 def title_unit(name: str) -> str:
