@@ -60,11 +60,12 @@ class Stated(Attachment):
     axes: bool = False
     # A title such as "Elevation", which often, but not always, means a height above sea level.
     doubtful_height: str | None = None
-    # Whether a plain ft in plan was taken as the international foot, where that shows.
+    # Metres in the foot that the plan was read in, and whether the source left open which it is.
+    foot: float | None = None
     assumed_foot: bool = False
 
     def transformed(self) -> Self:
-        return replace(self, assumed_foot=False)
+        return replace(self, foot=None, assumed_foot=False)
 
     def estimated(self) -> Self:
         return self.transformed()

@@ -13,7 +13,7 @@ from frames.geodesy.crs import coordinate_system, crs_name, crs_text, vertical_c
 from frames.geodesy.crs_axes import own_axes
 from frames.geodesy.datums import datum_named
 from frames.geodesy.reference import Reference, Relation, relate
-from frames.geodesy.units import UNITS
+from frames.geodesy.units import FOOT, UNITS
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, counted, warn
 from frames.support.options import option, verb
@@ -28,7 +28,7 @@ def settled(points: Points, *, crs: object = None, frame: str | None = None) -> 
     A declaration fills in what the points do not say. It never relabels them: one that contradicts
     them is refused. Where the CRS's own unit or axes are not those that the numbers were read in,
     and the source did not settle that, there is a warning. So there is for velocities
-    that no plate has.
+    that no plate has. A plain foot that was not read as the CRS's own is refused.
     """
     if frame is not None:
         points = _with_frame(points, frame)
@@ -49,7 +49,9 @@ def settled(points: Points, *, crs: object = None, frame: str | None = None) -> 
         _warn_of_unit(points, reference)
     if not stated.axes:
         _warn_of_axes(points, reference)
-    return attach(points, replace(stated, units=True, axes=True))
+    if stated.foot is not None:
+        _check_foot(points, stated.foot, assumed=stated.assumed_foot)
+    return attach(points, replace(stated, units=True, axes=True, foot=None, assumed_foot=False))
 
 
 def require_ellipsoidal(points: Points, purpose: str) -> None:
@@ -139,7 +141,8 @@ def _warn_of_speed(points: Points, velocities: Floats) -> None:
         warn(
             f"{locate(points, rows[0])}velocities are taken in m/yr, and reach {speeds.max():.3g} "
             f"at {counted(len(rows), 'point')}; no plate is faster than 0.25. If they are in "
-            "mm/yr, say so in their titles, as in 'vx (mm/yr)', or divide them by 1000"
+            "mm/yr, say so in their titles and their sigmas', as in 'vx (mm/yr)', or divide both "
+            "by 1000"
         )
 
 
@@ -167,6 +170,23 @@ def _warn_of_unit(points: Points, reference: Reference) -> None:
             f"{locate(points)}{name} is in {unit.name}, but the coordinates were taken as metres; "
             f"if they are in {unit.name}, {remedy}"
         )
+
+
+def _check_foot(points: Points, foot: float, *, assumed: bool) -> None:
+    """Feet differ by a few parts in a million, which on a state's grid is a metre."""
+    assert points.crs is not None
+    own = own_axes(points.crs).length
+    if abs(own.size / FOOT - 1) > 1e-4 or abs(own.size / foot - 1) < 1e-9:
+        return
+    shift = np.nanmax(np.abs(points.coordinates[:, :2])) * abs(own.size / foot - 1)
+    cause = (
+        f"{locate(points)}{crs_name(points.crs)} is in {own.name}, but the coordinates were read "
+        f"in feet of {foot:.10g} m, which moves them by {shift:.3f} m; if they are in the CRS's "
+        f"own, read them with {option('length_unit', own.name)}"
+    )
+    if assumed:
+        raise InputError(f"{cause}, and if not, with {option('length_unit', 'ft')}")
+    warn(f"{cause}, under titles that name no other")
 
 
 def _warn_of_axes(points: Points, reference: Reference) -> None:

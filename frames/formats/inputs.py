@@ -8,7 +8,7 @@ from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Unpack
 
 from numpy.typing import ArrayLike
 
-from frames.core.points import Points, as_points
+from frames.core.points import Points, as_points, evolve, given_names
 from frames.formats.tables.in_memory import is_dataframe
 from frames.support.errors import InputError
 from frames.support.files import PathLike
@@ -48,6 +48,24 @@ def points_from(value: PointsLike, **options: Unpack[ReadOptions]) -> Points:
 
         return from_dataset(value)  # type: ignore[arg-type]
     return as_points(value)
+
+
+def paired_points_from(first: PointsLike, second: PointsLike) -> tuple[Points, Points]:
+    """Two sets that will be matched by name.
+
+    A DataFrame whose index only counts its rows has no names, and its points are numbered from 1.
+    Beside a sorted or filtered copy, which is named by what is left of such an index, it is named
+    by its own index too.
+    """
+    given: list[Any] = [first, second]
+    both = [points_from(value) for value in given]
+    if all(is_dataframe(value) for value in given):
+        labels = [tuple(str(label) for label in frame.index) for frame in given]
+        for side, other in ((0, 1), (1, 0)):
+            by_index = given[other].index.name is None and given_names(both[other]) == labels[other]
+            if by_index and given_names(both[side]) is None:
+                both[side] = evolve(both[side], names=labels[side])
+    return both[0], both[1]
 
 
 def is_readable(value: object) -> bool:

@@ -1,6 +1,6 @@
 """Whoever follows a message's advice gets the right value, and is not told the same again.
 
-Each case quotes words of its message. The last tests fail if a message with advice has no case.
+Each case quotes words of its message. test_advice_has_cases.py finds a message that has none.
 """
 
 import io
@@ -16,9 +16,12 @@ import xarray
 
 import frames
 from frames import InputError, Points
+from frames.core.settling import require_ellipsoidal, settled
+from frames.formats.tables.matrix import read_matrix
+from frames.formats.tables.options import TableOptions
+from frames.formats.tables.point_table import read_point_chunks
 from frames.support.errors import collected_warnings
-from tests.formats.advice import advice_in, all_advice
-from tests.formats.receivers.test_solutions import HEIGHT, LAT, rtklib
+from tests.formats.receivers.test_solutions import HEIGHT, LAT, LON, rtklib
 from tests.formats.saved import saved, workbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::frames.FramesWarning")
@@ -73,7 +76,7 @@ MOVED = "NOTE: Estimated positions have been transformed to epoch {}\n"
 ROWS = "name,e,n\n" + "".join(f"P{k},{500100.5 + 7 * k},{4400200.5 - 9 * k}\n" for k in range(6))
 STATE_PLANE = "name,east (ft),north (ft)\nA,3937000,787400\n"
 SOLUTION, OTTAWA = {"lat": LAT, "h": HEIGHT}, at(45.5, -75.25)
-GEOCENTRIC = "name,x,y,z,se,sn,su\nA,6378137,0,9e6,0.1,0.2,0.3\n"
+GEOCENTRIC = "name,x,y,z,se,sn,su\nA,4517590.88,0,9e6,0.1,0.2,0.3\n"
 KML = (
     '<kml xmlns="http://www.opengis.net/kml/2.2"><Document><Placemark><name>A</name><Point>'
     "<coordinates>2.5,1.5,12</coordinates></Point></Placemark></Document></kml>"
@@ -152,6 +155,19 @@ CASES = [
     Case("remove some", "name,x,y" + ",c" * 1000 + "\nA,1.5,2.5\n", XY, edit=(",c", "")),
     Case(", line {}: the columns {} do not", "name,x,b\nA,1.5,2.5\n", XY, give="--columns b=y"),
     Case(", line {}: the columns {} do not", "name,x,b\nA,1.5,2.5\n", XY, edit=(",b", ",y")),
+    Case(", line {}: the columns {} do not", "p,Abszisse (ift),Ordinate (ift)\nA,10,20\n",
+         en(3.048, 6.096),
+         give="--columns name,east,north"),
+    Case(", line {}: the columns {} do not", "p,a,b\n-,mm,mm\nA,1500,2500\n", XY,
+         give="--columns name,x,y"),
+    Case(", line {}: the columns {} do not", "p,phi2 (gon),lam2 [gon]\nA,50,10\n", at(45, 9),
+         give="--columns name,lat,lon"),
+    Case(", line {}: the columns {} do not", "p,Szerokosc S,Dlugosc W\nA,1.5,2.5\n", at(-1.5, -2.5),
+         give="--columns name,lat,lon"),
+    Case(", line {}: the columns {} do not", "p,Szerokosc S,Dlugosc W\nA,1.5,2.5\n", at(-1.5, -2.5),
+         give="--columns 'Szerokosc S=lat,Dlugosc W=lon'"),
+    Case(", line {}: the columns {} do not", "p,a_mm,b_mm\nA,1500,2500\n", XY,
+         give="--columns a_mm=x,b_mm=y"),
     Case("has no header that names", "A,2.5,1.5,3.5,pin\n", en(1.5, 2.5, h=3.5),
          give="--columns PNEZD"),
     Case("leave out each that", "p,Easting,Este,north\nA,9,1.5,2.5\n", en(1.5, 2.5),
@@ -161,7 +177,9 @@ CASES = [
          edit=("hieght", "height")),
     Case("has both x, y and", "name,x,y,z,east,north\nA,4e6,3e5,4.9e6,1.5,2.5\n",
          en(1.5, 2.5, h=None), give="--columns x=-,y=-,z=-"),
-    Case("say what it is with", "p,x,y,Kote (ft)\nA,1.5,2.5,10.5\n", {"z": 10.5 * 0.3048},
+    Case("correct it, or leave", "p,x,y,z\nA,1,2,3\nB,1.5,2.5,x7\n", xy(1.5, 2.5, z=None),
+         edit=("x7", "")),
+    Case("say what it is with", "p,x,y,Kote (m)\nA,1.5,2.5,10.5\n", {"z": 10.5},
          give="--columns Kote=z"),
     Case("seems to be shifted", "BM 12 1.5 2.5 3.5\n", en(1.5, 2.5, h=3.5),
          flags="--columns PENZD", edit=("BM 12", '"BM 12"')),
@@ -176,8 +194,8 @@ CASES = [
     Case("whose enable is 0", "p,x,y,enable\nA,1.5,2.5,1\nB,7,9,0\n", XY, edit=("B,7,9,0\n", "")),
     Case("start a remark with #", "p,x,y\nA,1,2\nchecked\nB,1.5,2.5\n", XY,
          edit=("checked", "#checked")),
-    Case("align the columns, or", "p x y\nA 1 2\nB 7 x 1.5 2.5\n", XY,
-         edit=("p x y\nA 1 2\nB 7 x 1.5 2.5", "p,x,y\nA,1,2\nB 7 x,1.5,2.5")),
+    Case("align the columns, or", "p x y\nA 1 2\nBridge 7 1.5 2.5\n", XY,
+         edit=("p x y\nA 1 2\nBridge 7 1.5 2.5", "p,x,y\nA,1,2\nBridge 7,1.5,2.5")),
     Case("keep the {} of an empty", "p,code,x,y\nA,k,1,2\nB,1.5,2.5\n", XY, edit=("B,", "B,,")),
     Case("put quotes around", "p,x,y\nA,1,2\nB,north,1.5,2.5\n", XY, edit=("B,north", '"B,north"')),
     Case("is left out as a comment", "p,x,y\nA,1,2\n#7,1.5,2.5\n", XY, edit=("#7", '"#7"')),
@@ -193,8 +211,6 @@ CASES = [
          give="--axes"),
     Case("has no use for", rtklib("deg"), SOLUTION, flags="--length-unit ft",
          give="--length-unit"),
-    Case("is for reading a station catalog", "p,x,y\nA,1.5,2.5\n", XY, flags="--epoch 2020",
-         give="--epoch"),
     # Numbers and units
     Case("give the decimal mark", 'p,x,y\nA,"1,234",2.5\nB,"1,5","1,234"\n', {"y": 1.234},
          give="--decimal comma"),
@@ -203,7 +219,7 @@ CASES = [
     Case("let the spreadsheet calculate", "p,x,y\nA,=1+0.5,2.5\n", XY, edit=("=1+0.5", "1.5")),
     Case("a minus sign before it", "p,x,y\nA,(1.5),2\n", xy(-1.5, 2), edit=("(1.5)", "-1.5")),
     Case("or kind of height; give", "p,e,n,h (fathoms)\nA,1,2,10\n", {"h": 18.288},
-         edit=("h (fathoms)\nA,1,2,10", "orthometric height (ft)\nA,1,2,60")),
+         edit=("h (fathoms)\nA,1,2,10", "orthometric height (m)\nA,1,2,18.288")),
     Case("convert the values to m", "p,x (yd),y (yd)\nA,10,20\n", xy(9.144, 18.288),
          edit=("(yd),y (yd)\nA,10,20", "(ft),y (ft)\nA,30,60")),
     Case("feet are taken as international", STATE_PLANE, en(1200000, 240000),
@@ -241,7 +257,8 @@ CASES = [
          edit=("sx\nA,1,2,0.1", "sx,sy\nA,1,2,0.1,0.2")),
     Case("could be geocentric or local", "p,lat,lon,sx,sy\nA,1,2,0.1,0.2\n", {"se": 0.1, "sn": 0.2},
          edit=("sx,sy", "se,sn")),
-    Case("z is no height", GEOCENTRIC, {"sx": 0.3, "sz": 0.2}, edit=("9e6", "0.1")),
+    Case("z is no height", GEOCENTRIC, {"sy": 0.1, "sz": 0.065**0.5},
+         edit=("9e6", "4487348.41")),
     Case("no plate is faster", "p,x,y,sx,sy,vx,vy,svx,svy\nA,1,2,0.1,0.1,20,10,1,1\n",
          {"vx": 0.02, "svx": 0.001, "sx": 0.1},
          edit=("vx,vy,svx,svy", "vx (mm/yr),vy (mm/yr),svx (mm/yr),svy (mm/yr)")),
@@ -265,9 +282,9 @@ CASES = [
     Case("set their altitudeMode", KML, at(1.5, 2.5, h=12),
          edit=("<Point>", "<Point><altitudeMode>absolute</altitudeMode>")),
     # A CRS or a frame that is declared
-    Case("read them with {}$", "name,east,north,crs\nA,3937,7874,EPSG:2263\n", en(1200, 2400),
+    Case("read them with {}@", "name,east,north,crs\nA,3937,7874,EPSG:2263\n", en(1200, 2400),
          give="--length-unit us-ft"),
-    Case("but the coordinates were taken as metres", "p,lat,lon,h\nA,1,2,3937\n", {"h": 1200},
+    Case("read them with {}@", "p,lat,lon,h\nA,1,2,3937\n", {"h": 1200},
          flags="--crs EPSG:4269+6360", give="--length-unit us-ft"),
     Case("name each column's unit", "p,e,n,h\nA,3937,7874,10\n", en(1200, 2400, h=10),
          flags="--crs EPSG:2263+5703", edit=("e,n,h", "e (us-ft),n (us-ft),h (m)")),
@@ -297,7 +314,7 @@ CASES = [
 
 def words_of(says):
     """The longest literal part of a quotation, in which {} is filled in and $ is the end."""
-    return max(says.rstrip("$").split("{}"), key=len)
+    return max(says.rstrip("$@").split("{}"), key=len)
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.says)
@@ -320,3 +337,200 @@ def test_advice_on_reading_a_file(tmp_path, command, case):
     assert words_of(case.says) not in followed.err
     row = followed.json["points"][-1]
     assert {key: row.get(key) for key in case.right} == pytest.approx(case.right, abs=1e-7)
+
+
+OTHER_CASES = []
+
+
+def follows(*says):
+    """Mark a test as the case of these messages."""
+    OTHER_CASES.extend(says)
+    return lambda test: test
+
+
+def told(says, action, *arguments, **options):
+    """Require an error or a warning with these words."""
+    with collected_warnings(hold=True) as found:
+        try:
+            action(*arguments, **options)
+        except InputError as error:
+            found.append(str(error))
+    assert any(words_of(says) in message for message in found), found
+
+
+def variables(**given):
+    """One point, from values or from pairs of a value and its attributes."""
+    pairs = {k: v if isinstance(v, tuple) else (v, {}) for k, v in given.items()}
+    return xarray.Dataset({key: ("site", [value], attrs) for key, (value, attrs) in pairs.items()})
+
+
+def mapping(code):
+    return ((), 0, {"crs_wkt": pyproj.CRS(code).to_wkt()})
+
+
+PLAN, DEGREES = {"x": 1.5, "y": 2.5}, {"lon": 2.5, "lat": 1.5}
+EAST, UP = {"units": "degrees_east"}, {"standard_name": "altitude"}
+# fmt: off
+DATASETS = [
+    ("give two CRSs", variables(**PLAN).assign(a=mapping(25830), b=mapping(25831)),
+     lambda ds: ds.drop_vars("b"), XY),
+    ("rename the one to use", variables(a=(2.5, EAST), b=(7.0, EAST), lat=1.5),
+     lambda ds: ds.rename(a="lon"), DEGREES),
+    ("is a depth, or", variables(**DEGREES, h=(3.0, {"positive": "down"})),
+     lambda ds: ds.rename(h="depth"), {**DEGREES, "h": None}),
+    ("is a depth, or", variables(**DEGREES, h=(3.0, {"standard_name": "height"})),
+     lambda ds: ds.rename(h="elevation"), {**DEGREES, "h": None}),
+    ("all look like heights", variables(**DEGREES, a=(3.0, UP), b=(4.0, UP)),
+     lambda ds: ds.rename(b="h"), {"h": 4}),
+    ("expected one set of", variables(**PLAN, **DEGREES),
+     lambda ds: ds.drop_vars(["x", "y"]), DEGREES),
+    ("is missing; give all", variables(**PLAN, sx=0.1),
+     lambda ds: ds.assign(sy=2 * ds.sx), {"sy": 0.2}),
+    ("give those too", variables(**PLAN, corr_xy=0.5),
+     lambda ds: ds.assign(sx=ds.x, sy=ds.y), {"corr_xy": 0.5}),
+    ("are not along", variables(**PLAN, se=0.1, sn=0.2),
+     lambda ds: ds.assign(sx=ds.se, sy=ds.sn), {"sy": 0.2}),
+    ("convert it, and give", variables(lon=(np.pi / 4, {"units": "rad"}), lat=1.5),
+     lambda ds: ds.assign(lon=np.degrees(ds.lon).assign_attrs(EAST)), {"lon": 45}),
+    ("give m/year or", variables(**PLAN, vx=(0.01, {"units": "mm/day"}), vy=0.0),
+     lambda ds: ds.assign(vx=(ds.vx * 365.25).assign_attrs(units="mm/year")), {"vx": 0.0036525}),
+    ("is not a unit of length", variables(x=(10.0, {"units": "yd"}), y=0.0),
+     lambda ds: ds.assign(x=(3 * ds.x).assign_attrs(units="ft")), {"x": 9.144}),
+]
+# fmt: on
+
+
+@follows(*(case[0] for case in DATASETS))
+@pytest.mark.parametrize(("says", "dataset", "mend", "right"), DATASETS, ids=lambda v: str(v)[:20])
+def test_advice_on_a_dataset(says, dataset, mend, right):
+    told(says, frames.from_dataset, dataset)
+    row = frames.from_dataset(mend(dataset)).to_dataframe().iloc[0]
+    assert {key: row.get(key) for key in right} == pytest.approx(right)
+
+
+@follows("needs sigmas, and points along", "to use other sigmas", "write .nc to keep it")
+def test_advice_on_a_covariance_between_points(tmp_path):
+    full = 0.01 * (np.eye(4) + 0.5)
+    points = Points(["A", "B"], [[1.0, 2.0], [3.0, 4.0]], covariance=full)
+    told("write .nc to keep it", frames.write, points, tmp_path / "a.csv")
+    frames.write(points, tmp_path / "a.nc")
+    assert frames.read(tmp_path / "a.nc").covariance.dense() == pytest.approx(full)
+    dataset = frames.to_dataset(points)
+    matrix = [name for name in dataset.data_vars if name.startswith("covariance")]
+    doubled = dataset.assign(sx=2 * dataset.sx)
+    told("to use other sigmas", frames.from_dataset, doubled)
+    sigmas = frames.from_dataset(doubled.drop_vars(matrix)).sigmas
+    assert sigmas == pytest.approx(points.sigmas * [2, 1])
+    bare = dataset.drop_vars(["sx", "sy", "corr_xy"])
+    told("needs sigmas, and points along", frames.from_dataset, bare)
+    assert frames.from_dataset(bare.drop_vars(matrix)).coordinates.tolist() == [[1, 2], [3, 4]]
+
+
+@follows("{}: the columns {} do not include {}; rename them, or give {}@", "keep the points alone")
+def test_advice_on_a_dataframe():
+    frame = pd.DataFrame({"p": ["A"], "a (mm)": [1500.0], "b (mm)": [2500.0]})
+    told("do not include", frames.read, frame)
+    for columns in ("name,x,y", {"a": "x", "b (mm)": "y"}):
+        assert frames.read(frame, columns=columns).coordinates.tolist() == [[1.5, 2.5]]
+    geopandas = pytest.importorskip("geopandas")
+    shapes = geopandas.GeoSeries.from_wkt(["LINESTRING (0 0, 1 1)", "POINT (2.5 1.5)"], crs=4326)
+    layer = geopandas.GeoDataFrame({"name": ["L", "A"]}, geometry=shapes)
+    told("keep the points alone", frames.read, layer)
+    assert frames.read(layer[1:]).coordinates.tolist() == [[2.5, 1.5]]
+
+
+@follows("has tables on sheets", "has points in the layers")
+def test_advice_to_choose_a_sheet(tmp_path):
+    header = ["name", "x", "y"]
+    book = workbook(tmp_path, old=[header, ["A", 7, 9]], new=[header, ["A", 1.5, 2.5]])
+    told("has tables on sheets", frames.read, book)
+    assert frames.read(book, sheet="new").coordinates.tolist() == [[1.5, 2.5]]
+    geopandas, path = pytest.importorskip("geopandas"), tmp_path / "a.gpkg"
+    for name, shape in (("old", "POINT (7 9)"), ("new", "POINT (1.5 2.5)")):
+        geopandas.GeoSeries.from_wkt([shape], crs=25830).to_file(path, layer=name)
+    told("has points in the layers", frames.read, path)
+    assert frames.read(path, sheet="new").coordinates.tolist() == [[1.5, 2.5]]
+
+
+@follows("is for reading a station catalog")
+def test_advice_on_an_option_of_another_format(tmp_path):
+    path = saved(tmp_path, "p,x,y\nA,1.5,2.5\n")
+    told("is for reading a station catalog", frames.read, path, epoch=2020)
+    assert frames.read(path).epochs is None
+
+
+@follows("write 0 for a zero")
+def test_advice_on_a_matrix(tmp_path):
+    told("write 0 for a zero", read_matrix, saved(tmp_path, "4,1,2\n1,9,0\n2,,5\n"))
+    assert read_matrix(saved(tmp_path, "4,1,2\n1,9,0\n2,0,5\n"))[2].tolist() == [2, 0, 5]
+
+
+@follows("fill every row alike")
+def test_advice_on_a_table_that_changes_on_the_way(tmp_path):
+    def parts(sigma):
+        path = saved(tmp_path, "p,x,y,sigma\n" + f"A,1,2,{sigma}\n" * 9000 + "B,1,2,0.25\n" * 9000)
+        return list(read_point_chunks(path, TableOptions(), size=2**14))
+
+    with pytest.raises(InputError, match=r"fill every row alike|give it too"):
+        parts("")
+    assert parts("0.5")[-1].sigmas[-1].tolist() == [0.25, 0.25]
+
+
+@follows("and they have none; name it", "has units and axes of its own")
+def test_advice_on_native_units(tmp_path):
+    points, path = Points(["A"], [[1200.0, 2400.0]], form="grid"), tmp_path / "a.csv"
+    told("and they have none; name it", frames.write, points, path, native=True)
+    named = points.replace(crs="EPSG:2263")
+    told("has units and axes of its own", frames.write, named, tmp_path / "a.nc", native=True)
+    frames.write(named, path, native=True)
+    assert pd.read_csv(path).iloc[0, 1:3].tolist() == pytest.approx([3937, 7874])
+
+
+UNWRITABLE = [
+    ("too long for a workbook's cell", Points(["A" * 40000], [[1.5, 2.5]]), "a.xlsx"),
+    ("have no place on a map", Points(["A"], [1.5]), "a.gpkg"),
+    ("PROJ knows no way there", Points(["A"], [[1.5, 2.5]], form="geographic",
+                                       crs="+proj=longlat +ellps=bessel"), "a.geojson"),
+]  # fmt: skip
+
+
+@follows(*(case[0] for case in UNWRITABLE))
+@pytest.mark.parametrize(("says", "points", "name"), UNWRITABLE, ids=lambda v: str(v)[:20])
+def test_advice_to_write_a_table(tmp_path, says, points, name):
+    told(says, frames.write, points, tmp_path / name)
+    frames.write(points, tmp_path / "a.csv")
+    again = frames.read(tmp_path / "a.csv")
+    assert (again.names, again.crs) == (points.names, points.crs)
+    assert again.coordinates.tolist() == points.coordinates.tolist()
+
+
+@follows("needs longitude and latitude", "states its own coordinates")
+def test_advice_on_a_map(tmp_path, command):
+    table, path = saved(tmp_path, "p,e,n\nA,500000,0\n"), tmp_path / "a.geojson"
+    assert "--crs EPSG:25830" in command("convert", table, "-o", path).err
+    command("convert", table, "-o", path, "--crs", "EPSG:25830")
+    (feature,) = json.loads(path.read_text())["features"]
+    assert feature["geometry"]["coordinates"] == pytest.approx([-3, 0])
+    told("states its own coordinates", frames.read, path, length_unit="ft")
+    assert frames.read(path).coordinates.tolist() == [[500000, 0]]
+
+
+@follows("name the frame or CRS of its base")
+def test_advice_on_a_solution_on_another_datum():
+    text = rtklib("deg", legend="Tokyo/ellipsoidal")
+    told("name the frame or CRS of its base", frames.read, io.StringIO(text))
+    placed = frames.transform(io.StringIO(text), "EPSG:4301", target_crs="geocentric")
+    right = pyproj.Transformer.from_pipeline("+proj=cart +ellps=bessel").transform(LON, LAT, HEIGHT)
+    assert placed.points.coordinates[0] == pytest.approx(right, abs=1e-4)
+
+
+@follows("the points are in {}, not {}; use", "take them to the ellipsoid")
+def test_advice_to_transform_first(tmp_path):
+    place = [[4e6, 3e5, 4.9e6]]
+    points = Points(["A"], place, frame="ITRF2014", epochs=2015.0)
+    told("to take them there", settled, points, frame="ITRF2020")
+    moved = settled(frames.transform(points, target="ITRF2020").points, frame="ITRF2020")
+    right = pyproj.Transformer.from_crs(7789, 9988).transform(*place[0], 2015.0)[:3]
+    assert moved.coordinates[0] == pytest.approx(right, abs=1e-5)
+    sea = Points(["A"], [[2.5, 1.5, 10.0]], form="geographic", crs="EPSG:4326+5773")
+    told("take them to the ellipsoid", require_ellipsoidal, sea, "a fit")

@@ -62,8 +62,8 @@ def standardised(dataset: Dataset) -> Dataset:
     dataset = _with_plan(
         dataset, projected=bool(labels.get("crs")) and lookup(labels["crs"]).is_projected
     )
-    if labels.get("crs"):
-        dataset = _in_own_unit(dataset, labels["crs"])
+    if crs := labels.get("crs"):
+        dataset = _in_own_unit(dataset, crs)
     dataset, heights = _with_heights(dataset)
     if labels.get("crs") and "x" in dataset.variables and lookup(labels["crs"]).is_projected:
         labels["axes"] = "en"

@@ -284,7 +284,7 @@ def measured(array: Any) -> Any:
     if wanted.startswith("degrees"):
         towards = _DEGREES.fullmatch(unit)
         if towards is None or (towards[1] or "")[:1] not in {"", *_SIDES[name]}:
-            raise InputError(f"{name} is in {unit!r}; convert it to {wanted}")
+            raise InputError(f"{name} is in {unit!r}; convert it, and give {wanted}")
         return -array if (towards[1] or "").startswith(("w", "s")) else array
     if wanted == "m/year":
         suffix = next((each for each in _PER_YEAR if unit.endswith(each)), None)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from frames.formats.tables.height_titles import DOUBTFUL
-from frames.formats.tables.titles import Title, parse_title
+from frames.formats.tables.titles import Title, direction_of, is_unit, parse_title
 from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import OBSERVATIONS, POINTS, Vocabulary
 from frames.support.errors import InputError
@@ -27,33 +27,54 @@ class DeclaredColumns:
         """The meaning given to this title of a header, if any. It keeps the title's own unit."""
         if not self.renames:
             return None
-        base, bracket, rest = re.sub(r"\[", "(", text).partition("(")
+        base = re.split(r"[(\[]", text)[0]
         new = self.renames.get(text) or self.renames.get(fold(text)) or self.renames.get(fold(base))
-        if new is None:
-            return None
-        own = parse_title(text, POINTS)
-        if new.dropped:
-            return replace(new, text=text, height=own.height)
-        if new.key is None:
-            return new
-        if own.key is None and bracket:
-            own = parse_title(f"{new.key} {bracket}{rest}", POINTS)
-        kept = own if not new.units else new
-        # A new name changes neither a kind of height nor a direction, unless it gives its own.
-        height = (
-            own if new.key in ("h", "z") and new.height in (None, DOUBTFUL) and own.height else new
-        )
-        return replace(
-            new,
-            text=text,
-            alias=new.text,
-            units=kept.units,
-            remark=kept.remark,
-            height=height.height,
-            height_system=height.height_system,
-            towards=new.towards or (own.towards if own.key == new.key else ""),
-            multiple=max(new.multiple, own.multiple),
-        )
+        return None if new is None else _renaming(text, new)
+
+
+def under(titles: list[Title], texts: Sequence[str]) -> list[Title]:
+    """Columns that were listed in order, with the units and directions in the file's own titles."""
+    found = []
+    for title, text in zip(titles, texts, strict=True):
+        if title.key is not None and title.key not in POINTS.texts:
+            own = _renaming(text, title)
+            title = replace(own, text=title.text, alias=title.alias, remark=title.remark)
+        found.append(title)
+    return found
+
+
+def _renaming(text: str, new: Title) -> Title:
+    """The column titled ``text``, with a new meaning."""
+    own = parse_title(text, POINTS)
+    if new.dropped:
+        return replace(new, text=text, height=own.height)
+    if new.key is None:
+        return new
+    if own.key is None:
+        own = parse_title(f"{new.key} {_notes(text, new.key)}".strip(), POINTS)
+    kept = own if not new.units else new
+    # A new name changes neither a kind of height nor a direction, unless it gives its own.
+    height = own if new.key in ("h", "z") and new.height in (None, DOUBTFUL) and own.height else new
+    return replace(
+        new,
+        text=text,
+        alias=new.text,
+        units=kept.units,
+        remark=kept.remark,
+        height=height.height,
+        height_system=height.height_system,
+        towards=new.towards or (own.towards if own.key == new.key else ""),
+        multiple=max(new.multiple, own.multiple),
+    )
+
+
+def _notes(text: str, key: str) -> str:
+    """What an unknown title says in brackets, or by a last word that is a unit or a direction."""
+    base, bracket, rest = text.replace("[", "(").replace("]", ")").partition("(")
+    last = re.split(r"[\s_]+", base.strip())[-1]
+    sides = {"lat": "NS", "north": "NS", "lon": "EW", "east": "EW"}.get(key, "")
+    is_side = direction_of(last) in list(sides) and (len(last) > 1 or last.isupper())
+    return (f"({last}) " if is_side or is_unit(last) else "") + bracket + rest
 
 
 def declared_columns(columns: object, vocabulary: Vocabulary) -> DeclaredColumns:

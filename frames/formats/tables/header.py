@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from frames.formats.tables.angle_parts import part_of
 from frames.formats.tables.cells import tidy
-from frames.formats.tables.declared_columns import DeclaredColumns, declared_columns
+from frames.formats.tables.declared_columns import DeclaredColumns, declared_columns, under
 from frames.formats.tables.numbers import is_number
 from frames.formats.tables.options import TableOptions
 from frames.formats.tables.splitting import COMMENT, DELIMITERS, is_blank, split_line, split_wide
@@ -143,7 +143,8 @@ def given_layout(
     if vocabulary.complete(_keys(titles)):
         return TableLayout(titles, "\t", 1, header)
     if len(declared.titles) == len(texts) > 0:
-        return TableLayout(declared.titles, "\t", 1, None)
+        listed = under(declared.titles, header.cells) if vocabulary is POINTS else declared.titles
+        return TableLayout(listed, "\t", 1, None)
     raise InputError(
         f"{path}: the columns {listing(text[:30] for text in texts) or '(none)'} do not include "
         f"{vocabulary.needs}; rename them, or give {option('columns')}"
@@ -326,7 +327,12 @@ def _headerless(
             f"{path}: line {listing(skipped)} does not fit {option('columns')}, and is taken for a "
             "title"
         )
-    return TableLayout(titles, delimiter, start, None)
+    for item in readings:
+        alike = item.delimiter == delimiter and len(item.cells) == len(titles)
+        if alike and item.end <= start and vocabulary is POINTS and len(titles) > 1:
+            titles = under(titles, item.cells)
+    preamble = "\n".join({item.start: item.text for item in readings if item.end <= start}.values())
+    return TableLayout(titles, delimiter, start, None, preamble)
 
 
 def _kind_in(reading: Reading, titles: Sequence[Title]) -> bool:

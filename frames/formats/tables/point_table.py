@@ -26,7 +26,7 @@ from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import POINTS
 from frames.geodesy.epochs import EARLIEST, LATEST
 from frames.support.arrays import Floats
-from frames.support.errors import InputError, listing, warn
+from frames.support.errors import InputError, collected_warnings, listing, warn
 from frames.support.files import PathLike
 from frames.support.options import option
 
@@ -46,7 +46,8 @@ _TOTALS = (
 
 def read_point_table(path: PathLike, **options: Any) -> Points:
     """The points of a table, under the options of `frames.read`."""
-    (points,) = read_point_chunks(path, checked_options(options))
+    with collected_warnings():
+        (points,) = read_point_chunks(path, checked_options(options))
     release_memory()
     return points
 
@@ -233,7 +234,11 @@ def _require_angle_titles(table: InputTable) -> None:
     for named, bare in (columns, columns[::-1]):
         unit = named.title.units.get("angle")
         unnamed = "angle" not in bare.title.units and any(map(is_number, bare.first_texts(1)))
-        if unnamed and unit not in (None, "deg", "dms") and not unit == "packed" == table.options.angles:
+        if (
+            unnamed
+            and unit not in (None, "deg", "dms")
+            and not unit == "packed" == table.options.angles
+        ):
             raise bare.fault(
                 None,
                 f"it names no unit, but {named.title.text} is not in degrees; name the unit in "

@@ -1,5 +1,7 @@
 """Other people's CF files, and the marks by which others find our coordinates."""
 
+import warnings
+
 import numpy as np
 import pyproj
 import pytest
@@ -8,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import frames
 from frames import FramesWarning, InputError, Points
+from frames.core.attachments import Attachment
 from frames.core.points import attach, attached
 from frames.datum.adjusted import Adjusted
 
@@ -109,3 +112,69 @@ def test_what_an_adjustment_knew_is_kept(tmp_path, free):
     found = attached(points, Adjusted)
     assert (found.dof, found.variance_factor, found.free_parameters) == (6, 1.5, free)
     assert (found.observed.tolist(), points.columns) == (observed.tolist(), {})
+
+
+def one_site(**given):
+    return xr.Dataset({key: ("site", [value], attrs) for key, (value, attrs) in given.items()})
+
+
+def test_degrees_to_the_west_and_south_change_sign():
+    dataset = one_site(a=(100.0, {"units": "degrees_west"}), lat=(5.0, {"units": "degree_S"}))
+    assert frames.from_dataset(dataset).coordinates.tolist() == [[-100, -5]]
+    for unit in ("degrees_north", "degC"):
+        with pytest.raises(frames.InputError, match="give degrees_east"):
+            frames.from_dataset(one_site(lon=(1.0, {"units": unit}), lat=(2.0, {})))
+
+
+def test_a_dataset_that_was_not_decoded():
+    packing = {"scale_factor": 0.01, "_FillValue": -9999}
+    plan = {"lon": ("site", [1.0, 2.0]), "lat": ("site", [3.0, 4.0])}
+    points = frames.from_dataset(xr.Dataset({**plan, "h": ("site", [1234, -9999], packing)}))
+    assert points.coordinates[0, 2] == pytest.approx(12.34)
+    assert points.known[:, 2].tolist() == [True, False]
+
+
+def test_bare_grid_coordinates_are_in_the_unit_of_their_mapping():
+    dataset = one_site(x=(3937.0, {}), y=(7874.0, {}))
+    dataset["crs"] = ((), 0, {"crs_wkt": pyproj.CRS(2263).to_wkt()})
+    assert frames.from_dataset(dataset).coordinates[0] == pytest.approx([1200, 2400], rel=1e-14)
+
+
+def test_a_store_keeps_its_mode_and_is_in_the_format_that_gdal_reads(tmp_path):
+    pytest.importorskip("zarr")
+    path = tmp_path / "a.zarr"
+    frames.write(frames.Points(["A"], [[1.0, 2.0]]), path)
+    path.chmod(0o750)
+    mode = path.stat().st_mode
+    frames.write(frames.Points(["Bé"], [[3.0, 4.0]]), path)
+    assert (path.stat().st_mode, frames.read(path).names) == (mode, ("Bé",))
+    assert '"<U2"' in (path / "point" / ".zarray").read_text()
+
+
+def test_a_store_in_format_3_is_transformed(tmp_path, command):
+    pytest.importorskip("zarr")
+    points = frames.Points(["A"], [[-3.0, 0.0]], form="geographic", crs="EPSG:4258")
+    dataset = frames.to_dataset(points.replace(columns={"note": ["pin"], "count": [0]}))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        dataset.to_zarr(tmp_path / "a.zarr", zarr_format=3)
+    command("transform", tmp_path / "a.zarr", "--to", "EPSG:25830", "-o", tmp_path / "b.zarr")
+    moved = frames.read(tmp_path / "b.zarr")
+    assert moved.coordinates[0] == pytest.approx([500000, 0], abs=1e-6)
+    assert (moved.names, moved.columns) == (("A",), {"note": ("pin",), "count": (0,)})
+
+
+class Fragile(Attachment):
+    key = "fragile"
+
+    def loss(self):
+        return "something is not kept"
+
+
+def test_a_loss_is_told_once(tmp_path):
+    pytest.importorskip("zarr")
+    points = attach(frames.Points(["A"], [[1.0, 2.0]]), Fragile())
+    for name in ("the Dataset", "a.nc", "a.zarr"):
+        with pytest.warns(frames.FramesWarning) as caught:
+            frames.write(points, tmp_path / name) if "." in name else frames.to_dataset(points)
+        assert [str(each.message) for each in caught] == [f"{name}: something is not kept"]

@@ -2,7 +2,6 @@
 
 import io
 import re
-import shlex
 import warnings
 
 import numpy as np
@@ -383,61 +382,6 @@ def test_no_meaning_is_guessed_for_an_unknown_title(tmp_path, title):
         warnings.simplefilter("always")
         frames.read(saved(tmp_path, f"name,e,n,{title}\nA,1.5,2.5,7\n"))
     assert not any("if it means" in str(warning.message) for warning in caught)
-
-
-@pytest.mark.parametrize(
-    ("content", "right"),
-    [
-        ("name,S LAT,W LON\nA,33.5,-70.5\n", [-70.5, -33.5]),
-        ("name,lat,zz,lon\nA,33.5,S,70.5\n", [70.5, -33.5]),
-        ("name,east,north,Units\nA,3937.0,7874.0,usft\n", [1200, 2400]),
-        ("name,x,y,z,east,north\nA,4e6,3e5,4.9e6,1.5,2.5\n", [1.5, 2.5]),
-        ("name,x,y,SD\nA,1.5,2.5,140.5\n", [1.5, 2.5]),
-        ("name\tx\ty\nA\t121,622\t128,066\n", [121622, 128066]),
-        ("name,x (ft),y (ft)\nA,1000000,2500\n", [304800, 762]),
-        ("name,east,north,crs\nA,3937,7874,EPSG:2263\n", [1200, 2400]),
-    ],
-)
-def test_the_option_that_a_message_names_gives_the_right_value(tmp_path, command, content, right):
-    path = saved(tmp_path, content)
-    advice = re.search(r"--[a-z-]+ ('[^']*'|[^\s;,]\S*)", command("convert", path).err)
-    followed = command("convert", path, *shlex.split(advice[0]), "--json")
-    (row,) = followed.json["points"]
-    keys = next(pair for pair in (("lon", "lat"), ("east", "north"), "xy") if pair[0] in row)
-    assert [row[key] for key in keys] == pytest.approx(right, rel=1e-14)
-    assert row.get("h") is row.get("z") is row.get("sx") is None
-    assert advice[0] not in followed.err
-
-
-@pytest.mark.parametrize(
-    ("refused", "mended", "options", "right"),
-    [
-        ("BM 12 1.5 2.5 3.5\n", '"BM 12" 1.5 2.5 3.5\n', {"columns": "PENZD"}, [1.5, 2.5, 3.5]),
-        ("BM 12 1.5 2.5 3.5\n", "BM 12.0 1.5 2.5 3.5\n", {"columns": "PENZD"}, [12, 1.5, 2.5]),
-        (
-            "p,lat,a,b,lon\nA,1,30,0,2\n",
-            "p,lat,lat_min,lat_sec,lon\nA,1,30,0,2 deg\n",
-            {},
-            [2, 1.5],
-        ),
-        ("p,x (deg),y (deg)\nA,1,2\n", "p,lon (deg),lat (deg)\nA,1,2\n", {}, [1, 2]),
-        ("p,lat (m),lon (m)\nA,1,2\n", "p,north (m),east (m)\nA,1,2\n", {}, [2, 1]),
-        ("p,lat,lon\nA,1N,2O\n", "p,lat,lon\nA,1N,2W\n", {}, [-2, 1]),
-        ("p,x,y\nA,(1.5),2\n", "p,x,y\nA,-1.5,2\n", {}, [-1.5, 2]),
-        (
-            "p,e (ift),n (ift),h\nA,0,0,10\n",
-            "p,e (ift),n (ift),h (ift)\nA,0,0,10\n",
-            {},
-            [0, 0, 3.048],
-        ),
-    ],
-)
-def test_the_edit_that_a_message_asks_for_gives_the_right_value(
-    tmp_path, refused, mended, options, right
-):
-    with pytest.raises(InputError):
-        frames.read(saved(tmp_path, refused), **options)
-    assert_allclose(read_quietly(tmp_path, mended, **options).coordinates, [right])
 
 
 @pytest.mark.parametrize(
