@@ -21,7 +21,7 @@ from frames.fitting.partial import determinable
 from frames.fitting.problem import Problem, helmert_problem
 from frames.fitting.result import Fit, FitRecord, SiteFit
 from frames.fitting.screening import Screening
-from frames.formats.inputs import PointsLike, points_from
+from frames.formats.inputs import PointsLike, paired_points_from
 from frames.geodesy.epochs import Epoch, decimal_year
 from frames.helmert.algebra import about_pivot, restate
 from frames.helmert.ends import without_blank_heights
@@ -192,7 +192,7 @@ def fit(
     statistics.check_probability(alpha, "alpha")
     _refuse_unused(model, exact=exact, geoid=geoid, grids=grids)
     with collected_warnings() as warnings:
-        ours, theirs = with_axes(points_from(source), points_from(target), axes)
+        ours, theirs = with_axes(*paired_points_from(source, target), axes)
         ours = with_sigma(_settled(ours, source_crs), source_sigma, "source", dimension)
         theirs = with_sigma(settled(theirs, crs=target_crs), target_sigma, "target", dimension)
         given = pair(

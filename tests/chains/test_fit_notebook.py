@@ -41,3 +41,12 @@ def test_an_unpickled_fit_is_the_same_and_read_only(tables):
     assert back.report() == result.report()
     assert not back.residuals.flags.writeable
     assert not back.points.coordinates.flags.writeable
+
+
+@pytest.mark.parametrize("rows", [[6, 2, 1, 0, 4, 3, 5], [1, 2, 3, 4, 5, 6]])
+def test_a_sorted_or_filtered_copy_keeps_its_partners_under_the_default_index(tables, rows):
+    source, target = tables
+    expected = frames.fit(source, target.iloc[rows]).statistics.sigma0
+    source, target = source.reset_index(drop=True), target.reset_index(drop=True).iloc[rows]
+    for sides in ((source, target), (target, source)):
+        assert frames.fit(*sides).statistics.sigma0 == pytest.approx(expected, rel=1e-4)
