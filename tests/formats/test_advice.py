@@ -16,7 +16,7 @@ import xarray
 
 import frames
 from frames import InputError, Points
-from frames.core.settling import require_ellipsoidal, settled
+from frames.core.settling import settled
 from frames.formats.tables.matrix import read_matrix
 from frames.formats.tables.options import TableOptions
 from frames.formats.tables.point_table import read_point_chunks
@@ -467,13 +467,13 @@ def test_advice_on_a_matrix(tmp_path):
 
 @follows("fill every row alike")
 def test_advice_on_a_table_that_changes_on_the_way(tmp_path):
-    def parts(sigma):
-        path = saved(tmp_path, "p,x,y,sigma\n" + f"A,1,2,{sigma}\n" * 9000 + "B,1,2,0.25\n" * 9000)
+    def parts(frame):
+        path = saved(tmp_path, "p,x,y,frame\n" + f"A,1,2,{frame}\n" * 9000 + "B,1,2,ED50\n")
         return list(read_point_chunks(path, TableOptions(), size=2**14))
 
-    with pytest.raises(InputError, match=r"fill every row alike|give it too"):
+    with pytest.raises(InputError, match="fill every row alike"):
         parts("")
-    assert parts("0.5")[-1].sigmas[-1].tolist() == [0.25, 0.25]
+    assert {part.frame for part in parts("ED50")} == {"ED50"}
 
 
 @follows("and they have none; name it", "has units and axes of its own")
@@ -524,7 +524,7 @@ def test_advice_on_a_solution_on_another_datum():
     assert placed.points.coordinates[0] == pytest.approx(right, abs=1e-4)
 
 
-@follows("the points are in {}, not {}; use", "take them to the ellipsoid")
+@follows("the points are in {}, not {}; use")
 def test_advice_to_transform_first(tmp_path):
     place = [[4e6, 3e5, 4.9e6]]
     points = Points(["A"], place, frame="ITRF2014", epochs=2015.0)
@@ -532,5 +532,3 @@ def test_advice_to_transform_first(tmp_path):
     moved = settled(frames.transform(points, target="ITRF2020").points, frame="ITRF2020")
     right = pyproj.Transformer.from_crs(7789, 9988).transform(*place[0], 2015.0)[:3]
     assert moved.coordinates[0] == pytest.approx(right, abs=1e-5)
-    sea = Points(["A"], [[2.5, 1.5, 10.0]], form="geographic", crs="EPSG:4326+5773")
-    told("take them to the ellipsoid", require_ellipsoidal, sea, "a fit")

@@ -72,6 +72,7 @@ WITHOUT_A_CASE = {
         "from Zarr to Zarr", "which keeps each point's own", "cannot write {}: {}; write .csv",
         "in parts; write .csv",
     ],
+    "asks for a transformation that needs a geoid grid": ["take them to the ellipsoid"],
     "is for observations, whose tables have their own tests": ["deg or packed (DDD.MMSS)"],
 }  # fmt: skip
 
