@@ -17,7 +17,8 @@ from frames.observations.positions import observed_positions
 from frames.observations.sigmas import sigma_parts
 from frames.observations.table import Observations, split_covariance
 from frames.support.arrays import Floats, Indices, Mask, as_floats, read_only
-from frames.support.errors import InputError, choose, counted
+from frames.support.errors import InputError, choose, counted, warn
+from frames.support.options import option, verb
 
 # Points by name or by position: one for all observations, or one each.
 Ends = str | int | Iterable[str] | Iterable[int]
@@ -247,7 +248,15 @@ def observe_positions(network: Network, solution: Points) -> Network:
     """The network with a solution's positions as observations, with their full covariance."""
     origin = origin_of(solution)
     rows_by_name(solution)  # refuses names that repeat
-    geocentric = to_geocentric(solution)
+    geocentric, old = to_geocentric(solution), network._contents.observations
+    where = "" if origin is None else f"{origin.path}: "
+    if len(solution) and np.isin(geocentric.coordinates, old.values[old.geocentric]).all():
+        raise InputError(f"{where}these positions are observed already; give each solution once")
+    if solution.velocities is not None:
+        warn(
+            f"{where}the velocities are not used, so the positions hold at their own epoch; to "
+            f"move them by those, use {verb('transform')} with {option('to_epoch')} first"
+        )
     points, (numbers,) = locate(network.points, solution.names)
     if not points.known.any():
         # Nothing says yet what form the points have, so they take the solution's.

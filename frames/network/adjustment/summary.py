@@ -11,6 +11,7 @@ from frames.core.result import Statistics
 from frames.datum.constraints import Constraints
 from frames.datum.definition import Datum
 from frames.datum.s_transformation import STransformation
+from frames.datum.similarity import is_rotation
 from frames.geodesy.units import ARCSEC, MM
 from frames.leastsquares import statistics
 from frames.network.adjustment import quality
@@ -148,7 +149,18 @@ def warn_of_findings(outcome: AdjustmentOutcome, figures: AdjustmentStatistics) 
             f"the residuals are {figures.sigma0:,.0f} times their sigmas, so the result cannot "
             "be trusted; check the units, the axes, the names and the starting coordinates"
         )
-    test = figures.distortion_test
+    tied = problem.options.mechanisms or problem.sites
+    if tied and any(map(is_rotation, figures.free_parameters)):
+        warn(
+            "the tie's orientation comes from the a priori coordinates, and its sigmas do not "
+            "include that; observe a second GNSS point, or an azimuth"
+        )
+    # Beside a gross misfit, the test of the constraints says nothing about them.
+    test = (
+        None
+        if (figures.sigma0 or 0.0) > _ABSURD and _mostly_internal(figures)
+        else figures.distortion_test
+    )
     only_gnss = (
         observations.geocentric[observations.of(Kind.COORDINATE)].any() and not model.held.any()
     )
@@ -168,6 +180,11 @@ def warn_of_findings(outcome: AdjustmentOutcome, figures: AdjustmentStatistics) 
         if len(idle_labels := np.flatnonzero(~unknowns.estimated_parameters[part] & ~block.held)):
             named_ones = listing(block.describe(place) for place in idle_labels.tolist())
             warn(f"no observation that is used depends on the {named_ones}, which stays at zero")
+
+
+def _mostly_internal(figures: AdjustmentStatistics) -> bool:
+    test = figures.distortion_test
+    return test is not None and test.free_vtpv > figures.vtpv / 2
 
 
 def warn_of_weak_points(outcome: AdjustmentOutcome, points: Points) -> None:

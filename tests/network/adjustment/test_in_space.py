@@ -359,3 +359,9 @@ def test_levelling_between_ellipsoidal_heights_asks_for_a_geoid(form):
 def test_a_geoid_beside_gnss_asks_what_the_heights_are():
     with pytest.raises(InputError, match="title their column 'orthometric height'"):
         frames.adjust(SITE.survey(SITE.points("grid"), "vector"), geoid=SITE.geoid)
+
+
+def test_a_tie_that_nothing_orients_says_so():
+    network = SITE.survey(SITE.points(), *TOTAL_STATION, ("coordinate", [(0, 0)]))
+    with pytest.warns(FramesWarning, match="orientation comes from the a priori coordinates"):
+        frames.adjust(network, sites=io.StringIO("point,site_code\nP0,AAAA\nP1,BBBB"), **MODEL)

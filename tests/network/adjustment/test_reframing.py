@@ -96,3 +96,11 @@ def test_a_solution_that_is_moved_is_not_said_to_lack_sigmas():
     )
     assert not any("have no sigmas" in text for text in result.warnings)
     assert result.points.sigmas == pytest.approx(0.002)
+
+
+def test_a_solution_counts_once_and_says_that_its_velocities_are_not_used():
+    solution = Points(["A", "B"], PLACES, sigmas=0.002, epochs=2024.5)
+    with pytest.raises(InputError, match="give each solution once"):
+        frames.read_network(POINTS, solution, solution)
+    with pytest.warns(FramesWarning, match="velocities are not used"):
+        frames.read_network(POINTS, solution.replace(velocities=0.02))
