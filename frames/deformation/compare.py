@@ -26,8 +26,9 @@ from frames.deformation.result import (
     CongruenceTest,
 )
 from frames.deformation.search import GroupSearch
-from frames.formats.inputs import PointsLike, as_path, is_readable, points_from
+from frames.formats.inputs import PointsLike, as_path, is_readable, paired_points_from, points_from
 from frames.formats.registry import format_of
+from frames.formats.tables.in_memory import is_dataframe
 from frames.helmert.transformation import between_axes
 from frames.leastsquares.quadratic_forms import quadratic_forms
 from frames.leastsquares.statistics import CONFIDENCE, check_probability, critical_square, p_value
@@ -98,6 +99,8 @@ def compare(
     """
     alpha = 1 - check_probability(confidence, "confidence")
     with collected_warnings() as warnings:
+        if is_dataframe(first) and is_dataframe(second):
+            first, second = paired_points_from(first, second)
         inputs = _epoch(first), _epoch(second)
         epochs = prepare(*inputs, (first_sigma, second_sigma), estimate, dof)
         require_points(len(epochs.tested), "common", epochs)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-import scipy.linalg
 
 from frames.datum.similarity import base_of, is_rate
 from frames.helmert.ends import joined
@@ -201,10 +200,12 @@ def _covariance(factors: Factors, draft: State, jacobian: Floats) -> Floats:
         )
     ]
     errorless = np.zeros((2 * size, 2 * size))
-    joint = scipy.linalg.block_diag(
-        *(errorless if state.covariance is None else state.covariance for state, _ in factors)
-    )
-    return _propagated(np.hstack(columns), joint)
+    # The factors are independent, so their shares add.
+    shares = [
+        _propagated(jacobian, errorless if state.covariance is None else state.covariance)
+        for jacobian, (state, _) in zip(columns, factors, strict=True)
+    ]
+    return read_only(np.sum(shares, axis=0))
 
 
 def _propagated(jacobian: Floats, covariance: Floats) -> Floats:

@@ -15,7 +15,6 @@ tolerance times the norm is then zero. The tolerance says where the matrix came 
 from __future__ import annotations
 
 import numpy as np
-import scipy.linalg
 
 from frames.core.covariance import Covariance
 from frames.leastsquares.projections import project_off, project_off_symmetric
@@ -73,6 +72,8 @@ def square_root(covariance: Floats) -> Floats:
 
 def span(columns: Floats) -> Floats:
     """Orthonormal columns that span the same space."""
+    import scipy.linalg
+
     norms = np.linalg.norm(columns, axis=0)
     used = norms > 1e-12 * norms.max(initial=0.0)
     if not used.any():
@@ -101,6 +102,8 @@ def _regular_inverse_factor(matrix: Floats, noise: float) -> Floats | None:
     """By Cholesky, which is ten times quicker, if no eigenvalue comes near the noise."""
     if not len(matrix):
         return matrix
+    import scipy.linalg  # Here, since a transformation needs none of SciPy.
+
     upper, failed = scipy.linalg.lapack.dpotrf(matrix, lower=False, clean=True)
     if failed:
         return None

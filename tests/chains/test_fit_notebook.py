@@ -50,3 +50,25 @@ def test_a_sorted_or_filtered_copy_keeps_its_partners_under_the_default_index(ta
     source, target = source.reset_index(drop=True), target.reset_index(drop=True).iloc[rows]
     for sides in ((source, target), (target, source)):
         assert frames.fit(*sides).statistics.sigma0 == pytest.approx(expected, rel=1e-4)
+
+
+def test_compare_and_align_keep_the_partners_of_a_filtered_copy(tables):
+    whole = tables[0].reset_index(drop=True).assign(sx=0.01, sy=0.01, sz=0.01)
+    assert np.abs(frames.compare(whole, whole[1:]).displacements).max() < 1e-6
+    assert np.abs(frames.align(whole, whole[1:]).residuals).max() < 1e-6
+
+
+def test_a_rotated_pole_gives_no_latitudes():
+    import xarray as xr
+
+    def variable(name):
+        return (
+            "point",
+            [1.0, 2.0],
+            {"standard_name": f"grid_{name}", "long_name": name, "units": "degrees"},
+        )
+
+    dataset = xr.Dataset({"rlat": variable("latitude"), "rlon": variable("longitude")})
+    with pytest.raises(frames.InputError) as refusal:
+        frames.from_dataset(dataset)
+    assert "rename the one" not in str(refusal.value)

@@ -44,6 +44,7 @@ _HEIGHT_NAMES = {
     "altitude": GRAVITY_RELATED,
     "surface_altitude": GRAVITY_RELATED,
 }
+_ROTATED = ("grid_latitude", "grid_longitude")
 _DEGREES = {"lon": r"degrees?_?(e(ast)?|w(est)?)", "lat": r"degrees?_?(n(orth)?|s(outh)?)"}
 _PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 _MARKS = ("grid_mapping", "coordinates")
@@ -298,6 +299,8 @@ def _variable_of(dataset: Dataset, key: str) -> str | None:
             str(name) for name, each in dataset.variables.items() if test(str(name), each.attrs)
         ]
         found = [name for name in found if not name.endswith(("_bnds", "_bounds"))]
+        # The coordinates about a rotated pole are no latitudes and longitudes.
+        found = [name for name in found if dataset[name].attrs.get("standard_name") not in _ROTATED]
         if len(found) > 1:
             raise InputError(f"{listing(found)} all mean {key}; rename the one to use to {key}")
         if found:

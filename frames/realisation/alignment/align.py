@@ -10,7 +10,8 @@ import numpy as np
 from frames.core.attachments import KnownGeocentric
 from frames.core.points import Points, after, attach, attached, evolve, locate
 from frames.datum.adjusted import Adjusted
-from frames.formats.inputs import PointsLike, points_from
+from frames.formats.inputs import PointsLike, paired_points_from, points_from
+from frames.formats.tables.in_memory import is_dataframe
 from frames.geodesy.epochs import Epoch, decimal_year
 from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA, check_probability
 from frames.realisation.alignment.agreement import ShapeTest
@@ -109,6 +110,8 @@ def align(
     check_probability(confidence, "confidence")
     on_positions, on_rates = stated_conditions(conditions, rate_conditions, weights, offset)
     with collected_warnings() as found:
+        if is_dataframe(solution) and is_dataframe(reference):
+            solution, reference = paired_points_from(solution, reference)
         given = points_from(solution, trimmed=trimmed or None)
         catalog = geocentric_input(reference, "the reference", trimmed)
         free = remove_constraints(geocentric_input(given, "aligning"), keep=keep_constraints)
