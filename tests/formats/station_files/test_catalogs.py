@@ -189,7 +189,7 @@ def test_transform_takes_a_catalog_to_an_epoch(table, command):
 )
 def test_damaged_files_give_only_the_library_s_own_error(examples, tmp_path, sample):
     made = {
-        "crd": CRD,
+        "crd": CRD.replace("Pillar 7", "PIL7    "),
         "vel": VEL,
         "dat": " AAAA  A 10001M001 11:070:20783 E 3 26.01 0.58 8.67 0.07 GPS\n"
         " N 1 -8.9 0.5\n U 0\n",
