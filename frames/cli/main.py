@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import gc
 import importlib
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -102,6 +103,9 @@ def program() -> int:
     # Imports and readers make many objects and few cycles. Searching them, as they are made and
     # again at exit, takes a tenth of the run.
     gc.set_threshold(50_000)
+    # NumPy and SciPy each bring an OpenBLAS, whose idle threads spin for 2^28 cycles and starve the
+    # other's. This must be set before either is loaded.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     catch_termination()
     status = main()
     gc.freeze()

@@ -8,12 +8,14 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from frames.cli.process import emit
-from frames.core.result import Displayable
 from frames.support.errors import InputError
 from frames.support.files import refuse_overwrite, whole_file
+
+if TYPE_CHECKING:
+    from frames.core.result import Displayable
 
 
 class OutputPath(str):

@@ -107,3 +107,8 @@ def test_a_full_disk_is_one_line_that_names_the_file(flag, name, fit, command, t
         f"error: cannot write {tmp_path / name}: File too large",
     )
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+def test_the_command_can_still_set_up_blas_when_it_starts():
+    program = "import sys, frames.cli.main; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
