@@ -19,7 +19,9 @@ ONE_STEP = "krumm-2D-Carosio_DistanceDirection_fix"
 def assert_agrees(result, expected):
     rows = {row["name"]: row for row in result["points"]}
     for name, values in expected["points"].items():
-        assert {key: rows[name][key] for key in values} == pytest.approx(values, abs=1e-5, rel=0)
+        for key, value in values.items():
+            tolerance = 1.5e-6 if key.startswith("s") else 1e-6
+            assert rows[name][key] == pytest.approx(value, abs=tolerance, rel=0), (name, key)
     statistics = result["statistics"]
     assert (statistics["defect"], statistics["dof"]) == (expected["defect"], expected["dof"])
     # Errorless networks have a vtpv that is only rounding.
