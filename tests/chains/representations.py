@@ -53,7 +53,9 @@ def site(datum, generator, count=8):
 
 
 def labels_of(kind, datum):
-    feet = f"+proj=tmerc +lat_0=52 +lon_0=-2 +k=0.9999 +x_0=150000 +ellps={datum.shape} +units=us-ft"
+    feet = (
+        f"+proj=tmerc +lat_0=52 +lon_0=-2 +k=0.9999 +x_0=150000 +ellps={datum.shape} +units=us-ft"
+    )
     local = f"+proj=topocentric +lat_0={LATITUDE} +lon_0={LONGITUDE} +h_0=100 +ellps={datum.shape}"
     return {
         "geocentric": {"frame": datum.frame},
@@ -77,12 +79,17 @@ def written(xyz, datum, form="cartesian", crs=None, axes=None, **_):
     if crs is None or not pyproj.CRS(crs).is_projected:
         return xyz
     plan = np.column_stack(projection(crs)(*places[:, :2].T))
-    return np.column_stack([plan @ np.transpose([DIRECTIONS[each] for each in axes or "en"]), places[:, 2]])
+    return np.column_stack(
+        [plan @ np.transpose([DIRECTIONS[each] for each in axes or "en"]), places[:, 2]]
+    )
 
 
 def jacobians(xyz, datum, labels):
     """From geocentric metres to the representation's, by central differences."""
-    steps = [written(xyz + 5 * axis, datum, **labels) - written(xyz - 5 * axis, datum, **labels) for axis in np.eye(3)]
+    steps = [
+        written(xyz + 5 * axis, datum, **labels) - written(xyz - 5 * axis, datum, **labels)
+        for axis in np.eye(3)
+    ]
     matrices = np.stack(steps, axis=2) / 10
     if labels.get("form") == "geographic":  # Its sigmas are metres east, north and up.
         matrices /= np.linalg.norm(matrices, axis=2, keepdims=True)
@@ -116,7 +123,9 @@ def physical(points, near, datum):
     xyz = near.copy()
     for _ in range(4):
         here = written(xyz, datum, **labels)
-        slopes = np.stack([written(xyz + axis, datum, **labels) - here for axis in np.eye(3)], axis=2)
+        slopes = np.stack(
+            [written(xyz + axis, datum, **labels) - here for axis in np.eye(3)], axis=2
+        )
         xyz += np.linalg.solve(slopes, (points.coordinates - here)[..., None])[..., 0]
     back = np.linalg.inv(jacobians(xyz, datum, labels))
     return xyz, back @ points.position_covariance.blocks() @ back.transpose(0, 2, 1)

@@ -273,7 +273,9 @@ def _table(
     table = InputTable(
         path, body.lines, columns, others, options, False, layout.preamble, delimited, after
     )
-    return replace(table, stated_foot=options.length_unit) if is_foot(options.length_unit) else table
+    return (
+        replace(table, stated_foot=options.length_unit) if is_foot(options.length_unit) else table
+    )
 
 
 def _styles(

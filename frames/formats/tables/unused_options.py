@@ -18,7 +18,9 @@ _START = 2**16
 def refuse_unused_table_options(paths: Sequence[PathLike], options: TableOptions) -> None:
     """Raise for ``sheet`` or ``angles``, and warn of ``axes``, if no table here can use it."""
     if options.sheet is not None and not any(map(is_workbook, paths)):
-        raise InputError(f"{paths[0]} is no workbook, and has no sheets; leave out {option('sheet')}")
+        raise InputError(
+            f"{paths[0]} is no workbook, and has no sheets; leave out {option('sheet')}"
+        )
     if options.angles not in (None, "deg", "packed"):
         raise InputError(
             f"{option('angles', options.angles)} is for observations; leave it out, and give "
