@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import difflib
 import sys
+import threading
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from types import FrameType
+from typing import Any
 
 
 class FramesError(ValueError):
@@ -79,6 +81,39 @@ def warn(message: str) -> str:
         level += 1
     warnings.warn(message, FramesWarning, stacklevel=level)
     return message
+
+
+class _ThisThread(threading.local):
+    """The pattern of a warning filter. It matches nothing, except in a thread that sets `match`."""
+
+    match: Callable[[str], bool] = ().__contains__
+
+
+@contextmanager
+def library_warnings() -> Iterator[list[str]]:
+    """Gather, and do not show, the texts that another library warns of in this thread and block.
+
+    ``warnings.catch_warnings`` acts on all threads, and where two of them overlap it leaves the
+    process without warnings for good. Call `warn` after the block, not within it.
+    """
+    found: list[str] = []
+
+    def gather(text: str) -> bool:
+        found.append(text)
+        return True
+
+    pattern = _ThisThread()
+    pattern.match = gather
+    filters: Any = warnings.filters
+    filters.insert(0, entry := ("ignore", pattern, Warning, None, 0))
+    # Or Python passes over a warning that it has shown before, without asking the filters.
+    getattr(warnings, "_filters_mutated", list)()
+    try:
+        yield found
+    finally:
+        del pattern.match  # Another thread may have copied the filters meanwhile.
+        with suppress(ValueError):
+            filters.remove(entry)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
