@@ -6,7 +6,7 @@ import argparse
 from functools import partial
 
 from frames.cli.output import OutputPath, WithFiles, add_output_options
-from frames.cli.tables import add_table_options, table_options
+from frames.cli.tables import add_network_options, table_options
 from frames.datum.definition import WEIGHTINGS, Datum
 from frames.formats.dispatch import check_format, write
 from frames.formats.networks import read_network
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_model_options(parser)
     _add_frame_options(parser)
     _add_quality_options(parser)
-    add_table_options(parser)
+    add_network_options(parser)
     add_output_options(parser)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from frames.cli.output import add_output_options
-from frames.cli.tables import add_table_options, table_options
+from frames.cli.tables import add_network_options, table_options
 from frames.formats.networks import read_network
 from frames.network.adjustment.adjust import adjust
 from frames.network.datum_study.study import DatumStudy, study_datums
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--height", metavar="METRES", help="mean height above the ellipsoid, for that reduction")
     add("--reduced", action="store_true", help="the observations are on the grid already")
     add_output_options(parser)
-    add_table_options(parser)
+    add_network_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> DatumStudy:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from frames.cli.output import OutputPath, add_output_options
-from frames.cli.tables import add_table_options, table_options
+from frames.cli.tables import add_network_options, table_options
 from frames.formats.dispatch import read
 from frames.formats.networks import read_network
 from frames.formats.tables.matrix import read_matrix
@@ -71,7 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the files of another plan to rank against this one; may be repeated",
     )
     add_output_options(parser)
-    add_table_options(parser)
+    add_network_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> Design:

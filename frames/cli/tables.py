@@ -37,8 +37,20 @@ def add_table_options(parser: argparse.ArgumentParser, *, axes: bool = True) -> 
     parser.set_defaults(table_keys=(*keys, "trimmed"))
 
 
+def add_network_options(parser: argparse.ArgumentParser) -> None:
+    """Add the reading options of a verb that reads a network."""
+    parser.add_argument(
+        "--v-scale",
+        metavar="once|twice",
+        help="how often a DynAdjust baseline's v-scale counts beside a factor for north, east or "
+        "up (default twice, as in DynAdjust)",
+    )
+    add_table_options(parser)
+    parser.set_defaults(table_keys=(*parser.get_default("table_keys"), "v_scale"))
+
+
 def table_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The reading options that were given, as keywords for `frames.read`."""
+    """The reading options that were given, as keywords for `read` or `read_network`."""
     given = vars(arguments)
     return {key: given[key] for key in arguments.table_keys if given[key] is not None}
 

@@ -16,14 +16,12 @@ from frames.formats.tables.options import TableKeywords, checked_options
 from frames.formats.tables.table import has_header, is_workbook
 from frames.formats.tables.vocabulary import OBSERVATIONS, POINTS
 from frames.observations.network import Network, contents_of, observe_positions, revised
-from frames.support.errors import InputError, collected_warnings, warn
+from frames.support.errors import InputError, choose, collected_warnings, warn
 from frames.support.files import PathLike
 from frames.support.options import option
 from frames.support.text import read_start, read_text
 
 _USAGE = "give POINTS and OBSERVATIONS, NETWORK.gkf, NET.stn and NET.msr, or FIELD.gsi"
-# The options that would change the meaning of a file that states its own layout.
-_LAYOUT_OPTIONS = ("axes", "columns", "length_unit")
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,9 @@ class _Input:
     format: Format = TABLE
 
 
-def read_network(*paths: PointsLike, **options: Unpack[TableKeywords]) -> Network:
+def read_network(
+    *paths: PointsLike, v_scale: str | None = None, **options: Unpack[TableKeywords]
+) -> Network:
     """Read a network, telling each format from the content.
 
     Parameters
@@ -47,6 +47,9 @@ def read_network(*paths: PointsLike, **options: Unpack[TableKeywords]) -> Networ
         tables of observations and Leica GSI files. The points may be anything that `frames.read`
         takes, or `Points`, and GSI files need none. Any further points, such as a SINEX solution,
         are observations of their positions. One workbook may hold points and observations.
+    v_scale : {"once", "twice"}, optional
+        How often the v-scale of a DynAdjust baseline counts where it also has a factor for north,
+        east or up. The default is twice, as in DynAdjust 1.2.8, with a warning.
     **options
         Those of `frames.read` for tables, such as ``angles="gon"``.
 
@@ -69,10 +72,15 @@ def read_network(*paths: PointsLike, **options: Unpack[TableKeywords]) -> Networ
     """
     if not paths:
         raise InputError(f"no file is named; {_USAGE}")
+    if v_scale is not None:
+        v_scale = choose(v_scale, ("once", "twice"), option("v_scale"))
     with collected_warnings() as warnings:
         inputs = [_classified(given, options) for given in paths]
         _check_options(inputs, options)
-        network, further = _foundation(inputs, options)
+        if v_scale is not None and all(one.format.key != "dynadjust" for one in inputs):
+            warn(f"no file is in DynAdjust's formats, so {option('v_scale')} has no effect")
+            v_scale = None
+        network, further = _foundation(inputs, options, v_scale)
         for one in further:
             network = _with_observations(network, one, options)
     return revised(network, warnings=tuple(warnings))
@@ -105,7 +113,9 @@ def _check_options(inputs: Sequence[_Input], options: TableKeywords) -> None:
         if value is None or any(_takes(one, name, options) for one in inputs):
             continue
         finding = f"{first.path} is {first.format.name}, which states its own layout"
-        if name in _LAYOUT_OPTIONS:
+        # Whoever gives these expects other coordinates than the file would give.
+        in_other_unit = name == "length_unit" and checked_options(options).length_unit != "m"
+        if name == "axes" or in_other_unit:
             raise InputError(f"{finding}; leave out {option(name)}")
         warn(f"{finding}, so {option(name)} has no effect")
 
@@ -118,7 +128,9 @@ def _takes(one: _Input, name: str, options: TableKeywords) -> bool:
     return name in one.format.options
 
 
-def _foundation(inputs: list[_Input], options: TableKeywords) -> tuple[Network, list[_Input]]:
+def _foundation(
+    inputs: list[_Input], options: TableKeywords, v_scale: str | None
+) -> tuple[Network, list[_Input]]:
     """The network that has the a priori points, and the inputs that add observations to it."""
     whole = [one for one in inputs if one.role == "network"]
     if whole:
@@ -127,7 +139,8 @@ def _foundation(inputs: list[_Input], options: TableKeywords) -> tuple[Network, 
             raise InputError(f"a GNU Gama network is read alone; {_USAGE}")
         assert first.format.read_network is not None
         paths = [one.path for one in whole]
-        network = first.format.read_network(*paths, encoding=options.get("encoding"))
+        more = {} if v_scale is None else {"v_scale": v_scale}
+        network = first.format.read_network(*paths, encoding=options.get("encoding"), **more)
         return network, [one for one in inputs if one.role != "network"]
     listed = next((one for one in inputs if one.role == "points"), None)
     further = [one for one in inputs if one is not listed]

@@ -8,7 +8,6 @@ from operator import itemgetter
 
 import numpy as np
 
-from frames.core.points import Points
 from frames.formats.dynadjust.lines import Lines
 from frames.formats.dynadjust.measurements import (
     DIRECTION_SET,
@@ -26,7 +25,6 @@ from frames.formats.dynadjust.measurements import (
 from frames.formats.dynadjust.stations import CONSTRAINTS, StationFile, StationRecord, parse_station
 from frames.formats.dynadjust.values import LARGEST, epoch, number
 from frames.formats.tables.angles import parse_dms, parse_packed
-from frames.observations.table import Observations
 from frames.support.arrays import Floats
 from frames.support.errors import InputError
 
@@ -119,12 +117,11 @@ def _station(text: str, lines: Lines) -> StationRecord:
     )
 
 
-def read_measurements(lines: Lines, points: Points) -> Observations:
-    reader = _Reader(lines, Measurements(lines.path, points))
+def read_measurements(lines: Lines, found: Measurements) -> None:
+    reader = _Reader(lines, found)
     with lines.located():
         for text in lines:
             reader.record(text)
-    return reader.found.observations()
 
 
 class _Reader:

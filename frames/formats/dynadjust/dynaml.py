@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from frames.core.points import Points
 from frames.formats.dynadjust.measurements import (
     DIRECTION_SET,
     GNSS_TYPES,
@@ -25,7 +24,6 @@ from frames.formats.dynadjust.stations import CONSTRAINTS, StationFile, StationR
 from frames.formats.dynadjust.values import epoch, file_epoch, number
 from frames.formats.safe_xml import parse_xml
 from frames.formats.tables.angles import parse_packed
-from frames.observations.table import Observations
 from frames.support.errors import InputError, suggestion
 from frames.support.files import PathLike
 
@@ -143,12 +141,10 @@ class DynaML:
                 stations.append(_station(element))
         return StationFile(self.path, stations, self.frame, self.epoch)
 
-    def measurements(self, points: Points) -> Observations:
-        found = Measurements(self.path, points)
+    def read_measurements(self, found: Measurements) -> None:
         for element in self._measurements:
             with self._located(element):
                 self._measurement(element, found)
-        return found.observations()
 
     def _measurement(self, element: _Element, found: Measurements) -> None:
         letter = element.value("Type").upper()

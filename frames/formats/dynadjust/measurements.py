@@ -18,6 +18,7 @@ from frames.observations.table import Observations, split_covariance
 from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError, counted, listing, warn
 from frames.support.limits import require_matrix
+from frames.support.options import option
 
 
 class RecordType(NamedTuple):
@@ -147,12 +148,17 @@ class _Run(NamedTuple):
 
 
 class Measurements:
-    """Collects the records of one file, in their order."""
+    """Collects the records of one file, in their order.
 
-    def __init__(self, path: str, points: Points) -> None:
+    ``v_scale`` is "once", "twice", or None for twice with a warning.
+    """
+
+    def __init__(self, path: str, points: Points, v_scale: str | None) -> None:
         self.path, self.points, self.rows_by_name = path, points, rows_by_name(points)
         self.ignored: list[int] = []
-        self._scaled_twice: list[int] = []
+        # The lines of the baselines that have both a v-scale and a factor north, east or up.
+        self.doubly_scaled: list[int] = []
+        self._v_scale = v_scale
         self._count = 0
         self._singles: list[_Single] = []
         self._runs: list[_Run] = []
@@ -207,8 +213,9 @@ class Measurements:
         scale, *local_scales = (factor or 1.0 for factor in header.scales)
         if header.letter != "Y" and scale != 1 and local_scales != [1.0] * 3:
             # DynAdjust 1.2.8 multiplies the matrix by the factor, and the other three as well.
-            self._scaled_twice.append(members[0].line)
-            scale *= scale
+            self.doubly_scaled.append(members[0].line)
+            if self._v_scale != "once":
+                scale *= scale
         matrix = scale * matrix
         values = np.array([member.values for member in members])
         if header.geographic:
@@ -252,11 +259,12 @@ class Measurements:
                 f"{self.path}: {counted(len(self.ignored), 'measurement')} marked as ignored left "
                 f"out (line {listing(self.ignored, 5)})"
             )
-        if self._scaled_twice:
+        if self.doubly_scaled and self._v_scale is None:
             warn(
-                f"{self.path}, line {listing(self._scaled_twice, 3)}: beside a factor for north, "
-                "east or up, the v-scale of a baseline counts twice, as in DynAdjust 1.2.8; to "
-                "have it once, multiply it into those three and set it to 1"
+                f"{self.path}, line {listing(self.doubly_scaled, 3)}: beside a factor for north, "
+                "east or up, the v-scale of a baseline counts twice, as in DynAdjust 1.2.8; give "
+                f"{option('v_scale', 'once')} to apply it once, or {option('v_scale', 'twice')} "
+                "to keep DynAdjust's result"
             )
         blank = Observations.create(self._count)
         gnss_only = ("components", "frames", "epochs", "geocentric", "orthometric")

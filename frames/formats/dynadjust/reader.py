@@ -12,12 +12,14 @@ from frames.core.points import Points
 from frames.formats.dynadjust import dna
 from frames.formats.dynadjust.dynaml import ROOT, DynaML
 from frames.formats.dynadjust.lines import HEADER, Lines
+from frames.formats.dynadjust.measurements import Measurements
 from frames.formats.dynadjust.stations import StationFile, station_points
 from frames.observations.network import Network, build_network
 from frames.observations.positions import hold_locally
 from frames.observations.table import Observations
 from frames.support.errors import InputError, listing, warn
 from frames.support.files import PathLike
+from frames.support.options import option
 from frames.support.text import read_head
 
 _DYNAML = re.compile(rf"<(\w+:)?{ROOT}\b")
@@ -34,18 +36,28 @@ def _role(path: PathLike, head: str) -> str | None:
     return suffix if suffix in ("STN", "MSR") else None
 
 
-def read_dynadjust(*paths: PathLike, encoding: str | None = None) -> Network:
+def read_dynadjust(
+    *paths: PathLike, encoding: str | None = None, v_scale: str | None = None
+) -> Network:
     """The network of one file with stations, and any with measurements, in any order."""
     stations, measurement_files = _open(paths, encoding)
     points = station_points(stations)
-    observations = Observations.create(0)
+    observations, doubly_scaled = Observations.create(0), []
     for file in measurement_files:
+        found = Measurements(file.path, points, v_scale)
         if isinstance(file, DynaML):
-            observations = observations.joined(file.measurements(points))
+            file.read_measurements(found)
         else:
-            observations = observations.joined(dna.read_measurements(file, points))
+            dna.read_measurements(file, found)
+        observations = observations.joined(found.observations())
+        doubly_scaled += found.doubly_scaled
     if len(observations) == 0:
         raise InputError(f"{paths[-1]}: no measurement is given; give NET.stn and NET.msr")
+    if v_scale is not None and not doubly_scaled:
+        warn(
+            f"no baseline of {listing(file.path for file in measurement_files)} has both a v-scale "
+            f"and a factor for north, east or up, so {option('v_scale')} has no effect"
+        )
     held = np.array([station.held for station in stations.stations])
     cartesian = np.array([station.form == "XYZ" for station in stations.stations])[:, None]
     whole, observations = hold_locally(held & ~cartesian, observations)
