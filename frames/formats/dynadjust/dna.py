@@ -31,6 +31,8 @@ from frames.support.errors import InputError
 # By version: the width of a station's name, and of a coordinate.
 _STATION_WIDTHS = {"1.00": (10, 14), "3.00": (20, 14), "3.01": (20, 20)}
 _CARTESIAN = re.compile("[CF]{3} XYZ")
+# Leaves how a number is written, without its signs and digits.
+_SHAPE = str.maketrans("123456789+-E", "000000000  e")
 
 
 def _fields(*edges: int) -> tuple[slice, ...]:
@@ -79,6 +81,9 @@ def read_stations(lines: Lines) -> StationFile:
     except ValueError:
         with lines.located():
             stations = [_station(text, lines) for text in lines]
+    name_width, width = _STATION_WIDTHS[lines.version]
+    zone = 3 if stations and stations[-1].form == "UTM" else 0
+    lines.warn_if_cut(name_width + 7 + 3 * width + zone)
     return StationFile(lines.path, stations, lines.frame, lines.epoch)
 
 
@@ -118,10 +123,12 @@ def _station(text: str, lines: Lines) -> StationRecord:
 
 
 def read_measurements(lines: Lines, found: Measurements) -> None:
-    reader = _Reader(lines, found)
+    reader, letter = _Reader(lines, found), ""
     with lines.located():
         for text in lines:
             reader.record(text)
+            letter = text[0].upper()
+        reader.check_end(letter)
 
 
 class _Reader:
@@ -145,6 +152,19 @@ class _Reader:
             self._directions(text)
         elif not self._baselines():
             self._cluster(letter, text)
+
+    def check_end(self, letter: str) -> None:
+        """Notice a file that is cut inside its last record, which has this letter."""
+        if letter not in GNSS_TYPES:
+            self.lines.warn_if_cut(self.columns.single[6 if letter in LIFTED_TYPES else 4].stop)
+            return
+        before, last = (
+            self.lines.unended[field].translate(_SHAPE) for field in self.columns.numbers[2:]
+        )
+        # The start of a number such as 7.96e-05, which would be read as 7.96 square metres.
+        if before.endswith("e 00") and last != before and before.startswith(last):
+            raise InputError("the file is cut short inside its last number; get a whole copy")
+        self.lines.warn_if_cut(self.columns.numbers[-1].stop)
 
     def _next(self) -> str:
         text = next(self.lines, None)

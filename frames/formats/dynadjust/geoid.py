@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from frames.formats.dynadjust.values import number
+from frames.formats.dynadjust.values import number, warn_of_cut
 from frames.geodesy.units import ARCSEC
 from frames.observations.geoid import GeoidModel, GridGeoid, PointGeoid
 from frames.support.arrays import Floats, Indices
@@ -45,7 +45,8 @@ def read_geoid(path: PathLike) -> GeoidModel:
 def _by_station(path: PathLike) -> PointGeoid:
     """Lines of a name, N in metres, and xi and eta in arcseconds. A name may hold spaces."""
     rows: dict[str, list[float]] = {}
-    for line, text in enumerate(read_text(path).split("\n"), 1):
+    texts = read_text(path).split("\n")
+    for line, text in enumerate(texts, 1):
         if not text.strip(" \t\x1a") or text.lstrip().startswith(("#", "*", "!")):
             continue
         name, *fields = text.strip().rsplit(maxsplit=3)
@@ -56,6 +57,10 @@ def _by_station(path: PathLike) -> PointGeoid:
                 f"{path}, line {line}: expected a name, N, and the deflections xi and eta in "
                 f"arcseconds; got {' '.join(text.split())[:60]!r}"
             ) from None
+        if line == len(texts) and text == text.rstrip():
+            xi_decimals, eta_decimals = (len(field.partition(".")[2]) for field in fields[1:])
+            if eta_decimals < max(xi_decimals, 1):
+                warn_of_cut(str(path), line)
         if abs(height) > _HIGHEST or max(abs(xi), abs(eta)) > _STEEPEST:
             raise InputError(f"{path}, line {line}: these values of {name} cannot be the geoid's")
         if rows.setdefault(name, [height, xi, eta]) != [height, xi, eta]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import compress, count
 
-from frames.formats.dynadjust.values import file_epoch
+from frames.formats.dynadjust.values import file_epoch, warn_of_cut
 from frames.support.errors import InputError, warn
 from frames.support.files import PathLike
 from frames.support.text import read_text
@@ -29,6 +29,8 @@ class Lines:
         kept = [text[:1] not in "*\x1a" and not text.isspace() for text in texts]
         self._numbers, self._texts = list(compress(count(1), kept)), list(compress(texts, kept))
         self._read = 0
+        # The last line, if it has no line end. That alone is no fault, as editors leave it so.
+        self.unended = texts[-1] if kept[-1] else ""
         first = self._texts[0] if self._texts else ""
         self.headed = first.lstrip().startswith("!#")
         if self.headed:
@@ -65,6 +67,11 @@ class Lines:
         while stop + length <= len(self._texts) and self._texts[stop].startswith(prefix):
             stop += length
         return self._numbers[start:stop], self._texts[start:stop]
+
+    def warn_if_cut(self, last_column: int) -> None:
+        """Warn if the file stops in its last record, whose numbers reach to this column."""
+        if 0 < len(self.unended) < last_column:
+            warn_of_cut(self.path, self._numbers[-1])
 
     @contextmanager
     def located(self) -> Iterator[None]:

@@ -7,7 +7,7 @@ import math
 from functools import lru_cache
 
 from frames.geodesy.epochs import decimal_year
-from frames.support.errors import InputError
+from frames.support.errors import InputError, warn
 
 LARGEST = 1e12
 
@@ -22,6 +22,14 @@ def number(field: str, default: float | None = None) -> float:
         if default is not None and not field.strip():
             return default
     raise InputError(f"expected a number; got {field.strip()[:40]!r}")
+
+
+def warn_of_cut(path: str, line: int) -> None:
+    """Warn of a last line that has no line end, and whose last number looks too short."""
+    warn(
+        f"{path}, line {line}: the file stops without a line end, so its last number may be cut "
+        "short; get a whole copy, or if the line is whole, end it"
+    )
 
 
 @lru_cache(maxsize=4096)

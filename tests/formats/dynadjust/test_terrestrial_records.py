@@ -29,6 +29,8 @@ def geoid(tmp_path):
     return tmp_path / "net.geo"
 
 
+# The records are errorless, so their rounding alone decides that test.
+@pytest.mark.filterwarnings("ignore:the constraints distort")
 @pytest.mark.parametrize("form", FILES)
 def test_every_type_fits_the_truth(read, geoid, form):
     contents, suffixes = FILES[form]
