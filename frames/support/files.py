@@ -12,7 +12,8 @@ from frames.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-_scratch_files: set[Path] = set()
+# Each scratch file in use, with the user's name for the file that it will replace.
+_scratch_files: dict[Path, PathLike] = {}
 
 
 @contextmanager
@@ -31,17 +32,24 @@ def whole_file(path: PathLike) -> Iterator[Path]:
     scratch = target.with_name(f".{os.urandom(6).hex()}{target.suffix}")
     try:
         try:
-            _scratch_files.add(scratch)
+            _scratch_files[scratch] = path
             scratch.touch(exist_ok=False)
             inherit_permissions(scratch, target, writable=True)
             yield scratch
             inherit_permissions(scratch, target)
             os.replace(scratch, target)
         finally:
-            _scratch_files.discard(scratch)
+            _scratch_files.pop(scratch, None)
+            with suppress(OSError):  # Windows does not delete a file that is read-only.
+                scratch.chmod(0o600)
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def final_path(path: PathLike) -> PathLike:
+    """The file that a scratch path of `whole_file` will replace; any other path as it is."""
+    return _scratch_files.get(Path(os.path.realpath(path)), path)
 
 
 def inherit_permissions(scratch: Path, target: Path, *, writable: bool = False) -> None:

@@ -61,6 +61,28 @@ def read_head(path: PathLike, *, encoding: str | None = None) -> str:
     return _unix_lines(text.lstrip("\ufeff"))
 
 
+def read_archive(path: PathLike, suffixes: tuple[str, ...]) -> dict[str, bytes]:
+    """The files of a zip archive whose names end so, in any letter case, by their names."""
+    import zipfile
+
+    content = io.BytesIO(read_bytes(path))
+    try:
+        with zipfile.ZipFile(content) as archive:
+            parts = [
+                each for each in archive.infolist() if each.filename.lower().endswith(suffixes)
+            ]
+            if sum(part.file_size for part in parts) <= expansion_limit(_size(path)):
+                # Without a count, a part that understates its size is unpacked whole at first.
+                return {
+                    part.filename: archive.open(part).read(part.file_size + 1) for part in parts
+                }
+    except Exception:  # Each method of packing raises its own kind.
+        raise InputError(
+            f"cannot read {path}: the archive is damaged, cut short or locked by a password"
+        ) from None
+    raise _too_packed(path)
+
+
 def is_plain_file(path: PathLike) -> bool:
     """Whether another library can open this by its name: it is on disk, and not packed."""
     if isinstance(path, HeldStream):

@@ -6,6 +6,8 @@ Each case quotes words of its message. test_advice_has_cases.py finds a message 
 import io
 import json
 import shlex
+import sqlite3
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -279,6 +281,8 @@ CASES = [
          en(1200, 2400, h=10), give="--length-unit m"),
     Case("the CRS is not in metres", geojson([3937, 7874], "EPSG:2263", name="A", h=3937),
          en(1200, 2400, h=1200), give="--length-unit us-ft"),
+    Case("if they are truly 0", geojson([2.5, 1.5, 0], Elevation=7), at(1.5, 2.5, h=0),
+         give="--columns Elevation=-"),
     Case("set their altitudeMode", KML, at(1.5, 2.5, h=12),
          edit=("<Point>", "<Point><altitudeMode>absolute</altitudeMode>")),
     # A CRS or a frame that is declared
@@ -450,6 +454,27 @@ def test_advice_to_choose_a_sheet(tmp_path):
         geopandas.GeoSeries.from_wkt([shape], crs=25830).to_file(path, layer=name)
     told("has points in the layers", frames.read, path)
     assert frames.read(path, sheet="new").coordinates.tolist() == [[1.5, 2.5]]
+
+
+@follows("choose another with", "remove it first", "close it there", "without losing")
+def test_advice_on_a_geopackage_that_is_there(tmp_path):
+    geopandas, path = pytest.importorskip("geopandas"), tmp_path / "a.gpkg"
+    points = Points(["A"], [[1.5, 2.5]])
+    geopandas.GeoSeries.from_wkt(["POINT (7 9)"], crs=25830).to_file(path, layer="old")
+    with closing(sqlite3.connect(path)) as other_program:
+        other_program.executescript("PRAGMA journal_mode = WAL; SELECT * FROM old")
+        told("close it there", frames.write, points, path)
+    frames.write(points, path)
+    told("choose another with", frames.read, path)
+    assert frames.read(path, sheet="old").coordinates.tolist() == [[7, 9]]
+    path.write_bytes(path.read_bytes()[:5000])
+    told("remove it first", frames.write, points, path)
+    path.unlink()
+    with closing(sqlite3.connect(path)) as no_geopackage:
+        no_geopackage.execute("CREATE TABLE accounts (amount)")
+    told("without losing", frames.write, points, path)
+    frames.write(points, tmp_path / "b.gpkg")
+    assert frames.read(tmp_path / "b.gpkg").coordinates.tolist() == [[1.5, 2.5]]
 
 
 @follows("is for reading a station catalog")

@@ -1,4 +1,5 @@
 import gzip
+import zipfile
 
 import ncompress
 import pytest
@@ -71,3 +72,14 @@ def test_unreadable_files(tmp_path):
     for path, cause in ((cut, "cut short"), (tmp_path, "folder"), (tmp_path / "no", "No such")):
         with pytest.raises(InputError, match=cause):
             read_text(path)
+
+
+def test_an_archive_gives_the_files_asked_for_and_no_more_than_they_state(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.KML", "x" * 70_000)
+        archive.writestr("b.png", "y")
+    assert text.read_archive(path, (".kml",)) == {"a.KML": b"x" * 70_000}
+    size = (70_000).to_bytes(4, "little")
+    path.write_bytes(path.read_bytes().replace(size, (7).to_bytes(4, "little")))
+    with pytest.raises(InputError, match=r"a\.zip: the archive is damaged"):
+        text.read_archive(path, (".kml",))

@@ -26,6 +26,7 @@ from frames.formats.gis.layer import (
     label_fields,
     layer_points,
     own_fields,
+    warn_of_unplaced,
 )
 from frames.formats.gis.placing import as_geographic, on_wgs84, short_text
 from frames.formats.tables.written_columns import table_labels, warn_of_table_losses
@@ -117,8 +118,7 @@ def write_geojson(points: Points, path: PathLike) -> None:
     points = settled(points)
     places = on_wgs84(points, "GeoJSON")
     placed = ~np.isnan(places[:, 0])
-    if not placed.all():
-        warn(f"{counted(int((~placed).sum()), 'point')} with no position will have no geometry")
+    warn_of_unplaced(places)
     about = {"version": VERSION, "frame": None, "crs": None, "axes": points.axes} | table_labels(
         points
     )

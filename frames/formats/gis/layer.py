@@ -6,6 +6,7 @@ ours the attributes hold the exact coordinates, and the geometry puts them on a 
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -33,7 +34,8 @@ from frames.formats.tables.written_columns import has_gravity_heights, table_lab
 from frames.geodesy.crs import horizontal_crs, lookup, with_vertical
 from frames.geodesy.crs_axes import own_axes
 from frames.support.arrays import Floats, Indices
-from frames.support.errors import InputError, collected_warnings, warn
+from frames.support.errors import InputError, collected_warnings, counted, listing, warn
+from frames.support.files import PathLike
 from frames.support.options import option
 
 VERSION = 1
@@ -42,6 +44,7 @@ MARK, GRAVITY_FIELD = "frames_fmt", "h_gravity"
 _SHORT = {"height_kind": "h_kind"}
 _LABELS = {_SHORT.get(key, key): key for key in ("frame", "crs", "axes", "height_kind")}
 WGS84 = "EPSG:4326"
+_NO_HEIGHTS = "the geometry has no heights"
 
 
 @dataclass(frozen=True)
@@ -96,8 +99,8 @@ def own_fields(points: Points) -> dict[str, Any]:
         GRAVITY_FIELD if key == third else key: values
         for key, values in numeric_columns(points).items()
     }
-    # A GIS tells fields apart in any letter case, and has two of its own.
-    taken = {*_own_fields(), *_LABELS, MARK, "fid", "geom"}
+    # A GIS tells fields apart in any letter case.
+    taken = {*_own_fields(), *_LABELS, MARK}
     for key, values in points.columns.items():
         while key.casefold() in taken:
             key = f"{key}_original"
@@ -119,6 +122,58 @@ def points_layer(points: Points, name: str) -> PointLayer:
     positions, crs = _geometry(points)
     fields = own_fields(points) | label_fields(table_labels(points), len(points))
     return PointLayer(name, positions, list(fields.items()), crs)
+
+
+def warn_of_unplaced(positions: Floats) -> None:
+    """Warn of the points that will be written without a place on the map."""
+    if count := int(np.isnan(positions[:, :2]).any(axis=1).sum()):
+        warn(f"{counted(count, 'point')} with no position will have no geometry")
+
+
+def cell_text(value: Any) -> str:
+    """An attribute's value as text, with all its digits. None and NaN are blank."""
+    return "" if value is None or value != value else str(value)
+
+
+def escaped(layer: PointLayer, illegal: re.Pattern[str], path: PathLike) -> PointLayer:
+    """The layer with the characters that a format cannot hold spelled out, as in ``\\x01``."""
+
+    def legal(cell: Any) -> Any:
+        is_text = isinstance(cell, str)
+        return illegal.sub(lambda found: ascii(found[0])[1:-1], cell) if is_text else cell
+
+    attributes, changed = [], []
+    taken = {title.casefold() for title, _ in layer.attributes}
+    for title, values in layer.attributes:
+        new = legal(title)
+        while new != title and new.casefold() in taken:
+            new = f"{new}_original"
+        taken.add(new.casefold())
+        if new != title or any(isinstance(cell, str) and illegal.search(cell) for cell in values):
+            values = [legal(cell) for cell in values]
+            changed.append(new)
+        attributes.append((new, values))
+    if changed:
+        warn(
+            f"{path} cannot hold the control characters in the column {listing(changed)}, so "
+            "they are written as codes such as \\x00"
+        )
+    return replace(layer, attributes=attributes)
+
+
+def with_third_axis(layer: PointLayer, system: Any) -> PointLayer:
+    """The layer with ellipsoidal heights, if this pyproj CRS has an axis for those.
+
+    Its unit may differ from the horizontal one: a UTM zone in metres can have heights in feet.
+    """
+    axes = system.axis_info
+    if layer.crs is None or len(axes) != 3 or system.is_compound or system.is_geocentric:
+        return layer
+    factor = axes[2].unit_conversion_factor / own_axes(layer.crs).height.size
+    factor *= -1 if axes[2].direction == "down" else 1
+    crs = layer.crs if abs(factor - 1) < 1e-12 else short_text(lookup(layer.crs).to_2d())
+    positions = layer.positions * [1, 1, factor]
+    return replace(layer, positions=positions, crs=crs, height_title="ellipsoidal height")
 
 
 def _geometry(points: Points) -> tuple[Floats, str | None]:
@@ -199,6 +254,44 @@ def _agrees(points: Points, layer: PointLayer) -> bool:
 
 
 def _by_geometry(layer: PointLayer, options: Mapping[str, Any]) -> Points:
+    if layer.crs is not None:
+        layer = with_third_axis(layer, lookup(layer.crs))
+    hidden = _heights_behind_zeros(layer, options)
+    if not hidden:
+        return _as_table(layer, options)
+    finding = f"{layer.name}: every Z of the geometry is 0"
+    try:
+        with collected_warnings(hold=True) as remarks:
+            points = _as_table(replace(layer, positions=layer.positions * [1, 1, np.nan]), options)
+    except InputError as error:
+        warn(f"{finding} and is read as the height, as {hidden[0]!r} cannot be used: {error}")
+        return _as_table(layer, options)
+    warn(
+        f"{finding}, so the heights are taken from the attribute {listing(map(repr, hidden))}; if "
+        f"they are truly 0, give {option('columns', f'{hidden[0]}=-')}"
+    )
+    for remark in remarks:
+        if _NO_HEIGHTS not in remark:
+            warn(remark)
+    return points
+
+
+def _heights_behind_zeros(layer: PointLayer, options: Mapping[str, Any]) -> list[str]:
+    """The attributes with heights, if every Z is 0: many programs write that for no height."""
+    heights = layer.positions[:, 2]
+    all_zero = set(heights[~np.isnan(heights)].tolist()) == {0.0}
+    if not all_zero or (layer.crs is not None and lookup(layer.crs).is_geocentric):
+        return []
+    renames = declared_columns(options.get("columns"), POINTS)
+    return [
+        text
+        for text, values in layer.attributes
+        if (renames.renamed(text) or parse_title(text, POINTS)).key in ("h", "z")
+        and re.search("[1-9]", "".join(ValueCells(values).texts()))
+    ]
+
+
+def _as_table(layer: PointLayer, options: Mapping[str, Any]) -> Points:
     crs, positions = layer.crs, layer.positions
     if crs is None:
         titles = ["x", "y", "z" if layer.height_title == "h" else layer.height_title]
@@ -235,9 +328,7 @@ def _passes(layer: PointLayer, title: Title, values: Any, *, flat: bool, has_uni
                 f"no unit; give theirs with {option('length_unit')}"
             )
         if title.height is None and title.text not in ("h", "z") and not title.alias:
-            warn(
-                f"{layer.name}: the geometry has no heights, so they are taken from {title.text!r}"
-            )
+            warn(f"{layer.name}: {_NO_HEIGHTS}, so they are taken from {title.text!r}")
         return False
     if title.key in ("unit", "height_unit") and layer.crs is not None and not flat:
         units = {unit_name(text) for text in ValueCells(values).texts()}
