@@ -6,7 +6,6 @@ We write CF-1.7's feature type ``point``. From 1.8 on, GDAL looks for geometry c
 from __future__ import annotations
 
 import re
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,12 +16,12 @@ from frames.formats.datasets.labels import FORMAT, references
 from frames.formats.gis.placing import geographic_crs, geographic_on_own_datum, short_text
 from frames.formats.tables.height_titles import DOUBTFUL, ELLIPSOIDAL, GRAVITY_RELATED
 from frames.formats.tables.titles import parse_title
-from frames.formats.tables.unit_names import title_unit
+from frames.formats.tables.unit_names import length_size, title_unit, unit_name
 from frames.formats.tables.vocabulary import POINTS
 from frames.geodesy.crs import lookup, with_vertical
 from frames.geodesy.crs_axes import own_axes
 from frames.geodesy.reference import Reference
-from frames.support.errors import InputError, listing, warn
+from frames.support.errors import InputError, library_warnings, listing, warn
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -48,6 +47,8 @@ _ROTATED = ("grid_latitude", "grid_longitude")
 _DEGREES = {"lon": r"degrees?_?(e(ast)?|w(est)?)", "lat": r"degrees?_?(n(orth)?|s(outh)?)"}
 _PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 _MARKS = ("grid_mapping", "coordinates")
+# Metres. The largest false easting in use, of a Gauss-Krüger zone with its number, is 64,500 km.
+_FARTHEST_ORIGIN = 65e6
 
 
 def standardised(dataset: Dataset) -> Dataset:
@@ -59,7 +60,7 @@ def standardised(dataset: Dataset) -> Dataset:
         return _unmarked(dataset, MAPPING) if _is_marked(dataset) else dataset
     mapping, labels = _mapping(dataset), {}
     if mapping is not None and "crs" not in dataset.attrs:
-        labels["crs"] = _crs_of(mapping, dataset[mapping].attrs)
+        labels["crs"] = _crs_of(mapping, dataset)
     dataset = _with_plan(
         dataset, projected=bool(labels.get("crs")) and lookup(labels["crs"]).is_projected
     )
@@ -86,6 +87,14 @@ def _in_own_unit(dataset: Dataset, crs: str) -> Dataset:
     """Grid coordinates that name no unit are in that of their grid mapping."""
     unit = own_axes(crs).length
     names = [name for name in ("x", "y", "east", "north") if name in dataset.variables]
+    # The international and the US survey foot differ by 2 ppm: 0.6 m in a million feet.
+    if near := [
+        n for n in names if 1e-9 < abs((_unit_size(dataset[n]) or 0) / unit.size - 1) < 1e-5
+    ]:
+        warn(
+            f"the values of {listing(near)} are read in their own unit, "
+            f"{dataset[near[0]].attrs['units']}, though the grid mapping is in {unit.name}"
+        )
     if unit.size == 1 or not (bare := [n for n in names if not dataset[n].attrs.get("units")]):
         return dataset
     dataset = dataset.copy()
@@ -189,8 +198,7 @@ def _marked_coordinates(
 
 
 def _mapping_attributes(crs: Any) -> dict[str, Any]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Of parameters that CF has no name for; the WKT has them.
+    with library_warnings():  # Of parameters that CF has no name for; the WKT has them.
         attributes = crs.to_cf()
     return {key: value for key, value in attributes.items() if value is not None}
 
@@ -237,9 +245,10 @@ def _mapping(dataset: Dataset) -> str | None:
     return next(iter(named), None)
 
 
-def _crs_of(mapping: str, attributes: dict[Any, Any]) -> str | None:
+def _crs_of(mapping: str, dataset: Dataset) -> str | None:
     import pyproj
 
+    attributes = dataset[mapping].attrs
     text = next(
         (attributes[k] for k in ("crs_wkt", "spatial_ref", "epsg_code") if k in attributes), None
     )
@@ -253,10 +262,40 @@ def _crs_of(mapping: str, attributes: dict[Any, Any]) -> str | None:
         if text is None and not shapes & set(attributes):
             warn(f"the grid mapping {mapping} names no ellipsoid, so it gives no CRS")
             return None
-        crs = pyproj.CRS.from_cf(attributes) if text is None else pyproj.CRS(str(text))
+        if text is None:
+            crs = pyproj.CRS.from_cf(attributes | _false_origin(mapping, dataset))
+        else:
+            crs = pyproj.CRS(str(text))
+    except InputError:
+        raise
     except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError):
         raise InputError(f"the grid mapping {mapping} is not a CRS that PROJ knows") from None
     return short_text(crs)
+
+
+def _false_origin(mapping: str, dataset: Dataset) -> dict[str, float]:
+    """The false easting and northing in metres.
+
+    CF has them in the units of x and y, and all other lengths of a mapping in metres (appendix F).
+    """
+    origin, stated = {}, dataset[mapping].attrs
+    for key, axis, letter in (("false_easting", "east", "x"), ("false_northing", "north", "y")):
+        name = _variable_of(dataset, axis) or letter
+        if key in stated and name in dataset.variables and (size := _unit_size(dataset[name])):
+            origin[key] = np.asarray(stated[key], float).item() * size
+    if any(abs(metres) > _FARTHEST_ORIGIN for metres in origin.values()):
+        warn(
+            f"the false origin of {mapping} is too far to be in the unit of the coordinates, as "
+            "CF requires, so it is taken as metres"
+        )
+        return {}
+    return origin
+
+
+def _unit_size(variable: Any) -> float | None:
+    """The metres in a variable's unit, if it names a length."""
+    unit = unit_name(str(variable.attrs.get("units", "")).strip().lower())
+    return length_size(unit[1]) if unit and unit[0] == "length" else None
 
 
 def _with_plan(dataset: Dataset, *, projected: bool) -> Dataset:

@@ -35,10 +35,14 @@ from frames.geodesy.epochs import EARLIEST, LATEST, decimal_years
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, listing
 from frames.support.limits import require_matrix
+from frames.support.threads import process_lock
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
+# pandas and Dask, below xarray, swap the warning filters of the whole process for a moment. Two
+# threads that do so at once leave them changed, so threads take turns to read and write.
+XARRAY_LOCK = process_lock()
 DIMENSION = "point"
 _OTHER_NAMES: tuple[str, ...] = (
     *VARIABLES,
@@ -142,7 +146,8 @@ def dataset_of(points: Points) -> Dataset:
             name = f"{name}_original"
         variables[name] = (DIMENSION, _other_column(values), {"column": key})
     names = {DIMENSION: np.array(points.names, dtype=object)}
-    return xarray.Dataset(variables, names, attributes(points))
+    with XARRAY_LOCK:
+        return xarray.Dataset(variables, names, attributes(points))
 
 
 def from_dataset(dataset: Dataset) -> Points:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from frames.core.points import Origin, Points, evolve, warn_of_losses
 from frames.formats.datasets.cf import as_cf
-from frames.formats.datasets.dataset import dataset_of, from_dataset
+from frames.formats.datasets.dataset import XARRAY_LOCK, dataset_of, from_dataset
 from frames.support.errors import InputError
 from frames.support.files import PathLike, whole_file
 from frames.support.limits import require_matrix
@@ -22,16 +23,29 @@ if TYPE_CHECKING:
 
 def read_netcdf(path: PathLike) -> Points:
     """The points of a file whose variables are the columns of a point table."""
-    import xarray
-
     classic = read_start(path).startswith(b"CDF")
-    source = path if is_plain_file(path) else io.BytesIO(read_bytes(path))
-    options: dict[str, Any] = {"engine": "scipy"} if classic else {"engine": "h5netcdf"}
-    with understood(path, "netCDF"):
-        if not classic:
-            _check_size(source)
-        with xarray.open_dataset(source, decode_timedelta=False, **options) as dataset:
-            return evolve(from_dataset(dataset), origin=Origin(str(path)))
+    source = os.path.abspath(path) if is_plain_file(path) else io.BytesIO(read_bytes(path))
+    with understood(path, "netCDF"), _opened(source, classic=classic) as dataset:
+        return evolve(from_dataset(dataset), origin=Origin(str(path)))
+
+
+@contextmanager
+def _opened(source: Any, *, classic: bool) -> Iterator[Dataset]:
+    import xarray
+    from xarray.backends import H5NetCDFStore
+
+    if classic:
+        with xarray.open_dataset(source, engine="scipy", decode_timedelta=False) as dataset:
+            yield dataset
+        return
+    _check_size(source)
+    with H5NetCDFStore.open(source, phony_dims="access") as store:
+        variables, attributes = store.load()
+        for variable in variables.values():
+            # Or xarray pads each text to the longest: 1 GB for one note of 5 kB in 50,000 rows.
+            if variable.encoding.get("dtype") is str:
+                del variable.encoding["dtype"]
+        yield xarray.decode_cf(xarray.Dataset(variables, attrs=attributes), decode_timedelta=False)
 
 
 def write_netcdf(points: Points, path: PathLike) -> None:
@@ -48,7 +62,7 @@ def write_dataset(dataset: Dataset, path: PathLike) -> None:
     # HDF5 does not survive a write that fails, so the file is made in memory.
     content = io.BytesIO()
     try:
-        with h5netcdf.File(content, "w") as file:
+        with XARRAY_LOCK, h5netcdf.File(content, "w") as file:
             dataset.dump_to_store(H5NetCDFStore(file, mode="w"))
     except ValueError as error:
         raise InputError(f"cannot write {path}: {_first_line(error)}; write .csv") from None
@@ -60,7 +74,8 @@ def write_dataset(dataset: Dataset, path: PathLike) -> None:
 def understood(path: PathLike, kind: str) -> Iterator[None]:
     """Name the file in any error, and turn those of the libraries that read it into our own."""
     try:
-        yield
+        with XARRAY_LOCK:
+            yield
     except InputError as error:
         raise InputError(f"{path}: {error}", points=error.points) from None
     except MemoryError:

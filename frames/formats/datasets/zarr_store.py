@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 import shutil
-import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,12 @@ import numpy as np
 
 from frames.core.points import Origin, Points, evolve, warn_of_losses
 from frames.formats.datasets.cf import as_cf
-from frames.formats.datasets.dataset import dataset_of, from_dataset
+from frames.formats.datasets.dataset import XARRAY_LOCK, dataset_of, from_dataset
 from frames.formats.datasets.netcdf import understood
 from frames.support.cluster import require
 from frames.support.errors import InputError
 from frames.support.files import PathLike, inherit_permissions
+from frames.support.text import expansion_limit
 
 # How a store that was read had been packed.
 _OF_FORMAT_3 = ("serializer", "compressors", "filters", "shards", "fill_value")
@@ -58,24 +59,35 @@ def write_zarr(points: Points, path: PathLike) -> None:
 
 def save_store(dataset: Any, path: PathLike, *, compute: bool = True) -> Any:
     """Write a Dataset; or only its outline, and return the Dask task that fills it."""
-    with warnings.catch_warnings():
-        # Zarr warns that its text types and consolidated metadata are not yet in its standard.
-        warnings.filterwarnings("ignore", module=r"zarr\b")
-        return _for_format_2(as_cf(dataset)).to_zarr(str(path), compute=compute, zarr_format=2)
+    dataset = _for_format_2(as_cf(dataset))
+    # Zarr's own threads write on when a signal interrupts their caller, and would make a scratch
+    # folder again after it is removed. A signal does not reach this thread, and we wait for it.
+    with XARRAY_LOCK, ThreadPoolExecutor(1) as thread:
+        return thread.submit(dataset.to_zarr, str(path), compute=compute, zarr_format=2).result()
 
 
 def _for_format_2(dataset: Any) -> Any:
-    """The dataset for Zarr's format 2, with texts of one width: GDAL reads no other."""
+    """The dataset for Zarr's format 2, with texts of one width: GDAL reads no other.
+
+    A column with a few very long texts, which that would make many times larger, is left as it is.
+    """
     dataset = dataset.copy()
     for name, variable in list(dataset.variables.items()):
         variable.encoding = {k: v for k, v in variable.encoding.items() if k not in _OF_FORMAT_3}
         if variable.dtype.kind in "OT" and variable.chunks is None:
             texts = variable.values.tolist()
-            if variable.ndim == 1 and all(isinstance(text, str) for text in texts):
+            if variable.ndim == 1 and _can_be_padded(texts):
                 dataset[name] = (variable.dims, np.array(texts, dtype=str), variable.attrs)
                 if "coordinates" in variable.encoding:
                     dataset[name].encoding["coordinates"] = variable.encoding["coordinates"]
     return dataset
+
+
+def _can_be_padded(texts: list[Any]) -> bool:
+    if not all(isinstance(text, str) for text in texts):
+        return False
+    lengths = [len(text) for text in texts]
+    return 4 * len(texts) * max(lengths, default=0) <= expansion_limit(len(texts) + sum(lengths))
 
 
 @contextmanager
@@ -97,4 +109,7 @@ def whole_store(path: PathLike) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+        if old.exists() and not target.exists():  # It was stopped between the two renamings.
+            old.rename(target)
+        for folder in (scratch, old):
+            shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,60 @@
+"""A grid mapping's false origin is in the unit of x and y (CF, appendix F). Against pyproj."""
+
+import pyproj
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import frames
+
+pytestmark = pytest.mark.filterwarnings("error::frames.FramesWarning")
+UNITS = {"m": 1.0, "km": 1000.0, "US_survey_foot": 1200 / 3937, "ft": 0.3048}
+# The British grid, and a place in London.
+CRS, EAST, NORTH = pyproj.CRS(27700), 530e3, 180e3
+PLACE = pyproj.Transformer.from_crs(CRS, CRS.geodetic_crs, always_xy=True).transform(EAST, NORTH)
+
+
+def british(x_unit, y_unit, names="xy", **more):
+    mapping = {key: value for key, value in CRS.to_cf().items() if key != "crs_wkt"}
+    mapping["false_easting"] /= UNITS[x_unit]
+    mapping["false_northing"] /= UNITS[y_unit]
+    axes = zip(names, "xy", (EAST, NORTH), (x_unit, y_unit), strict=True)
+    plan = {
+        name: ("site", [value / UNITS[unit]],
+               {"standard_name": f"projection_{axis}_coordinate", "units": unit})
+        for name, axis, value, unit in axes
+    }  # fmt: skip
+    return xr.Dataset({**plan, "crs": ((), 0, mapping | more)})
+
+
+def assert_in_london(source):
+    points = frames.transform(source, target_crs="geographic")
+    assert_allclose(points.coordinates, [PLACE], rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("units", [*zip(UNITS, UNITS, strict=True), ("km", "m")])
+@pytest.mark.parametrize("names", ["xy", ("xc", "yc")])
+def test_any_unit_gives_the_same_place(units, names):
+    assert_in_london(frames.from_dataset(british(*units, names)))
+    assert_in_london(frames.from_dataset(british(*units, names, crs_wkt=CRS.to_wkt())))
+
+
+def test_files_give_it_too(tmp_path, command):
+    pytest.importorskip("zarr")
+    british("km", "km").to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    british("km", "km").to_zarr(tmp_path / "a.zarr", zarr_format=2)
+    assert_in_london(tmp_path / "a.nc")
+    assert_in_london(tmp_path / "a.zarr")
+    command("transform", tmp_path / "a.zarr", "--to-crs", "geographic", "-o", tmp_path / "b.zarr")
+    assert_allclose(frames.read(tmp_path / "b.zarr").coordinates, [PLACE], rtol=0, atol=1e-9)
+
+
+def test_an_origin_that_can_only_be_metres_is_taken_so():
+    dataset = british("km", "km", false_easting=400e3, false_northing=-100e3)
+    with pytest.warns(frames.FramesWarning, match="taken as metres"):
+        assert_in_london(frames.from_dataset(dataset))
+
+
+def test_another_foot_than_the_grid_mappings_is_named():
+    with pytest.warns(frames.FramesWarning, match="own unit, ft, though .* in us-ft"):
+        frames.from_dataset(british("ft", "ft", crs_wkt=pyproj.CRS(2263).to_wkt()))
