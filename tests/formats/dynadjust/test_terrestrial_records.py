@@ -48,7 +48,7 @@ def test_a_title_stands_in_for_the_header(read):
 
 def test_a_small_negative_angle_keeps_its_sign(read):
     stations, measurements = records.dna()
-    record = f"Z {'A':<20}{'B':<54}  -0 530.0000      1.0"
+    record = f"Z {'A':<20}{'B':<54}  -0 530.0000      1.0\n"
     network = read(stations, measurements + record, suffixes=PAIR)
     assert np.degrees(contents_of(network).observations.values[-1]) == pytest.approx(90 + 5.5 / 60)
 
