@@ -3,6 +3,9 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+# As in the command, before NumPy loads: idle threads would spin and starve the other workers.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
+
 import pytest
 from hypothesis import settings
 

@@ -5,16 +5,12 @@ pyproj offers no search by one end of an operation, so the tables are read direc
 
 from __future__ import annotations
 
-import atexit
-import os
 import re
-import threading
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from frames.catalog.areas import Area
 from frames.catalog.operations import (
@@ -29,12 +25,8 @@ from frames.catalog.operations import (
     file_of,
 )
 from frames.geodesy.datums import name_key
-from frames.support.errors import InputError
+from frames.geodesy.epsg_database import epsg_rows
 
-if TYPE_CHECKING:
-    import sqlite3
-
-_LOCK = threading.Lock()
 # EPSG's codes of methods.
 _NADCON5_3D, _NTV2, _VERTICAL_OFFSET, _LONGITUDE_ROTATION = 1075, 9615, 9616, 9601
 # The grid holds the difference of two geoids, which is subtracted.
@@ -153,7 +145,7 @@ def region_of(extent_name: str) -> str:
 @lru_cache(maxsize=256)
 def regions_of_crs(code: int) -> tuple[str, ...]:
     """Where a CRS may be used, by `region_of`."""
-    rows = _rows(f"{_EXTENTS} AND object_code = ?", "%_crs", code)
+    rows = epsg_rows(f"{_EXTENTS} AND object_code = ?", "%_crs", code)
     return tuple(dict.fromkeys(region_of(row[1]) for row in rows))
 
 
@@ -163,7 +155,7 @@ def datums() -> Mapping[str | int, ListedDatum]:
 
     Names keep their punctuation, which alone tells CH1903+ from CH1903.
     """
-    rows = _rows(_DATUMS)
+    rows = epsg_rows(_DATUMS)
     # The last row of a datum is the best.
     best = {row[0]: ListedDatum(int(row[0]), row[1], row[2], int(row[3])) for row in rows}
     index: dict[str | int, ListedDatum] = {datum.code: datum for datum in best.values()}
@@ -184,7 +176,7 @@ def records_of(end: int | str) -> tuple[ListedOperation, ...]:
 
 def steps_of(code: int) -> tuple[int, ...]:
     """The codes of the steps of a concatenated operation; none for any other code."""
-    return tuple(row[0] for row in _rows(_STEPS, code) if isinstance(row[0], int))
+    return tuple(row[0] for row in epsg_rows(_STEPS, code) if isinstance(row[0], int))
 
 
 def operation_with_file(name: str) -> Operation | None:
@@ -203,42 +195,18 @@ def greenwich_twin(datum: int) -> ListedOperation | None:
     return _tables().meridians.get(datum)
 
 
-def _rows(query: str, *values: object) -> list[tuple[Any, ...]]:
-    with _LOCK:
-        return _connection(os.getpid()).execute(query, values).fetchall()
-
-
-@cache
-def _connection(process: int) -> sqlite3.Connection:
-    """One for each process, as opening it takes longer than most queries."""
-    import sqlite3
-
-    from pyproj.datadir import get_data_dir
-
-    # A program that has added a folder of grids to pyproj's makes this a list.
-    folders = get_data_dir()
-    candidates = (Path(folder, "proj.db") for folder in folders.split(os.pathsep))
-    database = next((path for path in candidates if path.is_file()), None)
-    if database is None:
-        raise InputError(f"PROJ's database, proj.db, is not in {folders}; reinstall pyproj")
-    address = f"{database.resolve().as_uri()}?mode=ro"
-    connection = sqlite3.connect(address, uri=True, check_same_thread=False)
-    atexit.register(connection.close)
-    return connection
-
-
 class _Tables:
     def __init__(self) -> None:
         self.ends: dict[object, ListedDatum | HeightSystem] = {
-            code: HeightSystem(height_key(datum), name) for code, name, datum in _rows(_HEIGHTS)
+            code: HeightSystem(height_key(datum), name) for code, name, datum in epsg_rows(_HEIGHTS)
         }
-        self.ends |= {row[3]: datums()[int(row[0])] for row in _rows(_DATUMS)}
-        self.extents = {row[0]: row[1:] for row in _rows(_EXTENTS, "%_transformation")}
+        self.ends |= {row[3]: datums()[int(row[0])] for row in epsg_rows(_DATUMS)}
+        self.extents = {row[0]: row[1:] for row in epsg_rows(_EXTENTS, "%_transformation")}
         self.meridians: dict[int, ListedOperation] = {}
         self.meridian_codes: set[int] = set()
         records = [*self._helmerts(), *self._grids(), *self._others()]
         self.by_code = {each.code: each for each in records if each.code is not None}
-        superseded = {old for old, new in _rows(_SUPERSEDED) if self._replaces(new, old)}
+        superseded = {old for old, new in epsg_rows(_SUPERSEDED) if self._replaces(new, old)}
         self.by_end: dict[int | str, list[ListedOperation]] = defaultdict(list)
         for each in records:
             if each.current and each.code not in superseded:
@@ -270,12 +238,14 @@ class _Tables:
         )
 
     def _helmerts(self) -> list[ListedOperation]:
-        found = (self._record(row, operation=None, null=bool(row[6])) for row in _rows(_HELMERTS))
+        found = (
+            self._record(row, operation=None, null=bool(row[6])) for row in epsg_rows(_HELMERTS)
+        )
         return [each for each in found if each is not None]
 
     def _grids(self) -> list[ListedOperation]:
         records = []
-        for row in _rows(_GRIDS):
+        for row in epsg_rows(_GRIDS):
             method, original, indexed_in, name, old_name, proj_method, inverse = row[6:]
             published = name is not None
             if not published and method != _NTV2:
@@ -303,7 +273,7 @@ class _Tables:
 
     def _others(self) -> list[ListedOperation]:
         records = []
-        for row in _rows(_OTHERS):
+        for row in epsg_rows(_OTHERS):
             offset = HeightOffset(row[7]) if row[6] == _VERTICAL_OFFSET else None
             found = self._record(row, operation=offset)
             if found is None or not found.current:

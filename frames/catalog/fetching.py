@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -103,32 +102,20 @@ def _folder(grids: Folders) -> Path:
 
 def _fetch(file: Published, folder: Path, server: str) -> Path:
     path = folder / file.name
-    if not _is_right(path, file):
+    if not file.is_content_of(path):
         address = f"{server.rstrip('/')}/{file.name}"
         with whole_file(path) as scratch:
             with scratch.open("wb") as output:
                 _download(address, output, file.size)
-            if not _is_right(scratch, file):
-                size = scratch.stat().st_size
-                fault = "its SHA-256 is not the one listed"
-                if size != file.size:
-                    fault = (
-                        f"it has {'more' if size > file.size else 'fewer'} than {file.size:,} bytes"
-                    )
+            if not file.is_content_of(scratch):
+                differs = "SHA-256" if scratch.stat().st_size == file.size else "size"
                 raise InputError(
-                    f"what {address} sent is not {file.name}: {fault}; nothing is kept"
+                    f"what {address} sent is not the {file.name} that frames lists: its {differs} "
+                    "differs, so nothing is kept. The publisher may have re-issued the file. "
+                    f"Upgrade frames; or, if you trust that server, download the file into {folder}"
+                    " yourself: it is then used, with a warning"
                 )
     return path
-
-
-def _is_right(path: Path, file: Published) -> bool:
-    try:
-        if path.stat().st_size != file.size:
-            return False
-        with path.open("rb") as content:
-            return hashlib.file_digest(content, "sha256").hexdigest() == file.sha256
-    except OSError:
-        return False
 
 
 def _download(address: str, output: BinaryIO, size: int) -> None:
@@ -141,6 +128,8 @@ def _download(address: str, output: BinaryIO, size: int) -> None:
         while output.tell() <= size:
             with _reaching(address):
                 piece = response.read(min(_PIECE, size + 1 - output.tell()))
+            if not piece and response.length:
+                raise InputError(f"cannot fetch {address}: the transfer broke off; try again")
             if not piece:
                 return
             output.write(piece)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
-import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -14,7 +14,7 @@ from frames.catalog.operations import GridFile
 from frames.geodesy.datums import shipped_catalogs
 from frames.support.errors import InputError, listing
 from frames.support.files import PathLike
-from frames.support.options import in_command, option, verb
+from frames.support.options import for_shell, in_command, option, verb
 
 VARIABLE = "FRAMES_GRIDS"
 Folders = PathLike | Iterable[PathLike] | None
@@ -34,6 +34,16 @@ class Published:
 
     def __str__(self) -> str:
         return f"{self.name} ({size_text(self.size)}, {self.licence})"
+
+    def is_content_of(self, path: Path) -> bool:
+        """Whether a file has the listed size and SHA-256."""
+        try:
+            if path.stat().st_size != self.size:
+                return False
+            with path.open("rb") as content:
+                return hashlib.file_digest(content, "sha256").hexdigest() == self.sha256
+        except OSError:
+            return False
 
 
 @dataclass(frozen=True)
@@ -113,7 +123,7 @@ class Grids:
         folder = [str(folder) for folder in self.named[:1]]
         if in_command():
             into = (option("grids", each) for each in folder)
-            return " ".join([verb("grids"), option("fetch"), shlex.join(names), *into])
+            return " ".join([verb("grids"), option("fetch"), *map(for_shell, names), *into])
         arguments = [*map(repr, names), *(f"grids={each!r}" for each in folder)]
         return f"{verb('fetch_grids')}({', '.join(arguments)})"
 

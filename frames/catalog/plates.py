@@ -19,7 +19,7 @@ from frames.geodesy.ellipsoid import horizon_at
 from frames.helmert.transformation import Helmert
 from frames.support.arrays import Floats, Mask
 from frames.support.errors import InputError, listing, suggestion
-from frames.support.options import option
+from frames.support.options import option, warn_of_no_effect
 
 _FULL_NAMES = {
     "AMUR": "Amur Amurian",
@@ -139,9 +139,8 @@ def plate_motion(
     ]
     legs, chosen = min(routes, key=lambda route: _distance(route[0]))
     if with_bias and chosen.origin_rate_bias is None:
-        raise InputError(
-            f"{chosen.name} has no origin rate bias; leave out {option('origin_rate_bias')}"
-        )
+        warn_of_no_effect("origin_rate_bias", f"{chosen.name} has none")
+        with_bias = False
     if any(leg.link.crs or not isinstance(leg.link.operation, Helmert) for leg in legs):
         raise InputError(
             f"{frame.name} is tied to a grid; transform first, then use {option('plate')}"

@@ -8,8 +8,9 @@ from functools import partial
 from frames.cli.output import OutputPath, WithFiles, add_output_options
 from frames.cli.tables import add_network_options, table_options
 from frames.datum.definition import WEIGHTINGS, Datum
-from frames.formats.dispatch import check_format, write
+from frames.formats.dispatch import write
 from frames.formats.networks import read_network
+from frames.formats.registry import format_to_write
 from frames.leastsquares.inverse import METHODS
 from frames.leastsquares.statistics import OUTLIER_ALPHA
 from frames.network.adjustment.adjust import adjust
@@ -112,7 +113,7 @@ def run(arguments: argparse.Namespace) -> Adjustment | WithFiles:
         raise InputError(f"--datum-weights took {weights} for its value; put it after the files")
     datum = Datum(arguments.datum, weights=weights, offset=arguments.offset)
     if arguments.tie is not None:
-        check_format(arguments.tie)
+        format_to_write(arguments.tie)
     result = adjust(
         read_network(*arguments.files, **table_options(arguments)),
         datum,

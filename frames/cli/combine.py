@@ -12,7 +12,7 @@ from frames.cli.station_datum import add_datum_options, datum_options
 from frames.cli.stations import add_station_options
 from frames.cli.tables import add_table_options, table_options
 from frames.core.points import Points
-from frames.formats.dispatch import read, refuse_unused_options
+from frames.formats.dispatch import read_shared, warn_of_unused_options
 from frames.formats.registry import TABLE, format_of
 from frames.realisation.combination.combine import JUMP_ALPHA, MOTIONS, combine
 from frames.realisation.combination.result import Combination
@@ -86,7 +86,7 @@ def run(arguments: argparse.Namespace) -> WithFiles:
         raise InputError(f"--series writes netCDF; name a .nc file, not {arguments.series}")
     solutions, ties, reference = arguments.solutions, arguments.ties or [], arguments.reference
     if reading := table_options(arguments):
-        refuse_unused_options([*solutions, *ties, *filter(None, [reference])], reading)
+        warn_of_unused_options([*solutions, *ties, *filter(None, [reference])], reading)
     trimmed = bool(reading.get("trimmed"))
     # Only tables take the other options. A file that needs none is read when its turn comes.
     if reading.keys() - {"trimmed"}:
@@ -96,7 +96,7 @@ def run(arguments: argparse.Namespace) -> WithFiles:
             raise InputError("--velocities are those of the reference; give --reference too")
         reading["velocities"] = arguments.velocities
     if reference is not None and reading:
-        reference = read(reference, **reading)
+        reference = read_shared(reference, **reading)
     options = {key: getattr(arguments, key) for key in _PASSED_ON.split()}
     options |= {
         key: ",".join(given) for key in _FOR_EACH_INPUT if (given := getattr(arguments, key))
@@ -119,7 +119,7 @@ def run(arguments: argparse.Namespace) -> WithFiles:
 
 def _table(path: str, options: dict[str, Any]) -> str | Points:
     encoding = options.get("encoding")
-    return read(path, **options) if encoding or format_of(path) is TABLE else path
+    return read_shared(path, **options) if encoding or format_of(path) is TABLE else path
 
 
 def _write_series(result: Combination, path: Path) -> None:

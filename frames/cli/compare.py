@@ -10,7 +10,7 @@ from frames.cli.tables import add_table_options, table_options
 from frames.core.points import Points
 from frames.deformation.compare import compare
 from frames.deformation.result import Comparison
-from frames.formats.dispatch import refuse_unused_options
+from frames.formats.dispatch import warn_of_unused_options
 from frames.formats.inputs import points_from
 from frames.formats.registry import format_of
 from frames.support.errors import InputError
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> Comparison:
     if len(axes) > 2:
         raise InputError(f"--axes takes one pair of letters or two, as en,ne; got {arguments.axes}")
     paths, options = (arguments.first, arguments.second), table_options(arguments)
-    refuse_unused_options(paths, {**options, "axes": arguments.axes})
+    warn_of_unused_options(paths, {**options, "axes": arguments.axes})
     first = _epoch(arguments.first, {**options, "axes": axes[0]})
     second = _epoch(arguments.second, {**options, "axes": axes[-1]})
     return compare(

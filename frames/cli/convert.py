@@ -12,10 +12,17 @@ from frames.cli.stations import add_station_options, station_options
 from frames.cli.tables import add_table_options, table_options
 from frames.core.points import Points, locate, reference_of
 from frames.core.settling import settled
-from frames.formats.dispatch import read, read_chunks, refuse_unused_options, streams, write_chunks
+from frames.formats.dispatch import (
+    read_chunks,
+    read_shared,
+    streams,
+    warn_of_unused_options,
+    write_chunks,
+)
 from frames.geodesy.crs import crs_name
 from frames.reports.render.escape import printable
 from frames.support.errors import InputError, counted, warn
+from frames.support.options import warn_of_no_effect
 from frames.support.progress import progress
 
 EXAMPLE = "frames convert docs/examples/stuttgart-source.csv -o stuttgart.xlsx"
@@ -36,10 +43,10 @@ def run(arguments: argparse.Namespace) -> Points | None:
     options = table_options(arguments) | station_options(arguments)
     if arguments.epoch is not None:
         options["epoch"] = arguments.epoch
-    refuse_unused_options([arguments.file], options)
+    warn_of_unused_options([arguments.file], options)
     shown = arguments.json or arguments.report or arguments.plot or arguments.full
     if shown or not arguments.output or not streams(arguments.output):
-        return _declared(read(arguments.file, **options), arguments.crs)
+        return _declared(read_shared(arguments.file, **options), arguments.crs)
     parts: Iterator[Points] = (
         _declared(points, arguments.crs) for points in read_chunks(arguments.file, **options)
     )
@@ -56,7 +63,7 @@ def _declared(points: Points, crs: str | None) -> Points:
     """The points in the CRS that the user declares. A list of jumps or a model stays as it is."""
     if not isinstance(points, Points):
         if crs is not None:
-            raise InputError("the file holds no positions, so it has no use for --crs")
+            warn_of_no_effect("crs", "the file holds no positions")
         return points
     declared = settled(points, crs=crs)
     reference = reference_of(declared)

@@ -11,7 +11,7 @@ from frames.cli.tables import add_table_options, table_options
 from frames.core.points import Points, reference_of
 from frames.fitting.fit import MODELS, fit
 from frames.fitting.result import Fit
-from frames.formats.dispatch import refuse_unused_options
+from frames.formats.dispatch import warn_of_unused_options
 from frames.formats.inputs import points_from
 from frames.helmert.model import CONVENTIONS
 from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA
@@ -78,7 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Fit | WithFiles:
     options = {key: getattr(arguments, key) for key in _PASSED_ON.split()}
-    refuse_unused_options([arguments.source, arguments.target], table_options(arguments))
+    warn_of_unused_options([arguments.source, arguments.target], table_options(arguments))
     source, companions = _points(arguments, "source"), station_options(arguments)
     if arguments.post_seismic:
         companions["epoch"] = arguments.epoch or common_epoch(source)

@@ -7,6 +7,7 @@ import argparse
 from frames.catalog.fetching import GridListing, fetch_grids
 from frames.catalog.grids import Grids, published, published_file
 from frames.support.errors import InputError, suggestion
+from frames.support.options import warn_of_no_effect
 
 EXAMPLE = """
 frames grids
@@ -33,7 +34,7 @@ def run(arguments: argparse.Namespace) -> GridListing:
         files = tuple((path.name, path) for path in paths)
         return GridListing((paths[0].parent,), files, fetched=True)
     if arguments.server:
-        raise InputError("--server goes with --fetch")
+        warn_of_no_effect("server", "nothing is fetched without --fetch")
     grids = Grids.of(arguments.grids)
     rows = []
     for name in arguments.names or published():

@@ -18,7 +18,7 @@ from typing import Any, NoReturn
 from frames import __version__
 from frames.cli.output import check_outputs, deliver
 from frames.cli.process import Terminated, catch_termination, emit, prepare_streams, say
-from frames.cli.tables import attach_dashed_values, hold_pipes
+from frames.cli.tables import attach_dashed_values, expand_patterns, hold_pipes
 from frames.support.errors import (
     FramesError,
     FramesWarning,
@@ -121,6 +121,7 @@ def _run(words: list[str]) -> None:
     if arguments.verb is None:
         parser.print_help()
         return
+    expand_patterns(arguments)
     check_outputs(arguments)
     hold_pipes(arguments)
     shown: list[str] = []

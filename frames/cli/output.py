@@ -74,9 +74,9 @@ def check_outputs(arguments: argparse.Namespace) -> None:
     if getattr(arguments, "native", False) and not arguments.output:
         raise InputError("--native applies to a file of points; name one with -o")
     if getattr(arguments, "output", None):
-        from frames.formats.dispatch import check_format
+        from frames.formats.registry import format_to_write
 
-        check_format(arguments.output, native=getattr(arguments, "native", False))
+        format_to_write(arguments.output)
 
 
 def deliver(result: Any, arguments: argparse.Namespace, warnings: Sequence[str]) -> None:

@@ -9,7 +9,7 @@ from frames.cli.stations import station_options
 from frames.cli.tables import table_options
 from frames.core.points import Points, as_points
 from frames.datum.definition import WEIGHTINGS
-from frames.formats.dispatch import read
+from frames.formats.dispatch import read_shared
 from frames.formats.station_files.reader import with_companions
 from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA
 
@@ -57,4 +57,4 @@ def read_reference(arguments: argparse.Namespace) -> Points:
     options = table_options(arguments)
     if "velocities" in companions:
         options["velocities"] = companions.pop("velocities")
-    return with_companions(as_points(read(arguments.reference, **options)), **companions)
+    return with_companions(as_points(read_shared(arguments.reference, **options)), **companions)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import glob
+import os
 import re
 from typing import Any
 
-from frames.support.errors import InputError
+from frames.support.errors import InputError, listing
 from frames.support.streams import hold_pipe, is_pipe
 
 _OPTIONS = {
@@ -18,6 +20,16 @@ _OPTIONS = {
     "date_order": ("dmy|mdy", "the order of day and month, where 01/02/2024 could be either"),
     "encoding": ("NAME", "text encoding, such as cp1250, where it cannot be told"),
     "sheet": ("NAME", "the sheet of a workbook that has several"),
+}
+# The arguments of each verb that name files of points or observations.
+_INPUTS = {
+    **dict.fromkeys(("adjust", "datums", "design"), "files"),
+    "align": "solution reference",
+    "combine": "solutions ties reference",
+    "compare": "first second",
+    "convert": "file",
+    "fit": "source target",
+    "transform": "points",
 }
 
 
@@ -64,6 +76,25 @@ def attach_dashed_values(words: list[str]) -> list[str]:
         else:
             joined.append(word)
     return joined
+
+
+def expand_patterns(arguments: argparse.Namespace) -> None:
+    """Put the files that match in place of ``*.snx``, which Windows's shells leave as it is."""
+
+    def matches(word: str) -> list[str]:
+        if not re.search(r"[*?]", word) or os.path.exists(word):
+            return [word]
+        return sorted(glob.glob(word.replace("[", "[[]"))) or [word]
+
+    for key in _INPUTS.get(arguments.verb, "").split():
+        given = getattr(arguments, key)
+        if isinstance(given, list):
+            setattr(arguments, key, [path for word in given for path in matches(word)])
+        elif given is not None:
+            path, *others = matches(given)
+            if others:
+                raise InputError(f"{given} matches {listing([path, *others])}; name one file")
+            setattr(arguments, key, path)
 
 
 def hold_pipes(arguments: argparse.Namespace) -> None:

@@ -17,7 +17,13 @@ from frames.conversion.request import Request
 from frames.conversion.streaming import Stream
 from frames.conversion.transform import Transformed
 from frames.core.points import Points, as_points
-from frames.formats.dispatch import read, read_chunks, refuse_unused_options, streams, write_chunks
+from frames.formats.dispatch import (
+    read_chunks,
+    read_shared,
+    streams,
+    warn_of_unused_options,
+    write_chunks,
+)
 from frames.stations.motion import has_segments
 from frames.support.cluster import connect
 from frames.support.errors import InputError
@@ -67,7 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Transformed | WithFiles:
     request = Request(**{field.name: getattr(arguments, field.name) for field in fields(Request)})
     options = table_options(arguments) | station_options(arguments)
-    refuse_unused_options([arguments.points], options)
+    warn_of_unused_options([arguments.points], options)
     if os.path.isdir(arguments.points) and str(arguments.output).rstrip("/").endswith(".zarr"):
         from frames.cli.transform_zarr import run_on_store
 
@@ -75,7 +81,10 @@ def run(arguments: argparse.Namespace) -> Transformed | WithFiles:
     parts = _parts(arguments, options)
     first, second = next(parts), next(parts, None)
     if second is not None and has_segments(first) and request.checked().to_epoch is not None:
-        first, second = read(arguments.points, **options), None  # A station's rows go together.
+        first, second = (
+            read_shared(arguments.points, **options),
+            None,
+        )  # A station's rows go together.
     with connect(arguments.scheduler) as client:
         stream = Stream(first, request, client, native=arguments.native)
         if second is None:
@@ -90,7 +99,7 @@ def _parts(arguments: argparse.Namespace, options: dict[str, Any]) -> Iterator[P
     """The input: in parts if it is large and only goes to a table, and otherwise whole."""
     whole = arguments.json or arguments.report or arguments.plot or arguments.full
     if whole or not arguments.output or not streams(arguments.output):
-        parts: Any = [read(arguments.points, **options)]
+        parts: Any = [read_shared(arguments.points, **options)]
     else:
         parts = read_chunks(arguments.points, **options)
     for part in parts:

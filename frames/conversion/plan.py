@@ -12,6 +12,7 @@ from frames.conversion.fast.fusion import fused
 from frames.conversion.fast.steps import Fused
 from frames.conversion.findings import Findings
 from frames.conversion.grids.shared_error import compacted
+from frames.conversion.steps.helmert import GivenHelmert
 from frames.conversion.steps.step import Omission, Run, Step, parts_of, through
 from frames.conversion.timing import EpochCheck, dated
 from frames.core.attachments import KnownGeocentric, Stated
@@ -95,7 +96,8 @@ class Plan:
                 f"{locate(points)}{self.timed} changes with time, so it needs the epoch of the "
                 f"coordinates; give {option('epoch')}, or an epoch column"
             )
-        if not self.tuned or not isinstance(self.tuned[0], Fused):  # Which checks as it goes.
+        # These two check for themselves.
+        if not self.tuned or not isinstance(self.tuned[0], Fused | GivenHelmert):
             require_known(points, "a transformation")
         run = Run(self.to_epoch if to_epoch is None else to_epoch)
         _note_speeds(points, run.findings)

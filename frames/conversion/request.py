@@ -118,10 +118,6 @@ class Request:
                 f"say where the points go, with {option('target')}, {option('target_crs')}, "
                 f"{option('to_epoch')} or {option('using')}"
             )
-        if self.plate is None and (self.plate_model is not None or self.origin_rate_bias):
-            raise InputError(
-                f"{option('plate_model')} and {option('origin_rate_bias')} need {option('plate')}"
-            )
 
     def _with_epoch_of(self, key: str, epoch_key: str) -> Request:
         text, stated = getattr(self, key), getattr(self, epoch_key)

@@ -20,7 +20,14 @@ from frames.core.result import Displayable
 from frames.geodesy.axes import axes_matrix, parse_axes
 from frames.geodesy.crs import crs_name
 from frames.geodesy.reference import Reference
-from frames.support.arrays import Floats, Indices, Mask, all_read_only, read_only
+from frames.support.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    all_read_only,
+    read_only,
+    warn_of_few_digits,
+)
 from frames.support.errors import InputError, choose, listing, suggestion, warn
 
 if TYPE_CHECKING:
@@ -119,6 +126,9 @@ class Points(Displayable):
         checked = PointArguments(self._names, coordinates)
         state["coordinates"] = checked.coordinates
         state["form"] = checked.form(form)
+        if (stored := getattr(coordinates, "dtype", None)) is not None:
+            degrees = self.form == "geographic"
+            warn_of_few_digits(stored, self.coordinates[:, : 2 if degrees else 3], degrees=degrees)
         state["axes"] = None if axes is None else parse_axes(axes)
         state["height_kind"] = height_kind and choose(height_kind, HEIGHT_KINDS, "height_kind")
         state["crs"] = None if crs is None else f"EPSG:{crs}" if isinstance(crs, int) else str(crs)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal, overload
 import numpy as np
 
 from frames.core.covariance import Covariance
-from frames.core.points import Points, require_known
+from frames.core.points import Points
 from frames.core.settling import settled
 from frames.fitting import advice
 from frames.fitting.estimation import FitSolution
@@ -33,7 +33,7 @@ from frames.leastsquares.variance_components import next_factors
 from frames.support.arrays import Indices, read_only
 from frames.support.errors import InputError, choose, collected_warnings, warn
 from frames.support.files import PathLike
-from frames.support.options import option, variance_factor
+from frames.support.options import option, variance_factor, warn_of_no_effect
 
 if TYPE_CHECKING:
     from frames.catalog.grids import Folders
@@ -190,11 +190,12 @@ def fit(
     model, sigma = choose(model, MODELS, "model"), variance_factor(sigma)
     convention = choose(convention, CONVENTIONS, "convention")
     statistics.check_probability(alpha, "alpha")
-    _refuse_unused(model, exact=exact, geoid=geoid, grids=grids)
     with collected_warnings() as warnings:
+        _check_options(model, exact=exact, geoid=geoid, grids=grids)
         ours, theirs = with_axes(*paired_points_from(source, target), axes)
-        ours = with_sigma(_settled(ours, source_crs), source_sigma, "source", dimension)
-        theirs = with_sigma(settled(theirs, crs=target_crs), target_sigma, "target", dimension)
+        ours = with_sigma(_settled(ours, crs=source_crs), source_sigma, "source", dimension)
+        theirs = (_settled if ours.dimension == 2 else settled)(theirs, crs=target_crs)
+        theirs = with_sigma(theirs, target_sigma, "target", dimension)
         given = pair(
             ours, theirs, rates=rates, epoch=None if epoch is None else decimal_year(epoch)
         )
@@ -233,23 +234,18 @@ def fit(
     return SiteFit(calibration, summary, tuple(warnings), record)
 
 
-def _refuse_unused(model: str, *, exact: bool, geoid: PathLike | None, grids: Folders) -> None:
+def _check_options(model: str, *, exact: bool, geoid: PathLike | None, grids: Folders) -> None:
     if model == SITE and not exact:
-        raise InputError("a site calibration has an exact rotation, and no small-angle form")
+        warn("a site calibration has an exact rotation, so the small-angle form has no effect")
     if model != SITE and geoid is not None:
         raise InputError(f"{option('geoid')} is for {option('model', SITE)}")
     if grids is not None and geoid is None:
-        raise InputError(
-            f"{option('grids')} says where to look for {option('geoid')}; give that too"
-        )
+        warn_of_no_effect("grids", f"no {option('geoid')} is given")
 
 
-def _settled(source: Points, crs: object) -> Points:
-    source = settled(source, crs=crs)
-    if np.isnan(source.coordinates).any():
-        source = without_blank_heights(source)
-        require_known(source, "the source of a fit (only the target may be partly known)")
-    return source
+def _settled(points: Points, *, crs: object) -> Points:
+    points = settled(points, crs=crs)
+    return without_blank_heights(points) if np.isnan(points.coordinates).any() else points
 
 
 def _solved(

@@ -20,7 +20,7 @@ from frames.stations.motion import SAME_EPOCH, common_epoch, moved
 from frames.stations.postseismic import PostSeismic
 from frames.support.arrays import Floats, Indices, as_floats
 from frames.support.errors import InputError, UndeterminedError, listing, warn
-from frames.support.options import option
+from frames.support.options import option, warn_of_no_effect
 
 Axes = str | tuple[str | None, str | None]
 Sigmas = float | str | ArrayLike
@@ -87,9 +87,7 @@ def with_axes(source: Points, target: Points, axes: Axes | None) -> tuple[Points
         # One declaration is for every side that has an x and a y of its own choosing.
         free = [side.form == "cartesian" and not side.geocentric for side in (source, target)]
         if not any(free):
-            raise InputError(
-                f"{option('axes')} is for local x and y, and neither set of points has them"
-            )
+            warn_of_no_effect("axes", "neither set of points has local x and y")
         entries = [entries[0] if flag else None for flag in free]
     if len(entries) != 2:
         raise InputError(
@@ -104,8 +102,11 @@ def _declared(points: Points, axes: str | None) -> Points:
     axes = parse_axes(axes)
     if (points.form != "cartesian" or points.geocentric) and axes == "en":
         return points
-    if points.form != "cartesian" or points.geocentric or points.axes not in (None, axes):
-        names = "geocentric x, y, z" if points.geocentric else ", ".join(points.coordinate_names)
+    if points.geocentric and points.axes is None:
+        warn_of_no_effect("axes", f"{locate(points)}the points are geocentric", axes)
+        return points
+    if points.form != "cartesian" or points.axes not in (None, axes):
+        names = ", ".join(points.coordinate_names)
         raise InputError(
             f"{locate(points)}these points are in axes {points.axes or names}, not {axes}"
         )

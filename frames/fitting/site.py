@@ -30,7 +30,7 @@ from frames.helmert.state import State
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, UndeterminedError, counted, warn
 from frames.support.files import PathLike
-from frames.support.options import option
+from frames.support.options import option, warn_of_no_effect
 
 # Heights that stray less than this part of their length from a line give no slope across it.
 _NARROW = 0.01
@@ -51,7 +51,8 @@ def site_problem(
     source, target = given.source, given.target
     size = _dimension(given, dimension)
     if geoid is not None and size == 2:
-        raise InputError(f"{option('geoid')} is for heights, and this fit is of the plan alone")
+        warn_of_no_effect("geoid", "this fit has no heights")
+        geoid = None
     if geoid is not None and reference_of(source).height.gravity_related:
         raise InputError(
             f"{locate(source)}the source has {reference_of(source).height.description} already; "

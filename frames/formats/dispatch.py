@@ -13,7 +13,7 @@ from frames.formats.tables.in_memory import is_dataframe
 from frames.formats.tables.options import OPTION_NAMES, TableKeywords, checked_options
 from frames.support.errors import InputError, suggestion
 from frames.support.files import PathLike, refuse_overwrite
-from frames.support.options import option
+from frames.support.options import option, warn_of_no_effect
 
 if TYPE_CHECKING:
     from frames.geodesy.epochs import Epoch
@@ -81,6 +81,15 @@ def read(path: Readable, **options: Unpack[ReadOptions]) -> Points:
     >>> read(io.StringIO("Point;Easting;Northing\\nA;500100,25;4400200,5")).coordinates.tolist()
     [[500100.25, 4400200.5]]
     """
+    source = path if is_dataframe(path) else as_path(path)
+    points = read_shared(source, **options)
+    if any(value is not None for value in options.values()):
+        warn_of_unused_options([as_path(source)], options)
+    return points
+
+
+def read_shared(path: Readable, **options: Unpack[ReadOptions]) -> Points:
+    """As `read`, for one of several inputs that are all given the same options."""
     if is_dataframe(path):
         from frames.formats.tables.dataframes import read_dataframe
 
@@ -90,7 +99,7 @@ def read(path: Readable, **options: Unpack[ReadOptions]) -> Points:
 
 
 def read_chunks(path: Readable, **options: Unpack[ReadOptions]) -> Iterator[Points]:
-    """As `read`, but a large text table comes in parts, which all have the same columns."""
+    """As `read_shared`, but a large text table comes in parts, which all have the same columns."""
     path = as_path(path)
     found = format_of(path, options.get("encoding"))
     if found is not TABLE:
@@ -101,24 +110,18 @@ def read_chunks(path: Readable, **options: Unpack[ReadOptions]) -> Iterator[Poin
     yield from read_point_chunks(path, checked_options(_taken(found, path, options)), size=CHUNK)
 
 
-def refuse_unused_options(paths: Iterable[PathLike], options: Mapping[str, Any]) -> None:
-    """Raise for an option of `read` that none of a command's files takes."""
-    found = [(path, format_of(path, options.get("encoding"))) for path in paths]
-    for key, value in options.items():
-        if (
-            value not in (None, False)
-            and found
-            and not any(key in each.options for _, each in found)
-        ):
-            path, first = found[0]
-            raise InputError(
-                f"{path} is {first.name}, which has no use for {option(key)}; leave that out"
-            )
-    if found and all(each is TABLE for _, each in found):
-        from frames.formats.tables.unused_options import refuse_unused_table_options
+def warn_of_unused_options(paths: Iterable[PathLike], options: Mapping[str, Any]) -> None:
+    """Warn of each option for tables that none of a command's files takes."""
+    given = {key: options[key] for key in OPTION_NAMES if options.get(key) not in (None, False)}
+    found = [(path, format_of(path, given.get("encoding"))) for path in paths] if given else []
+    for key in given:
+        takers = [(path, each) for path, each in found if key in each.options]
+        if found and not takers:
+            warn_of_no_effect(key, f"{found[0][0]} is {found[0][1].name}")
+        elif takers and all(each is TABLE for _, each in takers):
+            from frames.formats.tables.unused_options import warn_if_unused
 
-        given = {key: value for key, value in options.items() if key in OPTION_NAMES}
-        refuse_unused_table_options([path for path, _ in found], checked_options(given))
+            warn_if_unused(key, [path for path, _ in takers], checked_options(given))
 
 
 def _read(found: Format, path: PathLike, options: Mapping[str, Any]) -> Points:
@@ -159,9 +162,9 @@ def write(points: PointsLike, path: PathLike, *, native: bool = False) -> None:
     points : Points, result, DataFrame, Dataset or array
         What to write.
     path : path
-        ``.csv``, ``.tsv``, ``.txt`` (each also with ``.gz``), ``.xlsx``, ``.geojson``, and with the
-        extra ``gis`` ``.gpkg``, ``.shp`` and ``.kml``, keep each point's own covariance. ``.nc``,
-        ``.zarr`` and ``.snx`` keep that between points too.
+        ``.csv``, ``.tsv``, ``.txt`` (each also with ``.gz``), ``.xlsx``, ``.geojson``, ``.kml``,
+        and with the extra ``gis`` ``.gpkg`` and ``.shp``, keep each point's own covariance.
+        ``.nc``, ``.zarr`` and ``.snx`` keep that between points too.
     native : bool, optional
         Write a table in the unit and along the axes of the points' CRS, such as US survey feet or
         X north, and not in metres and degrees, east and north.
@@ -189,7 +192,10 @@ def write(points: PointsLike, path: PathLike, *, native: bool = False) -> None:
 
 def write_chunks(chunks: Iterable[Points], path: PathLike, *, native: bool = False) -> int:
     """Write parts as one file, and return the count of points. See `streams`."""
-    found = check_format(path, native=native)
+    found = format_to_write(path)
+    if native and not found.native:
+        warn_of_no_effect("native", f"{Path(path).name} has units and axes of its own", True)
+        native = False
     parts = (_not_from(points, path) for points in chunks)
     if streams(path):
         from frames.formats.tables.writer import write_csv
@@ -206,17 +212,6 @@ def write_chunks(chunks: Iterable[Points], path: PathLike, *, native: bool = Fal
 def streams(path: PathLike) -> bool:
     """Whether a file of this name can be written in several parts, in bounded memory."""
     return extension_of(path) in TABLE.extensions and extension_of(path) != ".xlsx"
-
-
-def check_format(path: PathLike, *, native: bool = False) -> Format:
-    """The format to write. Raises if the extension names none, or it refuses ``native``."""
-    found = format_to_write(path)
-    if native and not found.native:
-        raise InputError(
-            f"{option('native', True)} is for tables, and {Path(path).name} has units and axes of "
-            "its own; leave it out, or write .csv or .xlsx"
-        )
-    return found
 
 
 def _not_from(points: Points, path: PathLike) -> Points:

@@ -15,6 +15,7 @@ _EXPORT = "export its points as CSV"
 _RESAVE = "save it as .xlsx or CSV"
 _PROCESS = "process it to positions first"
 _UNPACK = "unpack it first"
+_JUMPS = "a list of jumps is read as a SINEX block SOLUTION/DISCONTINUITY"
 _GRID = "a grid holds no points; it goes with the option or the catalog link that takes a grid"
 
 # What a file starts with, its name, and what to do.
@@ -65,6 +66,8 @@ _TEXT = (
     (r"^00NMSDR", "a Sokkia SDR file", _EXPORT),
     (r"\AFor M5\|Adr", "a Trimble or Zeiss M5 file", _EXPORT),
     (r"\ACO,Nikon RAW", "a Nikon raw file", _EXPORT),
+    (r"\A\w{4} +\d\d[A-Z]{3}\d\d +[12] +\S", "NGL's list of steps", _JUMPS),
+    (r"\Asite +sec-J2000", "an NGL .kenv series", "give the station's .tenv3 or .txyz2 file"),
     (r"\Aply\nformat ", "a PLY point cloud", _EXPORT),
     (r"\Aversion https://git-lfs", "a Git LFS pointer", "fetch the file that it stands for"),
     (r"\A\s*(GEOG|PROJ|GEOD|COMPD_?|COMPOUND)CR?S\[", "a CRS in WKT", "give the points' file"),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from collections.abc import Iterable
 from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Unpack
 
 from numpy.typing import ArrayLike
@@ -37,9 +38,9 @@ def points_from(value: PointsLike, **options: Unpack[ReadOptions]) -> Points:
     ``options`` are those of `frames.read`, and apply to files and DataFrames.
     """
     if is_readable(value):
-        from frames.formats.dispatch import read
+        from frames.formats.dispatch import read_shared
 
-        points = read(value, **options)  # type: ignore[arg-type]
+        points = read_shared(value, **options)  # type: ignore[arg-type]
         if not isinstance(points, Points):
             raise InputError(f"{value} describes how stations move, and holds no positions")
         return points
@@ -66,6 +67,16 @@ def paired_points_from(first: PointsLike, second: PointsLike) -> tuple[Points, P
             if by_index and given_names(both[side]) is None:
                 both[side] = evolve(both[side], names=labels[side])
     return both[0], both[1]
+
+
+def refuse_repeats(paths: Iterable[PathLike]) -> None:
+    """Raise if one file is named twice, under any spelling, as by ``a.csv *.csv``."""
+    seen: set[str] = set()
+    for path in [os.fspath(each) for each in paths]:
+        if type(path) is str and "\0" not in path:  # Open files may share a name.
+            if (place := os.path.normcase(os.path.realpath(path))) in seen:
+                raise InputError(f"{path} is given twice, and would count twice; drop one")
+            seen.add(place)
 
 
 def is_readable(value: object) -> bool:

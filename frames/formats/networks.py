@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Unpack
@@ -9,8 +10,10 @@ from typing import Literal, Unpack
 import numpy as np
 
 from frames.core.points import Points
-from frames.formats.inputs import PointsLike, as_path, is_readable, points_from
+from frames.formats.dispatch import warn_of_unused_options
+from frames.formats.inputs import PointsLike, as_path, is_readable, points_from, refuse_repeats
 from frames.formats.registry import TABLE, Format, format_of
+from frames.formats.tables.in_memory import TableInMemory
 from frames.formats.tables.observation_table import read_observations
 from frames.formats.tables.options import TableKeywords, checked_options
 from frames.formats.tables.table import has_header, is_workbook
@@ -18,8 +21,8 @@ from frames.formats.tables.vocabulary import OBSERVATIONS, POINTS
 from frames.observations.network import Network, contents_of, observe_positions, revised
 from frames.support.errors import InputError, choose, collected_warnings, warn
 from frames.support.files import PathLike
-from frames.support.options import option
-from frames.support.text import read_start, read_text
+from frames.support.options import option, warn_of_no_effect
+from frames.support.text import read_bytes, read_start, read_text
 
 _USAGE = "give POINTS and OBSERVATIONS, NETWORK.gkf, NET.stn and NET.msr, or FIELD.gsi"
 
@@ -77,8 +80,9 @@ def read_network(
     with collected_warnings() as warnings:
         inputs = [_classified(given, options) for given in paths]
         _check_options(inputs, options)
+        _check_repeats(inputs)
         if v_scale is not None and all(one.format.key != "dynadjust" for one in inputs):
-            warn(f"no file is in DynAdjust's formats, so {option('v_scale')} has no effect")
+            warn_of_no_effect("v_scale", "no file is in DynAdjust's formats")
             v_scale = None
         network, further = _foundation(inputs, options, v_scale)
         for one in further:
@@ -105,9 +109,40 @@ def _classified(given: PointsLike, options: TableKeywords) -> _Input:
     return _Input("points", path, path, found)
 
 
+def _check_repeats(inputs: Sequence[_Input]) -> None:
+    """Observations count once. The first points are none, so their file may come again."""
+    first = next((one for one in inputs if one.role == "points"), None)
+    observed = [one for one in inputs if one is not first]
+    files = [one.path for one in observed if one.path and not isinstance(one.path, TableInMemory)]
+    # A workbook that stands for the points may be named again, for the observations.
+    if first is None and len(inputs) == len(files) == 2 and is_workbook(files[0]):
+        return
+    refuse_repeats(files)
+    contents: dict[object, _Input] = {}
+    for one in observed if len(observed) > 1 else []:
+        if (earlier := contents.setdefault(_content(one), one)) is not one:
+            warn(
+                f"{one.path or 'a set of points'} has the same content as an input before it"
+                f"{f', {earlier.path}' if earlier.path else ''}; if it is a copy, its observations "
+                "count twice and the sigmas are too small"
+            )
+
+
+def _content(one: _Input) -> object:
+    """A value that is equal for copies of an input."""
+    if isinstance(one.path, TableInMemory):
+        return tuple(tuple(cells.raw()) for cells in one.path.cells)
+    if not one.path or one.format.key == "zarr":
+        return id(one.given)
+    return hashlib.sha256(read_bytes(one.path)).digest()
+
+
 def _check_options(inputs: Sequence[_Input], options: TableKeywords) -> None:
     first = inputs[0]
     if first.role not in ("network", "field"):
+        # What a table's cells make of the other options is not known here.
+        keys = {key: options.get(key) for key in ("sheet", "trimmed")}
+        warn_of_unused_options([one.path for one in inputs if one.path], keys)
         return
     for name, value in options.items():
         if value is None or any(_takes(one, name, options) for one in inputs):
@@ -117,7 +152,7 @@ def _check_options(inputs: Sequence[_Input], options: TableKeywords) -> None:
         in_other_unit = name == "length_unit" and checked_options(options).length_unit != "m"
         if name == "axes" or in_other_unit:
             raise InputError(f"{finding}; leave out {option(name)}")
-        warn(f"{finding}, so {option(name)} has no effect")
+        warn_of_no_effect(name, finding)
 
 
 def _takes(one: _Input, name: str, options: TableKeywords) -> bool:

@@ -20,6 +20,7 @@ from frames.support.arrays import Floats
 from frames.support.errors import InputError
 
 _PROBE = 10.0  # Metres; the step of a projection's central differences.
+_FAR_NORTH = 1.5e7  # Metres.
 _POLAR = 89.0  # Degrees; beyond, a step of ten metres along a parallel is no longer straight.
 
 
@@ -200,6 +201,10 @@ class Projected(OnEllipsoid):
             if self.system.coordinate_operation.method_name != "Transverse Mercator":
                 # Some of PROJ's inverse series stop at a millimetre; one correction mends that.
                 places = self._unproject(2 * plan - self.project(places))
+            # A transverse Mercator's northings repeat every 40,000 km, and PROJ goes on round.
+            if len(far := np.flatnonzero(np.abs(plan[:, 1]) > _FAR_NORTH)):
+                misses = np.abs(self.project(places[far])[:, 1] - plan[far, 1])
+                places[far[misses > 1e3]] = np.nan
         return places
 
     def _stepped(self, geographic: Floats, axis: int, metres: float) -> Floats:

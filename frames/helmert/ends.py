@@ -142,9 +142,9 @@ def joined(first: Ends | None, second: Ends | None, dimension: int) -> Ends | No
 
 
 def without_blank_heights(points: Points) -> Points:
-    """Latitudes or grid points as plane points, if their column of heights is empty."""
+    """The points as plane points, if their column of heights, or z, is empty."""
     blank = points.dimension == 3 and len(points) and np.isnan(points.coordinates[:, 2]).all()
-    return without_heights(points) if blank and points.form != "cartesian" else points
+    return without_heights(points) if blank else points
 
 
 def checked(points: Points, ends: Ends, dimension: int) -> Points:

@@ -6,8 +6,6 @@ degrees, whatever the unit and the axes of a CRS.
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
 from frames.geodesy.coordinate_systems import (
@@ -18,7 +16,7 @@ from frames.geodesy.coordinate_systems import (
 )
 from frames.geodesy.ellipsoid import Ellipsoid
 from frames.helmert.ends import Endpoint, Heights
-from frames.support.errors import InputError
+from frames.support.errors import InputError, library_warnings
 
 ELLIPSOID_KEYS = frozenset({"ellps", "datum", "a", "b", "rf", "f", "es", "e", "R"})
 _NOT_OF_THE_PROJECTION = ELLIPSOID_KEYS | {
@@ -84,8 +82,7 @@ def projection(system: Projected, ellipsoid: Ellipsoid | None = None) -> str:
     """
     import pyproj
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # Of the datum, which a step has no use for.
+    with library_warnings():  # Of the datum, which a step has no use for.
         words = (system.system.to_proj4() or "").split()
     kept = [word for word in words if word[1:].partition("=")[0] not in _NOT_OF_THE_PROJECTION]
     step = " ".join([*kept, shape(system.ellipsoid)])

@@ -104,7 +104,7 @@ def apply_to_points(state: State, points: Points, epoch: GivenEpochs = None) -> 
 
 def acceptable(state: State, points: Points, epoch: GivenEpochs) -> Points:
     """The points as a source of this transformation, or an error that says why they are none."""
-    if state.ends is not None and (state.model.dimension == 2 or state.ends.heights == "unknown"):
+    if state.model.dimension == 2 or (state.ends is not None and state.ends.heights == "unknown"):
         points = between.without_blank_heights(points)
     require_known(points, "a transformation")
     _require_axes(state, points)

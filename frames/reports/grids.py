@@ -6,8 +6,10 @@ from typing import Any
 
 from frames.catalog.fetching import GridListing
 from frames.catalog.grids import published, size_text
+from frames.conversion.grids.condition import DAMAGED, OTHER_ISSUE, condition_of
 from frames.reports.document import Column, Document, Facts, Table
 from frames.support.errors import counted
+from frames.support.errors import listing as listed
 
 
 def describe(listing: GridListing) -> Document:
@@ -20,11 +22,15 @@ def describe(listing: GridListing) -> Document:
             Column("file", [row["name"] for row in rows]),
             Column("size", [size_text(row["bytes"]) if row["bytes"] else "" for row in rows]),
             Column("licence", [row["licence"] or "" for row in rows]),
+            Column("condition", [row["condition"] or "" for row in rows]),
             Column("where", [row["path"] or "missing" for row in rows]),
         ]
         sections.append(Table("Files", columns))
     present = counted(sum(row["path"] is not None for row in rows), "file")
     verdict = f"{present} in place and verified." if listing.fetched else f"{present} at hand."
+    for condition in (DAMAGED, OTHER_ISSUE):
+        if names := [row["name"] for row in rows if row["condition"] == condition]:
+            verdict += f" {condition.capitalize()}: {listed(names)}; fetch again to replace."
     return Document("Grids", verdict, None, sections)
 
 
@@ -39,6 +45,7 @@ def as_json(listing: GridListing) -> dict[str, Any]:
                 "path": None if path is None else str(path),
                 "bytes": None if known is None else known.size,
                 "licence": None if known is None else known.licence,
+                "condition": None if path is None else condition_of(path, thorough=True),
             }
         )
     return {"folders": [str(folder) for folder in listing.folders], "files": files}

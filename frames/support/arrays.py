@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from frames.support.errors import InputError
+from frames.support.errors import InputError, warn
 from frames.support.threads import map_threads
 
 Floats = NDArray[np.float64]
@@ -25,6 +25,20 @@ def as_floats(values: ArrayLike, what: str, *, copy: bool = False) -> Floats:
         return np.array(values, dtype=np.float64, copy=copy or None)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must be a rectangular array of numbers ({error})") from None
+
+
+def warn_of_few_digits(stored: object, values: Floats, where: str = "", *, degrees: bool) -> bool:
+    """Whether coordinates were ``stored`` in a type whose steps exceed 1 mm. If so, warn."""
+    if not isinstance(stored, np.dtype) or stored.kind != "f" or stored.itemsize > 4:
+        return False
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0.0)
+    step = float(np.spacing(stored.type(largest))) * (111e3 if degrees else 1.0)
+    if step > 1e-3:
+        warn(
+            f"{where}the coordinates are stored as {stored}, in steps of {step:.2g} m, so their "
+            "last digits are lost; keep them as float64 from their source on"
+        )
+    return step > 1e-3
 
 
 def read_only(array: _Array) -> _Array:

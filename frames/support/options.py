@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 import shlex
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Literal, TypeVar
 
-from frames.support.errors import InputError, choose
+from frames.support.errors import InputError, choose, warn
 
 Value = TypeVar("Value")
 VarianceFactor = Literal["aposteriori", "apriori"]
@@ -28,7 +30,22 @@ def option(keyword: str, value: object = None) -> str:
         shown = "" if value is None else f'"{value}"' if isinstance(value, str) else value
         return f"{keyword}={shown}"
     flag = "--" + _FLAGS.get(keyword, keyword.replace("_", "-"))
-    return flag if value is None or value is True else f"{flag} {shlex.quote(str(value))}"
+    return flag if value is None or value is True else f"{flag} {for_shell(str(value))}"
+
+
+def for_shell(word: str) -> str:
+    """A word as it is typed in this system's shell. Windows's do not all know single quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    return word if re.fullmatch(r"[\w@%+=:,./\\-]+", word) else f'"{word}"'
+
+
+def warn_of_no_effect(keyword: str, cause: str, value: object = None) -> None:
+    """An option that changes nothing gets this warning, and the run goes on.
+
+    An option is refused only where going on without it would give a wrong value.
+    """
+    warn(f"{option(keyword, value)} has no effect, as {cause}")
 
 
 def verb(name: str) -> str:

@@ -14,7 +14,19 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _MOST = 4
-_lock = threading.Lock()
+
+
+def process_lock() -> threading.RLock:
+    """A lock for a module. A fork waits for it, so that a child never inherits it taken."""
+    lock = threading.RLock()
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(
+            before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release
+        )
+    return lock
+
+
+_lock = process_lock()
 _limit = ExitStack()
 _users = 0
 

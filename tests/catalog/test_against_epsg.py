@@ -14,6 +14,7 @@ from frames.catalog.grids import published
 from frames.catalog.itinerary import find_legs
 from frames.catalog.operations import Geoid, HeightGrid, ShiftGrid, file_of
 from frames.catalog.storage import shipped
+from frames.geodesy.epsg_database import epsg_rows
 from frames.geodesy.units import MAS, MM, PPB
 from tests.conversion.places import geocentric
 
@@ -98,7 +99,7 @@ def test_frames_carry_the_codes_that_epsg_gives_them():
 
 
 def test_every_region_is_one_of_epsgs():
-    extents = epsg_tables._rows("SELECT name FROM extent")
+    extents = epsg_rows("SELECT name FROM extent")
     regions = {epsg_tables.region_of(name) for (name,) in extents}
     assert {each for country in countries_of(CATALOG) for each in country.regions} <= regions
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import shlex
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -10,6 +9,7 @@ import pytest
 
 import frames
 from frames.catalog import fetching, grids
+from tests.shell import words_of
 
 CONTENT = bytes(range(256)) * 40
 MODEL = json.dumps(
@@ -73,10 +73,10 @@ def test_a_file_is_fetched_once_and_a_model_brings_its_grids(server, tmp_path):
 @pytest.mark.parametrize(
     ("sent", "announced", "message"),
     [
-        (CONTENT[::-1], None, "SHA-256"),
-        (CONTENT[:100], None, "fewer than"),
-        (CONTENT[:100], len(CONTENT), "fewer than|IncompleteRead"),
-        (CONTENT + b"x", None, "more than"),
+        (CONTENT[::-1], None, "SHA-256 differs.*re-issued"),
+        (CONTENT[:100], None, "size differs.*re-issued"),
+        (CONTENT[:100], len(CONTENT), "broke off; try again"),
+        (CONTENT + b"x", None, "size differs"),
         (None, None, "404"),
     ],
     ids=["altered", "short", "cut", "long", "absent"],
@@ -97,7 +97,7 @@ def test_what_cannot_be_verified_is_not_asked_for(server, tmp_path, command):
             frames.fetch_grids("a.tif", name, grids=tmp_path, server=server.url)
     with pytest.raises(frames.InputError, match="starts with https"):
         frames.fetch_grids("a.tif", grids=tmp_path, server=server.url.removeprefix("http://"))
-    assert "goes with --fetch" in command("grids", "a.tif", "--server", server.url).err
+    assert "--server has no effect" in command("grids", "a.tif", "--server", server.url).err
     assert command("grids", "a.tif", "--json").json["files"][0]["path"] is None
     assert server.asked == []
 
@@ -118,7 +118,7 @@ def test_the_advised_command_mends_the_job(server, shared, tmp_path, command):
     server.files[name] = (shared / "grids" / name).read_bytes()
     (table := tmp_path / "p.csv").write_text("name,lat,lon,h\nA,50.22054332,4.663484651,354.6988\n")
     job = ["transform", table, "--from=EPSG:4937", "--to=EPSG:9907", "--grids", tmp_path, "--json"]
-    advice = shlex.split(command(*job).err.rpartition("with: ")[2])
+    advice = words_of(command(*job).err.rpartition("with: ")[2])
     assert server.asked == []
     assert command(*advice[1:], "--server", server.url).status == 0
     assert 40 < 354.6988 - command(*job).json["points"][0]["h"] < 50

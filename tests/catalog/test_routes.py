@@ -11,11 +11,11 @@ import pyproj
 import pytest
 
 import frames
-from frames.catalog import epsg_tables
 from frames.catalog.catalog import as_catalog, resolve
 from frames.catalog.grids import Grids
 from frames.catalog.itinerary import Terminus, plan_itinerary
 from frames.catalog.operations import file_of
+from frames.geodesy import epsg_database
 from frames.geodesy.crs import horizontal_crs, vertical_crs
 
 CATALOG = as_catalog(None)
@@ -305,13 +305,13 @@ def test_a_datum_that_is_tied_to_an_ensemble_asks_for_the_frame_to_pass():
 def test_the_database_is_found_when_pyproj_has_several_folders(monkeypatch, tmp_path):
     folders = os.pathsep.join([str(tmp_path), pyproj.datadir.get_data_dir()])
     monkeypatch.setattr("pyproj.datadir.get_data_dir", lambda: folders)
-    connection = epsg_tables._connection.__wrapped__(0)
+    connection = epsg_database._connection.__wrapped__(0)
     assert connection.execute("SELECT name FROM ellipsoid WHERE code = 7019").fetchall() == [
         ("GRS 1980",)
     ]
     folders = str(tmp_path)
     with pytest.raises(frames.InputError, match=r"proj\.db, is not in"):
-        epsg_tables._connection.__wrapped__(0)
+        epsg_database._connection.__wrapped__(0)
 
 
 @pytest.mark.parametrize("codes", [(5715, 5714), (5714, 5715)])

@@ -50,3 +50,12 @@ def test_json_repeats_the_warnings(pair, command):
     outcome = command("fit", *pair, "--json")
     assert outcome.json["warnings"]
     assert [f"warning: {text}" for text in outcome.json["warnings"]] == outcome.err.splitlines()
+
+
+def test_a_pattern_that_the_shell_left_is_expanded(command, examples, monkeypatch):
+    monkeypatch.chdir(examples)
+    both = command("combine", "tie-gnss-next-day.snx", "tie-gnss.snx", "--json").json
+    assert command("combine", "tie-gnss*.snx", "--json").json == both
+    assert command("convert", "stuttgart-s?urce.csv").status == 0
+    assert "matches stuttgart-source.csv, stutt" in command("convert", "stuttgart-*.csv").err
+    assert "cannot read none*.snx" in command("combine", "none*.snx").err

@@ -66,6 +66,6 @@ def test_a_declared_crs_in_feet_is_warned_of_and_can_be_written_back(tmp_path, c
 
 
 @pytest.mark.parametrize("words", [["--axes", "ne"], ["--length-unit", "ft"], ["--sheet", "a"]])
-def test_an_option_that_the_file_has_no_use_for_is_refused(command, examples, words):
+def test_an_option_that_the_file_has_no_use_for_is_named(command, examples, words):
     outcome = command("convert", examples / "tie-gnss.snx", *words)
-    assert (outcome.status, f"no use for {words[0]}" in outcome.err) == (2, True)
+    assert (outcome.status, f"{words[0]} has no effect" in outcome.err) == (0, True)

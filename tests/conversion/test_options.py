@@ -1,4 +1,4 @@
-"""Each option of `transform` changes the result or is refused, in each kind of job."""
+"""Each option of `transform` changes the result, is refused or is named as idle."""
 
 import inspect
 import warnings
@@ -8,6 +8,7 @@ import pytest
 
 import frames
 from frames.conversion.request import Options, Request
+from frames.support.errors import collected_warnings
 from tests.conversion.places import geocentric, places
 
 SHIFT = "+proj=helmert +x=1 +y=2 +z=3"
@@ -43,10 +44,10 @@ CHANGES = {
 
 
 def outcome(points, options):
-    with warnings.catch_warnings(action="ignore"):
+    with collected_warnings(hold=True) as said:
         result = frames.transform(points, **options)
     parts = [result.coordinates, result.velocities, result.sigmas]
-    return np.hstack([part for part in parts if part is not None])
+    return np.hstack([part for part in parts if part is not None]), " ".join(said)
 
 
 def test_the_three_lists_of_options_agree():
@@ -63,12 +64,13 @@ def test_each_option_counts_or_is_refused(job):
         target = frames.Points(None, geocentric(5) + 1, frame="ETRF2000")
         with warnings.catch_warnings(action="ignore"):
             options = {"using": frames.fit(source, target)}
-    plain, ignored = outcome(points, options), []
+    plain, ignored = outcome(points, options)[0], []
     for key, value in CHANGES.items():
         try:
-            changed = outcome(points, options | {key: value})
+            changed, said = outcome(points, options | {key: value})
         except frames.InputError:
             continue
-        if changed.shape == plain.shape and np.abs(changed - plain).max() < 1e-6:
+        same = changed.shape == plain.shape and np.abs(changed - plain).max() < 1e-6
+        if same != (f"{key}= has no effect" in said):
             ignored.append(key)
     assert ignored == []

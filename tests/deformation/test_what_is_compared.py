@@ -256,13 +256,13 @@ def test_each_option_changes_the_result():
     assert len({frames.compare(*epochs, **each).ratios.tobytes() for each in options}) == 7
 
 
-def test_options_with_no_use_are_refused(examples, command):
+def test_options_with_no_use_are_named(examples, command):
     random = np.random.default_rng(12)
     with pytest.raises(frames.InputError, match="moves no coordinate"):
         frames.compare(surveyed("dh", SITE, random), surveyed("dh", SITE, random), estimate="rz")
     networks = [examples / f"dam-{year}.gkf" for year in (2024, 2025)]
     outcome = command("compare", *networks, "--axes", "ne")
-    assert outcome.status == 2 and "--axes" in outcome.err
+    assert outcome.status == 0 and "--axes has no effect" in outcome.err
 
 
 def test_paths_dataframes_and_datasets_are_epochs(tmp_path):

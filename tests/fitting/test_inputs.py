@@ -1,4 +1,4 @@
-"""A fit takes its points in any container, and uses or refuses each option."""
+"""A fit takes its points in any container, and passes over no option in silence."""
 
 import inspect
 
@@ -86,6 +86,7 @@ def test_each_option_changes_the_result_or_is_refused(kind):
             found = frames.fit(*sides, **base | {name: value}).as_json()
         except InputError:
             continue
-        if all(found[key] == plain[key] for key in plain if key != "warnings"):
+        same = all(found[key] == plain[key] for key in plain if key != "warnings")
+        if same != any("has no effect" in text for text in found["warnings"]):
             unchanged.append(name)
     assert unchanged == []

@@ -106,8 +106,6 @@ CASES = [
          give="--angles deg"),
     Case("name the unit in both titles", "p,lat (gon),lon\nA,50,10\n", at(45, 9),
          edit=("lon", "lon (gon)")),
-    Case("is for observations", "p,lat,lon\nA,50,10\n", at(45, 9), flags="--angles gon",
-         give="--angles", edit=("lat,lon", "lat (gon),lon (gon)")),
     Case("say otherwise in their titles", "# positive west\np,lat,lon\nA,1.5,2.5\n", at(1.5, -2.5),
          edit=(",lon", ",lon (W)")),
     Case("say otherwise in their titles", "In DDD.MMSS\np,lat,lon\nA,1.3,2.15\n", at(1.5, 2.25),
@@ -190,8 +188,10 @@ CASES = [
     Case("check the row", ROWS + "Q,4400210.5,500110.5\n", en(500110.5, 4400210.5),
          edit=("4400210.5,500110.5", "500110.5,4400210.5")),
     Case("the point has no name", "p,x,y\nA,1,2\n,1.5,2.5\n", XY, edit=("\n,", "\nB,")),
-    Case("a spreadsheet's error; mend", 'p,x,y\n"#N/A",1.5,2.5\n', XY,
-         edit=("#N/A", "A")),
+    Case("names other columns than", "# p y x\nA 1.5 2.5\n", XY, flags="--columns name,x,y",
+         edit=("y x", "x y")),
+    Case("starts here, split the", "# p y x\nA 9 8\n# p x y\nB 1.5 2.5\n", XY,
+         edit=("# p y x\nA 9 8\n", "")),
     Case("if it is not one, remove", "p,x,y\nA,1.5,2.5\nTotal,7,9\n", XY, edit=("Total,7,9\n", "")),
     Case("whose enable is 0", "p,x,y,enable\nA,1.5,2.5,1\nB,7,9,0\n", XY, edit=("B,7,9,0\n", "")),
     Case("start a remark with #", "p,x,y\nA,1,2\nchecked\nB,1.5,2.5\n", XY,
@@ -206,13 +206,8 @@ CASES = [
          edit=("p x y z note\nA 1 2 3 k\nBBBBBBBBBBBB 1.5 2.5", "p,x,y,z\nA,1,2,3\nB,1.5,2.5,")),
     Case("name the encoding with", "name,x,y\nМост,1.5,2.5\n".encode("koi8-r"), {"name": "Мост"},
          give="--encoding koi8-r"),
-    Case("has no sheets", "p,x,y\nA,1.5,2.5\n", XY, flags="--sheet a", give="--sheet"),
-    Case("has no x and y, and its", "p,e,n\nA,1.5,2.5\n", en(1.5, 2.5), flags="--axes ne",
-         give="--axes"),
     Case("it says {}, but {} says", "p,x,y,axes\nA,1.5,2.5,ne\n", XY, flags="--axes en",
          give="--axes"),
-    Case("has no use for", rtklib("deg"), SOLUTION, flags="--length-unit ft",
-         give="--length-unit"),
     # Numbers and units
     Case("give the decimal mark", 'p,x,y\nA,"1,234",2.5\nB,"1,5","1,234"\n', {"y": 1.234},
          give="--decimal comma"),
@@ -238,7 +233,7 @@ CASES = [
          give="--length-unit us-ft"),
     Case("says feet, and the", "p,e,n,Antenna units\nA,3937,7874,ft\n", en(1200, 2400),
          give="--length-unit us-ft"),
-    Case("above the header mentions", "Survey in feet\np,e,n\nA,3937,7874\n", en(1200, 2400),
+    Case("but the lengths name no unit", "Survey in feet\np,e,n\nA,3937,7874\n", en(1200, 2400),
          give="--length-unit us-ft"),
     Case("one table has one {}, but", "p,e,n,Units\nA,1,2,m\nB,10,20,mm\n", en(0.01, 0.02),
          edit=("A,1,2,m\n", "")),
@@ -501,12 +496,11 @@ def test_advice_on_a_table_that_changes_on_the_way(tmp_path):
     assert {part.frame for part in parts("ED50")} == {"ED50"}
 
 
-@follows("and they have none; name it", "has units and axes of its own")
+@follows("and they have none; name it")
 def test_advice_on_native_units(tmp_path):
     points, path = Points(["A"], [[1200.0, 2400.0]], form="grid"), tmp_path / "a.csv"
     told("and they have none; name it", frames.write, points, path, native=True)
     named = points.replace(crs="EPSG:2263")
-    told("has units and axes of its own", frames.write, named, tmp_path / "a.nc", native=True)
     frames.write(named, path, native=True)
     assert pd.read_csv(path).iloc[0, 1:3].tolist() == pytest.approx([3937, 7874])
 

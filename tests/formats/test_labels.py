@@ -128,10 +128,11 @@ def test_native_tables_hold_what_pyproj_gives_in_the_crss_own_order(tmp_path, co
     assert_allclose(found.covariance.blocks(), points.covariance.blocks(), atol=1e-16)
 
 
-def test_native_is_used_or_refused(tmp_path):
-    for points, name in ((CASES["feet"], "a.nc"), (CASES["geocentric"], "a.csv")):
-        with pytest.raises(InputError, match="native"):
-            frames.write(points, tmp_path / name, native=True)
+def test_native_is_never_passed_over(tmp_path):
+    with pytest.warns(frames.FramesWarning, match="native=True has no effect"):
+        frames.write(CASES["feet"], tmp_path / "a.nc", native=True)
+    with pytest.raises(InputError, match="native"):
+        frames.write(CASES["geocentric"], tmp_path / "a.csv", native=True)
 
 
 class Fragile(Attachment):

@@ -58,3 +58,18 @@ def test_what_is_missing_or_out_of_place_is_named(examples, tmp_path):
             frames.read_network(*inputs, **options)
     with pytest.warns(frames.FramesWarning, match="angles= has no effect"):
         frames.read_network(gama, angles="deg")
+
+
+def test_observations_that_are_named_twice_do_not_count_twice(examples, tmp_path, monkeypatch):
+    monkeypatch.chdir(examples)
+    points, table = "control-points.csv", "control-distances.csv"
+    for files in ((points, table, examples / table), ("field-book.gsi", "./field-book.gsi")):
+        with pytest.raises(frames.InputError, match="is given twice"):
+            frames.read_network(*files)
+    (copy := tmp_path / "copy.csv").write_bytes((examples / table).read_bytes())
+    with pytest.warns(frames.FramesWarning, match=f"copy.csv has the same content.*{table}"):
+        frames.read_network(points, table, copy)
+    # The second time, the points are observations.
+    assert len(frames.read_network("tie-gnss.snx", "tie-gnss.snx")) == 3 * len(
+        frames.read("tie-gnss.snx")
+    )

@@ -249,3 +249,18 @@ def test_bad_arguments_are_refused():
         invert(np.eye(2), null_space=np.ones((2, 1)))
     with pytest.raises(ValueError, match="independent"):
         invert(np.zeros((2, 2)), null_space=np.ones((2, 2)))
+
+
+@pytest.mark.parametrize("hubs", [0, 3])
+def test_the_order_keeps_the_fill_of_a_lattice_far_below_a_bands(hubs):
+    side = 120
+    line = sparse.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(side, side))
+    links = sparse.lil_array(sparse.kron(line, line))
+    links[:hubs] = 1.0
+    shuffled = np.random.default_rng(0).permutation(side**2)
+    links = sparse.csr_array(links + links.T)[shuffled][:, shuffled]
+    normal = sparse.csr_array(links + sparse.diags_array(links.sum(axis=1)))
+    normal = sparse.csr_array(sparse.kron(normal, np.eye(3) + 1))
+    inverse = invert(normal, "sparse", groups=np.arange(side**2).repeat(3))
+    assert inverse.analysis.structure.stored / 9 < 0.6 * side**3
+    assert inverse.solve(normal @ np.ones(3 * side**2)) == pytest.approx(1)

@@ -62,7 +62,7 @@ def offered():
     """The whole interface of the installed package."""
     values = {name: getattr(frames, name) for name in frames.__all__}
     classes = {name: value for name, value in values.items() if inspect.isclass(value)}
-    built = ("Catalog", "Datum", "Helmert", "Network", "Points")
+    built = ("Catalog", "Datum", "Helmert", "Network", "Points", "Transformer")
     return {
         "calls": {
             name: parameters(value)

@@ -1,6 +1,6 @@
 """What was released keeps working. The files beside this one may grow, and never shrink.
 
-Those of 0.1 were recorded from commit dfab1f8, by the functions of `interface`.
+Those of 0.1 were recorded from commit dfab1f8, and those of 0.2 from bca8487; see `record.py`.
 """
 
 import inspect
@@ -16,13 +16,18 @@ import frames
 from tests.release import interface
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "interface-0.1.json").read_text(encoding="utf-8"))
-EXAMPLES = json.loads((HERE / "examples-0.1.json").read_text(encoding="utf-8"))
+RELEASED, EXAMPLES = (
+    {
+        version: json.loads((HERE / f"{name}-{version}.json").read_text(encoding="utf-8"))
+        for version in ("0.1", "0.2")
+    }
+    for name in ("interface", "examples")
+)
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL")
-READ_OPTIONS = "axes columns angles length_unit decimal date_order encoding sheet"
+READ_OPTIONS = "axes columns angles length_unit decimal date_order encoding sheet trimmed"
 STATION_OPTIONS = "epoch velocities discontinuities post_seismic"
 
-# Figures that were wrong: the start of a command, the keys, and why they changed.
+# Figures of 0.1 that were wrong: the start of a command, the keys, and why they changed.
 CORRECTED = [
     (
         "transform grid.csv --to-epoch 2026.5 --plate",
@@ -46,6 +51,10 @@ GROWING = ("catalog",)
 pytestmark = pytest.mark.filterwarnings("ignore::frames.FramesWarning")
 
 
+def released(part):
+    return [(version, name) for version, offered in RELEASED.items() for name in offered[part]]
+
+
 def broken_calls(old, new):
     """The ways of calling ``old`` that ``new`` would refuse or take otherwise."""
     now = {name: (kind, default) for name, kind, default in new}
@@ -67,10 +76,10 @@ def broken_calls(old, new):
             yield f"{name} is new and required"
 
 
-@pytest.mark.parametrize("name", RELEASED["calls"])
-def test_calls(name):
+@pytest.mark.parametrize(("version", "name"), released("calls"))
+def test_calls(version, name):
     now = interface.parameters(getattr(frames, name))
-    assert list(broken_calls(RELEASED["calls"][name], now)) == []
+    assert list(broken_calls(RELEASED[version]["calls"][name], now)) == []
 
 
 @pytest.mark.parametrize(
@@ -86,9 +95,9 @@ def test_reading_options(name, options):
     assert set(options.split()) <= now
 
 
-@pytest.mark.parametrize("name", RELEASED["classes"])
-def test_members(name):
-    old, now = RELEASED["classes"][name], interface.members(getattr(frames, name))
+@pytest.mark.parametrize(("version", "name"), released("classes"))
+def test_members(version, name):
+    old, now = RELEASED[version]["classes"][name], interface.members(getattr(frames, name))
     assert set(old) - set(now) == set()
     methods = {key: found for key, found in old.items() if found is not None}
     assert [
@@ -96,9 +105,9 @@ def test_members(name):
     ] == []
 
 
-@pytest.mark.parametrize("verb", RELEASED["verbs"])
-def test_flags(verb):
-    old, now = RELEASED["verbs"][verb], interface.flags(verb)
+@pytest.mark.parametrize(("version", "verb"), released("verbs"))
+def test_flags(version, verb):
+    old, now = RELEASED[version]["verbs"][verb], interface.flags(verb)
     assert set(old["flags"]) - set(now["flags"]) == set()
     assert now["positionals"] == old["positionals"]
     for flag, was in old["flags"].items():
@@ -119,24 +128,59 @@ def tolerance(key, figure):
     return 1e-6 if re.search(r"/(t?[xyz]|east|north|h)$", key) else max(1e-5 * abs(figure), 1e-8)
 
 
-def is_held(line, key, figure):
+def is_held(version, line, key, figure):
     corrected = (line.startswith(start) and re.fullmatch(keys, key) for start, keys, _ in CORRECTED)
-    return figure is not None and not line.startswith(GROWING) and not any(corrected)
+    was_wrong = version == "0.1" and any(corrected)
+    return figure is not None and not line.startswith(GROWING) and not was_wrong
 
 
-@pytest.mark.parametrize("page", EXAMPLES)
-def test_keys_and_figures_of_the_manuals_examples(page, command, examples, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("version", "page"), [(v, page) for v in EXAMPLES for page in EXAMPLES[v]])
+def test_keys_and_figures_of_the_manuals_examples(
+    version, page, command, examples, tmp_path, monkeypatch
+):
     shutil.copytree(examples, tmp_path / "docs/examples")
     monkeypatch.chdir(tmp_path)
     faults = []
-    for example in EXAMPLES[page]:
+    for example in EXAMPLES[version][page]:
         line = example["command"]
         now = dict(interface.flattened(command(*interface.words_of(line)).json))
         for key, figure in example["json"].items():
             if key not in now and not any(other.startswith(f"{key}/") for other in now):
                 faults.append(f"{line}: {key} is gone")
-            elif is_held(line, key, figure) and now[key] != pytest.approx(
+            elif is_held(version, line, key, figure) and now[key] != pytest.approx(
                 figure, abs=tolerance(key, figure)
             ):
                 faults.append(f"{line}: {key} was {figure} and is {now[key]}")
     assert faults == []
+
+
+MADRID = "adjust madrid-points.csv madrid-observations.csv --angles gon"
+STUTTGART = "fit stuttgart-source.csv stuttgart-target.csv"
+
+
+@pytest.mark.parametrize(
+    ("line", "idle"),
+    [
+        (MADRID, "--refraction 0.13"),
+        (MADRID, "--arc-to-chord always"),
+        (MADRID, "--sheet 1"),
+        (f"{MADRID} --crs EPSG:25830 --reduced", "--height 650"),
+        (f"{MADRID} --crs EPSG:25830 --reduced", "--arc-to-chord always"),
+        ("adjust dam-2024.gkf", "--decimal point"),
+        (STUTTGART, "--sheet 1"),
+        (STUTTGART, "--angles gon"),
+        (STUTTGART, "--axes ne,ne"),
+        ("convert tie-gnss.snx", "--angles deg"),
+        ("align tie-gnss.snx tie-reference.ssc", "--length-unit m"),
+        ("combine tie-gnss.snx tie-gnss-next-day.snx", "--decimal comma"),
+        ("compare tie-gnss.snx tie-gnss-next-day.snx", "--columns name,x,y,z"),
+        ("transform tie-gnss.snx --from ITRF2020 --to ITRF2014", "--date-order dmy"),
+    ],
+)
+def test_an_option_without_effect_is_named_and_changes_nothing(
+    line, idle, command, examples, monkeypatch
+):
+    monkeypatch.chdir(examples)
+    plain, given = (command(*words.split(), "--json") for words in (line, f"{line} {idle}"))
+    assert re.search(rf"warning: {idle.split()[0]}\b.* has no effect", given.err)
+    assert given.json | {"warnings": None} == plain.json | {"warnings": None}

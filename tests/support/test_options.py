@@ -39,3 +39,17 @@ def test_a_warning_is_issued_once_and_a_trial_issues_none():
         warn("a")
     assert (outer, inner, trial) == (["a"], ["a"], ["b"])
     assert [str(each.message) for each in issued] == ["a"]
+
+
+@pytest.mark.parametrize(
+    ("system", "folder", "typed"),
+    [
+        ("linux", "my grids", "'my grids'"),
+        ("win32", r"C:\Users\O'Neil\my grids", '"C:\\Users\\O\'Neil\\my grids"'),
+        ("win32", r"C:\grids", r"C:\grids"),
+    ],
+)
+def test_advice_is_quoted_for_this_systems_shell(system, folder, typed, monkeypatch):
+    monkeypatch.setattr("sys.platform", system)
+    with command_spelling():
+        assert option("grids", folder) == f"--grids {typed}"

@@ -7,6 +7,7 @@ vector instructions. Nothing is shared between calls, which may run on several t
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import numba
@@ -15,6 +16,7 @@ import numpy as np
 from frames.catalog import areas
 from frames.conversion.fast import formulas
 from frames.conversion.fast.program import MIDDLE, WIDEST
+from frames.support.compiling import compiled
 
 _BLOCK = 512
 _RADIANS = math.pi / 180
@@ -27,14 +29,7 @@ _COSINE = tuple((-1) ** term / math.factorial(2 * term) for term in range(8, -1,
 _SMALL = 2e-3
 
 
-def _compiled(function: Any) -> Any:
-    options: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # There is no folder that a cache can be written to.
-        return numba.njit(**options)(function)
-
-
+_compiled = partial(compiled, fastmath={"contract"})
 _inlined = numba.njit(inline="always")
 _beyond = _inlined(areas.beyond)
 _geocentric = _inlined(formulas.geocentric)

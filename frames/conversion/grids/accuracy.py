@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import struct
 import zlib
@@ -13,7 +14,14 @@ from pathlib import Path
 import numpy as np
 
 from frames.conversion.grids import binary, geotiff
-from frames.conversion.grids.layers import Band, Layer, UnreadableError, in_cells, interpolated
+from frames.conversion.grids.layers import (
+    Band,
+    DamagedError,
+    Layer,
+    UnreadableError,
+    in_cells,
+    interpolated,
+)
 from frames.geodesy.ellipsoid import GRS80
 from frames.support.arrays import Floats, Mask, map_chunks
 
@@ -35,7 +43,16 @@ _LENGTHS = {"metre": 1.0, "millimetres per year": 1e-3, "metres per year": 1.0}
 _ANGLES = {"arc-second": math.radians(1 / 3600), "degree": math.radians(1), "radian": 1.0}
 # Metres. A grid of offsets whose sigmas are all smaller, as OSTN15's are, means them as zeros.
 _LEAST = 1e-3
-_DAMAGE = (OSError, ValueError, LookupError, TypeError, ArithmeticError, struct.error, zlib.error)
+_DAMAGE = (
+    OSError,
+    ValueError,
+    LookupError,
+    TypeError,
+    ArithmeticError,
+    struct.error,
+    zlib.error,
+    RecursionError,
+)
 
 
 class GridContents:
@@ -76,6 +93,19 @@ class GridContents:
         if self._gaps:
             map_chunks(fill, len(places))
         return found
+
+    def is_damaged(self) -> bool:
+        """Whether some of the file cannot be read. This reads all of it."""
+        try:
+            with _reading():
+                if self._path.suffix.lower() == ".json":
+                    return not json.loads(self._path.read_bytes())
+                for layer in self._layers:
+                    for band in layer.bands:
+                        band.read()
+                return not self._layers and self._path.suffix.lower() in (".tif", ".gsb")
+        except UnreadableError as error:
+            return isinstance(error, DamagedError)
 
     @cached_property
     def _layers(self) -> list[Layer]:
@@ -123,7 +153,7 @@ def _reading() -> Iterator[None]:
         with np.errstate(all="ignore"):
             yield
     except _DAMAGE:
-        raise UnreadableError("the file is damaged") from None
+        raise DamagedError("the file is damaged") from None
 
 
 def _accuracy(layers: Sequence[Layer]) -> dict[int, list[Floats]] | str:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from frames.conversion.grids.layers import Band, Layer, UnreadableError
+from frames.conversion.grids.layers import Band, DamagedError, Layer, UnreadableError
 from frames.support.arrays import Floats
 
 # An NTv2 header is 11 records, each a name of 8 bytes and a value of 8. A node is four floats.
@@ -70,5 +70,5 @@ def read_gtx(path: Path) -> list[Layer]:
 
 def _floats(path: Path, start: int, order: str, count: int) -> Floats:
     if start + 4 * count > path.stat().st_size:
-        raise UnreadableError("it is cut short")
+        raise DamagedError("it is cut short")
     return np.fromfile(path, f"{order}f4", count, offset=start)

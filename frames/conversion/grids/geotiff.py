@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from frames.conversion.grids.layers import Band, Layer, UnreadableError
+from frames.conversion.grids.layers import Band, DamagedError, Layer, UnreadableError
 from frames.support.arrays import Floats
 
 _TAGS = {
@@ -77,7 +77,7 @@ def _pages(file: BinaryIO, size: int) -> Iterator[Tags]:
 
     def take(offset: int, length: int) -> bytes:
         if offset + length > size:
-            raise UnreadableError("it is cut short")
+            raise DamagedError("it is cut short")
         file.seek(offset)
         return file.read(length)
 
@@ -156,7 +156,8 @@ def _decoded(content: bytes, tags: Tags, shape: tuple[int, int, int]) -> Any:
     high, wide, together = shape
     compression, predictor = _one(tags, "compression", 1), _one(tags, "predictor", 1)
     if compression in _DEFLATE:
-        content = zlib.decompressobj().decompress(content, high * wide * together * size)
+        # With room for one byte more, zlib reaches the end of the stream and tests its checksum.
+        content = zlib.decompressobj().decompress(content, high * wide * together * size + 1)
     elif compression not in _NONE:
         raise UnreadableError(f"its compression, number {compression}, is not Deflate")
     if predictor == 3:

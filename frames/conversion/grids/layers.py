@@ -19,6 +19,10 @@ class UnreadableError(Exception):
     """The file is laid out in a way that is not read here. PROJ may still run it."""
 
 
+class DamagedError(UnreadableError):
+    """The file is cut short, or its content contradicts itself."""
+
+
 @dataclass(frozen=True)
 class Band:
     """One value a node. ``read`` gives them with rows from south to north, and NaN in a gap."""

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import atexit
 import json
 import os
+import re
 import shutil
 import threading
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import mkdtemp
 from typing import Any
 
 import numpy as np
 
+from frames.catalog.grids import model_parts
+from frames.conversion.grids.condition import refuse_if_damaged, warn_if_not_as_listed
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
 from frames.support.arrays import Floats, map_chunks
 from frames.support.errors import InputError
@@ -20,8 +26,11 @@ from frames.support.errors import InputError
 _TO_RADIANS = "+step +proj=unitconvert +xy_in=deg +xy_out=rad"
 _TO_DEGREES = "+step +proj=unitconvert +xy_in=rad +xy_out=deg"
 _KEPT = 32  # Pipelines that a thread keeps open.
-# PROJ's objects belong to the thread that made them.
+# PROJ's objects belong to the thread that made them. They belong to its process too: a forked child
+# shares the position in each open file with its parent, and would read the wrong nodes.
 _threads = threading.local()
+# Even in quotes, PROJ reads these as the end of a name, or as a comment. Nor is it given raw bytes.
+_NOT_IN_A_PATH = re.compile("[,;#=\x00-\x1f\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -61,10 +70,20 @@ class Pipeline:
                 result[part, axis] = moved[axis]
 
         map_chunks(fill, len(coordinates))
+        complete = np.isfinite(result).all()
+        for path in self._files:
+            if not complete:
+                refuse_if_damaged(path)
+            warn_if_not_as_listed(path)
         return result
 
+    @cached_property
+    def _files(self) -> list[Path]:
+        parts = model_parts(self.path) if self.operation.endswith("+model") else []
+        return [self.path, *filter(Path.is_file, map(self.path.parent.joinpath, parts))]
+
     def _transformer(self) -> Any:
-        opened = vars(_threads).setdefault("opened", {})
+        opened = vars(_threads).setdefault(f"opened by {os.getpid()}", {})
         if self not in opened:
             if len(opened) >= _KEPT:
                 del opened[next(iter(opened))]
@@ -75,30 +94,53 @@ class Pipeline:
         from pyproj import Transformer
         from pyproj.exceptions import ProjError
 
-        with TemporaryDirectory(prefix="frames-", ignore_cleanup_errors=True) as scratch:
-            step = f"+step {self.text(self._for_proj(Path(scratch)))}"
+        scratch = Path(mkdtemp(prefix="frames-"))
+        try:
+            step = f"+step {self.text(self._for_proj(scratch))}"
             steps = [_TO_RADIANS, step, _TO_DEGREES] if self.angular else [step]
-            try:
-                transformer = Transformer.from_pipeline(" ".join(["+proj=pipeline", *steps]))
-            except ProjError as error:
-                cause = str(error).rpartition("Internal Proj Error: ")[2].rstrip(")")
-                raise InputError(
-                    f"{self.path}: PROJ cannot use this file for {self.operation.split()[0]} "
-                    f"({cause}); it may be damaged, or a grid of another kind"
-                ) from None
+            transformer = Transformer.from_pipeline(" ".join(["+proj=pipeline", *steps]))
             transformer.transform(0.0, 0.0, 0.0, 2000.0)  # Only now does PROJ keep the file open.
+        except ProjError as error:
+            refuse_if_damaged(self.path)
+            cause = str(error).rpartition("Internal Proj Error: ")[2].rstrip(")")
+            raise InputError(
+                f"{self.path}: PROJ cannot use this file for {self.operation.split()[0]} "
+                f"({cause}); it may be damaged, or a grid of another kind"
+            ) from None
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+            if scratch.exists():  # Windows keeps a file for as long as it is open.
+                atexit.register(_close_and_remove, scratch)
         return transformer
 
     def _for_proj(self, scratch: Path) -> Path:
-        """The file, or a copy of it for the two cases in which PROJ would not find its way."""
-        copy = scratch / self.path.name.replace(",", "_")
-        if self.operation.endswith("+model"):
+        """The file, or a stand-in for it where PROJ would not find its way."""
+        is_model = self.operation.endswith("+model")
+        if proj_can_name(self.path) and not is_model:
+            return self.path
+        if not proj_can_name(scratch):
+            raise InputError(
+                f"PROJ cannot open {self.path} by way of the temporary folder {scratch.parent}; "
+                "set the variable TMPDIR to a folder whose name has none of , ; # ="
+            )
+        stand_in = scratch / _NOT_IN_A_PATH.sub("_", self.path.name)
+        if is_model:
             # PROJ looks for a model's grids in the folders of the whole process, not beside it.
-            copy.write_text(json.dumps(_with_whole_paths(self.path)), encoding="utf-8")
-            return copy
-        if "," in os.fspath(self.path) and self.operation.endswith("+grids"):
-            return Path(shutil.copyfile(self.path, copy))  # A comma would start another grid.
-        return self.path
+            stand_in.write_text(json.dumps(_with_whole_paths(self.path)), encoding="utf-8")
+            return stand_in
+        with suppress(OSError):  # Windows lets few users make links.
+            stand_in.symlink_to(self.path.absolute())
+        return stand_in if stand_in.is_file() else Path(shutil.copyfile(self.path, stand_in))
+
+
+def proj_can_name(path: Path) -> bool:
+    """Whether a path can stand in a PROJ string."""
+    return _NOT_IN_A_PATH.search(os.fspath(path)) is None
+
+
+def _close_and_remove(scratch: Path) -> None:
+    vars(_threads).clear()
+    shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _written(path: Path) -> float:

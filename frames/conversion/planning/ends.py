@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -29,7 +28,7 @@ from frames.geodesy.crs import (
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
 from frames.geodesy.heights import Height, HeightKind
 from frames.geodesy.units import quantity
-from frames.support.errors import InputError, warn
+from frames.support.errors import InputError, library_warnings, warn
 from frames.support.options import key_values, option
 
 # What may stand for a CRS, to ask for a form on the frame's own ellipsoid.
@@ -279,6 +278,6 @@ def _rebased(crs: str, base: str, name: str) -> str:
     code = rebased.to_epsg(min_confidence=90)
     if code is not None:
         return f"EPSG:{code}"
-    with warnings.catch_warnings(action="ignore"):  # Of losing the datum, which is the aim.
+    with library_warnings():  # Of losing the datum, which is the aim.
         text = rebased.to_proj4()
     return rebased.to_wkt() if text is None else text.replace(" +no_defs +type=crs", "")

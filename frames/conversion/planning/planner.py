@@ -17,7 +17,7 @@ from frames.geodesy.coordinate_systems import Geocentric, Geographic, Projected
 from frames.geodesy.crs import coordinate_system, crs_name
 from frames.geodesy.crs_axes import own_axes
 from frames.support.errors import InputError, collected_warnings, warn
-from frames.support.options import option
+from frames.support.options import option, warn_of_no_effect
 
 _ORIGIN = "lat=40.4,lon=-3.7,h=650"
 _DIRECTIONS = {"n": "north", "e": "east", "s": "south", "w": "west"}
@@ -46,10 +46,11 @@ def _plan(points: Points, request: Request) -> Plan:
     stated = ends.stated_end(catalog, request.source, request.source_crs, "source")
     target = ends.stated_end(catalog, request.target, request.target_crs, "target")
     if request.origin is not None and "enu" not in (stated.keyword, target.keyword):
-        raise InputError(
-            f"{option('origin')} goes with {option('source_crs', 'enu')} or "
-            f"{option('target_crs', 'enu')}"
-        )
+        enu = f"{option('source_crs', 'enu')} nor {option('target_crs', 'enu')}"
+        warn_of_no_effect("origin", f"neither {enu} is given")
+    for key in ("plate_model", "origin_rate_bias"):
+        if request.plate is None and getattr(request, key):
+            warn_of_no_effect(key, f"no {option('plate')} is given")
     source = ends.source_end(catalog, points, _with_origin(stated, request))
     if request.using is None:
         plan = between_frames(catalog, points, request, source, target)
@@ -90,6 +91,15 @@ def _about_origin(plan: Plan, points: Points, request: Request) -> Plan:
 
 
 def _warn_of_doubts(plan: Plan, points: Points) -> None:
+    kappa = [title for title in points.columns if str(title).lower().startswith("kappa")]
+    on_grid = plan.source.grid or plan.target.grid
+    if kappa and (
+        plan.source.system is None or (on_grid and plan.source.system != plan.target.system)
+    ):
+        warn(
+            f"the column {kappa[0]!r} passes through unchanged: a camera's angles are not turned "
+            "by the change of grid north"
+        )
     if points.epochs is None and plan.epoch is None:
         for leg in plan.legs:
             if leg.link.holds_at is not None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from frames.conversion.grids.pipeline import vertical_pipeline
+from frames.conversion.grids.pipeline import proj_can_name, vertical_pipeline
 from frames.conversion.site.chain import SiteChain
 from frames.geodesy.axes import axes_matrix
 from frames.geodesy.crs import lookup
@@ -15,7 +15,7 @@ from frames.helmert import algebra
 from frames.helmert.proj import affine_step, in_table_axes, pipeline
 from frames.helmert.proj_ends import inverted, shape, to_radians
 from frames.support.arrays import Floats
-from frames.support.errors import InputError
+from frames.support.errors import InputError, warn
 
 _DIRECTIONS = {"e": "east", "n": "north", "w": "west", "s": "south"}
 # EPSG's method 9624: the codes of its A0, A1, A2 and B0, B1, B2, by row and column of the matrix.
@@ -85,7 +85,14 @@ def _axes(axes: str) -> list[dict[str, str]]:
 
 
 def _geoid(chain: SiteChain) -> list[str]:
-    return [] if chain.geoid is None else [vertical_pipeline(chain.geoid.path, -1).text()]
+    if chain.geoid is None:
+        return []
+    if not proj_can_name(chain.geoid.path):
+        warn(
+            f"PROJ cannot run this export, as the path {chain.geoid.path} has one of , ; # = "
+            "in it; copy the geoid to another folder, and put that path in the export"
+        )
+    return [vertical_pipeline(chain.geoid.path, -1).text()]
 
 
 def _method(chain: SiteChain, matrix: Floats) -> dict[str, Any]:

@@ -32,7 +32,7 @@ from frames.formats.datasets.labels import (
 from frames.formats.inputs import PointsLike, points_from
 from frames.formats.tables.unit_names import length_size, unit_name
 from frames.geodesy.epochs import EARLIEST, LATEST, decimal_years
-from frames.support.arrays import Floats
+from frames.support.arrays import Floats, warn_of_few_digits
 from frames.support.errors import InputError, listing
 from frames.support.limits import require_matrix
 from frames.support.threads import process_lock
@@ -256,6 +256,11 @@ def layout_of(dataset: Any) -> Layout:
         )
     if stray := [name for name in correlations if names.correlations[name][1] >= width]:
         raise InputError(f"{listing(stray)} cannot be used without the sigmas; give those too")
+    for name in names.coordinates:
+        if (stored := (array := dataset[name]).dtype) == np.float32:
+            first = measured(array.head(100) if array.dims else array).values
+            if warn_of_few_digits(stored, first, degrees=name in ("lon", "lat")):
+                break
     _refuse_foreign(forms[0], present, bool(sigmas), bool(velocities))
     return Layout(forms[0], names, velocities, sigmas + of_velocities, correlations)
 

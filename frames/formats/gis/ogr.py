@@ -24,8 +24,6 @@ import numpy as np
 from frames.core.points import Points
 from frames.core.settling import settled
 from frames.formats.gis import shapefile
-from frames.formats.gis.kml import read_kml as read_kml
-from frames.formats.gis.kml import write_kml as write_kml
 from frames.formats.gis.layer import (
     MARK,
     PointLayer,

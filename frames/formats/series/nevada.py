@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from frames.support.text import read_text
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _DATE = re.compile(r"(\d\d)([A-Z]{3})(\d\d)", re.ASCII)
-_TXYZ2, _TENV3 = (13,), (20, 23)
+_TXYZ2, _TENV3, _TENV = (13,), (20, 23), (16, 17)
 # Years by which a line's decimal year, which counts 365.25 days, may differ from its date.
 _SAME_DAY = 0.004
 
@@ -31,6 +32,12 @@ def read_nevada(path: PathLike, encoding: str | None = None) -> Points:
     """One geocentric point a day. The number of fields tells the two layouts apart."""
     numbered = list(enumerate(read_text(path, encoding=encoding).split("\n"), 1))
     numbered = [(line, text) for line, text in numbered if "YYMMMDD" not in text.upper()]
+    counts = Counter(len(text.split()) for _, text in numbered if text.strip())
+    if counts and counts.most_common(1)[0][0] in _TENV:
+        raise InputError(
+            f"{path} is an NGL .tenv series, which holds only offsets from a position that it "
+            "does not give; download the station's .tenv3 or .txyz2 file"
+        )
     lines = split_lines(path, numbered, _TXYZ2 + _TENV3, "an NGL series")
     epochs = lines.epochs(_epoch, "10JUL28, and its decimal year")
     positions, blocks = _txyz2(lines) if len(lines.fields[0]) in _TXYZ2 else _tenv3(lines)

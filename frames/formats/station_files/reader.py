@@ -18,7 +18,7 @@ from frames.support.text import read_head, read_text
 _SIGNATURES = {
     "sinex": r"\A\s*(?:\*.*\n\s*)*+(?:%=SNX|\+(?:FILE|INPUT|SITE|SOLUTION)/)",
     "ssc": r"(?i)^ *DOMES NB\b.*X/VX",
-    "bernese": r"(?i)^ *NUM +STATION NAME +(?:V?X \(M|\w+ *\[.*\bsig_)",
+    "bernese": r"(?i)^ *(?:NUM|Nr\.) +STATION NAME +(?:V?X \(M|\w+ *\[.*\bsig_)",
     "post-seismic": r"^ ?\S{1,4} +(?:\S{1,2} +)?\d{5}[MS]\d{3} +\d\d:\d{3}:\d{5} +E +\d",
 }
 _WITH_PREAMBLE = re.compile(r"\.(crd|vel|ssc)(\.(txt|gz|Z))*$", re.IGNORECASE)
@@ -97,7 +97,10 @@ def read_discontinuities(source: PathLike | Discontinuities) -> Discontinuities:
         _kind(read_head(source)) != "sinex"
         or DISCONTINUITY not in (file := SinexFile(source)).blocks
     ):
-        raise InputError(f"{source} is not a list of discontinuities: it has no {DISCONTINUITY}")
+        raise InputError(
+            f"{source} is not a list of discontinuities: {option('discontinuities')} takes a SINEX "
+            f"file with a block {DISCONTINUITY}, such as the IGS's soln.snx"
+        )
     return read_block(file)
 
 

@@ -16,11 +16,15 @@ from frames.stations.identity import DOMES, bound_text, station_names
 from frames.stations.segments import validity
 from frames.support.errors import InputError
 
-HEADING = re.compile(r"^ *NUM +STATION NAME +(V?)(\w+) *\[.*\bsig_", re.IGNORECASE | re.MULTILINE)
+HEADING = re.compile(
+    r"^ *(?:NUM|Nr\.) +STATION NAME +(V?)(\w+) *\[.*\bsig_", re.IGNORECASE | re.MULTILINE
+)
 _FRAME = re.compile(r"Reference frame: *([^\s/,]+)", re.IGNORECASE)
 _EPOCH = re.compile(r"Reference epoch: *(\S+)(?: +(\d\d:\d\d:\d\d))?", re.IGNORECASE)
-_REAL, _DATE = r" +([-+]?\d{0,9}\.\d{1,12})", r" +(\d{4}-\d\d-\d\d)"
-_ROW = re.compile(rf" *\d+ +(\S+)(?: +(\S{{9}}))?{_REAL * 6} +(\S\S?) +(\d+){_DATE * 2}", re.ASCII)
+_REAL, _DATE = r" +([-+]?\d{0,9}\.\d{1,12})", r" +(\d{4}-\d\d-\d\d|\d{4}:[0-3]\d\d)"
+_ROW = re.compile(
+    rf" *\d+ +(\S+)(?: +(\S{{1,9}}))?{_REAL * 6} +(\S\S?) +(\d+){_DATE * 2}", re.ASCII
+)
 
 
 def read_sirgas(path: str, text: str) -> Points:
@@ -42,7 +46,8 @@ def read_sirgas(path: str, text: str) -> Points:
     frame, epoch = _FRAME.search(head), _EPOCH.search(head)
     try:
         year = epoch and decimal_year("T".join(filter(None, epoch.groups())))
-        data = [(decimal_year(row[11]), _end_of(row[12])) for row in rows.values()]
+        # The last day of data counts whole.
+        data = [(_day(row[11]), _day(row[12], later=1)) for row in rows.values()]
         valid = validity(stations, solutions, data)
         points = Points(
             station_names(stations, solutions),
@@ -67,15 +72,16 @@ def read_sirgas(path: str, text: str) -> Points:
     return attach(evolve(points, origin=origin), KnownGeocentric())
 
 
-def _end_of(day: str) -> float:
-    """The last day of data counts whole."""
-    return decimal_year(dt.date.fromisoformat(day) + dt.timedelta(days=1))
+def _day(text: str, later: int = 0) -> float:
+    """The start of a date, or of a year's day such as ``2005:001``."""
+    day = dt.datetime.strptime(text, "%Y:%j" if ":" in text else "%Y-%m-%d")
+    return decimal_year(day + dt.timedelta(days=later))
 
 
 def _rows(path: str, text: str, heading: int) -> Iterator[tuple[int, re.Match[str]]]:
-    """The rows, which end at the rule above the solution's description."""
+    """The rows, which end at the solution's description."""
     for line, raw in enumerate(text.split("\n")[heading:], heading + 1):
-        if raw.startswith("*--"):
+        if raw.startswith("*--") or raw.strip().lower() == "solution description":
             return
         if raw.strip():
             if (found := _ROW.fullmatch(raw.rstrip()[:300])) is None:

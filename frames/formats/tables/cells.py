@@ -40,6 +40,9 @@ def tidy(text: str) -> str:
 class Cells:
     """One column's cells as they stand in the file."""
 
+    # How their numbers were stored, if not as text.
+    dtype: object = None
+
     def __init__(self, cells: Sequence[str]) -> None:
         self._cells = cells
 

@@ -12,17 +12,18 @@ from frames.formats.tables.cells import tidy
 from frames.formats.tables.declared_columns import DeclaredColumns, declared_columns, under
 from frames.formats.tables.numbers import is_number
 from frames.formats.tables.options import TableOptions
-from frames.formats.tables.splitting import COMMENT, DELIMITERS, is_blank, split_line, split_wide
+from frames.formats.tables.separators import MOST_COLUMNS, is_value, likely_splits
+from frames.formats.tables.splitting import COMMENT, DELIMITERS, is_blank, split_wide
 from frames.formats.tables.titles import Title, annotated, is_unit, parse_title
 from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import KINDS, OBSERVATIONS, POINTS, Vocabulary
 from frames.support.errors import InputError, listing, warn
 from frames.support.options import option
 
-# The header must be among this many lines, and have no more columns than this.
-HEAD_LINES, MOST_COLUMNS = 500, 1000
+# The header must be among this many lines.
+HEAD_LINES = 500
 _USUAL_HEAD = 12
-_OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*$')
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^"]*$')
 _NO_UNIT = re.compile(r"|units?|unidad(es)?|einheit(en)?|unites?|text|none|na|1|yr|years?|a")
 
 
@@ -65,22 +66,8 @@ def text_readings(lines: Sequence[str], vocabulary: Vocabulary) -> Iterator[Read
         # A spreadsheet keeps the line break of a wrapped title.
         while _OPEN_QUOTE.search(line) and end < min(len(lines), start + 20):
             line, end = f"{line} {lines[end]}", end + 1
-        for delimiter in DELIMITERS:
-            if delimiter == " ":
-                splits = [split_wide(line), _phrases(split_line(line, " "), vocabulary)]
-            elif delimiter not in line or (delimiter == "\t" and _tabs_align(line, lines[end:])):
-                continue
-            else:
-                splits = [split_line(line, delimiter)]
-            for cells in splits:
-                yield Reading(start, end, delimiter, [*map(tidy, cells)], bool(comment), line)
-
-
-def _tabs_align(line: str, below: Sequence[str]) -> bool:
-    """Whether runs of tabs only line the columns up, rather than stand for empty cells."""
-    if not re.search(r"\S\t\t+\S", line):
-        return False
-    return any("\t" in row and row.count("\t") != line.count("\t") for row in below[:10])
+        for delimiter, cells in likely_splits(line, lines[end : end + _USUAL_HEAD], vocabulary):
+            yield Reading(start, end, delimiter, [*map(tidy, cells)], bool(comment), line)
 
 
 def head_readings(text: str, vocabulary: Vocabulary) -> list[Reading]:
@@ -99,7 +86,7 @@ def find_layout(
     """The layout that the header, or else ``columns``, gives."""
     declared = declared_columns(options.columns, vocabulary)
     found = find_header(readings, vocabulary, declared)
-    if declared.titles and (found is None or _repeats(found[1])):
+    if declared.titles and (found is None or _gives_way(*found, declared.titles, readings)):
         return _headerless(path, readings, declared.titles, vocabulary)
     if found is None:
         raise _no_header(path, readings, vocabulary, declared)
@@ -121,6 +108,19 @@ def find_layout(
     return TableLayout(titles, header.delimiter, start, header, preamble)
 
 
+def _gives_way(
+    header: Reading, titles: list[Title], listed: list[Title], readings: Sequence[Reading]
+) -> bool:
+    """Whether ``columns`` overrules a header: one that is ambiguous, or only a comment.
+
+    A command gives the option to all its files, so a comment stays if it alone fits the rows.
+    """
+    if _repeats(titles) or not header.commented:
+        return _repeats(titles)
+    fits = any(_follows(reading, header) for reading in readings)
+    return not fits or (len(listed) == len(titles) and _keys(listed) != _keys(titles))
+
+
 def _without_blank_end(titles: list[Title]) -> list[Title]:
     """The titles up to the last, and as many blank ones after a last angle as the first has."""
     while not titles[-1].text:
@@ -131,6 +131,21 @@ def _without_blank_end(titles: list[Title]) -> list[Title]:
         if not any(title.text for title in between):
             return titles + between
     return titles
+
+
+def warn_of_second_header(
+    path: str, comments: Sequence[tuple[int, str]], layout: TableLayout, vocabulary: Vocabulary
+) -> None:
+    """Where tables were joined, a later header that is a comment may have other columns."""
+    own = [(title.key, title.units) for title in layout.titles]
+    for line, text in comments[:HEAD_LINES]:
+        found = find_header([*text_readings([text], vocabulary)], vocabulary, DeclaredColumns())
+        later = [(title.key, title.units) for title in found[1]] if found else []
+        if len(later) == len(own) > 1 and later != own:
+            warn(
+                f"{path}, line {line}: this comment names other columns or units than the table "
+                "has, and is not used; if another table starts here, split the file"
+            )
 
 
 def given_layout(
@@ -182,7 +197,8 @@ def _score(reading: Reading, titles: list[Title], vocabulary: Vocabulary) -> tup
         return None
     unknown = sum(bool(title.text) and not title.key for title in titles)
     separated = reading.delimiter != " "
-    firm = len(keys) >= unknown or (separated and len(keys) > 1)
+    apart = separated or len(split_wide(reading.text)) == len(titles)
+    firm = len(keys) >= unknown or (apart and len(keys) > 1)
     # In a sentence, or beside a number, a word such as "height" is not a title.
     if len(keys) < 3 and (not firm or any(map(is_number, reading.cells))):
         return None
@@ -220,32 +236,13 @@ def _repeats(titles: Sequence[Title]) -> bool:
     return len(set(keys)) < len(keys)
 
 
-def _phrases(words: list[str], vocabulary: Vocabulary) -> list[str]:
-    """Words with each unit in brackets, and each second word of a title, joined to the first."""
-    phrases: list[str] = []
-    for word in words[: MOST_COLUMNS + 1]:
-        last = phrases[-1] if phrases else ""
-        unclosed = last.count("(") + last.count("[") > last.count(")") + last.count("]")
-        known = word.isalpha() and last.isalpha() and fold(last + word) in vocabulary.words
-        if last and (word.startswith(("(", "[")) or unclosed or (known and len(last) > 1)):
-            phrases[-1] += f" {word}"
-        else:
-            phrases.append(word)
-    return phrases
-
-
 def _numbers_in(reading: Reading, titles: Sequence[Title], vocabulary: Vocabulary) -> list[bool]:
     """For each column of numbers, whether the line has one there, or an angle."""
     return [
-        place < len(reading.cells) and _is_value(reading.cells[place])
+        place < len(reading.cells) and is_value(reading.cells[place])
         for place, title in enumerate(titles)
         if title.key and title.key not in vocabulary.texts
     ]
-
-
-def _is_value(cell: str) -> bool:
-    angle = re.fullmatch(r"""[NSEW]? ?[-+]?\d[\d.,]*[-°º:][-\d.,°º:'′"″ ]*\(?[NSEW]?\)?""", cell)
-    return (is_number(cell) and " " not in cell) or bool(angle)
 
 
 def _is_full_row(reading: Reading, titles: Sequence[Title], vocabulary: Vocabulary) -> bool:
@@ -329,7 +326,15 @@ def _headerless(
         )
     for item in readings:
         alike = item.delimiter == delimiter and len(item.cells) == len(titles)
-        if alike and item.end <= start and vocabulary is POINTS and len(titles) > 1:
+        if not (alike and item.end <= start and len(titles) > 1):
+            continue
+        own = _keys([parse_title(cell, vocabulary) for cell in item.cells])
+        if item.commented and vocabulary.complete(own) and own != _keys(titles):
+            warn(
+                f"{path}: the comment in line {item.start + 1} names other columns than "
+                f"{option('columns')}, and is not used, nor is any unit in it"
+            )
+        elif vocabulary is POINTS:
             titles = under(titles, item.cells)
     preamble = "\n".join({item.start: item.text for item in readings if item.end <= start}.values())
     return TableLayout(titles, delimiter, start, None, preamble)

@@ -51,6 +51,7 @@ class ValueCells(Cells):
         if not isinstance(values, np.ndarray):
             values = np.fromiter(values, dtype=object, count=len(values))
         self._values = values.astype("datetime64[us]") if values.dtype.kind == "M" else values
+        self.dtype = values.dtype
 
     def __len__(self) -> int:
         return len(self._values)
@@ -94,6 +95,8 @@ def series_values(series: Any) -> NDArray[Any]:
     """A pandas Series or Index as an array, in which what is missing is NaN, NaT or None."""
     if isinstance(series.dtype, np.dtype) and series.dtype.kind != "O":
         return np.asarray(series)
+    if getattr(series.dtype, "numpy_dtype", None) == np.float32:
+        return np.asarray(series.to_numpy(dtype=np.float32, na_value=np.nan))
     return np.asarray(series.to_numpy(dtype=object, na_value=None))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -92,6 +92,10 @@ def _without_lookalikes(titles: list[Title], columns: Sequence[Cells]) -> list[T
         has_height = any(title.key in ("h", "z") for title in others)
         ambiguous = _NOT_BESIDE_READINGS if has_height else _NOT_BESIDE_READINGS[:2]
         titles = _passing_where(titles, lambda title: title.word in ambiguous)
+    if has_attitude(title.text for title in titles) or not _phi_is_latitude(titles):
+        titles = [
+            Title(t.text, word="phi") if t.word == "phi" and not t.alias else t for t in titles
+        ]
     # An RMS is a sigma only where a receiver gives one for each coordinate.
     by_rms = {title.key for title in titles if "rms" in title.word}
     plain = {title.key for title in titles if "rms" not in title.word}
@@ -100,7 +104,7 @@ def _without_lookalikes(titles: list[Title], columns: Sequence[Cells]) -> list[T
     for place, title in enumerate(titles):
         # A plain Unit or Format may be an organisation's; the unit of a height is nothing else.
         vague = title.key == "unit" or title.word == "format"
-        if vague and not any(map(_looks_like_unit, first_cells(columns[place]))):
+        if vague and not any(map(_looks_like_unit, columns[place].categories()[0])):
             titles[place] = _passing(title)
         if title.key == "height_kind" and title.word != "heightkind":
             named = [height_words(text, of_height=True) for text in first_cells(columns[place])]
@@ -109,6 +113,17 @@ def _without_lookalikes(titles: list[Title], columns: Sequence[Cells]) -> list[T
             if ellipsoidal or not any(named):
                 titles[place] = _passing(title) if ellipsoidal or not named else Title(title.text)
     return titles
+
+
+def has_attitude(texts: Iterable[str]) -> bool:
+    """Whether a table has a camera's omega and kappa, between which phi is no latitude."""
+    words = {fold(re.split(r"[(\[]", text)[0]) for text in texts}
+    return {"omega", "kappa"} <= words and "lambda" not in words
+
+
+def _phi_is_latitude(titles: list[Title]) -> bool:
+    keys = [title.key for title in titles]
+    return "lon" in keys and keys.count("lat") == 1
 
 
 def _looks_like_unit(text: str) -> bool:

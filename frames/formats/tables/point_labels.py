@@ -14,7 +14,6 @@ from frames.formats.tables.height_titles import (
     HeightWords,
     height_words,
 )
-from frames.formats.tables.meanings import first_cells
 from frames.formats.tables.point_units import constant, is_as_written, known_crs
 from frames.formats.tables.table import InputTable
 from frames.formats.tables.unit_names import fold
@@ -69,7 +68,8 @@ def with_one_height(table: InputTable) -> InputTable:
     apart = "global" in fold(columns["h"].title.text) and ("east" in columns or "x" in columns)
     # Our own h is in the CRS's height system already.
     ours = columns["h"].title.text == "h" and columns["h"].title.height is None
-    if apart or (not ours and crs is not None and vertical_crs(crs) is not None):
+    compound = table.names_height_system or (crs is not None and vertical_crs(crs) is not None)
+    if apart or (compound and not ours):
         table = replace(
             table, columns={**columns, "h": columns[OTHER_HEIGHT], OTHER_HEIGHT: columns["h"]}
         )
@@ -148,7 +148,7 @@ def _check_angles(table: InputTable, longitudes: InputColumn, *, has_crs: bool) 
     for title, cells in table.others.items():
         if has_crs or fold(title) not in ("primemeridian", "nullmeridian", "meridienorigine"):
             continue
-        if others := {fold(text) for text in first_cells(cells)} - {"greenwich", "0", "00"}:
+        if others := {fold(text) for text in cells.categories()[0]} - {"greenwich", "0", "00", ""}:
             raise InputError(
                 f"{table.path}: column {title!r} says {min(others)}, and longitudes without a "
                 "CRS are from Greenwich; add a column crs with their CRS"

@@ -16,7 +16,7 @@ from frames.formats.tables.dates import date_order, parse_epoch
 from frames.formats.tables.epoch_parts import warn_of_epoch_parts, warn_of_unused_date
 from frames.formats.tables.in_memory import TableInMemory, place
 from frames.formats.tables.numbers import is_number
-from frames.formats.tables.odd_rows import refuse_shifted_rows, warn_of_odd_rows
+from frames.formats.tables.odd_rows import refuse_shifted_rows, warn_of_no_data, warn_of_odd_rows
 from frames.formats.tables.options import TableOptions, checked_options
 from frames.formats.tables.point_labels import labels_of, with_one_height
 from frames.formats.tables.point_precision import with_precision
@@ -25,7 +25,7 @@ from frames.formats.tables.table import InputTable, read_tables, release_memory
 from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import POINTS
 from frames.geodesy.epochs import EARLIEST, LATEST
-from frames.support.arrays import Floats
+from frames.support.arrays import Floats, warn_of_few_digits
 from frames.support.errors import InputError, collected_warnings, listing, warn
 from frames.support.files import PathLike
 from frames.support.options import option
@@ -81,6 +81,7 @@ class _PointReader:
         _warn_of_spare_numbers(table, keys)
         labels = labels_of(table, form, keys)
         coordinates = _coordinates(table, keys)
+        warn_of_no_data(table, keys, coordinates)
         in_memory = isinstance(table.path, TableInMemory)
         if not in_memory:
             refuse_shifted_rows(table, keys, coordinates)
@@ -112,8 +113,9 @@ class _PointReader:
             names = _texts(column.cells.texts())
             if not all(names):
                 raise column.fault(names.index(""), "the point has no name; give it one")
-            for error in _SPREADSHEET_ERRORS.intersection(names):
-                raise column.fault(names.index(error), f"{error} is a spreadsheet's error; mend it")
+            for error in sorted(_SPREADSHEET_ERRORS.intersection(names)):
+                where = place(table.path, table.lines[names.index(error)])
+                warn(f"{where}: {error} is read as a point's name, but is a spreadsheet's error")
             return names
         if table.first:
             self._name_column = _likely_names(table)
@@ -225,6 +227,10 @@ def _coordinates(table: InputTable, keys: list[str]) -> Floats:
     values = [
         _degrees(table, key) if key in ("lon", "lat") else _metres(table, key) for key in keys
     ]
+    for key, column in zip(keys, values, strict=True):
+        stored = table.columns[key].cells.dtype
+        if warn_of_few_digits(stored, column, f"{table.path}: ", degrees=key in ("lon", "lat")):
+            break
     return np.column_stack(values)
 
 

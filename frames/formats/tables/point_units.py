@@ -13,11 +13,12 @@ from frames.formats.tables.meanings import first_cells
 from frames.formats.tables.table import InputTable
 from frames.formats.tables.unit_names import fold, is_foot, length_size, title_unit, unit_name
 from frames.formats.tables.vocabulary import GRAVITY_TITLE, OTHER_HEIGHT, POINTS
-from frames.geodesy.crs import horizontal_crs, lookup, with_vertical
+from frames.geodesy.crs import crs_name, horizontal_crs, lookup, with_vertical
 from frames.geodesy.crs_axes import own_axes
 from frames.geodesy.datums import name_key
+from frames.geodesy.epsg_database import crs_formerly_named
 from frames.support.arrays import Floats
-from frames.support.errors import InputError, listing
+from frames.support.errors import InputError, listing, warn
 from frames.support.options import option
 
 _PLAN = ("x", "y", "east", "north", "lat", "lon")
@@ -40,7 +41,14 @@ def with_own_crs(table: InputTable) -> InputTable:
     table = _as_released(table)
     if "enable" in table.others and "0" in table.others["enable"].categories()[0]:
         table.warn("the points whose enable is 0 are read too; remove their rows to leave them out")
-    crs = None if constant(table, "crs") else _crs_above(table) or _crs_by_name(table)
+    column = constant(table, "crs")
+    above = _crs_above(table, column)
+    crs = None if column else above or _crs_by_name(table)
+    _check_later_crs_lines(table, column or crs)
+    if above and (name := constant(table, "crs_name")) and _differ(known_crs(name), above):
+        table.warn(f"the line above the header gives the CRS, so {name[:80]!r} is not used")
+    if column is None and " + " in (constant(table, "crs_name") or "") and "east" in table.columns:
+        table = replace(table, names_height_system=True)
     if crs is None:
         return table.passing("crs_name")
     own, columns = own_axes(crs), dict(table.columns)
@@ -133,10 +141,10 @@ def _as_released(table: InputTable) -> InputTable:
         return table
     for key in stale:
         title = table.columns[key].title.text
-        if first_cells(table.columns[key].cells, 1) not in (["m"], []):
-            table.warn(
-                f"the table is laid out as frames writes one, in metres, so column {title!r} is "
-                "not used; if it does describe these numbers, give "
+        if set(table.columns[key].cells.categories()[0]) - {"m", ""}:
+            warn(
+                f"{table.path}: the table is laid out as frames writes one, in metres, so column "
+                f"{title!r} is not used; if it does describe these numbers, give "
                 f"{option('columns', f'{title}={key}')}"
             )
         table = table.passing(key)
@@ -155,17 +163,49 @@ def is_as_written(table: InputTable) -> bool:
     return not any(re.fullmatch(r".*(\.\d+0|,.*)", cell) for cell in cells)
 
 
-def _crs_above(table: InputTable) -> str | None:
-    found = _CRS_LINE.search(table.preamble)
-    in_pixels = any(fold(c.title.text) in ("sourcex", "pixelx") for c in table.columns.values())
-    if found is None or _NO_CRS.match(found[1]) or in_pixels:
+def _crs_above(table: InputTable, column: str | None) -> str | None:
+    """The CRS of the lines above the header. A ``column`` of ours outranks them."""
+    if any(fold(c.title.text) in ("sourcex", "pixelx") for c in table.columns.values()):
         return None
-    if code := _LAST_CODE.search(found[1]):
-        return known_crs(f"EPSG:{code[1]}")
-    crs = known_crs(found[1])
-    if crs is None:
-        _warn_of_unknown_crs(table, found[1])
-    return crs
+    first = None
+    for text in _CRS_LINE.findall(table.preamble):
+        crs = _crs_of_line(text)
+        if crs is None and column is None and not _NO_CRS.match(text):
+            _warn_of_unknown_crs(table, text)
+        elif _differ(crs, column or first):
+            used = crs_name(column or first or "")
+            table.warn(
+                f"the points are read in {used}, and the line with {text[:80]!r} is not used"
+            )
+        first = first or crs
+    return None if column else first
+
+
+def _check_later_crs_lines(table: InputTable, crs: str | None) -> None:
+    """Where tables were joined, each may bring a line with its own CRS."""
+    for line, comment in table.comments:
+        found = _CRS_LINE.match(comment)
+        if found is None or found[1] in _CRS_LINE.findall(table.preamble):
+            continue
+        where, later = f"{table.path}, line {line}", _crs_of_line(found[1])
+        if _differ(later, crs) and line < table.lines[-1]:
+            raise InputError(
+                f"{where}: the rows below are in {crs_name(later or '')}, and those above in "
+                f"{crs_name(crs or '')}; one table has one CRS, so split the file here"
+            )
+        if later is None or crs is None or _differ(later, crs):
+            warn(f"{where}: {found[1][:80]!r} is not used, as only a CRS above the header is read")
+
+
+def _crs_of_line(text: str) -> str | None:
+    code = _LAST_CODE.search(text)
+    return None if _NO_CRS.match(text) else known_crs(f"EPSG:{code[1]}" if code else text)
+
+
+def _differ(first: str | None, second: str | None) -> bool:
+    """Whether both are CRSs that PROJ knows, and not the same one."""
+    systems = [lookup(crs) for text in (first, second) if text and (crs := known_crs(text))]
+    return len(systems) == 2 and not systems[0].equals(systems[1], ignore_axis_order=True)
 
 
 def _crs_by_name(table: InputTable) -> str | None:
@@ -190,11 +230,12 @@ def known_crs(text: str) -> str | None:
     try:
         system = lookup(text)
     except InputError:
-        return None
+        return crs_formerly_named(text)
     if re.search(r'^\w+:\d|^\d+$|\["|\+proj=', text):
         return f"EPSG:{text}" if text.isdigit() else text
     # PROJ takes any name that is somewhat alike.
-    return str(system.to_string()) if name_key(system.name) == name_key(text) else None
+    exact = name_key(system.name) == name_key(text)
+    return str(system.to_string()) if exact else crs_formerly_named(text)
 
 
 def _warn_of_unknown_crs(table: InputTable, name: str) -> None:
@@ -231,16 +272,21 @@ def _refuse_unsettled_feet(table: InputTable) -> None:
     if not _has_bare_lengths(table):
         return
     for title, cells in table.others.items():
-        units = {unit_name(text) for text in first_cells(cells, 20)}
-        in_feet = any(("length", foot) in units for foot in _FEET)
-        if in_feet and re.search("unit|einheit|unidad", fold(title)) and not is_as_written(table):
+        of_units = re.search("unit|einheit|unidad", fold(title))
+        units = set(map(unit_name, cells.categories()[0])) if of_units else set()
+        if any(("length", foot) in units for foot in _FEET) and not is_as_written(table):
             raise InputError(
                 f"{table.path}: column {title!r} says feet, and the coordinates name no unit; "
                 f"give theirs with {option('length_unit')}: m, ft or us-ft"
             )
-    unit = _UNIT_IN_TITLE_ROW.search(table.preamble)
-    if unit and not any(column.title.units.get("length") for column in table.columns.values()):
-        table.warn(
-            f"the text above the header mentions {unit[1]}, but the lengths name no unit and are "
-            f"read as metres; if they are not, give {option('length_unit')}"
-        )
+    if any(column.title.units.get("length") for column in table.columns.values()):
+        return
+    texts = {"the text above the header": table.preamble}
+    texts |= {f"the comment in line {line}": text for line, text in table.comments}
+    for where, text in texts.items():
+        if unit := _UNIT_IN_TITLE_ROW.search(text):
+            warn(
+                f"{table.path}: {where} mentions {unit[1]}, but the lengths name no unit and are "
+                f"read as metres; if they are not, give {option('length_unit')}"
+            )
+            return

@@ -36,6 +36,8 @@ class Body:
 
     columns: list[Cells]
     lines: Indices
+    # The comments among the rows, each with its line.
+    comments: tuple[tuple[int, str], ...] = ()
 
 
 class RowSplitter:
@@ -54,6 +56,7 @@ class RowSplitter:
         self._header = None if layout.header is None else layout.header.text.strip()
         # The next block's first line, and the start of a quoted cell that the last one cut.
         self._line, self._open = layout.start + 1, ""
+        self._comments: dict[str, int] = {}
 
     def split(self, text: str) -> Body:
         """The rows that end in this block."""
@@ -83,6 +86,11 @@ class RowSplitter:
             flat += cells if len(cells) == self._width else self._fitted(cells, line)
         columns = [Cells(flat[place :: self._width]) for place in range(self._width)]
         return Body(columns, np.array(lines, dtype=np.intp))
+
+    def comments(self) -> tuple[tuple[int, str], ...]:
+        """Those that were passed since the last call. A text that repeats is given once."""
+        found, self._comments = self._comments, {}
+        return tuple((line, text) for text, line in found.items())
 
     def _fitted(self, cells: list[str], line: int) -> list[str]:
         width, delimiter = self._width, self._layout.delimiter
@@ -121,11 +129,13 @@ class RowSplitter:
             cells = split_line(line[comment.end() :], self._layout.delimiter)
             if self._starts_with_name and self._is_row(cells):
                 hidden.append(number)
+            self._comments.setdefault(line, number)
             return None
         if (
             line.startswith('"#')
             and len(split_line(line.rstrip(",;\t"), self._layout.delimiter)) == 1
         ):
+            self._comments.setdefault(split_line(line, self._layout.delimiter)[0], number)
             return None
         return _TRAILING_COMMENT.sub("", line) if self._ends_in_number and '"' not in line else line
 

@@ -86,13 +86,16 @@ def split_aligned(
 def _cuts(runs: list[list[int]], titles: list[int]) -> list[int] | None:
     """Where each column starts, given the runs of positions that any line or title fills."""
     cuts: list[int] = []
-    previous_end = -2
+    previous_end, leading = -2, None
     for start, end in runs:
-        count = sum(start <= title < end for title in titles)
-        # A run without a title can only be the later words of the cells to its left.
-        if count > 1 or (count == 0 and start != previous_end + 1):
+        count, adjoins = sum(start <= title < end for title in titles), start == previous_end + 1
+        if count > 1 or (leading is not None and not adjoins):
             return None
+        # A run without a title holds more words of the cells that are one space away.
         if count:
-            cuts.append(start)
+            cuts.append(start if leading is None else leading)
+            leading = None
+        elif not adjoins:
+            leading = start
         previous_end = end
-    return cuts
+    return cuts if leading is None else None

@@ -23,6 +23,7 @@ from frames.formats.tables.header import (
     given_layout,
     head_readings,
     text_readings,
+    warn_of_second_header,
 )
 from frames.formats.tables.in_memory import TableInMemory
 from frames.formats.tables.meanings import settled_titles
@@ -65,6 +66,10 @@ class InputTable:
     # The CRS that another program's export names, and the foot of an option or the table's CRS.
     crs: str | None = None
     stated_foot: str | None = None
+    # Whether the export names a height system, even one that PROJ does not know.
+    names_height_system: bool = False
+    # The comments among these rows, each with its line.
+    comments: tuple[tuple[int, str], ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -193,9 +198,12 @@ def read_tables(
         layout, bodies = _text_bodies(path, vocabulary, options, size)
     titles: list[Title] = []
     styles = None
+    comments: tuple[tuple[int, str], ...] = ()
     for body in bodies:
+        comments += body.comments
         if not len(body.lines):
             continue
+        warn_of_second_header(path, comments, layout, vocabulary)
         if not titles:
             angles = split_angles(path, layout.titles, body.columns)
         body = Body(joined_columns(path, body.columns, body.lines, angles), body.lines)
@@ -207,7 +215,8 @@ def read_tables(
             styles = _styles(table, layout, vocabulary)
             table = replace(_table(path, layout, titles, body, options, styles), first=True)
         _check_version(table)
-        yield table
+        yield replace(table, comments=comments)
+        comments = ()
     if styles is None:
         raise InputError(f"{path} has a header but no {vocabulary.noun}")
 
@@ -231,7 +240,7 @@ def _text_bodies(
         for block in texts:
             if decoder.code_page and not told:
                 told = _warn_of_code_page(path, decoder.code_page, block)
-            yield splitter.split(block)
+            yield replace(splitter.split(block), comments=splitter.comments())
         splitter.finish()
 
     return layout, bodies(chain([text], blocks))

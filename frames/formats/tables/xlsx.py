@@ -6,10 +6,10 @@ import datetime as dt
 import io
 import math
 import re
-import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,7 @@ from frames.formats.tables.header import (
 from frames.formats.tables.options import TableOptions
 from frames.formats.tables.rows import Body, RowSplitter
 from frames.formats.tables.vocabulary import Vocabulary
-from frames.support.errors import FramesError, InputError, listing, suggestion
+from frames.support.errors import FramesError, InputError, library_warnings, listing, suggestion
 from frames.support.options import option
 from frames.support.text import EXPANSION, expansion_limit, read_bytes
 
@@ -63,7 +63,9 @@ def read_sheet_table(
         for number, cells in rows
         if number > layout.start and not _is_comment(cells) and cells != header
     )
-    return layout, RowSplitter(path, layout, vocabulary).body(body)
+    below = (row for row in rows if row[0] > layout.start)
+    comments = tuple((number, cells[0]) for number, cells in below if _is_comment(cells))
+    return layout, replace(RowSplitter(path, layout, vocabulary).body(body), comments=comments)
 
 
 def only_sheet(path: str, sheets: Mapping[str, Sheet]) -> Sheet:
@@ -163,8 +165,7 @@ def _is_comment(cells: list[str]) -> bool:
 def _reading(path: str) -> Iterator[None]:
     """Turn whatever a damaged archive makes zipfile or openpyxl raise into our own error."""
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")
+        with library_warnings():  # Of styles and extensions, which hold no values.
             yield
     except (FramesError, MemoryError):
         raise

@@ -19,17 +19,13 @@ from numba.typed import List
 
 from frames.leastsquares.sparse.structure import Elements, Tree
 from frames.support.arrays import Floats, Indices
+from frames.support.compiling import compiled
 
 
 @cache
 def compile_loop(function: Callable[..., Any], reorder: bool = False) -> Any:
     """Compile at the first call, and keep the code on disk. Sums may `reorder` into vectors."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    options["fastmath"] = {"contract", "reassoc"} if reorder else False
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # There is no folder that a cache can be written to.
-        return numba.njit(**options)(function)
+    return compiled(function, {"contract", "reassoc"} if reorder else False)
 
 
 def _vectorised(function: Callable[..., Any]) -> Any:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spilu
 
 from frames.leastsquares.normal import Sparse
 from frames.leastsquares.sparse.loops import run_loop
@@ -20,11 +22,13 @@ def supernodal_order(graph: Sparse, sizes: Indices, compiled: bool) -> tuple[Ind
 
     `graph` is symmetric with no diagonal, and node i stands for ``sizes[i]`` unknowns.
     """
-    order, count = _nested_dissection(graph, sizes), len(sizes)
+    order, count = _minimum_degree(graph), len(sizes)
     ordered = permuted(graph, order)
     arguments = ordered.indptr, ordered.indices, np.arange(count), count, False
     parents, degrees = map(np.array, run_loop(eliminate, *arguments, compiled=compiled)[:2])
-    heights = degrees * sizes.mean()
+    places = np.array([*run_loop(_postorder, parents, compiled=compiled), count])
+    later = inverted(places[:-1])
+    order, parents, heights = order[later], places[parents[later]], degrees[later] * sizes.mean()
     by_number, by_height = np.argsort(parents, kind="stable"), np.lexsort((-heights, parents))
     firsts = np.searchsorted(parents[by_number], np.arange(count + 2))
     families = firsts, by_number, by_height
@@ -77,22 +81,34 @@ def eliminate(
     return parents, degrees, sets, rows
 
 
-def _nested_dissection(graph: Sparse, sizes: Indices) -> Indices:
-    if graph.nnz == 0:
-        return np.arange(len(sizes))
-    import pymetis
+def _minimum_degree(graph: Sparse) -> Indices:
+    """Liu's (1985) multiple minimum degree, which SciPy offers only as a part of SuperLU.
 
-    index_type = pymetis.zero_copy_dtype()
-    adjacency = pymetis.CSRAdjacency(
-        graph.indptr.astype(index_type), graph.indices.astype(index_type)
-    )
-    # The groups have merged the nodes that are alike. METIS's own search for them takes quadratic
-    # time on a ring.
-    options = pymetis.Options(compress=0)
-    order, _ = pymetis.nested_dissection(
-        adjacency, vweights=sizes.astype(index_type), options=options
-    )
-    return np.asarray(order, dtype=np.intp)
+    An incomplete factorisation that drops everything costs little more than its ordering.
+    """
+    # A hub, such as a base station of all vectors, would take quadratic time. It belongs last.
+    degrees = np.diff(graph.indptr)
+    is_hub = degrees > max(2 * np.sqrt(len(degrees)), 10 * degrees.mean())
+    hubs, others = np.flatnonzero(is_hub), np.flatnonzero(~is_hub)
+    links = graph[others][:, others] if len(hubs) else graph
+    if links.nnz:
+        dominant = sparse.csc_array(links + sparse.diags_array(1e3 * np.diff(links.indptr) + 1.0))
+        settings = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "panel_size": 1}
+        factor = spilu(dominant, 1.0, 1.0, **settings, options={"SymmetricMode": True})
+        others = others[inverted(factor.perm_c)]
+    return np.concatenate([others, hubs])
+
+
+def _postorder(parents: Indices) -> list[int]:
+    """Return each node's place if every subtree stands together, so that few updates wait."""
+    count = len(parents)
+    sizes, places, ends = [1] * (count + 1), [0] * count, [count] * (count + 1)
+    for node in range(count):
+        sizes[parents[node]] += sizes[node]
+    for node in range(count - 1, -1, -1):
+        places[node] = ends[node] = ends[parents[node]] - 1
+        ends[parents[node]] -= sizes[node]
+    return places
 
 
 def _amalgamate(

@@ -28,7 +28,7 @@ from frames.observations.parameters import ON_REQUEST, Mechanism
 from frames.observations.sigmas import weighted_by_length, with_instrument
 from frames.support.errors import InputError, choose, collected_warnings
 from frames.support.files import PathLike
-from frames.support.options import option, variance_factor
+from frames.support.options import variance_factor, warn_of_no_effect
 
 if TYPE_CHECKING:
     import datetime
@@ -153,7 +153,7 @@ def adjust(
     Raises
     ------
     InputError
-        If an observation cannot be right, or the network has no use for an option.
+        If an observation cannot be right, or an option contradicts the network.
     UndeterminedError
         If the observations leave a point or a further unknown free.
     ConvergenceError
@@ -192,16 +192,16 @@ def adjust(
         estimate=tuple(choose(word, ON_REQUEST, "what to estimate") for word in _names(estimate)),
         fix_setups=_names(fix_setups),
     )
-    if grids is not None and not isinstance(geoid, str | os.PathLike):
-        raise InputError(f"{option('grids')} has no use without a grid in {option('geoid')}")
     year = None if epoch is None else float(decimal_years(epoch))
     with collected_warnings() as warnings:
         network, mechanisms = _with_telescopes(network, telescopes)
         network = _settled(_with_sigmas(network, instrument), crs, frame)
-        route = {"plate": plate, "catalog": catalog}
+        route = {"plate": plate, "catalog": catalog, "grids": grids}
         observations, steps = in_one_frame(
             network.points, contents_of(network).observations, frame, year, **route
         )
+        if grids is not None and not steps and not isinstance(geoid, str | os.PathLike):
+            warn_of_no_effect("grids", "no grid is read for a geoid or a transformation")
         points = labelled_by_positions(network.points, observations, year)
         network = revised(network, points=points, observations=observations)
         options = replace(

@@ -1,6 +1,8 @@
-"""Which options a network has a use for. One that would be ignored is refused."""
+"""Which options a network has a use for. The others are set aside, with a warning."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,74 +12,89 @@ from frames.network.adjustment.space import WorkingSpace
 from frames.observations.kinds import BY_COMPONENT, LENGTHS, Kind, kinds_that
 from frames.observations.parameters import ON_REQUEST, ParameterBlock, SetupHeights
 from frames.observations.table import Observations
-from frames.support.errors import InputError, listing, suggestion, warn
-from frames.support.options import option
+from frames.support.errors import InputError, listing, suggestion
+from frames.support.options import option, warn_of_no_effect
 
 HORIZONTAL_ANGLES = (Kind.DIRECTION, Kind.ANGLE, Kind.AZIMUTH)
+REDUCED = "the observations are said to be reduced already"
 
 
-def _refuse(keyword: str, cause: str, value: object = None) -> InputError:
-    return InputError(f"{option(keyword, value)} has no use here, as {cause}; leave it out")
-
-
-def check_reductions(
+def usable_options(
     space: WorkingSpace, observations: Observations, options: AdjustmentOptions
-) -> None:
-    """Refuse a reduction that cannot be made. Warn of a statement that changes nothing."""
-    kinds, system = set(observations.by_kind), space.system
-    terrestrial = bool(kinds - set(BY_COMPONENT))
-    on_grid = isinstance(system, Projected)
+) -> AdjustmentOptions:
+    """The options, without those that have no effect on this network."""
+    terrestrial = bool(set(observations.by_kind) - set(BY_COMPONENT))
     if options.reduced and terrestrial and space.has_no_grid:
         raise InputError(
             f"{option('reduced', True)} says that the observations are on a grid, and the points "
             f"are on none; name the grid with {option('crs')}, or leave that out"
         )
-    if options.reduced and not (terrestrial and isinstance(system, Projected | Topocentric)):
-        warn(f"{option('reduced', True)} has no effect, as nothing here would be reduced")
-    for keyword, given in (
-        ("refraction", options.refraction != 0),
-        ("height", options.height is not None and bool(kinds & {*LENGTHS, Kind.ZENITH})),
-        ("arc_to_chord", options.arc_to_chord is True),
+    if options.reduced and not (terrestrial and isinstance(space.system, Projected | Topocentric)):
+        warn_of_no_effect("reduced", "nothing here would be reduced", True)
+    default = AdjustmentOptions()
+    for keyword, why_idle in (
+        ("refraction", _idle_refraction),
+        ("height", _idle_height),
+        ("arc_to_chord", _idle_arc_to_chord),
     ):
-        if given and options.reduced:
-            raise _refuse(keyword, "the observations are said to be reduced already")
-    if options.refraction and Kind.ZENITH not in kinds and np.isnan(observations.zeniths).all():
-        raise _refuse("refraction", "there is no zenith angle")
-    if options.height is not None:
-        _check_height(space, observations)
-    if options.arc_to_chord is not None:
-        bent = bool(kinds & set(HORIZONTAL_ANGLES)) and system is not None and not options.reduced
-        if options.arc_to_chord and not bent:
-            raise _refuse("arc_to_chord", "no direction or angle is reduced to a grid")
-        if not options.arc_to_chord and bent and (space.placement is not None or not on_grid):
-            raise _refuse("arc_to_chord", "the lines of sight are computed in space")
-        if not options.arc_to_chord and not bent:
-            warn(f"{option('arc_to_chord')} has no effect, as no direction is reduced to a grid")
+        unset = getattr(default, keyword)
+        if getattr(options, keyword) != unset and (cause := why_idle(space, observations, options)):
+            warn_of_no_effect(keyword, cause)
+            options = replace(options, **{keyword: unset})
+    if options.fix_setups and not observations.setup_names:
+        warn_of_no_effect("fix_setups", "no observation has a from_setup or a to_setup")
+        options = replace(options, fix_setups=())
+    for word in options.estimate:
+        if cause := _lack(word, space, observations, options):
+            warn_of_no_effect("estimate", cause, word)
+            options = replace(options, estimate=tuple(w for w in options.estimate if w != word))
+    return options
 
 
-def _check_height(space: WorkingSpace, observations: Observations) -> None:
-    given = space.given
+def _idle_refraction(
+    space: WorkingSpace, observations: Observations, options: AdjustmentOptions
+) -> str | None:
+    if Kind.ZENITH not in observations.by_kind and np.isnan(observations.zeniths).all():
+        return "there is no zenith angle"
+    return REDUCED if options.reduced else None
+
+
+def _idle_height(
+    space: WorkingSpace, observations: Observations, options: AdjustmentOptions
+) -> str | None:
+    if options.reduced and observations.of(*LENGTHS, Kind.ZENITH).any():
+        return REDUCED
     if isinstance(space.system, Geocentric | Topocentric) or observations.geocentric.any():
-        raise _refuse("height", "the heights follow from coordinates in space")
+        return "the heights follow from coordinates in space"
+    given = space.given
     starts_heights = given.dimension != 2 and not given.known[:, -1].any()
     starts_heights &= bool(observations.needs()[1].any())
-    if not (starts_heights or observations.of(Kind.DISTANCE, Kind.SLOPE, Kind.ZENITH).any()):
-        raise _refuse("height", "no distance or zenith angle is reduced")
+    if starts_heights or observations.of(Kind.DISTANCE, Kind.SLOPE, Kind.ZENITH).any():
+        return None
+    return "no distance or zenith angle is reduced"
+
+
+def _idle_arc_to_chord(
+    space: WorkingSpace, observations: Observations, options: AdjustmentOptions
+) -> str | None:
+    if options.reduced:
+        return REDUCED
+    if space.system is None or not observations.of(*HORIZONTAL_ANGLES).any():
+        return "no direction or angle is reduced to a grid"
+    in_space = space.placement is not None or not isinstance(space.system, Projected)
+    if in_space and not options.arc_to_chord:
+        return "the lines of sight are computed in space"
+    return None
 
 
 def parameter_blocks(
-    space: WorkingSpace, observations: Observations, options: AdjustmentOptions
+    observations: Observations, options: AdjustmentOptions
 ) -> tuple[ParameterBlock, ...]:
     """The further unknowns: setup heights, and those that were asked for."""
     labels = observations.setup_names
-    if options.fix_setups and not labels:
-        raise _refuse("fix_setups", "no observation has a from_setup or a to_setup")
     if unknown := [label for label in options.fix_setups if label not in labels]:
         near = suggestion(unknown[0], labels)
         raise InputError(f"{option('fix_setups')} names no setup {listing(unknown)}{near}")
-    for word in options.estimate:
-        if (cause := _lack(word, space, observations, options)) is not None:
-            raise _refuse("estimate", cause, word)
     setups = [SetupHeights(labels, options.fix_setups)] if labels else []
     return (*setups, *(ON_REQUEST[word]() for word in options.estimate))
 
@@ -90,12 +107,17 @@ def _lack(
         measured = observations.of(*kinds_that(lambda model: model.by_distance_meter)).any()
         return None if measured else "no distance was measured"
     if options.reduced:
-        return "the observations are said to be reduced already"
+        return REDUCED
     if word == "refraction":
         return None if Kind.ZENITH in observations.by_kind else "no zenith angle is an observation"
+    if not on_plumb_lines(observations):
+        return "nothing is measured about a plumb line"
     if space.placement is None:
-        return "the points are not placed on the Earth"
-    return None if on_plumb_lines(observations) else "nothing is measured about a plumb line"
+        raise InputError(
+            f"{option('estimate', word)} needs points that are placed on the Earth, with heights; "
+            f"name their CRS with {option('crs')}, or leave that out"
+        )
+    return None
 
 
 def on_plumb_lines(observations: Observations) -> bool:

@@ -15,9 +15,10 @@ from frames.geodesy.crs import alike
 from frames.geodesy.ellipsoid import GRS80, horizon
 from frames.geodesy.heights import HeightKind
 from frames.network.adjustment.applicability import (
-    check_reductions,
+    REDUCED,
     on_plumb_lines,
     parameter_blocks,
+    usable_options,
 )
 from frames.network.adjustment.checks import check_measured, check_structure
 from frames.network.adjustment.geoids import geoid_in_columns, geoid_values
@@ -34,7 +35,7 @@ from frames.observations.sigmas import Specification, with_scaled_sigmas
 from frames.observations.table import Observations
 from frames.support.arrays import Mask
 from frames.support.errors import InputError, listing, warn
-from frames.support.options import option, verb
+from frames.support.options import option, verb, warn_of_no_effect
 
 if TYPE_CHECKING:
     from frames.formats.telescopes import SiteRow
@@ -72,7 +73,7 @@ def released(network: Network) -> Network:
     observed = observations.of(*OF_ONE_POINT)
     anchored = observed.any() or (contents.fixed is not None and contents.fixed.any())
     if not anchored:
-        warn(f"{option('free', True)} has no effect, as the files fix and observe no coordinate")
+        warn_of_no_effect("free", "the files fix and observe no coordinate", True)
         return network
     rows = observations.of(Kind.COORDINATE) & (observations.components < points.dimension)
     rows &= ~observations.geocentric | is_geocentric(points)
@@ -106,10 +107,12 @@ def prepare(
     held = held_coordinates(network, fix)
     weighted = select_coordinates(() if control is None else split_names(control), points)
     _refuse_held_targets(points, held, options)
-    options = replace(options, geoid=_usable_geoid(network, options))
+    options = _with_usable_geoid(network, options)
     points = _on_ellipsoid(network, held, options.geoid)
-    space = choose_space(points, level, np.all(held | weighted, axis=1), options)
-    check_reductions(space, level, options)
+    known = np.all(held | weighted, axis=1)
+    space = choose_space(points, level, known, options)
+    if (usable := usable_options(space, level, options)) is not options:
+        space, options = choose_space(points, level, known, usable), usable
     to_grid = isinstance(space.system, Projected) and not options.reduced
     if to_grid and contents_of(network).defaults.plain_bearings:
         warn(
@@ -128,7 +131,7 @@ def prepare(
         remedy = f"give them, or hold the point with {option('fix')}"
         observations = observations.joined(observed_positions(space.working, weighted, remedy))
     observations = with_scaled_sigmas(observations, scale_sigmas)
-    blocks = parameter_blocks(space, level, options)
+    blocks = parameter_blocks(level, options)
     selection = contents_of(network).datum
     return AdjustmentProblem(
         network, space, observations, held & ~weighted, selection, options, blocks, steps
@@ -156,8 +159,8 @@ def _refuse_held_targets(points: Points, held: Mask, options: AdjustmentOptions)
             )
 
 
-def _usable_geoid(network: Network, options: AdjustmentOptions) -> GeoidModel | None:
-    """The option's geoid, or the points' own, if the network has a use for it."""
+def _with_usable_geoid(network: Network, options: AdjustmentOptions) -> AdjustmentOptions:
+    """With the option's geoid, or the points' own, if the network has a use for it."""
     points, contents = network.points, contents_of(network)
     observations, own = contents.observations, geoid_in_columns(points)
     above_geoid = points.dimension != 2 and reference_of(points).height.gravity_related
@@ -169,7 +172,7 @@ def _usable_geoid(network: Network, options: AdjustmentOptions) -> GeoidModel | 
     elif points.dimension != 3:
         cause = "the points have no heights"
     elif options.reduced:
-        cause = "the observations are said to be reduced already"
+        cause = REDUCED
     elif not (matters or to_ellipsoid or marked):
         cause = "no observation depends on the geoid or on a plumb line"
     else:
@@ -187,20 +190,21 @@ def _usable_geoid(network: Network, options: AdjustmentOptions) -> GeoidModel | 
                 "are above sea level, title their column 'orthometric height' or name a compound "
                 "CRS; if they are ellipsoidal, GNSS needs no geoid"
             )
-        raise InputError(f"{option('geoid')} has no use here, as {cause}; leave it out")
+        if matters and not options.reduced:
+            raise InputError(f"{option('geoid')} cannot be applied, as {cause}; leave it out")
+        warn_of_no_effect("geoid", cause)
     if own is not None and (options.geoid is not None or cause is not None):
         warn(f"{own.source} are not used, as {cause or option('geoid') + ' is given'}")
     geoid = None if cause is not None else options.geoid or own
     if geoid is not None and options.height is not None and above_geoid:
-        raise InputError(
-            f"the geoid takes the heights to the ellipsoid; leave out {option('height')}"
-        )
+        warn_of_no_effect("height", "the geoid takes the heights to the ellipsoid")
+        options = replace(options, height=None)
     if geoid is None and system_of(points) is not None and not options.reduced:
         _warn_without_geoid(points, observations, above_geoid and options.height is None)
     if geoid is None and not observations.geocentric.any():
         _warn_of_levelling(points, observations)
     _warn_of_regional_datum(points, observations, geoid)
-    return geoid
+    return replace(options, geoid=geoid)
 
 
 def _warn_of_levelling(points: Points, observations: Observations) -> None:

@@ -16,16 +16,17 @@ from frames.observations.table import Observations
 from frames.stations.motion import NEGLIGIBLE_GAP, TOLERABLE_GAP
 from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError, counted, listing, warn
-from frames.support.options import option
+from frames.support.options import option, warn_of_no_effect
 
 
 def in_one_frame(
     points: Points, observations: Observations, frame: str | None, epoch: float | None, **route: Any
 ) -> tuple[Observations, tuple[str, ...]]:
     """The observations in ``frame``, and what was done. ``route`` goes to `frames.transform`."""
+    given = [key for key in ("plate", "catalog") if route.get(key) is not None]
     if frame is None:
-        if given := [key for key, value in route.items() if value is not None]:
-            raise InputError(f"{option(given[0])} needs {option('frame')}, the frame to go to")
+        for key in given:
+            warn_of_no_effect(key, f"nothing is transformed without {option('frame')}")
         if epoch is not None and (np.abs(observations.epochs - epoch) > NEGLIGIBLE_GAP).any():
             raise InputError(
                 f"vectors or positions hold at other epochs than {epoch:.3f}; to take them there, "
@@ -34,7 +35,8 @@ def in_one_frame(
         _warn_of_mixture(points, observations)
         return observations, ()
     if epoch is None and route.get("plate") is not None:
-        raise InputError(f"{option('plate')} needs {option('epoch')}, the epoch to go to")
+        warn_of_no_effect("plate", f"nothing is moved without {option('epoch')}")
+        given.remove("plate")
     values, epochs, steps = observations.values.copy(), observations.epochs.copy(), []
     for source, own_epoch, rows in _groups(points, observations):
         other_epoch = epoch is not None and abs((own_epoch or 0.0) - epoch) > NEGLIGIBLE_GAP
@@ -55,9 +57,8 @@ def in_one_frame(
             f"{counted(len(rows), 'GNSS result')} from {_dated(source or frame, own_epoch)} to "
             f"{_dated(frame, epoch)}; their sigmas are as observed"
         )
-    if not steps and any(value is not None for value in route.values()):
-        unused = next(key for key, value in route.items() if value is not None)
-        raise InputError(f"{option(unused)} has no use here, as nothing is transformed")
+    for key in [] if steps else given:
+        warn_of_no_effect(key, "nothing is transformed")
     frames = np.where(observations.geocentric, 0, -1).astype(np.int16)
     changed = observations.changed(
         values=values, epochs=epochs, frames=frames, frame_names=(frame,)

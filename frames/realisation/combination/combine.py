@@ -11,8 +11,7 @@ import numpy as np
 
 from frames.core.points import Points, attached, detach, reference_of
 from frames.datum.similarity import PARAMETERS
-from frames.formats.dispatch import read
-from frames.formats.inputs import PointsLike, is_readable
+from frames.formats.inputs import PointsLike, as_path, is_readable
 from frames.geodesy.epochs import Epoch, decimal_year
 from frames.geodesy.reference import Relation, relate
 from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA, check_probability
@@ -42,7 +41,7 @@ from frames.stations.postseismic import PostSeismic
 from frames.support.cluster import connect
 from frames.support.errors import InputError, choose, collected_warnings, warn
 from frames.support.files import PathLike
-from frames.support.options import option, variance_factor, verb
+from frames.support.options import option, variance_factor, verb, warn_of_no_effect
 from frames.support.progress import progress
 
 Companion = TypeVar("Companion", Discontinuities, PostSeismic)
@@ -151,7 +150,6 @@ def combine(
     check_probability(alpha, "alpha")
     check_probability(confidence, "confidence")
     weigh, motion = variance_factor(sigma) == "aposteriori", choose(motion, MOTIONS, "motion")
-    jump_alpha = _jump_alpha(find_jumps, jump_alpha)
     year = None if epoch is None else decimal_year(epoch)
     on_positions, on_rates = stated_conditions(conditions, None, weights, offset)
     with (
@@ -167,6 +165,7 @@ def combine(
         catalog = (
             None if reference is None else geocentric_input(reference, "the reference", trimmed)
         )
+        jump_alpha = _jump_alpha(find_jumps, jump_alpha)
         with connect(scheduler) as client:
             readings = joined_series(_counted(inputs, client, show))
             inventory = take_inventory(readings, store, year)
@@ -195,12 +194,16 @@ def _jump_alpha(find_jumps: bool, given: float | None) -> float | None:
     if given is None:
         return JUMP_ALPHA if find_jumps else None
     if not find_jumps:
-        raise InputError(f"{option('jump_alpha')} goes with {option('find_jumps', True)}")
+        warn_of_no_effect("jump_alpha", f"no jump is sought without {option('find_jumps', True)}")
+        return None
     return check_probability(given, option("jump_alpha"))
 
 
 def _companion(source: object, kind: type[Companion], what: str) -> Companion | None:
-    value = read(source) if is_readable(source) else source  # type: ignore[arg-type]
+    from frames.formats.station_files.reader import read_discontinuities, read_post_seismic
+
+    read = read_discontinuities if kind is Discontinuities else read_post_seismic
+    value = read(as_path(source)) if is_readable(source) else source
     if value is not None and not isinstance(value, kind):
         raise InputError(f"{source} is not {what}")
     return value
@@ -216,13 +219,10 @@ def _counted(
 
 
 def _check_parameters(inventory: Inventory, common: tuple[str, ...]) -> None:
-    """Refuse conditions that no solution takes, and fixed frames that contradict each other."""
+    """Warn of conditions that no solution takes. Refuse fixed frames that contradict each other."""
     solutions = [each for each in inventory.solutions if not each.tie]
     if common != PARAMETERS[3] and all(each.own_parameters or each.series for each in solutions):
-        raise InputError(
-            f"no solution takes its parameters from {option('conditions')}, as each has its own or "
-            "is a position series; leave that out"
-        )
+        warn_of_no_effect("conditions", "each solution has its own parameters, or is a series")
     fixed = {each.reference: each.label for each in solutions if not each.free}
     for first, label in fixed.items():
         for second, other in fixed.items():
@@ -274,10 +274,8 @@ def _post_seismic(
         return reference, None
     if reference is None or reference.velocities is None:
         if not moving and given is not None:
-            raise InputError(
-                "without velocities, in the combination or the reference, a post-seismic model has "
-                f"no use; leave out {option('post_seismic')}"
-            )
+            cause = "neither the combination nor the reference has velocities"
+            warn_of_no_effect("post_seismic", cause)
         return reference, model if moving else None
     if own is not None and own.included:
         if moving or given is not None:

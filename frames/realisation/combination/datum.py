@@ -20,7 +20,7 @@ from frames.realisation.reference import CommonStations, Names, at_epochs, commo
 from frames.realisation.time_series.trajectory import SEASONAL_TERMS, shows_seasons
 from frames.support.arrays import Floats, Indices, Mask
 from frames.support.errors import InputError, UndeterminedError, warn
-from frames.support.options import option
+from frames.support.options import option, warn_of_no_effect
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def left_free(inventory: Inventory, choice: DatumChoice, moving: bool) -> DatumC
         on_rates=replace(choice.on_rates, parameters=tuple(rates) if moving else ()),
         on_seasons=replace(choice.on_seasons, parameters=tuple(seasons)),
     )
-    _refuse_unused(choice, moving)
+    _check_options(choice, moving)
     return choice
 
 
@@ -125,7 +125,7 @@ def combined_datum(
     return CombinedDatum(basis.T, mixture @ values, mixture @ noise, chosen, on_velocities, common)
 
 
-def _refuse_unused(choice: DatumChoice, moving: bool) -> None:
+def _check_options(choice: DatumChoice, moving: bool) -> None:
     reference, datum = choice.reference, choice.on_positions.datum
     given = {
         "weights": datum.weights is not None,
@@ -135,11 +135,14 @@ def _refuse_unused(choice: DatumChoice, moving: bool) -> None:
     if not choice.on_positions.parameters:
         if not choice.on_rates.parameters:
             given |= {"stations": choice.stations is not None, "exclude": bool(choice.exclude)}
-        for keyword in filter(given.get, given):
+        cause = "inputs without Helmert parameters give the combination their frame"
+        if given["offset"]:
             raise InputError(
-                f"inputs without Helmert parameters give the combination their frame, so there is "
-                f"no datum for {option(keyword)} to choose; leave it out, and align the result"
+                f"{cause}, so there is no datum for {option('offset')} to move; leave it out, and "
+                "align the result"
             )
+        for keyword in filter(given.pop, list(given)):
+            warn_of_no_effect(keyword, cause)
     moving_reference = reference is not None and reference.velocities is not None
     if choice.on_rates.datum.offset and not (moving and moving_reference):
         raise InputError("an offset in rates needs velocities in the combination and the reference")
@@ -148,7 +151,7 @@ def _refuse_unused(choice: DatumChoice, moving: bool) -> None:
             raise InputError(
                 f"{option(keyword)} is relative to a reference; give {option('reference')}"
             )
-    elif choice.reference_noise and reference.covariance is None:
+    elif given.get("reference_noise") and reference.covariance is None:
         raise InputError(
             f"{locate(reference)}the reference has no sigmas, so there is no noise to add; "
             f"leave out {option('reference_noise', True)}"

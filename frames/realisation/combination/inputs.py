@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from frames.core.points import Points, origin_of
 from frames.core.result import Result
 from frames.datum.similarity import choose_parameters
-from frames.formats.inputs import is_dataset, is_readable, points_from
+from frames.formats.inputs import is_dataset, is_readable, points_from, refuse_repeats
 from frames.formats.tables.in_memory import is_dataframe
 from frames.realisation.reference import TRANSLATIONS
 from frames.support.errors import InputError, listing
@@ -83,7 +83,6 @@ def _labelled(sources: Any, noun: str) -> list[tuple[str, str | Points]]:
     if single or not isinstance(sources, Iterable):
         sources = [sources]
     found: list[tuple[str, str | Points]] = []
-    paths: set[str] = set()
     for number, source in enumerate(sources, 1):
         if not isinstance(source, str | os.PathLike):
             points = points_from(_sites_of(source) if noun == "tie" else source)
@@ -92,11 +91,8 @@ def _labelled(sources: Any, noun: str) -> list[tuple[str, str | Points]]:
             found.append((origin.path if origin and named else f"{noun} {number}", points))
             continue
         path = os.fspath(source)
-        place = path if "\0" in path else os.path.realpath(path)
-        if place in paths:
-            raise InputError(f"{path} is given twice, and would count twice; drop one")
-        paths.add(place)
         found.append((str(path), path))
+    refuse_repeats(source for _, source in found if isinstance(source, str))
     return found
 
 

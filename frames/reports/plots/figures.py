@@ -17,13 +17,15 @@ from matplotlib.axes import Axes
 from frames.reports.document import Bars, Correlations, Document, Drawing, Figure, Map, TimeSeries
 from frames.reports.plots import plan
 from frames.reports.plots.style import BLUE, INK, RED, STYLE, label
-from frames.support.errors import InputError, counted, warn
+from frames.support.errors import InputError, counted, library_warnings, warn
 from frames.support.files import PathLike
+from frames.support.threads import process_lock
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 _DOTS_PER_INCH = 130
 # More bars than this are drawn as dots, without names.
 _MOST_BARS = 60
+_LOCK = process_lock()
 
 
 def figure(document: Document, axes: Any = None) -> Any:
@@ -35,7 +37,7 @@ def figure(document: Document, axes: Any = None) -> Any:
         return _draw_on(_figures(document), list(np.ravel(np.asarray(axes, dtype=object))))
     from matplotlib import pyplot
 
-    with matplotlib.rc_context(STYLE):
+    with _styled():
         drawn = _draw(_figures(document), pyplot.figure)
     if "inline" in matplotlib.get_backend():
         pyplot.close(drawn)  # A notebook shows the returned figure, and would show it twice.
@@ -70,22 +72,27 @@ def _figures(document: Document) -> Sequence[Figure]:
 def _write(figures: Sequence[Figure], target: Any, kind: str) -> None:
     # Without a date, the same result gives the same file.
     metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    with matplotlib.rc_context(STYLE), _missing_glyphs(matter=kind != "svg"):
+    with _styled(), library_warnings() as remarks:
         drawn = _draw(figures, matplotlib.figure.Figure)
         drawn.savefig(target, format=kind, dpi=_DOTS_PER_INCH, metadata=metadata)
+    for remark in dict.fromkeys(remarks):
+        if "missing from" not in remark:
+            warnings.warn(remark, stacklevel=1)
+    # One warning in place of Matplotlib's one a letter. In an SVG the viewer finds the font.
+    if kind != "svg" and any("missing from" in remark for remark in remarks):
+        warn("the plot's font lacks some letters of the names; draw to .svg to keep them")
 
 
 @contextmanager
-def _missing_glyphs(*, matter: bool) -> Iterator[None]:
-    """One warning in place of Matplotlib's one a letter. In an SVG the viewer finds the font."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield
-    others = [entry for entry in caught if "missing from" not in str(entry.message)]
-    for entry in others:
-        warnings.warn(entry.message, stacklevel=1)
-    if matter and len(others) < len(caught):
-        warn("the plot's font lacks some letters of the names; draw to .svg to keep them")
+def _styled() -> Iterator[None]:
+    """Our style, for one thread at a time: Matplotlib's settings are those of the whole process."""
+    with _LOCK:
+        before: Any = {key: matplotlib.rcParams[key] for key in STYLE}
+        matplotlib.rcParams.update(STYLE)
+        try:
+            yield
+        finally:
+            matplotlib.rcParams.update(before)
 
 
 def _draw(figures: Sequence[Figure], new_figure: Any) -> Any:
@@ -105,7 +112,7 @@ def _draw_on(figures: Sequence[Figure], all_axes: list[Any]) -> Any:
         raise InputError("ax must be a Matplotlib Axes, or a list of them")
     if len(all_axes) > len(figures):
         raise InputError(f"{len(all_axes)} axes are given for {counted(len(figures), 'plot')}")
-    with matplotlib.rc_context(STYLE):
+    with _styled():
         for axes, plot in zip(all_axes, figures, strict=False):
             _draw_one(axes, plot, alone=False)
     return all_axes[0].figure.figure

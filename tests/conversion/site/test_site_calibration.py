@@ -232,13 +232,10 @@ def test_sigmas_agree_with_finite_differences(inverse):
     [
         (control(), GNSS, {}, "GNSS positions first"),
         (GNSS, GNSS, {}, "is a grid"),
-        (GNSS, control(), {"exact": False}, "small-angle"),
         (GNSS, control(), {"dimension": 1}, "does not take dimension=1"),
         (GNSS, control(), {"estimate": "RS"}, "estimates T"),
         (GNSS, control(), {"geoid": "missing.tif"}, "needs missing"),
-        (GNSS, control(), {"geoid": "any.tif", "dimension": 2}, "is for heights"),
         (GNSS.replace(height_kind="gravity-related"), control(), {"geoid": "any.tif"}, "already"),
-        (GNSS, control(), {"grids": "."}, "give that too"),
         (GNSS, control(), {"model": "bursa-wolf", "geoid": "any.tif"}, 'is for model="site"'),
         (GNSS, control(), {"model": "bursa-wolf", "dimension": 2}, 'model="site"'),
     ],
@@ -328,3 +325,10 @@ def test_damaged_text_is_read_or_raises_our_error(tmp_path):
         except InputError:
             refused += 1
     assert 250 < refused < 380
+
+
+def test_a_geoid_has_no_effect_on_a_fit_without_heights():
+    plain = frames.fit(GNSS, control(), model="site", dimension=2)
+    with pytest.warns(frames.FramesWarning, match="geoid= has no effect"):
+        given = frames.fit(GNSS, control(), model="site", dimension=2, geoid="any.tif")
+    assert given.points.coordinates.tolist() == plain.points.coordinates.tolist()

@@ -147,12 +147,12 @@ def test_offsets_between_height_systems(tmp_path):
 def velocity_grid(tmp_path):
     rates = {"east": 2 * made.LON, "north": -4.0, "up": 8.0}
     bands = [(f"{axis}_velocity", "millimetres per year", value) for axis, value in rates.items()]
-    bands += [
-        (f"{axis}_velocity_accuracy", "millimetres per year", 64 * ACCURACY) for axis in rates
-    ]
+    # Each axis has a sigma of its own, so that it shows which way they are turned.
+    for axis, factor in zip(rates, (64, 16, 256), strict=True):
+        bands.append((f"{axis}_velocity_accuracy", "millimetres per year", factor * ACCURACY))
     made.write_geotiff(tmp_path / "rates.tif", "VELOCITY", bands)
     velocities = np.column_stack([2e-3 * GIVEN[:, 0], [-4e-3] * 6, [8e-3] * 6])
-    return velocities, 0.064 * (0.006 + 0.002 * GIVEN[:, :1]) * np.ones(3)
+    return velocities, (0.006 + 0.002 * GIVEN[:, :1]) * [0.064, 0.016, 0.256]
 
 
 def local_motion(result):

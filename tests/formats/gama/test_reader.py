@@ -214,9 +214,28 @@ def test_observations_that_are_left_out_give_starting_values(read):
     assert frames.adjust(network).points.coordinates[2] == pytest.approx([10, -2, 14.6], abs=2e-4)
 
 
-def test_a_plane_network_starts_from_slopes_and_zeniths(shared, command):
-    """gama-local 2.10 found these figures."""
-    result = command("adjust", shared.parent / "faults/gama-start-values/02.gkf", "--json").json
-    assert result["statistics"]["dof"] == 31
-    assert result["statistics"]["vtpv"] == pytest.approx(3.20966, abs=1e-5)
-    assert any("do not name z" in text and "G4" not in text for text in result["warnings"])
+def test_a_plane_network_starts_from_slopes_and_zeniths(tmp_path):
+    """No point has a z, and the new ones have no coordinates. Only the sights say how far."""
+    points = "".join(
+        f'<point id="P{at}" x="{north}" y="{east}" fix="xy"/>'
+        for at, (east, north, _) in enumerate(TRUTH[:2])
+    )
+    sights = ""
+    for at in (1, 2, 3):
+        sight, turn = TRUTH[at] - TRUTH[0], bearing(TRUTH, 0, at) - 1
+        slope = np.linalg.norm(sight)
+        sights += (
+            f'<direction to="P{at}" val="{dms(turn)}"/><s-distance to="P{at}" val="{slope}"/>'
+            f'<z-angle to="P{at}" val="{dms(np.arccos(sight[2] / slope))}"/>'
+        )
+    again = f'<direction to="P0" val="{dms(bearing(TRUTH, 1, 0))}"/>' + "".join(
+        f'<direction to="P{at}" val="{dms(bearing(TRUTH, 1, at))}"/>' for at in (2, 3)
+    )
+    body = (
+        f'{points}<point id="P2" adj="xy"/><point id="P3" adj="xy"/>'
+        f'<obs from="P0">{sights}</obs><obs from="P1">{again}</obs>'
+    )
+    defaults = 'direction-stdev="10" zenith-angle-stdev="20" distance-stdev="2"'
+    with pytest.warns(frames.FramesWarning, match="do not name z"):
+        result = frames.adjust(reader(tmp_path)(gama(body, defaults=defaults)), sigma="apriori")
+    assert result.points.coordinates[:, :2] == pytest.approx(TRUTH[:, 1::-1], abs=1e-5)

@@ -144,7 +144,8 @@ def test_any_title_name_and_text_comes_back(tmp_path, extension):
 
 @pytest.mark.parametrize("extension", ["kml", "geojson", "gpkg", "shp"])
 def test_a_name_like_a_spreadsheets_error_comes_back(tmp_path, extension):
-    assert frames.read(written(tmp_path, extension, ["#N/A", "B"], {})).names == ("#N/A", "B")
+    with pytest.warns(frames.FramesWarning, match="spreadsheet's error"):
+        assert frames.read(written(tmp_path, extension, ["#N/A", "B"], {})).names == ("#N/A", "B")
 
 
 def test_expat_and_gdal_read_what_is_written(tmp_path):

@@ -129,3 +129,26 @@ def test_damaged_files_are_read_or_refused(layout, tmp_path):
         read += 1
         assert np.isfinite(points.coordinates).all() and (points.sigmas > 0).all()
     assert 20 < read < 180
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        ("AAAA 15MAY19 2015.3785 57161 1845 2" + " 0.001" * 10, "an NGL .tenv series"),
+        ("AAAA 15MAY19 2015.3785 57161 1845 2" + " 0.001" * 11, "an NGL .tenv series"),
+        ("AAAA  15MAY19  1  Antenna_Type_Changed", "NGL's list of steps"),
+    ],
+)
+def test_ngls_other_files_are_called_by_their_names(line, name, tmp_path):
+    (path := tmp_path / "AAAA.txt").write_text(f"{line}\n" * 2)
+    with pytest.raises(frames.InputError, match=name):
+        frames.combine(path)
+
+
+@pytest.mark.parametrize(
+    ("option", "wanted"), [("discontinuities", "SOLUTION/DISCONTINUITY"), ("post_seismic", "ITRF")]
+)
+def test_a_table_of_dates_is_told_what_the_option_takes(option, wanted, examples, tmp_path):
+    (path := tmp_path / "steps.csv").write_text("name,epoch\nDEMO,2015.38\n")
+    with pytest.raises(frames.InputError, match=wanted):
+        frames.combine(examples / "series-DEMO.txyz2", **{option: path})

@@ -243,3 +243,24 @@ def damaged(content, generator):
         lost = generator.choice([len(piece), len(piece), 0, 1, 80])
         content = content[:start] + piece + content[start + lost :] or b" "
     return content
+
+
+@pytest.mark.parametrize("titles", [1, 700])
+def test_a_dgfi_list_with_days_of_the_year_under_a_page_of_titles(tmp_path, titles):
+    values = "4273810.77  0.001  1027226.64  0.002  4608634.97  0.003"
+    text = (
+        "A line of the title page, of no meaning\n"
+        * titles
+        + "Reference frame: IGb08/ITRF2008\nReference epoch: 2010-01-01 00:00:00\n\n"
+        "Nr.  STATION NAME  X[m]  sig_X[m]  Y[m]  sig_Y[m]  Z[m]  sig_Z[m]  ID-SNX  START  END\n\n"
+        f"  1  AAAA 12345M001  {values}  A  1  2005:032  2016:060\n"
+        f"  2  BBBB BBBB       {values}  A  1  2005:001  2016:150\n\n"
+        " Solution description\n ====================\n - Name: none\n"
+    )
+    (path := tmp_path / "NET.CRD").write_text(text)
+    points = frames.read(path)
+    assert (points.names, points.frame, points.epochs[0]) == (("AAAA", "BBBB"), "IGb08", 2010)
+    assert points.sigmas[0] == pytest.approx([0.001, 0.002, 0.003])
+    assert points.columns["domes"] == ("12345M001", "")
+    assert points.columns["data_start"][0].startswith("2005-02-01")
+    assert points.columns["data_end"][0].startswith("2016-03-01")

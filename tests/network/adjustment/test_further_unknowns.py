@@ -1,5 +1,7 @@
 """Setup heights, a distance meter's errors, refraction and a site's deflection."""
 
+import io
+
 import numpy as np
 import pytest
 
@@ -87,6 +89,21 @@ def test_errors_of_the_instrument_and_the_site_are_recovered(form):
     assert result.statistics.defect == 3
     assert [row["name"] for row in result.as_json()["estimates"]] == list(TRUE)
     assert "deflection xi" in result.report()
+
+
+def test_a_levelled_distance_has_the_zero_point_times_the_sine_of_its_zenith_angle():
+    places = np.array([[0, 0, 0], [100, 0, 20], [0, 80, -55], [60, 70, 5.0]])
+    sights = places[1:] - places[0]
+    slopes = np.linalg.norm(sights, axis=1)
+    zeniths = np.arccos(sights[:, 2] / slopes)
+    rows = [
+        f"slope,A,{name},{slope - 0.03},1mm,{zenith}rad"
+        for name, slope, zenith in zip("BCD", slopes, zeniths, strict=True)
+    ]
+    table = io.StringIO("\n".join(["kind,from,to,value,sigma,zenith", *rows]))
+    network = frames.read_network(Points(list("ABCD"), places[:, :2]), table)
+    result = frames.adjust(network, fix="A,B,C,D", estimate="zero-point", sigma="apriori")
+    assert result.estimates["zero_point"].value == pytest.approx(0.03, abs=1e-7)
 
 
 def test_their_sigmas_are_those_of_a_simulation():

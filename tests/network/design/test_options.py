@@ -21,7 +21,7 @@ def plan(dimension):
 def outcome(network, **options):
     result = frames.design(network, **options)
     arrays = result.weights, result.variances, result.repetitions
-    return np.concatenate([*arrays, [result.misfit or 0, len(result.alternatives)]])
+    return np.concatenate([*arrays, [round(result.misfit or 0, 9), len(result.alternatives)]])
 
 
 @pytest.mark.parametrize("dimension", KINDS)
@@ -29,6 +29,8 @@ def outcome(network, **options):
 def test_design(dimension, base):
     network = plan(dimension)
     usual = outcome(network, **base)
+    # Levelling or vectors between all pairs meet the identity exactly, by any method.
+    met = [{"meet": True}, {"method": "direct"}] if base and dimension != 2 else []
     for option in [
         {"criterion": "taylor-karman"},
         {"point_sigma": "3mm"},
@@ -45,7 +47,8 @@ def test_design(dimension, base):
             changed = outcome(network, **base | option)
         except frames.InputError:
             continue
-        assert not np.allclose(changed, usual, rtol=1e-6, atol=0, equal_nan=True), option
+        same = np.allclose(changed, usual, rtol=1e-6, atol=0, equal_nan=True)
+        assert same == (option in met), option
 
 
 def test_a_datum_with_nothing_left_to_fix_is_not_passed_over():

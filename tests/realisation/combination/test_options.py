@@ -204,7 +204,6 @@ def test_every_option_changes_the_result_or_is_refused(kind):
     [
         ("solutions", {"parameters": {"vlbi.snx": "R"}}, "names 'vlbi.snx', which is none of"),
         ("solutions", {"parameters": {"*": "R", "*1": "T"}}, "gives solution 1 two values"),
-        ("solutions", {"parameters": "T", "conditions": "R"}, "no solution takes its parameters"),
         ("solutions", {"parameters": {"*": 3}}, "letters from TRS"),
         ("solutions", {"parameters": {"*": "RS"}, "offset": "tz=1mm"}, "offset sets tz"),
         ("solutions", {"scale_sigmas": "*=-1"}, "takes factors"),
@@ -213,12 +212,27 @@ def test_every_option_changes_the_result_or_is_refused(kind):
         ("one epoch", {"seasonal": True}, "need 2 years of data"),
         ("one epoch", {"find_jumps": True}, "needs a station at 20"),
         ("series", {"parameters": "T"}, "is a position series"),
-        ("series", {"stations": "S000"}, "no datum for stations="),
+        ("series", {"offset": "tz=1mm"}, "offset"),
     ],
 )
 def test_refusals_name_their_cause(kind, options, message):
     with pytest.raises(frames.InputError, match=message), warnings.catch_warnings(action="ignore"):
         frames.combine(**KINDS[kind] | options)
+
+
+@pytest.mark.parametrize(
+    ("kind", "base", "key", "value"),
+    [
+        ("solutions", {"parameters": "T"}, "conditions", "R"),
+        ("solutions", {}, "jump_alpha", 0.05),
+        ("series", {}, "stations", "S000"),
+    ],
+)
+def test_an_option_without_effect_is_named(kind, base, key, value):
+    with warnings.catch_warnings(action="ignore"):
+        plain, given = (frames.combine(**KINDS[kind] | base | more) for more in ({}, {key: value}))
+    assert any(f"{key}= has no effect" in text for text in given.warnings)
+    assert given.points.coordinates == pytest.approx(plain.points.coordinates, abs=1e-7)
 
 
 def test_a_series_needs_one_position_an_epoch():

@@ -1,0 +1,61 @@
+"""Whether a grid file is whole, and is the issue that the package lists under its name."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from pathlib import Path
+
+from frames.catalog.grids import Grids, published
+from frames.conversion.grids.accuracy import GridContents
+from frames.support.errors import InputError, warn
+
+VERIFIED, UNLISTED, OTHER_ISSUE, DAMAGED = "verified", "not listed", "another issue", "damaged"
+
+
+def condition_of(path: Path, *, thorough: bool = False) -> str:
+    """One of the four above. Only a ``thorough`` look finds damage in a file that is not listed."""
+    if path.name not in published() and not thorough:
+        return UNLISTED
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    return _condition(path, status.st_size, status.st_mtime_ns)
+
+
+@lru_cache(maxsize=256)
+def _condition(path: Path, size: int, written: int) -> str:
+    listed = published().get(path.name)
+    if listed is not None and listed.is_content_of(path):
+        return VERIFIED
+    if GridContents(path).is_damaged():
+        return DAMAGED
+    return UNLISTED if listed is None else OTHER_ISSUE
+
+
+def warn_if_not_as_listed(path: Path) -> None:
+    """Norway's first ETRF2014 grid gives 9 mm less north than the later issue of the same name."""
+    condition = condition_of(path)
+    if condition == DAMAGED:
+        warn(_damage(path))
+    elif condition == OTHER_ISSUE:
+        warn(
+            f"{path} is not the file that frames lists under this name: it is a superseded or a "
+            f"later issue, or was altered, and results may differ. {_replace(path)}"
+        )
+
+
+def refuse_if_damaged(path: Path) -> None:
+    """For when PROJ gives no result, which otherwise would be blamed on the points."""
+    if condition_of(path, thorough=True) == DAMAGED:
+        raise InputError(_damage(path))
+
+
+def _damage(path: Path) -> str:
+    return f"{path} is damaged or cut short. {_replace(path)}"
+
+
+def _replace(path: Path) -> str:
+    if path.name not in published():
+        return "Copy it again from its source"
+    return f"Replace it with: {Grids((path.parent,)).fetch_command([path.name])}"

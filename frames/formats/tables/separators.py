@@ -1,0 +1,106 @@
+"""Which separators a line near the top of a table may have."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from frames.formats.tables.numbers import is_number
+from frames.formats.tables.splitting import (
+    COMMENT,
+    DELIMITERS,
+    is_blank,
+    split_aligned,
+    split_line,
+    split_wide,
+)
+from frames.formats.tables.titles import parse_title
+from frames.formats.tables.unit_names import fold
+from frames.formats.tables.vocabulary import Vocabulary
+
+MOST_COLUMNS = 1000
+
+
+def likely_splits(
+    line: str, below: Sequence[str], vocabulary: Vocabulary
+) -> Iterator[tuple[str, list[str]]]:
+    """Each separator that the line may have, with the cells that it gives.
+
+    A header is not split at spaces where the rows show that a space lies within a title. Otherwise
+    "Antenna height" would be two columns, and the second would give the points their heights.
+    """
+    signs = [
+        sign
+        for sign in DELIMITERS[:-1]
+        if sign in line and not (sign == "\t" and _tabs_align(line, below))
+    ]
+    for sign in signs:
+        yield sign, split_line(line, sign)
+    wide, narrow = split_wide(line), _phrases(split_line(line, " "), vocabulary)
+    is_header = vocabulary.complete([parse_title(cell, vocabulary).key or "" for cell in narrow])
+    rows = [row for row in below if not (is_blank(row) or COMMENT.match(row))] if is_header else []
+    stands = partial(_cells_stand, line, rows, vocabulary)
+    if not any(map(stands, signs)):
+        yield " ", wide
+        if not stands(" "):
+            yield " ", narrow
+
+
+def _tabs_align(line: str, below: Sequence[str]) -> bool:
+    """Whether runs of tabs only line the columns up, rather than stand for empty cells."""
+    if not re.search(r"\S\t\t+\S", line):
+        return False
+    return any("\t" in row and row.count("\t") != line.count("\t") for row in below[:10])
+
+
+def _cells_stand(header: str, rows: Sequence[str], vocabulary: Vocabulary, sign: str) -> bool:
+    """Whether rows have the cells that this sign gives a header. A space stands for a wide gap."""
+    split = split_wide if sign == " " else partial(split_line, delimiter=sign)
+    titles = split(header)
+    # A row may leave out its last cells, but a decimal comma must not pass for a separator.
+    least = len(titles) if sign in ", " else 2
+    cells = [row for row in map(split, rows) if least <= len(row) and not any(row[len(titles) :])]
+    if sign == " " and rows and not cells:  # Empty cells show only by their place.
+        cells = split_aligned(header, titles, rows) or []
+    if len(titles) < 2 or not cells:
+        return False
+    parted = False
+    for place, title in enumerate(titles):
+        if len(words := _phrases(title.split(), vocabulary)) > 1:
+            column = [row[place].split() for row in cells if place < len(row)]
+            parted = any(_holds_columns(words, each, vocabulary, sign) for each in column)
+            if not parted:
+                return True
+    return sign != " " and not parted
+
+
+def _holds_columns(words: list[str], cells: list[str], vocabulary: Vocabulary, sign: str) -> bool:
+    """Whether a title's words are columns of their own, as ``X Y`` is above ``1.5 2.5``."""
+    keys = [parse_title(word, vocabulary).key for word in words]
+    pairs = zip(keys, cells, strict=False)
+    if len(cells) < len(words) or any(
+        key and key not in vocabulary.texts and not is_value(cell) for key, cell in pairs
+    ):
+        return False
+    return sign == " " or all(keys) or (any(keys) and all(map(is_value, cells)))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is one number, or an angle."""
+    angle = re.fullmatch(r"""[NSEW]? ?[-+]?\d[\d.,]*[-°º:][-\d.,°º:'′"″ ]*\(?[NSEW]?\)?""", cell)
+    return (is_number(cell) and " " not in cell) or bool(angle)
+
+
+def _phrases(words: list[str], vocabulary: Vocabulary) -> list[str]:
+    """Words with each unit in brackets, and each second word of a title, joined to the first."""
+    phrases: list[str] = []
+    for word in words[: MOST_COLUMNS + 1]:
+        last = phrases[-1] if phrases else ""
+        unclosed = last.count("(") + last.count("[") > last.count(")") + last.count("]")
+        known = word.isalpha() and last.isalpha() and fold(last + word) in vocabulary.words
+        if last and (word.startswith(("(", "[")) or unclosed or (known and len(last) > 1)):
+            phrases[-1] += f" {word}"
+        else:
+            phrases.append(word)
+    return phrases

@@ -1,0 +1,178 @@
+"""What a table states anywhere is used or named, and an odd number does not pass in silence."""
+
+import io
+import re
+
+import numpy as np
+import pandas as pd
+import pyproj
+import pytest
+
+import frames
+from frames import FramesWarning, InputError
+from frames.formats.tables.options import TableOptions
+from frames.formats.tables.point_table import read_point_chunks
+from tests.formats.saved import saved, workbook
+
+
+def read(text, **options):
+    return frames.read(io.StringIO(text), **options)
+
+
+def zone(code, name="A", line="#CRS: EPSG:{}"):
+    return f"{line.format(code)}\nPoint,Easting,Northing\n{name},440000,4474000\n"
+
+
+@pytest.mark.parametrize("line", ["#CRS: EPSG:{}", "# CoordinateSystem: EPSG:{},,", '"#CRS: {}"'])
+def test_joined_tables_in_two_crss_are_refused(line):
+    with pytest.raises(InputError, match=r"line 4: the rows below are in EPSG:25831"):
+        read(zone(25830) + zone(25831, "B", line))
+    assert read(zone(25830) + zone(25830, "B", line)).crs == "EPSG:25830"
+
+
+def test_a_second_crs_is_found_in_a_sheet_and_in_a_late_part(tmp_path):
+    rows = [line.split(",") for line in (zone(25830) + zone(25831, "B")).splitlines()]
+    with pytest.raises(InputError, match="rows below are in EPSG:25831"):
+        frames.read(workbook(tmp_path, points=rows))
+    path = saved(tmp_path, zone(25830) + "P,440000,4474000\n" * 5000 + zone(25831, "B"))
+    with pytest.raises(InputError, match="line 5004"):
+        list(read_point_chunks(path, TableOptions(), size=2**14))
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        ("Point,Easting,Northing\nA,1,2\n" + zone(25831, "B"), "line 3: 'EPSG:25831' is not used"),
+        ("#CRS: EPSG:25831\n" + zone(25830), "'EPSG:25830' is not used"),
+        ("#CRS: EPSG:25831\nname,e,n,crs\nA,1,2,EPSG:25830\n", "'EPSG:25831' is not used"),
+        ("name,east,north,Units\nA,1.5,2.5,m\nB,3.5,4.5,ft\n", "column 'Units' is not used"),
+        ("name,e,n\nA,1,2\n# units: feet\nB,3,4\n", "line 3 mentions feet"),
+        ("# name lat lon\nA 1 2\n# name lon lat\nB 3 4\n", "line 3: this comment names other"),
+        ("name,lat,lon,h\nA,50,4,10\nB,50,4,-9999\n", "line 3: .* height of -9999,"),
+        ("name,lat,lon,h (ft)\nA,1,2,-32768\n", "height of -32768,"),
+        ("name,x,y,z\nA,1,2,-999.99\n", "height of -999.99,"),
+    ],
+)
+def test_what_is_not_used_is_named(text, named):
+    with pytest.warns(FramesWarning) as said:
+        read(text)
+    assert [each for each in said if re.search(named, str(each.message))]
+
+
+def test_a_unit_far_down_its_column_counts():
+    rows = "Point,Easting,Northing,Units\n" + "A,1,2,\n" * 500
+    assert read(rows + "B,10,20,mm\n").coordinates[-1] == pytest.approx([0.01, 0.02])
+    with pytest.raises(InputError, match="one table has one unit"):
+        read(rows.replace(",\n", ",m\n") + "B,10,20,ft\n")
+
+
+@pytest.mark.parametrize(
+    "comment", ["# Format: lon(deg) lat(deg) h(m) name(optional)", "// x y and z of each mark"]
+)
+def test_columns_overrule_a_comment(comment):
+    points = read(f"{comment}\n-122.5 42.25 600.1 AAAA\n", columns="lon,lat,h,name")
+    assert (points.names, points.coordinates.tolist()) == (("AAAA",), [[-122.5, 42.25, 600.1]])
+
+
+def test_a_comment_that_agrees_with_columns_keeps_its_units():
+    points = read("# name x(mm) y(mm)\nA 1500 2500\n", columns="name,x,y")
+    assert points.coordinates.tolist() == [[1.5, 2.5]]
+
+
+CAMERAS = "name,{},Omega,Phi{},Kappa\nA.JPG,{},1.25,2.53,30.11\n"
+
+
+@pytest.mark.parametrize("unit", ["", " (deg)"])
+@pytest.mark.parametrize(
+    ("titles", "cells"), [("latitude,longitude,h", "50.8,3,210"), ("X,Y,Z", "3,50.8,210")]
+)
+def test_a_cameras_phi_is_no_latitude(tmp_path, titles, cells, unit):
+    frames.write(read(CAMERAS.format(titles, unit, cells)), tmp_path / "out.csv")
+    points = frames.read(tmp_path / "out.csv")
+    assert points.coordinates.tolist() == [[3, 50.8, 210]]
+    assert list(points.columns) == ["Omega", f"Phi{unit}", "Kappa"]
+
+
+def test_phi_is_a_latitude_beside_lambda_and_kappa_is_not_turned():
+    points = read("name,phi,lambda,omega,kappa\nA,50.8,3.5,1,2\n")
+    assert points.coordinates.tolist() == [[3.5, 50.8]]
+    with pytest.warns(FramesWarning, match="'kappa' passes through unchanged"):
+        frames.transform(points, "EPSG:4258", "EPSG:3812")
+
+
+EMLID = (
+    "Name,Easting,Northing,Elevation,Longitude,Latitude,Ellipsoidal height,CS name\n"
+    "P,27622.603,262363.916,700.5,13.7,47.5,747.7,{}\n"
+)
+
+
+@pytest.mark.filterwarnings("ignore:.*(does not know|pass through)")
+@pytest.mark.parametrize(
+    ("name", "crs"),
+    [
+        ("MGI / Austria GK Central (2021) + GHA height", None),
+        ("MGI / Austria GK Central + Local geoid height", "EPSG:31255"),
+        ("OSGB 1936 / British National Grid + ODN height", "EPSG:27700+5701"),
+    ],
+)
+def test_elevation_goes_with_a_named_height_system_that_proj_may_not_know(name, crs):
+    points = read(EMLID.format(name))
+    assert points.coordinates[0, 2] == 700.5
+    assert (points.crs and pyproj.CRS(points.crs)) == (crs and pyproj.CRS(crs))
+    assert points.height_kind == (None if "ODN" in name else "gravity-related")
+
+
+@pytest.mark.parametrize("name", ["#N/A", "#REF!"])
+@pytest.mark.parametrize("extension", ["csv", "tsv", "xlsx"])
+def test_a_name_like_a_spreadsheets_error_comes_back(tmp_path, name, extension):
+    frames.write(frames.Points([name, "B"], [[1, 2], [3, 4]]), tmp_path / f"a.{extension}")
+    with pytest.warns(FramesWarning, match="spreadsheet's error"):
+        assert frames.read(tmp_path / f"a.{extension}").names == (name, "B")
+
+
+def test_gon_is_for_observations_alone():
+    with pytest.warns(FramesWarning, match="read as degrees"):
+        assert read("name,lat,lon\nA,50,10\n", angles="gon").coordinates.tolist() == [[10, 50]]
+
+
+XYZ = np.array([[4027893.675, 307045.907, 4919475.172]], np.float32)
+DEGREES = np.array([[4.36, 50.8, 100]], np.float32)
+
+
+@pytest.mark.parametrize(
+    "way",
+    [
+        lambda: frames.read(pd.DataFrame(XYZ, columns=["x", "y", "z"])),
+        lambda: frames.read(pd.DataFrame(XYZ, columns=["x", "y", "z"], dtype="Float32")),
+        lambda: frames.read(pd.DataFrame(DEGREES, columns=["lon", "lat", "h"])),
+        lambda: frames.Points(None, XYZ),
+        lambda: frames.Points(None, DEGREES, form="geographic"),
+        lambda: frames.transform(XYZ, "EPSG:4936", "EPSG:4937"),
+        lambda: frames.transform(XYZ[0], "EPSG:4936", "EPSG:4937"),
+        lambda: frames.transform(DEGREES, "EPSG:4937", "EPSG:4936"),
+        lambda: frames.transform(frames.to_dataset(frames.Points(None, XYZ.tolist())).astype("f4"),
+                                 "EPSG:4936", "EPSG:4937"),
+    ],
+)  # fmt: skip
+def test_single_precision_is_named_where_it_loses_millimetres(way):
+    with pytest.warns(FramesWarning, match="float32, in steps of 0.[0-5]"):
+        way()
+    assert len(frames.Points(None, DEGREES)) == 1  # On a site of 100 m it loses nothing.
+
+
+@pytest.mark.parametrize("north", [45e6, -35e6])
+def test_a_northing_does_not_wrap_round_the_earth(north):
+    with pytest.raises(InputError, match="beyond the reach of the projection"):
+        frames.transform([500e3, north], "EPSG:25831", "EPSG:4258")
+
+
+@pytest.mark.parametrize("options", [{}, {"dimension": 2}])
+@pytest.mark.parametrize("header", ["name,x,y,z", "name,east,north,h"])
+def test_an_empty_third_column_does_not_block_a_plane_fit(header, options):
+    source = read(f"{header}\nA,0,0,\nB,100,0,\nC,0,100,\n")
+    target = read(f"{header}\nA,10,20,\nB,110,20,\nC,10,120,\n")
+    tie = frames.fit(source, target, **options).transformation
+    assert tie.parameters == pytest.approx({"tx": 10, "ty": 20, "r": 0, "s": 0}, abs=1e-9)
+    assert frames.transform(source, using=tie).coordinates == pytest.approx(
+        target.coordinates[:, :2]
+    )
