@@ -8,6 +8,8 @@ from pathlib import Path
 # A line that ends in a comment must get a message that contains it; the others must get none.
 PROGRAM = """
 import numpy as np
+import pytest
+
 import frames
 
 frames.adjustt  # has no attribute "adjustt"
@@ -30,6 +32,7 @@ reveal_type(fit.transformation.inverse())  # Helmert
 """
 
 
+@pytest.mark.slow
 def test_mypy_finds_a_users_slips_and_knows_the_results(tmp_path):
     (tmp_path / "user.py").write_text(PROGRAM)
     done = subprocess.run(

@@ -17,6 +17,7 @@ def epoch(site, form, seed):
 
 
 @pytest.mark.parametrize("form", ["geocentric", "geographic", "grid"])
+@pytest.mark.filterwarnings("ignore:only 2 of 6 candidates")
 def test_a_tilt_that_both_epochs_observed_is_a_movement(form, tmp_path):
     tilted = Site()
     rises = 5e-5 * (SITE.grid[:, 0] - SITE.grid[0, 0])

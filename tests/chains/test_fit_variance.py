@@ -40,6 +40,7 @@ def within_chance(rates, expected, trials):
     )
 
 
+@pytest.mark.slow
 def test_false_alarms_come_at_5_percent_and_regions_cover_95():
     """Each tie is compared with the next."""
     rng, trials = np.random.default_rng(1), 200

@@ -96,6 +96,7 @@ def outcome(result, near, datum):
 
 
 @pytest.mark.parametrize("situation", [fit, adjust, align, combine, compare, transform])
+@pytest.mark.slow
 def test_a_result_does_not_depend_on_how_its_inputs_are_written(situation, tmp_path):
     generator, refusals = np.random.default_rng(12), []
     for run in range(RUNS):

@@ -53,7 +53,7 @@ def test_a_table_in_parts_is_the_table_whole(command, tmp_path, monkeypatch):
     assert outcome.err.count("1 point (3000) outside") == outcome.err.count("do not include") == 1
     whole, parts = (frames.read(tmp_path / f"{name}.csv") for name in ("whole", "parts"))
     assert whole.names == parts.names
-    assert (whole.coordinates == parts.coordinates).all()
+    assert np.abs(whole.coordinates - parts.coordinates).max() < 1e-8  # BLAS rounds by the shape.
 
 
 def test_a_late_fault_leaves_no_output(command, tmp_path, monkeypatch):
@@ -131,6 +131,7 @@ def test_a_national_route_on_a_cluster(command, cluster, examples, tmp_path):
         assert found.sigmas == pytest.approx(expected.sigmas, rel=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:the sigmas do not include")
 def test_a_block_says_where_its_faulty_point_is(examples):
     given = xr.Dataset(
         {"lon": ("n", [4.0, 4.5, 1.25]), "lat": ("n", [50.5] * 3), "h": ("n", [0.0] * 3)}
@@ -159,6 +160,7 @@ def test_a_scheduler_that_does_not_answer(command, examples, monkeypatch):
     assert (outcome.status, "no Dask scheduler answers" in outcome.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_more_than_the_workers_hold_with_one_stopped_midway(cluster, tmp_path):
     """Positions by station and day: the result is larger than both workers' memory together."""
     days, count, rows = 180, 250_000, 2

@@ -315,6 +315,7 @@ def test_a_site_calibration_goes_through_using(command, tmp_path):
     assert back.coordinates == pytest.approx(GRS80.geocentric(given), abs=1e-3, rel=0)
 
 
+@pytest.mark.filterwarnings("ignore:.*of the DataFrame are not known")
 def test_tables_in_memory():
     given, options = places(3), {"source": "EPSG:9989", "target": "EPSG:7931", "epoch": 2020}
     expected = frames.transform(given, **options)

@@ -251,6 +251,7 @@ ANGLES = frames.Points(["A"], places(1), form="geographic")
         (ANGLES.replace(form="grid"), EUROPE | {"epoch": 2020}, "CRS of their grid"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:a translation changes by")
 def test_refusals_name_the_remedy(points, options, message):
     with pytest.raises(frames.InputError, match=message):
         frames.transform(points, **options)

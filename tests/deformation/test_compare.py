@@ -66,6 +66,7 @@ def test_the_test_is_that_of_a_joint_adjustment_whatever_the_datums():
     np.testing.assert_allclose(*displacements, rtol=0, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_false_alarms_come_at_the_stated_rate():
     """With few degrees of freedom, where a chi-square test would raise three times as many."""
     random, trials, points = np.random.default_rng(1), 250, scattered(5, seed=3)
@@ -79,6 +80,7 @@ def test_false_alarms_come_at_the_stated_rate():
     assert sum(bool(result.moved) for result in results) <= stats.binom.ppf(0.997, trials, 0.05)
 
 
+@pytest.mark.slow
 def test_planted_movements_are_found_and_their_regions_hold_the_truth():
     random, trials, exact, covered = np.random.default_rng(2), 80, 0, 0
     for _ in range(trials):

@@ -115,6 +115,7 @@ def test_coordinates_that_nobody_observed_are_not_tested(kinds, blind, dof, rout
     assert route != "result" or result.plot().axes
 
 
+@pytest.mark.slow
 def test_plan_only_and_height_only_points_among_the_rest_raise_false_alarms_at_the_rate():
     random, trials, chances = np.random.default_rng(4), 150, []
     unknown = np.zeros((8, 3), dtype=bool)

@@ -116,6 +116,7 @@ def test_mirrored(key, options, fit, expected):
     assert any("mirrored" in warning for warning in result["warnings"]) == (not options)
 
 
+@pytest.mark.filterwarnings("ignore:.*with no partner")
 def test_a_post_seismic_model_is_applied_or_refused(shared, command, tmp_path):
     catalog, model = (
         shared / "frames/ITRF2014_GNSS.SSC.txt",

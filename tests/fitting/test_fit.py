@@ -35,6 +35,7 @@ def values(helmert):
 
 
 @pytest.mark.parametrize("sigma", ["apriori", "aposteriori"])
+@pytest.mark.slow
 def test_regions_cover_the_truth_95_times_in_100(sigma):
     rng, trials, common = np.random.default_rng(11), 1000 if sigma == "apriori" else 400, 6
     source = cloud(8)

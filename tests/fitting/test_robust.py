@@ -24,6 +24,7 @@ def rejected(result):
 
 @pytest.mark.parametrize("dimension", [2, 3])
 @pytest.mark.parametrize(("count", "bad"), [(8, 3), (10, 4)])
+@pytest.mark.slow
 def test_every_outlier_of_20_sigmas_goes_in_95_runs_of_100(count, bad, dimension):
     rng, runs = np.random.default_rng(4), 60
     found = [

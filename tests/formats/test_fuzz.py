@@ -65,6 +65,7 @@ def outcome(read, *arguments, **options):
         return None
 
 
+@pytest.mark.slow
 def test_damaged_point_tables_read_alike_on_the_fast_path(tmp_path, monkeypatch):
     chance, readable = random.Random(1), 0
     for _ in range(ROUNDS):
@@ -85,6 +86,7 @@ def test_damaged_point_tables_read_alike_on_the_fast_path(tmp_path, monkeypatch)
     assert ROUNDS / 10 < readable < ROUNDS
 
 
+@pytest.mark.slow
 def test_damaged_observations_and_matrices(tmp_path):
     chance, points, results, matrices = random.Random(2), Points("ABC", np.eye(3)), [], []
     for _ in range(ROUNDS):
@@ -129,6 +131,7 @@ OTHERS = {
 
 
 @pytest.mark.parametrize("kind", OTHERS)
+@pytest.mark.slow
 def test_damaged_exports(tmp_path, kind):
     chance = random.Random(4)
     texts = [damaged(chance.choice(OTHERS[kind]), chance) for _ in range(ROUNDS // 2)]

@@ -130,6 +130,7 @@ def test_edits_that_the_steps_would_ignore_are_refused(key):
     [VERSION_1, VERSION_2, PIPELINE, case("badekas").then(case("rates")).as_proj()],
     ids=["version 1", "version 2", "pipeline", "product"],
 )
+@pytest.mark.slow
 def test_damaged_text_is_read_or_raises_our_error(text, tmp_path):
     rng = random.Random(5)
     pieces = ["", "=", "[", "]", '"', "nan", "1e999", "-", "0", " ", "\n", "{}", "true", "+step"]

@@ -36,6 +36,7 @@ def test_every_layout_of_a_geotiff(tmp_path, order, predictor, separate):
 
 
 @pytest.mark.parametrize("name", ["be_ign_hBG18", "ca_nrc_HT2_2010v70", "uk_os_OSGM15_GB"])
+@pytest.mark.filterwarnings("ignore:.*is not the file that frames lists")
 def test_real_nodes_are_where_proj_has_them(shared, name):
     path = shared / "grids" / f"{name}.tif"
     (layer,) = read_layers(path)

@@ -53,6 +53,7 @@ def test_a_geoid_both_ways(with_geoid):
     assert centred.coordinates == pytest.approx(GRS80.geocentric(GIVEN), abs=1e-7, rel=0)
 
 
+@pytest.mark.filterwarnings("ignore:.*outside the area of use")
 def test_neighbours_share_a_grids_error_and_files_keep_that(with_geoid, tmp_path):
     given = geographic([[3.5, 50.5, 0], [3.501, 50.5, 0], [7.5, 48.5, 0]], sigmas=0.004)
     result = frames.transform(given, "ETRF2000", target_crs="EPSG:25831+5710", **with_geoid)

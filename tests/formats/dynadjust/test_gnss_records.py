@@ -183,6 +183,7 @@ def test_faults_of_dynadjust_files_name_their_line(read, which, old, new, messag
         read(*files, **PAIR)
 
 
+@pytest.mark.slow
 def test_fuzzed_dynadjust_files(read):
     position = record("Y", [("A", "LLh", [*PACKED[0], 200.0])], np.diag([1e-18, 4e-18, 1e-4]))
     records = record("X", BASELINES), record("G", THIRD), position

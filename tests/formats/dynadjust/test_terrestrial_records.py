@@ -93,5 +93,6 @@ def test_stations_alone_warn_of_their_heights(tmp_path):
 
 
 @pytest.mark.parametrize("form", ["3.01", "no header", "DynaML"])
+@pytest.mark.slow
 def test_fuzzed(read, geoid, form):
     assert 5 < fuzz(read, *FILES[form], range(100), geoid=geoid) < 90

@@ -161,6 +161,7 @@ def test_what_a_gama_file_loses_is_said(read, old, new, warning, fewer):
     assert re.search(warning, frames.adjust(network).warnings[0])
 
 
+@pytest.mark.slow
 def test_fuzzed_gama_files(read):
     assert 20 < fuzz(read, [everything()], (".gkf",), range(300)) < 280
 

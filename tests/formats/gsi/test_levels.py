@@ -81,6 +81,7 @@ def test_a_turning_point_with_the_name_of_a_mark(read):
         assert len(read(OUT + level_line(["B", "2"], [1]))) == 2
 
 
+@pytest.mark.slow
 def test_fuzzed(tmp_path):
     text, options = "".join(OUT + BACK), {"instrument": "dh=1mm/sqrt(km)"}
     assert 20 < fuzz(reader(tmp_path), [text], (".gsi",), range(300), **options) < 280

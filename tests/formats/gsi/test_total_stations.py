@@ -164,6 +164,7 @@ def test_coordinates_in_gsi_serve_as_the_points(tmp_path, command):
     assert "Setups" in command("adjust", *files, "--instrument", INSTRUMENT).out
 
 
+@pytest.mark.slow
 def test_fuzzed(tmp_path):
     text = "".join(setup("S1", turns=[0]) + setup("S2", turns=[0, 1], width=8))
     assert 10 < fuzz(reader(tmp_path), [text], (".gsi",), range(150), instrument=INSTRUMENT) < 140

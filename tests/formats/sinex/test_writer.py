@@ -137,6 +137,7 @@ def test_what_does_not_fit_is_refused_and_nothing_is_written(points, tmp_path, c
 
 
 @pytest.mark.parametrize("name", ["copy.csv", "copy.nc"])
+@pytest.mark.filterwarnings("ignore:.*holds no covariance between")
 def test_a_copy_that_loses_the_constraints_says_so(examples, tmp_path, name):
     solution = frames.read(examples / "tie-gnss.snx")
     with pytest.warns(frames.FramesWarning, match="cannot be removed from this copy"):

@@ -134,6 +134,7 @@ def test_lists_and_models_can_be_shown_but_are_not_points(shared, table, command
         assert outcome.status == 2 and "holds no" in outcome.err
 
 
+@pytest.mark.filterwarnings("ignore:.*have no flag")
 def test_bernese_coordinates_with_their_velocities(tmp_path):
     coordinates, velocities = tmp_path / "a.crd", tmp_path / "a.vel"
     coordinates.write_text(CRD)

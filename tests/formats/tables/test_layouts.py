@@ -328,6 +328,7 @@ def test_emlid_on_a_grid_in_feet_lies_where_its_latitude_says(tmp_path):
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",
 )
+@pytest.mark.filterwarnings("ignore:.*is not a known column")
 def test_exports_read_with_no_option(tmp_path, content, expected, labels):
     if expected is None:
         points = frames.read(saved(tmp_path, content), length_unit="m")

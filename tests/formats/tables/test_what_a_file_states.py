@@ -168,6 +168,7 @@ def test_a_northing_does_not_wrap_round_the_earth(north):
 
 @pytest.mark.parametrize("options", [{}, {"dimension": 2}])
 @pytest.mark.parametrize("header", ["name,x,y,z", "name,east,north,h"])
+@pytest.mark.filterwarnings("ignore:the sigmas do not include")
 def test_an_empty_third_column_does_not_block_a_plane_fit(header, options):
     source = read(f"{header}\nA,0,0,\nB,100,0,\nC,0,100,\n")
     target = read(f"{header}\nA,10,20,\nB,110,20,\nC,10,120,\n")

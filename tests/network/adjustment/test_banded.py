@@ -43,6 +43,7 @@ def banded(points, stations, targets, values, covariance):
     ids=["free", "fixed", "rejecting", "own constraints"],
 )
 @pytest.mark.parametrize("correlations", [(0.4, -0.1), (-0.5,)])
+@pytest.mark.filterwarnings("ignore:.*distort the network")
 def test_banded_equals_full(correlations, options):
     points, stations, targets, values, covariance = case = levelling(100, correlations)
     full = Network(points).observe("dh", stations, targets, values, covariance=covariance.toarray())

@@ -106,6 +106,7 @@ def test_a_levelled_distance_has_the_zero_point_times_the_sine_of_its_zenith_ang
     assert result.estimates["zero_point"].value == pytest.approx(0.03, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_their_sigmas_are_those_of_a_simulation():
     generator, scores = np.random.default_rng(7), []
     for _ in range(60):

@@ -147,6 +147,7 @@ def test_reduced_distances_beside_a_vector():
 @pytest.mark.parametrize(
     "more", [(), ("dh",), ("dh", ("vector", [(0, 1)])), (("vector", [(0, 1)]),)], ids=str
 )
+@pytest.mark.filterwarnings("ignore:.*levelled differences are taken")
 def test_levelled_slopes_are_refracted_beside_any_other_kind(form, more):
     site = Site(count=5, size=6000, xi=0, eta=0, refraction=0.13)
     lines = [(i, j) for i in range(5) for j in range(i)]
@@ -177,6 +178,7 @@ def summits(points, **options):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*distort the network")
 def test_missing_heights_come_from_the_zenith_angles():
     error, report = summits(lambda site: site.points("grid").select(site.names[:3]))
     assert error < 1e-4
@@ -241,6 +243,7 @@ def test_a_crs_of_another_datum_does_not_relabel_the_points(labels, crs):
         frames.adjust(Network(points).observe("distance", 0, 1, 890.0, 0.01), crs=crs, height=0)
 
 
+@pytest.mark.filterwarnings("ignore:.*fit the a priori coordinates much")
 def test_a_grid_in_feet_is_noticed():
     points = Points(["A", "B"], [[380000, 206000], [382800, 206000]], form="grid")
     with pytest.warns(frames.FramesWarning, match="is in us-ft"):

@@ -81,6 +81,7 @@ def test_variance_components_find_the_true_sigmas():
     assert result.statistics.sigma0 == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_confidence_regions_cover_the_truth_at_their_rate():
     truth, inside = scatter(4, 2), []
     points = rough(truth, error=0).with_axes("ne")

@@ -68,6 +68,7 @@ def unplaced(coordinates, **options):
 
 
 @pytest.mark.parametrize("grid", GRIDS.values(), ids=GRIDS)
+@pytest.mark.filterwarnings("ignore:.*were taken as metres")
 def test_a_spatial_network_on_a_grid(grid):
     field = Field(*grid, size=4000)
     network = field.total_station(unplaced(field.grid, form="grid"))
@@ -80,6 +81,7 @@ def test_a_spatial_network_on_a_grid(grid):
 
 
 @pytest.mark.parametrize("grid", GRIDS.values(), ids=GRIDS)
+@pytest.mark.filterwarnings("ignore:.*were taken as metres")
 def test_long_lines_need_the_arc_to_chord_correction(grid):
     field = Field(*grid, size=40_000)
     ends = (*field.geographic[STATIONS, :2].T, *field.geographic[TARGETS, :2].T)
@@ -116,6 +118,7 @@ def test_slopes_are_levelled_at_the_points_own_heights(field):
 
 
 @pytest.mark.parametrize("form", ["grid", "geocentric"])
+@pytest.mark.filterwarnings("ignore:no deflection of the vertical")
 def test_refraction(field, form):
     points = Points(names(5), getattr(field, form), crs=field.crs if form == "grid" else None)
     bent = field.zeniths - 0.13 * field.slopes / (2 * 6.371e6)
@@ -133,6 +136,8 @@ def test_refraction(field, form):
 
 @pytest.mark.parametrize("vectors", [False, True])
 @pytest.mark.parametrize("form", ["geographic", "geocentric", "grid"])
+@pytest.mark.filterwarnings("ignore:.*name no known frame")
+@pytest.mark.filterwarnings("ignore:no deflection of the vertical")
 def test_points_in_any_form_come_back_in_it(field, form, vectors):
     truth = getattr(field, form)
     options = {"geographic": {"form": form}, "grid": {"form": form, "crs": field.crs}}
@@ -158,6 +163,7 @@ def test_a_geocentric_total_station_network_is_free_to_turn_about_the_vertical(f
     assert np.abs(result.points.coordinates - field.geocentric).max() < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:.*name no known frame")
 def test_a_gnss_network_with_one_point_held_in_plan_and_another_in_height(field):
     given = field.geographic.copy()
     given[0, 2] += 5.0

@@ -50,6 +50,7 @@ def test_without_a_frame_they_are_used_as_written_with_a_warning():
     assert np.abs(result.residuals).max() > 0.1
 
 
+@pytest.mark.filterwarnings("ignore:the sigmas do not include")
 def test_a_plate_takes_them_to_one_epoch():
     rows = [
         ("vector", "A,B", np.diff(in_itrf2014(2005.0), axis=0)[0], "ITRF2014", 2005.0),
@@ -89,6 +90,7 @@ def test_rough_points_in_wgs_84_take_the_frame_of_the_solution():
         frames.adjust([rough.replace(crs=7844), solution])
 
 
+@pytest.mark.filterwarnings("ignore:the sigmas do not include")
 def test_a_solution_that_is_moved_is_not_said_to_lack_sigmas():
     solution = Points(["A", "B"], PLACES, sigmas=0.002, frame="ITRF2020", epochs=2024.5)
     result = frames.adjust(
@@ -98,6 +100,7 @@ def test_a_solution_that_is_moved_is_not_said_to_lack_sigmas():
     assert result.points.sigmas == pytest.approx(0.002)
 
 
+@pytest.mark.filterwarnings("ignore:.*has the same content")
 def test_a_solution_counts_once_and_says_that_its_velocities_are_not_used():
     solution = Points(["A", "B"], PLACES, sigmas=0.002, epochs=2024.5)
     with pytest.raises(InputError, match="give each solution once"):

@@ -14,6 +14,7 @@ from tests.formats.dynadjust.records import CARTESIAN, triad
 
 
 @pytest.mark.parametrize("latitude", [-36.0, 0.0, 89.0])
+@pytest.mark.filterwarnings("ignore:no deflection of the vertical")
 def test_a_long_traverse_beside_distant_stations(latitude):
     """Legs of 20 km sink 30 m below each other's horizon, and a station is 3,000 km away."""
     places = [(179.8 + 0.17 * n, latitude + 0.1 * (n % 2), 100.0 + 300 * n) for n in range(5)]

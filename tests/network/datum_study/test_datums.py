@@ -22,6 +22,7 @@ def total(adjustment, datum):
     return frames.study_datums(adjustment, {"it": datum}).datums["it"].total_variance
 
 
+@pytest.mark.slow
 def test_the_optimal_datum_beats_equal_weights_by_what_was_predicted():
     random, trials = np.random.default_rng(0), 250
     optimal = frames.choose_datum(errorless(REFERENCE))

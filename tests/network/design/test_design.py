@@ -76,6 +76,7 @@ def test_matched_gives_each_line_the_variance_wanted_and_rescues_the_default():
     assert (achieved[result.dropped] < wanted[result.dropped]).all()
 
 
+@pytest.mark.slow
 def test_a_designed_network_achieves_its_predicted_covariance():
     """Sets of directions and distances, measured as often as the design says."""
     points, random, trials = scattered(5, seed=2), np.random.default_rng(1), 300

@@ -29,8 +29,8 @@ def outcome(network, **options):
 def test_design(dimension, base):
     network = plan(dimension)
     usual = outcome(network, **base)
-    # Levelling or vectors between all pairs meet the identity exactly, by any method.
-    met = [{"meet": True}, {"method": "direct"}] if base and dimension != 2 else []
+    # For the identity, no direct weight is negative, and levelling or vectors meet it exactly.
+    met = [{"method": "direct"}, {"meet": dimension != 2}] if base else []
     for option in [
         {"criterion": "taylor-karman"},
         {"point_sigma": "3mm"},

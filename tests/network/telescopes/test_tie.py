@@ -46,6 +46,8 @@ def test_errorless_observations_give_the_truth(mount, method):
         assert np.divide(tilts, ARCSEC) == pytest.approx([12, -20, 42, -60], abs=0.01)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*distort the network")
 def test_the_regions_cover_under_large_deflections():
     """These deflections move the reference point by 6 mm, and the tie's sigmas are under 1 mm."""
     survey, generator = Survey(SMALL, xi=60 * ARCSEC, eta=-45 * ARCSEC), np.random.default_rng(7)

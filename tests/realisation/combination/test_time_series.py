@@ -121,6 +121,7 @@ def simulated(seed):
     )
 
 
+@pytest.mark.slow
 def test_a_network_with_everything_in_it():
     errors, formal, missed, false = [], [], 0, 0
     for network, result in map(simulated, range(4)):

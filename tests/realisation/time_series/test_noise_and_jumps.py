@@ -55,6 +55,7 @@ def test_realistic_intervals_cover_with_gaps_and_a_jump():
 
 
 @pytest.mark.parametrize("epochs", [DAYS, DAYS[::14]], ids=["daily", "fortnightly"])
+@pytest.mark.slow
 def test_false_jumps_come_at_the_stated_rate(epochs):
     generator = np.random.default_rng(3)
     found = [
@@ -66,6 +67,7 @@ def test_false_jumps_come_at_the_stated_rate(epochs):
 
 
 @pytest.mark.parametrize(("axes", "least"), [(1, 0.9), (3, 1.0)])
+@pytest.mark.slow
 def test_jumps_of_three_times_the_scatter_are_found_and_measured(axes, least):
     generator, errors, days = np.random.default_rng(4), [], []
     for _ in range(60):
