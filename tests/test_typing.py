@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 # A line that ends in a comment must get a message that contains it; the others must get none.
 PROGRAM = """
 import numpy as np

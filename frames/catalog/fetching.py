@@ -111,9 +111,9 @@ def _fetch(file: Published, folder: Path, server: str) -> Path:
                 differs = "SHA-256" if scratch.stat().st_size == file.size else "size"
                 raise InputError(
                     f"what {address} sent is not the {file.name} that frames lists: its {differs} "
-                    "differs, so nothing is kept. The publisher may have re-issued the file. "
-                    f"Upgrade frames; or, if you trust that server, download the file into {folder}"
-                    " yourself: it is then used, with a warning"
+                    "differs, so nothing is kept. If another try gives the same, a proxy may be "
+                    "in the way, or the publisher may have re-issued the file. Then download it "
+                    f"into {folder} yourself: if it is whole, it is used, with a warning"
                 )
     return path
 

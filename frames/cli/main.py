@@ -18,7 +18,7 @@ from typing import Any, NoReturn
 from frames import __version__
 from frames.cli.output import check_outputs, deliver
 from frames.cli.process import Terminated, catch_termination, emit, prepare_streams, say
-from frames.cli.tables import attach_dashed_values, expand_patterns, hold_pipes
+from frames.cli.tables import attach_dashed_values, expand_pair, expand_patterns, hold_pipes
 from frames.support.errors import (
     FramesError,
     FramesWarning,
@@ -117,7 +117,7 @@ def _run(words: list[str]) -> None:
     if verb is not None and verb not in VERBS:
         raise InputError(f"no verb {verb!r}{suggestion(verb, VERBS)}; see frames --help")
     parser = build_parser(verb)
-    arguments = parser.parse_args(attach_dashed_values(words))
+    arguments = parser.parse_args(attach_dashed_values(expand_pair(words)))
     if arguments.verb is None:
         parser.print_help()
         return

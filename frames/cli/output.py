@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from frames.cli.process import emit
 from frames.support.errors import InputError
 from frames.support.files import refuse_overwrite, whole_file
+from frames.support.options import warn_of_no_effect
 
 if TYPE_CHECKING:
     from frames.core.result import Displayable
@@ -71,8 +72,6 @@ def check_outputs(arguments: argparse.Namespace) -> None:
             raise InputError(f"{output} is named for two outputs; give each its own file")
         if not os.path.isdir(os.path.dirname(place)):
             raise InputError(f"cannot write {output}: its folder does not exist")
-    if getattr(arguments, "native", False) and not arguments.output:
-        raise InputError("--native applies to a file of points; name one with -o")
     if getattr(arguments, "output", None):
         from frames.formats.registry import format_to_write
 
@@ -85,6 +84,8 @@ def deliver(result: Any, arguments: argparse.Namespace, warnings: Sequence[str])
 
     options = vars(arguments)
     output = options.get("output")
+    if options.get("native") and not output:
+        warn_of_no_effect("native", "no file of points is named with -o")
     own_files: Sequence[tuple[str, Callable[[Path], None]]] = ()
     if isinstance(result, WithFiles):
         output = None if result.points_written else output

@@ -78,20 +78,27 @@ def attach_dashed_values(words: list[str]) -> list[str]:
     return joined
 
 
+def _matches(word: str) -> list[str]:
+    if not re.search(r"[*?]", word) or os.path.exists(word):
+        return [word]
+    return sorted(glob.glob(word.replace("[", "[[]"))) or [word]
+
+
+def expand_pair(words: list[str]) -> list[str]:
+    """The words with both files of ``compare dam-*.gkf``, which argparse must count."""
+    if len(words) > 1 and words[0] in ("align", "compare", "fit"):
+        return [words[0], *_matches(words[1]), *words[2:]]
+    return words
+
+
 def expand_patterns(arguments: argparse.Namespace) -> None:
     """Put the files that match in place of ``*.snx``, which Windows's shells leave as it is."""
-
-    def matches(word: str) -> list[str]:
-        if not re.search(r"[*?]", word) or os.path.exists(word):
-            return [word]
-        return sorted(glob.glob(word.replace("[", "[[]"))) or [word]
-
     for key in _INPUTS.get(arguments.verb, "").split():
         given = getattr(arguments, key)
         if isinstance(given, list):
-            setattr(arguments, key, [path for word in given for path in matches(word)])
+            setattr(arguments, key, [path for word in given for path in _matches(word)])
         elif given is not None:
-            path, *others = matches(given)
+            path, *others = _matches(given)
             if others:
                 raise InputError(f"{given} matches {listing([path, *others])}; name one file")
             setattr(arguments, key, path)

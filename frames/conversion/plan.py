@@ -21,7 +21,7 @@ from frames.core.settling import IMPLAUSIBLE_SPEED
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, Projected
 from frames.helmert.transformation import Helmert
 from frames.support.arrays import Floats
-from frames.support.errors import InputError, warn
+from frames.support.errors import InputError, collected_warnings, warn
 from frames.support.options import option
 
 _TOO_FAST = (
@@ -101,7 +101,8 @@ class Plan:
             require_known(points, "a transformation")
         run = Run(self.to_epoch if to_epoch is None else to_epoch)
         _note_speeds(points, run.findings)
-        result = through(self.tuned, points, run)
+        with collected_warnings():  # A grid that is read several times is warned of once.
+            result = through(self.tuned, points, run)
         for check in self.epoch_checks:
             check.note(points, result, run.findings)
         return self.labelled(result), run.findings

@@ -13,12 +13,16 @@ from frames.geodesy.crs import coordinate_system, crs_name, crs_text, vertical_c
 from frames.geodesy.crs_axes import own_axes
 from frames.geodesy.datums import datum_named
 from frames.geodesy.reference import Reference, Relation, relate
-from frames.geodesy.units import FOOT, UNITS
+from frames.geodesy.units import FOOT, UNITS, US_FOOT
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, counted, warn
 from frames.support.options import option, verb
 
 IMPLAUSIBLE_SPEED = 0.5  # m/yr
+_NO_DATA = [
+    *(-32768, -32767, 32767, 9999, 99999),
+    *(-float(f"{'9' * whole}.{'9' * part}") for whole in range(3, 8) for part in range(4)),
+]
 _DIRECTIONS = {"n": "north", "e": "east", "s": "south", "w": "west"}
 
 
@@ -90,6 +94,23 @@ def warn_of_assumed_ellipsoid(points: Points, taken: str = "GRS80") -> None:
             f"taken to be on {taken}; on another datum they may be hundreds of metres off. "
             "A crs or frame column settles it"
         )
+
+
+def warn_of_no_data(points: Points) -> None:
+    """Warn of heights that are, in metres or feet, what programs write for "not known"."""
+    if points.dimension == 2 or points.geocentric:
+        return
+    heights = points.coordinates[:, -1]
+    odd = np.flatnonzero((heights < -300) | (heights > 9000))
+    for size in (1.0, FOOT, US_FOOT):
+        written = (heights[odd] / size).round(4)
+        if len(found := np.flatnonzero(np.isin(written, _NO_DATA))):
+            warn(
+                f"{locate(points, odd[found[0]])}a height of {written[found[0]]:.10g} is read as a "
+                f"number at {counted(len(found), 'point')}, but often stands for no data; an empty "
+                "cell means a height that is not known"
+            )
+            return
 
 
 def _with_frame(points: Points, frame: str) -> Points:

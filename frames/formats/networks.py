@@ -18,6 +18,7 @@ from frames.formats.tables.observation_table import read_observations
 from frames.formats.tables.options import TableKeywords, checked_options
 from frames.formats.tables.table import has_header, is_workbook
 from frames.formats.tables.vocabulary import OBSERVATIONS, POINTS
+from frames.observations.kinds import ANGULAR, BY_COMPONENT
 from frames.observations.network import Network, contents_of, observe_positions, revised
 from frames.support.errors import InputError, choose, collected_warnings, warn
 from frames.support.files import PathLike
@@ -87,6 +88,8 @@ def read_network(
         network, further = _foundation(inputs, options, v_scale)
         for one in further:
             network = _with_observations(network, one, options)
+        if any(one.role == "table" for one in inputs):
+            _warn_of_idle_units(network, options)
     return revised(network, warnings=tuple(warnings))
 
 
@@ -134,13 +137,13 @@ def _content(one: _Input) -> object:
         return tuple(tuple(cells.raw()) for cells in one.path.cells)
     if not one.path or one.format.key == "zarr":
         return id(one.given)
-    return hashlib.sha256(read_bytes(one.path)).digest()
+    # Line ends, spaces and a byte-order mark make no other observations.
+    return hashlib.sha256(read_bytes(one.path).translate(None, b"\r\n \xef\xbb\xbf")).digest()
 
 
 def _check_options(inputs: Sequence[_Input], options: TableKeywords) -> None:
     first = inputs[0]
     if first.role not in ("network", "field"):
-        # What a table's cells make of the other options is not known here.
         keys = {key: options.get(key) for key in ("sheet", "trimmed")}
         warn_of_unused_options([one.path for one in inputs if one.path], keys)
         return
@@ -153,6 +156,15 @@ def _check_options(inputs: Sequence[_Input], options: TableKeywords) -> None:
         if name == "axes" or in_other_unit:
             raise InputError(f"{finding}; leave out {option(name)}")
         warn_of_no_effect(name, finding)
+
+
+def _warn_of_idle_units(network: Network, options: TableKeywords) -> None:
+    observations, form = contents_of(network).observations, network.points.form
+    has_angles = observations.of(*ANGULAR).any() or not np.isnan(observations.zeniths).all()
+    if options.get("angles") and not has_angles and form != "geographic":
+        warn_of_no_effect("angles", "the network has no angles")
+    if options.get("axes") and form != "cartesian" and not observations.of(*BY_COMPONENT).any():
+        warn_of_no_effect("axes", "the points have no x and y")
 
 
 def _takes(one: _Input, name: str, options: TableKeywords) -> bool:

@@ -64,6 +64,11 @@ class NetworkContents:
     # What a reader of raw field data kept for the report.
     field_book: FieldBook | None = None
 
+    @property
+    def from_instrument(self) -> bool:
+        """Whether there are a total station's own readings, which nothing has reduced."""
+        return self.field_book is not None and bool(self.field_book.setups)
+
 
 class Network:
     """Immutable points with the observations between them.

@@ -12,7 +12,7 @@ from frames.observations.kinds import ANGULAR, FIRST_LOCAL, KIND_NAMES, SIGHTED,
 from frames.observations.table import Observations
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, choose, listing, warn
-from frames.support.options import key_values, option
+from frames.support.options import key_values, option, warn_of_no_effect
 
 Specification = str | Mapping[str, float | str]
 
@@ -77,9 +77,7 @@ def with_instrument(
         used |= len(rows) > 0
     if not used:
         lacking = "" if replace else " and lacks a sigma"
-        raise InputError(
-            f"the instrument has {', '.join(entries)}; no observation is of that kind{lacking}"
-        )
+        warn_of_no_effect("instrument", f"no observation is of its kinds{lacking}")
     return changed.changed(sigmas=sigmas, proportional=proportional)
 
 
@@ -112,6 +110,8 @@ def with_scaled_sigmas(observations: Observations, factors: Specification | None
             scales[observations.groups == observations.group_names.index(name)] *= factor
         elif (kind := name.lower().replace("_", "-")) in kinds:
             scales[kinds[kind]] *= factor
+        elif kind in KIND_NAMES:
+            warn_of_no_effect("scale_sigmas", "no observation is of that kind", f"{name}={given}")
         else:
             present = listing([*observations.group_names, *kinds], 12)
             raise InputError(f"no group or kind {name!r} has sigmas to scale; there are {present}")

@@ -56,6 +56,7 @@ def test_a_pattern_that_the_shell_left_is_expanded(command, examples, monkeypatc
     monkeypatch.chdir(examples)
     both = command("combine", "tie-gnss-next-day.snx", "tie-gnss.snx", "--json").json
     assert command("combine", "tie-gnss*.snx", "--json").json == both
+    assert command("compare", "dam-*.gkf").status == 0
     assert command("convert", "stuttgart-s?urce.csv").status == 0
     assert "matches stuttgart-source.csv, stutt" in command("convert", "stuttgart-*.csv").err
     assert "cannot read none*.snx" in command("combine", "none*.snx").err

@@ -64,7 +64,7 @@ WITHOUT_A_CASE = {
     ],
     "asks for another path, or an undamaged file": [
         "name a file or a store", "Zarr store; name another", "save it again as .xlsx",
-        "save it as .xlsx or CSV",
+        "save it as .xlsx or CSV", "give the .shp file",
     ],
     "asks for less, or for another format, at a limit of size or of a library": [
         "use fewer points", "rows; write .csv", "save it as CSV", "rows; use CSV",

@@ -66,7 +66,9 @@ def test_observations_that_are_named_twice_do_not_count_twice(examples, tmp_path
     for files in ((points, table, examples / table), ("field-book.gsi", "./field-book.gsi")):
         with pytest.raises(frames.InputError, match="is given twice"):
             frames.read_network(*files)
-    (copy := tmp_path / "copy.csv").write_bytes((examples / table).read_bytes())
+    (copy := tmp_path / "copy.csv").write_bytes(
+        (examples / table).read_bytes().replace(b"\n", b"\r\n")
+    )
     with pytest.warns(frames.FramesWarning, match=f"copy.csv has the same content.*{table}"):
         frames.read_network(points, table, copy)
     # The second time, the points are observations.

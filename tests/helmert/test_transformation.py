@@ -1,6 +1,7 @@
 """The algebra of Helmert, against its own action on points and against finite differences."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from scipy.spatial.transform import Rotation
 from frames import Helmert, InputError, Points
 from tests.helmert.samples import CASES, EARTH, case, differences
 
+with warnings.catch_warnings(action="ignore"):
+    IN_SPACE = [name for name in CASES if case(name).dimension == 3]
 pytestmark = pytest.mark.filterwarnings("ignore:the scale changes lengths")
 
 X = EARTH
@@ -46,7 +49,7 @@ def test_inverse_is_true_at_every_epoch(name):
     np.testing.assert_allclose(twice, helmert.apply(places(helmert), epochs), rtol=0, atol=2e-8)
 
 
-@pytest.mark.parametrize("second", [name for name in CASES if CASES[name].get("dimension", 3) == 3])
+@pytest.mark.parametrize("second", IN_SPACE)
 @pytest.mark.parametrize("first", ["large", "small-angle", "rates"])
 def test_product_equals_one_after_the_other(first, second):
     a, b = case(first), case(second)

@@ -104,7 +104,6 @@ def test_sigmas_are_scaled_by_group_or_by_kind():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"instrument": "slope=1mm"}, "no observation is of that kind"),
         ({"instrument": "distance=1mm"}, "angle at A from B to C has no sigma"),
         ({"instrument": "angle=3"}, "needs a unit"),
         ({"instrument": "distance=0"}, "above zero"),

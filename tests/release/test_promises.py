@@ -155,6 +155,7 @@ def test_keys_and_figures_of_the_manuals_examples(
 
 
 MADRID = "adjust madrid-points.csv madrid-observations.csv --angles gon"
+CONTROL = "datums control-points.csv control-distances.csv"
 STUTTGART = "fit stuttgart-source.csv stuttgart-target.csv"
 
 
@@ -167,6 +168,14 @@ STUTTGART = "fit stuttgart-source.csv stuttgart-target.csv"
         (f"{MADRID} --crs EPSG:25830 --reduced", "--height 650"),
         (f"{MADRID} --crs EPSG:25830 --reduced", "--arc-to-chord always"),
         ("adjust dam-2024.gkf", "--decimal point"),
+        (MADRID, "--instrument dh=1mm"),
+        (MADRID, "--scale-sigmas vector=2"),
+        (MADRID, "--native"),
+        (CONTROL, "--angles deg"),
+        (CONTROL, "--axes ne"),
+        (CONTROL, "--candidates A,B,C"),
+        (STUTTGART, "--date-order dmy"),
+        ("align tie-gnss.snx tie-reference.ssc", "--rate-conditions T"),
         (STUTTGART, "--sheet 1"),
         (STUTTGART, "--angles gon"),
         (STUTTGART, "--axes ne,ne"),

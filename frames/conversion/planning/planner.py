@@ -91,7 +91,7 @@ def _about_origin(plan: Plan, points: Points, request: Request) -> Plan:
 
 
 def _warn_of_doubts(plan: Plan, points: Points) -> None:
-    kappa = [title for title in points.columns if str(title).lower().startswith("kappa")]
+    kappa = [title for title in points.columns if str(title).lower().startswith(("kappa", "κ"))]
     on_grid = plan.source.grid or plan.target.grid
     if kappa and (
         plan.source.system is None or (on_grid and plan.source.system != plan.target.system)

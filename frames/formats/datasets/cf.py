@@ -15,6 +15,7 @@ from frames.core.points import FORMS, Points, reference_of
 from frames.formats.datasets.labels import FORMAT, references
 from frames.formats.gis.placing import geographic_crs, geographic_on_own_datum, short_text
 from frames.formats.tables.height_titles import DOUBTFUL, ELLIPSOIDAL, GRAVITY_RELATED
+from frames.formats.tables.point_units import known_crs
 from frames.formats.tables.titles import parse_title
 from frames.formats.tables.unit_names import length_size, title_unit, unit_name
 from frames.formats.tables.vocabulary import POINTS
@@ -48,7 +49,7 @@ _DEGREES = {"lon": r"degrees?_?(e(ast)?|w(est)?)", "lat": r"degrees?_?(n(orth)?|
 _PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 _MARKS = ("grid_mapping", "coordinates")
 # Metres. The largest false easting in use, of a Gauss-Krüger zone with its number, is 64,500 km.
-_FARTHEST_ORIGIN = 65e6
+_FARTHEST = {"false_easting": 65e6, "false_northing": 2e7}
 
 
 def standardised(dataset: Dataset) -> Dataset:
@@ -278,18 +279,38 @@ def _false_origin(mapping: str, dataset: Dataset) -> dict[str, float]:
 
     CF has them in the units of x and y, and all other lengths of a mapping in metres (appendix F).
     """
-    origin, stated = {}, dataset[mapping].attrs
+    stated, written, origin = dataset[mapping].attrs, {}, {}
     for key, axis, letter in (("false_easting", "east", "x"), ("false_northing", "north", "y")):
         name = _variable_of(dataset, axis) or letter
         if key in stated and name in dataset.variables and (size := _unit_size(dataset[name])):
-            origin[key] = np.asarray(stated[key], float).item() * size
-    if any(abs(metres) > _FARTHEST_ORIGIN for metres in origin.values()):
+            written[key] = np.asarray(stated[key], float).item()
+            origin[key] = written[key] * size
+    named = _named_origin(str(stated.get("projected_crs_name", ""))) if origin != written else {}
+    if origin == written or _is_near(origin, named):
+        return origin
+    if _is_near(written, named) or any(abs(origin[key]) > _FARTHEST[key] for key in origin):
         warn(
-            f"the false origin of {mapping} is too far to be in the unit of the coordinates, as "
-            "CF requires, so it is taken as metres"
+            f"the false origin of {mapping} cannot be in the unit of the coordinates, as CF "
+            "requires, so it is taken as metres"
         )
-        return {}
+        return written
+    warn(
+        f"the false origin of {mapping} is taken in the unit of the coordinates, as CF requires. "
+        "Some programs write it in metres; an attribute crs_wkt would settle it"
+    )
     return origin
+
+
+def _named_origin(name: str) -> dict[str, float]:
+    """The false origin in metres of the CRS of this name, if there is one."""
+    if not name or (crs := known_crs(name)) is None:
+        return {}
+    attributes, size = _mapping_attributes(lookup(crs)), own_axes(crs).length.size
+    return {key: attributes[key] * size for key in _FARTHEST if key in attributes}
+
+
+def _is_near(origin: dict[str, float], named: dict[str, float]) -> bool:
+    return all(abs(metres - named.get(key, np.inf)) < 1 for key, metres in origin.items())
 
 
 def _unit_size(variable: Any) -> float | None:

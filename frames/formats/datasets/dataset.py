@@ -19,6 +19,7 @@ from frames.core.columns import (
 )
 from frames.core.covariance import Covariance
 from frames.core.points import FORMS, Points, warn_of_losses
+from frames.core.settling import warn_of_no_data
 from frames.formats.datasets.cf import MAPPING, name_variable, standardised
 from frames.formats.datasets.covariance import VARIABLES, covariance_variables, stored_covariance
 from frames.formats.datasets.labels import (
@@ -209,6 +210,7 @@ def from_dataset(dataset: Dataset) -> Points:
         more["covariance"] = _full_covariance(dataset, layout, list(sizes), columns)
     named = labels is not None and set(dataset[labels].dims) <= set(sizes)
     points = layout.points(columns, _plain(flat(dataset[labels])) if named else None, **more)
+    warn_of_no_data(points)
     return with_attachments(points, dataset)
 
 
@@ -283,11 +285,22 @@ def _refuse_foreign(form: str, present: set[str], sigmas: bool, velocities: bool
             )
 
 
+def _within_valid_range(array: Any) -> Any:
+    """CF marks values as missing by a range too, which xarray does not apply (section 2.5.1)."""
+    ends = array.attrs.get("valid_min", -np.inf), array.attrs.get("valid_max", np.inf)
+    limits = np.ravel(array.attrs.get("valid_range", ends))
+    if limits.dtype.kind not in "fiu" or len(limits) != 2 or np.isinf(limits).all():
+        return array
+    return array.where((array >= limits[0]) & (array <= limits[1]))
+
+
 def measured(array: Any) -> Any:
     """A variable as floats in the library's units, which it has unless it names others."""
     name, unit = str(array.name), str(array.attrs.get("units", "")).strip().lower()
     if array.dtype.kind not in "fiu":
         raise InputError(f"{name} must hold numbers; got {array.dtype}")
+    if name in ("h", "z") and "scale_factor" not in array.encoding:
+        array = _within_valid_range(array)
     array, wanted = array.astype(float, copy=False), column_unit(name)
     if not unit or unit == wanted or wanted == "1":
         return array

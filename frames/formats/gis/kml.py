@@ -137,12 +137,17 @@ def _placemarks(root: Element, path: PathLike, sheet: str | None) -> list[Elemen
     tags = {"Placemark", *(each.get("name") for each in root.iterfind(".//Schema[@parent]"))}
     folders: dict[str, list[Element]] = {}
     namesakes: Counter[str] = Counter()
+    within: set[Element] = set()
     for folder in root.iter():
         if marks := [child for child in folder if child.tag in tags]:
             name = folder.findtext("name", "").strip() or folder.get("id", f"Layer{len(folders)}")
             namesakes[name] += 1
             name += f" (#{namesakes[name]})" if namesakes[name] > 1 else ""
             folders.setdefault(name, []).extend(marks)
+            if name == sheet:
+                within.update(folder.iter())
+            elif folder in within or name.startswith(f"{sheet} (#"):
+                warn(f"{path}: of the folder {sheet!r}, only its own points are read, not {name!r}")
     if sheet is not None and sheet not in folders:
         raise InputError(f"{path} has no layer {sheet!r}; it has {listing(folders)}")
     return [mark for name, marks in folders.items() if sheet in (None, name) for mark in marks]

@@ -25,6 +25,7 @@ from frames.formats.gis.placing import (
     to_gis_axes,
 )
 from frames.formats.tables.declared_columns import declared_columns
+from frames.formats.tables.height_titles import ELLIPSOIDAL
 from frames.formats.tables.in_memory import TableInMemory, ValueCells
 from frames.formats.tables.point_table import read_point_table
 from frames.formats.tables.titles import Title, parse_title
@@ -44,7 +45,6 @@ MARK, GRAVITY_FIELD = "frames_fmt", "h_gravity"
 _SHORT = {"height_kind": "h_kind"}
 _LABELS = {_SHORT.get(key, key): key for key in ("frame", "crs", "axes", "height_kind")}
 WGS84 = "EPSG:4326"
-_NO_HEIGHTS = "the geometry has no heights"
 
 
 @dataclass(frozen=True)
@@ -256,39 +256,22 @@ def _agrees(points: Points, layer: PointLayer) -> bool:
 def _by_geometry(layer: PointLayer, options: Mapping[str, Any]) -> Points:
     if layer.crs is not None:
         layer = with_third_axis(layer, lookup(layer.crs))
-    hidden = _heights_behind_zeros(layer, options)
-    if not hidden:
-        return _as_table(layer, options)
-    finding = f"{layer.name}: every Z of the geometry is 0"
-    try:
-        with collected_warnings(hold=True) as remarks:
-            points = _as_table(replace(layer, positions=layer.positions * [1, 1, np.nan]), options)
-    except InputError as error:
-        warn(f"{finding} and is read as the height, as {hidden[0]!r} cannot be used: {error}")
-        return _as_table(layer, options)
-    warn(
-        f"{finding}, so the heights are taken from the attribute {listing(map(repr, hidden))}; if "
-        f"they are truly 0, give {option('columns', f'{hidden[0]}=-')}"
-    )
-    for remark in remarks:
-        if _NO_HEIGHTS not in remark:
-            warn(remark)
-    return points
-
-
-def _heights_behind_zeros(layer: PointLayer, options: Mapping[str, Any]) -> list[str]:
-    """The attributes with heights, if every Z is 0: many programs write that for no height."""
     heights = layer.positions[:, 2]
     all_zero = set(heights[~np.isnan(heights)].tolist()) == {0.0}
     if not all_zero or (layer.crs is not None and lookup(layer.crs).is_geocentric):
-        return []
+        return _as_table(layer, options)
+    # Many programs write 0 for no height. An attribute may as well be a tree's height, or a floor.
     renames = declared_columns(options.get("columns"), POINTS)
-    return [
-        text
-        for text, values in layer.attributes
-        if (renames.renamed(text) or parse_title(text, POINTS)).key in ("h", "z")
-        and re.search("[1-9]", "".join(ValueCells(values).texts()))
-    ]
+    for text, values in layer.attributes:
+        title = renames.renamed(text) or parse_title(text, POINTS)
+        if title.key in ("h", "z") and title.alias:
+            return _as_table(replace(layer, positions=layer.positions * [1, 1, np.nan]), options)
+        if title.key in ("h", "z") and re.search("[1-9]", "".join(ValueCells(values).texts())):
+            warn(
+                f"{layer.name}: every Z of the geometry is 0, and is read as the height; to take "
+                f"the heights from the attribute {text!r}, give {option('columns', f'{text}=h')}"
+            )
+    return _as_table(layer, options)
 
 
 def _as_table(layer: PointLayer, options: Mapping[str, Any]) -> Points:
@@ -303,13 +286,18 @@ def _as_table(layer: PointLayer, options: Mapping[str, Any]) -> Points:
         zip(titles[: 2 if flat else 3], positions.T, strict=False)
     )
     renames = declared_columns(options.get("columns"), POINTS)
+    kinds = set()
     for text, values in layer.attributes:
         title = renames.renamed(text) or parse_title(text, POINTS)
         if _passes(
             layer, title, values, flat=flat, has_unit=options.get("length_unit") is not None
         ):
             text = f"{text}_original"
+        elif title.key in ("h", "z"):
+            kinds.add(title.height)
         columns.append((text, values))
+    if crs is not None and kinds == {ELLIPSOIDAL}:
+        crs = horizontal_crs(crs)  # Its height system is that of a Z which is not there.
     if crs is not None:
         columns.append(("crs", [crs] * len(positions)))
     table = TableInMemory(layer.name, columns, layer.row_word, layer.rows)
@@ -328,7 +316,9 @@ def _passes(layer: PointLayer, title: Title, values: Any, *, flat: bool, has_uni
                 f"no unit; give theirs with {option('length_unit')}"
             )
         if title.height is None and title.text not in ("h", "z") and not title.alias:
-            warn(f"{layer.name}: {_NO_HEIGHTS}, so they are taken from {title.text!r}")
+            warn(
+                f"{layer.name}: the geometry has no heights, so they are taken from {title.text!r}"
+            )
         return False
     if title.key in ("unit", "height_unit") and layer.crs is not None and not flat:
         units = {unit_name(text) for text in ValueCells(values).texts()}

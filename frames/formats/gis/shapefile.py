@@ -30,6 +30,8 @@ def companions(path: PathLike) -> list[Path]:
 
 def files_of(path: PathLike) -> dict[str, bytes]:
     """The parts of a Shapefile, or of those in an archive, with extensions in lower case."""
+    if Path(path).suffix.lower() == ".shx":
+        raise InputError(f"{path} is the index of a Shapefile; give the .shp file")
     if not read_start(path).startswith(b"PK"):
         beside = [] if isinstance(path, HeldStream) else companions(path)[::-1]
         files = {each.suffix.lower(): each for each in beside if each.suffix.lower() in _READ}

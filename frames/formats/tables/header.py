@@ -328,11 +328,14 @@ def _headerless(
         alike = item.delimiter == delimiter and len(item.cells) == len(titles)
         if not (alike and item.end <= start and len(titles) > 1):
             continue
-        own = _keys([parse_title(cell, vocabulary) for cell in item.cells])
-        if item.commented and vocabulary.complete(own) and own != _keys(titles):
+        own = [parse_title(cell, vocabulary).key for cell in item.cells]
+        elsewhere = (
+            key in _keys(titles) and key != t.key for key, t in zip(own, titles, strict=True)
+        )
+        if item.commented and any(elsewhere):
             warn(
                 f"{path}: the comment in line {item.start + 1} names other columns than "
-                f"{option('columns')}, and is not used, nor is any unit in it"
+                f"{option('columns')}, so it is not used, nor any unit or kind of height in it"
             )
         elif vocabulary is POINTS:
             titles = under(titles, item.cells)

@@ -16,6 +16,7 @@ from frames.formats.tables.vocabulary import OTHER_HEIGHT, POINTS, Vocabulary
 from frames.support.errors import InputError, listing, warn
 from frames.support.options import option
 
+PHI = ("phi", "φ")
 _PAIRS = (("x", "y"), ("east", "north"), ("lat", "lon"))
 _PLAN = {key for pair in _PAIRS for key in pair}
 # A total station's own readings, beside which SD is a slope distance and HT a target's height.
@@ -93,9 +94,7 @@ def _without_lookalikes(titles: list[Title], columns: Sequence[Cells]) -> list[T
         ambiguous = _NOT_BESIDE_READINGS if has_height else _NOT_BESIDE_READINGS[:2]
         titles = _passing_where(titles, lambda title: title.word in ambiguous)
     if has_attitude(title.text for title in titles) or not _phi_is_latitude(titles):
-        titles = [
-            Title(t.text, word="phi") if t.word == "phi" and not t.alias else t for t in titles
-        ]
+        titles = [_passing(t) if t.word in PHI and not t.alias else t for t in titles]
     # An RMS is a sigma only where a receiver gives one for each coordinate.
     by_rms = {title.key for title in titles if "rms" in title.word}
     plain = {title.key for title in titles if "rms" not in title.word}
@@ -118,7 +117,7 @@ def _without_lookalikes(titles: list[Title], columns: Sequence[Cells]) -> list[T
 def has_attitude(texts: Iterable[str]) -> bool:
     """Whether a table has a camera's omega and kappa, between which phi is no latitude."""
     words = {fold(re.split(r"[(\[]", text)[0]) for text in texts}
-    return {"omega", "kappa"} <= words and "lambda" not in words
+    return ({"omega", "kappa"} <= words or {"ω", "κ"} <= words) and not {"lambda", "λ"} & words
 
 
 def _phi_is_latitude(titles: list[Title]) -> bool:

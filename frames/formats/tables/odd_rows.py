@@ -16,10 +16,6 @@ _DECIMAL = re.compile(r"[-+]?\d+[.,]\d+(?!\S)")
 _INTEGER = re.compile(r"[-+]?\d+")
 # How many times further from the others than they are from each other.
 _FAR = 100.0
-_NO_DATA = [
-    *(-32768, -32767, 32767, 9999, 99999),
-    *(-float(f"{'9' * whole}.{'9' * part}") for whole in range(3, 8) for part in range(4)),
-]
 
 
 def refuse_shifted_rows(table: InputTable, keys: list[str], coordinates: Floats) -> None:
@@ -73,21 +69,6 @@ def warn_of_odd_rows(table: InputTable, names: tuple[str, ...] | None, coordinat
         _warn_of_rows(
             table, nameless, "lies far from the others, and its name looks like their coordinates"
         )
-
-
-def warn_of_no_data(table: InputTable, keys: list[str], coordinates: Floats) -> None:
-    """Warn of a height that is one of the numbers that programs write for "not known"."""
-    if keys[-1] in ("h", "z"):
-        column = table.columns[keys[-1]]
-        written = coordinates[:, -1] / table.length_size(column)
-        rows = np.flatnonzero(np.abs(written) >= 999)
-        rows = rows[np.isin(written[rows].round(3), _NO_DATA)]
-        if len(rows):
-            cause = (
-                f"has a height of {written[rows[0]]:.10g}, which is read as a number but often "
-                "stands for no data, as an empty cell does here"
-            )
-            _warn_of_rows(table, rows.tolist(), cause)
 
 
 def _is_near(name: str, centre: Floats, spread: float) -> bool:

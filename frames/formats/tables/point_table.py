@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from frames.core.points import FORMS, Origin, Points, attach, evolve, locate
+from frames.core.settling import warn_of_no_data
 from frames.formats.tables.cells import Cells
 from frames.formats.tables.column import InputColumn
 from frames.formats.tables.dates import date_order, parse_epoch
 from frames.formats.tables.epoch_parts import warn_of_epoch_parts, warn_of_unused_date
 from frames.formats.tables.in_memory import TableInMemory, place
 from frames.formats.tables.numbers import is_number
-from frames.formats.tables.odd_rows import refuse_shifted_rows, warn_of_no_data, warn_of_odd_rows
+from frames.formats.tables.odd_rows import refuse_shifted_rows, warn_of_odd_rows
 from frames.formats.tables.options import TableOptions, checked_options
 from frames.formats.tables.point_labels import labels_of, with_one_height
 from frames.formats.tables.point_precision import with_precision
@@ -81,7 +82,6 @@ class _PointReader:
         _warn_of_spare_numbers(table, keys)
         labels = labels_of(table, form, keys)
         coordinates = _coordinates(table, keys)
-        warn_of_no_data(table, keys, coordinates)
         in_memory = isinstance(table.path, TableInMemory)
         if not in_memory:
             refuse_shifted_rows(table, keys, coordinates)
@@ -104,6 +104,7 @@ class _PointReader:
         )
         stated = with_foot(labels.stated, table, keys, coordinates)
         points = attach(with_precision(points, table), stated)
+        warn_of_no_data(points)
         self._check_outline(points)
         self._count += len(points)
         return points

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,8 +17,9 @@ from frames.geodesy.crs import crs_name, horizontal_crs, lookup, with_vertical
 from frames.geodesy.crs_axes import own_axes
 from frames.geodesy.datums import name_key
 from frames.geodesy.epsg_database import crs_formerly_named
+from frames.geodesy.reference import Reference, Relation, relate
 from frames.support.arrays import Floats
-from frames.support.errors import InputError, listing, warn
+from frames.support.errors import InputError, library_warnings, listing, warn
 from frames.support.options import option
 
 _PLAN = ("x", "y", "east", "north", "lat", "lon")
@@ -27,9 +28,11 @@ _VERTICAL = ("h", "z", OTHER_HEIGHT, "su", "sz", "vu", "vz", "svu", "svz")
 _UNIT_OF = {"height_unit": _VERTICAL, "sigma_unit": ("sigma", "sx", "sy", "sz", "se", "sn", "su")}
 _FEET = ("ft", "ift", "us-ft")
 # QGIS and Agisoft Metashape name the CRS in a comment above the header.
-_CRS_LINE = re.compile(r"^\W*(?:CRS|Coordinate ?System)\s*[:=]\s*(.*?)[\s,;]*$", re.I | re.M)
+_CRS_LINE = re.compile(r"^\W*(?:CRS|Coordinate ?System)\s*[:=][\s,;]*(.*?)[\s,;]*$", re.I | re.M)
 _LAST_CODE = re.compile(r'(?:ID|AUTHORITY)\["EPSG",\s*"?(\d+)"?\]\]$')
 _NO_CRS = re.compile(r"LOCAL_CS|ENGCRS|Global CS$|$")
+_STATED_UNIT = re.compile(r"(?i)\b(?:unit|unidad|einheit|coord\w* [ie]n\b)\w*\W+(?:in )?([\w -]+)")
+_CRS_OR_ZONE = re.compile(r"(?i)\bEPSG\W{1,2}\d{4,5}\b|\b(?:zone|huso|fuso) ?\d\d?[A-Z]?\b")
 _UNIT_IN_TITLE_ROW = re.compile(r"(?<![\w/.:-])(feet|ft|usft|ftus|mm|cm)(?![\w/.:-]\w)(?!\w)", re.I)
 
 
@@ -45,6 +48,7 @@ def with_own_crs(table: InputTable) -> InputTable:
     above = _crs_above(table, column)
     crs = None if column else above or _crs_by_name(table)
     _check_later_crs_lines(table, column or crs)
+    _warn_of_crs_in_comments(table, column or crs)
     if above and (name := constant(table, "crs_name")) and _differ(known_crs(name), above):
         table.warn(f"the line above the header gives the CRS, so {name[:80]!r} is not used")
     if column is None and " + " in (constant(table, "crs_name") or "") and "east" in table.columns:
@@ -96,6 +100,7 @@ def with_own_units(table: InputTable) -> InputTable:
         units = (title_unit(unit.name) for unit in (own.length, own.height))
         table = replace(table, stated_foot=next(filter(is_foot, units), None))
     _refuse_unsettled_feet(table)
+    _warn_of_units_in_comments(table)
     return table
 
 
@@ -119,7 +124,9 @@ def constant(table: InputTable, key: str) -> str | None:
         return None
     texts, codes = column.cells.categories()
     given = [str(text) for text in texts if text]
-    differing = np.array([bool(text) and text.casefold() != given[0].casefold() for text in texts])
+    meanings = [(key.endswith("unit") and unit_name(text)) or text.casefold() for text in texts]
+    first = next(filter(None, meanings), None)
+    differing = np.array([bool(meaning) and meaning != first for meaning in meanings])
     column.refuse(
         differing[codes],
         f"one table has one {key.replace('_', ' ')}, but this has "
@@ -197,6 +204,26 @@ def _check_later_crs_lines(table: InputTable, crs: str | None) -> None:
             warn(f"{where}: {found[1][:80]!r} is not used, as only a CRS above the header is read")
 
 
+def _warn_of_crs_in_comments(table: InputTable, crs: str | None) -> None:
+    """A code or a zone in any other comment is not used, as it may describe something else."""
+    above = set(map(fold, _CRS_OR_ZONE.findall(table.preamble)))
+    for where, text in _comments(table):
+        for name in _CRS_OR_ZONE.findall(_CRS_LINE.sub("", text))[:1]:
+            code = re.sub(r"(?i)EPSG\W+", "EPSG:", name)
+            is_new = text is not table.preamble and bool(above) and fold(name) not in above
+            if _differ(code, crs) or (crs is None and (is_new or code.startswith("EPSG:"))):
+                warn(
+                    f"{table.path}: {where} mentions {name}, which is not used; a table's one CRS "
+                    "is read from a line such as '#CRS: EPSG:25830' above its header"
+                )
+                return
+
+
+def _comments(table: InputTable) -> Iterator[tuple[str, str]]:
+    yield "the text above the header", table.preamble
+    yield from ((f"the comment in line {line}", text) for line, text in table.comments)
+
+
 def _crs_of_line(text: str) -> str | None:
     code = _LAST_CODE.search(text)
     return None if _NO_CRS.match(text) else known_crs(f"EPSG:{code[1]}" if code else text)
@@ -204,8 +231,14 @@ def _crs_of_line(text: str) -> str | None:
 
 def _differ(first: str | None, second: str | None) -> bool:
     """Whether both are CRSs that PROJ knows, and not the same one."""
-    systems = [lookup(crs) for text in (first, second) if text and (crs := known_crs(text))]
-    return len(systems) == 2 and not systems[0].equals(systems[1], ignore_axis_order=True)
+    known = [crs for text in (first, second) if text and (crs := known_crs(text))]
+    if len(known) < 2 or lookup(known[0]).equals(lookup(known[1]), ignore_axis_order=True):
+        return False
+    # Esri's spelling of a grid, or one with its axes the other way round, is that same grid.
+    with library_warnings():  # Of the datum, which is compared by itself.
+        forms = {(lookup(crs).to_proj4(), own_axes(crs).length) for crs in known}
+    ours, theirs = (Reference(crs=crs) for crs in known)
+    return len(forms) > 1 or relate(ours, theirs) is Relation.TRANSFORMATION
 
 
 def _crs_by_name(table: InputTable) -> str | None:
@@ -279,14 +312,25 @@ def _refuse_unsettled_feet(table: InputTable) -> None:
                 f"{table.path}: column {title!r} says feet, and the coordinates name no unit; "
                 f"give theirs with {option('length_unit')}: m, ft or us-ft"
             )
-    if any(column.title.units.get("length") for column in table.columns.values()):
+
+
+def _warn_of_units_in_comments(table: InputTable) -> None:
+    """Any unit above a header that names none; and anywhere, one that is stated as the unit."""
+    keys = [key for key in ("x", "east", "h", "z") if key in table.columns]
+    if not keys or table.options.length_unit is not None:
         return
-    texts = {"the text above the header": table.preamble}
-    texts |= {f"the comment in line {line}": text for line, text in table.comments}
-    for where, text in texts.items():
-        if unit := _UNIT_IN_TITLE_ROW.search(text):
-            warn(
-                f"{table.path}: {where} mentions {unit[1]}, but the lengths name no unit and are "
-                f"read as metres; if they are not, give {option('length_unit')}"
-            )
-            return
+    used = [table.length_size(table.columns[key]) for key in keys]
+    bare = not any(column.title.units.get("length") for column in table.columns.values())
+    for where, text in _comments(table):
+        names = _UNIT_IN_TITLE_ROW.findall(text) if bare and text is table.preamble else []
+        for phrase in _STATED_UNIT.findall(text):
+            names += [phrase, *phrase.split()[:1]]
+        for name in names:
+            kind, unit = unit_name(name) or ("", "")
+            if kind == "length" and not np.isclose(used, length_size(unit), rtol=1e-4).any():
+                warn(
+                    f"{table.path}: {where} mentions {name}, but the lengths are read in "
+                    f"{table.length_unit(table.columns[keys[0]])}; if that is wrong, give "
+                    f"{option('length_unit')}"
+                )
+                return

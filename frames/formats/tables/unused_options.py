@@ -21,6 +21,8 @@ def warn_if_unused(key: str, paths: Sequence[PathLike], options: TableOptions) -
         warn_of_no_effect(key, f"{paths[0]} is no workbook, and has no sheets")
     elif key == "axes" and not _have(paths, options, "x", "sx", "vx"):
         warn_of_no_effect(key, f"{paths[0]} has no x and y")
+    elif key == "date_order" and not _have(paths, options, "epoch"):
+        warn_of_no_effect(key, f"{paths[0]} has no epochs")
     elif key == "angles" and not _have(paths, options, "lat"):
         warn_of_no_effect(key, f"{paths[0]} has no latitudes and longitudes")
     elif key == "angles" and options.angles not in ("deg", "packed"):

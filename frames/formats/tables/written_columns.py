@@ -11,7 +11,7 @@ from frames.core.columns import column_names, numeric_columns
 from frames.core.points import Points, attached, locate, reference_of, warn_of_losses
 from frames.formats.tables.angle_parts import part_of
 from frames.formats.tables.height_titles import DOUBTFUL, ELLIPSOIDAL
-from frames.formats.tables.meanings import has_attitude
+from frames.formats.tables.meanings import PHI, has_attitude
 from frames.formats.tables.titles import parse_title
 from frames.formats.tables.unit_names import fold, title_unit
 from frames.formats.tables.vocabulary import DATUM_TITLES, GRAVITY_TITLE, POINTS
@@ -43,7 +43,7 @@ def table_columns(
         title, texts = str(key), _as_texts(values)
         if fold(title) in DATUM_TITLES and any(text[:1].isalpha() for text in texts):
             title += "_original"
-        of_camera = attitude and parse_title(title, POINTS).word == "phi"
+        of_camera = attitude and parse_title(title, POINTS).word in PHI
         columns[title if of_camera else _passing_title(title, columns, points.form)] = texts
     return columns
 

@@ -12,7 +12,7 @@ from frames.network.adjustment.space import WorkingSpace
 from frames.observations.kinds import BY_COMPONENT, LENGTHS, Kind, kinds_that
 from frames.observations.parameters import ON_REQUEST, ParameterBlock, SetupHeights
 from frames.observations.table import Observations
-from frames.support.errors import InputError, listing, suggestion
+from frames.support.errors import InputError, listing, suggestion, warn
 from frames.support.options import option, warn_of_no_effect
 
 HORIZONTAL_ANGLES = (Kind.DIRECTION, Kind.ANGLE, Kind.AZIMUTH)
@@ -20,9 +20,12 @@ REDUCED = "the observations are said to be reduced already"
 
 
 def usable_options(
-    space: WorkingSpace, observations: Observations, options: AdjustmentOptions
+    space: WorkingSpace, observations: Observations, options: AdjustmentOptions, *, curved: bool
 ) -> AdjustmentOptions:
-    """The options, without those that have no effect on this network."""
+    """The options, without those that have no effect on this network.
+
+    ``curved`` says that a local network is on a curved Earth, as an instrument's own readings are.
+    """
     terrestrial = bool(set(observations.by_kind) - set(BY_COMPONENT))
     if options.reduced and terrestrial and space.has_no_grid:
         raise InputError(
@@ -30,7 +33,14 @@ def usable_options(
             f"are on none; name the grid with {option('crs')}, or leave that out"
         )
     if options.reduced and not (terrestrial and isinstance(space.system, Projected | Topocentric)):
-        warn_of_no_effect("reduced", "nothing here would be reduced", True)
+        sighted = observations.of(Kind.ZENITH).any() or not np.isnan(observations.zeniths).all()
+        if sighted and (curved or options.refraction):
+            warn(
+                f"{option('reduced', True)} leaves out the Earth's curvature, which is 78 mm in "
+                "height over a sight of 1 km"
+            )
+        elif options.height is None or not observations.of(*LENGTHS, Kind.ZENITH).any():
+            warn_of_no_effect("reduced", "nothing here would be reduced", True)
     default = AdjustmentOptions()
     for keyword, why_idle in (
         ("refraction", _idle_refraction),

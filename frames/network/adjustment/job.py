@@ -221,8 +221,7 @@ class AdjustmentJob:
                 return model, False
             self.placement, self.steps = completed_placement(model, coordinates, self.options)
             return self._model(self.level), self.placement.has_rough_values
-        book = self.problem.contents.field_book
-        curved = book is not None and bool(book.setups)
+        curved = self.problem.contents.from_instrument
         reduction = reduce(model, coordinates, self.options, curved=curved)
         if reduction.observations is model.observations:
             self.reduced = self.level

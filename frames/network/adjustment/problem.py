@@ -111,7 +111,8 @@ def prepare(
     points = _on_ellipsoid(network, held, options.geoid)
     known = np.all(held | weighted, axis=1)
     space = choose_space(points, level, known, options)
-    if (usable := usable_options(space, level, options)) is not options:
+    curved = contents_of(network).from_instrument
+    if (usable := usable_options(space, level, options, curved=curved)) is not options:
         space, options = choose_space(points, level, known, usable), usable
     to_grid = isinstance(space.system, Projected) and not options.reduced
     if to_grid and contents_of(network).defaults.plain_bearings:

@@ -24,8 +24,8 @@ from frames.network.datum_study.choice import (
     free_motions,
 )
 from frames.support.arrays import Floats, read_only
-from frames.support.errors import InputError, collected_warnings, listing
-from frames.support.options import option
+from frames.support.errors import collected_warnings, listing
+from frames.support.options import option, warn_of_no_effect
 
 DatumLike: TypeAlias = Datum | str | Iterable[str] | None
 
@@ -158,11 +158,6 @@ def study_datums(
     >>> {label: round(each.trace * 1e6, 1) for label, each in study.datums.items()}
     {'all points': 2.0, 'A': 4.0}
     """
-    if candidates is not None and not optimal and best is None:
-        raise InputError(
-            "candidates serve the choice of a datum; "
-            f"ask for {option('optimal', True)} or {option('best', 3)}"
-        )
     if isinstance(datums, str | Datum):
         datums = [datums]
     if isinstance(datums, Mapping):
@@ -174,6 +169,9 @@ def study_datums(
         free_motions(first)
         if optimal or best is not None:
             listed += _chosen(Candidates.of(first, candidates), optimal, best)
+        elif candidates is not None:
+            cause = f"no datum is chosen without {option('optimal', True)} or {option('best', 3)}"
+            warn_of_no_effect("candidates", cause)
         from_file = record_of(first).outcome.problem.selection is not None
         label = "the file's own" if from_file and first.datum.points is None else str(first.datum)
         studied = {label: _study(first, first)}

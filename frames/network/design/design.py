@@ -40,7 +40,7 @@ from frames.support.errors import (
     warn,
 )
 from frames.support.limits import require_matrix
-from frames.support.options import option
+from frames.support.options import option, warn_of_no_effect
 from frames.support.threads import single_blas_thread
 
 _SOLVERS = {
@@ -186,9 +186,8 @@ class _Goal:
                 f"{option('point_sigma')} scales a named criterion; your own is in m² already"
             )
         if length is not None and name != "taylor-karman":
-            raise InputError(
-                f"a correlation length belongs to {option('criterion', 'taylor-karman')}"
-            )
+            cause = f"it belongs to {option('criterion', 'taylor-karman')}"
+            warn_of_no_effect("correlation_length", cause)
         sigma = _length(1.0 if sigma is None else sigma, "the point sigma")
         length = _length(plan.typical_length if length is None else length, "correlation length")
         return cls(criterion, sigma, length, method, meet)

@@ -31,7 +31,7 @@ from frames.stations.identity import has_velocity
 from frames.stations.motion import NEGLIGIBLE_GAP
 from frames.support.arrays import Floats, Mask, read_only
 from frames.support.errors import InputError, UndeterminedError, collected_warnings, listing, warn
-from frames.support.options import option, verb
+from frames.support.options import option, verb, warn_of_no_effect
 
 
 def align(
@@ -163,7 +163,11 @@ def _possible(on_rates: Conditions, stated: bool, points: Points, reference: Poi
     if points.velocities is not None and reference.velocities is not None:
         return on_rates
     if (stated and on_rates.parameters) or on_rates.datum.offset:
-        raise InputError("conditions on rates need velocities in the solution and the reference")
+        if points.velocities is not None or on_rates.datum.offset:
+            raise InputError(
+                "conditions on rates need velocities in the solution and the reference"
+            )
+        warn_of_no_effect("rate_conditions", "the solution has no velocities")
     if points.velocities is not None and not stated:
         warn("the reference has no velocities, so the solution's are not aligned")
     return replace(on_rates, parameters=())

@@ -129,7 +129,7 @@ def _assigned(
 
 
 def _matches(label: str, pattern: str) -> bool:
-    spellings = (label, PurePath(label).name)
+    spellings = (label, PurePath(label).as_posix(), PurePath(label).name)
     return pattern in spellings or any(fnmatchcase(name, pattern) for name in spellings)
 
 

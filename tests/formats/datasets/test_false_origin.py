@@ -55,6 +55,27 @@ def test_an_origin_that_can_only_be_metres_is_taken_so():
         assert_in_london(frames.from_dataset(dataset))
 
 
+@pytest.mark.parametrize("factor", [1, UNITS["US_survey_foot"]])
+def test_without_the_name_of_its_crs_an_origin_in_feet_is_in_doubt(factor):
+    origin = {"false_easting": 400e3 / factor, "false_northing": -100e3 / factor}
+    dataset = british("US_survey_foot", "US_survey_foot", **origin)
+    if factor == 1:
+        with pytest.warns(frames.FramesWarning, match="taken as metres"):
+            assert_in_london(frames.from_dataset(dataset))
+    del dataset.crs.attrs["projected_crs_name"]
+    with pytest.warns(frames.FramesWarning, match="Some programs write it in metres"):
+        frames.from_dataset(dataset)
+
+
+def test_heights_that_stand_for_no_data():
+    dataset = british("m", "m").assign(z=("site", [-9999.0]))
+    with pytest.warns(frames.FramesWarning, match="height of -9999 "):
+        frames.from_dataset(dataset)
+    for limits in ({"valid_min": -500}, {"valid_range": [-500, 9000]}):
+        marked = dataset.assign(z=dataset.z.assign_attrs(limits))
+        assert frames.from_dataset(marked).known.tolist() == [[True, True, False]]
+
+
 def test_another_foot_than_the_grid_mappings_is_named():
     with pytest.warns(frames.FramesWarning, match="own unit, ft, though .* in us-ft"):
         frames.from_dataset(british("ft", "ft", crs_wkt=pyproj.CRS(2263).to_wkt()))

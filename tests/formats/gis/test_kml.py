@@ -175,3 +175,14 @@ def test_a_column_id_is_found_in_the_kml_of_an_earlier_release_and_of_others(tmp
     data = '<ExtendedData><Data name="id"><value>k7</value></Data></ExtendedData><Point>'
     points = frames.read(io.StringIO(kml(("A", "", "4,50")).replace("<Point>", data)))
     assert (points.names, points.columns) == (("A",), {"id": ("k7",)})
+
+
+def test_folders_within_or_named_like_the_chosen_one_are_named(tmp_path):
+    mark = "<Placemark><name>A</name><Point><coordinates>4,50</coordinates></Point></Placemark>"
+    inner = f"<Folder><name>b</name>{mark}</Folder>"
+    (path := tmp_path / "a.kml").write_text(
+        f"<kml><Folder><name>a</name>{mark}{inner}</Folder>{inner}</kml>"
+    )
+    for sheet, other in (("a", "'b'"), ("b", r"'b \(#2\)'")):
+        with pytest.warns(frames.FramesWarning, match=f"only its own points are read, not {other}"):
+            assert len(frames.read(path, sheet=sheet)) == 1

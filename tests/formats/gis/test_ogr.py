@@ -102,19 +102,34 @@ def zipped(folder, pattern):
 
 @pytest.mark.parametrize("kind", ["gpkg", "shp", "geojson", "GeoDataFrame"])
 def test_a_z_of_zero_does_not_hide_the_heights_in_an_attribute(tmp_path, kind):
-    def read(frame):
+    def read(frame, **options):
         if kind != "GeoDataFrame":
             frame.to_file(tmp_path / f"a.{kind}")
             frame = tmp_path / f"a.{kind}"
-        return frames.read(frame).coordinates[0, 2]
+        return frames.read(frame, **options).coordinates[0, 2]
 
     for title in ("Elevation", "h"):
-        with pytest.warns(FramesWarning, match=f"every Z .* is 0, so .* attribute '{title}'"):
-            assert read(with_z(0, **{title: [123.4]})) == 123.4
+        with pytest.warns(FramesWarning, match=f"every Z .* is 0, .* attribute '{title}'"):
+            assert read(with_z(0, **{title: [123.4]})) == 0
+        assert read(with_z(0, **{title: [123.4]}), columns=f"{title}=h") == 123.4
     assert read(with_z(5, Elevation=[123.4])) == 5
     assert read(with_z(0, Elevation=[0.0])) == 0
-    with pytest.warns(FramesWarning, match="'height' cannot be used"):
-        assert read(with_z(0, height=["2 to 3 storeys"])) == 0
+
+
+def test_an_ellipsoidal_attribute_does_not_take_the_height_system_of_a_missing_z(tmp_path):
+    layer = with_z(0, "EPSG:6349", HAE=[75.0])
+    layer.set_geometry(layer.force_2d()).to_file(tmp_path / "a.shp")
+    points = frames.read(tmp_path / "a.shp")
+    assert (points.crs, points.coordinates[0, 2]) == ("EPSG:6318", 75)
+    with pytest.raises(frames.InputError, match=r"give the \.shp file"):
+        frames.read(tmp_path / "a.shx")
+    with pytest.raises(frames.InputError, match="dBASE table"):
+        frames.read(tmp_path / "a.dbf")
+
+
+def test_no_data_in_feet_is_noticed():
+    with pytest.warns(FramesWarning, match="height of -9999 "):
+        frames.read(with_z(-9999, "EPSG:2263"))
 
 
 @pytest.mark.parametrize("form", ["plain", "upper case", "zipped", "upper case, zipped"])

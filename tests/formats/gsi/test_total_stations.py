@@ -172,3 +172,9 @@ def test_fuzzed(tmp_path):
 
 def test_the_sample_is_the_simulated_one(examples):
     assert (examples / "field-book.gsi").read_text() == example()
+
+
+def test_a_book_that_is_said_to_be_reduced_is_told_that_the_earth_is_then_flat(examples, command):
+    words = ["adjust", examples / "field-book.gsi", "--instrument"]
+    said = command(*words, "direction=1arcsec,zenith=2arcsec,slope=1mm", "--reduced").err
+    assert "leaves out the Earth's curvature" in said and "no effect" not in said

@@ -47,16 +47,35 @@ def test_a_second_crs_is_found_in_a_sheet_and_in_a_late_part(tmp_path):
         ("#CRS: EPSG:25831\nname,e,n,crs\nA,1,2,EPSG:25830\n", "'EPSG:25831' is not used"),
         ("name,east,north,Units\nA,1.5,2.5,m\nB,3.5,4.5,ft\n", "column 'Units' is not used"),
         ("name,e,n\nA,1,2\n# units: feet\nB,3,4\n", "line 3 mentions feet"),
+        (zone(25830) + "# Units: feet\nB,3,4\n", "line 4 mentions feet"),
+        ("Coordinates in km\nname,e,n\nA,1,2\n", "mentions km"),
+        ("# Unidades: pies\nname,e,n\nA,1,2\n", "mentions pies"),
+        (zone(25830) + "# EPSG:25831\nB,3,4\n", "line 4 mentions EPSG:25831"),
+        ("# Projection: EPSG:2263\nname,e,n\nA,1,2\n", "mentions EPSG:2263"),
+        ("# UTM zone 30N\nname,e,n\nA,1,2\n# UTM zone 31N\nB,3,4\n", "mentions zone 31N"),
         ("# name lat lon\nA 1 2\n# name lon lat\nB 3 4\n", "line 3: this comment names other"),
-        ("name,lat,lon,h\nA,50,4,10\nB,50,4,-9999\n", "line 3: .* height of -9999,"),
-        ("name,lat,lon,h (ft)\nA,1,2,-32768\n", "height of -32768,"),
-        ("name,x,y,z\nA,1,2,-999.99\n", "height of -999.99,"),
+        ("name,lat,lon,h\nA,50,4,10\nB,50,4,-9999\n", "line 3: a height of -9999 "),
+        ("name,lat,lon,h (ft)\nA,1,2,-32768\n", "height of -32768 "),
+        ("name,x,y,z\nA,1,2,-999.99\n", "height of -999.99 "),
     ],
 )
 def test_what_is_not_used_is_named(text, named):
     with pytest.warns(FramesWarning) as said:
         read(text)
     assert [each for each in said if re.search(named, str(each.message))]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        zone(25830) + zone(3042, "B"),
+        zone(31467) + zone(pyproj.CRS(31467).to_wkt("WKT1_ESRI"), "B", "#CRS: {}"),
+        zone(25830, line="CRS:,EPSG:{},") + "# pole 6 ft here\nB,440000,4474000\n",
+        "# UTM zone 30N\nPoint,E,N,Units\nA,440000,4474000,m\nB,440000,4474000,Meters\n",
+    ],
+)
+def test_what_agrees_is_read_without_a_word(text):
+    assert read(text).coordinates.tolist() == [[440000, 4474000]] * 2
 
 
 def test_a_unit_far_down_its_column_counts():
@@ -75,8 +94,10 @@ def test_columns_overrule_a_comment(comment):
 
 
 def test_a_comment_that_agrees_with_columns_keeps_its_units():
-    points = read("# name x(mm) y(mm)\nA 1500 2500\n", columns="name,x,y")
-    assert points.coordinates.tolist() == [[1.5, 2.5]]
+    for columns in ("name,x,y,z", "PENZ"):
+        points = read("# name x(mm) y(mm) Ortho_height(m)\nA 1500 2500 3\n", columns=columns)
+        assert points.coordinates.tolist() == [[1.5, 2.5, 3]]
+        assert points.height_kind == "gravity-related"
 
 
 CAMERAS = "name,{},Omega,Phi{},Kappa\nA.JPG,{},1.25,2.53,30.11\n"
@@ -91,6 +112,10 @@ def test_a_cameras_phi_is_no_latitude(tmp_path, titles, cells, unit):
     points = frames.read(tmp_path / "out.csv")
     assert points.coordinates.tolist() == [[3, 50.8, 210]]
     assert list(points.columns) == ["Omega", f"Phi{unit}", "Kappa"]
+
+
+def test_a_camera_in_greek_letters():
+    assert list(read("name,lat,lon,ω,φ,κ\nA,50.8,3.5,1,2,3\n").columns) == ["ω", "φ", "κ"]
 
 
 def test_phi_is_a_latitude_beside_lambda_and_kappa_is_not_turned():

@@ -191,10 +191,8 @@ def test_taylor_karman_is_the_covariance_of_a_gradient_field(dimension):
         ({"criterion": "karman"}, "identity, taylor-karman"),
         ({"criterion": np.eye(14), "point_sigma": 1}, "named criterion"),
         ({"point_sigma": "-2mm"}, "above zero"),
-        ({"point_sigma": 1, "correlation_length": 5}, "taylor-karman"),
         ({"instrument": "2mm"}, "by kind"),
         ({"instrument": "direction=10"}, "needs a unit"),
-        ({"instrument": "slope=2mm"}, "no observation is of that kind"),
     ],
 )
 def test_bad_options_are_refused_in_words(options, words):

@@ -1,10 +1,11 @@
-"""Each option of `design` and of the datum study changes the result, or is refused."""
+"""Each option of `design` and of the datum study changes the result, or is refused or named."""
 
 import numpy as np
 import pytest
 
 import frames
 from frames.core.coordinates import to_crs, to_geocentric
+from frames.support.errors import collected_warnings
 from tests.network.design.plans import every_pair, scattered
 
 pytestmark = pytest.mark.filterwarnings("ignore::frames.FramesWarning")
@@ -44,11 +45,12 @@ def test_design(dimension, base):
         {"alternatives": {"same": network}},
     ]:
         try:
-            changed = outcome(network, **base | option)
+            with collected_warnings() as said:
+                changed = outcome(network, **base | option)
         except frames.InputError:
             continue
         same = np.allclose(changed, usual, rtol=1e-6, atol=0, equal_nan=True)
-        assert same == (option in met), option
+        assert same == (option in met or "has no effect" in " ".join(said)), option
 
 
 def test_a_datum_with_nothing_left_to_fix_is_not_passed_over():

@@ -233,7 +233,7 @@ def test_a_datum_defect_must_be_covered_by_the_conditions(pair, tmp_path, constr
         ({"epoch": 2024}, {}, frames.InputError, "solution is at 2021.0000"),
         ({}, {"names": list("abcdefghi")}, frames.UndeterminedError, "none of the solution's"),
         ({"reference_noise": True}, {"covariance": None}, frames.InputError, "no sigmas"),
-        ({"rate_conditions": "T"}, {}, frames.InputError, "need velocities"),
+        ({"offset": "dtz=1mm/yr"}, {}, frames.InputError, "need velocities"),
         ({"conditions": ""}, {}, frames.InputError, "no condition"),
     ],
 )
@@ -291,6 +291,7 @@ def test_any_form_on_any_ellipsoid_aligns_alike(pair):
 
 
 @pytest.mark.parametrize("moving", [False, True])
+@pytest.mark.filterwarnings("ignore:rate_conditions= has no effect")
 def test_every_option_changes_the_result_or_is_refused(pair, moving):
     solution, reference = pair
     reference = reference.replace(
