@@ -27,7 +27,7 @@ def test_a_dash_is_standard_input_in_any_verb(monkeypatch, command, examples):
     assert "only once" in command("fit", "-", "-").err
 
 
-@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="no process substitution")
+@pytest.mark.skipif(sys.platform == "win32", reason="no process substitution")
 def test_a_process_substitution_is_read(command):
     reading, writing = os.pipe()
     os.write(writing, b"name,h\nA,1.5\n")

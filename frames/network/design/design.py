@@ -131,9 +131,13 @@ def design(
 
     with collected_warnings() as warnings:
         plan, goal = planned(network), None
-        asked = (criterion, point_sigma, correlation_length, method)
+        asked = (criterion, point_sigma, method)
         if meet or any(each is not None for each in asked) or np.isnan(plan.sigmas).all():
             goal = _Goal.of(plan, criterion, point_sigma, correlation_length, method, meet)
+        correlated = goal and isinstance(goal.criterion, str) and goal.criterion == "taylor-karman"
+        if correlation_length is not None and not correlated:
+            cause = f"it belongs to {option('criterion', 'taylor-karman')}"
+            warn_of_no_effect("correlation_length", cause)
         result = designed(plan)
     others = {}
     for label, other in (alternatives or {}).items():
@@ -185,9 +189,6 @@ class _Goal:
             raise InputError(
                 f"{option('point_sigma')} scales a named criterion; your own is in m² already"
             )
-        if length is not None and name != "taylor-karman":
-            cause = f"it belongs to {option('criterion', 'taylor-karman')}"
-            warn_of_no_effect("correlation_length", cause)
         sigma = _length(1.0 if sigma is None else sigma, "the point sigma")
         length = _length(plan.typical_length if length is None else length, "correlation length")
         return cls(criterion, sigma, length, method, meet)
