@@ -104,7 +104,7 @@ def warn_of_no_data(points: Points) -> None:
     odd = np.flatnonzero((heights < -300) | (heights > 9000))
     for size in (1.0, FOOT, US_FOOT):
         written = (heights[odd] / size).round(4)
-        if len(found := np.flatnonzero(np.isin(written, _NO_DATA))):
+        if len(found := np.flatnonzero(np.isin(written, _NO_DATA) | (np.abs(written) > 1e30))):
             warn(
                 f"{locate(points, odd[found[0]])}a height of {written[found[0]]:.10g} is read as a "
                 f"number at {counted(len(found), 'point')}, but often stands for no data; an empty "

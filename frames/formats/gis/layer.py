@@ -266,7 +266,8 @@ def _by_geometry(layer: PointLayer, options: Mapping[str, Any]) -> Points:
         title = renames.renamed(text) or parse_title(text, POINTS)
         if title.key in ("h", "z") and title.alias:
             return _as_table(replace(layer, positions=layer.positions * [1, 1, np.nan]), options)
-        if title.key in ("h", "z") and re.search("[1-9]", "".join(ValueCells(values).texts())):
+        is_height = title.key in ("h", "z") or re.fullmatch("(?i)ele|.*altitude", text)
+        if is_height and re.search("[1-9]", "".join(ValueCells(values).texts())):
             warn(
                 f"{layer.name}: every Z of the geometry is 0, and is read as the height; to take "
                 f"the heights from the attribute {text!r}, give {option('columns', f'{text}=h')}"

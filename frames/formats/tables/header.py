@@ -197,7 +197,7 @@ def _score(reading: Reading, titles: list[Title], vocabulary: Vocabulary) -> tup
         return None
     unknown = sum(bool(title.text) and not title.key for title in titles)
     separated = reading.delimiter != " "
-    apart = separated or len(split_wide(reading.text)) == len(titles)
+    apart = separated or split_wide(reading.text) == [*filter(None, reading.cells)]
     firm = len(keys) >= unknown or (apart and len(keys) > 1)
     # In a sentence, or beside a number, a word such as "height" is not a title.
     if len(keys) < 3 and (not firm or any(map(is_number, reading.cells))):

@@ -45,6 +45,8 @@ def read_observations(path: PathLike, points: Points, **options: Unpack[TableKey
 
 
 def _network(table: InputTable, *, points: Points) -> Network:
+    if "unit" not in table.columns:
+        table.warn_of_units_in_comments("value", "dx", "sigma")
     kinds = _kinds(table)
     _check_other_columns(table, kinds)
     points, ends = _ends(table, kinds, points)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from frames.core.attachments import Stated
 from frames.formats.tables.meanings import first_cells
-from frames.formats.tables.table import InputTable
+from frames.formats.tables.table import MENTIONED_UNIT, InputTable
 from frames.formats.tables.unit_names import fold, is_foot, length_size, title_unit, unit_name
 from frames.formats.tables.vocabulary import GRAVITY_TITLE, OTHER_HEIGHT, POINTS
 from frames.geodesy.crs import crs_name, horizontal_crs, lookup, with_vertical
@@ -31,9 +31,10 @@ _FEET = ("ft", "ift", "us-ft")
 _CRS_LINE = re.compile(r"^\W*(?:CRS|Coordinate ?System)\s*[:=][\s,;]*(.*?)[\s,;]*$", re.I | re.M)
 _LAST_CODE = re.compile(r'(?:ID|AUTHORITY)\["EPSG",\s*"?(\d+)"?\]\]$')
 _NO_CRS = re.compile(r"LOCAL_CS|ENGCRS|Global CS$|$")
-_STATED_UNIT = re.compile(r"(?i)\b(?:unit|unidad|einheit|coord\w* [ie]n\b)\w*\W+(?:in )?([\w -]+)")
-_CRS_OR_ZONE = re.compile(r"(?i)\bEPSG\W{1,2}\d{4,5}\b|\b(?:zone|huso|fuso) ?\d\d?[A-Z]?\b")
-_UNIT_IN_TITLE_ROW = re.compile(r"(?<![\w/.:-])(feet|ft|usft|ftus|mm|cm)(?![\w/.:-]\w)(?!\w)", re.I)
+_OF_A_CRS = re.compile(
+    r"(?i)\b(?:(?:EPSG|SRID)\W{1,2}\d{4,5}|(?:UTM|zone|huso|fuso) ?\d\d?[A-Z]?|datum|projection"
+    r"|(?:WGS|[IE]TR[FS]|GDA|SIRGAS|NAD|NAVD|EGM) ?\d+|ellipsoidal|orthometric)\b"
+)
 
 
 def with_own_crs(table: InputTable) -> InputTable:
@@ -100,7 +101,7 @@ def with_own_units(table: InputTable) -> InputTable:
         units = (title_unit(unit.name) for unit in (own.length, own.height))
         table = replace(table, stated_foot=next(filter(is_foot, units), None))
     _refuse_unsettled_feet(table)
-    _warn_of_units_in_comments(table)
+    table.warn_of_units_in_comments("x", "east", "h", "z")
     return table
 
 
@@ -205,23 +206,17 @@ def _check_later_crs_lines(table: InputTable, crs: str | None) -> None:
 
 
 def _warn_of_crs_in_comments(table: InputTable, crs: str | None) -> None:
-    """A code or a zone in any other comment is not used, as it may describe something else."""
-    above = set(map(fold, _CRS_OR_ZONE.findall(table.preamble)))
-    for where, text in _comments(table):
-        for name in _CRS_OR_ZONE.findall(_CRS_LINE.sub("", text))[:1]:
-            code = re.sub(r"(?i)EPSG\W+", "EPSG:", name)
-            is_new = text is not table.preamble and bool(above) and fold(name) not in above
-            if _differ(code, crs) or (crs is None and (is_new or code.startswith("EPSG:"))):
+    """What any other comment says of a CRS is not used, as it may describe something else."""
+    for where, text in table.remarks():
+        for name in _OF_A_CRS.findall(_CRS_LINE.sub("", text)):
+            code = re.sub(r"(?i)(EPSG|SRID)\W+", "EPSG:", name)
+            is_new = text.strip(" #/,;\t") not in table.preamble
+            if (crs is None or _differ(code, crs)) if code.startswith("EPSG:") else is_new:
                 warn(
                     f"{table.path}: {where} mentions {name}, which is not used; a table's one CRS "
                     "is read from a line such as '#CRS: EPSG:25830' above its header"
                 )
                 return
-
-
-def _comments(table: InputTable) -> Iterator[tuple[str, str]]:
-    yield "the text above the header", table.preamble
-    yield from ((f"the comment in line {line}", text) for line, text in table.comments)
 
 
 def _crs_of_line(text: str) -> str | None:
@@ -272,7 +267,7 @@ def known_crs(text: str) -> str | None:
 
 
 def _warn_of_unknown_crs(table: InputTable, name: str) -> None:
-    if _UNIT_IN_TITLE_ROW.search(name) and _has_bare_lengths(table):
+    if MENTIONED_UNIT.search(name) and _has_bare_lengths(table):
         raise InputError(
             f"{table.path}: PROJ does not know the CRS {name[:80]!r}, whose name mentions a unit; "
             f"give the unit of the coordinates with {option('length_unit')}"
@@ -312,25 +307,3 @@ def _refuse_unsettled_feet(table: InputTable) -> None:
                 f"{table.path}: column {title!r} says feet, and the coordinates name no unit; "
                 f"give theirs with {option('length_unit')}: m, ft or us-ft"
             )
-
-
-def _warn_of_units_in_comments(table: InputTable) -> None:
-    """Any unit above a header that names none; and anywhere, one that is stated as the unit."""
-    keys = [key for key in ("x", "east", "h", "z") if key in table.columns]
-    if not keys or table.options.length_unit is not None:
-        return
-    used = [table.length_size(table.columns[key]) for key in keys]
-    bare = not any(column.title.units.get("length") for column in table.columns.values())
-    for where, text in _comments(table):
-        names = _UNIT_IN_TITLE_ROW.findall(text) if bare and text is table.preamble else []
-        for phrase in _STATED_UNIT.findall(text):
-            names += [phrase, *phrase.split()[:1]]
-        for name in names:
-            kind, unit = unit_name(name) or ("", "")
-            if kind == "length" and not np.isclose(used, length_size(unit), rtol=1e-4).any():
-                warn(
-                    f"{table.path}: {where} mentions {name}, but the lengths are read in "
-                    f"{table.length_unit(table.columns[keys[0]])}; if that is wrong, give "
-                    f"{option('length_unit')}"
-                )
-                return

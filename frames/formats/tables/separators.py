@@ -20,6 +20,7 @@ from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import Vocabulary
 
 MOST_COLUMNS = 1000
+_TWO_NUMBERS = re.compile(r"\d[.,]\d+ [-+]?\d")
 
 
 def likely_splits(
@@ -41,17 +42,34 @@ def likely_splits(
     is_header = vocabulary.complete([parse_title(cell, vocabulary).key or "" for cell in narrow])
     rows = [row for row in below if not (is_blank(row) or COMMENT.match(row))] if is_header else []
     stands = partial(_cells_stand, line, rows, vocabulary)
-    if not any(map(stands, signs)):
-        yield " ", wide
-        if not stands(" "):
-            yield " ", narrow
+    if any(map(stands, signs)):
+        return
+    if rows and all(_has_index(line, wide, row) for row in rows):
+        yield " ", ["", *wide]
+        return
+    yield " ", wide
+    if not stands(" "):
+        yield " ", narrow
+
+
+def _has_index(header: str, titles: list[str], row: str) -> bool:
+    """Whether a row starts with a cell that has no title, as pandas and R print their tables."""
+    words = list(re.finditer(r"\S+", row))
+    ends = {header.index(title) + len(title) for title in titles}
+    indent = len(header) - len(header.lstrip())
+    apart = row[words[0].end() :].startswith("  ")
+    return apart and words[0].end() < indent and ends <= {word.end() for word in words}
 
 
 def _tabs_align(line: str, below: Sequence[str]) -> bool:
     """Whether runs of tabs only line the columns up, rather than stand for empty cells."""
     if not re.search(r"\S\t\t+\S", line):
         return False
-    return any("\t" in row and row.count("\t") != line.count("\t") for row in below[:10])
+    own = [bool(cell.strip()) for cell in line.split("\t")]
+    rows = [[bool(cell.strip()) for cell in row.split("\t")] for row in below if "\t" in row]
+    # As many cells as titles in every row, but not under them.
+    shifted = all(sum(row) == sum(own) for row in rows) and any(row != own for row in rows)
+    return shifted or any(len(row) != len(own) for row in rows)
 
 
 def _cells_stand(header: str, rows: Sequence[str], vocabulary: Vocabulary, sign: str) -> bool:
@@ -65,6 +83,8 @@ def _cells_stand(header: str, rows: Sequence[str], vocabulary: Vocabulary, sign:
         cells = split_aligned(header, titles, rows) or []
     if len(titles) < 2 or not cells:
         return False
+    if sign == " " and any(map(_TWO_NUMBERS.search, rows)):
+        return False  # One space parts some columns.
     parted = False
     for place, title in enumerate(titles):
         if len(words := _phrases(title.split(), vocabulary)) > 1:

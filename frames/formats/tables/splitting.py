@@ -80,7 +80,10 @@ def split_aligned(
     if cuts is None:
         return None
     spans = list(zip(cuts, [*cuts[1:], width], strict=True))
-    return [[line[start:end].strip() for start, end in spans] for line in lines]
+    rows = [[line[start:end].strip() for start, end in spans] for line in lines]
+    # But for a last remark or an angle's parts, what a wide gap divides is not one cell.
+    wide = (" ".join(cell.split()) for row in rows for cell in row[:-1] if "  " in cell)
+    return rows if all(map(_SPACED_ANGLE.fullmatch, wide)) else None
 
 
 def _cuts(runs: list[list[int]], titles: list[int]) -> list[int] | None:

@@ -44,6 +44,8 @@ VERSION = 1
 # Reading takes about this many times the size of the text.
 _MEMORY_FACTOR = 12
 _SAMPLE_ROWS = 400
+MENTIONED_UNIT = re.compile(r"(?<![\w/.:-])(feet|ft|usft|ftus|mm|cm)(?![\w/.:-]\w)(?!\w)", re.I)
+_STATED_UNIT = re.compile(r"(?i)\b(?:(?:unit|unidad|einheit)\w*|in|en|em)\W+(?=([\w -]+))")
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +138,33 @@ class InputTable:
         if found is None or found[0] != "length":
             return self.length_unit(column)
         return self.foot if found[1] == "ft" else found[1]
+
+    def remarks(self) -> Iterator[tuple[str, str]]:
+        """Each text beside the cells, after the words for where it stands."""
+        yield "the text above the header", self.preamble
+        yield from ((f"the comment in line {line}", text) for line, text in self.comments)
+
+    def warn_of_units_in_comments(self, *keys: str) -> None:
+        """Warn if a comment states a unit of length that neither these nor any others have."""
+        lengths = [self.columns[key] for key in keys if key in self.columns]
+        if not lengths or self.options.length_unit is not None:
+            return
+        titled = [column for column in self.columns.values() if "length" in column.title.units]
+        for where, text in self.remarks():
+            # Among the rows, "pole of 6 ft" is no statement about the table.
+            names = MENTIONED_UNIT.findall(text) if text is self.preamble and not titled else []
+            for words in map(str.split, _STATED_UNIT.findall(text)):
+                names += [" ".join(words[:count]) for count in (3, 2, 1)]
+            for name in names:
+                kind, unit = unit_name(name) or ("", "")
+                used = (length_size(self.written_unit(column)) for column in lengths + titled)
+                if kind == "length" and not np.isclose([*used], length_size(unit), 1e-4).any():
+                    warn(
+                        f"{self.path}: {where} mentions {name}, but the lengths are read in "
+                        f"{self.length_unit(lengths[0])}; if that is wrong, name the unit in the "
+                        f"titles, or give {option('length_unit')}"
+                    )
+                    return
 
     def require_length_titles(self, keys: Sequence[str]) -> None:
         """Raise unless the titles of these columns, which belong together, have clear units."""

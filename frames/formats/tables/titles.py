@@ -43,7 +43,7 @@ _IMPORTANT = {
     r"^verticaldatum|^hoe?hensystem": (),
     r"^confidence|^depth|^down$": (),
     r"epoc": ("epoch",),
-    r"^(?!geoid|ant|instr|target|base|rod|pole).*height": ("h", "z"),
+    r"^(?!geoid|ant|instr|target|base|rod|pole).*(height|altitude)|^ele$": ("h", "z"),
 }
 
 

@@ -181,10 +181,9 @@ class _Goal:
                 "no criterion was given, so the identity is used, with sigmas of 1 m; "
                 f"state what you need with {option('point_sigma')}"
             )
-        name = None
         if criterion is None or _is_name(criterion):
             what = "a criterion without a file"
-            criterion = name = choose(criterion or "identity", NAMED_CRITERIA, what)
+            criterion = choose(criterion or "identity", NAMED_CRITERIA, what)
         elif sigma is not None:
             raise InputError(
                 f"{option('point_sigma')} scales a named criterion; your own is in m² already"

@@ -71,6 +71,8 @@ def test_heights_that_stand_for_no_data():
     dataset = british("m", "m").assign(z=("site", [-9999.0]))
     with pytest.warns(frames.FramesWarning, match="height of -9999 "):
         frames.from_dataset(dataset)
+    with pytest.warns(frames.FramesWarning, match="height of 9.9692"):
+        frames.from_dataset(dataset.assign(z=("site", [9.969209968386869e36])))
     for limits in ({"valid_min": -500}, {"valid_range": [-500, 9000]}):
         marked = dataset.assign(z=dataset.z.assign_attrs(limits))
         assert frames.from_dataset(marked).known.tolist() == [[True, True, False]]

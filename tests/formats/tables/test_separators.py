@@ -3,6 +3,7 @@
 import io
 import random
 
+import pandas as pd
 import pytest
 
 import frames
@@ -88,9 +89,23 @@ def test_aligned_columns_give_what_commas_give(align):
         "Name\tX Y Z\nA\t1.5 2.5 3.5\n",
         "Name\tX Y\tZ\nA\t1.5 2.5\t3.5\n",
         "Name  X  Y  Z code\nA  1.5  2.5  3.5 pin\n",
+        "Name\tX\t\tY\tZ\nA\t1.5\t2.5\t\t3.5\n",
+        "Name    X   Y Z\nA     1.5 2.5     3.5\n",
+        "   Name    X    Y    Z  Antenna height\n0     A  1.5  2.5  3.5             1.8\n",
         "Name\t\tX\tY\tZ\tAntenna height\nA\t1.5\t2.5\t3.5\t1.8\n",
         "Name\tX\tY\tZ\tAntenna height\tNote\nA\t1.5\t2.5\t3.5\t1.8\n",
     ],
 )
 def test_tabs_and_spaces_may_be_mixed(text):
     assert frames.read(io.StringIO(text)).coordinates.tolist() == [[1.5, 2.5, 3.5]]
+
+
+def test_what_pandas_prints_keeps_its_names():
+    table = pd.DataFrame({"name": ["A", "B"], "east": [1.5, 10.5], "north": [2.5, 20.5]})
+    points = frames.read(io.StringIO(table.to_string()))
+    assert (points.names, points.coordinates.tolist()) == (("A", "B"), [[1.5, 2.5], [10.5, 20.5]])
+
+
+def test_columns_with_one_space_between_them_are_not_merged_into_a_name():
+    text = "name Grid Easting Northing    Height\n1    500000.123   5500000.456 101.5\n"
+    assert outcome(text) == "refused" or "[500000.123, 5500000.456, 101.5]" in outcome(text)

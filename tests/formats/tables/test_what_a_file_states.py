@@ -53,6 +53,9 @@ def test_a_second_crs_is_found_in_a_sheet_and_in_a_late_part(tmp_path):
         (zone(25830) + "# EPSG:25831\nB,3,4\n", "line 4 mentions EPSG:25831"),
         ("# Projection: EPSG:2263\nname,e,n\nA,1,2\n", "mentions EPSG:2263"),
         ("# UTM zone 30N\nname,e,n\nA,1,2\n# UTM zone 31N\nB,3,4\n", "mentions zone 31N"),
+        ("# NAD83 / A\nname,e,n\nA,1,2\n# NAD83 / B\nB,3,4\n", "line 4 mentions NAD83"),
+        ("name,e,n\nA,1,2\n# All values in US survey feet\n", "mentions US survey feet"),
+        ("name,lat,lon,GPSAltitude\nA,1.5,2.5,3\n", "'GPSAltitude' is not a known column"),
         ("# name lat lon\nA 1 2\n# name lon lat\nB 3 4\n", "line 3: this comment names other"),
         ("name,lat,lon,h\nA,50,4,10\nB,50,4,-9999\n", "line 3: a height of -9999 "),
         ("name,lat,lon,h (ft)\nA,1,2,-32768\n", "height of -32768 "),
@@ -76,6 +79,15 @@ def test_what_is_not_used_is_named(text, named):
 )
 def test_what_agrees_is_read_without_a_word(text):
     assert read(text).coordinates.tolist() == [[440000, 4474000]] * 2
+
+
+@pytest.mark.parametrize(
+    ("comment", "unit"), [("distances in feet", "feet"), ("sigma in mm", "mm")]
+)
+def test_a_unit_above_observations_is_named(comment, unit):
+    table = io.StringIO(f"# {comment}\nkind,from,to,value,sigma\ndistance,A,B,100.5,2\n")
+    with pytest.warns(FramesWarning, match=f"mentions {unit}, but the lengths are read in m"):
+        frames.read_network(frames.Points(["A", "B"], [[0, 0], [100, 0]]), table)
 
 
 def test_a_unit_far_down_its_column_counts():
