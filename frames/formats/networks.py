@@ -9,7 +9,7 @@ from typing import Literal, Unpack
 
 import numpy as np
 
-from frames.core.points import Points
+from frames.core.points import Points, origin_of, reference_of
 from frames.formats.dispatch import warn_of_unused_options
 from frames.formats.inputs import PointsLike, as_path, is_readable, points_from, refuse_repeats
 from frames.formats.registry import TABLE, Format, format_of
@@ -225,7 +225,11 @@ def _with_observations(network: Network, one: _Input, options: TableKeywords) ->
     ):
         more = read_observations(one.path, network.points, **options)
     else:
-        return observe_positions(network, points_from(one.given, **options))
+        positions, listed = points_from(one.given, **options), origin_of(network.points)
+        observable = positions.covariance is not None and reference_of(positions).system is not None
+        if not observable and listed is not None and one.path:
+            refuse_repeats([listed.path, one.path])
+        return observe_positions(network, positions)
     old, new = contents_of(network), contents_of(more)
     book = old.field_book or new.field_book
     if old.field_book and new.field_book:

@@ -34,7 +34,7 @@ def test_no_solution_is_status_3(command, tmp_path):
 
 @pytest.mark.parametrize("flag", ["-o", "--report", "--save", "--plot"])
 def test_an_input_is_never_overwritten(flag, pair, command, tmp_path):
-    (tmp_path / "link.csv").symlink_to(pair[1])
+    (tmp_path / "link.csv").hardlink_to(pair[1])
     before = (tmp_path / "link.csv").read_bytes()
     outcome = command("fit", *pair, flag, tmp_path / "link.csv")
     assert (outcome.status, (tmp_path / "link.csv").read_bytes()) == (2, before)

@@ -62,10 +62,7 @@ def options_of(case, folder, grids):
         names += [path.name for path in grids.glob("nz_*.tif")]
     for name in names:
         if not (folder / name).exists():
-            try:
-                (folder / name).symlink_to(grids / name)
-            except OSError:  # Windows lets few users make links.
-                (folder / name).write_bytes((grids / name).read_bytes())
+            (folder / name).write_bytes((grids / name).read_bytes())
     options = {"grids": folder, "via": 9085 if "20130801" in case["target"] else None}
     if case["route"] in OWN_LINKS:
         source, target, key = OWN_LINKS[case["route"]]

@@ -276,7 +276,7 @@ CASES = [
          en(1200, 2400, h=10), give="--length-unit m"),
     Case("the CRS is not in metres", geojson([3937, 7874], "EPSG:2263", name="A", h=3937),
          en(1200, 2400, h=1200), give="--length-unit us-ft"),
-    Case("every Z of the geometry", geojson([2.5, 1.5, 0], Elevation=7), at(1.5, 2.5, h=7),
+    Case("is 0, and is read as the", geojson([2.5, 1.5, 0], Elevation=7), at(1.5, 2.5, h=7),
          give="--columns Elevation=h"),
     Case("set their altitudeMode", KML, at(1.5, 2.5, h=12),
          edit=("<Point>", "<Point><altitudeMode>absolute</altitudeMode>")),

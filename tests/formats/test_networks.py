@@ -63,7 +63,11 @@ def test_what_is_missing_or_out_of_place_is_named(examples, tmp_path):
 def test_observations_that_are_named_twice_do_not_count_twice(examples, tmp_path, monkeypatch):
     monkeypatch.chdir(examples)
     points, table = "control-points.csv", "control-distances.csv"
-    for files in ((points, table, examples / table), ("field-book.gsi", "./field-book.gsi")):
+    for files in (
+        (points, table, examples / table),
+        (points, table, points),
+        ("field-book.gsi", "./field-book.gsi"),
+    ):
         with pytest.raises(frames.InputError, match="is given twice"):
             frames.read_network(*files)
     (copy := tmp_path / "copy.csv").write_bytes(

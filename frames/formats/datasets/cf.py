@@ -285,18 +285,20 @@ def _false_origin(mapping: str, dataset: Dataset) -> dict[str, float]:
         if key in stated and name in dataset.variables and (size := _unit_size(dataset[name])):
             written[key] = np.asarray(stated[key], float).item()
             origin[key] = written[key] * size
-    named = _named_origin(str(stated.get("projected_crs_name", ""))) if origin != written else {}
-    if origin == written or _is_near(origin, named):
+    named = _named_origin(str(stated.get("projected_crs_name", "")))
+    if _is_near(origin, named) or (origin == written and not named):
         return origin
-    if _is_near(written, named) or any(abs(origin[key]) > _FARTHEST[key] for key in origin):
+    too_far = origin != written and any(abs(origin[key]) > _FARTHEST[key] for key in origin)
+    if too_far or _is_near(written, named):
         warn(
             f"the false origin of {mapping} cannot be in the unit of the coordinates, as CF "
             "requires, so it is taken as metres"
         )
         return written
+    doubt = ", though its projected_crs_name has another" if named else ""
     warn(
-        f"the false origin of {mapping} is taken in the unit of the coordinates, as CF requires. "
-        "Some programs write it in metres; an attribute crs_wkt would settle it"
+        f"the false origin of {mapping} is taken in the unit of the coordinates, as CF requires"
+        f"{doubt}. Some programs use another unit; an attribute crs_wkt would settle it"
     )
     return origin
 

@@ -34,7 +34,7 @@ from frames.formats.inputs import PointsLike, points_from
 from frames.formats.tables.unit_names import length_size, unit_name
 from frames.geodesy.epochs import EARLIEST, LATEST, decimal_years
 from frames.support.arrays import Floats, warn_of_few_digits
-from frames.support.errors import InputError, listing
+from frames.support.errors import InputError, counted, listing, warn
 from frames.support.limits import require_matrix
 from frames.support.threads import process_lock
 
@@ -291,7 +291,12 @@ def _within_valid_range(array: Any) -> Any:
     limits = np.ravel(array.attrs.get("valid_range", ends))
     if limits.dtype.kind not in "fiu" or len(limits) != 2 or np.isinf(limits).all():
         return array
-    return array.where((array >= limits[0]) & (array <= limits[1]))
+    outside = (array < limits[0]) | (array > limits[1])
+    if array.chunks is None and (count := int(outside.sum())):
+        warn(
+            f"the heights of {counted(count, 'point')} are outside their valid range, so not known"
+        )
+    return array.where(~outside)
 
 
 def measured(array: Any) -> Any:

@@ -32,11 +32,13 @@ from frames.formats.gis.layer import (
 )
 from frames.formats.gis.placing import on_wgs84
 from frames.formats.safe_xml import parse_xml
+from frames.formats.tables.titles import is_unit, parse_title
+from frames.formats.tables.vocabulary import POINTS
 from frames.formats.tables.written_columns import warn_of_table_losses
 from frames.support.errors import InputError, counted, listing, warn
 from frames.support.files import PathLike, whole_file
 from frames.support.streams import HeldStream
-from frames.support.text import read_archive, read_start
+from frames.support.text import read_archive, read_bytes, read_start
 
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _OTHER_SHAPES = ("LineString", "LinearRing", "Polygon", "Model", "Track")
@@ -54,6 +56,8 @@ _NUMBERS = {"float": float, "double": float} | dict.fromkeys(
 )
 # GDAL, which wrote the KML of earlier releases, put a column "id" where it otherwise puts these.
 _NUMBERED_BY_GDAL = re.compile(r"points\.\d+|")
+# It did not escape a column's title either, so that "Cut & fill" made a file that is no XML.
+_UNESCAPED_TITLE = re.compile(r'(<Simple(?:Field|Data) name=)"(.*?)"(?=>| type=")')
 
 
 def read_kml(path: PathLike, **options: Any) -> Points:
@@ -127,7 +131,14 @@ def _tree(path: PathLike, encoding: str | None) -> Element:
     def end(name: str) -> None:
         tree.end(name)
 
-    parse_xml(path, start, end, tree.data, encoding=encoding)
+    try:
+        parse_xml(path, start, end, tree.data, encoding=encoding)
+    except InputError:
+        content = read_bytes(path).decode(errors="replace")
+        mended = _UNESCAPED_TITLE.sub(lambda found: found[1] + quoteattr(found[2]), content)
+        if mended == content or f'name="{MARK}"' not in content or isinstance(path, HeldStream):
+            raise
+        return _tree(HeldStream(str(path), io.StringIO(mended)), None)
     return tree.close()
 
 
@@ -189,7 +200,11 @@ def _cells(mark: Element, types: dict[str, str]) -> Iterator[tuple[str, str | No
             yield title, "".join(part.itertext())
     for part in mark.iter():
         if part.tag in ("SimpleData", "Data"):
-            yield part.get("name", ""), part.findtext("value", part.text)
+            title = part.get("name", "")
+            unit = re.search(r"[(\[](.+?)[)\]]", part.findtext("displayName", ""))
+            if unit and is_unit(unit[1]) and not parse_title(title, POINTS).units:
+                title += f" ({unit[1]})"
+            yield title, part.findtext("value", part.text)
         elif mark.tag != "Placemark" and part.tag in types:
             yield part.tag, part.text
 

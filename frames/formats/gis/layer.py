@@ -256,9 +256,8 @@ def _agrees(points: Points, layer: PointLayer) -> bool:
 def _by_geometry(layer: PointLayer, options: Mapping[str, Any]) -> Points:
     if layer.crs is not None:
         layer = with_third_axis(layer, lookup(layer.crs))
-    heights = layer.positions[:, 2]
-    all_zero = set(heights[~np.isnan(heights)].tolist()) == {0.0}
-    if not all_zero or (layer.crs is not None and lookup(layer.crs).is_geocentric):
+    zeros = np.flatnonzero(layer.positions[:, 2] == 0)
+    if not len(zeros) or (layer.crs is not None and lookup(layer.crs).is_geocentric):
         return _as_table(layer, options)
     # Many programs write 0 for no height. An attribute may as well be a tree's height, or a floor.
     renames = declared_columns(options.get("columns"), POINTS)
@@ -267,10 +266,11 @@ def _by_geometry(layer: PointLayer, options: Mapping[str, Any]) -> Points:
         if title.key in ("h", "z") and title.alias:
             return _as_table(replace(layer, positions=layer.positions * [1, 1, np.nan]), options)
         is_height = title.key in ("h", "z") or re.fullmatch("(?i)ele|.*altitude", text)
-        if is_height and re.search("[1-9]", "".join(ValueCells(values).texts())):
+        if is_height and re.search("[1-9]", "".join(ValueCells(values).take(zeros).texts())):
             warn(
-                f"{layer.name}: every Z of the geometry is 0, and is read as the height; to take "
-                f"the heights from the attribute {text!r}, give {option('columns', f'{text}=h')}"
+                f"{layer.name}: the Z of {counted(len(zeros), 'point')} is 0, and is read as the "
+                f"height; to take the heights from the attribute {text!r}, give "
+                f"{option('columns', f'{text}=h')}"
             )
     return _as_table(layer, options)
 
@@ -329,6 +329,7 @@ def _passes(layer: PointLayer, title: Title, values: Any, *, flat: bool, has_uni
                 f"{layer.name}: the heights of the geometry are read in the unit of the CRS, "
                 f"though the attribute {title.text!r} names another"
             )
+        return True
     stale = ("crs", "crs_name", "axes", "unit") if layer.crs is not None else ()
     return title.key in POINTS.essential or title.key in stale
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 from frames.formats.tables.angle_parts import part_of
 from frames.formats.tables.cells import tidy
@@ -23,6 +23,14 @@ from frames.support.options import option
 # The header must be among this many lines.
 HEAD_LINES = 500
 _USUAL_HEAD = 12
+_ALSO_CALLED = {
+    "x": ["east"],
+    "east": ["x"],
+    "y": ["north"],
+    "north": ["y"],
+    "h": ["z"],
+    "z": ["h"],
+}
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^"]*$')
 _NO_UNIT = re.compile(r"|units?|unidad(es)?|einheit(en)?|unites?|text|none|na|1|yr|years?|a")
 
@@ -118,7 +126,14 @@ def _gives_way(
     if _repeats(titles) or not header.commented:
         return _repeats(titles)
     fits = any(_follows(reading, header) for reading in readings)
-    return not fits or (len(listed) == len(titles) and _keys(listed) != _keys(titles))
+    return not fits or (len(listed) == len(titles) and any(map(_overrules, listed, titles)))
+
+
+def _overrules(listed: Title, own: Title) -> bool:
+    """Whether ``columns`` says more of a column than its title does, or something else."""
+    as_vague = listed.key in ("x", "y") and own.key in ("east", "north")
+    both_heights = {listed.key, own.key} == {"h", "z"}
+    return listed.dropped or not (listed.key in (None, own.key) or as_vague or both_heights)
 
 
 def _without_blank_end(titles: list[Title]) -> list[Title]:
@@ -183,9 +198,10 @@ def find_header(
 
 
 def _is_wordy(reading: Reading) -> bool:
-    """Whether a line is mostly words, and not split at spaces despite separators (``x, y, z``)."""
+    """Whether a line is mostly words, and not split at blanks despite separators (``x, y, z``)."""
     cells = reading.cells
-    if reading.delimiter == " " and any(cell.endswith((",", ";")) for cell in cells):
+    ends = [cell.endswith((",", ";")) for cell in cells]
+    if any(ends) and (reading.delimiter == " " or all(ends[:-1])):
         return False
     return len(cells) <= MOST_COLUMNS and 2 * sum(map(is_number, cells)) <= len(cells)
 
@@ -328,17 +344,24 @@ def _headerless(
         alike = item.delimiter == delimiter and len(item.cells) == len(titles)
         if not (alike and item.end <= start and len(titles) > 1):
             continue
-        own = [parse_title(cell, vocabulary).key for cell in item.cells]
-        elsewhere = (
-            key in _keys(titles) and key != t.key for key, t in zip(own, titles, strict=True)
-        )
-        if item.commented and any(elsewhere):
+        own = [parse_title(cell, vocabulary).key for cell in item.cells] if item.commented else []
+        # Those of the comment that the list puts elsewhere, or gives another meaning.
+        lost = {
+            key
+            for key, title in zip(own, titles, strict=False)
+            if key and not title.dropped and title.key not in (key, *_ALSO_CALLED.get(key, ()))
+        }
+        if lost:
             warn(
                 f"{path}: the comment in line {item.start + 1} names other columns than "
-                f"{option('columns')}, so it is not used, nor any unit or kind of height in it"
+                f"{option('columns')}, which overrules it for {listing(sorted(lost))}"
             )
-        elif vocabulary is POINTS:
-            titles = under(titles, item.cells)
+        if vocabulary is POINTS:
+            texts = [
+                title.text if key in lost else cell
+                for title, cell, key in zip_longest(titles, item.cells, own)
+            ]
+            titles = under(titles, texts)
     preamble = "\n".join({item.start: item.text for item in readings if item.end <= start}.values())
     return TableLayout(titles, delimiter, start, None, preamble)
 

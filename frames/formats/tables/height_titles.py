@@ -34,7 +34,15 @@ _SYSTEMS = {
     "egm96": 5773, "egm2008": 3855, "evrf2007": 5621, "evrf2019": 9389, "ln02": 5728,
     "lhn95": 5729, "rh2000": 5613, "nn2000": 5941, "n2000": 3900,
 }  # fmt: skip
-_UNITS = {"m": "m", "metres": "m", "meters": "m", "ft": "ft", "feet": "ft", "ftus": "us-ft"}
+_UNITS = {
+    "m": "m",
+    "mm": "mm",
+    "metres": "m",
+    "meters": "m",
+    "ft": "ft",
+    "feet": "ft",
+    "ftus": "us-ft",
+}
 _FILLERS = "above the over u ue uber ueber dem sobre acimado audessusdu audessusde gnss gps"
 _MEANINGS = {
     **dict.fromkeys([*_FILLERS.split(), "wgs84", "grs80", "local", "global", *_UNITS], ""),

@@ -33,6 +33,7 @@ _LAST_CODE = re.compile(r'(?:ID|AUTHORITY)\["EPSG",\s*"?(\d+)"?\]\]$')
 _NO_CRS = re.compile(r"LOCAL_CS|ENGCRS|Global CS$|$")
 _OF_A_CRS = re.compile(
     r"(?i)\b(?:(?:EPSG|SRID)\W{1,2}\d{4,5}|(?:UTM|zone|huso|fuso) ?\d\d?[A-Z]?|datum|projection"
+    r"|proj=\w+|DHDN|Gau[sß]+|Lambert|Mercator"
     r"|(?:WGS|[IE]TR[FS]|GDA|SIRGAS|NAD|NAVD|EGM) ?\d+|ellipsoidal|orthometric)\b"
 )
 
@@ -124,6 +125,8 @@ def constant(table: InputTable, key: str) -> str | None:
     if column is None:
         return None
     texts, codes = column.cells.categories()
+    if key.endswith("unit"):
+        texts = ["" if fold(text) in ("", "na") and not unit_name(text) else text for text in texts]
     given = [str(text) for text in texts if text]
     meanings = [(key.endswith("unit") and unit_name(text)) or text.casefold() for text in texts]
     first = next(filter(None, meanings), None)
@@ -211,7 +214,9 @@ def _warn_of_crs_in_comments(table: InputTable, crs: str | None) -> None:
         for name in _OF_A_CRS.findall(_CRS_LINE.sub("", text)):
             code = re.sub(r"(?i)(EPSG|SRID)\W+", "EPSG:", name)
             is_new = text.strip(" #/,;\t") not in table.preamble
-            if (crs is None or _differ(code, crs)) if code.startswith("EPSG:") else is_new:
+            if code.startswith("EPSG:"):
+                is_new = crs is None or _differ(code, crs)
+            if is_new or (crs is None and code.startswith("proj=")):
                 warn(
                     f"{table.path}: {where} mentions {name}, which is not used; a table's one CRS "
                     "is read from a line such as '#CRS: EPSG:25830' above its header"

@@ -77,9 +77,11 @@ def parse_title(text: str, vocabulary: Vocabulary) -> Title:
     """The meaning of a title such as ``Northing (m)``, ``sx [mm]`` or ``lat_deg``."""
     if len(text) > _LONGEST:
         return Title(text)
-    if title := _worded(text, text, vocabulary):
-        return title
     base, notes = _BRACKETS.sub(" ", text).strip(), _BRACKETS.findall(text)
+    # Without its brackets, a unit runs into the word before it: "snm (mm)" would be "snmm (m)".
+    has_unit = any(map(unit_name, notes)) and _worded(text, base, vocabulary)
+    if not has_unit and (title := _worded(text, text, vocabulary)):
+        return title
     title, more = _with_affixes(text, base, vocabulary, depth=2)
     if title is None:
         return Title(text)
@@ -153,8 +155,9 @@ def _worded(text: str, base: str, vocabulary: Vocabulary) -> Title | None:
         if found := height_words(base):
             title = Title(text, "z" if word.startswith("z") else "h", word=word)
             return _with_height(title, found)
-        if any(word.startswith(s) and height_words(word[len(s) :]) for s in SIGMA_WORDS):
-            key = "su"
+        for sigma in SIGMA_WORDS:
+            if word.startswith(sigma) and (found := height_words(word[len(sigma) :])):
+                return Title(text, "su", {"length": found.unit} if found.unit else {}, word=word)
     if key is None:
         return None
     doubtful = vocabulary is POINTS and key == "h" and is_doubtful(base)

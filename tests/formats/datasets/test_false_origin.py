@@ -63,8 +63,13 @@ def test_without_the_name_of_its_crs_an_origin_in_feet_is_in_doubt(factor):
         with pytest.warns(frames.FramesWarning, match="taken as metres"):
             assert_in_london(frames.from_dataset(dataset))
     del dataset.crs.attrs["projected_crs_name"]
-    with pytest.warns(frames.FramesWarning, match="Some programs write it in metres"):
+    with pytest.warns(frames.FramesWarning, match="Some programs use another unit"):
         frames.from_dataset(dataset)
+
+
+def test_an_origin_that_the_name_of_the_crs_contradicts():
+    with pytest.warns(frames.FramesWarning, match="its projected_crs_name has another"):
+        frames.from_dataset(british("m", "m", false_easting=400e3 / 0.3048))
 
 
 def test_heights_that_stand_for_no_data():
@@ -75,7 +80,8 @@ def test_heights_that_stand_for_no_data():
         frames.from_dataset(dataset.assign(z=("site", [9.969209968386869e36])))
     for limits in ({"valid_min": -500}, {"valid_range": [-500, 9000]}):
         marked = dataset.assign(z=dataset.z.assign_attrs(limits))
-        assert frames.from_dataset(marked).known.tolist() == [[True, True, False]]
+        with pytest.warns(frames.FramesWarning, match="outside their valid range"):
+            assert frames.from_dataset(marked).known.tolist() == [[True, True, False]]
 
 
 def test_another_foot_than_the_grid_mappings_is_named():

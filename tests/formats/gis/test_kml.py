@@ -186,3 +186,19 @@ def test_folders_within_or_named_like_the_chosen_one_are_named(tmp_path):
     for sheet, other in (("a", "'b'"), ("b", r"'b \(#2\)'")):
         with pytest.warns(frames.FramesWarning, match=f"only its own points are read, not {other}"):
             assert len(frames.read(path, sheet=sheet)) == 1
+
+
+def test_a_title_that_an_earlier_release_did_not_escape_is_read(tmp_path):
+    title = 'Cut & "fill" <1>'
+    path = written(tmp_path, "kml", ["A", "B"], {"plain": ["x", "y"]})
+    path.write_text(path.read_text().replace('name="plain"', f'name="{title}"'))
+    assert frames.read(path).columns[title] == ("x", "y")
+
+
+def test_a_unit_in_a_display_name_counts(tmp_path):
+    (path := tmp_path / "a.kml").write_text(
+        '<kml><Placemark><name>A</name><ExtendedData><Data name="Ellipsoidal height">'
+        "<displayName>Height (mm)</displayName><value>1500</value></Data></ExtendedData>"
+        "<Point><coordinates>4,50</coordinates></Point></Placemark></kml>"
+    )
+    assert frames.read(path).coordinates.tolist() == [[4, 50, 1.5]]

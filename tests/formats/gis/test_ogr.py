@@ -6,6 +6,7 @@ import zipfile
 from contextlib import closing
 
 import numpy as np
+import pandas as pd
 import pyproj
 import pytest
 from numpy.testing import assert_allclose
@@ -109,7 +110,7 @@ def test_a_z_of_zero_does_not_hide_the_heights_in_an_attribute(tmp_path, kind):
         return frames.read(frame, **options).coordinates[0, 2]
 
     for title in ("Elevation", "h"):
-        with pytest.warns(FramesWarning, match=f"every Z .* is 0, .* attribute '{title}'"):
+        with pytest.warns(FramesWarning, match=f"Z of 1 point is 0, .* attribute '{title}'"):
             assert read(with_z(0, **{title: [123.4]})) == 0
         assert read(with_z(0, **{title: [123.4]}), columns=f"{title}=h") == 123.4
     assert read(with_z(5, Elevation=[123.4])) == 5
@@ -125,6 +126,14 @@ def test_an_ellipsoidal_attribute_does_not_take_the_height_system_of_a_missing_z
         frames.read(tmp_path / "a.shx")
     with pytest.raises(frames.InputError, match="dBASE table"):
         frames.read(tmp_path / "a.dbf")
+
+
+def test_a_layer_that_was_merged_from_a_flat_one_and_another_unit_are_named():
+    layer = pd.concat([with_z(0, Elevation=[123.4]), with_z(130.2, Elevation=[130.2])])
+    with pytest.warns(FramesWarning, match="Z of 1 point is 0"):
+        frames.read(layer)
+    with pytest.warns(FramesWarning, match="'Z_units' names another"):
+        assert frames.read(with_z(100, Z_units=["feet"])).coordinates[0, 2] == 100
 
 
 def test_no_data_in_feet_is_noticed():

@@ -56,6 +56,7 @@ def test_a_second_crs_is_found_in_a_sheet_and_in_a_late_part(tmp_path):
         ("# NAD83 / A\nname,e,n\nA,1,2\n# NAD83 / B\nB,3,4\n", "line 4 mentions NAD83"),
         ("name,e,n\nA,1,2\n# All values in US survey feet\n", "mentions US survey feet"),
         ("name,lat,lon,GPSAltitude\nA,1.5,2.5,3\n", "'GPSAltitude' is not a known column"),
+        (zone(25832) + "# +proj=utm +zone=33\nB,3,4\n", "line 4 mentions proj=utm"),
         ("# name lat lon\nA 1 2\n# name lon lat\nB 3 4\n", "line 3: this comment names other"),
         ("name,lat,lon,h\nA,50,4,10\nB,50,4,-9999\n", "line 3: a height of -9999 "),
         ("name,lat,lon,h (ft)\nA,1,2,-32768\n", "height of -32768 "),
@@ -74,6 +75,8 @@ def test_what_is_not_used_is_named(text, named):
         zone(25830) + zone(3042, "B"),
         zone(31467) + zone(pyproj.CRS(31467).to_wkt("WKT1_ESRI"), "B", "#CRS: {}"),
         zone(25830, line="CRS:,EPSG:{},") + "# pole 6 ft here\nB,440000,4474000\n",
+        "Point,E,N,Unit\nA,440000,4474000,m\nB,440000,4474000,n/a\n",
+        "Point,\tE,\tN\nA,\t440000,\t4474000\nB,\t440000,\t4474000\n",
         "# UTM zone 30N\nPoint,E,N,Units\nA,440000,4474000,m\nB,440000,4474000,Meters\n",
     ],
 )
@@ -88,6 +91,17 @@ def test_a_unit_above_observations_is_named(comment, unit):
     table = io.StringIO(f"# {comment}\nkind,from,to,value,sigma\ndistance,A,B,100.5,2\n")
     with pytest.warns(FramesWarning, match=f"mentions {unit}, but the lengths are read in m"):
         frames.read_network(frames.Points(["A", "B"], [[0, 0], [100, 0]]), table)
+
+
+@pytest.mark.parametrize(
+    "title", ["Ellipsoidal height", "Orthometric height", "Elevation MSL", "HAE"]
+)
+@pytest.mark.parametrize(("unit", "size"), [("mm", 1e-3), ("cm", 1e-2), ("m", 1), ("km", 1e3)])
+def test_a_unit_after_a_kind_of_height(title, unit, size):
+    for text in (f"{title} ({unit})", f"{title}_{unit}"):
+        assert read(f"name,{text}\nA,1.5\n").coordinates[0, 0] == pytest.approx(1.5 * size)
+        points = read(f"name,h,Sigma {text}\nA,1.5,2\n")
+        assert points.sigmas[0, 0] == pytest.approx(2 * size)
 
 
 def test_a_unit_far_down_its_column_counts():
@@ -105,11 +119,21 @@ def test_columns_overrule_a_comment(comment):
     assert (points.names, points.coordinates.tolist()) == (("AAAA",), [[-122.5, 42.25, 600.1]])
 
 
+@pytest.mark.filterwarnings("ignore:.*has its own header")
 def test_a_comment_that_agrees_with_columns_keeps_its_units():
     for columns in ("name,x,y,z", "PENZ"):
         points = read("# name x(mm) y(mm) Ortho_height(m)\nA 1500 2500 3\n", columns=columns)
         assert points.coordinates.tolist() == [[1.5, 2.5, 3]]
         assert points.height_kind == "gravity-related"
+
+
+def test_a_comment_that_says_more_than_columns_stays():
+    for columns in ("PXYZD", "PNEZD"):
+        with pytest.warns(FramesWarning, match="has its own header"):
+            points = read("# name,north,east,h,sigma\nA,2,1,10,0.01\n", columns=columns)
+        assert (points.coordinates.tolist(), points.sigmas[0, 0]) == ([[1, 2, 10]], 0.01)
+    with pytest.warns(FramesWarning, match="overrules it for sigma"):
+        assert read("# name,x,y,z,sigma\nA,1,2,10,0.01\n", columns="PENZD").sigmas is None
 
 
 CAMERAS = "name,{},Omega,Phi{},Kappa\nA.JPG,{},1.25,2.53,30.11\n"
