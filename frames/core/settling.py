@@ -19,10 +19,8 @@ from frames.support.errors import InputError, counted, warn
 from frames.support.options import option, verb
 
 IMPLAUSIBLE_SPEED = 0.5  # m/yr
-_NO_DATA = [
-    *(-32768, -32767, 32767, 9999, 99999),
-    *(-float(f"{'9' * whole}.{'9' * part}") for whole in range(3, 8) for part in range(4)),
-]
+_NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(3, 8) for part in range(4)]
+_NO_DATA = [-32768, -32767, 32767, *_NINES, *(-each for each in _NINES)]
 _DIRECTIONS = {"n": "north", "e": "east", "s": "south", "w": "west"}
 
 

@@ -263,6 +263,7 @@ def _crs_of(mapping: str, dataset: Dataset) -> str | None:
         if text is None and not shapes & set(attributes):
             warn(f"the grid mapping {mapping} names no ellipsoid, so it gives no CRS")
             return None
+        text = text or _named_in_own_unit(mapping, dataset)
         if text is None:
             crs = pyproj.CRS.from_cf(attributes | _false_origin(mapping, dataset))
         else:
@@ -272,6 +273,15 @@ def _crs_of(mapping: str, dataset: Dataset) -> str | None:
     except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError):
         raise InputError(f"the grid mapping {mapping} is not a CRS that PROJ knows") from None
     return short_text(crs)
+
+
+def _named_in_own_unit(mapping: str, dataset: Dataset) -> str | None:
+    """The CRS that a mapping names, if its unit is not the metre and x names none."""
+    name, x = dataset[mapping].attrs.get("projected_crs_name"), _variable_of(dataset, "east") or "x"
+    if not name or x not in dataset.variables or dataset[x].attrs.get("units"):
+        return None
+    crs = known_crs(str(name))
+    return crs if crs and own_axes(crs).length.size != 1 else None
 
 
 def _false_origin(mapping: str, dataset: Dataset) -> dict[str, float]:

@@ -162,7 +162,8 @@ class _Reader:
             self.lines.unended[field].translate(_SHAPE) for field in self.columns.numbers[2:]
         )
         # The start of a number such as 7.96e-05, which would be read as 7.96 square metres.
-        if before.endswith("e 00") and last != before and before.startswith(last):
+        is_start = before.endswith("e 00") and last != before and before.startswith(last)
+        if is_start and not self.lines.unended[self.columns.numbers[-1]].strip().startswith("0"):
             raise InputError("the file is cut short inside its last number; get a whole copy")
         self.lines.warn_if_cut(self.columns.numbers[-1].stop)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise, zip_longest
+from itertools import pairwise
 
 from frames.formats.tables.angle_parts import part_of
 from frames.formats.tables.cells import tidy
@@ -23,14 +23,7 @@ from frames.support.options import option
 # The header must be among this many lines.
 HEAD_LINES = 500
 _USUAL_HEAD = 12
-_ALSO_CALLED = {
-    "x": ["east"],
-    "east": ["x"],
-    "y": ["north"],
-    "north": ["y"],
-    "h": ["z"],
-    "z": ["h"],
-}
+_SAME_AXIS: dict[str | None, str] = {"x": "east", "y": "north", "z": "h"}
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^"]*$')
 _NO_UNIT = re.compile(r"|units?|unidad(es)?|einheit(en)?|unites?|text|none|na|1|yr|years?|a")
 
@@ -95,7 +88,10 @@ def find_layout(
     declared = declared_columns(options.columns, vocabulary)
     found = find_header(readings, vocabulary, declared)
     if declared.titles and (found is None or _gives_way(*found, declared.titles, readings)):
-        return _headerless(path, readings, declared.titles, vocabulary)
+        if found is None or not found[0].commented:
+            return _headerless(path, readings, declared.titles, vocabulary)
+        listed = _beside_comment(path, *found, declared.titles, vocabulary)
+        return _headerless(path, readings, listed, vocabulary, comment=found[0].start)
     if found is None:
         raise _no_header(path, readings, vocabulary, declared)
     header, titles = found
@@ -113,7 +109,9 @@ def find_layout(
             )
     titles, start = _with_units_row(_without_blank_end(titles), header, readings)
     preamble = "\n".join({item.start: item.text or " ".join(item.cells) for item in above}.values())
-    return TableLayout(titles, header.delimiter, start, header, preamble)
+    # As in "lon lat h name (heights in feet)". A remark on a number's title is read or refused.
+    remarks = [title.text for title in titles if title.key == "name" and "(" in title.text]
+    return TableLayout(titles, header.delimiter, start, header, "\n".join([preamble, *remarks]))
 
 
 def _gives_way(
@@ -134,6 +132,27 @@ def _overrules(listed: Title, own: Title) -> bool:
     as_vague = listed.key in ("x", "y") and own.key in ("east", "north")
     both_heights = {listed.key, own.key} == {"h", "z"}
     return listed.dropped or not (listed.key in (None, own.key) or as_vague or both_heights)
+
+
+def _beside_comment(
+    path: str, comment: Reading, own: list[Title], listed: list[Title], vocabulary: Vocabulary
+) -> list[Title]:
+    """The listed columns, with the units, directions and kinds that a comment gives those names."""
+    texts = {_SAME_AXIS.get(each.key, each.key): each.text for each in own if each.key}
+    texts.pop("angle_unit", None)  # "Format:" starts many a comment.
+    axes = [_SAME_AXIS.get(title.key, title.key) for title in listed]
+    kept = [key for key in texts if key in axes or not any(title.dropped for title in listed)]
+    if kept != [key for key in axes if key in texts]:
+        warn(
+            f"{path}: the comment in line {comment.start + 1} names other columns than "
+            f"{option('columns')}, or another order, and is overruled"
+        )
+    if vocabulary is not POINTS:
+        units = {each.key: each.units for each in own}
+        return [replace(title, units=title.units or units.get(title.key, {})) for title in listed]
+    # A name that the comment does not have, as in x for lon, takes the title in its place.
+    places = comment.cells if len(own) == len(listed) else [title.text for title in listed]
+    return under(listed, [texts.get(key, text) for key, text in zip(axes, places, strict=True)])
 
 
 def _without_blank_end(titles: list[Title]) -> list[Title]:
@@ -313,7 +332,11 @@ def _is_units_row(cells: Sequence[str]) -> bool:
 
 
 def _headerless(
-    path: str, readings: Sequence[Reading], titles: list[Title], vocabulary: Vocabulary
+    path: str,
+    readings: Sequence[Reading],
+    titles: list[Title],
+    vocabulary: Vocabulary,
+    comment: int | None = None,
 ) -> TableLayout:
     """The delimiter under which most lines fit the declared columns, and the first such line."""
     fits: dict[str, dict[int, int]] = {}
@@ -341,27 +364,9 @@ def _headerless(
             "title"
         )
     for item in readings:
-        alike = item.delimiter == delimiter and len(item.cells) == len(titles)
-        if not (alike and item.end <= start and len(titles) > 1):
-            continue
-        own = [parse_title(cell, vocabulary).key for cell in item.cells] if item.commented else []
-        # Those of the comment that the list puts elsewhere, or gives another meaning.
-        lost = {
-            key
-            for key, title in zip(own, titles, strict=False)
-            if key and not title.dropped and title.key not in (key, *_ALSO_CALLED.get(key, ()))
-        }
-        if lost:
-            warn(
-                f"{path}: the comment in line {item.start + 1} names other columns than "
-                f"{option('columns')}, which overrules it for {listing(sorted(lost))}"
-            )
-        if vocabulary is POINTS:
-            texts = [
-                title.text if key in lost else cell
-                for title, cell, key in zip_longest(titles, item.cells, own)
-            ]
-            titles = under(titles, texts)
+        alike = item.delimiter == delimiter and len(item.cells) == len(titles) > 1
+        if alike and item.end <= start and vocabulary is POINTS and item.start != comment:
+            titles = under(titles, item.cells)
     preamble = "\n".join({item.start: item.text for item in readings if item.end <= start}.values())
     return TableLayout(titles, delimiter, start, None, preamble)
 

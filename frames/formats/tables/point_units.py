@@ -9,11 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from frames.core.attachments import Stated
+from frames.formats.tables.height_titles import DOUBTFUL
 from frames.formats.tables.meanings import first_cells
 from frames.formats.tables.table import MENTIONED_UNIT, InputTable
 from frames.formats.tables.unit_names import fold, is_foot, length_size, title_unit, unit_name
 from frames.formats.tables.vocabulary import GRAVITY_TITLE, OTHER_HEIGHT, POINTS
-from frames.geodesy.crs import crs_name, horizontal_crs, lookup, with_vertical
+from frames.geodesy.crs import crs_name, horizontal_crs, lookup, vertical_crs, with_vertical
 from frames.geodesy.crs_axes import own_axes
 from frames.geodesy.datums import name_key
 from frames.geodesy.epsg_database import crs_formerly_named
@@ -31,6 +32,13 @@ _FEET = ("ft", "ift", "us-ft")
 _CRS_LINE = re.compile(r"^\W*(?:CRS|Coordinate ?System)\s*[:=][\s,;]*(.*?)[\s,;]*$", re.I | re.M)
 _LAST_CODE = re.compile(r'(?:ID|AUTHORITY)\["EPSG",\s*"?(\d+)"?\]\]$')
 _NO_CRS = re.compile(r"LOCAL_CS|ENGCRS|Global CS$|$")
+_HOW_TO_STATE = (
+    "a table's one CRS is read from a line such as '#CRS: EPSG:6318+5703' above its header"
+)
+_DATUM_LINE = re.compile(
+    r"(?im)^\W*((?:(vertical datum|heights?(?: system| datum)?|geoid)"
+    r"|(?:\w+ )?(?:datum|frame|projection|zone))\s*[:=][\s,;]*[A-Za-z].*?)[\s,;]*$"
+)
 _OF_A_CRS = re.compile(
     r"(?i)\b(?:(?:EPSG|SRID)\W{1,2}\d{4,5}|(?:UTM|zone|huso|fuso) ?\d\d?[A-Z]?|datum|projection"
     r"|proj=\w+|DHDN|Gau[sß]+|Lambert|Mercator"
@@ -199,6 +207,8 @@ def _check_later_crs_lines(table: InputTable, crs: str | None) -> None:
         if found is None or found[1] in _CRS_LINE.findall(table.preamble):
             continue
         where, later = f"{table.path}, line {line}", _crs_of_line(found[1])
+        if later and crs and not {"h", "z"} & {*table.columns}:
+            later, crs = horizontal_crs(later), horizontal_crs(crs)
         if _differ(later, crs) and line < table.lines[-1]:
             raise InputError(
                 f"{where}: the rows below are in {crs_name(later or '')}, and those above in "
@@ -210,6 +220,13 @@ def _check_later_crs_lines(table: InputTable, crs: str | None) -> None:
 
 def _warn_of_crs_in_comments(table: InputTable, crs: str | None) -> None:
     """What any other comment says of a CRS is not used, as it may describe something else."""
+    height = table.columns.get("h") or table.columns.get("z")
+    open_height = height is not None and height.title.height in (None, DOUBTFUL)
+    open_datum = crs is None and "frame" not in table.columns
+    for line, vertical in _DATUM_LINE.findall(table.preamble):
+        open_height = open_height and (crs is None or vertical_crs(crs) is None)
+        if (open_height if vertical else open_datum) and "epsg" not in fold(line):
+            table.warn(f"the line {line[:80]!r} is not used; {_HOW_TO_STATE}")
     for where, text in table.remarks():
         for name in _OF_A_CRS.findall(_CRS_LINE.sub("", text)):
             code = re.sub(r"(?i)(EPSG|SRID)\W+", "EPSG:", name)
@@ -217,10 +234,7 @@ def _warn_of_crs_in_comments(table: InputTable, crs: str | None) -> None:
             if code.startswith("EPSG:"):
                 is_new = crs is None or _differ(code, crs)
             if is_new or (crs is None and code.startswith("proj=")):
-                warn(
-                    f"{table.path}: {where} mentions {name}, which is not used; a table's one CRS "
-                    "is read from a line such as '#CRS: EPSG:25830' above its header"
-                )
+                warn(f"{table.path}: {where} mentions {name}, which is not used; {_HOW_TO_STATE}")
                 return
 
 
@@ -264,7 +278,7 @@ def known_crs(text: str) -> str | None:
         system = lookup(text)
     except InputError:
         return crs_formerly_named(text)
-    if re.search(r'^\w+:\d|^\d+$|\["|\+proj=', text):
+    if re.search(r'^\w+:\d|^urn:|^\d+$|\["|\+proj=', text):
         return f"EPSG:{text}" if text.isdigit() else text
     # PROJ takes any name that is somewhat alike.
     exact = name_key(system.name) == name_key(text)

@@ -149,7 +149,9 @@ class InputTable:
         lengths = [self.columns[key] for key in keys if key in self.columns]
         if not lengths or self.options.length_unit is not None:
             return
-        titled = [column for column in self.columns.values() if "length" in column.title.units]
+        titled = [
+            c for key, c in self.columns.items() if key != "name" and "length" in c.title.units
+        ]
         for where, text in self.remarks():
             # Among the rows, "pole of 6 ft" is no statement about the table.
             names = MENTIONED_UNIT.findall(text) if text is self.preamble and not titled else []

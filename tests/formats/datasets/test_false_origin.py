@@ -87,3 +87,12 @@ def test_heights_that_stand_for_no_data():
 def test_another_foot_than_the_grid_mappings_is_named():
     with pytest.warns(frames.FramesWarning, match="own unit, ft, though .* in us-ft"):
         frames.from_dataset(british("ft", "ft", crs_wkt=pyproj.CRS(2263).to_wkt()))
+
+
+def test_bare_coordinates_are_in_the_unit_of_the_crs_that_the_mapping_names():
+    crs = pyproj.CRS(2263)
+    mapping = {key: value for key, value in crs.to_cf().items() if key != "crs_wkt"}
+    x, y = pyproj.Transformer.from_crs(4269, crs, always_xy=True).transform(-73.9, 40.7)
+    dataset = xr.Dataset({"x": ("site", [x]), "y": ("site", [y]), "crs": ((), 0, mapping)})
+    points = frames.transform(frames.from_dataset(dataset), target_crs="geographic")
+    assert_allclose(points.coordinates, [[-73.9, 40.7]], rtol=0, atol=1e-9)

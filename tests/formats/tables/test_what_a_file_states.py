@@ -57,6 +57,9 @@ def test_a_second_crs_is_found_in_a_sheet_and_in_a_late_part(tmp_path):
         ("name,e,n\nA,1,2\n# All values in US survey feet\n", "mentions US survey feet"),
         ("name,lat,lon,GPSAltitude\nA,1.5,2.5,3\n", "'GPSAltitude' is not a known column"),
         (zone(25832) + "# +proj=utm +zone=33\nB,3,4\n", "line 4 mentions proj=utm"),
+        ("# lon lat h name (heights in feet)\n100.5 40 10 A\n", "mentions feet"),
+        ("# Vertical datum: NAVD88\nname,lat,lon,h\nA,40,-100,100\n", "NAVD88' is not used"),
+        ("# Datum: NAD27\nname,lat,lon\nA,40,-100\n", "'Datum: NAD27' is not used"),
         ("# name lat lon\nA 1 2\n# name lon lat\nB 3 4\n", "line 3: this comment names other"),
         ("name,lat,lon,h\nA,50,4,10\nB,50,4,-9999\n", "line 3: a height of -9999 "),
         ("name,lat,lon,h (ft)\nA,1,2,-32768\n", "height of -32768 "),
@@ -73,6 +76,8 @@ def test_what_is_not_used_is_named(text, named):
     "text",
     [
         zone(25830) + zone(3042, "B"),
+        zone(25830) + zone("25830+5782", "B"),
+        zone(25830) + zone(25830, "B", "#CRS: urn:ogc:def:crs:EPSG::{}"),
         zone(31467) + zone(pyproj.CRS(31467).to_wkt("WKT1_ESRI"), "B", "#CRS: {}"),
         zone(25830, line="CRS:,EPSG:{},") + "# pole 6 ft here\nB,440000,4474000\n",
         "Point,E,N,Unit\nA,440000,4474000,m\nB,440000,4474000,n/a\n",
@@ -112,7 +117,11 @@ def test_a_unit_far_down_its_column_counts():
 
 
 @pytest.mark.parametrize(
-    "comment", ["# Format: lon(deg) lat(deg) h(m) name(optional)", "// x y and z of each mark"]
+    "comment",
+    [
+        "# Format: lon(deg) lat(deg) h(m) name(optional)",
+        "// lon lat and h of each mark, then its name",
+    ],
 )
 def test_columns_overrule_a_comment(comment):
     points = read(f"{comment}\n-122.5 42.25 600.1 AAAA\n", columns="lon,lat,h,name")
@@ -132,8 +141,24 @@ def test_a_comment_that_says_more_than_columns_stays():
         with pytest.warns(FramesWarning, match="has its own header"):
             points = read("# name,north,east,h,sigma\nA,2,1,10,0.01\n", columns=columns)
         assert (points.coordinates.tolist(), points.sigmas[0, 0]) == ([[1, 2, 10]], 0.01)
-    with pytest.warns(FramesWarning, match="overrules it for sigma"):
+    with pytest.warns(FramesWarning, match="is overruled"):
         assert read("# name,x,y,z,sigma\nA,1,2,10,0.01\n", columns="PENZD").sigmas is None
+
+
+@pytest.mark.filterwarnings("ignore:.*is overruled")
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        ("# name,lat,W LON,Orthometric height (mm),code\nA,40,100,10", "name,lat,lon,h"),
+        ("# name,lat,W LON,Orthometric height (mm)\nA,40,100,10,pin", "name,lat,lon,h,-"),
+        ("# name,W LON,lat,Orthometric height (mm)\nA,40,100,10", "name,lat,lon,h"),
+        ("# Format: name lat lon(W) Ortho_height(mm)\nA 40 100 10", "name,lat,lon,h"),
+    ],
+)
+def test_a_comment_that_is_overruled_still_gives_units_and_directions(text, columns):
+    points = read(text, columns=columns)
+    assert points.coordinates.tolist() == [[-100, 40, 0.01]]
+    assert points.height_kind == "gravity-related"
 
 
 CAMERAS = "name,{},Omega,Phi{},Kappa\nA.JPG,{},1.25,2.53,30.11\n"
