@@ -64,7 +64,14 @@ def add_network_options(parser: argparse.ArgumentParser) -> None:
 def table_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The reading options that were given, as keywords for `read` or `read_network`."""
     given = vars(arguments)
-    return {key: given[key] for key in arguments.table_keys if given[key] is not None}
+    options = {key: given[key] for key in arguments.table_keys if given[key] is not None}
+    entries = [given[key] for key in _INPUTS[arguments.verb].split() if given[key] is not None]
+    paths = [path for entry in entries for path in (entry if isinstance(entry, list) else [entry])]
+    if "columns" in options and len(paths) > 1:
+        from frames.formats.dispatch import columns_among
+
+        options["columns"] = columns_among(paths, options)
+    return options
 
 
 def attach_dashed_values(words: list[str]) -> list[str]:

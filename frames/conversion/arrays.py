@@ -18,7 +18,7 @@ from frames.conversion.steps.helmert import GivenHelmert
 from frames.conversion.timing import dated
 from frames.core.attachments import Stated
 from frames.core.points import Points, attach, evolve
-from frames.support.arrays import Floats, as_floats, warn_of_few_digits
+from frames.support.arrays import Floats, as_floats, stored_type, warn_of_few_digits
 from frames.support.errors import InputError, collected_warnings
 
 # So many rows, evenly chosen, settle the plan for a larger array.
@@ -30,11 +30,10 @@ def as_rows(array: ArrayLike, *, of_heights: bool) -> tuple[Floats, tuple[int, .
     if type(array) is not np.ndarray and np.ma.is_masked(array):
         raise InputError("some coordinates are masked; a transformation needs them all")
     given = as_floats(array, "coordinates")
-    if given is not array:
+    if given is not array and (stored := stored_type(array)) not in (None, np.float64):
         plan = given if of_heights else np.atleast_1d(given)[..., :2]
-        if (stored := getattr(array, "dtype", None)) not in (None, np.float64):
-            degrees = not of_heights and bool((np.abs(plan) <= 360).all())
-            warn_of_few_digits(stored, plan, degrees=degrees)
+        degrees = not of_heights and bool((np.abs(plan) <= 360).all())
+        warn_of_few_digits(stored, plan, degrees=degrees)
     if given.ndim > 2:
         raise InputError(f"expected coordinates of shape (n, d); got {given.shape}")
     if given.ndim == 2:

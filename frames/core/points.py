@@ -26,6 +26,7 @@ from frames.support.arrays import (
     Mask,
     all_read_only,
     read_only,
+    stored_type,
     warn_of_few_digits,
 )
 from frames.support.errors import InputError, choose, listing, suggestion, warn
@@ -126,7 +127,7 @@ class Points(Displayable):
         checked = PointArguments(self._names, coordinates)
         state["coordinates"] = checked.coordinates
         state["form"] = checked.form(form)
-        if (stored := getattr(coordinates, "dtype", None)) is not None:
+        if (stored := stored_type(coordinates)) is not None:
             degrees = self.form == "geographic"
             warn_of_few_digits(stored, self.coordinates[:, : 2 if degrees else 3], degrees=degrees)
         state["axes"] = None if axes is None else parse_axes(axes)

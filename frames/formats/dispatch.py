@@ -124,6 +124,20 @@ def warn_of_unused_options(paths: Iterable[PathLike], options: Mapping[str, Any]
             warn_if_unused(key, [path for path, _ in takers], checked_options(given))
 
 
+def columns_among(paths: Iterable[PathLike], options: Mapping[str, Any]) -> object:
+    """The option ``columns`` for all of a command's files. It is meant for any without a header."""
+    from frames.formats.tables.declared_columns import ForAnotherFile
+    from frames.formats.tables.table import has_header
+    from frames.formats.tables.vocabulary import OBSERVATIONS, POINTS
+
+    checked = checked_options({key: options.get(key) for key in OPTION_NAMES})
+    for path in paths:
+        is_table = format_of(path, checked.encoding) is TABLE
+        if is_table and not any(has_header(path, kind, checked) for kind in (POINTS, OBSERVATIONS)):
+            return ForAnotherFile(checked.columns)
+    return checked.columns
+
+
 def _read(found: Format, path: PathLike, options: Mapping[str, Any]) -> Points:
     taken = _taken(found, path, options)
     if found.read is not None:

@@ -36,7 +36,7 @@ from frames.geodesy.epochs import Epoch, decimal_years
 from frames.helmert import ends as between
 from frames.helmert.state import Epochs, State
 from frames.stations.motion import SAME_EPOCH, TOLERABLE_GAP
-from frames.support.arrays import Floats, as_floats, chunks
+from frames.support.arrays import Floats, as_floats, chunks, stored_type, warn_of_few_digits
 from frames.support.errors import InputError, warn
 from frames.support.options import option, verb
 
@@ -49,6 +49,7 @@ GivenEpochs = Epoch | ArrayLike | None
 def apply_to_array(state: State, array: ArrayLike, epoch: GivenEpochs) -> Floats:
     """Plain coordinates, one point or ``(n, d)``, transformed."""
     given = as_floats(array, "coordinates")
+    warn_of_few_digits(stored_type(array), given, degrees=False)
     heights = state.model.dimension == 1 and given.ndim < 2
     coordinates = given.reshape(-1, 1) if heights else np.atleast_2d(given)
     if coordinates.ndim != 2:

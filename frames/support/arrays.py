@@ -27,6 +27,12 @@ def as_floats(values: ArrayLike, what: str, *, copy: bool = False) -> Floats:
         raise InputError(f"{what} must be a rectangular array of numbers ({error})") from None
 
 
+def stored_type(values: object) -> object:
+    """The type of an array's numbers, or of those in a list of arrays; None for any other."""
+    first = values[0] if isinstance(values, list | tuple) and values else values
+    return getattr(first, "dtype", None)
+
+
 def warn_of_few_digits(stored: object, values: Floats, where: str = "", *, degrees: bool) -> bool:
     """Whether coordinates were ``stored`` in a type whose steps exceed 1 mm. If so, warn."""
     if not isinstance(stored, np.dtype) or stored.kind != "f" or stored.itemsize > 4:

@@ -274,31 +274,29 @@ def _opened(path: PathLike, enough: int | None = None) -> Iterator[tuple[IO[byte
         raise InputError(f"cannot read {path}: {cause}") from None
 
 
-class _Full(Exception):
-    """Stops a decompressor that offers no other way to stop."""
+class _UntilFull(io.RawIOBase):
+    """A packed file that ends once enough has been unpacked.
 
+    The decompressor offers no other way to stop, and an error raised through it can crash it.
+    """
 
-class _Bounded(io.BytesIO):
-    def __init__(self, capacity: int) -> None:
-        super().__init__()
-        self._capacity = capacity
+    def __init__(self, file: IO[bytes], content: io.BytesIO, capacity: int) -> None:
+        self._file, self._content, self._capacity = file, content, capacity
 
-    def write(self, data: Any, /) -> int:
-        if self.tell() > self._capacity:
-            raise _Full
-        return super().write(data)
+    def read(self, size: int = -1, /) -> bytes:
+        # A byte can stand for 30,000, so they are given in small portions.
+        return b"" if self._content.tell() > self._capacity else self._file.read(min(size, 256))
 
 
 def _uncompress(path: PathLike, file: IO[bytes], limit: int, enough: int | None) -> IO[bytes]:
     import ncompress
 
-    content = _Bounded(enough or limit)
+    content = io.BytesIO()
     try:
-        ncompress.decompress(file, content)
-    except _Full:
-        if enough is None:
-            raise _too_packed(path) from None
+        ncompress.decompress(_UntilFull(file, content, enough or limit), content)
     except (ValueError, RuntimeError) as error:
         raise EOFError from error
+    if enough is None and content.tell() > limit:
+        raise _too_packed(path)
     content.seek(0)
     return content

@@ -16,7 +16,8 @@ from frames.support.options import command_spelling, key_values, option
         (("axes",), "axes=", "--axes"),
     ],
 )
-def test_an_option_is_spelled_for_its_caller(given, keyword, flag):
+def test_an_option_is_spelled_for_its_caller(given, keyword, flag, monkeypatch):
+    monkeypatch.setattr("sys.platform", "linux")
     with command_spelling():
         assert option(*given) == flag
     assert option(*given) == keyword

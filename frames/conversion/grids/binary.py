@@ -68,6 +68,20 @@ def read_gtx(path: Path) -> list[Layer]:
     return [Layer((west, south), (across, up), (columns, rows), bands, may_have_gaps=True)]
 
 
+def ends_in_zeros(path: Path) -> bool:
+    """Whether an NTv2 or GTX file has its full length but not its end, as after a broken copy."""
+    with open(path, "rb") as file:
+        start = file.read(_RECORD)
+        file.seek(max(path.stat().st_size - 256, 0))
+        if file.read().strip(b"\0"):
+            return False
+    if is_ntv2(start) or path.suffix.lower() != ".gtx":
+        return is_ntv2(start)  # Its last record says END.
+    # Small offsets may well fade to zero, but a geoid does not drop to it.
+    values = np.trim_zeros(np.fromfile(path, ">f4", offset=_GTX_HEADER.size), "b")
+    return bool(len(values) and (np.abs(values[-2:]) > 1).any())
+
+
 def _floats(path: Path, start: int, order: str, count: int) -> Floats:
     if start + 4 * count > path.stat().st_size:
         raise DamagedError("it is cut short")

@@ -2,34 +2,35 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
 from frames.catalog.grids import Grids, published
 from frames.conversion.grids.accuracy import GridContents
+from frames.conversion.grids.binary import ends_in_zeros
 from frames.support.errors import InputError, warn
 
 VERIFIED, UNLISTED, OTHER_ISSUE, DAMAGED = "verified", "not listed", "another issue", "damaged"
 
 
 def condition_of(path: Path, *, thorough: bool = False) -> str:
-    """One of the four above. Only a ``thorough`` look finds damage in a file that is not listed."""
-    if path.name not in published() and not thorough:
-        return UNLISTED
+    """One of the four above. A file that is not listed is read whole only if ``thorough``."""
     try:
         status = path.stat()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    return _condition(path, status.st_size, status.st_mtime_ns)
+    return _condition(path, status.st_size, status.st_mtime_ns, thorough)
 
 
 @lru_cache(maxsize=256)
-def _condition(path: Path, size: int, written: int) -> str:
+def _condition(path: Path, size: int, written: int, thorough: bool) -> str:
     listed = published().get(path.name)
     if listed is not None and listed.is_content_of(path):
         return VERIFIED
-    if GridContents(path).is_damaged():
-        return DAMAGED
+    with suppress(OSError):  # PROJ will say that it cannot read the file.
+        if ends_in_zeros(path) or ((thorough or listed) and GridContents(path).is_damaged()):
+            return DAMAGED
     return UNLISTED if listed is None else OTHER_ISSUE
 
 

@@ -15,9 +15,9 @@ from frames.core.points import FORMS, Points, reference_of
 from frames.formats.datasets.labels import FORMAT, references
 from frames.formats.gis.placing import geographic_crs, geographic_on_own_datum, short_text
 from frames.formats.tables.height_titles import DOUBTFUL, ELLIPSOIDAL, GRAVITY_RELATED
-from frames.formats.tables.point_units import known_crs
+from frames.formats.tables.point_crs import known_crs
 from frames.formats.tables.titles import parse_title
-from frames.formats.tables.unit_names import length_size, title_unit, unit_name
+from frames.formats.tables.unit_names import title_unit, udunits_size
 from frames.formats.tables.vocabulary import POINTS
 from frames.geodesy.crs import lookup, with_vertical
 from frames.geodesy.crs_axes import own_axes
@@ -327,8 +327,7 @@ def _is_near(origin: dict[str, float], named: dict[str, float]) -> bool:
 
 def _unit_size(variable: Any) -> float | None:
     """The metres in a variable's unit, if it names a length."""
-    unit = unit_name(str(variable.attrs.get("units", "")).strip().lower())
-    return length_size(unit[1]) if unit and unit[0] == "length" else None
+    return udunits_size(str(variable.attrs.get("units", "")))
 
 
 def _with_plan(dataset: Dataset, *, projected: bool) -> Dataset:

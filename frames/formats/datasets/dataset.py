@@ -31,7 +31,7 @@ from frames.formats.datasets.labels import (
     with_attachments,
 )
 from frames.formats.inputs import PointsLike, points_from
-from frames.formats.tables.unit_names import length_size, unit_name
+from frames.formats.tables.unit_names import udunits_size
 from frames.geodesy.epochs import EARLIEST, LATEST, decimal_years
 from frames.support.arrays import Floats, warn_of_few_digits
 from frames.support.errors import InputError, counted, listing, warn
@@ -258,7 +258,7 @@ def layout_of(dataset: Any) -> Layout:
         )
     if stray := [name for name in correlations if names.correlations[name][1] >= width]:
         raise InputError(f"{listing(stray)} cannot be used without the sigmas; give those too")
-    for name in names.coordinates:
+    for name in names.coordinates[:2]:
         if (stored := (array := dataset[name]).dtype) == np.float32:
             first = measured(array.head(100) if array.dims else array).values
             if warn_of_few_digits(stored, first, degrees=name in ("lon", "lat")):
@@ -291,6 +291,9 @@ def _within_valid_range(array: Any) -> Any:
     limits = np.ravel(array.attrs.get("valid_range", ends))
     if limits.dtype.kind not in "fiu" or len(limits) != 2 or np.isinf(limits).all():
         return array
+    if not limits[0] < limits[1]:
+        return array
+    limits = limits.astype(array.dtype) if array.dtype.kind == "f" else limits
     outside = (array < limits[0]) | (array > limits[1])
     if array.chunks is None and (count := int(outside.sum())):
         warn(
@@ -319,10 +322,9 @@ def measured(array: Any) -> Any:
         if suffix is None:
             raise InputError(f"{name} is in {unit!r}; give m/year or mm/year")
         unit = unit.removesuffix(suffix)
-    found = unit_name(unit)
-    if found is None or found[0] != "length":
+    if (size := udunits_size(unit)) is None:
         raise InputError(f"{name}: {unit!r} is not a unit of length; use m, mm, km, ft or us-ft")
-    return array * length_size(found[1])
+    return array * size
 
 
 def own_epochs(dataset: Any) -> Any:

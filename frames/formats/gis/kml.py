@@ -81,6 +81,7 @@ def read_kml(path: PathLike, **options: Any) -> Points:
         rows.append(number)
     if not rows:
         raise InputError(f"{path} is KML that has no points")
+    others += sum(photo.find("Point") is not None for photo in root.iter("PhotoOverlay"))
     if others:
         warn(f"{path}: {counted(others, 'feature')} with other shapes than points left out")
     ours = any(MARK in record for record in records)

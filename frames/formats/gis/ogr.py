@@ -112,7 +112,8 @@ def write_shapefile(points: Points, path: PathLike) -> None:
                 scratch = stack.enter_context(whole_file(written[-1]))
             scratch.write_bytes(part.read_bytes())
     for companion in shapefile.companions(path):
-        if not any(map(companion.samefile, written)):
+        # Where letter case does not count, a.prj and a.PRJ are listed, and are one file.
+        if companion.exists() and not any(map(companion.samefile, written)):
             companion.unlink()
     warn_of_table_losses(points, path)
 

@@ -54,6 +54,7 @@ def files_of(path: PathLike) -> dict[str, bytes]:
 def with_heights(layer: PointLayer, prj: bytes) -> PointLayer:
     """The layer with the ``VERTCS`` of its ``.prj`` file, which GDAL drops beside degrees."""
     text = prj.decode("utf-8-sig", "replace").strip()
+    text = re.sub(r"\]\s+VERTCS", "],VERTCS", text)
     if layer.crs is None or "VERTCS" not in text.upper():
         return layer
     try:

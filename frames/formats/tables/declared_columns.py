@@ -17,11 +17,19 @@ _LETTERS = {"P": "name", "N": "north", "E": "east", "D": "description", "C": "co
 
 
 @dataclass(frozen=True)
+class ForAnotherFile:
+    """A list of columns that a command needs for a file without a header, and gives to all."""
+
+    columns: object
+
+
+@dataclass(frozen=True)
 class DeclaredColumns:
     """Titles for a table without a header, or new meanings by the title in the file."""
 
     titles: list[Title] = field(default_factory=list)
     renames: dict[str, Title] = field(default_factory=dict)
+    for_another_file: bool = False
 
     def renamed(self, text: str) -> Title | None:
         """The meaning given to this title of a header, if any. It keeps the title's own unit."""
@@ -85,6 +93,8 @@ def declared_columns(columns: object, vocabulary: Vocabulary) -> DeclaredColumns
     """
     if columns is None:
         return DeclaredColumns()
+    if isinstance(columns, ForAnotherFile):
+        return replace(declared_columns(columns.columns, vocabulary), for_another_file=True)
     words = _words(columns)
     if all("=" in word for word in words):
         pairs = [word.rpartition("=")[::2] for word in words]

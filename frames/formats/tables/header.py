@@ -51,6 +51,8 @@ class TableLayout:
     header: Reading | None
     # The text above the header.
     preamble: str = ""
+    # A row of units below the header.
+    units: str = ""
 
 
 def text_readings(lines: Sequence[str], vocabulary: Vocabulary) -> Iterator[Reading]:
@@ -87,7 +89,7 @@ def find_layout(
     """The layout that the header, or else ``columns``, gives."""
     declared = declared_columns(options.columns, vocabulary)
     found = find_header(readings, vocabulary, declared)
-    if declared.titles and (found is None or _gives_way(*found, declared.titles, readings)):
+    if declared.titles and (found is None or _gives_way(*found, declared, readings)):
         if found is None or not found[0].commented:
             return _headerless(path, readings, declared.titles, vocabulary)
         listed = _beside_comment(path, *found, declared.titles, vocabulary)
@@ -111,20 +113,25 @@ def find_layout(
     preamble = "\n".join({item.start: item.text or " ".join(item.cells) for item in above}.values())
     # As in "lon lat h name (heights in feet)". A remark on a number's title is read or refused.
     remarks = [title.text for title in titles if title.key == "name" and "(" in title.text]
-    return TableLayout(titles, header.delimiter, start, header, "\n".join([preamble, *remarks]))
+    units = next((item.text for item in readings if header.end < item.end == start), "")
+    preamble = "\n".join([preamble, *remarks])
+    return TableLayout(titles, header.delimiter, start, header, preamble, units)
 
 
 def _gives_way(
-    header: Reading, titles: list[Title], listed: list[Title], readings: Sequence[Reading]
+    header: Reading, titles: list[Title], declared: DeclaredColumns, readings: Sequence[Reading]
 ) -> bool:
     """Whether ``columns`` overrules a header: one that is ambiguous, or only a comment.
 
-    A command gives the option to all its files, so a comment stays if it alone fits the rows.
+    A comment that fits the rows stays, unless the list is meant for this file and contradicts it.
     """
     if _repeats(titles) or not header.commented:
         return _repeats(titles)
     fits = any(_follows(reading, header) for reading in readings)
-    return not fits or (len(listed) == len(titles) and any(map(_overrules, listed, titles)))
+    contradicts = len(declared.titles) == len(titles) and any(
+        map(_overrules, declared.titles, titles)
+    )
+    return not fits or (contradicts and not declared.for_another_file)
 
 
 def _overrules(listed: Title, own: Title) -> bool:
@@ -152,7 +159,9 @@ def _beside_comment(
         return [replace(title, units=title.units or units.get(title.key, {})) for title in listed]
     # A name that the comment does not have, as in x for lon, takes the title in its place.
     places = comment.cells if len(own) == len(listed) else [title.text for title in listed]
-    return under(listed, [texts.get(key, text) for key, text in zip(axes, places, strict=True)])
+    return under(
+        listed, [texts.get(key or "", text) for key, text in zip(axes, places, strict=True)]
+    )
 
 
 def _without_blank_end(titles: list[Title]) -> list[Title]:

@@ -14,7 +14,8 @@ from frames.formats.tables.height_titles import (
     HeightWords,
     height_words,
 )
-from frames.formats.tables.point_units import constant, is_as_written, known_crs
+from frames.formats.tables.point_crs import constant, known_crs
+from frames.formats.tables.point_units import is_as_written
 from frames.formats.tables.table import InputTable
 from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import DATUM_TITLES, OTHER_HEIGHT

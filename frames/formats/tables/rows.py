@@ -53,7 +53,11 @@ class RowSplitter:
         self._starts_with_name = keys[0] in ("name", "from", "to")
         self._angles = [key in ("lat", "lon", "value", "zenith") for key in keys]
         self._ends_in_remark = keys[-1] is None
-        self._header = None if layout.header is None else layout.header.text.strip()
+        # Joined tables repeat these.
+        self._heads = {
+            layout.header.text.strip() if layout.header else "",
+            layout.units.strip(),
+        } - {""}
         # The next block's first line, and the start of a quoted cell that the last one cut.
         self._line, self._open = layout.start + 1, ""
         self._comments: dict[str, int] = {}
@@ -122,8 +126,8 @@ class RowSplitter:
     def _content(self, line: str, number: int, hidden: list[int]) -> str | None:
         """A line without its comment, or None if it holds no row."""
         if line[:1].isalnum() and "#" not in line:
-            return None if line.strip() == self._header else line
-        if is_blank(line) or line.strip() == self._header:
+            return None if line.strip() in self._heads else line
+        if is_blank(line) or line.strip() in self._heads:
             return None
         if comment := COMMENT.match(line):
             cells = split_line(line[comment.end() :], self._layout.delimiter)
@@ -239,7 +243,7 @@ class RowSplitter:
         from frames.formats.tables.arrow import split_columns
 
         delimiter = self._layout.delimiter
-        repeats_header = self._header is not None and self._header in text
+        repeats_header = any(head in text for head in self._heads)
         if delimiter == " " and ('"' in text or "\t" in text or "  " in text):
             return None
         if (

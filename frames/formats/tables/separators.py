@@ -63,12 +63,12 @@ def _has_index(header: str, titles: list[str], row: str) -> bool:
 
 def _tabs_align(line: str, below: Sequence[str]) -> bool:
     """Whether runs of tabs only line the columns up, rather than stand for empty cells."""
-    if not re.search(r"\S\t\t+\S", line):
-        return False
     own = [bool(cell.strip()) for cell in line.split("\t")]
     rows = [[bool(cell.strip()) for cell in row.split("\t")] for row in below if "\t" in row]
     # As many cells as titles in every row, but not under them.
     shifted = all(sum(row) == sum(own) for row in rows) and any(row != own for row in rows)
+    if not re.search(r"\S\t\t+\S", line):
+        return shifted and all(own) and any(any(row[len(own) :]) for row in rows)
     return shifted or any(len(row) != len(own) for row in rows)
 
 

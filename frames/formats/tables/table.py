@@ -157,7 +157,7 @@ class InputTable:
             names = MENTIONED_UNIT.findall(text) if text is self.preamble and not titled else []
             for words in map(str.split, _STATED_UNIT.findall(text)):
                 names += [" ".join(words[:count]) for count in (3, 2, 1)]
-            for name in names:
+            for name in [*names, *(line.strip(" #/,;") for line in text.split("\n"))]:
                 kind, unit = unit_name(name) or ("", "")
                 used = (length_size(self.written_unit(column)) for column in lengths + titled)
                 if kind == "length" and not np.isclose([*used], length_size(unit), 1e-4).any():

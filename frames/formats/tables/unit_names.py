@@ -81,6 +81,15 @@ def length_size(name: str) -> float:
     return UNITS["length"].get("ft" if name == "ift" else name) or _historical_lengths()[name]
 
 
+def udunits_size(text: str) -> float | None:
+    """Metres in a length as netCDF names it, such as ``km`` or ``0.3048 metre``; or None."""
+    scaled = re.fullmatch(r"\s*(\d+\.?\d*(?:e-?\d+)?)[ *]+(\D+)", text)
+    found = unit_name(scaled[2] if scaled else text)
+    if found is None or found[0] != "length":
+        return None
+    return length_size(found[1]) * (float(scaled[1]) if scaled else 1.0)
+
+
 def is_foot(name: str | None) -> bool:
     """Whether this standard name is that of a foot: the international one, or a nation's."""
     return name is not None and abs(length_size(name) / FOOT - 1) < 1e-4

@@ -137,3 +137,11 @@ def test_a_listed_name_is_compared_with_the_list(tmp_path, monkeypatch, command)
         heights = geoid_heights(tmp_path / "cut/listed.gtx", np.array([[4, 48.1]]))
     assert heights == pytest.approx(made.undulation(4, 48.1))
     assert condition(tmp_path / "cut")["condition"] == "damaged"
+
+
+@pytest.mark.parametrize(("name", "method"), [("a.gtx", "vgridshift"), ("a.gsb", "hgridshift")])
+def test_a_copy_that_ends_in_zeros_is_called_damaged(tmp_path, name, method):
+    content = (path := write(tmp_path / name)).read_bytes()
+    path.write_bytes(cut(content).ljust(len(content), b"\0"))
+    with pytest.warns(frames.FramesWarning, match=f"{name} is damaged"):
+        Pipeline(f"+proj={method} +grids", path).run(GIVEN)

@@ -8,7 +8,13 @@ from numpy.testing import assert_allclose
 import frames
 
 pytestmark = pytest.mark.filterwarnings("error::frames.FramesWarning")
-UNITS = {"m": 1.0, "km": 1000.0, "US_survey_foot": 1200 / 3937, "ft": 0.3048}
+UNITS = {
+    "m": 1.0,
+    "km": 1000.0,
+    "US_survey_foot": 1200 / 3937,
+    "ft": 0.3048,
+    "0.3048 metre": 0.3048,
+}
 # The British grid, and a place in London.
 CRS, EAST, NORTH = pyproj.CRS(27700), 530e3, 180e3
 PLACE = pyproj.Transformer.from_crs(CRS, CRS.geodetic_crs, always_xy=True).transform(EAST, NORTH)
@@ -65,6 +71,12 @@ def test_without_the_name_of_its_crs_an_origin_in_feet_is_in_doubt(factor):
     del dataset.crs.attrs["projected_crs_name"]
     with pytest.warns(frames.FramesWarning, match="Some programs use another unit"):
         frames.from_dataset(dataset)
+
+
+@pytest.mark.parametrize("limits", [[10.0, 20.1], [0, 0]])
+def test_a_height_on_its_limit_or_within_no_range_is_kept(limits):
+    height = xr.Variable("site", [20.1], {"valid_range": limits}).astype("f4")
+    assert frames.from_dataset(british("m", "m").assign(z=height)).known.all()
 
 
 def test_an_origin_that_the_name_of_the_crs_contradicts():

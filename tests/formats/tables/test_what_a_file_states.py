@@ -60,6 +60,10 @@ def test_a_second_crs_is_found_in_a_sheet_and_in_a_late_part(tmp_path):
         ("# lon lat h name (heights in feet)\n100.5 40 10 A\n", "mentions feet"),
         ("# Vertical datum: NAVD88\nname,lat,lon,h\nA,40,-100,100\n", "NAVD88' is not used"),
         ("# Datum: NAD27\nname,lat,lon\nA,40,-100\n", "'Datum: NAD27' is not used"),
+        ("# MGA55\nname,e,n\nA,1,2\n# MGA56\nB,3,4\n", "line 4: '# MGA56' differs"),
+        ("# Zone: 55\nname,e,n\nA,1,2\n", "'Zone: 55' is not used"),
+        ("# Epoch: 2010.0\nname,e,n\nA,1,2\n", "'Epoch: 2010.0' is not used"),
+        ("name,e,n\nA,1,2\n# feet\nB,3,4\n", "line 3 mentions feet"),
         ("# name lat lon\nA 1 2\n# name lon lat\nB 3 4\n", "line 3: this comment names other"),
         ("name,lat,lon,h\nA,50,4,10\nB,50,4,-9999\n", "line 3: a height of -9999 "),
         ("name,lat,lon,h (ft)\nA,1,2,-32768\n", "height of -32768 "),
@@ -76,6 +80,8 @@ def test_what_is_not_used_is_named(text, named):
     "text",
     [
         zone(25830) + zone(3042, "B"),
+        "name,e,n\n,mm,mm\nA,440000000,4474000000\n" * 2,
+        "name\te\tn\nA\t\t440000\t4474000\nBBBBBBBBB\t440000\t4474000\n",
         zone(25830) + zone("25830+5782", "B"),
         zone(25830) + zone(25830, "B", "#CRS: urn:ogc:def:crs:EPSG::{}"),
         zone(31467) + zone(pyproj.CRS(31467).to_wkt("WKT1_ESRI"), "B", "#CRS: {}"),
@@ -161,6 +167,22 @@ def test_a_comment_that_is_overruled_still_gives_units_and_directions(text, colu
     assert points.height_kind == "gravity-related"
 
 
+@pytest.mark.parametrize(
+    ("columns", "row"), [("PNE", "{0},{2},{1}"), ("name,e,n,-", "{},{},{},pin")]
+)
+def test_a_list_for_a_file_without_a_header_leaves_the_others_comment(
+    tmp_path, command, columns, row
+):
+    marks = [("A", 0, 0), ("B", 100, 0), ("C", 100, 150)]
+    field = saved(tmp_path, "".join(row.format(*mark) + "\n" for mark in marks), "field.txt")
+    title, sigma = (",sigma", ",0.002") if "-" in columns else ("", "")
+    rows = "".join(f"{name},{east + 10},{north + 20}{sigma}\n" for name, east, north in marks)
+    control = saved(tmp_path, f"# name,east,north{title}\n{rows}")
+    listed = command("fit", field, control, "--columns", columns, "--json").json
+    assert (listed["points"][2]["east"], listed["points"][2]["north"]) == pytest.approx((110, 170))
+    assert ("own sigmas" in command("fit", field, control, "--columns", columns).out) == bool(sigma)
+
+
 CAMERAS = "name,{},Omega,Phi{},Kappa\nA.JPG,{},1.25,2.53,30.11\n"
 
 
@@ -234,6 +256,8 @@ DEGREES = np.array([[4.36, 50.8, 100]], np.float32)
         lambda: frames.Points(None, XYZ),
         lambda: frames.Points(None, DEGREES, form="geographic"),
         lambda: frames.transform(XYZ, "EPSG:4936", "EPSG:4937"),
+        lambda: frames.transform(list(XYZ), "EPSG:4936", "EPSG:4937"),
+        lambda: frames.Helmert(tx=1).apply(XYZ),
         lambda: frames.transform(XYZ[0], "EPSG:4936", "EPSG:4937"),
         lambda: frames.transform(DEGREES, "EPSG:4937", "EPSG:4936"),
         lambda: frames.transform(frames.to_dataset(frames.Points(None, XYZ.tolist())).astype("f4"),
