@@ -20,7 +20,7 @@ from frames.support.options import option, verb
 
 IMPLAUSIBLE_SPEED = 0.5  # m/yr
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(3, 8) for part in range(4)]
-_NO_DATA = [-32768, -32767, 32767, *_NINES, *(-each for each in _NINES)]
+_NO_DATA = [-32768, -32767, 32767, -999.25, *_NINES, *(-each for each in _NINES)]
 _DIRECTIONS = {"n": "north", "e": "east", "s": "south", "w": "west"}
 
 

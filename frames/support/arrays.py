@@ -33,10 +33,10 @@ def stored_type(values: object) -> object:
     return getattr(first, "dtype", None)
 
 
-def warn_of_few_digits(stored: object, values: Floats, where: str = "", *, degrees: bool) -> bool:
-    """Whether coordinates were ``stored`` in a type whose steps exceed 1 mm. If so, warn."""
+def warn_of_few_digits(stored: object, values: Floats, where: str = "", *, degrees: bool) -> None:
+    """Warn if coordinates were ``stored`` in a type whose steps exceed a millimetre."""
     if not isinstance(stored, np.dtype) or stored.kind != "f" or stored.itemsize > 4:
-        return False
+        return
     largest = np.abs(values[np.isfinite(values)]).max(initial=0.0)
     step = float(np.spacing(stored.type(largest))) * (111e3 if degrees else 1.0)
     if step > 1e-3:
@@ -44,7 +44,6 @@ def warn_of_few_digits(stored: object, values: Floats, where: str = "", *, degre
             f"{where}the coordinates are stored as {stored}, in steps of {step:.2g} m, so their "
             "last digits are lost; keep them as float64 from their source on"
         )
-    return step > 1e-3
 
 
 def read_only(array: _Array) -> _Array:

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from typing import IO, Any
 
 from frames.support.code_pages import likely_code_page
-from frames.support.errors import InputError
+from frames.support.errors import InputError, warn
 from frames.support.files import PathLike
 from frames.support.limits import memory_limit
 from frames.support.options import option
@@ -298,5 +298,9 @@ def _uncompress(path: PathLike, file: IO[bytes], limit: int, enough: int | None)
         raise EOFError from error
     if enough is None and content.tell() > limit:
         raise _too_packed(path)
+    if enough is None and re.fullmatch(rb"[\t-~]*[\d.]", content.getbuffer()[-32:].tobytes()):
+        warn(
+            f"{path} ends in a number without a line end, and may be cut short: .Z has no checksum"
+        )
     content.seek(0)
     return content

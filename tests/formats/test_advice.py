@@ -188,7 +188,7 @@ CASES = [
     Case("check the row", ROWS + "Q,4400210.5,500110.5\n", en(500110.5, 4400210.5),
          edit=("4400210.5,500110.5", "500110.5,4400210.5")),
     Case("the point has no name", "p,x,y\nA,1,2\n,1.5,2.5\n", XY, edit=("\n,", "\nB,")),
-    Case("names other columns than", "# p y x\nA 1.5 2.5\n", XY, flags="--columns name,x,y",
+    Case("or another order, and is", "# p y x\nA 1.5 2.5\n", XY, flags="--columns name,x,y",
          edit=("y x", "x y")),
     Case("starts here, split the", "# p y x\nA 9 8\n# p x y\nB 1.5 2.5\n", XY,
          edit=("# p y x\nA 9 8\n", "")),

@@ -4,7 +4,7 @@ import zipfile
 import ncompress
 import pytest
 
-from frames import InputError
+from frames import FramesWarning, InputError
 from frames.support import text
 from frames.support.text import Decoder, read_head, read_text
 from tests.formats.saved import saved
@@ -69,7 +69,11 @@ def test_a_file_beyond_memory_is_refused(tmp_path, monkeypatch):
 
 def test_unreadable_files(tmp_path):
     cut = saved(tmp_path, gzip.compress(bytes(range(256)) * 9)[:-20])
-    for path, cause in ((cut, "cut short"), (tmp_path, "folder"), (tmp_path / "no", "No such")):
+    for path, cause in (
+        (cut, "cut short"),
+        (tmp_path, "folder"),
+        (tmp_path / "no", "No such|not found"),
+    ):
         with pytest.raises(InputError, match=cause):
             read_text(path)
 
@@ -83,3 +87,10 @@ def test_an_archive_gives_the_files_asked_for_and_no_more_than_they_state(tmp_pa
     path.write_bytes(path.read_bytes().replace(size, (7).to_bytes(4, "little")))
     with pytest.raises(InputError, match=r"a\.zip: the archive is damaged"):
         text.read_archive(path, (".kml",))
+
+
+def test_a_z_file_that_stops_within_a_number_is_doubted(tmp_path):
+    packed = lzw(b"name,h\n" + b"A,654.123\n" * 3 + b"B,987.25\n")
+    assert read_text(saved(tmp_path, packed)).endswith("987.25\n")
+    with pytest.warns(FramesWarning, match="may be cut short"):
+        read_text(saved(tmp_path, packed[:-2]))

@@ -46,9 +46,10 @@ def warn_if_not_as_listed(path: Path) -> None:
         )
 
 
-def refuse_if_damaged(path: Path) -> None:
+def refuse_if_damaged(path: Path, *, opens: bool = True) -> None:
     """For when PROJ gives no result, which otherwise would be blamed on the points."""
-    if condition_of(path, thorough=True) == DAMAGED:
+    condition = condition_of(path, thorough=True)
+    if condition == DAMAGED or (condition == OTHER_ISSUE and not opens):
         raise InputError(_damage(path))
 
 

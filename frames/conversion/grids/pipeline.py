@@ -101,7 +101,7 @@ class Pipeline:
             transformer = Transformer.from_pipeline(" ".join(["+proj=pipeline", *steps]))
             transformer.transform(0.0, 0.0, 0.0, 2000.0)  # Only now does PROJ keep the file open.
         except ProjError as error:
-            refuse_if_damaged(self.path)
+            refuse_if_damaged(self.path, opens=False)
             cause = str(error).rpartition("Internal Proj Error: ")[2].rstrip(")")
             raise InputError(
                 f"{self.path}: PROJ cannot use this file for {self.operation.split()[0]} "

@@ -258,11 +258,12 @@ def layout_of(dataset: Any) -> Layout:
         )
     if stray := [name for name in correlations if names.correlations[name][1] >= width]:
         raise InputError(f"{listing(stray)} cannot be used without the sigmas; give those too")
-    for name in names.coordinates[:2]:
-        if (stored := (array := dataset[name]).dtype) == np.float32:
-            first = measured(array.head(100) if array.dims else array).values
-            if warn_of_few_digits(stored, first, degrees=name in ("lon", "lat")):
-                break
+    single = [dataset[name] for name in names.coordinates[:2] if dataset[name].dtype == np.float32]
+    if firsts := [
+        measured(each.head(100) if each.dims else each).values.ravel() for each in single
+    ]:
+        degrees = forms[0] == "geographic"
+        warn_of_few_digits(single[0].dtype, np.concatenate(firsts), degrees=degrees)
     _refuse_foreign(forms[0], present, bool(sigmas), bool(velocities))
     return Layout(forms[0], names, velocities, sigmas + of_velocities, correlations)
 
@@ -293,8 +294,8 @@ def _within_valid_range(array: Any) -> Any:
         return array
     if not limits[0] < limits[1]:
         return array
-    limits = limits.astype(array.dtype) if array.dtype.kind == "f" else limits
-    outside = (array < limits[0]) | (array > limits[1])
+    margins = 1e-6 * np.abs(limits.astype(float))  # Either side may have single precision.
+    outside = (array < limits[0] - margins[0]) | (array > limits[1] + margins[1])
     if array.chunks is None and (count := int(outside.sum())):
         warn(
             f"the heights of {counted(count, 'point')} are outside their valid range, so not known"

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from operator import attrgetter
 
 from frames.formats.tables.angle_parts import part_of
 from frames.formats.tables.cells import tidy
@@ -180,13 +181,14 @@ def warn_of_second_header(
     path: str, comments: Sequence[tuple[int, str]], layout: TableLayout, vocabulary: Vocabulary
 ) -> None:
     """Where tables were joined, a later header that is a comment may have other columns."""
-    own = [(title.key, title.units) for title in layout.titles]
+    meaning = attrgetter("key", "units", "height", "height_system", "towards", "multiple")
+    own = [*map(meaning, layout.titles)]
     for line, text in comments[:HEAD_LINES]:
         found = find_header([*text_readings([text], vocabulary)], vocabulary, DeclaredColumns())
-        later = [(title.key, title.units) for title in found[1]] if found else []
+        later = [*map(meaning, found[1])] if found else []
         if len(later) == len(own) > 1 and later != own:
             warn(
-                f"{path}, line {line}: this comment names other columns or units than the table "
+                f"{path}, line {line}: this comment names other columns than the table "
                 "has, and is not used; if another table starts here, split the file"
             )
 

@@ -228,10 +228,10 @@ def _coordinates(table: InputTable, keys: list[str]) -> Floats:
     values = [
         _degrees(table, key) if key in ("lon", "lat") else _metres(table, key) for key in keys
     ]
-    for key, column in zip(keys, values, strict=True):
-        stored = table.columns[key].cells.dtype
-        if warn_of_few_digits(stored, column, f"{table.path}: ", degrees=key in ("lon", "lat")):
-            break
+    for at in range(2 if "lat" in keys else len(keys)):
+        if (stored := table.columns[keys[at]].cells.dtype) == np.float32:
+            alike = np.concatenate(values[:2]) if at < 2 else values[at]
+            warn_of_few_digits(stored, alike, f"{table.path}: ", degrees="lat" in keys)
     return np.column_stack(values)
 
 

@@ -43,6 +43,7 @@ _IMPORTANT = {
     r"^verticaldatum|^hoe?hensystem": (),
     r"^confidence|^depth|^down$": (),
     r"epoc": ("epoch",),
+    r"^epsg|^crs|^srid|^srs|^wkid": ("crs",),
     r"^(?!geoid|ant|instr|target|base|rod|pole).*(height|altitude)|^ele$": ("h", "z"),
 }
 

@@ -64,6 +64,8 @@ def test_a_second_crs_is_found_in_a_sheet_and_in_a_late_part(tmp_path):
         ("# Zone: 55\nname,e,n\nA,1,2\n", "'Zone: 55' is not used"),
         ("# Epoch: 2010.0\nname,e,n\nA,1,2\n", "'Epoch: 2010.0' is not used"),
         ("name,e,n\nA,1,2\n# feet\nB,3,4\n", "line 3 mentions feet"),
+        ("# name HAE\nA 1\n# name MSL\nB 3\n", "line 3: this comment names other"),
+        ("name,e,n,epsg_code\nA,1,2,25830\nB,3,4,25831\n", "'epsg_code' is not a known"),
         ("# name lat lon\nA 1 2\n# name lon lat\nB 3 4\n", "line 3: this comment names other"),
         ("name,lat,lon,h\nA,50,4,10\nB,50,4,-9999\n", "line 3: a height of -9999 "),
         ("name,lat,lon,h (ft)\nA,1,2,-32768\n", "height of -32768 "),
