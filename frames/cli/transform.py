@@ -81,10 +81,8 @@ def run(arguments: argparse.Namespace) -> Transformed | WithFiles:
     parts = _parts(arguments, options)
     first, second = next(parts), next(parts, None)
     if second is not None and has_segments(first) and request.checked().to_epoch is not None:
-        first, second = (
-            read_shared(arguments.points, **options),
-            None,
-        )  # A station's rows go together.
+        # A station's rows go together.
+        first, second = read_shared(arguments.points, **options), None
     with connect(arguments.scheduler) as client:
         stream = Stream(first, request, client, native=arguments.native)
         if second is None:

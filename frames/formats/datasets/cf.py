@@ -263,7 +263,10 @@ def _crs_of(mapping: str, dataset: Dataset) -> str | None:
         if text is None and not shapes & set(attributes):
             warn(f"the grid mapping {mapping} names no ellipsoid, so it gives no CRS")
             return None
-        text = text or _named_in_own_unit(mapping, dataset)
+        text = text or _named_crs(mapping, dataset)
+        if text is None and attributes.get("azimuth_of_central_line", 0) != 0:
+            warn(f"the grid mapping {mapping} gives no CRS: an oblique Mercator needs crs_wkt")
+            return None
         if text is None:
             crs = pyproj.CRS.from_cf(attributes | _false_origin(mapping, dataset))
         else:
@@ -275,13 +278,26 @@ def _crs_of(mapping: str, dataset: Dataset) -> str | None:
     return short_text(crs)
 
 
-def _named_in_own_unit(mapping: str, dataset: Dataset) -> str | None:
-    """The CRS that a mapping names, if its unit is not the metre and x names none."""
-    name, x = dataset[mapping].attrs.get("projected_crs_name"), _variable_of(dataset, "east") or "x"
-    if not name or x not in dataset.variables or dataset[x].attrs.get("units"):
+def _named_crs(mapping: str, dataset: Dataset) -> str | None:
+    """The CRS that a mapping names, if its numbers agree.
+
+    CF has no attribute for some parameters, such as the angle that turns the Swiss grid by 90°.
+    """
+    stated = dataset[mapping].attrs
+    name = str(stated.get("projected_crs_name", ""))
+    if not name or (crs := known_crs(name)) is None:
         return None
-    crs = known_crs(str(name))
-    return crs if crs and own_axes(crs).length.size != 1 else None
+    sizes, own_unit = _origin_units(dataset), own_axes(crs).length.size
+    for key, value in _mapping_attributes(lookup(crs)).items():
+        if key in stated and not isinstance(value, str):
+            # Programs write a false origin in the CRS's unit, in metres, or in that of x and y.
+            factors = (1, own_unit, own_unit / sizes.get(key, 1)) if key in _FARTHEST else (1,)
+            if not any(
+                np.allclose(stated[key], np.multiply(value, each), 1e-6) for each in factors
+            ):
+                warn(f"the grid mapping {mapping} is named {name}, but has another {key}")
+                return None
+    return crs
 
 
 def _false_origin(mapping: str, dataset: Dataset) -> dict[str, float]:
@@ -289,40 +305,31 @@ def _false_origin(mapping: str, dataset: Dataset) -> dict[str, float]:
 
     CF has them in the units of x and y, and all other lengths of a mapping in metres (appendix F).
     """
-    stated, written, origin = dataset[mapping].attrs, {}, {}
-    for key, axis, letter in (("false_easting", "east", "x"), ("false_northing", "north", "y")):
-        name = _variable_of(dataset, axis) or letter
-        if key in stated and name in dataset.variables and (size := _unit_size(dataset[name])):
-            written[key] = np.asarray(stated[key], float).item()
-            origin[key] = written[key] * size
-    named = _named_origin(str(stated.get("projected_crs_name", "")))
-    if _is_near(origin, named) or (origin == written and not named):
+    stated, sizes = dataset[mapping].attrs, _origin_units(dataset)
+    written = {key: np.asarray(stated[key], float).item() for key in sizes if key in stated}
+    origin = {key: value * sizes[key] for key, value in written.items()}
+    if origin == written:
         return origin
-    too_far = origin != written and any(abs(origin[key]) > _FARTHEST[key] for key in origin)
-    if too_far or _is_near(written, named):
+    if any(abs(origin[key]) > _FARTHEST[key] for key in origin):
         warn(
             f"the false origin of {mapping} cannot be in the unit of the coordinates, as CF "
             "requires, so it is taken as metres"
         )
         return written
-    doubt = ", though its projected_crs_name has another" if named else ""
     warn(
-        f"the false origin of {mapping} is taken in the unit of the coordinates, as CF requires"
-        f"{doubt}. Some programs use another unit; an attribute crs_wkt would settle it"
+        f"the false origin of {mapping} is taken in the unit of the coordinates, as CF requires. "
+        "Some programs use another unit; an attribute crs_wkt would settle it"
     )
     return origin
 
 
-def _named_origin(name: str) -> dict[str, float]:
-    """The false origin in metres of the CRS of this name, if there is one."""
-    if not name or (crs := known_crs(name)) is None:
-        return {}
-    attributes, size = _mapping_attributes(lookup(crs)), own_axes(crs).length.size
-    return {key: attributes[key] * size for key in _FARTHEST if key in attributes}
-
-
-def _is_near(origin: dict[str, float], named: dict[str, float]) -> bool:
-    return all(abs(metres - named.get(key, np.inf)) < 1 for key, metres in origin.items())
+def _origin_units(dataset: Dataset) -> dict[str, float]:
+    """The metres in the units of x and y, where they name one, by the false origin's attributes."""
+    names = [
+        _variable_of(dataset, axis) or letter for axis, letter in (("east", "x"), ("north", "y"))
+    ]
+    sizes = [name in dataset.variables and _unit_size(dataset[name]) for name in names]
+    return {key: size for key, size in zip(_FARTHEST, sizes, strict=True) if size}
 
 
 def _unit_size(variable: Any) -> float | None:

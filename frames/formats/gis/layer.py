@@ -257,7 +257,7 @@ def _by_geometry(layer: PointLayer, options: Mapping[str, Any]) -> Points:
     if layer.crs is not None:
         layer = with_third_axis(layer, lookup(layer.crs))
     zeros = np.flatnonzero(layer.positions[:, 2] == 0)
-    if not len(zeros) or (layer.crs is not None and lookup(layer.crs).is_geocentric):
+    if layer.crs is not None and lookup(layer.crs).is_geocentric:
         return _as_table(layer, options)
     # Many programs write 0 for no height. An attribute may as well be a tree's height, or a floor.
     renames = declared_columns(options.get("columns"), POINTS)

@@ -62,7 +62,7 @@ def with_heights(layer: PointLayer, prj: bytes) -> PointLayer:
     except InputError:
         stated = None
     if stated is None or len(stated.axis_info) < 3 or re.search(r'(?i)VERTCS\["unknown', text):
-        warn(f"{layer.name}: the VERTCS in its .prj file is unknown, and is not used")
+        warn(f"{layer.name}: the VERTCS in its .prj file is unknown; it and its unit are not used")
         return layer
     if shift := re.search(r'"Vertical_Shift",\s*([-+0.]*[1-9][^\]]*)', text, re.IGNORECASE):
         warn(f"{layer.name}: the Vertical_Shift of {shift[1]} in its .prj file is not applied")

@@ -28,7 +28,7 @@ _DATUM_LINE = re.compile(
     r"(?im)^\W*((?:(vertical datum|heights?(?: system| datum)?|geoid)"
     r"|(?:\w+ )?(?:datum|frame|projection|zone))\s*[:=][\s,;]*(?:[A-Za-z].*?|\d\d?\w?))[\s,;]*$"
 )
-_EPOCH_LINE = re.compile(r"(?i)\bepoch\W+\d{4}\S*")
+_EPOCH_LINE = re.compile(r"(?i)\bepoch\s*[:=]\s*\d{4}\S*")
 _OF_A_CRS = re.compile(
     r"(?i)\b(?:(?:EPSG|SRID)\W{1,2}\d{4,5}|(?:UTM|zone|huso|fuso) ?\d\d?[A-Z]?|datum|projection"
     r"|proj=\w+|DHDN|Gau[sß]+|Lambert|Mercator"
@@ -58,7 +58,10 @@ def constant(table: InputTable, key: str) -> str | None:
     if key.endswith("unit"):
         texts = ["" if fold(text) in ("", "na") and not unit_name(text) else text for text in texts]
     given = [str(text) for text in texts if text]
-    meanings = [(key.endswith("unit") and unit_name(text)) or text.casefold() for text in texts]
+    meanings = [
+        (key.endswith("unit") and unit_name(text)) or text.casefold().removeprefix("epsg:")
+        for text in texts
+    ]
     first = next(filter(None, meanings), None)
     differing = np.array([bool(meaning) and meaning != first for meaning in meanings])
     column.refuse(
@@ -96,19 +99,21 @@ def _crs_above(table: InputTable, column: str | None) -> str | None:
 
 def _check_later_crs_lines(table: InputTable, crs: str | None) -> None:
     """Where tables were joined, each may bring a line with its own CRS."""
+    has_heights = "h" in table.columns or "z" in table.columns
     for line, comment in table.comments:
         found = _CRS_LINE.match(comment)
         if found is None or found[1] in _CRS_LINE.findall(table.preamble):
             continue
         where, later = f"{table.path}, line {line}", _crs_of_line(found[1])
-        if later and crs and not {"h", "z"} & {*table.columns}:
-            later, crs = horizontal_crs(later), horizontal_crs(crs)
-        if _differ(later, crs) and line < table.lines[-1]:
+        both = [later, crs]
+        if later and crs and not (vertical_crs(later) and vertical_crs(crs)):
+            both = [horizontal_crs(later), horizontal_crs(crs)]
+        if _differ(*both) and line < table.lines[-1]:
             raise InputError(
                 f"{where}: the rows below are in {crs_name(later or '')}, and those above in "
                 f"{crs_name(crs or '')}; one table has one CRS, so split the file here"
             )
-        if later is None or crs is None or _differ(later, crs):
+        if later is None or crs is None or _differ(*((later, crs) if has_heights else both)):
             warn(f"{where}: {found[1][:80]!r} is not used, as only a CRS above the header is read")
 
 
@@ -121,8 +126,9 @@ def _warn_of_labelled_lines(table: InputTable, crs: str | None) -> None:
         open_height = open_height and (crs is None or vertical_crs(crs) is None)
         if (open_height if vertical else open_datum) and "epsg" not in fold(line):
             table.warn(f"the line {line[:80]!r} is not used; {_HOW_TO_STATE}")
-    if "epoch" not in table.columns and (epoch := _EPOCH_LINE.search(table.preamble)):
-        table.warn(f"the line {epoch[0]!r} is not used; an epoch is read from a column")
+    texts = "\n".join(text for _, text in table.remarks())
+    if "epoch" not in table.columns and (epoch := _EPOCH_LINE.search(texts)):
+        warn(f"{table.path}: the line {epoch[0]!r} is not used; an epoch is read from a column")
     above = {re.sub(r"[\W\d]", "", line) for line in table.preamble.split("\n")} - {""}
     for number, text in table.comments:
         # "Zone: 56" below "Zone: 55", where two tables were joined.

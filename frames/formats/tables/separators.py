@@ -15,7 +15,7 @@ from frames.formats.tables.splitting import (
     split_line,
     split_wide,
 )
-from frames.formats.tables.titles import parse_title
+from frames.formats.tables.titles import is_unit, parse_title
 from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import Vocabulary
 
@@ -103,7 +103,9 @@ def _holds_columns(words: list[str], cells: list[str], vocabulary: Vocabulary, s
         key and key not in vocabulary.texts and not is_value(cell) for key, cell in pairs
     ):
         return False
-    return sign == " " or all(keys) or (any(keys) and all(map(is_value, cells)))
+    # "h code" above "101.5 IP", but not "Height error" above "0.02 m".
+    coded = keys[0] in vocabulary.essential - vocabulary.texts and not is_unit(cells[1])
+    return sign == " " or all(keys) or coded or (any(keys) and all(map(is_value, cells)))
 
 
 def is_value(cell: str) -> bool:

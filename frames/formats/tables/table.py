@@ -154,9 +154,10 @@ class InputTable:
         ]
         for where, text in self.remarks():
             # Among the rows, "pole of 6 ft" is no statement about the table.
-            names = MENTIONED_UNIT.findall(text) if text is self.preamble and not titled else []
-            for words in map(str.split, _STATED_UNIT.findall(text)):
-                names += [" ".join(words[:count]) for count in (3, 2, 1)]
+            words = text if text is self.preamble else re.sub(r"\d ?[a-z]+", "", text)
+            names = [] if titled and text is self.preamble else MENTIONED_UNIT.findall(words)
+            for phrase in map(str.split, _STATED_UNIT.findall(text)):
+                names = [*(" ".join(phrase[:count]) for count in (3, 2, 1)), *names]
             for name in [*names, *(line.strip(" #/,;") for line in text.split("\n"))]:
                 kind, unit = unit_name(name) or ("", "")
                 used = (length_size(self.written_unit(column)) for column in lengths + titled)

@@ -56,7 +56,7 @@ def test_files_give_it_too(tmp_path, command):
 
 
 def test_an_origin_that_can_only_be_metres_is_taken_so():
-    dataset = british("km", "km", false_easting=400e3, false_northing=-100e3)
+    dataset = british("km", "km", false_easting=400e3, false_northing=-100e3, projected_crs_name="")
     with pytest.warns(frames.FramesWarning, match="taken as metres"):
         assert_in_london(frames.from_dataset(dataset))
 
@@ -65,9 +65,7 @@ def test_an_origin_that_can_only_be_metres_is_taken_so():
 def test_without_the_name_of_its_crs_an_origin_in_feet_is_in_doubt(factor):
     origin = {"false_easting": 400e3 / factor, "false_northing": -100e3 / factor}
     dataset = british("US_survey_foot", "US_survey_foot", **origin)
-    if factor == 1:
-        with pytest.warns(frames.FramesWarning, match="taken as metres"):
-            assert_in_london(frames.from_dataset(dataset))
+    assert_in_london(frames.from_dataset(dataset))
     del dataset.crs.attrs["projected_crs_name"]
     with pytest.warns(frames.FramesWarning, match="Some programs use another unit"):
         frames.from_dataset(dataset)
@@ -80,7 +78,7 @@ def test_a_height_on_its_limit_or_within_no_range_is_kept(limits):
 
 
 def test_an_origin_that_the_name_of_the_crs_contradicts():
-    with pytest.warns(frames.FramesWarning, match="its projected_crs_name has another"):
+    with pytest.warns(frames.FramesWarning, match="but has another false_easting"):
         frames.from_dataset(british("m", "m", false_easting=400e3 / 0.3048))
 
 
@@ -101,10 +99,18 @@ def test_another_foot_than_the_grid_mappings_is_named():
         frames.from_dataset(british("ft", "ft", crs_wkt=pyproj.CRS(2263).to_wkt()))
 
 
-def test_bare_coordinates_are_in_the_unit_of_the_crs_that_the_mapping_names():
-    crs = pyproj.CRS(2263)
+@pytest.mark.filterwarnings("ignore:.*lost in conversion")
+@pytest.mark.parametrize(
+    ("code", "place"), [(2263, (-73.9, 40.7)), (2056, (8.5, 47.4)), (24200, (-77.2, 18.1))]
+)
+def test_the_name_of_a_crs_gives_the_unit_and_parameters_that_cf_lacks(code, place):
+    crs = pyproj.CRS(code)
     mapping = {key: value for key, value in crs.to_cf().items() if key != "crs_wkt"}
-    x, y = pyproj.Transformer.from_crs(4269, crs, always_xy=True).transform(-73.9, 40.7)
+    x, y = pyproj.Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True).transform(*place)
     dataset = xr.Dataset({"x": ("site", [x]), "y": ("site", [y]), "crs": ((), 0, mapping)})
     points = frames.transform(frames.from_dataset(dataset), target_crs="geographic")
-    assert_allclose(points.coordinates, [[-73.9, 40.7]], rtol=0, atol=1e-9)
+    assert_allclose(points.coordinates, [place], rtol=0, atol=1e-9)
+    if code == 2056:
+        del dataset.crs.attrs["projected_crs_name"]
+        with pytest.warns(frames.FramesWarning, match="an oblique Mercator needs crs_wkt"):
+            assert frames.from_dataset(dataset).crs is None

@@ -114,6 +114,7 @@ def test_a_z_of_zero_does_not_hide_the_heights_in_an_attribute(tmp_path, kind):
             assert read(with_z(0, **{title: [123.4]})) == 0
         assert read(with_z(0, **{title: [123.4]}), columns=f"{title}=h") == 123.4
     assert read(with_z(5, Elevation=[123.4])) == 5
+    assert read(with_z(5, Elevation=[123.4]), columns="Elevation=h") == 123.4
     assert read(with_z(0, Elevation=[0.0])) == 0
 
 

@@ -92,6 +92,7 @@ def test_aligned_columns_give_what_commas_give(align):
         "Name\tX\t\tY\tZ\nA\t1.5\t2.5\t\t3.5\n",
         "Name    X   Y Z\nA     1.5 2.5     3.5\n",
         "   Name    X    Y    Z  Antenna height\n0     A  1.5  2.5  3.5             1.8\n",
+        "Name\tX\tY\tZ code\nA\t1.5\t2.5\t3.5 IP\n",
         "Name\t\tX\tY\tZ\tAntenna height\nA\t1.5\t2.5\t3.5\t1.8\n",
         "Name\tX\tY\tZ\tAntenna height\tNote\nA\t1.5\t2.5\t3.5\t1.8\n",
     ],
