@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -58,9 +59,13 @@ class InputColumn:
                 raise self.fault(int((codes == position).argmax()), str(error)) from None
         return values[codes]
 
+    @cached_property
+    def _plain(self) -> Floats | None:
+        return self.cells.plain_numbers(self.style.decimal) if self.style.decimal else None
+
     def plain(self) -> Floats | None:
         """The values, if all are bare numbers in the column's own style."""
-        return self.cells.plain_numbers(self.style.decimal) if self.style.decimal else None
+        return None if self._plain is None else self._plain.copy()
 
     def numbers(self) -> Floats:
         """Numbers without a unit."""

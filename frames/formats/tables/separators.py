@@ -49,7 +49,27 @@ def likely_splits(
         return
     yield " ", wide
     if not stands(" "):
-        yield " ", narrow
+        yield " ", _with_coordinates_parted(narrow, rows, vocabulary)
+
+
+def _with_coordinates_parted(
+    titles: list[str], rows: Sequence[str], vocabulary: Vocabulary
+) -> list[str]:
+    """``Height Sigma`` as two titles, if no other is the height and a row has a cell for each."""
+    keys = [parse_title(title, vocabulary).key for title in titles]
+    absent = vocabulary.essential - vocabulary.texts - set(keys)
+    cells = [split_line(row, " ") for row in rows]
+    parted: list[str] = []
+    for title, key in zip(titles, keys, strict=True):
+        words, place = title.split(" ", 1), len(parted)
+        apart = (
+            key not in vocabulary.essential
+            and words[-1][:1].isalpha()
+            and parse_title(words[0], vocabulary).key in absent
+            and any(len(row) > place + 1 and is_value(row[place]) for row in cells)
+        )
+        parted += words if apart else [title]
+    return parted
 
 
 def _has_index(header: str, titles: list[str], row: str) -> bool:

@@ -133,11 +133,15 @@ class InputTable:
         return bool(np.nanmax(np.abs(metres), initial=0) * (US_FOOT / FOOT - 1) > 5e-4)
 
     def written_unit(self, column: InputColumn) -> str:
-        """The unit after a column's first number, or else that of its bare lengths."""
-        found = unit_name(split_unit("".join(column.first_texts(1)))[1])
-        if found is None or found[0] != "length":
-            return self.length_unit(column)
-        return self.foot if found[1] == "ft" else found[1]
+        """The unit of a column's first length, unless a later one is in feet that need naming."""
+        texts = column.first_texts(1)
+        if column.plain() is None:
+            texts = [*texts, *column.cells.categories()[0]]
+        found = [unit_name(split_unit(text)[1]) for text in texts if text]
+        units = [
+            unit[1] if unit and unit[0] == "length" else self.length_unit(column) for unit in found
+        ]
+        return self.foot if "ft" in units else next(iter(units), self.length_unit(column))
 
     def remarks(self) -> Iterator[tuple[str, str]]:
         """Each text beside the cells, after the words for where it stands."""

@@ -110,3 +110,20 @@ def test_what_pandas_prints_keeps_its_names():
 def test_columns_with_one_space_between_them_are_not_merged_into_a_name():
     text = "name Grid Easting Northing    Height\n1    500000.123   5500000.456 101.5\n"
     assert outcome(text) == "refused" or "[500000.123, 5500000.456, 101.5]" in outcome(text)
+
+
+@pytest.mark.filterwarnings("ignore:.*column 'RMS'")
+@pytest.mark.parametrize("height", ["Elevation", "Height"])
+@pytest.mark.parametrize("after", ["Sigma", "RMS", "Sigma Code"])
+def test_one_space_may_part_the_height_from_a_word_that_could_continue_its_title(height, after):
+    text = f"Point Easting Northing {height} {after}\nA 1000.1 2000.2 10.5 0.01\n"
+    spaces, commas = (frames.read(io.StringIO(each)) for each in (text, text.replace(" ", ",")))
+    assert spaces.coordinates.tolist() == commas.coordinates.tolist() == [[1000.1, 2000.2, 10.5]]
+
+
+def test_a_title_of_two_words_above_one_cell_gives_no_height():
+    with pytest.warns(frames.FramesWarning, match="'Height RMS' is not a known column"):
+        points = frames.read(
+            io.StringIO("Point Easting Northing Height RMS\nA 1000.1 2000.2 0.01\n")
+        )
+    assert points.coordinates.tolist() == [[1000.1, 2000.2]]

@@ -292,3 +292,13 @@ def test_an_empty_third_column_does_not_block_a_plane_fit(header, options):
     assert frames.transform(source, using=tie).coordinates == pytest.approx(
         target.coordinates[:, :2]
     )
+
+
+@pytest.mark.parametrize("first", ["1000m,2000m", "1000,2000", "1000 us-ft,2000 us-ft"])
+def test_feet_in_a_later_row_are_doubted_or_settled_as_in_the_first(first):
+    text = f"Point,Easting,Northing\nA,{first}\nB,1000000ft,200000ft\n"
+    with pytest.warns(FramesWarning, match="international feet"):
+        assert read(text).coordinates[1, 0] == pytest.approx(304800, abs=1e-6)
+    if "m" in first:
+        stated = read("#CRS: EPSG:2263\n" + text)
+        assert stated.coordinates[1, 0] == pytest.approx(1e6 * 1200 / 3937, abs=1e-6)
