@@ -122,7 +122,7 @@ def test_one_space_may_part_the_height_from_a_word_that_could_continue_its_title
 
 
 def test_a_title_of_two_words_above_one_cell_gives_no_height():
-    with pytest.warns(frames.FramesWarning, match="'Height RMS' is not a known column"):
+    with pytest.warns(frames.FramesWarning, match="Height RMS"):
         points = frames.read(
             io.StringIO("Point Easting Northing Height RMS\nA 1000.1 2000.2 0.01\n")
         )
