@@ -11,6 +11,7 @@ from operator import attrgetter
 from frames.formats.tables.angle_parts import part_of
 from frames.formats.tables.cells import tidy
 from frames.formats.tables.declared_columns import DeclaredColumns, declared_columns, under
+from frames.formats.tables.height_titles import DOUBTFUL
 from frames.formats.tables.numbers import is_number
 from frames.formats.tables.options import TableOptions
 from frames.formats.tables.separators import MOST_COLUMNS, is_value, likely_splits
@@ -98,7 +99,8 @@ def find_layout(
     if found is None:
         raise _no_header(path, readings, vocabulary, declared)
     header, titles = found
-    if declared.titles and _keys(declared.titles) != _keys(titles):
+    says_more = _says_more(declared.titles, titles) and not declared.for_another_file
+    if says_more or (declared.titles and _keys(declared.titles) != _keys(titles)):
         warn(
             f"{path} has its own header, which is used instead of {option('columns')}; "
             f"to rename a column, give {option('columns', 'TITLE=NAME')}"
@@ -129,8 +131,8 @@ def _gives_way(
     if _repeats(titles) or not header.commented:
         return _repeats(titles)
     fits = any(_follows(reading, header) for reading in readings)
-    contradicts = len(declared.titles) == len(titles) and any(
-        map(_overrules, declared.titles, titles)
+    contradicts = len(declared.titles) == len(titles) and (
+        any(map(_overrules, declared.titles, titles)) or _says_more(declared.titles, titles)
     )
     return not fits or (contradicts and not declared.for_another_file)
 
@@ -140,6 +142,26 @@ def _overrules(listed: Title, own: Title) -> bool:
     as_vague = listed.key in ("x", "y") and own.key in ("east", "north")
     both_heights = {listed.key, own.key} == {"h", "z"}
     return listed.dropped or not (listed.key in (None, own.key) or as_vague or both_heights)
+
+
+def _notes(titles: list[Title]) -> dict[tuple[str, str], object]:
+    """The units, kinds, directions and multiples that titles state, by column and subject."""
+    return {
+        (_SAME_AXIS.get(title.key, title.key), subject): value
+        for title in titles
+        for subject, value in {
+            **title.units,
+            "height": title.height,
+            "system": title.height_system,
+            "towards": title.towards,
+            "multiple": title.multiple,
+        }.items()
+        if title.key and value not in (None, "", DOUBTFUL, 1)
+    }
+
+
+def _says_more(listed: list[Title], own: list[Title]) -> bool:
+    return not _notes(listed).items() <= _notes(own).items()
 
 
 def _beside_comment(
@@ -153,7 +175,13 @@ def _beside_comment(
     if kept != [key for key in axes if key in texts]:
         warn(
             f"{path}: the comment in line {comment.start + 1} names other columns than "
-            f"{option('columns')}, or another order, and is overruled"
+            f"{option('columns')}, or another order, and is overruled; its units still hold"
+        )
+    given = _notes(listed)
+    if lost := [value for key, value in _notes(own).items() if given.get(key, value) != value]:
+        warn(
+            f"{path}: the comment in line {comment.start + 1} says "
+            f"{listing(dict.fromkeys(map(str, lost)))}, and {option('columns')} overrules it"
         )
     if vocabulary is not POINTS:
         units = {each.key: each.units for each in own}

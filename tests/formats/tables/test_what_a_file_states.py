@@ -302,3 +302,27 @@ def test_feet_in_a_later_row_are_doubted_or_settled_as_in_the_first(first):
     if "m" in first:
         stated = read("#CRS: EPSG:2263\n" + text)
         assert stated.coordinates[1, 0] == pytest.approx(1e6 * 1200 / 3937, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("titles", "columns", "expected"),
+    [
+        ("Point,Northing,Easting", "name,north (km),east (km)", [4213.6, 50480]),
+        ("Point,Lat,Lon", "name,lat (DDD.MMSS),lon (DDD.MMSS)", [4.36, 50.8]),
+        ("Point,Lat,Lon", "name,lat,lon (W)", [-4.2136, 50.48]),
+    ],
+)
+def test_what_a_list_adds_is_used_beside_a_comment_and_named_beside_a_header(
+    titles, columns, expected
+):
+    text = f"{titles}\nA,50.4800,4.2136\n"
+    assert read("# " + text, columns=columns).coordinates[0] == pytest.approx(expected)
+    with pytest.warns(FramesWarning, match="has its own header"):
+        assert read(text, columns=columns).coordinates[0] == pytest.approx([4.2136, 50.48])
+
+
+def test_a_list_overrules_the_unit_and_the_kind_of_height_in_a_comment():
+    text = "# Point,Lat,Lon,Orthometric height (mm)\nA,50.8,4.36,150\n"
+    with pytest.warns(FramesWarning, match="line 1 says mm.* overrules it"):
+        points = read(text, columns="name,lat,lon,ellipsoidal height (m)")
+    assert (points.coordinates[0, 2], points.height_kind) == (150, "ellipsoidal")
