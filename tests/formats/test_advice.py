@@ -190,6 +190,8 @@ CASES = [
     Case("the point has no name", "p,x,y\nA,1,2\n,1.5,2.5\n", XY, edit=("\n,", "\nB,")),
     Case("or another order, and is", "# p y x\nA 1.5 2.5\n", XY, flags="--columns name,x,y",
          edit=("y x", "x y")),
+    Case("overrules it", "# p x(ft) y(ft)\nA 1.5 2.5\n", XY, flags="--columns 'name,x(m),y(m)'",
+         edit=("(ft)", "(m)")),
     Case("starts here, split the", "# p y x\nA 9 8\n# p x y\nB 1.5 2.5\n", XY,
          edit=("# p y x\nA 9 8\n", "")),
     Case("if it is not one, remove", "p,x,y\nA,1.5,2.5\nTotal,7,9\n", XY, edit=("Total,7,9\n", "")),

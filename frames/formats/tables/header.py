@@ -105,6 +105,9 @@ def find_layout(
             f"{path} has its own header, which is used instead of {option('columns')}; "
             f"to rename a column, give {option('columns', 'TITLE=NAME')}"
         )
+    elif declared.titles and not declared.for_another_file:
+        # The list says what "W LON=lon" would: that a minus sign holds.
+        titles = [replace(each, alias=each.key or "") if each.towards else each for each in titles]
     above = [reading for reading in readings if reading.end <= header.start]
     for reading in above:
         if reading.delimiter == header.delimiter and _is_full_row(reading, titles, vocabulary):
@@ -175,7 +178,8 @@ def _beside_comment(
     if kept != [key for key in axes if key in texts]:
         warn(
             f"{path}: the comment in line {comment.start + 1} names other columns than "
-            f"{option('columns')}, or another order, and is overruled; its units still hold"
+            f"{option('columns')}, or another order, and is overruled; its units hold where the "
+            "list has none"
         )
     given = _notes(listed)
     if lost := [value for key, value in _notes(own).items() if given.get(key, value) != value]:

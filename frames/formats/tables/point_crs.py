@@ -28,6 +28,10 @@ _DATUM_LINE = re.compile(
     r"(?im)^\W*((?:(vertical datum|heights?(?: system| datum)?|geoid)"
     r"|(?:\w+ )?(?:datum|frame|projection|zone))\s*[:=][\s,;]*(?:[A-Za-z].*?|\d\d?\w?))[\s,;]*$"
 )
+# As in "Vertical CRS: ..." or "Coordinate system (horizontal): ...".
+_QUALIFIED_LINE = re.compile(
+    r"(?im)^\W*([\w ]{0,30}(?:CRS|SRS|(?:coordinate|reference) ?system)[\w ()]{0,30}[:=].*\w.*)"
+)
 _EPOCH_LINE = re.compile(r"(?i)\bepoch\s*[:=]\s*\d{4}\S*")
 _OF_A_CRS = re.compile(
     r"(?i)\b(?:(?:EPSG|SRID)\W{1,2}\d{4,5}|(?:UTM|zone|huso|fuso) ?\d\d?[A-Z]?|datum|projection"
@@ -127,6 +131,11 @@ def _warn_of_labelled_lines(table: InputTable, crs: str | None) -> None:
         if (open_height if vertical else open_datum) and "epsg" not in fold(line):
             table.warn(f"the line {line[:80]!r} is not used; {_HOW_TO_STATE}")
     texts = "\n".join(text for _, text in table.remarks())
+    for line in dict.fromkeys(_QUALIFIED_LINE.findall(_CRS_LINE.sub("", texts))):
+        named = re.split("[:=]", line, maxsplit=1)[1].strip(" ,;\t")
+        is_own = crs is not None and known_crs(named) and not _differ(named, crs)
+        if not is_own and "epsg" not in fold(line):
+            warn(f"{table.path}: the line {line[:80]!r} is not used; {_HOW_TO_STATE}")
     if "epoch" not in table.columns and (epoch := _EPOCH_LINE.search(texts)):
         warn(f"{table.path}: the line {epoch[0]!r} is not used; an epoch is read from a column")
     above = {re.sub(r"[\W\d]", "", line) for line in table.preamble.split("\n")} - {""}

@@ -61,6 +61,10 @@ def test_a_second_crs_is_found_in_a_sheet_and_in_a_late_part(tmp_path):
         ("# Vertical datum: NAVD88\nname,lat,lon,h\nA,40,-100,100\n", "NAVD88' is not used"),
         ("# Datum: NAD27\nname,lat,lon\nA,40,-100\n", "'Datum: NAD27' is not used"),
         ("# MGA55\nname,e,n\nA,1,2\n# MGA56\nB,3,4\n", "line 4: '# MGA56' differs"),
+        ("#CRS: EPSG:25832\n#Vertical CRS: DHHN2016 height\np,e,n,h\nA,1,2,3\n", "DHHN2016"),
+        ("#CRS: EPSG:26918\n# CRS (vertical): NAVD88 height (ftUS)\np,e,n,h\nA,1,2,3\n", "ftUS"),
+        (zone(25832) + "# Horizontal CRS: ETRS89 / UTM zone 33N\nB,3,4\n", "33N' is not used"),
+        ("# Spatial reference system: Lambert-93\np,e,n\nA,1,2\n", "Lambert-93' is not used"),
         ("# Zone: 55\nname,e,n\nA,1,2\n", "'Zone: 55' is not used"),
         ("# Epoch: 2010.0\nname,e,n\nA,1,2\n", "'Epoch: 2010.0' is not used"),
         ("name,e,n\nA,1,2\n# feet\nB,3,4\n", "line 3 mentions feet"),
@@ -326,3 +330,9 @@ def test_a_list_overrules_the_unit_and_the_kind_of_height_in_a_comment():
     with pytest.warns(FramesWarning, match="line 1 says mm.* overrules it"):
         points = read(text, columns="name,lat,lon,ellipsoidal height (m)")
     assert (points.coordinates[0, 2], points.height_kind) == (150, "ellipsoidal")
+
+
+@pytest.mark.parametrize("longitude", ["74.1", "-74.1"])
+def test_a_list_of_columns_lets_a_minus_sign_hold_under_a_direction(longitude):
+    points = read(f"# name,lat,W LON\nA,40.5,{longitude}\n", columns="name,lat,lon")
+    assert points.coordinates.tolist() == [[-74.1, 40.5]]
