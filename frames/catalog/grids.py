@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -37,6 +36,8 @@ class Published:
 
     def is_content_of(self, path: Path) -> bool:
         """Whether a file has the listed size and SHA-256."""
+        import hashlib
+
         try:
             if path.stat().st_size != self.size:
                 return False

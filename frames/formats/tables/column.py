@@ -67,6 +67,16 @@ class InputColumn:
         """The values, if all are bare numbers in the column's own style."""
         return None if self._plain is None else self._plain.copy()
 
+    @cached_property
+    def length_units(self) -> list[str | None]:
+        """The units after its lengths, that of the first cell first. None is a bare number."""
+        if self._plain is not None:
+            return [None]
+        texts = [*self.first_texts(1), *self.cells.categories()[0]]
+        rests = dict.fromkeys(split_unit(text)[1] for text in texts if text)
+        found = map(unit_name, rests)
+        return [unit[1] if unit and unit[0] == "length" else None for unit in found]
+
     def numbers(self) -> Floats:
         """Numbers without a unit."""
         values = self.plain()

@@ -27,7 +27,7 @@ from frames.formats.tables.header import (
 )
 from frames.formats.tables.in_memory import TableInMemory
 from frames.formats.tables.meanings import settled_titles
-from frames.formats.tables.numbers import NumberStyle, number_styles, split_unit
+from frames.formats.tables.numbers import NumberStyle, number_styles
 from frames.formats.tables.options import TableOptions
 from frames.formats.tables.rows import Body, RowSplitter
 from frames.formats.tables.titles import Title
@@ -134,13 +134,7 @@ class InputTable:
 
     def written_unit(self, column: InputColumn) -> str:
         """The unit of a column's first length, unless a later one is in feet that need naming."""
-        texts = column.first_texts(1)
-        if column.plain() is None:
-            texts = [*texts, *column.cells.categories()[0]]
-        found = [unit_name(split_unit(text)[1]) for text in texts if text]
-        units = [
-            unit[1] if unit and unit[0] == "length" else self.length_unit(column) for unit in found
-        ]
+        units = [unit or self.length_unit(column) for unit in column.length_units]
         return self.foot if "ft" in units else next(iter(units), self.length_unit(column))
 
     def remarks(self) -> Iterator[tuple[str, str]]:

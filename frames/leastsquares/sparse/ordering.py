@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spilu
 
 from frames.leastsquares.normal import Sparse
 from frames.leastsquares.sparse.loops import run_loop
@@ -86,6 +85,8 @@ def _minimum_degree(graph: Sparse) -> Indices:
 
     An incomplete factorisation that drops everything costs little more than its ordering.
     """
+    from scipy.sparse.linalg import spilu  # A small network never comes here.
+
     # A hub, such as a base station of all vectors, would take quadratic time. It belongs last.
     degrees = np.diff(graph.indptr)
     is_hub = degrees > max(2 * np.sqrt(len(degrees)), 10 * degrees.mean())
