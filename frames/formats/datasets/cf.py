@@ -12,17 +12,17 @@ import numpy as np
 
 from frames.core.columns import column_names
 from frames.core.points import FORMS, Points, reference_of
+from frames.formats.datasets.grid_mapping import FALSE_ORIGIN, crs_of, mapping_attributes
 from frames.formats.datasets.labels import FORMAT, references
-from frames.formats.gis.placing import geographic_crs, geographic_on_own_datum, short_text
+from frames.formats.gis.placing import geographic_crs, geographic_on_own_datum
 from frames.formats.tables.height_titles import DOUBTFUL, ELLIPSOIDAL, GRAVITY_RELATED
-from frames.formats.tables.point_crs import known_crs
 from frames.formats.tables.titles import parse_title
 from frames.formats.tables.unit_names import title_unit, udunits_size
 from frames.formats.tables.vocabulary import POINTS
 from frames.geodesy.crs import lookup, with_vertical
 from frames.geodesy.crs_axes import own_axes
 from frames.geodesy.reference import Reference
-from frames.support.errors import InputError, library_warnings, listing, warn
+from frames.support.errors import InputError, listing, warn
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -48,8 +48,6 @@ _ROTATED = ("grid_latitude", "grid_longitude")
 _DEGREES = {"lon": r"degrees?_?(e(ast)?|w(est)?)", "lat": r"degrees?_?(n(orth)?|s(outh)?)"}
 _PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 _MARKS = ("grid_mapping", "coordinates")
-# Metres. The largest false easting in use, of a Gauss-Krüger zone with its number, is 64,500 km.
-_FARTHEST = {"false_easting": 65e6, "false_northing": 2e7}
 
 
 def standardised(dataset: Dataset) -> Dataset:
@@ -61,7 +59,7 @@ def standardised(dataset: Dataset) -> Dataset:
         return _unmarked(dataset, MAPPING) if _is_marked(dataset) else dataset
     mapping, labels = _mapping(dataset), {}
     if mapping is not None and "crs" not in dataset.attrs:
-        labels["crs"] = _crs_of(mapping, dataset)
+        labels["crs"] = crs_of(mapping, dataset[mapping].attrs, _origin_units(dataset))
     dataset = _with_plan(
         dataset, projected=bool(labels.get("crs")) and lookup(labels["crs"]).is_projected
     )
@@ -130,7 +128,7 @@ def as_cf(dataset: Dataset, points: Points | None = None) -> Dataset:
     except InputError:  # Whatever needs this CRS will say what is wrong with it.
         marked, crs = [], None
     if crs is not None:
-        dataset[MAPPING] = ((), np.int32(0), _mapping_attributes(crs))
+        dataset[MAPPING] = ((), np.int32(0), mapping_attributes(crs))
     dimensions = dataset[own[0]].dims
     for name, variable in dataset.variables.items():
         if marked and variable.dims == dimensions and name not in (*marked, *dimensions):
@@ -198,12 +196,6 @@ def _marked_coordinates(
     return own, crs
 
 
-def _mapping_attributes(crs: Any) -> dict[str, Any]:
-    with library_warnings():  # Of parameters that CF has no name for; the WKT has them.
-        attributes = crs.to_cf()
-    return {key: value for key, value in attributes.items() if value is not None}
-
-
 def _describe(dataset: Dataset, form: str, dimension: int) -> None:
     names = column_names(form, dimension)
     for keys, what in (
@@ -246,90 +238,13 @@ def _mapping(dataset: Dataset) -> str | None:
     return next(iter(named), None)
 
 
-def _crs_of(mapping: str, dataset: Dataset) -> str | None:
-    import pyproj
-
-    attributes = dataset[mapping].attrs
-    text = next(
-        (attributes[k] for k in ("crs_wkt", "spatial_ref", "epsg_code") if k in attributes), None
-    )
-    shapes = {
-        "semi_major_axis",
-        "earth_radius",
-        "horizontal_datum_name",
-        "reference_ellipsoid_name",
-    }
-    try:
-        if text is None and not shapes & set(attributes):
-            warn(f"the grid mapping {mapping} names no ellipsoid, so it gives no CRS")
-            return None
-        text = text or _named_crs(mapping, dataset)
-        if text is None and attributes.get("azimuth_of_central_line", 0) != 0:
-            warn(f"the grid mapping {mapping} gives no CRS: an oblique Mercator needs crs_wkt")
-            return None
-        if text is None:
-            crs = pyproj.CRS.from_cf(attributes | _false_origin(mapping, dataset))
-        else:
-            crs = pyproj.CRS(str(text))
-    except InputError:
-        raise
-    except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError):
-        raise InputError(f"the grid mapping {mapping} is not a CRS that PROJ knows") from None
-    return short_text(crs)
-
-
-def _named_crs(mapping: str, dataset: Dataset) -> str | None:
-    """The CRS that a mapping names, if its numbers agree.
-
-    CF has no attribute for some parameters, such as the angle that turns the Swiss grid by 90°.
-    """
-    stated = dataset[mapping].attrs
-    name = str(stated.get("projected_crs_name", ""))
-    if not name or (crs := known_crs(name)) is None:
-        return None
-    sizes, own_unit = _origin_units(dataset), own_axes(crs).length.size
-    for key, value in _mapping_attributes(lookup(crs)).items():
-        if key in stated and not isinstance(value, str):
-            # Programs write a false origin in the CRS's unit, in metres, or in that of x and y.
-            factors = (1, own_unit, own_unit / sizes.get(key, 1)) if key in _FARTHEST else (1,)
-            if not any(
-                np.allclose(stated[key], np.multiply(value, each), 1e-6) for each in factors
-            ):
-                warn(f"the grid mapping {mapping} is named {name}, but has another {key}")
-                return None
-    return crs
-
-
-def _false_origin(mapping: str, dataset: Dataset) -> dict[str, float]:
-    """The false easting and northing in metres.
-
-    CF has them in the units of x and y, and all other lengths of a mapping in metres (appendix F).
-    """
-    stated, sizes = dataset[mapping].attrs, _origin_units(dataset)
-    written = {key: np.asarray(stated[key], float).item() for key in sizes if key in stated}
-    origin = {key: value * sizes[key] for key, value in written.items()}
-    if origin == written:
-        return origin
-    if any(abs(origin[key]) > _FARTHEST[key] for key in origin):
-        warn(
-            f"the false origin of {mapping} cannot be in the unit of the coordinates, as CF "
-            "requires, so it is taken as metres"
-        )
-        return written
-    warn(
-        f"the false origin of {mapping} is taken in the unit of the coordinates, as CF requires. "
-        "Some programs use another unit; an attribute crs_wkt would settle it"
-    )
-    return origin
-
-
 def _origin_units(dataset: Dataset) -> dict[str, float]:
     """The metres in the units of x and y, where they name one, by the false origin's attributes."""
     names = [
         _variable_of(dataset, axis) or letter for axis, letter in (("east", "x"), ("north", "y"))
     ]
     sizes = [name in dataset.variables and _unit_size(dataset[name]) for name in names]
-    return {key: size for key, size in zip(_FARTHEST, sizes, strict=True) if size}
+    return {key: size for key, size in zip(FALSE_ORIGIN, sizes, strict=True) if size}
 
 
 def _unit_size(variable: Any) -> float | None:

@@ -11,9 +11,9 @@ from operator import attrgetter
 from frames.formats.tables.angle_parts import part_of
 from frames.formats.tables.cells import tidy
 from frames.formats.tables.declared_columns import DeclaredColumns, declared_columns, under
-from frames.formats.tables.height_titles import DOUBTFUL
 from frames.formats.tables.numbers import is_number
 from frames.formats.tables.options import TableOptions
+from frames.formats.tables.overruling import beside_comment, overrules, says_more
 from frames.formats.tables.separators import MOST_COLUMNS, is_value, likely_splits
 from frames.formats.tables.splitting import COMMENT, DELIMITERS, is_blank, split_wide
 from frames.formats.tables.titles import Title, annotated, is_unit, parse_title
@@ -25,7 +25,6 @@ from frames.support.options import option
 # The header must be among this many lines.
 HEAD_LINES = 500
 _USUAL_HEAD = 12
-_SAME_AXIS: dict[str | None, str] = {"x": "east", "y": "north", "z": "h"}
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^"]*$')
 _NO_UNIT = re.compile(r"|units?|unidad(es)?|einheit(en)?|unites?|text|none|na|1|yr|years?|a")
 
@@ -94,13 +93,15 @@ def find_layout(
     if declared.titles and (found is None or _gives_way(*found, declared, readings)):
         if found is None or not found[0].commented:
             return _headerless(path, readings, declared.titles, vocabulary)
-        listed = _beside_comment(path, *found, declared.titles, vocabulary)
-        return _headerless(path, readings, listed, vocabulary, comment=found[0].start)
+        comment, own = found
+        line = comment.start + 1
+        listed = beside_comment(path, line, comment.cells, own, declared.titles, vocabulary)
+        return _headerless(path, readings, listed, vocabulary, comment=comment.start)
     if found is None:
         raise _no_header(path, readings, vocabulary, declared)
     header, titles = found
-    says_more = _says_more(declared.titles, titles) and not declared.for_another_file
-    if says_more or (declared.titles and _keys(declared.titles) != _keys(titles)):
+    adds = says_more(declared.titles, titles) and not declared.for_another_file
+    if adds or (declared.titles and _keys(declared.titles) != _keys(titles)):
         warn(
             f"{path} has its own header, which is used instead of {option('columns')}; "
             f"to rename a column, give {option('columns', 'TITLE=NAME')}"
@@ -135,66 +136,9 @@ def _gives_way(
         return _repeats(titles)
     fits = any(_follows(reading, header) for reading in readings)
     contradicts = len(declared.titles) == len(titles) and (
-        any(map(_overrules, declared.titles, titles)) or _says_more(declared.titles, titles)
+        any(map(overrules, declared.titles, titles)) or says_more(declared.titles, titles)
     )
     return not fits or (contradicts and not declared.for_another_file)
-
-
-def _overrules(listed: Title, own: Title) -> bool:
-    """Whether ``columns`` says more of a column than its title does, or something else."""
-    as_vague = listed.key in ("x", "y") and own.key in ("east", "north")
-    both_heights = {listed.key, own.key} == {"h", "z"}
-    return listed.dropped or not (listed.key in (None, own.key) or as_vague or both_heights)
-
-
-def _notes(titles: list[Title]) -> dict[tuple[str, str], object]:
-    """The units, kinds, directions and multiples that titles state, by column and subject."""
-    return {
-        (_SAME_AXIS.get(title.key, title.key), subject): value
-        for title in titles
-        for subject, value in {
-            **title.units,
-            "height": title.height,
-            "system": title.height_system,
-            "towards": title.towards,
-            "multiple": title.multiple,
-        }.items()
-        if title.key and value not in (None, "", DOUBTFUL, 1)
-    }
-
-
-def _says_more(listed: list[Title], own: list[Title]) -> bool:
-    return not _notes(listed).items() <= _notes(own).items()
-
-
-def _beside_comment(
-    path: str, comment: Reading, own: list[Title], listed: list[Title], vocabulary: Vocabulary
-) -> list[Title]:
-    """The listed columns, with the units, directions and kinds that a comment gives those names."""
-    texts = {_SAME_AXIS.get(each.key, each.key): each.text for each in own if each.key}
-    texts.pop("angle_unit", None)  # "Format:" starts many a comment.
-    axes = [_SAME_AXIS.get(title.key, title.key) for title in listed]
-    kept = [key for key in texts if key in axes or not any(title.dropped for title in listed)]
-    if kept != [key for key in axes if key in texts]:
-        warn(
-            f"{path}: the comment in line {comment.start + 1} names other columns than "
-            f"{option('columns')}, or another order, and is overruled; its units hold where the "
-            "list has none"
-        )
-    given = _notes(listed)
-    if lost := [value for key, value in _notes(own).items() if given.get(key, value) != value]:
-        warn(
-            f"{path}: the comment in line {comment.start + 1} says "
-            f"{listing(dict.fromkeys(map(str, lost)))}, and {option('columns')} overrules it"
-        )
-    if vocabulary is not POINTS:
-        units = {each.key: each.units for each in own}
-        return [replace(title, units=title.units or units.get(title.key, {})) for title in listed]
-    # A name that the comment does not have, as in x for lon, takes the title in its place.
-    places = comment.cells if len(own) == len(listed) else [title.text for title in listed]
-    return under(
-        listed, [texts.get(key or "", text) for key, text in zip(axes, places, strict=True)]
-    )
 
 
 def _without_blank_end(titles: list[Title]) -> list[Title]:
