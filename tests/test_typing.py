@@ -10,8 +10,6 @@ import pytest
 # A line that ends in a comment must get a message that contains it; the others must get none.
 PROGRAM = """
 import numpy as np
-import pytest
-
 import frames
 
 frames.adjustt  # has no attribute "adjustt"

@@ -77,9 +77,13 @@ class Pipeline:
             warn_if_not_as_listed(path)
         return result
 
+    @property
+    def _is_model(self) -> bool:
+        return self.operation.endswith("+model")
+
     @cached_property
     def _files(self) -> list[Path]:
-        parts = model_parts(self.path) if self.operation.endswith("+model") else []
+        parts = model_parts(self.path) if self._is_model else []
         return [self.path, *filter(Path.is_file, map(self.path.parent.joinpath, parts))]
 
     def _transformer(self) -> Any:
@@ -115,8 +119,7 @@ class Pipeline:
 
     def _for_proj(self, scratch: Path) -> Path:
         """The file, or a stand-in for it where PROJ would not find its way."""
-        is_model = self.operation.endswith("+model")
-        if proj_can_name(self.path) and not is_model:
+        if proj_can_name(self.path) and not self._is_model:
             return self.path
         if not proj_can_name(scratch):
             raise InputError(
@@ -124,7 +127,7 @@ class Pipeline:
                 "set the variable TMPDIR to a folder whose name has none of , ; # ="
             )
         stand_in = scratch / _NOT_IN_A_PATH.sub("_", self.path.name)
-        if is_model:
+        if self._is_model:
             # PROJ looks for a model's grids in the folders of the whole process, not beside it.
             stand_in.write_text(json.dumps(_with_whole_paths(self.path)), encoding="utf-8")
             return stand_in

@@ -26,13 +26,14 @@ from frames.formats.gis.layer import (
     label_fields,
     layer_points,
     own_fields,
+    warn_of_other_shapes,
     warn_of_unplaced,
 )
 from frames.formats.gis.placing import as_geographic, on_wgs84, short_text
 from frames.formats.tables.written_columns import table_labels, warn_of_table_losses
 from frames.geodesy.crs import lookup
 from frames.support.arrays import Floats, Mask, chunks
-from frames.support.errors import InputError, counted, warn
+from frames.support.errors import InputError, warn
 from frames.support.files import PathLike, whole_file
 from frames.support.text import read_text
 
@@ -79,8 +80,7 @@ def _layer(path: str, document: dict[str, Any]) -> PointLayer:
             positions.append([*map(float, position), math.nan, math.nan, math.nan][:3])
             records.append(record)
             rows.append(number)
-    if others:
-        warn(f"{path}: {counted(others, 'feature')} with other shapes than points left out")
+    warn_of_other_shapes(path, others)
     titles = dict.fromkeys(key for record in records for key in record)
     fields = {title: [_flat(record.get(title)) for record in records] for title in titles}
     if ours is not None:

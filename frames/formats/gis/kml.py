@@ -28,6 +28,7 @@ from frames.formats.gis.layer import (
     escaped,
     layer_points,
     points_layer,
+    warn_of_other_shapes,
     warn_of_unplaced,
 )
 from frames.formats.gis.placing import on_wgs84
@@ -35,7 +36,7 @@ from frames.formats.safe_xml import parse_xml
 from frames.formats.tables.titles import is_unit, parse_title
 from frames.formats.tables.vocabulary import POINTS
 from frames.formats.tables.written_columns import warn_of_table_losses
-from frames.support.errors import InputError, counted, listing, warn
+from frames.support.errors import InputError, listing, warn
 from frames.support.files import PathLike, whole_file
 from frames.support.streams import HeldStream
 from frames.support.text import read_archive, read_bytes, read_start
@@ -82,8 +83,7 @@ def read_kml(path: PathLike, **options: Any) -> Points:
     if not rows:
         raise InputError(f"{path} is KML that has no points")
     others += sum(photo.find("Point") is not None for photo in root.iter("PhotoOverlay"))
-    if others:
-        warn(f"{path}: {counted(others, 'feature')} with other shapes than points left out")
+    warn_of_other_shapes(path, others)
     ours = any(MARK in record for record in records)
     if grounded and not ours:
         warn(

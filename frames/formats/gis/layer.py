@@ -130,6 +130,12 @@ def warn_of_unplaced(positions: Floats) -> None:
         warn(f"{counted(count, 'point')} with no position will have no geometry")
 
 
+def warn_of_other_shapes(path: PathLike, count: int) -> None:
+    """Warn of the lines and polygons that were passed over in reading."""
+    if count:
+        warn(f"{path}: {counted(count, 'feature')} with other shapes than points left out")
+
+
 def cell_text(value: Any) -> str:
     """An attribute's value as text, with all its digits. None and NaN are blank."""
     return "" if value is None or value != value else str(value)

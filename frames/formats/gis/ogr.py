@@ -31,12 +31,13 @@ from frames.formats.gis.layer import (
     escaped,
     layer_points,
     points_layer,
+    warn_of_other_shapes,
     warn_of_unplaced,
 )
 from frames.formats.gis.placing import short_text
 from frames.formats.tables.written_columns import warn_of_table_losses
 from frames.geodesy.crs import lookup
-from frames.support.errors import FramesError, InputError, counted, library_warnings, listing, warn
+from frames.support.errors import FramesError, InputError, library_warnings, listing, warn
 from frames.support.files import PathLike, final_path, whole_file
 from frames.support.options import option
 from frames.support.text import is_plain_file, read_bytes
@@ -241,8 +242,7 @@ def _layer(
             f"{path}: the layer {sheet!r}, which frames wrote, is read, and not {listing(unread)}; "
             f"choose another with {option('sheet')}"
         )
-    if others:
-        warn(f"{path}: {counted(others, 'feature')} with other shapes than points left out")
+    warn_of_other_shapes(path, others)
     return layers.popitem()
 
 

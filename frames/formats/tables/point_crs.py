@@ -141,9 +141,8 @@ def _warn_of_labelled_lines(table: InputTable, crs: str | None) -> None:
     above = {re.sub(r"[\W\d]", "", line) for line in table.preamble.split("\n")} - {""}
     for number, text in table.comments:
         # "Zone: 56" below "Zone: 55", where two tables were joined.
-        is_new = text.strip(" #/,;\t") not in table.preamble
         is_known = _OF_A_CRS.search(text) or _CRS_LINE.match(text)
-        if is_new and not is_known and re.sub(r"[\W\d]", "", text) in above:
+        if _is_new(text, table) and not is_known and re.sub(r"[\W\d]", "", text) in above:
             warn(
                 f"{table.path}, line {number}: {text[:80]!r} differs from the text above the "
                 "header; neither is used"
@@ -156,12 +155,17 @@ def _warn_of_crs_in_comments(table: InputTable, crs: str | None) -> None:
     for where, text in table.remarks():
         for name in _OF_A_CRS.findall(_CRS_LINE.sub("", text)):
             code = re.sub(r"(?i)(EPSG|SRID)\W+", "EPSG:", name)
-            is_new = text.strip(" #/,;\t") not in table.preamble
+            is_new = _is_new(text, table)
             if code.startswith("EPSG:"):
                 is_new = crs is None or _differ(code, crs)
             if is_new or (crs is None and code.startswith("proj=")):
                 warn(f"{table.path}: {where} mentions {name}, which is not used; {_HOW_TO_STATE}")
                 return
+
+
+def _is_new(comment: str, table: InputTable) -> bool:
+    """Whether a comment is more than a repeat of the text above the header."""
+    return comment.strip(" #/,;\t") not in table.preamble
 
 
 def _crs_of_line(text: str) -> str | None:

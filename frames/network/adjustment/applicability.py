@@ -33,8 +33,7 @@ def usable_options(
             f"are on none; name the grid with {option('crs')}, or leave that out"
         )
     if options.reduced and not (terrestrial and isinstance(space.system, Projected | Topocentric)):
-        sighted = observations.of(Kind.ZENITH).any() or not np.isnan(observations.zeniths).all()
-        if sighted and (curved or options.refraction):
+        if _has_zeniths(observations) and (curved or options.refraction):
             warn(
                 f"{option('reduced', True)} leaves out the Earth's curvature, which is 78 mm in "
                 "height over a sight of 1 km"
@@ -61,10 +60,15 @@ def usable_options(
     return options
 
 
+def _has_zeniths(observations: Observations) -> bool:
+    """Whether there is a zenith angle: as an observation, or to level a slope distance."""
+    return Kind.ZENITH in observations.by_kind or not np.isnan(observations.zeniths).all()
+
+
 def _idle_refraction(
     space: WorkingSpace, observations: Observations, options: AdjustmentOptions
 ) -> str | None:
-    if Kind.ZENITH not in observations.by_kind and np.isnan(observations.zeniths).all():
+    if not _has_zeniths(observations):
         return "there is no zenith angle"
     return REDUCED if options.reduced else None
 

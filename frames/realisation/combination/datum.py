@@ -141,8 +141,9 @@ def _check_options(choice: DatumChoice, moving: bool) -> None:
                 f"{cause}, so there is no datum for {option('offset')} to move; leave it out, and "
                 "align the result"
             )
-        for keyword in filter(given.pop, list(given)):
+        for keyword in filter(given.get, given):
             warn_of_no_effect(keyword, cause)
+        given = {}
     moving_reference = reference is not None and reference.velocities is not None
     if choice.on_rates.datum.offset and not (moving and moving_reference):
         raise InputError("an offset in rates needs velocities in the combination and the reference")

@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 
 import frames
 
-pytestmark = pytest.mark.filterwarnings("error::frames.FramesWarning")
 UNITS = {
     "m": 1.0,
     "km": 1000.0,

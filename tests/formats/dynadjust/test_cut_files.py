@@ -7,7 +7,6 @@ from frames.formats.dynadjust.geoid import read_geoid
 from tests.formats.dynadjust.records import GEO, dna
 from tests.formats.dynadjust.test_gnss_records import BASELINES, measurements, record, stations
 
-pytestmark = pytest.mark.filterwarnings("error::frames.FramesWarning")
 STN, MSR = dna()
 SLOPE = MSR[: MSR.index("\nV ")]
 

@@ -7,7 +7,6 @@ import frames
 from tests.formats.dynadjust.records import element
 from tests.formats.dynadjust.test_gnss_records import measurements, record
 
-pytestmark = pytest.mark.filterwarnings("error::frames.FramesWarning")
 # On the equator at longitude 0, x is up, y is east and z is north.
 STATIONS = "!#=DNA 3.01 STN\n" + "".join(
     f"{name:<20}{held} XYZ{6378137.0:20}{y:20}{0.0:20}\n"

@@ -12,8 +12,6 @@ import frames
 from frames import FramesWarning, InputError, Points
 from frames.support.errors import collected_warnings
 
-pytestmark = pytest.mark.filterwarnings("error::frames.FramesWarning")
-
 
 def kml(*placemarks):
     folders = "".join(

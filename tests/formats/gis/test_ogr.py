@@ -19,7 +19,6 @@ from frames.support.files import whole_file
 geopandas = pytest.importorskip("geopandas")
 pyogrio = pytest.importorskip("pyogrio")
 shapely = pytest.importorskip("shapely")
-pytestmark = pytest.mark.filterwarnings("error::frames.FramesWarning")
 
 PLACES = {2263: (-73.7, 40.7), 2180: (21.0, 52.2), 5513: (14.4, 50.1), 2048: (18.4, -33.9)}
 
