@@ -6,7 +6,6 @@ import re
 
 import numpy as np
 
-from frames.formats.tables.height_titles import DOUBTFUL
 from frames.formats.tables.table import MENTIONED_UNIT, InputTable
 from frames.formats.tables.unit_names import fold, unit_name
 from frames.geodesy.crs import crs_name, horizontal_crs, lookup, vertical_crs, with_vertical
@@ -18,26 +17,9 @@ from frames.support.errors import InputError, library_warnings, listing, warn
 from frames.support.options import option
 
 # QGIS and Agisoft Metashape name the CRS in a comment above the header.
-_CRS_LINE = re.compile(r"^\W*(?:CRS|Coordinate ?System)\s*[:=][\s,;]*(.*?)[\s,;]*$", re.I | re.M)
+CRS_LINE = re.compile(r"^\W*(?:CRS|Coordinate ?System)\s*[:=][\s,;]*(.*?)[\s,;]*$", re.I | re.M)
 _LAST_CODE = re.compile(r'(?:ID|AUTHORITY)\["EPSG",\s*"?(\d+)"?\]\]$')
 _NO_CRS = re.compile(r"LOCAL_CS|ENGCRS|Global CS$|$")
-_HOW_TO_STATE = (
-    "a table's one CRS is read from a line such as '#CRS: EPSG:6318+5703' above its header"
-)
-_DATUM_LINE = re.compile(
-    r"(?im)^\W*((?:(vertical datum|heights?(?: system| datum)?|geoid)"
-    r"|(?:\w+ )?(?:datum|frame|projection|zone))\s*[:=][\s,;]*(?:[A-Za-z].*?|\d\d?\w?))[\s,;]*$"
-)
-# As in "Vertical CRS: ..." or "Coordinate system (horizontal): ...".
-_QUALIFIED_LINE = re.compile(
-    r"(?im)^\W*([\w ]{0,30}(?:CRS|SRS|(?:coordinate|reference) ?system)[\w ()]{0,30}[:=].*\w.*)"
-)
-_EPOCH_LINE = re.compile(r"(?i)\bepoch\s*[:=]\s*\d{4}\S*")
-_OF_A_CRS = re.compile(
-    r"(?i)\b(?:(?:EPSG|SRID)\W{1,2}\d{4,5}|(?:UTM|zone|huso|fuso) ?\d\d?[A-Z]?|datum|projection"
-    r"|proj=\w+|DHDN|Gau[sß]+|Lambert|Mercator"
-    r"|(?:WGS|[IE]TR[FS]|GDA|SIRGAS|NAD|NAVD|EGM) ?\d+|ellipsoidal|orthometric)\b"
-)
 
 
 def stated_crs(table: InputTable) -> str | None:
@@ -46,9 +28,7 @@ def stated_crs(table: InputTable) -> str | None:
     above = _crs_above(table, column)
     crs = None if column else above or _crs_by_name(table)
     _check_later_crs_lines(table, column or crs)
-    _warn_of_labelled_lines(table, column or crs)
-    _warn_of_crs_in_comments(table, column or crs)
-    if above and (name := constant(table, "crs_name")) and _differ(known_crs(name), above):
+    if above and (name := constant(table, "crs_name")) and differ(known_crs(name), above):
         table.warn(f"the line above the header gives the CRS, so {name[:80]!r} is not used")
     return crs
 
@@ -88,11 +68,11 @@ def _crs_above(table: InputTable, column: str | None) -> str | None:
     if any(fold(c.title.text) in ("sourcex", "pixelx") for c in table.columns.values()):
         return None
     first = None
-    for text in _CRS_LINE.findall(table.preamble):
+    for text in CRS_LINE.findall(table.preamble):
         crs = _crs_of_line(text)
         if crs is None and column is None and not _NO_CRS.match(text):
             _warn_of_unknown_crs(table, text)
-        elif _differ(crs, column or first):
+        elif differ(crs, column or first):
             used = crs_name(column or first or "")
             table.warn(
                 f"the points are read in {used}, and the line with {text[:80]!r} is not used"
@@ -105,67 +85,20 @@ def _check_later_crs_lines(table: InputTable, crs: str | None) -> None:
     """Where tables were joined, each may bring a line with its own CRS."""
     has_heights = "h" in table.columns or "z" in table.columns
     for line, comment in table.comments:
-        found = _CRS_LINE.match(comment)
-        if found is None or found[1] in _CRS_LINE.findall(table.preamble):
+        found = CRS_LINE.match(comment)
+        if found is None or found[1] in CRS_LINE.findall(table.preamble):
             continue
         where, later = f"{table.path}, line {line}", _crs_of_line(found[1])
         both = [later, crs]
         if later and crs and not (vertical_crs(later) and vertical_crs(crs)):
             both = [horizontal_crs(later), horizontal_crs(crs)]
-        if _differ(*both) and line < table.lines[-1]:
+        if differ(*both) and line < table.lines[-1]:
             raise InputError(
                 f"{where}: the rows below are in {crs_name(later or '')}, and those above in "
                 f"{crs_name(crs or '')}; one table has one CRS, so split the file here"
             )
-        if later is None or crs is None or _differ(*((later, crs) if has_heights else both)):
+        if later is None or crs is None or differ(*((later, crs) if has_heights else both)):
             warn(f"{where}: {found[1][:80]!r} is not used, as only a CRS above the header is read")
-
-
-def _warn_of_labelled_lines(table: InputTable, crs: str | None) -> None:
-    """Name a line such as ``Datum: NAD27`` or ``Epoch: 2010.0``, if no column says the same."""
-    height = table.columns.get("h") or table.columns.get("z")
-    open_height = height is not None and height.title.height in (None, DOUBTFUL)
-    open_datum = crs is None and "frame" not in table.columns
-    for line, vertical in _DATUM_LINE.findall(table.preamble):
-        open_height = open_height and (crs is None or vertical_crs(crs) is None)
-        if (open_height if vertical else open_datum) and "epsg" not in fold(line):
-            table.warn(f"the line {line[:80]!r} is not used; {_HOW_TO_STATE}")
-    texts = "\n".join(text for _, text in table.remarks())
-    for line in dict.fromkeys(_QUALIFIED_LINE.findall(_CRS_LINE.sub("", texts))):
-        named = re.split("[:=]", line, maxsplit=1)[1].strip(" ,;\t")
-        is_own = crs is not None and known_crs(named) and not _differ(named, crs)
-        if not is_own and "epsg" not in fold(line):
-            warn(f"{table.path}: the line {line[:80]!r} is not used; {_HOW_TO_STATE}")
-    if "epoch" not in table.columns and (epoch := _EPOCH_LINE.search(texts)):
-        warn(f"{table.path}: the line {epoch[0]!r} is not used; an epoch is read from a column")
-    above = {re.sub(r"[\W\d]", "", line) for line in table.preamble.split("\n")} - {""}
-    for number, text in table.comments:
-        # "Zone: 56" below "Zone: 55", where two tables were joined.
-        is_known = _OF_A_CRS.search(text) or _CRS_LINE.match(text)
-        if _is_new(text, table) and not is_known and re.sub(r"[\W\d]", "", text) in above:
-            warn(
-                f"{table.path}, line {number}: {text[:80]!r} differs from the text above the "
-                "header; neither is used"
-            )
-            break
-
-
-def _warn_of_crs_in_comments(table: InputTable, crs: str | None) -> None:
-    """What any other comment says of a CRS is not used, as it may describe something else."""
-    for where, text in table.remarks():
-        for name in _OF_A_CRS.findall(_CRS_LINE.sub("", text)):
-            code = re.sub(r"(?i)(EPSG|SRID)\W+", "EPSG:", name)
-            is_new = _is_new(text, table)
-            if code.startswith("EPSG:"):
-                is_new = crs is None or _differ(code, crs)
-            if is_new or (crs is None and code.startswith("proj=")):
-                warn(f"{table.path}: {where} mentions {name}, which is not used; {_HOW_TO_STATE}")
-                return
-
-
-def _is_new(comment: str, table: InputTable) -> bool:
-    """Whether a comment is more than a repeat of the text above the header."""
-    return comment.strip(" #/,;\t") not in table.preamble
 
 
 def _crs_of_line(text: str) -> str | None:
@@ -173,7 +106,7 @@ def _crs_of_line(text: str) -> str | None:
     return None if _NO_CRS.match(text) else known_crs(f"EPSG:{code[1]}" if code else text)
 
 
-def _differ(first: str | None, second: str | None) -> bool:
+def differ(first: str | None, second: str | None) -> bool:
     """Whether both are CRSs that PROJ knows, and not the same one."""
     known = [crs for text in (first, second) if text and (crs := known_crs(text))]
     if len(known) < 2 or lookup(known[0]).equals(lookup(known[1]), ignore_axis_order=True):

@@ -9,6 +9,7 @@ from dataclasses import replace
 from frames.core.attachments import Stated
 from frames.formats.tables.meanings import first_cells
 from frames.formats.tables.point_crs import constant, has_bare_lengths, stated_crs
+from frames.formats.tables.remarks import warn_of_remarks
 from frames.formats.tables.table import InputTable
 from frames.formats.tables.unit_names import fold, is_foot, length_size, title_unit, unit_name
 from frames.formats.tables.vocabulary import GRAVITY_TITLE, OTHER_HEIGHT, POINTS
@@ -34,6 +35,7 @@ def with_own_crs(table: InputTable) -> InputTable:
     if "enable" in table.others and "0" in table.others["enable"].categories()[0]:
         table.warn("the points whose enable is 0 are read too; remove their rows to leave them out")
     crs, name = stated_crs(table), constant(table, "crs_name") or ""
+    warn_of_remarks(table, constant(table, "crs") or crs)
     if " + " in name and "east" in table.columns and not constant(table, "crs"):
         table = replace(table, names_height_system=True)
     if crs is None:
