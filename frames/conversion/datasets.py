@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,6 +25,7 @@ from frames.geodesy.reference import Reference
 from frames.stations.motion import SAME_EPOCH
 from frames.support.arrays import Floats
 from frames.support.errors import FramesWarning, InputError, warn
+from frames.support.threads import if_loaded
 
 _TIMES = ("epoch", "to_epoch")
 
@@ -159,10 +159,10 @@ class _Block:
 def _forward(findings: Findings) -> None:
     """Warn of a block's findings: at the client, if this is a cluster's worker."""
     for doubt in findings.doubts:
-        if (distributed := sys.modules.get("distributed")) is None:
-            warn(f"some points are {doubt}")
+        if warn_client := if_loaded("distributed", "warn"):
+            warn_client(f"some points are {doubt}", FramesWarning)
         else:
-            distributed.warn(f"some points are {doubt}", FramesWarning)
+            warn(f"some points are {doubt}")
 
 
 def _blockwise(

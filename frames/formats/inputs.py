@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 from collections.abc import Iterable
 from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Unpack
 
@@ -13,6 +12,7 @@ from frames.core.points import Points, as_points, evolve, given_names
 from frames.formats.tables.in_memory import is_dataframe
 from frames.support.errors import InputError
 from frames.support.files import PathLike
+from frames.support.threads import if_loaded
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -88,8 +88,7 @@ def is_readable(value: object) -> bool:
 
 def is_dataset(value: object) -> bool:
     """Whether this is an xarray Dataset. Asking does not import xarray."""
-    xarray = sys.modules.get("xarray")
-    return xarray is not None and isinstance(value, xarray.Dataset)
+    return isinstance(value, if_loaded("xarray", "Dataset"))
 
 
 def as_path(source: Any) -> PathLike:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
@@ -108,3 +109,11 @@ def _controller() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+def if_loaded(module: str, name: str) -> Any:
+    """A name from a module that is loaded already, or else an empty tuple. Asking loads nothing.
+
+    A module that another thread is still importing may not have the name yet.
+    """
+    return getattr(sys.modules.get(module), name, ())

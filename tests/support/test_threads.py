@@ -1,6 +1,11 @@
+import io
+import sys
+import types
+
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
+import frames
 from frames.support.threads import map_threads, single_blas_thread
 
 
@@ -36,3 +41,10 @@ def test_each_item_is_done_once_and_comes_back_in_order(threads, monkeypatch):
 def test_an_error_on_any_thread_reaches_the_caller(faulty):
     with pytest.raises(ZeroDivisionError):
         map_threads(lambda item: 1 / (item - faulty), range(1000), 2)
+
+
+@pytest.mark.parametrize("module", ["xarray", "pandas", "pyarrow"])
+def test_a_module_that_another_thread_is_importing_does_no_harm(module, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, types.ModuleType(module))
+    points = frames.transform(io.StringIO("name,lon,lat\nA,9,0\n"), "EPSG:4326", "EPSG:32632")
+    assert points.coordinates.round(6).tolist() == [[500000, 0]]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-import sys
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any, Self
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from frames.formats.tables.cells import Cells, Exact
 from frames.support.arrays import Floats, Indices
+from frames.support.threads import if_loaded
 
 
 class TableInMemory(str):
@@ -87,8 +87,7 @@ def _text(value: object) -> str:
 
 def is_dataframe(value: object) -> bool:
     """Whether this is a pandas DataFrame. Asking does not import pandas."""
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, pandas.DataFrame)
+    return isinstance(value, if_loaded("pandas", "DataFrame"))
 
 
 def series_values(series: Any) -> NDArray[Any]:

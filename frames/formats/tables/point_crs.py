@@ -17,7 +17,7 @@ from frames.support.errors import InputError, library_warnings, listing, warn
 from frames.support.options import option
 
 # QGIS and Agisoft Metashape name the CRS in a comment above the header.
-CRS_LINE = re.compile(r"^\W*(?:CRS|Coordinate ?System)\s*[:=][\s,;]*(.*?)[\s,;]*$", re.I | re.M)
+CRS_LINE = re.compile(r"^\W*(?:CRS|Coordinate ?System)\s*[:=][\s,;|]*(.*?)[\s,;|]*$", re.I | re.M)
 _LAST_CODE = re.compile(r'(?:ID|AUTHORITY)\["EPSG",\s*"?(\d+)"?\]\]$')
 _NO_CRS = re.compile(r"LOCAL_CS|ENGCRS|Global CS$|$")
 

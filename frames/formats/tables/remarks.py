@@ -11,7 +11,9 @@ from frames.geodesy.datums import name_key
 from frames.support.errors import warn
 
 # "Datum: NAD27", or the same as two cells.
-_LABELLED = re.compile(r"([^\W\d][^:=]{0,40}(?=[:=])|[^\W\d]+ ?\w*(?=[,;\t][^,;\t]+$))\W+(.*\w.*)")
+_LABELLED = re.compile(
+    r"([^\W\d][^:=]{0,40}(?=[:=])|[^\W\d]+ ?\w*(?=[,;|\t][^,;|\t]+$))\W+(.*\w.*)"
+)
 _WORDS = re.compile(
     r"(?i)\b(?:[cs]rs|cs|srid|epsg|wkt|proj|grid|ax[ie]s|order|h)\b|syst[eè]m|sistema|datum|frame|marco"
     r"|pro[jy]e[ck]\w*[ió]n|zon[ae]|[hf]uso|[eé]po[cq]|g[eé]o[iï]d|height|elev|alt[iu]|h[öo]e?he"
@@ -64,7 +66,7 @@ def warn_of_remarks(table: InputTable, crs: str | None) -> None:
 
 
 def _bare(line: str) -> str:
-    return line.strip(' #/%!*,;\t\r"')
+    return line.strip(' #/%!*,;|\t\r"')
 
 
 def _description(table: InputTable, crs: str | None) -> str:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -39,6 +38,7 @@ from frames.support.errors import InputError, warn
 from frames.support.files import PathLike
 from frames.support.options import option
 from frames.support.text import Decoder, read_head, read_start
+from frames.support.threads import if_loaded
 
 VERSION = 1
 # Reading takes about this many times the size of the text.
@@ -187,8 +187,8 @@ class InputTable:
 
 def release_memory() -> None:
     """Give back what Arrow keeps of a large table whose cells have been dropped."""
-    if arrow := sys.modules.get("pyarrow"):
-        arrow.default_memory_pool().release_unused()
+    if pool := if_loaded("pyarrow", "default_memory_pool"):
+        pool().release_unused()
 
 
 def is_workbook(path: PathLike) -> bool:

@@ -94,6 +94,7 @@ def test_what_is_not_used_is_named(text, named):
     "text",
     [
         zone(25830) + zone(3042, "B"),
+        "#CRS:|EPSG:25830||\np|e|n\nA|440000|4474000\nB|440000|4474000\n",
         "# Project: Bridge\n# Datum: ETRS89\n" + zone(25830) + "B,440000,4474000\n",
         "name,e,n\n,mm,mm\nA,440000000,4474000000\n" * 2,
         "name\te\tn\nA\t\t440000\t4474000\nBBBBBBBBB\t440000\t4474000\n",
