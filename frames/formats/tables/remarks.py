@@ -12,7 +12,7 @@ from frames.support.errors import warn
 
 # "Datum: NAD27", or the same as two cells.
 _LABELLED = re.compile(
-    r"([^\W\d][^:=]{0,40}(?=[:=])|[^\W\d]+ ?\w*(?=[,;|\t][^,;|\t]+$))\W+(.*\w.*)"
+    r"([^\W\d](?:[^\s:=]*+ ?){1,4}+(?=\s*[:=])|[^\W\d]+ ?\w*(?=[,;|\t][^,;|\t]+$))\W+(.*\w.*)"
 )
 _WORDS = re.compile(
     r"(?i)\b(?:[cs]rs|cs|srid|epsg|wkt|proj|grid|ax[ie]s|order|h)\b|syst[eè]m|sistema|datum|frame|marco"
