@@ -37,10 +37,9 @@ class FramesAccessor:
         the variable ``epoch``, or else a coordinate ``time``. A point with a NaN comes out as NaN.
         A chunked dataset stays lazy, and keeps each point's own covariance only.
         """
-        from frames.conversion.datasets import transform_dataset
-        from frames.conversion.request import Request
+        from frames.conversion.transform import transform
 
-        return transform_dataset(self._dataset, Request(source=source, target=target, **options))[0]
+        return transform(self._dataset, source, target, **options)  # type: ignore[return-value]
 
 
 def register() -> None:

@@ -86,7 +86,7 @@ def test_imports_run_down_the_storeys():
     assert upward == []
 
 
-def test_the_presenter_is_the_only_call_upwards():
+def test_the_reader_and_the_presenter_are_the_only_calls_upwards():
     """A module that is named by a text escapes the test above."""
     named = [
         (str(path), node.value)
@@ -95,7 +95,10 @@ def test_the_presenter_is_the_only_call_upwards():
         if (found := re.fullmatch(r"frames\.(\w+)\.[\w.]*", node.value))
         and found[1] in STOREYS[STOREYS.index(package_of(path)) + 1 :]
     ]
-    assert named == [(str(Path("core/result.py")), "frames.reports.present")]
+    assert named == [
+        (str(Path("core/points.py")), "frames.formats.inputs"),
+        (str(Path("core/result.py")), "frames.reports.present"),
+    ]
 
 
 def test_what_one_package_offers_another_has_no_underscore():

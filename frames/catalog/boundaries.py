@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from frames.catalog.grids import Grids
-from frames.catalog.operations import GridFile
+from frames.catalog.methods import GridFile
 from frames.support.arrays import Floats
 from frames.support.errors import InputError
 

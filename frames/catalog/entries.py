@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from frames.catalog.areas import Area
-from frames.catalog.operations import GridFile, Operation, kind_of
-from frames.core.points import Points, as_points, evolve, locate
+from frames.catalog.methods import HeightMethod, Method, kind_of
+from frames.core.points import Points, evolve, locate, points_from
 from frames.core.result import Displayable
 from frames.geodesy.datums import name_key
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
+from frames.helmert.ends import Ends
 from frames.helmert.transformation import Helmert
 from frames.support.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)
 class CatalogEntry:
-    """What coordinates can be said to be in. ``epsg`` holds the codes of its geodetic CRSs."""
+    """A datum as users see it. ``epsg`` holds the codes of its geodetic CRSs."""
 
     name: str
     title: str = field(default="", compare=False, repr=False)
@@ -26,15 +28,11 @@ class CatalogEntry:
     epsg: tuple[int, ...] = field(default=(), compare=False, repr=False)
     epsg_datum: int | None = field(default=None, compare=False, repr=False)
     citation: str = field(default="", compare=False, repr=False)
-    _ellipsoid: Ellipsoid = field(default=GRS80, compare=False, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
 class System(CatalogEntry):
     """A terrestrial reference system, such as ETRS89: a definition, which frames realise."""
-
-    # The frame whose CRSs bear the system's name, and are used for any of its frames.
-    _namesake: str | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,18 +40,6 @@ class Frame(CatalogEntry):
     """A realisation, such as ETRF2000. ``system`` is the name of the system that it realises."""
 
     system: str | None = None
-    # Whether chains prefer to pass through it.
-    _hub: bool = field(default=False, compare=False, repr=False)
-    # Whether it is a user's, whose x, y, z need not be geocentric.
-    _own: bool = field(default=False, compare=False, repr=False)
-    # The country whose national frame it is, or was.
-    _country: str | None = field(default=None, compare=False, repr=False)
-    # The epoch at which its coordinates are published, if no link leads there.
-    _epoch: float | None = field(default=None, compare=False, repr=False)
-    # Its velocity grids, the best first.
-    _velocities: tuple[GridFile, ...] = field(default=(), compare=False, repr=False)
-    # Whether a user's frame may take its name or its codes.
-    _gives_way: bool = field(default=False, compare=False, repr=False)
     _stations: Points | str | None = field(default=None, compare=False, repr=False)
 
     @cached_property
@@ -61,10 +47,7 @@ class Frame(CatalogEntry):
         """The stations that realise the frame, if the catalog holds them."""
         if self._stations is None:
             return None
-        from frames.formats.dispatch import read
-
-        given = self._stations
-        points = as_points(read(given) if isinstance(given, str) else given)
+        points = points_from(self._stations)
         names = {name_key(name) for name in (self.name, *self.aliases)}
         if points.frame is not None and name_key(points.frame) not in names:
             raise InputError(
@@ -80,7 +63,7 @@ class Link:
 
     source: str
     target: str
-    operation: Operation
+    operation: Method
     citation: str = ""
     epsg: int | None = None
     area: Area | None = None
@@ -96,6 +79,11 @@ class Link:
     ellipsoids: tuple[Ellipsoid, Ellipsoid] = field(default=(GRS80, GRS80), compare=False)
     # Whether it has no error, as a change of prime meridian has none.
     by_definition: bool = False
+    # The references between which it was fitted, if it was.
+    ends: Ends | None = field(default=None, compare=False, repr=False)
+    # What a report says of its choice, and what is warned of.
+    notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def helmert(self) -> Helmert:
@@ -107,8 +95,8 @@ class Link:
 
 
 @dataclass(frozen=True)
-class Leg:
-    """A link on a route, followed forwards or ``inverted``."""
+class Operation:
+    """A step of a route: a link, followed forwards or ``inverted``."""
 
     link: Link
     inverted: bool = False
@@ -120,6 +108,26 @@ class Leg:
     @property
     def target(self) -> str:
         return self.link.source if self.inverted else self.link.target
+
+    @property
+    def method(self) -> Method:
+        """What the link does in its published direction."""
+        return self.link.operation
+
+    @property
+    def of_heights(self) -> bool:
+        """Whether it leads to or from a height system."""
+        return isinstance(self.method, HeightMethod)
+
+    @property
+    def ends(self) -> Ends | None:
+        """The references between which it was fitted, in the direction of the route."""
+        ends = self.link.ends
+        return ends.reversed() if ends is not None and self.inverted else ends
+
+    def with_link(self, **changes: Any) -> Operation:
+        """The same, with some fields of its link replaced."""
+        return Operation(replace(self.link, **changes), self.inverted)
 
     @property
     def ellipsoids(self) -> tuple[Ellipsoid, Ellipsoid]:
@@ -136,12 +144,24 @@ class Leg:
         return f"{self.source} to {self.target}"
 
 
-Legs = tuple[Leg, ...]
+Operations = tuple[Operation, ...]
 
 
-def backwards(legs: Legs) -> Legs:
+def backwards(operations: Operations) -> Operations:
     """The same links, from the end to the start."""
-    return tuple(Leg(leg.link, not leg.inverted) for leg in reversed(legs))
+    return tuple(
+        Operation(operation.link, not operation.inverted) for operation in reversed(operations)
+    )
+
+
+def with_remark(operations: Operations, *, note: str = "", warning: str = "") -> Operations:
+    """The operations, with something to be said wherever they are used."""
+    link = operations[0].link
+    notes, warnings = (
+        (*link.notes, *filter(None, [note])),
+        (*link.warnings, *filter(None, [warning])),
+    )
+    return operations[0].with_link(notes=notes, warnings=warnings), *operations[1:]
 
 
 @dataclass(frozen=True)
@@ -159,21 +179,6 @@ class Country:
     citation: str = ""
     # What a user should know of its route, or why it has none.
     remark: str = ""
-
-
-def ellipsoid_of(entry: CatalogEntry) -> Ellipsoid:
-    """The ellipsoid on which a frame or a system gives latitude, longitude and height."""
-    return entry._ellipsoid
-
-
-def is_own(entry: CatalogEntry | None) -> bool:
-    """Whether this is a user's frame, whose x, y, z need not be geocentric."""
-    return isinstance(entry, Frame) and entry._own
-
-
-def own_frame(name: str) -> Frame:
-    """A frame of which only the name is known."""
-    return Frame(name=name, _own=True)
 
 
 @dataclass(frozen=True)
@@ -197,7 +202,7 @@ class Listing(Displayable):
     systems: tuple[System, ...]
     frames: tuple[Frame, ...]
     plate_models: tuple[PlateModel, ...] = ()
-    steps: Legs | None = None
+    steps: Operations | None = None
     countries: tuple[Country, ...] = ()
 
     @property

@@ -7,25 +7,25 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any
 
 from frames.catalog.areas import Area
-from frames.catalog.operations import (
+from frames.catalog.methods import (
     DeformationModel,
     Geoid,
     GridFile,
     HeightGrid,
     HeightOffset,
-    Operation,
+    Method,
     ShiftGrid,
     TranslationGrid,
     file_of,
 )
-from frames.geodesy.datums import name_key
-from frames.geodesy.epsg_database import epsg_rows
+from frames.geodesy.crs import lookup
+from frames.geodesy.datums import epsg_code, name_key
+from frames.geodesy.epsg_database import DATUMS, ListedDatum, epsg_datums, epsg_rows
 
 # EPSG's codes of methods.
 _NADCON5_3D, _NTV2, _VERTICAL_OFFSET, _LONGITUDE_ROTATION = 1075, 9615, 9616, 9601
@@ -33,12 +33,6 @@ _NADCON5_3D, _NTV2, _VERTICAL_OFFSET, _LONGITUDE_ROTATION = 1075, 9615, 9616, 96
 _GEOID_DIFFERENCE = 1126
 _NOT_STATED = 900.0  # Metres; EPSG writes 999 for an accuracy that is not known.
 
-_DATUMS = """
-    SELECT datum.code, datum.name, crs.name, crs.code FROM geodetic_crs AS crs
-    JOIN geodetic_datum AS datum ON datum.auth_name = 'EPSG' AND datum.code = crs.datum_code
-    WHERE crs.auth_name = 'EPSG'
-    ORDER BY crs.deprecated DESC, length(crs.name) DESC, crs.type = 'geographic 2D', crs.code DESC
-"""
 _HEIGHTS = """
     SELECT crs.code, crs.name, datum.name FROM vertical_crs AS crs
     JOIN vertical_datum AS datum ON datum.auth_name = 'EPSG' AND datum.code = crs.datum_code
@@ -80,16 +74,6 @@ _OTHERS = f"""
 
 
 @dataclass(frozen=True)
-class ListedDatum:
-    """A geodetic datum, with the name and the code of its plainest CRS."""
-
-    code: int
-    title: str
-    name: str
-    crs: int
-
-
-@dataclass(frozen=True)
 class HeightSystem:
     """A vertical CRS. Those on one datum share a ``key``, whatever their unit."""
 
@@ -107,7 +91,7 @@ class ListedOperation:
     source: ListedDatum | HeightSystem
     target: ListedDatum | HeightSystem
     # None for a Helmert transformation, whose parameters are read when they are needed.
-    operation: Operation | None
+    operation: Method | None
     accuracy: float | None
     area: Area | None
     # The name of its area, such as "Spain - Catalonia onshore".
@@ -135,6 +119,15 @@ def height_key(datum_name: str) -> str:
     return name_key(datum_name.removesuffix(" ensemble"))
 
 
+@lru_cache(maxsize=256)
+def height_system(crs: str) -> HeightSystem:
+    """The identity and the name of a vertical CRS."""
+    system = lookup(crs)
+    content = system.to_json_dict()
+    datum = content.get("datum") or content.get("datum_ensemble") or content
+    return HeightSystem(height_key(datum["name"]), system.name)
+
+
 def region_of(extent_name: str) -> str:
     """``Spain`` for ``Spain - mainland``. More is kept where the first words say too little."""
     parts = extent_name.split(" - ")
@@ -143,25 +136,11 @@ def region_of(extent_name: str) -> str:
 
 
 @lru_cache(maxsize=256)
-def regions_of_crs(code: int) -> tuple[str, ...]:
+def regions_of_crs(crs: str) -> tuple[str, ...]:
     """Where a CRS may be used, by `region_of`."""
+    code = epsg_code(crs) or lookup(crs).to_epsg(min_confidence=90)
     rows = epsg_rows(f"{_EXTENTS} AND object_code = ?", "%_crs", code)
     return tuple(dict.fromkeys(region_of(row[1]) for row in rows))
-
-
-@cache
-def datums() -> Mapping[str | int, ListedDatum]:
-    """The geodetic datums by their code, and by their names and those of their CRSs.
-
-    Names keep their punctuation, which alone tells CH1903+ from CH1903.
-    """
-    rows = epsg_rows(_DATUMS)
-    # The last row of a datum is the best.
-    best = {row[0]: ListedDatum(int(row[0]), row[1], row[2], int(row[3])) for row in rows}
-    index: dict[str | int, ListedDatum] = {datum.code: datum for datum in best.values()}
-    for code, title, name, _ in rows:
-        index[title] = index[name] = best[code]
-    return index
 
 
 def record(code: int) -> ListedOperation | None:
@@ -179,7 +158,7 @@ def steps_of(code: int) -> tuple[int, ...]:
     return tuple(row[0] for row in epsg_rows(_STEPS, code) if isinstance(row[0], int))
 
 
-def operation_with_file(name: str) -> Operation | None:
+def operation_with_file(name: str) -> Method | None:
     """What EPSG does with a file of PROJ-data."""
     records = _tables().by_code.values()
     return next((each.operation for each in records if each.file and each.file.name == name), None)
@@ -200,7 +179,7 @@ class _Tables:
         self.ends: dict[object, ListedDatum | HeightSystem] = {
             code: HeightSystem(height_key(datum), name) for code, name, datum in epsg_rows(_HEIGHTS)
         }
-        self.ends |= {row[3]: datums()[int(row[0])] for row in epsg_rows(_DATUMS)}
+        self.ends |= {row[3]: epsg_datums()[int(row[0])] for row in epsg_rows(DATUMS)}
         self.extents = {row[0]: row[1:] for row in epsg_rows(_EXTENTS, "%_transformation")}
         self.meridians: dict[int, ListedOperation] = {}
         self.meridian_codes: set[int] = set()
@@ -295,8 +274,8 @@ def _tables() -> _Tables:
 
 def _grid_operation(
     proj_method: str, method: int, file: GridFile, indexed_by_target: bool
-) -> Operation | None:
-    operations: dict[str, Operation] = {
+) -> Method | None:
+    operations: dict[str, Method] = {
         "hgridshift": ShiftGrid(file),
         "gridshift": ShiftGrid(file, "gridshift", heights=method == _NADCON5_3D),
         "geocentricoffset": TranslationGrid(

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from frames.catalog.operations import GridFile
-from frames.geodesy.datums import shipped_catalogs
+from frames.catalog.methods import GridFile
+from frames.geodesy.registry import shipped_catalogs
 from frames.support.errors import InputError, listing
 from frames.support.files import PathLike
 from frames.support.options import for_shell, in_command, option, verb

@@ -12,25 +12,31 @@ from frames.catalog import epsg, epsg_tables
 from frames.catalog.areas import Area
 from frames.catalog.entries import Link
 from frames.catalog.grids import published_file
-from frames.catalog.operations import (
+from frames.catalog.methods import (
     DeformationModel,
     Geoid,
     GridFile,
     HeightGrid,
+    HeightMethod,
     HeightOffset,
-    HeightOperation,
     HeightTriangulation,
-    Operation,
+    Method,
     ShiftGrid,
+    SiteTie,
     TranslationGrid,
     Triangulation,
     VelocityGrid,
 )
 from frames.datum.similarity import kind_of
-from frames.geodesy.crs import coordinate_system, crs_name, crs_text, lookup
-from frames.geodesy.datums import datum_named, epsg_code, name_key
+from frames.geodesy.crs import coordinate_system, crs_name, crs_text, lookup, with_vertical
+from frames.geodesy.datums import epsg_code, name_key
 from frames.geodesy.epochs import decimal_year
+from frames.geodesy.reference import Reference
+from frames.geodesy.registry import Registry, datum_named
 from frames.geodesy.units import Kind, quantity, unit_size
+from frames.helmert.ends import Endpoint, Ends
+from frames.helmert.ends_storage import ends_from_dict
+from frames.helmert.storage import SITE_FORMAT, read_content
 from frames.helmert.transformation import Helmert, helmert_state, without_ends
 from frames.support.errors import InputError
 from frames.support.options import option
@@ -105,6 +111,13 @@ class LinkEntry:
         """The first link of the best variant."""
         return self.variants()[0][0]
 
+    @property
+    def is_null(self) -> bool:
+        """Whether it changes nothing, at any epoch."""
+        link, *more = self.variants()[0]
+        zeros = isinstance(link.operation, Helmert) and not any(link.operation.parameters.values())
+        return zeros and not (more or self.serves or link.holds_at or link.crs)
+
 
 def link_entry(table: Table, folder: Path | None) -> LinkEntry:
     """The entry of a table in a user's ``folder``, or else in a shipped file."""
@@ -114,7 +127,7 @@ def link_entry(table: Table, folder: Path | None) -> LinkEntry:
         to_heights = target.startswith("EPSG:")
         return LinkEntry(source, target, _Lazy(table), to_heights, serves, own=False)
     variants = tuple((_checked(first), *rest) for first, *rest in _variants(table, folder))
-    to_heights = isinstance(variants[0][0].operation, HeightOperation)
+    to_heights = isinstance(variants[0][0].operation, HeightMethod)
     return LinkEntry(source, target, partial(tuple, variants), to_heights, serves)
 
 
@@ -182,27 +195,62 @@ def _checked(link: Link) -> Link:
     """A user's link. A fit that knows what it acts on must agree with the link's ``crs``."""
     if link.crs is not None and coordinate_system(link.crs).form != "grid":
         raise InputError(f"crs names the grid that the target is on, and {link.crs} is none")
-    ends = helmert_state(link.operation).ends if isinstance(link.operation, Helmert) else None
-    if ends is None:
-        return link
+    if isinstance(link.operation, SiteTie):
+        ends = replace(ends_from_dict(link.operation.content), as_written=True)
+        site = ends.source if ends.target.converts else ends.target
+        if link.crs is not None and site.system != coordinate_system(link.crs):
+            raise InputError("a site calibration knows its own grid; leave out crs")
+        return replace(link, ends=ends, crs=None)
+    fitted = helmert_state(link.operation).ends if isinstance(link.operation, Helmert) else None
+    ends = fitted or Ends(Endpoint(Reference()), Endpoint(Reference()), as_written=True)
     if ends.heights != "transformed" or (ends.source.converts and not ends.source.geocentric):
         raise InputError(
-            "a fit of the plan alone, between two placed references, cannot be a link; apply it "
+            "a fit without heights, between two placed references, cannot be a link; apply it "
             f"with {option('using')}, or fit it with heights"
         )
-    fitted = ends.target.system
-    if ends.target.geocentric:
-        fitted = ends.target.reference.system
-    if link.crs is not None and fitted is not None and fitted != coordinate_system(link.crs):
+    target = ends.target.reference
+    if link.crs is not None and target.system not in (None, coordinate_system(link.crs)):
         raise InputError(
             f"the fit ends in {ends.target.description}, not on {crs_name(link.crs)}; leave out crs"
         )
-    link = replace(link, operation=without_ends(link.helmert))
+    if fitted is not None:
+        link = replace(link, operation=without_ends(link.helmert), ends=ends)
     if ends.target.geocentric:
         return replace(link, crs=None, written_on=link.crs)
-    on_grid = fitted is not None and fitted.form == "grid"
-    own_grid = ends.target.acts_on or ends.target.reference.horizontal_crs
-    return replace(link, crs=link.crs or own_grid) if on_grid else link
+    if (crs := link.crs or (None if target.system is None else target.horizontal_crs)) is None:
+        return link
+    grid = replace(target, form="grid", crs=with_vertical(crs, target.vertical_crs))
+    site = (
+        ends.source
+        if ends.source.geocentric
+        else Endpoint(replace(ends.source.reference, form="grid"))
+    )
+    return replace(link, crs=crs, ends=replace(ends, source=site, target=Endpoint(grid)))
+
+
+def between_frames(link: Link, registry: Registry) -> Link:
+    """A link whose fitted ends bear the names of its frames, or an error if they are others."""
+    if link.ends is None:
+        return link
+    ends, names = (link.ends.source, link.ends.target), (link.source, link.target)
+    fitted = [replace(end.reference, names=registry) for end in ends]
+    for end, name, other in zip(fitted, names, names[::-1], strict=True):
+        if end.datum is None or end.may_be_in(name):
+            continue
+        finding = (
+            f"the link from {link.source} to {link.target} holds a transformation from "
+            f"{fitted[0].description} to {fitted[1].description}"
+        )
+        if end.datum == registry.named(other) or not (end.datum.own or registry.named(name).own):
+            remedy = "swap its source and target" if end.may_be_in(other) else "correct its frames"
+            raise InputError(f"{finding}; {remedy}")
+        link = replace(link, warnings=(f"{finding}; {end.datum.name} is taken for {name}",))
+    source, target = (
+        replace(end, reference=replace(reference, frame=name))
+        for end, reference, name in zip(ends, fitted, names, strict=True)
+    )
+    assert link.ends is not None
+    return replace(link, ends=replace(link.ends, source=source, target=target))
 
 
 def _variants(table: Table, folder: Path | None) -> tuple[Chain, ...]:
@@ -218,11 +266,11 @@ def _variants(table: Table, folder: Path | None) -> tuple[Chain, ...]:
     elif "velocity_grid" in table and not any(key in table for key in _OF_HELMERTS):
         return tuple((_link(table, each, None),) for each in _motions(table, folder))
     else:
-        links = [_link(table, _helmert(table, folder, None), None)]
+        links = [_link(table, _saved(table, folder) or _helmert(table, None), None)]
     if "velocity_grid" not in table:
         _refuse(table, ("from_epoch", "to_epoch"), "a link that has no velocity_grid")
         return tuple((link,) for link in links)
-    if isinstance(links[0].operation, HeightOperation):
+    if isinstance(links[0].operation, HeightMethod):
         raise InputError("velocity_grid does not go with a link to heights")
     required(table, "from_epoch")
     return tuple(
@@ -232,7 +280,7 @@ def _variants(table: Table, folder: Path | None) -> tuple[Chain, ...]:
     )
 
 
-def _link(table: Table, operation: Operation, listed: Link | None) -> Link:
+def _link(table: Table, operation: Method, listed: Link | None) -> Link:
     listed = listed or Link("", "", operation)
     accuracy = listed.accuracy
     if "accuracy" in table and (accuracy := quantity(table["accuracy"], "length", "accuracy")) <= 0:
@@ -253,7 +301,7 @@ def _link(table: Table, operation: Operation, listed: Link | None) -> Link:
 def _listed(table: Table, folder: Path | None, code: int) -> Link:
     listed = epsg.link(code)
     if isinstance(listed.operation, Helmert):
-        return _link(table, _helmert(table, folder, listed), listed)
+        return _link(table, _saved(table, folder) or _helmert(table, listed), listed)
     _refuse(table, _OF_HELMERTS, f"EPSG:{code}, which is no Helmert transformation")
     if folder is not None:
         _require_direction(table, code)
@@ -272,10 +320,10 @@ def _require_direction(table: Table, code: int) -> None:
         raise InputError(f"the grid of EPSG:{code} runs the other way; swap source and target")
 
 
-def _operations(table: Table, key: str, folder: Path | None) -> list[Operation]:
+def _operations(table: Table, key: str, folder: Path | None) -> list[Method]:
     if key == "height_offset":
         return [HeightOffset(quantity(table[key], "length", key))]
-    make: Callable[[GridFile], Operation]
+    make: Callable[[GridFile], Method]
     if key == "triangulation":
         given = "source_crs" in table or "target_crs" in table
         source, target = _map_grids(table, "source_crs", "target_crs") if given else (None, None)
@@ -284,7 +332,7 @@ def _operations(table: Table, key: str, folder: Path | None) -> list[Operation]:
         _refuse(table, ["target_crs"], key)
         make = partial(HeightTriangulation, crs=_map_grids(table, "source_crs")[0])
     else:
-        makers: dict[str, Callable[[GridFile], Operation]] = {
+        makers: dict[str, Callable[[GridFile], Method]] = {
             "shift_grid": ShiftGrid if folder is None else _shift_grid,
             "translation_grid": TranslationGrid,
             "deformation_model": DeformationModel,
@@ -316,10 +364,16 @@ def _motions(table: Table, folder: Path | None) -> list[VelocityGrid]:
     return [VelocityGrid(file, start, end) for file in grid_files(table, "velocity_grid", folder)]
 
 
-def _helmert(table: Table, folder: Path | None, listed: Link | None) -> Helmert:
-    if "file" in table:
-        _refuse(table, [*_INLINE, *_NUMBERS], "file, which holds the whole transformation")
-        return Helmert.load((folder or Path()) / table["file"])
+def _saved(table: Table, folder: Path | None) -> Helmert | SiteTie | None:
+    if "file" not in table:
+        return None
+    _refuse(table, [*_INLINE, *_NUMBERS], "file, which holds the whole transformation")
+    content = read_content(path := (folder or Path()) / table["file"])
+    is_site = content.get("format") == SITE_FORMAT
+    return SiteTie(content, path.parent) if is_site else Helmert.load(path)
+
+
+def _helmert(table: Table, listed: Link | None) -> Helmert:
     sigmas = _parameters(table, "sigmas", "rate_sigmas") or None
     if "values" in table:
         _refuse(table, ["sigma_epoch"], "values, whose sigmas hold at their own epoch")

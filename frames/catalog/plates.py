@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from frames.catalog import boundaries
-from frames.catalog.catalog import Catalog, plate_models_of
-from frames.catalog.entries import CatalogEntry, Legs, PlateModel
+from frames.catalog.catalog import Catalog, datum_given, plate_models_of
+from frames.catalog.entries import Operations, PlateModel
 from frames.catalog.grids import Grids
-from frames.catalog.itinerary import find_legs
 from frames.catalog.route import composed
+from frames.catalog.routing.find import find_operations
 from frames.core.points import Points
-from frames.geodesy.datums import name_key
+from frames.geodesy.datums import GeodeticDatum, name_key
 from frames.geodesy.ellipsoid import horizon_at
 from frames.helmert.transformation import Helmert
 from frames.support.arrays import Floats, Mask
@@ -47,7 +47,7 @@ class PlateMotion:
     model: PlateModel
     plate: str
     with_bias: bool
-    steps: Legs
+    steps: Operations
     helmert: Helmert
     grids: Grids
 
@@ -120,7 +120,7 @@ def plate_motion(
     plate: str,
     model: str | None,
     with_bias: bool,
-    frame: CatalogEntry,
+    frame: GeodeticDatum,
     grids: Grids | None = None,
 ) -> PlateMotion:
     """A plate's motion in ``frame``: by the model named, or else that of the nearest frame."""
@@ -133,19 +133,21 @@ def plate_motion(
             f"{' or '.join(each.name for each in models)}; there are {listing(plates, 20)}"
         )
     routes = [
-        (find_legs(catalog, catalog.frame(each.frame), frame), each)
+        (find_operations(catalog, datum_given(catalog, each.frame), frame), each)
         for each in models
         if code in each.plates
     ]
-    legs, chosen = min(routes, key=lambda route: _distance(route[0]))
+    operations, chosen = min(routes, key=lambda route: _distance(route[0]))
     if with_bias and chosen.origin_rate_bias is None:
         warn_of_no_effect("origin_rate_bias", f"{chosen.name} has none")
         with_bias = False
-    if any(leg.link.crs or not isinstance(leg.link.operation, Helmert) for leg in legs):
+    if any(
+        operation.link.crs or not isinstance(operation.method, Helmert) for operation in operations
+    ):
         raise InputError(
             f"{frame.name} is tied to a grid; transform first, then use {option('plate')}"
         )
-    return PlateMotion(chosen, code, with_bias, legs, composed(legs), grids or Grids())
+    return PlateMotion(chosen, code, with_bias, operations, composed(operations), grids or Grids())
 
 
 def _models(catalog: Catalog, name: str | None) -> tuple[PlateModel, ...]:
@@ -161,8 +163,10 @@ def _models(catalog: Catalog, name: str | None) -> tuple[PlateModel, ...]:
     return tuple(named)
 
 
-def _distance(legs: Legs) -> tuple[int, bool]:
-    """How far a frame is from a model's: the number of legs, then whether the origin moves."""
-    helmerts = [leg.link.operation for leg in legs if isinstance(leg.link.operation, Helmert)]
+def _distance(operations: Operations) -> tuple[int, bool]:
+    """How far a frame is from a model's: by the count of steps, then by any shift of origin."""
+    helmerts = [
+        operation.method for operation in operations if isinstance(operation.method, Helmert)
+    ]
     shifts = (each.parameters.get(key) for each in helmerts for key in ("tx", "ty", "tz"))
-    return len(legs), any(shifts)
+    return len(operations), any(shifts)

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable
 from functools import lru_cache, reduce
 
-from frames.catalog.catalog import Catalog, as_catalog, not_a_frame, resolve
-from frames.catalog.entries import Frame, Leg, Legs, backwards
-from frames.catalog.itinerary import find_legs
-from frames.catalog.operations import kind_of
+from frames.catalog.catalog import Catalog, as_catalog, datum_given, not_a_frame
+from frames.catalog.entries import Frame, Operation, Operations, backwards
+from frames.catalog.methods import kind_of
+from frames.catalog.routing.find import find_operations
+from frames.core.points import Points, evolve, locate, reference_of
 from frames.core.result import Displayable
+from frames.helmert.propagation import GivenEpochs
 from frames.helmert.transformation import Helmert, helmert_state, initialise
-from frames.support.errors import InputError
+from frames.support.errors import InputError, warn
 from frames.support.files import PathLike
 from frames.support.options import verb
 
@@ -26,7 +28,7 @@ class Route(Helmert, Displayable):
 
     _report = "catalog_route"
 
-    def __init__(self, source: str, target: str, steps: Legs) -> None:
+    def __init__(self, source: str, target: str, steps: Operations) -> None:
         self._source, self._target, self._steps = source, target, steps
         initialise(self, helmert_state(composed(steps)))
 
@@ -41,7 +43,7 @@ class Route(Helmert, Displayable):
         return self._target
 
     @property
-    def steps(self) -> tuple[Leg, ...]:
+    def steps(self) -> tuple[Operation, ...]:
         """The links, in the order in which they are applied."""
         return self._steps
 
@@ -53,6 +55,13 @@ class Route(Helmert, Displayable):
     def inverse(self) -> Route:
         """The same links, from the target back to the source."""
         return Route(self.target, self.source, backwards(self.steps))
+
+    def _apply(self, points: Points, epoch: GivenEpochs) -> Points:
+        own, result = reference_of(points), super()._apply(points, epoch)
+        if own.datum is None or own.may_be_in(self.source):
+            return evolve(result, frame=self.target) if own.geocentric else result
+        warn(f"{locate(points)}the points are in {own.name}, but the route is from {self.source}")
+        return result
 
     def __repr__(self) -> str:
         return f"<Route: {' to '.join([self.source, *(step.target for step in self.steps)])}>"
@@ -96,24 +105,22 @@ def transformation(
     <Route: IGS20 to ITRF2020 to ETRF2000>
     """
     known = as_catalog(catalog)
-    ends = []
-    for name in (source, target):
-        found = resolve(known, name)[0]
-        if found is None:
-            raise not_a_frame(known, found, name)
-        ends.append(found)
-    steps = find_legs(known, ends[0], ends[1], via)
-    if not steps and not isinstance(ends[0], Frame):
-        raise not_a_frame(known, ends[0])
+    first, last = datum_given(known, source), datum_given(known, target)
+    steps = find_operations(known, first, last, via)
+    if not steps and first.ensemble:
+        raise not_a_frame(known, first)
+    for step in steps:
+        for message in step.link.warnings:
+            warn(message)
     if obstacle := not_one_helmert(steps):
         raise InputError(
-            f"{ends[0].name} to {ends[1].name} passes over a {obstacle}, so it is no single "
+            f"{first.name} to {last.name} passes over a {obstacle}, so it is no single "
             f"Helmert transformation; {verb('transform')} follows it"
         )
-    return Route(ends[0].name, ends[1].name, steps)
+    return Route(first.name, last.name, steps)
 
 
-def not_one_helmert(steps: Legs) -> str | None:
+def not_one_helmert(steps: Operations) -> str | None:
     """What keeps the steps from being one Helmert transformation, if anything does."""
     for step in steps:
         if not isinstance(step.link.operation, Helmert):
@@ -121,7 +128,7 @@ def not_one_helmert(steps: Legs) -> str | None:
     return "map grid" if len(steps) > 1 and any(step.link.crs for step in steps) else None
 
 
-def composed(steps: Iterable[Leg]) -> Helmert:
+def composed(steps: Iterable[Operation]) -> Helmert:
     """The steps as one transformation."""
     return _product(tuple(step.helmert for step in steps))
 
@@ -131,7 +138,7 @@ def _product(factors: tuple[Helmert, ...]) -> Helmert:
     return reduce(Helmert.then, factors) if factors else Helmert()
 
 
-def without_sigmas(steps: Iterable[Leg]) -> tuple[str, ...]:
+def without_sigmas(steps: Iterable[Operation]) -> tuple[str, ...]:
     """The Helmert steps that have an error, but no covariance."""
     return tuple(
         str(step)

@@ -7,10 +7,13 @@ from functools import cache
 from pathlib import Path
 
 from frames.catalog import link_tables
-from frames.catalog.entries import Country, Frame, PlateModel, System
+from frames.catalog.entries import Country, PlateModel
 from frames.catalog.link_tables import EPOCH, LinkEntry, area_of, grid_files, numbers, unit_sizes
-from frames.geodesy.datums import ellipsoid_named, shipped_catalogs
+from frames.catalog.methods import GridFile
+from frames.core.points import Points
+from frames.geodesy.datums import GeodeticDatum
 from frames.geodesy.epochs import decimal_year
+from frames.geodesy.registry import shipped_catalogs
 from frames.geodesy.units import Kind
 from frames.support import strict_toml
 from frames.support.errors import InputError
@@ -69,7 +72,10 @@ class Contents:
     """What one file holds, and where it is for a message."""
 
     where: str = ""
-    references: list[System | Frame] = field(default_factory=list)
+    datums: list[GeodeticDatum] = field(default_factory=list)
+    # By the name of a frame: its stations, and its velocity grids with the best first.
+    stations: dict[str, Points | str] = field(default_factory=dict)
+    velocities: dict[str, tuple[GridFile, ...]] = field(default_factory=dict)
     links: list[LinkEntry] = field(default_factory=list)
     plate_models: list[PlateModel] = field(default_factory=list)
     countries: list[Country] = field(default_factory=list)
@@ -80,10 +86,8 @@ class Contents:
 
 @cache
 def shipped() -> tuple[Contents, ...]:
-    """The catalogs that come with the package. The ITRFs are first, as chains prefer them."""
-    documents = shipped_catalogs()
-    paths = sorted(documents, key=lambda path: (path.stem != "itrf", path.stem))
-    return tuple(_contents(documents[path], path, own=False) for path in paths)
+    """The catalogs that come with the package."""
+    return tuple(_contents(each, path, own=False) for path, each in shipped_catalogs().items())
 
 
 def read_catalog(path: PathLike) -> Contents:
@@ -110,7 +114,10 @@ def _contents(document: Table, path: PathLike, own: bool) -> Contents:
             elif kind == "country":
                 contents.countries.append(_country(table))
             else:
-                contents.references.append(_reference(kind, table, folder))
+                contents.datums.append(GeodeticDatum.of_table(kind, table, own=own))
+                if folder and "stations" in table:
+                    contents.stations[table["name"]] = str(folder / table["stations"])
+                contents.velocities[table["name"]] = grid_files(table, "velocity_grid", folder)
     return contents
 
 
@@ -134,33 +141,6 @@ def _check(table: Table, kind: str, version: int) -> None:
     check_keys(table, (_VERSION_1 if version == 1 else _VERSION_2)[kind])
 
 
-def _reference(kind: str, table: Table, folder: Path | None) -> System | Frame:
-    required(table, "name")
-    shared = {
-        key: table[key] for key in ("name", "title", "citation", "epsg_datum") if key in table
-    }
-    shared["aliases"] = items(table.get("aliases", []), "aliases", str, "names")
-    shared["epsg"] = items(table.get("epsg", []), "epsg", int, "codes")
-    shared["_ellipsoid"] = ellipsoid_named(table.get("ellipsoid", "GRS80"))
-    if kind == "system":
-        return System(**shared, _namesake=table.get("namesake"))
-    return Frame(
-        **shared,
-        system=table.get("system"),
-        _hub=table.get("hub", False),
-        _own=folder is not None,
-        _country=table.get("country"),
-        _epoch=_epoch(table),
-        _velocities=grid_files(table, "velocity_grid", folder),
-        _gives_way=table.get("gives_way", False),
-        _stations=str(folder / table["stations"]) if folder and "stations" in table else None,
-    )
-
-
-def _epoch(table: Table) -> float | None:
-    return decimal_year(table["epoch"]) if "epoch" in table else None
-
-
 def _country(table: Table) -> Country:
     (name,) = required(table, "name")
     return Country(
@@ -168,7 +148,7 @@ def _country(table: Table) -> Country:
         table.get("frame"),
         items(table.get("regions", [name]), "regions", str, "names"),
         area_of(table),
-        _epoch(table),
+        decimal_year(table["epoch"]) if "epoch" in table else None,
         table.get("citation", ""),
         table.get("remark", ""),
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from functools import partial
+from inspect import signature
 
 from frames.cli.output import OutputPath, WithFiles, add_output_options
 from frames.cli.tables import add_network_options, table_options
@@ -53,6 +54,7 @@ def _add_datum_options(parser: argparse.ArgumentParser) -> None:
         help=f"weight them by the points' covariance: {', '.join(WEIGHTINGS)}",
     )
     add("--offset", metavar="tx=1,r=0.5arcsec", help="PT*: adopted parameters of the new frame")
+    add("--new-frame", metavar="NAME", help="the name of the frame that this datum defines")
     add("--fix", metavar="A,B:z", help="hold these coordinates")
     add("--control", metavar="A,B", help="observe these coordinates, with the points' own sigmas")
     add("--free", action="store_true", help="release the file's fixed and observed coordinates")
@@ -114,37 +116,10 @@ def run(arguments: argparse.Namespace) -> Adjustment | WithFiles:
     datum = Datum(arguments.datum, weights=weights, offset=arguments.offset)
     if arguments.tie is not None:
         format_to_write(arguments.tie)
-    result = adjust(
-        read_network(*arguments.files, **table_options(arguments)),
-        datum,
-        fix=arguments.fix,
-        control=arguments.control,
-        free=arguments.free,
-        method=arguments.method,
-        crs=arguments.crs,
-        height=arguments.height,
-        reduced=arguments.reduced,
-        refraction=arguments.refraction,
-        arc_to_chord=_ARC_TO_CHORD[arguments.arc_to_chord],
-        sigma=arguments.sigma,
-        confidence=arguments.confidence,
-        alpha=arguments.alpha,
-        reject=arguments.reject,
-        variance_components=arguments.variance_components,
-        drop_undetermined=arguments.drop_undetermined,
-        geoid=arguments.geoid,
-        grids=arguments.grids,
-        estimate=arguments.estimate,
-        fix_setups=arguments.fix_setups,
-        instrument=arguments.instrument,
-        scale_sigmas=arguments.scale_sigmas,
-        frame=arguments.frame,
-        epoch=arguments.epoch,
-        plate=arguments.plate,
-        catalog=arguments.catalog,
-        telescopes=arguments.telescopes,
-        sites=arguments.sites,
-    )
+    keywords = [key for key in signature(adjust).parameters if key not in ("network", "datum")]
+    options = {key: getattr(arguments, key) for key in keywords}
+    options["arc_to_chord"] = _ARC_TO_CHORD[arguments.arc_to_chord]
+    result = adjust(read_network(*arguments.files, **table_options(arguments)), datum, **options)
     if arguments.tie is None:
         return result
     return WithFiles(result, [(arguments.tie, partial(write, result.tie))])

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 
 from frames.catalog.catalog import (
     Catalog,
     as_catalog,
     countries_of,
-    members_of,
+    datum_given,
     not_a_frame,
     plate_models_of,
-    resolve,
+    registry_of,
 )
-from frames.catalog.entries import Frame, Listing, System
+from frames.catalog.entries import Listing
 from frames.catalog.grids import Grids
-from frames.catalog.itinerary import Itinerary, Terminus, direct_legs, plan_itinerary
 from frames.catalog.route import Route, not_one_helmert
+from frames.catalog.routing.find import ConcatenatedOperation, direct_operations, find_route
 from frames.cli.output import add_output_options
-from frames.geodesy.crs import horizontal_crs, vertical_crs
+from frames.conversion.planning.references import stated_reference
 from frames.support.errors import InputError, warn
 
 EXAMPLE = """
@@ -44,7 +45,7 @@ def add_route_options(parser: argparse.ArgumentParser) -> None:
     add("--grids", action="append", metavar="DIR", help="where grid files are; also FRAMES_GRIDS")
 
 
-def run(arguments: argparse.Namespace) -> Listing | Route | Itinerary:
+def run(arguments: argparse.Namespace) -> Listing | Route | ConcatenatedOperation:
     catalog = as_catalog(arguments.catalog)
     if arguments.target is not None:
         return _route(catalog, arguments)
@@ -55,37 +56,32 @@ def run(arguments: argparse.Namespace) -> Listing | Route | Itinerary:
     if arguments.source is None:
         countries = countries_of(catalog)
         return Listing(catalog.systems, catalog.frames, plate_models_of(catalog), None, countries)
-    found = resolve(catalog, arguments.source)[0]
-    if isinstance(found, System):
-        return Listing((found,), members_of(catalog, found))
-    if not isinstance(found, Frame):
-        raise not_a_frame(catalog, found, arguments.source)
-    if found not in catalog.frames:
+    found = datum_given(catalog, arguments.source)
+    if found.ensemble:
+        systems = tuple(each for each in catalog.systems if each.name == found.name)
+        members = registry_of(catalog).members(found.name)
+        return Listing(systems, tuple(catalog.frame(each.name) for each in members))
+    if not found.listed:
         raise InputError(
             f"{found.name} is a datum of EPSG's that the catalog does not list; name a second "
             "frame to see whether EPSG has a route"
         )
-    return Listing((), (found,), steps=direct_legs(catalog, found))
+    return Listing((), (catalog.frame(found.name),), steps=direct_operations(catalog, found.name))
 
 
-def _route(catalog: Catalog, arguments: argparse.Namespace) -> Route | Itinerary:
-    """The route as one transformation if it is one, and else as its legs."""
+def _route(catalog: Catalog, arguments: argparse.Namespace) -> Route | ConcatenatedOperation:
+    """The route as one transformation if it is one, and else as its operations."""
     if arguments.output:
         raise InputError("a route has no points to write; leave out -o, or use --json")
-    source, target = _terminus(catalog, arguments.source), _terminus(catalog, arguments.target)
-    grids = Grids.of(arguments.grids)
-    itinerary = plan_itinerary(catalog, source, target, via=arguments.via, grids=grids)
-    for message in itinerary.warnings:
+    source, target = (
+        replace(stated_reference(registry_of(catalog), name), frame=datum_given(catalog, name).name)
+        for name in (arguments.source, arguments.target)
+    )
+    route = find_route(catalog, source, target, arguments.via, grids=Grids.of(arguments.grids))
+    for message in route.warnings:
         warn(message)
-    if not itinerary.legs and not isinstance(source.reference, Frame):
-        raise not_a_frame(catalog, source.reference)
-    if not_one_helmert(itinerary.legs):
-        return itinerary
-    return Route(itinerary.source.name, itinerary.target.name, itinerary.legs)
-
-
-def _terminus(catalog: Catalog, name: str) -> Terminus:
-    found, crs = resolve(catalog, name)
-    if found is None:
-        raise not_a_frame(catalog, found, name)
-    return Terminus(found, crs and horizontal_crs(crs), crs and vertical_crs(crs))
+    if not route.operations and route.source.ensemble:
+        raise not_a_frame(catalog, route.source)
+    if not_one_helmert(route.operations):
+        return route
+    return Route(route.source.name, route.target.name, route.operations)

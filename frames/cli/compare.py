@@ -7,11 +7,10 @@ from typing import Any
 
 from frames.cli.output import add_output_options
 from frames.cli.tables import add_table_options, table_options
-from frames.core.points import Points
+from frames.core.points import Points, points_from
 from frames.deformation.compare import compare
 from frames.deformation.result import Comparison
 from frames.formats.dispatch import warn_of_unused_options
-from frames.formats.inputs import points_from
 from frames.formats.registry import format_of
 from frames.support.errors import InputError
 

@@ -8,11 +8,10 @@ from typing import Any
 from frames.cli.output import OutputPath, WithFiles, add_output_options
 from frames.cli.stations import add_station_options, station_options
 from frames.cli.tables import add_table_options, table_options
-from frames.core.points import Points, reference_of
+from frames.core.points import Points, points_from, reference_of
 from frames.fitting.fit import MODELS, fit
 from frames.fitting.result import Fit
 from frames.formats.dispatch import warn_of_unused_options
-from frames.formats.inputs import points_from
 from frames.helmert.model import CONVENTIONS
 from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA
 from frames.stations.motion import common_epoch

@@ -7,14 +7,15 @@ from typing import Any
 
 from frames.cli.stations import station_options
 from frames.cli.tables import table_options
-from frames.core.points import Points, as_points
+from frames.core.points import Points, points_from
 from frames.datum.definition import WEIGHTINGS
 from frames.formats.dispatch import read_shared
 from frames.formats.station_files.reader import with_companions
 from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA
 
 _PASSED_ON = (
-    "stations exclude conditions weights offset keep_constraints reference_noise alpha confidence"
+    "stations exclude conditions weights offset keep_constraints reference_noise alpha confidence "
+    "new_frame"
 )
 
 
@@ -38,6 +39,7 @@ def add_datum_options(parser: argparse.ArgumentParser) -> Any:
         help=f"weigh the stations by the reference's covariance: {', '.join(WEIGHTINGS)}",
     )
     add("--offset", metavar="tz=2mm,...", help="PT*: parameters from the reference to the result")
+    add("--new-frame", metavar="NAME", help="the name of the frame that this datum defines")
     add("--keep-constraints", action="store_true", help="do not remove a priori constraints")
     add("--reference-noise", action="store_true", help="add the reference's own uncertainty")
     add = parser.add_argument_group("tests").add_argument
@@ -57,4 +59,4 @@ def read_reference(arguments: argparse.Namespace) -> Points:
     options = table_options(arguments)
     if "velocities" in companions:
         options["velocities"] = companions.pop("velocities")
-    return with_companions(as_points(read_shared(arguments.reference, **options)), **companions)
+    return with_companions(points_from(read_shared(arguments.reference, **options)), **companions)

@@ -4,29 +4,26 @@ from __future__ import annotations
 
 import argparse
 import os
-from collections.abc import Iterator
 from dataclasses import fields
-from itertools import chain
-from typing import Any
+from functools import partial
+from itertools import chain, islice
 
 from frames.cli.catalog import add_route_options
 from frames.cli.output import WithFiles, add_output_options
 from frames.cli.stations import add_station_options, station_options
 from frames.cli.tables import add_table_options, table_options
+from frames.conversion.pipeline import Transformed
 from frames.conversion.request import Request
 from frames.conversion.streaming import Stream
-from frames.conversion.transform import Transformed
-from frames.core.points import Points, as_points
+from frames.core.points import Points, points_from
 from frames.formats.dispatch import (
     read_chunks,
-    read_shared,
     streams,
     warn_of_unused_options,
     write_chunks,
 )
 from frames.stations.motion import has_segments
 from frames.support.cluster import connect
-from frames.support.errors import InputError
 
 EXAMPLE = """
 frames transform docs/examples/gnss-itrf2020.csv --from ITRF2020 --to ETRF2000 --epoch 2010.0
@@ -78,29 +75,20 @@ def run(arguments: argparse.Namespace) -> Transformed | WithFiles:
         from frames.cli.transform_zarr import run_on_store
 
         return WithFiles(run_on_store(arguments, request), points_written=True)
-    parts = _parts(arguments, options)
-    first, second = next(parts), next(parts, None)
-    if second is not None and has_segments(first) and request.checked().to_epoch is not None:
-        # A station's rows go together.
-        first, second = read_shared(arguments.points, **options), None
-    with connect(arguments.scheduler) as client:
-        stream = Stream(first, request, client, native=arguments.native)
-        if second is None:
-            return stream.whole()
-        write_chunks(
-            stream.parts(chain([second], parts)), arguments.output, native=arguments.native
-        )
-    return WithFiles(stream.summary(), points_written=True)
-
-
-def _parts(arguments: argparse.Namespace, options: dict[str, Any]) -> Iterator[Points]:
-    """The input: in parts if it is large and only goes to a table, and otherwise whole."""
     whole = arguments.json or arguments.report or arguments.plot or arguments.full
-    if whole or not arguments.output or not streams(arguments.output):
-        parts: Any = [read_shared(arguments.points, **options)]
-    else:
-        parts = read_chunks(arguments.points, **options)
-    for part in parts:
-        if not isinstance(getattr(part, "points", None), Points):
-            raise InputError(f"{arguments.points} holds no points")
-        yield as_points(part)
+    whole = (
+        whole or request.origin_is_a_point or not arguments.output or not streams(arguments.output)
+    )
+    parts = iter([] if whole else read_chunks(arguments.points, **options))
+    head = list(islice(parts, 2))
+    with connect(arguments.scheduler) as client:
+        stream = Stream(request, client, native=arguments.native)
+        # A station's rows go together.
+        if len(head) < 2 or (has_segments(head[0]) and request.checked().to_epoch is not None):
+            is_read = len(head) == 1 and isinstance(head[0], Points)
+            return stream.whole(head[0] if is_read else points_from(arguments.points, **options))
+        readings = chain(
+            [chain(head, parts)], iter(lambda: read_chunks(arguments.points, **options), None)
+        )
+        write = partial(write_chunks, path=arguments.output, native=arguments.native)
+        return WithFiles(stream.in_parts(readings.__next__, write), points_written=True)

@@ -8,8 +8,8 @@ from itertools import count
 from typing import Any
 
 from frames.conversion.datasets import transform_dataset
+from frames.conversion.pipeline import Transformed
 from frames.conversion.request import Request
-from frames.conversion.transform import Transformed
 from frames.formats.datasets.dataset import has_full_covariance
 from frames.formats.datasets.netcdf import understood
 from frames.formats.datasets.zarr_store import open_store, save_store, whole_store

@@ -8,9 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from frames.conversion.plan import Plan
+from frames.conversion.pipeline import Pipeline, Transformed
 from frames.conversion.steps.step import Run, Step, parts_of, through
-from frames.conversion.timing import dated
 from frames.core.covariance import sandwich
 from frames.core.points import Points, evolve
 from frames.geodesy.coordinate_systems import Geocentric
@@ -37,9 +36,9 @@ class Budget:
     count: int
 
 
-def error_budget(plan: Plan, given: Points) -> Budget:
-    """Each share is what comes out when the plan is run with that uncertainty alone."""
-    points, to_epoch = dated(given, plan.epoch), plan.to_epoch
+def error_budget(result: Transformed) -> Budget:
+    """Each share is what comes out when the pipeline is run with that uncertainty alone."""
+    points, pipeline, to_epoch = result.given, result.pipeline, result.to_epoch
     if len(points) > _SAMPLE and not has_segments(points):
         rows = np.linspace(0, len(points) - 1, _SAMPLE).astype(np.intp)
         points = points.select(rows)
@@ -47,25 +46,25 @@ def error_budget(plan: Plan, given: Points) -> Budget:
 
     def variances(start: Points, steps: Sequence[Step]) -> Floats | None:
         with collected_warnings(hold=True):
-            return _mean_variances(through(steps, start, Run(to_epoch)), plan)
+            return _mean_variances(through(steps, start, Run(to_epoch)), pipeline)
 
-    if not len(points) or (total := variances(points, plan.steps)) is None:
+    if not len(points) or (total := variances(points, pipeline.steps)) is None:
         return Budget((), (), None, len(points))
     shares = []
     if points.covariance is not None:
         positions = evolve(points, covariance=points.position_covariance)
-        own = variances(positions, plan.bare.steps)
+        own = variances(positions, pipeline.bare.steps)
         shares.append(("the points", own))
         if to_epoch is not None and points.covariance.width > points.dimension:
-            moving = variances(points, plan.bare.steps)
+            moving = variances(points, pipeline.bare.steps)
             if own is not None and moving is not None and (moving != own).any():
                 shares.append(("their velocities", moving - own))
-    for part in parts_of(plan.steps):
+    for part in parts_of(pipeline.steps):
         if part.adds_error:
-            alone = [step.with_parts(partial(_exact_unless, part)) for step in plan.steps]
+            alone = [step.with_parts(partial(_exact_unless, part)) for step in pipeline.steps]
             shares.append((str(part), variances(evolve(points, covariance=None), alone)))
     sigmas = [(name, _signed_root(share)) for name, share in shares if share is not None]
-    axes = ("x", "y", "z") if plan.target.system is None else ("east", "north", "up")
+    axes = ("x", "y", "z") if pipeline.target.system is None else ("east", "north", "up")
     return Budget(axes[: len(total)] if len(total) > 1 else ("h",), sigmas, total**0.5, len(points))
 
 
@@ -73,8 +72,8 @@ def _exact_unless(chosen: Step, step: Step) -> Step:
     return step if step is chosen else step.exact()
 
 
-def _mean_variances(points: Points, plan: Plan) -> Floats | None:
-    covariance, system = points.position_covariance, plan.target.system
+def _mean_variances(points: Points, pipeline: Pipeline) -> Floats | None:
+    covariance, system = points.position_covariance, pipeline.target.system
     if covariance is None:
         return None
     blocks = covariance.blocks()

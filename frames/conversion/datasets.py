@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray
 
-from frames.conversion.findings import Findings
-from frames.conversion.plan import Plan
-from frames.conversion.planning.planner import make_plan
+from frames.conversion.domain import SAMPLE
+from frames.conversion.pipeline import Pipeline, Transformed
+from frames.conversion.planning.planner import pipeline_for
 from frames.conversion.request import Request
-from frames.conversion.transform import Transformed, transformed
 from frames.core.columns import column_names, column_unit, numeric_columns
+from frames.core.findings import Findings
 from frames.core.points import Points, reference_of
 from frames.formats.datasets import dataset as storage
 from frames.formats.datasets import labels
@@ -31,7 +32,7 @@ _TIMES = ("epoch", "to_epoch")
 
 
 def transform_dataset(dataset: xarray.Dataset, request: Request) -> tuple[Any, Transformed]:
-    """The new dataset, and for a report the plan with the first point."""
+    """The new dataset, and for a report the pipeline with the first point."""
     dataset = standardised(dataset)  # Which also takes off CF's marks of the old CRS.
     request, layout = request.checked(), storage.layout_of(dataset)
     arrays = {name: storage.measured(dataset[name]) for name in layout.variables}
@@ -102,7 +103,7 @@ def _as_points(
     dated = dataset.assign(epoch=times["epoch"].variable) if "epoch" in times else dataset
     points = storage.from_dataset(dated)
     to_epoch = times["to_epoch"].values if "to_epoch" in times else None
-    result = transformed(points, replace(request, epoch=None, to_epoch=to_epoch))
+    result = pipeline_for(points, request, to_epoch).transformed(points, to_epoch)
     if result.points.names != points.names:
         return storage.to_dataset(result.points), result
     columns = numeric_columns(result.points)
@@ -116,7 +117,7 @@ def _as_points(
 class _Block:
     """What is done to one block of arrays, wherever it is computed."""
 
-    plan: Plan
+    pipeline: Pipeline
     layout: Layout
     references: dict[str, Any]
     inputs: tuple[str, ...]
@@ -143,7 +144,7 @@ class _Block:
     def run(self, columns: dict[str, Floats]) -> tuple[Points, Findings]:
         points = self.layout.points(columns, epochs=columns.get("epoch"), **self.references)
         try:
-            return self.plan.run(points, to_epoch=columns.get("to_epoch"))
+            return self.pipeline.run(points, to_epoch=columns.get("to_epoch"))
         except InputError as error:
             if not error.points:
                 raise
@@ -158,11 +159,11 @@ class _Block:
 
 def _forward(findings: Findings) -> None:
     """Warn of a block's findings: at the client, if this is a cluster's worker."""
-    for doubt in findings.doubts:
+    for message in [*findings.messages, *(f"some points are {doubt}" for doubt in findings.doubts)]:
         if warn_client := if_loaded("distributed", "warn"):
-            warn_client(f"some points are {doubt}", FramesWarning)
+            warn_client(message, FramesWarning)
         else:
-            warn(f"some points are {doubt}")
+            warn(message)
 
 
 def _blockwise(
@@ -172,28 +173,49 @@ def _blockwise(
     arrays: dict[str, Any],
     times: dict[str, Any],
 ) -> tuple[Any, Transformed]:
-    if isinstance(request.origin, str) and "=" not in request.origin:
+    if request.origin_is_a_point:
         raise InputError("here the origin cannot be a name; give it as lat=40.4,lon=-3.7,h=650")
     arrays = _chunked_alike(arrays | times)
     columns, references = _first_point(arrays), labels.references(dataset)
-    first = layout.points(columns, epochs=columns.get("epoch"), **references)
-    first = labels.with_attachments(first, dataset.drop_vars(labels.OBSERVED, errors="ignore"))
-    plan = make_plan(first, replace(request, epoch=None, to_epoch=columns.get("to_epoch")))
-    sample = plan.run(first)[0]
+    labelled = dataset.drop_vars(labels.OBSERVED, errors="ignore")
+
+    def planned(rows: dict[str, Floats]) -> tuple[Points, Pipeline]:
+        points = layout.points(rows, epochs=rows.get("epoch"), **references)
+        points = labels.with_attachments(points, labelled)
+        return points, pipeline_for(points, request, rows.get("to_epoch"))
+
+    # One point shows the pipeline of all, unless it was chosen by where or when that point is.
+    first, pipeline = None, None
+    with suppress(InputError):
+        first, pipeline = planned(columns)
+    stays = request.to_epoch is not None and not layout.velocities and request.plate is None
+    if first is None or pipeline is None or pipeline.areas or (stays and not pipeline.moves):
+        pipeline = planned(_outline(arrays))[1]
+        first = layout.points(columns, epochs=columns.get("epoch"), **references)
+    sample = pipeline.run(first, columns.get("to_epoch"))[0]
     outputs = tuple(
         key for key in numeric_columns(sample, every_correlation=True) if key != "epoch"
     )
     results = xarray.apply_ufunc(
-        _Block(plan, layout, references, tuple(arrays), outputs),
+        _Block(pipeline, layout, references, tuple(arrays), outputs),
         *arrays.values(),
         output_core_dims=[()] * len(outputs),
         dask="parallelized",
         output_dtypes=[float] * len(outputs),
         keep_attrs=False,
     )
+    widest = max(arrays.values(), key=lambda array: array.ndim).dims
     new = dict(zip(outputs, results if len(outputs) > 1 else [results], strict=True))
+    new = {name: array.transpose(*widest, ...) for name, array in new.items()}
     count = new[outputs[0]].size
-    summary = Transformed(sample, first, plan, plan.announce(sample, Findings()), count)
+    summary = Transformed(
+        sample,
+        first,
+        pipeline,
+        columns.get("to_epoch"),
+        pipeline.announce(sample, Findings()),
+        count,
+    )
     return _assembled(dataset, layout, new, times, sample), summary
 
 
@@ -229,6 +251,20 @@ def _first_point(arrays: dict[str, Any]) -> dict[str, Floats]:
         reach *= 8
 
 
+def _outline(arrays: dict[str, Any]) -> dict[str, Floats]:
+    """Some points from all over the arrays, with those at the extremes of place and time."""
+    bare = (xarray.DataArray(each.variable.to_base_variable()) for each in arrays.values())
+    table = np.stack([each.data for each in xarray.broadcast(*bare)])
+    shape, usable = table.shape[1:], ~np.isnan(table).any(axis=0)
+    placing = [row for row, name in enumerate(arrays) if row < 2 or name in _TIMES]
+    signed = (np.where(usable, sign * table[row], np.inf) for row in placing for sign in (1, -1))
+    ends = np.asarray(np.stack([values.argmin() for values in signed]))
+    strides = (slice(None, None, 1 + int(size / SAMPLE ** (1 / len(shape)))) for size in shape)
+    parts = [table[:, *at] for at in (strides, *(np.unravel_index(end, shape) for end in ends))]
+    rows = np.asarray(np.hstack([part.reshape(len(arrays), -1) for part in parts]))
+    return dict(zip(arrays, rows[:, ~np.isnan(rows).any(axis=0)], strict=True))
+
+
 def _assembled(
     dataset: xarray.Dataset,
     layout: Layout,
@@ -261,6 +297,8 @@ def _assembled(
     kept = {
         key: value for key, value in dataset.attrs.items() if key not in labels.OF_THE_REFERENCE
     }
+    if labels.REFERENCE in dataset.variables:
+        result = result.assign_coords(labels.reference_coordinate(like))
     result.attrs = labels.attributes(like) | kept
     return result
 

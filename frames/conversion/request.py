@@ -94,10 +94,15 @@ class Request:
             request = request._with_epoch_of(key, "to_epoch")
         return request
 
-    def years(self, key: str, *, copy: bool = False) -> Floats | None:
+    @property
+    def origin_is_a_point(self) -> bool:
+        """Whether the origin is the name of one of the points, and not coordinates."""
+        return isinstance(self.origin, str) and "=" not in self.origin
+
+    def years(self, key: str) -> Floats | None:
         """The option ``epoch`` or ``to_epoch`` as decimal years, if it was given."""
         epochs = getattr(self, key)
-        return None if epochs is None else np.array(decimal_years(epochs), copy=copy or None)
+        return None if epochs is None else decimal_years(epochs)
 
     def _check(self) -> None:
         if self.using is not None:

@@ -1,7 +1,7 @@
-"""The shortest way through a plan that is one pass, for coordinates that carry nothing else.
+"""The shortest way through a pipeline that is one pass, for coordinates that carry nothing else.
 
 Each method gives None whenever there is anything to check or to say of single points. The caller
-then takes the plan itself, which does that.
+then takes the pipeline itself, which does that.
 """
 
 from __future__ import annotations
@@ -14,8 +14,8 @@ from frames.conversion.fast import dispatch
 from frames.conversion.fast.one_point import OnePoint
 from frames.conversion.fast.program import MIDDLE, Job
 from frames.conversion.fast.steps import Fused
-from frames.conversion.plan import Plan
-from frames.conversion.steps.forms import OntoEllipsoid, PlanAlone
+from frames.conversion.pipeline import Pipeline
+from frames.conversion.steps.forms import OntoEllipsoid, WithoutHeights
 from frames.conversion.steps.helmert import FreedDatum
 from frames.core.attachments import KnownGeocentric, Stated
 from frames.core.points import Points, attachments_of, evolve, given_names, origin_of
@@ -27,27 +27,24 @@ _NUMBERS = (float, int, np.float64)
 
 
 class Shortcut:
-    """A plan's one pass, with what the plan checks of a whole call."""
+    """A pipeline's one pass, with what the pipeline checks of a whole call."""
 
-    def __init__(self, plan: Plan, only: Fused) -> None:
+    def __init__(self, pipeline: Pipeline, only: Fused) -> None:
         self._only, self._one_point = only, OnePoint(only.program)
-        self._notices, self._checks = plan.notices, plan.epoch_checks
-        self._needs_epoch = plan.timed is not None
-        self._epoch: Floats | float | None = plan.epoch
-        if plan.epoch is not None and plan.epoch.ndim == 0:
-            self._epoch = float(plan.epoch)
+        self._notices, self._checks = pipeline.notices, pipeline.epoch_checks
+        self._needs_epoch = pipeline.timed is not None
 
     @classmethod
-    def of(cls, plan: Plan) -> Shortcut | None:
-        """The plan's shortcut, if it has one."""
-        steps = [step for step in plan.tuned if not isinstance(step, FreedDatum)]
-        if steps and isinstance(steps[0], OntoEllipsoid) and isinstance(steps[-1], PlanAlone):
-            if not all(system.has_plan for system in steps[0].systems):
+    def of(cls, pipeline: Pipeline) -> Shortcut | None:
+        """The pipeline's shortcut, if it has one."""
+        steps = [step for step in pipeline.tuned if not isinstance(step, FreedDatum)]
+        if steps and isinstance(steps[0], OntoEllipsoid) and isinstance(steps[-1], WithoutHeights):
+            if not all(system.has_horizontal for system in steps[0].systems):
                 return None
             steps = steps[1:-1]
         if len(steps) != 1 or not isinstance(steps[0], Fused) or steps[0].moves:
             return None
-        return cls(plan, steps[0])
+        return cls(pipeline, steps[0])
 
     def single(self, given: Any, epoch: Any) -> Floats | None:
         """A list, a tuple or an array that is one point of three numbers, alone or as one row."""
@@ -102,8 +99,6 @@ class Shortcut:
         coordinates = self.rows(points.coordinates, epochs) if is_plain(points) else None
         if coordinates is None:
             return None
-        if self._epoch is not None:
-            epochs = np.broadcast_to(self._epoch, len(points))
         return evolve(
             like,
             names=given_names(points),
@@ -125,11 +120,7 @@ class Shortcut:
         return (point[0], point[1], float(given[2])) if self._only.keeps_heights else point
 
     def _when(self, epochs: Floats | float | None) -> Floats | float | None:
-        """The epochs at which the pass is taken, or None if the plan would not accept them."""
-        if self._epoch is not None:
-            if epochs is not None:
-                return None
-            epochs = self._epoch
+        """The epochs at which the pass is taken, or None if the pipeline would not accept them."""
         if epochs is None:
             return None if self._needs_epoch else MIDDLE
         for check in self._checks:
@@ -139,7 +130,7 @@ class Shortcut:
 
 
 def is_plain(points: Points) -> bool:
-    """Whether the points are east and north, and have nothing attached that a plan changes."""
+    """Whether the points are east and north, and have nothing attached that a pipeline changes."""
     if points.axes is not None:
         return False
     return all(isinstance(each, Stated | KnownGeocentric) for each in attachments_of(points))

@@ -7,20 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frames.catalog.catalog import Catalog
-from frames.catalog.entries import Leg, Legs
-from frames.catalog.itinerary import Itinerary
-from frames.catalog.operations import DeformationModel, VelocityGrid, needs_epoch
-from frames.conversion.findings import Findings
-from frames.conversion.request import Request
+from frames.catalog.entries import Operation, Operations
+from frames.catalog.methods import DeformationModel, VelocityGrid, needs_epoch
+from frames.catalog.routing.find import ConcatenatedOperation
+from frames.core.findings import Findings
 from frames.core.points import Points, evolve, locate
+from frames.geodesy.registry import Registry
 from frames.stations.motion import NEGLIGIBLE_GAP, SAME_EPOCH, one_or_each
 from frames.support.arrays import Floats
 from frames.support.errors import InputError
 from frames.support.options import option
-
-# The systems whose frames hold at every epoch. Other frames may be fixed at one.
-GLOBAL_SYSTEMS = ("ITRS", "WGS 84")
 
 
 def dated(points: Points, epochs: Floats | None) -> Points:
@@ -41,13 +37,11 @@ def dated(points: Points, epochs: Floats | None) -> Points:
     return points
 
 
-def must_move(points: Points, request: Request) -> bool:
-    """Whether another epoch is asked for than the points' own, or the one stated for them."""
-    stated, there = request.years("epoch"), request.years("to_epoch")
-    now = points.epochs if stated is None else stated
-    if there is None or now is None:
-        return there is not None
-    gaps = one_or_each(there, len(points), "to_epoch") - one_or_each(now, len(points), "epoch")
+def must_move(points: Points, to_epoch: Floats | None) -> bool:
+    """Whether another epoch is asked for than the points' own."""
+    if to_epoch is None or points.epochs is None:
+        return to_epoch is not None
+    gaps = one_or_each(to_epoch, len(points), "to_epoch") - points.epochs
     return bool(np.abs(gaps).max(initial=0.0) > SAME_EPOCH)
 
 
@@ -71,54 +65,52 @@ class EpochCheck:
             findings.note(self.doubt, points, np.abs(points.epochs - self.epoch) > NEGLIGIBLE_GAP)
 
 
-def legs_before_motion(catalog: Catalog, legs: Legs) -> int:
-    """How many legs come before a change of epoch: those out of a frame fixed at one epoch."""
-    leaving = [number for number, leg in enumerate(legs, 1) if _leaves_fixed_frame(catalog, leg)]
-    return leaving[0] if leaving else 0
+def operations_before_motion(names: Registry, operations: Operations) -> int:
+    """How many operations come before a change of epoch: those out of a frame fixed at one."""
+    for number, each in enumerate(operations, 1):
+        if each.link.holds_at is not None and names.named(each.target).is_global:
+            return number
+    return 0
 
 
-def at_rest(legs: Legs) -> tuple[int, Leg] | None:
-    """A leg with its own model of the ground's motion, and the number of legs before the side of
-    it where, by that model, points do not move."""
-    for count, leg in enumerate(legs):
-        operation = leg.link.operation
-        if isinstance(operation, VelocityGrid) and needs_epoch(operation):
-            return count + (0 if leg.inverted else 1), leg
-        if isinstance(operation, DeformationModel):
-            return count + (1 if leg.inverted else 0), leg
+def at_rest(operations: Operations) -> tuple[int, Operation] | None:
+    """An operation with its own model of the ground's motion, if there is one.
+
+    With it comes the number of operations before the side of it where points do not move.
+    """
+    for count, operation in enumerate(operations):
+        method = operation.method
+        if isinstance(method, VelocityGrid) and needs_epoch(method):
+            return count + (0 if operation.inverted else 1), operation
+        if isinstance(method, DeformationModel):
+            return count + (1 if operation.inverted else 0), operation
     return None
 
 
-def _leaves_fixed_frame(catalog: Catalog, leg: Leg) -> bool:
-    if leg.link.holds_at is None:
-        return False
-    return any(
-        frame.name == leg.target and frame.system in GLOBAL_SYSTEMS for frame in catalog.frames
-    )
-
-
-def epoch_checks(catalog: Catalog, itinerary: Itinerary, before: int) -> Iterator[EpochCheck]:
+def epoch_checks(
+    names: Registry, route: ConcatenatedOperation, before: int
+) -> Iterator[EpochCheck]:
     """One for each link that holds at one epoch, and for the target's official epoch.
 
-    ``before`` is the number of legs that come before any change of epoch. One run passes at most
-    two epochs, so advice is given only for the link nearest to each end.
+    ``before`` is the number of operations that come before any change of epoch. One run passes at
+    most two epochs, so advice is given only for the link nearest to each end.
     """
-    leaving = legs_before_motion(catalog, itinerary.legs)
+    leaving = operations_before_motion(names, route.operations)
     fixed = [
-        (number, leg, leg.link.holds_at)
-        for number, leg in enumerate(itinerary.legs, 1)
-        if leg.link.holds_at is not None
+        (number, operation, operation.link.holds_at)
+        for number, operation in enumerate(route.operations, 1)
+        if operation.link.holds_at is not None
     ]
-    official = itinerary.official_epoch
-    for number, leg, epoch in fixed:
+    official = route.target.epoch if route.target != route.source else None
+    for number, operation, epoch in fixed:
         doubt = (
-            f"not at {epoch:.10g}, the one epoch at which {leg} holds: the motion since then is "
-            "not allowed for"
+            f"not at {epoch:.10g}, the one epoch at which {operation} holds: the motion since "
+            "then is not allowed for"
         )
         if number <= leaving:
             if epoch == fixed[0][2]:
                 doubt += (
-                    f"; coordinates in {leg.source} refer to that epoch, so give "
+                    f"; coordinates in {operation.source} refer to that epoch, so give "
                     f"{option('epoch', epoch)}, and any other with {option('to_epoch')}"
                 )
         elif epoch == (fixed[-1][2] if official is None else official):
@@ -127,7 +119,7 @@ def epoch_checks(catalog: Catalog, itinerary: Itinerary, before: int) -> Iterato
     if official is not None and not any(at == official and n > before for n, _, at in fixed):
         yield EpochCheck(
             official,
-            f"not at {official:.10g}, the official epoch of {itinerary.target.name}: the result "
+            f"not at {official:.10g}, the official epoch of {route.target.name}: the result "
             "differs from published coordinates by the motion since then; take it there with "
             f"{option('to_epoch', official)}",
         )

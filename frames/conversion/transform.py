@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from numpy.typing import ArrayLike
 
 from frames.catalog.grids import Folders
 from frames.catalog.route import transformation
-from frames.conversion.plan import Plan
-from frames.conversion.planning.planner import make_plan
 from frames.conversion.request import (
     Catalogs,
     CrsLike,
@@ -22,9 +20,8 @@ from frames.conversion.request import (
     Via,
 )
 from frames.conversion.transformer import Transformer
+from frames.core.containers import HasPoints, is_dataset
 from frames.core.points import Points
-from frames.core.result import Displayable
-from frames.formats.inputs import HasPoints, is_dataset
 from frames.support.arrays import Floats
 from frames.support.files import PathLike
 
@@ -34,19 +31,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
     from xarray import Dataset
 
-__all__ = ["Transformed", "transform", "transformation"]
-
-
-@dataclass(frozen=True)
-class Transformed(Displayable):
-    """Points with the plan that made them. Of a job in parts, ``count`` says how many in all."""
-
-    _report = "transform"
-    points: Points
-    given: Points
-    plan: Plan
-    warnings: tuple[str, ...] = ()
-    count: int | None = None
+__all__ = ["transform", "transformation"]
 
 
 @overload
@@ -163,19 +148,9 @@ def transform(  # type: ignore[misc]  # The overloads give these keywords as one
     >>> transform(brussels, source="ITRF2020", target="ETRF2000", epoch=2010.0).round(3).tolist()
     [[4027894.005, 307045.594, 4919474.908]]
     """
-    options = {key: value for key, value in locals().items() if key != "points"}
-    if is_dataset(points):
+    request = Request(**{key: value for key, value in locals().items() if key != "points"})
+    if is_dataset(points):  # Its epochs may name its variables, which a Transformer cannot know.
         from frames.conversion.datasets import transform_dataset
 
-        return transform_dataset(points, Request(**options))[0]
-    if isinstance(epoch, str | float | int) or "@" in f"{source}{source_crs}":
-        return Transformer(**options)(points)
-    del options["epoch"]  # A transformer would keep a copy of them all.
-    return Transformer(**options)(points, epoch)
-
-
-def transformed(points: Points, request: Request) -> Transformed:
-    """The points transformed, with all that a report needs."""
-    plan = make_plan(points, request)
-    result, findings = plan.run(points)
-    return Transformed(result, points, plan, plan.announce(result, findings))
+        return transform_dataset(points, request)[0]
+    return Transformer(**vars(replace(request, epoch=None)))(points, epoch)

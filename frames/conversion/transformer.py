@@ -12,21 +12,28 @@ from numpy.typing import ArrayLike
 
 from frames.catalog.catalog import as_catalog
 from frames.catalog.grids import Grids
-from frames.conversion.arrays import ArrayPlan, as_rows
-from frames.conversion.inputs import points_or_array
-from frames.conversion.plan import Plan
-from frames.conversion.planning import ends
-from frames.conversion.planning.planner import make_plan
+from frames.conversion.domain import sample_of
+from frames.conversion.pipeline import Pipeline
+from frames.conversion.planning import references
+from frames.conversion.planning.planner import pipeline_for
 from frames.conversion.request import Epochs, FrameLike, Options, Request
 from frames.conversion.shortcut import Shortcut, emptied, is_plain
+from frames.conversion.steps.helmert import GivenHelmert
 from frames.conversion.timing import dated
 from frames.core.attachments import Stated
-from frames.core.point_arguments import in_order_of
-from frames.core.points import Points, attached, given_names
-from frames.formats.inputs import HasPoints, is_dataset
+from frames.core.containers import HasPoints, is_dataset, is_series
+from frames.core.points import (
+    Points,
+    array_of,
+    attach,
+    attached,
+    evolve,
+    in_rows_of,
+    points_or_array,
+)
 from frames.geodesy.epochs import EARLIEST, LATEST, decimal_years
-from frames.support.arrays import Floats
-from frames.support.errors import InputError
+from frames.support.arrays import Floats, as_floats, stored_type, warn_of_few_digits
+from frames.support.errors import InputError, collected_warnings
 from frames.support.files import PathLike
 
 if TYPE_CHECKING:
@@ -36,19 +43,24 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 
-class _Settled(NamedTuple):
-    """The plan for points of one kind, any quicker way through it, and a result without points."""
+# So many pipelines, each for another area, are kept for one kind of points.
+_MOST_KEPT = 16
 
-    plan: Plan
+
+class _Kept(NamedTuple):
+    """A pipeline, any quicker way through it, and no points under the labels of its two ends."""
+
+    pipeline: Pipeline
     shortcut: Shortcut | None
-    like: Points
+    given: Points
+    result: Points | None = None
 
 
 class Transformer:
-    """`transform` with its route settled once, for many small calls. It pickles.
+    """`transform` with its pipeline kept between calls, for many small ones. It pickles.
 
-    The route is chosen at the first call, for the place of those points, and kept for all later
-    points with the same labels and columns. One instance may be called from several threads.
+    Each call gives what `transform` would: points in another area get their own route. One instance
+    may be called from several threads.
 
     Parameters
     ----------
@@ -77,32 +89,26 @@ class Transformer:
     ) -> None:
         request = Request(source=source, target=target, **options).checked()
         catalog, grids = as_catalog(request.catalog), Grids.of(request.grids)
-        ends.stated_end(catalog, request.source, request.source_crs, "source")
-        ends.stated_end(catalog, request.target, request.target_crs, "target")
+        request = replace(request, catalog=None if request.catalog is None else catalog)
+        self._source = references.stated_references(request)[0]
         using = None
         if request.using is not None:
             from frames.conversion.site.loading import load_transformation
 
             using = load_transformation(request.using, request.grids)
         # Whatever lies in a file is read now, and arrays of epochs are the transformer's own.
+        self._epoch, self._to_epoch = _own(request.epoch), _own(request.to_epoch)
         self._request = replace(
             request,
-            epoch=request.years("epoch", copy=True),
-            to_epoch=request.years("to_epoch", copy=True),
-            catalog=None if request.catalog is None else catalog,
+            epoch=self._epoch,
+            to_epoch=self._to_epoch,
             grids=grids.named or None,
             using=using,
         )
-        # Epochs in a pandas Series are matched to the points of each call by name.
-        given = {"epoch": request.epoch, "to_epoch": request.to_epoch}
-        self._labelled = {key: deepcopy(each) for key, each in given.items() if _is_series(each)}
         self._of_heights = using is not None and using.dimension == 1
         # Whether x, y, z are geocentric whatever their size, and cannot be a site's own.
         self._placed = request.target is not None and request.catalog is None
-        self._plans: dict[Hashable, _Settled] = {}
-        # For a point of three coordinates: with an epoch, and without.
-        self._shortcuts: list[Shortcut | None] = [None, None]
-        self._array_plans: dict[Hashable, ArrayPlan] = {}
+        self._kept: dict[Hashable, list[_Kept]] = {}
 
     def __repr__(self) -> str:
         given = {key: value for key, value in vars(self._request).items() if value is not None}
@@ -134,85 +140,152 @@ class Transformer:
         """
         kind = type(points)
         if kind is np.ndarray or kind is list or kind is tuple:
-            shortcut = self._shortcuts[epoch is None]
-            result = None if shortcut is None else shortcut.single(points, epoch)
-            return self._array(points, epoch) if result is None else result
+            kept = self._kept.get((3, epoch is None))
+            shortcut = kept[0].shortcut if kept and not kept[0].pipeline.areas else None
+            if shortcut is not None and (epoch is None or self._epoch is None):
+                point = shortcut.single(points, self._epoch if epoch is None else epoch)
+                if point is not None:
+                    return point
+            return self._array(points, epoch)
         if isinstance(points, Points):
             return self._points(points, epoch)
         if is_dataset(points):
             from frames.conversion.datasets import transform_dataset
 
-            if epoch is not None and self._request.epoch is not None:
+            if epoch is not None and self._epoch is not None:
                 raise InputError("this transformer has an epoch of its own; leave one out")
             request = self._request if epoch is None else replace(self._request, epoch=epoch)
             return transform_dataset(points, request)[0]
-        given, as_array = points_or_array(points)
+        given, as_array = points_or_array(points, whole=False)
         if not isinstance(given, Points):
             return self._array(given, epoch)
-        moved = self._points(given, epoch)
-        return moved.coordinates.copy() if as_array else moved
+        is_plain_xy = as_array and given.form == "cartesian" and not (given.crs or given.axes)
+        if is_plain_xy and self._form_of(given.coordinates) == "geographic":
+            given = given.replace(form="geographic")  # As in an array, x is the longitude.
+        result = self._points(given, epoch, bare=as_array)
+        return array_of(result, points) if as_array else result
 
-    def _points(self, points: Points, epoch: Epochs | None) -> Points:
-        if self._labelled or _is_series(epoch):
-            return self._by_name(points, epoch)
+    def _points(self, points: Points, epoch: Epochs | None, *, bare: bool = False) -> Points:
+        labels = (points.form, points.dimension, points.frame, points.crs, points.axes)
         key = (
-            points.form,
-            points.dimension,
-            points.frame,
-            points.crs,
-            points.axes,
+            *labels,
             points.height_kind,
             None if points.covariance is None else points.covariance.width,
             points.velocities is None,
             points.epochs is None and epoch is None,
             self._placed or points.geocentric,
             attached(points, Stated),
+            bare,
         )
-        settled = self._plans.get(key)
-        if settled is not None and settled.shortcut is not None:
-            result = settled.shortcut.points(points, epoch, settled.like)
-            if result is not None:
-                return result
-        if epoch is not None:
-            points = dated(points, np.array(decimal_years(epoch)))
-        plan = make_plan(points, self._request) if settled is None else settled.plan
-        result, findings = plan.run(points)
-        plan.announce(result, findings)
-        if settled is None and not plan.provisional:
-            bare = result.covariance is None and result.velocities is None
-            shortcut = Shortcut.of(plan) if bare and is_plain(points) else None
-            self._plans[key] = _Settled(plan, shortcut, emptied(result))
-        return result
-
-    def _by_name(self, points: Points, epoch: Epochs | None) -> Points:
-        """With a plan of its own, as the order of the epochs depends on these points."""
-        names = given_names(points)
-        if epoch is not None:
-            points = dated(points, np.array(decimal_years(in_order_of(names, epoch, "epochs"))))
-        ordered = {key: in_order_of(names, each, "epochs") for key, each in self._labelled.items()}
-        plan = make_plan(points, replace(self._request, **ordered))
-        result, findings = plan.run(points)
-        plan.announce(result, findings)
+        for kept in self._kept.get(key, ()) if epoch is None or self._epoch is None else ():
+            if kept.shortcut and kept.result is not None and kept.pipeline.holds(points):
+                when = self._epoch if epoch is None else epoch
+                if (result := kept.shortcut.points(points, when, kept.result)) is not None:
+                    return result
+        points, to_epoch = self._dated(points, epoch)
+        known = self._find(key, points, to_epoch)
+        pipeline = (
+            pipeline_for(points, self._request, to_epoch) if known is None else known.pipeline
+        )
+        pipeline = pipeline.bare if bare and known is None else pipeline
+        result = pipeline.transformed(points, to_epoch).points
+        if known is None:
+            plain = result.covariance is None and result.velocities is None and is_plain(points)
+            shortcut = Shortcut.of(pipeline) if plain else None
+            self._keep(key, _Kept(pipeline, shortcut, emptied(points), emptied(result)))
         return result
 
     def _array(self, array: ArrayLike, epoch: Epochs | None) -> Floats:
-        rows, shape = as_rows(array, of_heights=self._of_heights)
-        epochs: Floats | float | None
-        if epoch is None or (type(epoch) is float and EARLIEST <= epoch <= LATEST):
-            epochs = epoch
-        else:
-            epochs = decimal_years(epoch)
+        rows, shape = _as_rows(array, of_heights=self._of_heights)
         key = rows.shape[1], epoch is None
-        plan = self._array_plans.get(key)
-        if plan is None:
-            plan = ArrayPlan.of(rows, self._request, None if epochs is None else np.asarray(epochs))
-            if len(rows) and plan.serves_any:
-                self._array_plans[key] = plan
-                if rows.shape[1] == 3:
-                    self._shortcuts[epoch is None] = plan.shortcut
-        result = plan.run(rows, epochs)
+        kept = next(iter(self._kept.get(key, ())), None)
+        if kept is None or kept.shortcut is None or kept.pipeline.areas:
+            kept = self._for_rows(key, rows, epoch)
+        result = None
+        if kept.shortcut is not None and (epoch is None or self._epoch is None):
+            when: Any = self._epoch if epoch is None else epoch
+            is_checked = when is None or (type(when) is float and EARLIEST <= when <= LATEST)
+            result = kept.shortcut.rows(rows, when if is_checked else decimal_years(when))
+        if result is None:
+            checked = Points(None, rows, form=kept.given.form).coordinates
+            points = self._dated(evolve(kept.given, coordinates=checked), epoch)
+            result = kept.pipeline.transformed(*points).points.coordinates.copy()
         return result if len(shape) == 2 else result.reshape(-1 if shape else ())
 
+    def _for_rows(self, key: Hashable, rows: Floats, epoch: Epochs | None) -> _Kept:
+        """The pipeline of an array, which is in metres, east and north, by definition."""
+        kept = self._kept.get(key)
+        like = kept[0].given if kept else self._like(rows)
+        points, to_epoch = self._dated(evolve(like, coordinates=rows), epoch)
+        if known := self._find(key, points, to_epoch):
+            return known
+        try:
+            Points(None, sample_of(points).coordinates, form=like.form)
+        except InputError:
+            Points(None, rows, form=like.form)  # For the faulty row's own number.
+        pipeline = pipeline_for(points, self._request, to_epoch).bare
+        with collected_warnings(hold=True) as found:
+            remedy = "convert any others first"
+            references.warn_of_own_axes(pipeline.source, "an array is taken as", remedy)
+        pipeline = replace(pipeline, notices=(*found, *pipeline.notices))
+        new = _Kept(pipeline, Shortcut.of(pipeline), like)
+        # Where nothing places the rows, their size has had a say in what they are.
+        is_given = bool(pipeline.steps) and isinstance(pipeline.steps[-1], GivenHelmert)
+        if len(rows) and (is_given or pipeline.source.system is not None):
+            self._keep(key, new)
+        return new
 
-def _is_series(value: object) -> bool:
-    return hasattr(value, "iloc")
+    def _like(self, rows: Floats) -> Points:
+        return attach(Points(None, rows[:0], form=self._form_of(rows)), Stated(True, True))
+
+    def _form_of(self, rows: Floats) -> str | None:
+        """That of an array: as the source is declared, or as a tie takes degrees."""
+        if self._source.form or self._source.system is not None or self._request.using is None:
+            return self._source.form or (self._source.system and self._source.system.form) or None
+        from frames.conversion.site.loading import ends_of, load_transformation
+
+        ends = ends_of(load_transformation(self._request.using))
+        if ends is None or not ends.as_written or not (np.abs(rows[:, :2]) <= 360).all():
+            return None
+        form = (ends.target if self._request.inverse else ends.source).reference.form
+        return form if form == "geographic" else None
+
+    def _dated(self, points: Points, epoch: Epochs | None) -> tuple[Points, Floats | None]:
+        """The points at the epochs that were stated, and the epochs that they go to."""
+        own, given, to_epoch = (
+            None if each is None else np.array(decimal_years(in_rows_of(points, each, "epochs")))
+            for each in (self._epoch, epoch, self._to_epoch)
+        )
+        return dated(dated(points, given), own), to_epoch
+
+    def _find(self, key: Hashable, points: Points, to_epoch: Floats | None) -> _Kept | None:
+        found = (each for each in self._kept.get(key, ()) if each.pipeline.holds(points, to_epoch))
+        return next(found, None)
+
+    def _keep(self, key: Hashable, kept: _Kept) -> None:
+        if not self._request.origin_is_a_point:
+            self._kept[key] = [kept, *self._kept.get(key, ())][:_MOST_KEPT]
+
+
+def _own(epochs: Any) -> Any:
+    """A copy of an option's epochs: a Series as it is, and others as decimal years."""
+    if epochs is None or is_series(epochs):
+        return deepcopy(epochs)
+    years = np.array(decimal_years(epochs))
+    return years if years.ndim else float(years)
+
+
+def _as_rows(array: ArrayLike, *, of_heights: bool) -> tuple[Floats, tuple[int, ...]]:
+    """``(n, d)`` coordinates, and the shape that they were given in."""
+    if type(array) is not np.ndarray and np.ma.is_masked(array):
+        raise InputError("some coordinates are masked; a transformation needs them all")
+    given = as_floats(array, "coordinates")
+    if given is not array and (stored := stored_type(array)) not in (None, np.float64):
+        horizontal = given if of_heights else np.atleast_1d(given)[..., :2]
+        degrees = not of_heights and bool((np.abs(horizontal) <= 360).all())
+        warn_of_few_digits(stored, horizontal, degrees=degrees)
+    if given.ndim > 2:
+        raise InputError(f"expected coordinates of shape (n, d); got {given.shape}")
+    if given.ndim == 2:
+        return given, given.shape
+    return given.reshape((-1, 1) if of_heights else (1, -1)), given.shape

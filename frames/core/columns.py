@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from frames.core.point_arguments import FORMS
 from frames.core.points import Points, warn_of_losses
+from frames.geodesy.reference import FORMS
 from frames.support.arrays import Floats
 
 if TYPE_CHECKING:

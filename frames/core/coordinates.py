@@ -33,22 +33,11 @@ from frames.support.options import verb
 def coordinate_system_of(points: Points, ellipsoid: Ellipsoid = GRS80) -> CoordinateSystem:
     """How points are written, which must be as places on the Earth.
 
-    ``ellipsoid`` serves only if neither their CRS nor their frame names one. Cartesian x, y, z that
-    name no grid are taken as geocentric at any distance, as a satellite's are.
+    ``ellipsoid`` serves only if neither their CRS nor their frame names one.
     """
-    reference = reference_of(points)
-    if (system := reference.system_on(ellipsoid)) is not None:
-        return system
-    where, columns = locate(points), ", ".join(points.coordinate_names)
-    if points.dimension == 1:
-        raise InputError(f"{where}heights alone are not places on the Earth; give positions too")
-    if points.form == "cartesian" and points.dimension == 3:
-        return Geocentric(reference.ellipsoid or ellipsoid)
-    known = "" if points.crs is None else f", which {crs_name(points.crs)} is not"
-    raise InputError(
-        f"{where}points with {columns} need the CRS of their grid{known}; give one such as "
-        f"EPSG:25830, or tie local coordinates to a frame with {verb('fit')}"
-    )
+    system = reference_of(points).placed(locate(points)).system_on(ellipsoid)
+    assert system is not None
+    return system
 
 
 def to_geocentric(points: Points) -> Points:
@@ -57,7 +46,7 @@ def to_geocentric(points: Points) -> Points:
     Heights that are not ellipsoidal are refused; see `as_ellipsoidal`.
     """
     source = coordinate_system_of(points)
-    if source.has_plan:
+    if source.has_horizontal:
         require_ellipsoidal(points, "a conversion to geocentric coordinates")
     result = evolve(converted(points, source, Geocentric(source.ellipsoid)), height_kind=None)
     return attach(evolve(result, **_datum_labels(reference_of(points))), KnownGeocentric())
@@ -101,10 +90,10 @@ def to_crs(points: Points, crs: Any) -> Points:
             f"{locate(points)}{own.description} and {crs_name(text)} are {cause}; "
             f"use {verb('transform')}"
         )
-    kind = points.height_kind if target.has_plan else None
-    if source.has_plan and not target.has_plan:
+    kind = points.height_kind if target.has_horizontal else None
+    if source.has_horizontal and not target.has_horizontal:
         require_ellipsoidal(points, f"a conversion to {target.kind} coordinates")
-    elif target.has_plan and not source.has_plan:
+    elif target.has_horizontal and not source.has_horizontal:
         kind = None
     elif own.height.system is not None and wanted.height.system is None:
         text = with_vertical(text, own.height.system) or text
@@ -147,7 +136,7 @@ def _other_datum(own: Reference, wanted: Reference) -> bool:
 def converted(points: Points, source: CoordinateSystem, target: CoordinateSystem) -> Points:
     """Points that are written as ``source`` says, written as ``target`` says."""
     if points.dimension == 2:
-        require_plan(points, source, target)
+        require_horizontal(points, source, target)
         return without_heights(converted(with_heights(points), source, target))
     require_known(points, "a conversion")
     points = points if points.axes is None else points.with_axes(None)
@@ -171,14 +160,16 @@ def _on_one_ellipsoid(points: Points, source: OnEllipsoid, target: OnEllipsoid) 
     places = _finite(points, source.geographic(points.coordinates))
     coordinates = _finite(points, target.from_geographic(places))
     if points.covariance is not None or points.velocities is not None:
-        points = mapped(points, target.plan_jacobian(places) @ source.inverse_plan_jacobian(places))
+        points = mapped(
+            points, target.horizontal_jacobian(places) @ source.inverse_horizontal_jacobian(places)
+        )
     return evolve(points, coordinates=coordinates, form=target.form)
 
 
-def require_plan(points: Points, *charts: CoordinateSystem) -> None:
+def require_horizontal(points: Points, *charts: CoordinateSystem) -> None:
     """Raise unless points without heights can be written in all of ``charts``."""
     for each in charts:
-        if not each.has_plan:
+        if not each.has_horizontal:
             raise InputError(
                 f"{locate(points)}{each.kind} coordinates need heights; "
                 "add a column h of ellipsoidal heights"

@@ -2,53 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from frames.core.containers import in_order_of
 from frames.core.covariance import Covariance
 from frames.geodesy.epochs import decimal_years
+from frames.geodesy.reference import FORMS
 from frames.support.arrays import Floats, Mask, as_floats, read_only
 from frames.support.errors import InputError, choose, counted, listing
-
-# The names of the coordinates in each form, in the order of the array's columns.
-FORMS = {
-    "cartesian": ("x", "y", "z"),
-    "grid": ("east", "north", "h"),
-    "geographic": ("lon", "lat", "h"),
-    "height": ("h",),
-}
-
-
-def in_order_of(names: Sequence[str] | None, values: Any, what: str) -> Any:
-    """A pandas object labelled by name, in the order of ``names``; anything else as it is."""
-    labels = getattr(values, "index", None)
-    if names is None or not hasattr(values, "iloc") or labels is None:
-        return values
-    texts = [str(label) for label in labels]
-    if texts == list(names):
-        return values
-    rows = {text: row for row, text in enumerate(texts)}
-    numbered = labels.dtype.kind in "iu"
-    if len(rows) == len(texts) and all(name in rows for name in names):
-        # pandas's own row numbers are no names, even where the points are numbered too.
-        return (
-            values if numbered and texts[0] == "0" else values.iloc[[rows[name] for name in names]]
-        )
-    if not numbered and any(name in rows for name in names):
-        lacking = [name for name in names if name not in rows]
-        cause = f"have no row {listing(lacking)}" if lacking else "name a point twice"
-        raise InputError(f"the {what} are labelled by name, but {cause}", points=lacking)
-    return values
 
 
 class PointArguments:
     """The names and coordinates, checked, and the checks of whatever must match them."""
 
-    def __init__(self, names: tuple[str, ...] | None, coordinates: ArrayLike) -> None:
-        self.names = names
+    def __init__(self, names: tuple[str, ...] | None, coordinates: ArrayLike, index: Any) -> None:
+        self.names, self.index = names, index
         self.coordinates = self._coordinates(coordinates)
         self.count, self.dimension = self.coordinates.shape
 
@@ -59,7 +30,6 @@ class PointArguments:
             raise InputError(f"point {listing(names)}: {cause}", points=names)
 
     def _coordinates(self, coordinates: Any) -> Floats:
-        coordinates = in_order_of(self.names, coordinates, "coordinates")
         values = as_floats(coordinates, "coordinates", copy=True)
         values = values[:, None] if values.ndim == 1 else values
         if values.ndim != 2 or not 1 <= values.shape[1] <= 3:
@@ -84,7 +54,7 @@ class PointArguments:
         return form
 
     def _one_a_coordinate(self, values: ArrayLike, what: str) -> Floats:
-        array = as_floats(in_order_of(self.names, values, what), what, copy=True)
+        array = as_floats(in_order_of(self.names, values, what, self.index), what, copy=True)
         if self.dimension == 1 and array.ndim == 1:
             array = array[:, None]
         try:
@@ -100,7 +70,7 @@ class PointArguments:
         return values
 
     def epochs(self, epochs: Any) -> Floats:
-        years = np.array(decimal_years(in_order_of(self.names, epochs, "epochs")))
+        years = np.array(decimal_years(in_order_of(self.names, epochs, "epochs", self.index)))
         if years.shape not in ((), (self.count,)):
             raise InputError(f"expected one epoch or {self.count}; got shape {years.shape}")
         return np.broadcast_to(years, self.count)

@@ -2,24 +2,35 @@
 
 from __future__ import annotations
 
-import os
+import importlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from frames.core.attachments import Attachment, KnownGeocentric
+from frames.core.containers import (
+    PointsLike,
+    has_labels,
+    in_order_of,
+    is_dataframe,
+    is_dataset,
+    is_readable,
+    is_series,
+    is_table_of_numbers,
+)
 from frames.core.covariance import Covariance
-from frames.core.point_arguments import FORMS, PointArguments, in_order_of
+from frames.core.point_arguments import PointArguments
 from frames.core.result import Displayable
 from frames.geodesy.axes import axes_matrix, parse_axes
 from frames.geodesy.crs import crs_name
-from frames.geodesy.reference import Reference
+from frames.geodesy.reference import FORMS, Reference
+from frames.geodesy.registry import Registry
 from frames.support.arrays import (
     Floats,
     Indices,
@@ -39,6 +50,9 @@ HEIGHT_KINDS = ("ellipsoidal", "gravity-related")
 _EARTH_SHELL = (6.34e6, 6.40e6)
 _HIGHEST = 9000.0
 _ROWS_SHOWN = 5
+# Formats sit on a higher storey. This call upwards lets every callable take points in any
+# container.
+READER = "frames.formats.inputs"
 
 
 @dataclass(frozen=True)
@@ -47,6 +61,8 @@ class Origin:
 
     path: str
     lines: Indices | None = None
+    # Of a DataFrame: the labels of the points' rows.
+    index: Any = None
 
 
 class Points(Displayable):
@@ -58,7 +74,8 @@ class Points(Displayable):
         One text a point, or None to number them from 1.
     coordinates
         ``(n, d)``: ``(x, y, z)`` or ``(east, north, h)`` in metres, or ``(lon, lat, h)`` in
-        degrees and metres. The masked entries of a masked array are coordinates not known.
+        degrees and metres. The masked entries of a masked array are coordinates not known. A
+        DataFrame, or anything else with labels, is read by those, and gives what is left out below.
     sigmas, velocity_sigmas
         Standard deviations in m and m/yr: one number, one an axis, or ``(n, d)``.
     covariance
@@ -107,7 +124,7 @@ class Points(Displayable):
     def __init__(
         self,
         names: Iterable[object] | None,
-        coordinates: ArrayLike,
+        coordinates: PointsLike,
         *,
         sigmas: ArrayLike | None = None,
         covariance: Covariance | ArrayLike | None = None,
@@ -124,7 +141,24 @@ class Points(Displayable):
         state = vars(self)
         state.update(_origin=None, _attachments={}, frame=frame)
         state["_names"] = None if names is None else tuple(map(str, names))
-        checked = PointArguments(self._names, coordinates)
+        index = None
+        if type(coordinates) is not np.ndarray and has_labels(coordinates):
+            given = in_order_of(self._names, coordinates, "coordinates")
+            own = points_or_array(given)[0] if is_dataframe(given) else points_from(given)
+            assert isinstance(own, Points)
+            own = own.with_axes(axes) if axes is not None and own.form == "grid" else own
+            coordinates, index = (
+                np.ma.masked_invalid(own.coordinates),
+                getattr(given, "index", None),
+            )
+            form, axes, crs = form or own.form, axes or own.axes, own.crs if crs is None else crs
+            height_kind, state["frame"] = height_kind or own.height_kind, frame or own.frame
+            epochs = own.epochs if epochs is None else epochs
+            velocities = own.velocities if velocities is None else velocities
+            if sigmas is None and velocity_sigmas is None and covariance is None:
+                covariance = own.covariance
+            state["_attachments"] = _kept(own, lambda each: each.estimated())
+        checked = PointArguments(self._names, coordinates, index)  # type: ignore[arg-type]
         state["coordinates"] = checked.coordinates
         state["form"] = checked.form(form)
         if (stored := stored_type(coordinates)) is not None:
@@ -139,7 +173,7 @@ class Points(Displayable):
             covariance, sigmas, velocity_sigmas, moving=velocities is not None
         )
         state["columns"] = {
-            key: tuple(in_order_of(self._names, values, f"values of {key}"))
+            key: tuple(in_order_of(self._names, values, f"values of {key}", index))
             for key, values in (columns or {}).items()
         }
         if self.axes is not None and self.form != "cartesian":
@@ -246,6 +280,10 @@ class Points(Displayable):
             known = KnownGeocentric.key in self._attachments
             return system.is_geocentric or (known and system.is_geographic)
         return False  # Whatever needs this CRS will say what is wrong with it.
+
+    @cached_property
+    def _span(self) -> tuple[float, float] | None:
+        return span_of(self.epochs)
 
     @cached_property
     def _all_sigmas(self) -> Floats | None:
@@ -378,7 +416,7 @@ class Points(Displayable):
                 raise InputError("a slice of points goes by position; give names as a list")
             return np.arange(len(self))[points]
         if getattr(points, "dtype", None) == np.bool_:
-            points = in_order_of(self._names, points, "mask's values")
+            points = in_rows_of(self, points, "mask's values")
         if not isinstance(points, np.ndarray):
             listed = isinstance(points, Iterable) and not isinstance(points, str)
             points = np.array(list(points) if listed else [points])
@@ -390,17 +428,43 @@ class Points(Displayable):
             raise InputError(f"cannot select from {len(self)} points: {error}") from None
 
 
-def as_points(value: Any) -> Points:
-    """The points of a result, points themselves, or numbered points from an ``(n, d)`` array."""
-    points = getattr(value, "points", None)
-    if isinstance(points, Points):
-        return points
-    if isinstance(value, str | os.PathLike):
-        raise InputError(f"points are needed here, not a path; give frames.read({str(value)!r})")
-    return Points(None, value)
-
-
 # What follows is offered to the other packages. As functions, users do not see them.
+
+
+def points_from(value: PointsLike, **options: Any) -> Points:
+    """The one way in: whatever has labels is read by them, and only an array has none.
+
+    ``options`` are those of `frames.read`, and apply to files and DataFrames.
+    """
+    if isinstance(points := getattr(value, "points", None), Points):
+        return points
+    if is_series(value) or is_dataset(value) or is_readable(value):
+        return cast(Points, importlib.import_module(READER).read_points(value, **options))
+    return Points(None, np.asanyarray(value) if has_labels(value) else value)
+
+
+def points_or_array(value: Any, *, whole: bool = True) -> tuple[Points | ArrayLike, bool]:
+    """`points_from` for a call that gives an array for an array, and whether to give one.
+
+    It does so too for a DataFrame or a Series of nothing but coordinates, whose labels still count.
+    With ``whole`` all its columns are coordinates, in any order and whatever the third is called.
+    """
+    title = str(next(iter(getattr(value, "columns", ())), "")).lower()
+    starts_with_north = title.startswith(("lat", "north"))
+    if is_series(value) or (is_table_of_numbers(value) and (whole or not starts_with_north)):
+        points = importlib.import_module(READER).read_numbers(value, whole=whole)
+        return (value, True) if points is None else (points, points.coordinates.size == value.size)
+    if has_labels(value):
+        return points_from(value), False
+    if starts_with_north:
+        raise InputError("an array runs (lon, lat, h) or (east, north, h); reorder the columns")
+    return value, True
+
+
+def array_of(points: Points, given: Any) -> Floats:
+    """The coordinates of a result, for what `points_or_array` was given."""
+    return np.array(points.coordinates[0] if is_series(given) else points.coordinates)
+
 
 AnyPoints = TypeVar("AnyPoints", bound=Points)
 Attached = TypeVar("Attached", bound=Attachment)
@@ -411,7 +475,7 @@ def evolve(points: AnyPoints, **changes: Any) -> AnyPoints:
     clone = object.__new__(type(points))
     state = vars(clone)
     state.update(vars(points))
-    stale = ["geocentric", "_all_sigmas"]
+    stale = ["geocentric", "_all_sigmas", "_span"]
     if "names" in changes or len(changes.get("coordinates", points)) != len(points):
         stale += ["names", "_positions"]
     for key in stale:
@@ -424,14 +488,29 @@ def evolve(points: AnyPoints, **changes: Any) -> AnyPoints:
     return clone
 
 
-def reference_of(points: Points) -> Reference:
-    """What the points' numbers mean."""
+def reference_of(points: Points, names: Registry | None = None) -> Reference:
+    """What the points' numbers mean. ``names`` is the registry of a user's catalog."""
     labels = (points.frame, points.crs, points.axes, points.height_kind)
-    return _reference(points.form, points.dimension, *labels, points.geocentric)
+    return _reference(
+        points.form, points.dimension, *labels, points.geocentric, points._span, names
+    )
 
 
 # Equal labels share one object, and so what it has looked up.
 _reference = lru_cache(maxsize=256)(Reference)
+
+
+def span_of(epochs: Floats | None) -> tuple[float, float] | None:
+    """The first and the last of some epochs."""
+    if epochs is None or not epochs.size:
+        return None
+    years = epochs.flat[:1] if epochs.strides == (0,) else epochs
+    return float(years.min()), float(years.max())
+
+
+def in_rows_of(points: Points, values: Any, what: str) -> Any:
+    """A pandas object with a value for each point, in their order; anything else as it is."""
+    return in_order_of(points._names, values, what, points._origin and points._origin.index)
 
 
 def attached(points: Points, kind: type[Attached]) -> Attached | None:

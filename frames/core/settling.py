@@ -7,12 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from frames.core.attachments import Stated
+from frames.core.findings import Findings
 from frames.core.points import Points, attach, attached, evolve, locate, reference_of
+from frames.geodesy.axes import DIRECTIONS
 from frames.geodesy.coordinate_systems import Geocentric
 from frames.geodesy.crs import coordinate_system, crs_name, crs_text, vertical_crs, with_vertical
 from frames.geodesy.crs_axes import own_axes
-from frames.geodesy.datums import datum_named
 from frames.geodesy.reference import Reference, Relation, relate
+from frames.geodesy.registry import Registry, shipped_registry
 from frames.geodesy.units import FOOT, UNITS, US_FOOT
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, counted, warn
@@ -21,26 +23,29 @@ from frames.support.options import option, verb
 IMPLAUSIBLE_SPEED = 0.5  # m/yr
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(3, 8) for part in range(4)]
 _NO_DATA = [-32768, -32767, 32767, -999.25, *_NINES, *(-each for each in _NINES)]
-_DIRECTIONS = {"n": "north", "e": "east", "s": "south", "w": "west"}
 
 
-def settled(points: Points, *, crs: object = None, frame: str | None = None) -> Points:
+def settled(
+    points: Points, *, crs: object = None, frame: str | None = None, names: Registry | None = None
+) -> Points:
     """The points with the CRS and frame that a user declared for them, checked against their own.
 
     A declaration fills in what the points do not say. It never relabels them: one that contradicts
     them is refused. Where the CRS's own unit or axes are not those that the numbers were read in,
     and the source did not settle that, there is a warning. So there is for velocities
-    that no plate has. A plain foot that was not read as the CRS's own is refused.
+    that no plate has. A plain foot that was not read as the CRS's own is refused. ``names`` is
+    the registry of a user's catalog.
     """
     if frame is not None:
-        points = _with_frame(points, frame)
+        points = _with_frame(points, frame, names or shipped_registry())
     if crs is not None:
         points = _with_crs(points, crs_text(crs))
     if points.velocities is not None:
-        _warn_of_speed(points, points.velocities)
+        note_speeds(points, findings := Findings())
+        findings.warn(locate(points))
     if points.crs is None:
         return points
-    reference = reference_of(points)
+    reference = reference_of(points, names)
     if cause := reference.contradiction():
         raise InputError(
             f"{locate(points)}{cause}; give the CRS that the points are in, and use "
@@ -111,16 +116,22 @@ def warn_of_no_data(points: Points) -> None:
             return
 
 
-def _with_frame(points: Points, frame: str) -> Points:
+def _with_frame(points: Points, frame: str, names: Registry) -> Points:
     if points.frame is None:
         return evolve(points, frame=frame)
-    own, declared = datum_named(points.frame), datum_named(frame)
-    if not own.is_same(declared):
+    own, declared, where = names.named(points.frame), names.named(frame), locate(points)
+    if own.is_same(declared):
+        return evolve(points, frame=frame) if own.ensemble else points
+    if own.ellipsoid is None:
+        warn(f"{where}the points name {own.name!r}, an unknown frame; taken as {declared.name}")
+    elif declared.name in names.equals(own):
+        warn(f"{where}the points are in {own.name}; taken as {declared.name}, aligned with it")
+    else:
         raise InputError(
-            f"{locate(points)}the points are in {own.name}, not {declared.name}; "
-            f"use {verb('transform')} to take them there"
+            f"{where}the points are in {own.name}, not {declared.name}; leave that out or correct "
+            f"the frame that they name, or use {verb('transform')} to take them there"
         )
-    return evolve(points, frame=frame) if own.ensemble else points
+    return evolve(points, frame=frame)
 
 
 def _with_crs(points: Points, crs: str) -> Points:
@@ -131,7 +142,7 @@ def _with_crs(points: Points, crs: str) -> Points:
             return points
         # Latitudes and geocentric x, y, z take only the datum from a CRS, whatever its projection.
         by_crs = [replace(each, frame=None) for each in (own, declared)]
-        relation = relate(*by_crs, plan=True)
+        relation = relate(*by_crs, horizontal=True)
         if own.horizontal_crs is not None and declared.horizontal_crs is not None:
             if relation is Relation.UNKNOWN and by_crs[0].system == by_crs[1].system:
                 relation = Relation.SAME
@@ -150,19 +161,21 @@ def _with_crs(points: Points, crs: str) -> Points:
     return evolve(points, crs=crs)
 
 
-def _warn_of_speed(points: Points, velocities: Floats) -> None:
-    if max(velocities.max(initial=0.0), -velocities.min(initial=0.0)) < IMPLAUSIBLE_SPEED:
+def note_speeds(points: Points, findings: Findings) -> None:
+    """Record the points that move faster than any plate."""
+    velocities = points.velocities
+    limit: Floats | float = IMPLAUSIBLE_SPEED
+    if velocities is None or max(velocities.max(initial=0), -velocities.min(initial=0)) < limit:
         return
-    speeds = np.abs(velocities)
     if points.velocity_sigmas is not None:  # A short series gives any velocity, and says so.
-        speeds = np.where(speeds > 3 * points.velocity_sigmas, speeds, 0.0)
-    if len(rows := np.flatnonzero(speeds.max(axis=1) >= IMPLAUSIBLE_SPEED)):
-        warn(
-            f"{locate(points, rows[0])}velocities are taken in m/yr, and reach {speeds.max():.3g} "
-            f"at {counted(len(rows), 'point')}; no plate is faster than 0.25. If they are in "
-            "mm/yr, say so in their titles and their sigmas', as in 'vx (mm/yr)', or divide both "
-            "by 1000"
-        )
+        limit = np.maximum(limit, 3 * points.velocity_sigmas)
+    findings.note(
+        f"with velocities above {IMPLAUSIBLE_SPEED} m/yr, though no plate is faster than 0.25: if "
+        "they are in mm/yr, say so in their titles and their sigmas', as in 'vx (mm/yr)', or "
+        "divide both by 1000",
+        points,
+        np.asarray((np.abs(velocities) >= limit).any(axis=1)),
+    )
 
 
 def _warn_of_unit(points: Points, reference: Reference) -> None:
@@ -218,7 +231,7 @@ def _warn_of_axes(points: Points, reference: Reference) -> None:
         assert own is not None
         warn(
             f"{locate(points)}x and y were taken as east and north, but in "
-            f"{crs_name(reference.horizontal_crs)} X points {_DIRECTIONS[own[0]]} and Y "
-            f"{_DIRECTIONS[own[1]]}; give {option('axes', own)} if the columns are the CRS's own, "
+            f"{crs_name(reference.horizontal_crs)} X points {DIRECTIONS[own[0]]} and Y "
+            f"{DIRECTIONS[own[1]]}; give {option('axes', own)} if the columns are the CRS's own, "
             f"or {option('axes', 'en')} to confirm"
         )

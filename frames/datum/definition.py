@@ -116,6 +116,8 @@ def as_datum(datum: Datum | str | Iterable[str] | None) -> Datum:
 
 def split_names(names: str | Iterable[str]) -> tuple[str, ...]:
     """The entries of a list, or of a text with commas."""
+    if not isinstance(names, Iterable):
+        raise InputError(f"expected names, as a list or a text with commas; got {names!r:.60}")
     entries = names.split(",") if isinstance(names, str) else names
     return tuple(text for entry in entries if (text := str(entry).strip()))
 

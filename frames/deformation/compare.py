@@ -8,7 +8,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from frames.core.attachments import KnownGeocentric
-from frames.core.points import Points, after, attach, attached, detach, evolve
+from frames.core.containers import PointsLike, is_dataframe, is_readable
+from frames.core.points import Points, after, attach, attached, detach, evolve, points_from
 from frames.core.settling import settled
 from frames.datum.similarity import is_translation
 from frames.deformation.advice import warn_of_doubts
@@ -26,9 +27,9 @@ from frames.deformation.result import (
     CongruenceTest,
 )
 from frames.deformation.search import GroupSearch
-from frames.formats.inputs import PointsLike, as_path, is_readable, paired_points_from, points_from
+from frames.formats.inputs import paired_points_from
 from frames.formats.registry import format_of
-from frames.formats.tables.in_memory import is_dataframe
+from frames.formats.sources import as_path
 from frames.helmert.transformation import between_axes
 from frames.leastsquares.quadratic_forms import quadratic_forms
 from frames.leastsquares.statistics import CONFIDENCE, check_probability, critical_square, p_value

@@ -81,7 +81,7 @@ def _on_plane(
         for each in references
         if each.system is not None and each.system.form == "grid"
     ]
-    if placed and grids and relate(*references, plan=True) is not Relation.TRANSFORMATION:
+    if placed and grids and relate(*references, horizontal=True) is not Relation.TRANSFORMATION:
         return _projected(first, grids[0]), _projected(second, grids[0])
 
     side = 0 if references[0].system is not None else 1

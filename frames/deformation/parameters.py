@@ -125,7 +125,10 @@ def _set_by_datum(points: Points, parts: Mask) -> tuple[str, ...] | None:
 def _in_other_datums(first: Points, second: Points) -> bool:
     if first.dimension == 1:
         return False
-    return relate(reference_of(first), reference_of(second), plan=True) is Relation.TRANSFORMATION
+    return (
+        relate(reference_of(first), reference_of(second), horizontal=True)
+        is Relation.TRANSFORMATION
+    )
 
 
 def _check_references(

@@ -59,7 +59,7 @@ def advise(problem: Problem, pairs: Pairs, used: Indices, solution: FitSolution)
         warn(
             "no rates were estimated, so the source's velocities are only turned and scaled, and "
             "miss any drift between the frames"
-            + (remedy if problem.site is None and not problem.space.plan_only else "")
+            + (remedy if problem.site is None and not problem.space.horizontal_only else "")
         )
 
 

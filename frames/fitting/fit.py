@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, overload
 
 import numpy as np
 
+from frames.core.containers import PointsLike
 from frames.core.covariance import Covariance
 from frames.core.points import Points
 from frames.core.settling import settled
@@ -21,7 +22,7 @@ from frames.fitting.partial import determinable
 from frames.fitting.problem import Problem, helmert_problem
 from frames.fitting.result import Fit, FitRecord, SiteFit
 from frames.fitting.screening import Screening
-from frames.formats.inputs import PointsLike, paired_points_from
+from frames.formats.inputs import paired_points_from
 from frames.geodesy.epochs import Epoch, decimal_year
 from frames.helmert.algebra import about_pivot, restate
 from frames.helmert.ends import without_blank_heights
@@ -219,12 +220,13 @@ def fit(
                 exact=exact,
                 about_centroid=model == MOLODENSKY_BADEKAS,
             )
+        problem = _with_epochs(problem)
         method = "robust fit" if robust else "iterative rejection" if reject else None
         problem = _with_weighted_velocities(problem, sigma)
         record = _solved(problem, model, method, sigma, alpha, confidence)
         summary = summarise(record.solution, weighted=problem.weighted, confidence=confidence)
         reported = _reported(record)
-        if problem.space.plan_only:
+        if problem.space.horizontal_only:
             _ = record.points  # Now, so that the loss of any heights is among the warnings.
     if problem.site is None:
         return Fit(from_state(reported), summary, tuple(warnings), record)
@@ -248,13 +250,23 @@ def _settled(points: Points, *, crs: object) -> Points:
     return without_blank_heights(points) if np.isnan(points.coordinates).any() else points
 
 
+def _with_epochs(problem: Problem) -> Problem:
+    """Without rates, each end holds only at the epochs of its common points."""
+    given, space = problem.given, problem.space
+    sides = ((given.source, given.match.first), (given.target, given.match.second))
+    epochs = [None if side.epochs is None else side.epochs[rows] for side, rows in sides]
+    if given.rates or all(each is None for each in epochs):
+        return problem
+    return replace(problem, space=replace(space, ends=space.ends.between(*epochs), recorded=True))
+
+
 def _solved(
     problem: Problem, model: str, method: str | None, sigma: str, alpha: float, confidence: float
 ) -> FitRecord:
     """Estimate, and leave out bad points by the given ``method``."""
     estimator, pairs = problem.estimator, problem.pairs
     held: tuple[str, ...] = ()
-    if problem.space.plan_only:
+    if problem.space.horizontal_only:
         estimator, held = determinable(problem.estimator, pairs, sigma)
     screening = Screening(pairs, estimator, sigma, alpha)
     used, solution = _screened(screening, estimator.unknowns, method)

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frames.core.covariance import Covariance
-from frames.core.point_arguments import in_order_of
-from frames.core.points import Points, attached, evolve, given_names, locate
+from frames.core.points import Points, attached, evolve, given_names, in_rows_of, locate
 from frames.fitting.pairs import Observed, Pairs, is_every_row
 from frames.geodesy.axes import parse_axes
 from frames.geodesy.units import quantity
 from frames.leastsquares.condition_weights import compact
-from frames.stations.matching import Match, match
+from frames.stations.identity import has_stations
+from frames.stations.matching import Match, match, namesakes
 from frames.stations.motion import SAME_EPOCH, common_epoch, moved
 from frames.stations.postseismic import PostSeismic
 from frames.support.arrays import Floats, Indices, as_floats
@@ -123,7 +123,7 @@ def with_sigma(points: Points, sigma: Sigmas | None, side: str, dimension: int |
         return points
     if isinstance(sigma, str):
         sigma = [quantity(part, "length", "a sigma") for part in sigma.split(",")]
-    ordered = in_order_of(given_names(points), sigma, f"{side}'s sigmas")
+    ordered = in_rows_of(points, sigma, f"{side}'s sigmas")
     given, shape = as_floats(ordered, "sigmas"), points.coordinates.shape
     if given.ndim == 1 and (points.dimension == 1 or _is_labelled_by(ordered, points)):
         given = given[:, None]
@@ -163,7 +163,7 @@ def pair(source: Points, target: Points, *, rates: bool, epoch: float | None) ->
         raise InputError(
             f"points without names are paired by row, but there are {len(source)} and {len(target)}"
         )
-    found = _without_blanks(match(source, target, epoch=epoch), source, target)
+    found = _real_partners(match(source, target, epoch=epoch), source, target)
     if not len(found):
         ours, theirs = (listing(side.names, 3) or "none" for side in (source, target))
         raise UndeterminedError(
@@ -180,11 +180,15 @@ def pair(source: Points, target: Points, *, rates: bool, epoch: float | None) ->
     return pairing
 
 
-def _without_blanks(found: Match, source: Points, target: Points) -> Match:
-    """A target row with no coordinate at all is no partner."""
-    if not np.isnan(target.coordinates).any():
+def _real_partners(found: Match, source: Points, target: Points) -> Match:
+    """A target row with no coordinate at all is no partner, nor a station's namesake elsewhere."""
+    usable = np.ones(len(found), dtype=bool)
+    if (has_stations(source) or has_stations(target)) and source.geocentric and target.geocentric:
+        usable &= ~namesakes(source, target, found.first, found.second)
+    if np.isnan(target.coordinates).any():
+        usable &= target.known[found.second].any(axis=1)
+    if usable.all():
         return found
-    usable = target.known[found.second].any(axis=1)
     lost = tuple(source.names[row] for row in found.first[~usable])
     return Match(
         found.first[usable], found.second[usable], found.only_first + lost, found.only_second
@@ -218,7 +222,7 @@ def _at_common_epoch(pairing: Pairing) -> Pairing:
         f"the two sets are up to {gap:.3g} years apart and have no velocities, so the parameters "
         "include the points' motion in that time"
     )
-    return replace(pairing, epoch=common_epoch(target))
+    return replace(pairing, epoch=common_epoch(source))
 
 
 def _reference_epoch(pairing: Pairing) -> float:

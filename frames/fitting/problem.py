@@ -57,7 +57,7 @@ def helmert_problem(
     estimate = estimate if estimate is None or isinstance(estimate, str) else list(estimate)
     space = choose_space(given.source, given.target, dimension, along_axes=_along_axes(estimate))
     size, ends = space.dimension, space.ends
-    if space.plan_only and given.rates:
+    if space.horizontal_only and given.rates:
         raise InputError(f"{option('rates', True)} needs heights in both sets")
     estimator = Estimator.of(
         _parameters(estimate, size),
@@ -69,7 +69,7 @@ def helmert_problem(
         about_centroid=about_centroid,
     )
     source = entered(given.source, ends.source, size, ends.heights)
-    if space.plan_only or (ends.target.converts and np.isnan(given.target.coordinates).any()):
+    if space.horizontal_only or (ends.target.converts and np.isnan(given.target.coordinates).any()):
         pairing = replace(given, source=source)
         return Problem(given, pairing, space, estimator, partial_pairs(pairing, ends, estimator))
     target = entered(given.target, ends.target, size)

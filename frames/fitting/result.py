@@ -61,7 +61,7 @@ class FitRecord:
             self.solution,
             self.screening.factor(self.solution),
             self.confidence,
-            separable=not self.problem.space.plan_only,
+            separable=not self.problem.space.horizontal_only,
         )
 
     @cached_property

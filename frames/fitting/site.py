@@ -21,9 +21,10 @@ from frames.fitting.estimator import Estimator
 from frames.fitting.pairing import Pairing
 from frames.fitting.pairs import Observed, Pairs
 from frames.fitting.problem import ParameterChoice, Problem
-from frames.fitting.space import Space, has_heights, plan_end
+from frames.fitting.space import Space, has_heights, horizontal_end
 from frames.fitting.start import starting_state
 from frames.geodesy.coordinate_systems import Geocentric, Projected
+from frames.geodesy.heights import HeightKind
 from frames.helmert.ends import Endpoint, Ends, entered
 from frames.helmert.proj_ends import projection, shape
 from frames.helmert.state import State
@@ -59,12 +60,17 @@ def site_problem(
             f"leave out {option('geoid')}"
         )
     warn_of_assumed_ellipsoid(source)
-    earth = Endpoint.of(source) if size == 3 else plan_end(source)
+    earth = Endpoint.of(source) if size == 3 else horizontal_end(source)
     if earth.reference.system is not None:
         earth = replace(earth, acts_on=_projection(given))
     elif geoid is not None:
         raise InputError(f"{locate(source)}a geoid needs the CRS of the source, to find it there")
-    ends = Ends(earth, Endpoint.of(target), as_written=True)
+    site = Endpoint.of(target)
+    if geoid is not None and not site.reference.height.gravity_related:
+        if site.reference.height_kind is not None:
+            warn(f"{locate(target)}the heights are called ellipsoidal, but are fitted over a geoid")
+        site = Endpoint(replace(site.reference, height_kind=HeightKind.GRAVITY_RELATED.value))
+    ends = Ends(earth, site, as_written=True)
 
     model = SiteParametrisation.of(convention)
     linear = model if size == 3 else model.plane
@@ -104,7 +110,7 @@ def _dimension(given: Pairing, wanted: int | None) -> int:
             f"{locate(target)}the target of a site calibration is a grid; give the GNSS positions "
             "first, and invert the result for the other way"
         )
-    if site.system is not None and not site.system.has_plan:
+    if site.system is not None and not site.system.has_horizontal:
         raise InputError(
             f"{locate(target)}{site.system.kind} coordinates are Cartesian, and have no levelled "
             f"heights; leave out {option('model', 'site')}"

@@ -36,7 +36,7 @@ class Space:
     curved: str | None = None
 
     @property
-    def plan_only(self) -> bool:
+    def horizontal_only(self) -> bool:
         """Whether this is a datum shift from pairs without heights."""
         return self.ends.heights != "transformed"
 
@@ -110,7 +110,7 @@ def _spatial(source: Points, target: Points, is_global: bool, along_axes: bool) 
 
 def _plan_shift(source: Points, target: Points, wanted: int | None) -> Space:
     system = reference_of(target).system
-    if system is not None and not system.has_plan:
+    if system is not None and not system.has_horizontal:
         raise InputError(
             f"{locate(target)}without heights a fit cannot give {system.kind} coordinates; give "
             "the target as latitude and longitude or on a grid, or fit the other way round"
@@ -119,15 +119,17 @@ def _plan_shift(source: Points, target: Points, wanted: int | None) -> Space:
         warn("the source has no heights, so those of the target take no part in the fit")
     for points in (source, target):
         warn_of_assumed_ellipsoid(points)
-    ours, theirs = (replace(plan_end(points), acts_on=GEOCENTRIC) for points in (source, target))
+    ours, theirs = (
+        replace(horizontal_end(points), acts_on=GEOCENTRIC) for points in (source, target)
+    )
     return Space(3, Ends(ours, theirs, as_written=True, heights="unknown"), recorded=True)
 
 
-def plan_end(points: Points) -> Endpoint:
+def horizontal_end(points: Points) -> Endpoint:
     """The end of places on the Earth without their heights: a grid, or latitude and longitude."""
     reference = Endpoint.of(points).reference
     crs = reference.horizontal_crs
-    if reference.system is not None and not reference.system.has_plan:
+    if reference.system is not None and not reference.system.has_horizontal:
         crs = None if crs is None else geodetic_crs(crs)
         reference = replace(reference, form="geographic", geocentric=False)
     return Endpoint(replace(reference, crs=crs, height_kind=None))

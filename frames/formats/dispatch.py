@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-from frames.core.points import Points, origin_of
-from frames.formats.inputs import PointsLike, Readable, as_path, points_from
+from frames.core.containers import PointsLike, Readable, is_dataframe
+from frames.core.points import Points, origin_of, points_from
 from frames.formats.registry import FORMATS, TABLE, Format, extension_of, format_of, format_to_write
-from frames.formats.tables.in_memory import is_dataframe
+from frames.formats.sources import as_path
 from frames.formats.tables.options import OPTION_NAMES, TableKeywords, checked_options
 from frames.support.errors import InputError, suggestion
 from frames.support.files import PathLike, refuse_overwrite

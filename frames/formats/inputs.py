@@ -1,54 +1,51 @@
-"""Whatever a user gives for points, as `Points`."""
+"""Reading whatever has labels as `Points`. `core.points.points_from` calls this."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterable
-from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Unpack
+from typing import Any, Unpack
 
-from numpy.typing import ArrayLike
+import numpy as np
 
-from frames.core.points import Points, as_points, evolve, given_names
-from frames.formats.tables.in_memory import is_dataframe
-from frames.support.errors import InputError
-from frames.support.files import PathLike
-from frames.support.threads import if_loaded
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
-    from xarray import Dataset
-
-    from frames.formats.dispatch import ReadOptions
+from frames.core.containers import PointsLike, is_dataframe, is_dataset, is_series
+from frames.core.points import Points, evolve, given_names, points_from
+from frames.formats.dispatch import ReadOptions, read_shared
+from frames.support.errors import InputError, listing, warn
 
 
-class HasPoints(Protocol):
-    """A result, a network, or `Points` themselves."""
-
-    @property
-    def points(self) -> Points: ...
-
-
-Readable: TypeAlias = "PathLike | IO[bytes] | IO[str] | DataFrame"
-PointsLike: TypeAlias = "HasPoints | Readable | Dataset | ArrayLike"
-
-
-def points_from(value: PointsLike, **options: Unpack[ReadOptions]) -> Points:
-    """The points of a path, an open file, a (Geo)DataFrame, a Dataset, a result or an array.
-
-    ``options`` are those of `frames.read`, and apply to files and DataFrames.
-    """
-    if is_readable(value):
-        from frames.formats.dispatch import read_shared
-
-        points = read_shared(value, **options)  # type: ignore[arg-type]
-        if not isinstance(points, Points):
-            raise InputError(f"{value} describes how stations move, and holds no positions")
-        return points
+def read_points(value: Any, **options: Unpack[ReadOptions]) -> Points:
+    """The points of a path, an open file, a (Geo)DataFrame, a Series or a Dataset."""
     if is_dataset(value):
         from frames.formats.datasets.dataset import from_dataset
 
-        return from_dataset(value)  # type: ignore[arg-type]
-    return as_points(value)
+        return from_dataset(value)
+    if is_series(value):
+        from frames.formats.tables.dataframes import table_of_series
+
+        value = table_of_series(value)
+    points = read_shared(value, **options)
+    if not isinstance(points, Points):
+        raise InputError(f"{value} describes how stations move, and holds no positions")
+    return points
+
+
+def read_numbers(value: Any, *, whole: bool) -> Points | None:
+    """The points of a DataFrame or a Series that a caller may have meant as an array.
+
+    With ``whole``, every column is a coordinate. None stands for a Series of plain numbers.
+    """
+    from frames.formats.tables import dataframes
+
+    if is_series(value) and not dataframes.is_one_point(value):
+        return None
+    table = dataframes.table_of_series(value) if is_series(value) else value
+    points = read_points(dataframes.titled_by_position(table, whole=whole))
+    given = table.to_numpy(float, na_value=np.nan)
+    if points.coordinates.shape == given.shape and not np.array_equal(points, given, True):
+        warn(
+            f"the titles {listing(table.columns)} are read as {listing(points.coordinate_names)}, "
+            "in that order and in metres or degrees; an array of the result has that order too"
+        )
+    return points
 
 
 def paired_points_from(first: PointsLike, second: PointsLike) -> tuple[Points, Points]:
@@ -67,45 +64,3 @@ def paired_points_from(first: PointsLike, second: PointsLike) -> tuple[Points, P
             if by_index and given_names(both[side]) is None:
                 both[side] = evolve(both[side], names=labels[side])
     return both[0], both[1]
-
-
-def refuse_repeats(paths: Iterable[PathLike]) -> None:
-    """Raise if one file is named twice, under any spelling, as by ``a.csv *.csv``."""
-    seen: set[str] = set()
-    for path in [os.fspath(each) for each in paths]:
-        if type(path) is str and "\0" not in path:  # Open files may share a name.
-            if (place := os.path.normcase(os.path.realpath(path))) in seen:
-                raise InputError(f"{path} is given twice, and would count twice; drop one")
-            seen.add(place)
-
-
-def is_readable(value: object) -> bool:
-    """Whether `frames.read` takes this: a path, an open file or a DataFrame."""
-    if isinstance(value, str | os.PathLike) or is_dataframe(value):
-        return True
-    return not is_dataset(value) and callable(getattr(value, "read", None))
-
-
-def is_dataset(value: object) -> bool:
-    """Whether this is an xarray Dataset. Asking does not import xarray."""
-    return isinstance(value, if_loaded("xarray", "Dataset"))
-
-
-def as_path(source: Any) -> PathLike:
-    """A path, an open file, a pipe or a DataFrame, as something that every reader takes for a path.
-
-    What can be read only once is held, so call this once for an input and pass the result on.
-    """
-    from frames.support.streams import hold_file, hold_pipe, is_pipe
-
-    if isinstance(source, str | os.PathLike):
-        return hold_pipe(source) if is_pipe(source) else source
-    if is_dataframe(source):
-        from frames.formats.tables.dataframes import dataframe_table
-
-        return dataframe_table(source)
-    if is_readable(source):
-        return hold_file(source)
-    raise InputError(
-        f"expected the path of a file, an open file or a DataFrame; got {str(source)[:60]!r}"
-    )

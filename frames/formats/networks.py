@@ -9,10 +9,11 @@ from typing import Literal, Unpack
 
 import numpy as np
 
-from frames.core.points import Points, origin_of, reference_of
+from frames.core.containers import PointsLike, is_readable
+from frames.core.points import Points, origin_of, points_from, reference_of
 from frames.formats.dispatch import warn_of_unused_options
-from frames.formats.inputs import PointsLike, as_path, is_readable, points_from, refuse_repeats
 from frames.formats.registry import TABLE, Format, format_of
+from frames.formats.sources import as_path, refuse_repeats
 from frames.formats.tables.in_memory import TableInMemory
 from frames.formats.tables.observation_table import read_observations
 from frames.formats.tables.options import TableKeywords, checked_options
@@ -244,4 +245,5 @@ def _with_observations(network: Network, one: _Input, options: TableKeywords) ->
             plain_bearings=old.defaults.plain_bearings or new.defaults.plain_bearings,
         ),
         field_book=book,
+        unread=old.unread + new.unread,
     )

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from frames.formats.inputs import Readable, as_path
+from frames.core.containers import Readable
+from frames.formats.sources import as_path
 from frames.formats.tables.in_memory import place
 from frames.formats.tables.options import TableOptions
 from frames.formats.tables.table import read_tables

@@ -7,7 +7,8 @@ import numpy as np
 from frames.support.arrays import Floats
 from frames.support.errors import InputError
 
-_DIRECTIONS = {"e": (1.0, 0.0), "w": (-1.0, 0.0), "n": (0.0, 1.0), "s": (0.0, -1.0)}
+DIRECTIONS = {"e": "east", "n": "north", "w": "west", "s": "south"}
+_VECTORS = {"e": (1.0, 0.0), "w": (-1.0, 0.0), "n": (0.0, 1.0), "s": (0.0, -1.0)}
 AXES = ("en", "nw", "ws", "se", "ne", "wn", "sw", "es")
 
 
@@ -26,5 +27,5 @@ def axes_matrix(axes: str | None, dimension: int) -> Floats:
     """The matrix that takes coordinates in ``axes`` to east, north (and up)."""
     matrix = np.eye(dimension)
     if axes is not None and dimension > 1:
-        matrix[:2, :2] = np.transpose([_DIRECTIONS[letter] for letter in axes])
+        matrix[:2, :2] = np.transpose([_VECTORS[letter] for letter in axes])
     return matrix

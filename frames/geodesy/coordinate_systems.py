@@ -33,7 +33,7 @@ class CoordinateSystem(ABC):
     form: ClassVar[str]
     kind: ClassVar[str]
     # Whether the first two coordinates place a point without the third.
-    has_plan: ClassVar[bool] = False
+    has_horizontal: ClassVar[bool] = False
 
     @abstractmethod
     def geocentric(self, coordinates: Floats) -> Floats:
@@ -81,7 +81,7 @@ class OnEllipsoid(CoordinateSystem):
     """
 
     meridian: float = 0.0
-    has_plan = True
+    has_horizontal = True
 
     @abstractmethod
     def geographic(self, coordinates: Floats) -> Floats:
@@ -92,12 +92,12 @@ class OnEllipsoid(CoordinateSystem):
         """The inverse of `geographic`."""
 
     @abstractmethod
-    def plan_jacobian(self, geographic: Floats) -> Floats:
+    def horizontal_jacobian(self, geographic: Floats) -> Floats:
         """From metres east, north and up to this system's: one matrix, or one a point."""
 
-    def inverse_plan_jacobian(self, geographic: Floats) -> Floats:
-        """The inverse of `plan_jacobian`."""
-        return np.asarray(np.linalg.inv(self.plan_jacobian(geographic)), dtype=float)
+    def inverse_horizontal_jacobian(self, geographic: Floats) -> Floats:
+        """The inverse of `horizontal_jacobian`."""
+        return np.asarray(np.linalg.inv(self.horizontal_jacobian(geographic)), dtype=float)
 
     def geocentric(self, coordinates: Floats) -> Floats:
         with np.errstate(invalid="ignore"):
@@ -123,7 +123,7 @@ class Geographic(OnEllipsoid):
             return geographic
         return np.column_stack([(longitudes - self.meridian + 180) % 360 - 180, geographic[:, 1:]])
 
-    def plan_jacobian(self, geographic: Floats) -> Floats:
+    def horizontal_jacobian(self, geographic: Floats) -> Floats:
         return np.eye(3)
 
     def jacobian(self, geocentric: Floats) -> Floats:
@@ -167,7 +167,7 @@ class Projected(OnEllipsoid):
         plan = self.project(self._base.from_geographic(geographic))
         return np.column_stack([plan, geographic[:, 2]])
 
-    def plan_jacobian(self, geographic: Floats) -> Floats:
+    def horizontal_jacobian(self, geographic: Floats) -> Floats:
         centre = self.from_geographic(geographic)[:, :2]
         local = np.zeros((len(geographic), 3, 3))
         local[:, 2, 2] = 1.0
@@ -183,7 +183,7 @@ class Projected(OnEllipsoid):
 
     def jacobian(self, geocentric: Floats) -> Floats:
         geographic = self.ellipsoid.geographic(geocentric)
-        return self.plan_jacobian(geographic) @ horizon(geographic[:, 0], geographic[:, 1])
+        return self.horizontal_jacobian(geographic) @ horizon(geographic[:, 0], geographic[:, 1])
 
     def inverse_jacobian(self, geocentric: Floats) -> Floats:
         return np.asarray(np.linalg.inv(self.jacobian(geocentric)), dtype=float)

@@ -17,7 +17,7 @@ from frames.geodesy.coordinate_systems import (
     Topocentric,
 )
 from frames.geodesy.ellipsoid import Ellipsoid
-from frames.support.errors import InputError
+from frames.support.errors import InputError, library_warnings
 
 _LONGEST = 2**16  # Characters; the WKT of a projected CRS takes about 2,000.
 _SAME_AXIS = 1e-3  # Metres; GRS80 and WGS 84 differ by a tenth of this.
@@ -58,6 +58,7 @@ def vertical_crs(crs: str) -> str | None:
     return crs if system.is_vertical else None
 
 
+@lru_cache(maxsize=256)
 def with_vertical(horizontal: str | None, vertical: str | None) -> str | None:
     """The compound CRS of both, or the one that is given."""
     if horizontal is None or vertical is None:
@@ -82,6 +83,18 @@ def geodetic_crs(crs: str) -> str:
     if bound is None:
         return _text_of(base)
     return BoundCRS(base, bound.target_crs, bound.coordinate_operation).to_wkt()
+
+
+def projection_alone(system: Any) -> str:
+    """A pyproj CRS as a PROJ string that names its ellipsoid and no datum, if PROJ has one."""
+    with library_warnings():  # Of losing the datum, which is the aim.
+        text = system.to_proj4()
+    if text is None:
+        return str(system.to_wkt())
+    shape = f" +a={system.ellipsoid.semi_major_metre!r} +rf={system.ellipsoid.inverse_flattening!r}"
+    return re.sub(
+        r" \+(towgs84|nadgrids)=\S+| \+no_defs \+type=crs", "", re.sub(r" \+datum=\S+", shape, text)
+    )
 
 
 def bound_crs(crs: str) -> Any:
@@ -137,6 +150,11 @@ def coordinate_system(crs: str) -> CoordinateSystem:
         )
     system = lookup(horizontal)
     derived = system.is_derived and not system.is_projected
+    if "Derived Projected" in system.type_name:
+        raise InputError(
+            f"{crs_name(crs)} is a site grid, and its WKT has no geoid and no covariance; "
+            "apply the saved calibration, or make it a link of a catalog"
+        )
     if system.ellipsoid is None or derived:
         raise InputError(f"{crs_name(crs)} is not a geocentric, geographic or projected CRS")
     inverse = system.ellipsoid.inverse_flattening

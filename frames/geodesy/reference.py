@@ -6,15 +6,33 @@ is not known is None. Nothing is looked up before it is asked for, so local poin
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, Geographic
-from frames.geodesy.crs import alike, coordinate_system, crs_name, horizontal_crs, vertical_crs
-from frames.geodesy.datums import GeodeticDatum, datum_named, datum_of_crs
+from frames.geodesy.crs import (
+    alike,
+    coordinate_system,
+    crs_name,
+    horizontal_crs,
+    vertical_crs,
+    with_vertical,
+)
+from frames.geodesy.datums import GeodeticDatum
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
 from frames.geodesy.heights import Height, HeightKind
+from frames.geodesy.registry import Registry, shipped_registry
+from frames.support.errors import InputError
+from frames.support.options import verb
+
+# The names of the coordinates in each form, in the order of the array's columns.
+FORMS = {
+    "cartesian": ("x", "y", "z"),
+    "grid": ("east", "north", "h"),
+    "geographic": ("lon", "lat", "h"),
+    "height": ("h",),
+}
 
 
 class Relation(IntEnum):
@@ -31,10 +49,12 @@ class Relation(IntEnum):
 
 @dataclass(frozen=True)
 class Reference:
-    """The labels of a set of points, and what follows from them.
+    """The labels of a set of points, or of one end of a transformation, and what follows from them.
 
     Inside the library lengths are always metres and angles degrees. ``geocentric`` says that
-    cartesian x, y, z lie on the Earth as seen from its centre.
+    cartesian x, y, z lie on the Earth as seen from its centre. The ``form`` is empty where an
+    option leaves it open. ``epochs`` are the first and the last at which the coordinates hold;
+    references that differ only in those are equal. ``names`` is the registry of a user's catalog.
     """
 
     form: str = "cartesian"
@@ -44,6 +64,12 @@ class Reference:
     axes: str | None = None
     height_kind: str | None = None
     geocentric: bool = False
+    epochs: tuple[float, float] | None = field(default=None, compare=False)
+    names: Registry | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def registry(self) -> Registry:
+        return self.names or shipped_registry()
 
     @cached_property
     def horizontal_crs(self) -> str | None:
@@ -51,13 +77,28 @@ class Reference:
         return None if self.crs is None else horizontal_crs(self.crs)
 
     @cached_property
+    def vertical_crs(self) -> str | None:
+        """The CRS's height system."""
+        return None if self.crs is None else vertical_crs(self.crs)
+
+    @cached_property
     def datum(self) -> GeodeticDatum | None:
         """The frame that is named, or else the CRS's datum, whichever says more."""
-        of_crs = None if self.crs is None else datum_of_crs(self.crs)
+        of_crs = None if self.crs is None else self.registry.of_crs(self.crs)
         if self.frame is None:
             return of_crs
-        named = datum_named(self.frame)
-        return of_crs if of_crs is not None and of_crs.system == named.name else named
+        named = self.registry.named(self.frame)
+        return of_crs if of_crs and (of_crs == named or of_crs.realises(named)) else named
+
+    @property
+    def named_datum(self) -> GeodeticDatum | None:
+        """The `datum`, if it has a name by which a route can be found."""
+        return None if self.datum is None or self.datum.by_shift else self.datum
+
+    @property
+    def name(self) -> str | None:
+        """That of `named_datum`."""
+        return None if self.named_datum is None else self.named_datum.name
 
     @cached_property
     def ellipsoid(self) -> Ellipsoid | None:
@@ -81,6 +122,8 @@ class Reference:
         if self.dimension == 1:
             return None
         declared = None if self.horizontal_crs is None else coordinate_system(self.horizontal_crs)
+        if not self.form:
+            return declared
         if self.form == "geographic":
             return Geographic(self.ellipsoid or default, getattr(declared, "meridian", 0.0))
         if declared is not None and declared.form == "grid":
@@ -95,8 +138,8 @@ class Reference:
         """What the third coordinate, or the only one, is measured from."""
         if self.dimension == 2:
             return Height()
-        if self.crs is not None and (system := vertical_crs(self.crs)) is not None:
-            return Height(HeightKind.NAMED, system)
+        if self.vertical_crs is not None:
+            return Height(HeightKind.NAMED, self.vertical_crs)
         if self.geocentric:
             return Height(HeightKind.ELLIPSOIDAL)
         return Height() if self.height_kind is None else Height(HeightKind(self.height_kind))
@@ -118,26 +161,80 @@ class Reference:
             return f"the heights are ellipsoidal, but {crs_name(self.crs)} has {named_heights}"
         if self.frame is None or self.horizontal_crs is None:
             return None
-        named, of_crs = datum_named(self.frame), datum_of_crs(self.crs)
-        if named.ellipsoid is None:
+        named, of_crs = self.registry.named(self.frame), self.registry.of_crs(self.crs)
+        if named.ellipsoid is None or of_crs == named:
             return None
-        if not alike(named.ellipsoid, coordinate_system(self.horizontal_crs).ellipsoid):
-            what = "on another ellipsoid" if of_crs is None else f"in {of_crs.name}"
-        elif of_crs is None or of_crs.is_same(named) or (of_crs.ensemble and not named.ensemble):
-            return None  # The CRS of an ensemble, such as a UTM zone, lends only its form.
-        else:
-            what = f"in {of_crs.name}"
+        fits = of_crs is None or of_crs.is_same(named)
+        if of_crs is not None and of_crs.by_shift:
+            fits = not named.is_geocentric
+        elif of_crs is not None and not fits:
+            fits = self.registry.shares_projection(of_crs, named)
+        if fits and alike(named.ellipsoid, coordinate_system(self.horizontal_crs).ellipsoid):
+            return None
+        what = "on another ellipsoid" if of_crs is None else f"in {of_crs.name}"
         return f"{crs_name(self.crs)} is {what}, and does not go with {named.name}"
 
+    @property
+    def is_local(self) -> bool:
+        """Whether it is a user's frame, whose x, y, z may be a site's own and not geocentric."""
+        return self.datum is not None and self.datum.own
 
-def relate(first: Reference, second: Reference, *, plan: bool = False) -> Relation:
-    """How two references relate. With ``plan``, their heights are left out of it."""
+    def placed(self, where: str) -> Reference:
+        """The same as places on the Earth, or an error that starts with ``where``.
+
+        Cartesian x, y, z that name no grid are taken as geocentric at any distance, as a
+        satellite's are.
+        """
+        if self.system is not None:
+            return self
+        if self.dimension == 1:
+            raise InputError(
+                f"{where}heights alone are not places on the Earth; give positions too"
+            )
+        if self.form == "cartesian" and self.dimension == 3:
+            return replace(self, geocentric=True)
+        known = "" if self.crs is None else f", which {crs_name(self.crs)} is not"
+        raise InputError(
+            f"{where}points with {', '.join(FORMS[self.form][: self.dimension])} need the CRS of "
+            f"their grid{known}; give one such as EPSG:25830, or tie local coordinates to a frame "
+            f"with {verb('fit')}"
+        )
+
+    def in_datum(self, datum: GeodeticDatum | None) -> Reference:
+        """The same with a datum as its frame, even one that only a CRS's WKT defines."""
+        if datum is None:
+            return self
+        known = self.registry.named(datum.name)
+        is_known = (known.ellipsoid, known.title) == (datum.ellipsoid, datum.title)
+        return replace(
+            self, frame=datum.name, names=self.names if is_known else self.registry.knowing(datum)
+        )
+
+    def may_be_in(self, frame: str) -> bool:
+        """Whether these coordinates can be taken as they are for those of a frame."""
+        named = self.registry.named(frame)
+        if self.frame is not None:
+            own = self.registry.named(self.frame)
+            return own.is_same(named) or named.name in self.registry.equals(own)
+        return replace(self, frame=frame).contradiction() is None
+
+    def with_height(self, height: Height) -> Reference:
+        """The same, labelled for such heights if it has any."""
+        if self.system is not None and not self.system.has_horizontal:
+            return self
+        stated = height.kind in (HeightKind.ELLIPSOIDAL, HeightKind.GRAVITY_RELATED)
+        crs = with_vertical(self.horizontal_crs, height.system)
+        return replace(self, crs=crs, height_kind=height.kind.value if stated else None)
+
+
+def relate(first: Reference, second: Reference, *, horizontal: bool = False) -> Relation:
+    """How two references relate. With ``horizontal``, their heights are left out of it."""
     relation = _of_datums(first, second)
     if relation is Relation.SAME and not _written_alike(first, second):
         placed = first.system is not None and second.system is not None
         local = first.system is None and second.system is None
         relation = Relation.CONVERSION if placed or local else Relation.UNKNOWN
-    if plan or 2 in (first.dimension, second.dimension):
+    if horizontal or 2 in (first.dimension, second.dimension):
         return relation
     of_heights = relate_heights(first.height, second.height)
     return of_heights if first.dimension == second.dimension == 1 else max(relation, of_heights)

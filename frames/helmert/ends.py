@@ -14,13 +14,15 @@ import numpy as np
 
 from frames.core.attachments import KnownGeocentric, Stated
 from frames.core.coordinates import converted, with_heights, without_heights
-from frames.core.points import Points, attach, detach, evolve, locate, reference_of
+from frames.core.points import Points, attach, detach, evolve, locate, reference_of, span_of
 from frames.core.settling import require_ellipsoidal, warn_of_assumed_ellipsoid
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
 from frames.geodesy.crs import coordinate_system, geodetic_crs, with_vertical
 from frames.geodesy.ellipsoid import GRS80
 from frames.geodesy.heights import HeightKind
 from frames.geodesy.reference import Reference, Relation, relate, relate_heights
+from frames.stations.motion import TOLERABLE_GAP
+from frames.support.arrays import Floats
 from frames.support.errors import InputError, warn
 from frames.support.options import option, verb
 
@@ -46,7 +48,7 @@ class Endpoint:
     @staticmethod
     def of(points: Points, acts_on: str | None = None) -> Endpoint:
         """The end that these points stand for, whatever their axes."""
-        reference = reference_of(points)
+        reference = replace(reference_of(points), epochs=None)
         if reference.dimension == 2:
             reference = replace(reference, dimension=3, crs=reference.horizontal_crs)
         if isinstance(reference.system, Geocentric):
@@ -108,6 +110,41 @@ class Ends:
         """Those of the inverse."""
         return replace(self, source=self.target, target=self.source)
 
+    def between(self, source: Floats | None, target: Floats | None) -> Ends:
+        """The same, holding at the epochs of the points that were paired on each side."""
+        first, second = (
+            replace(end, reference=replace(end.reference, epochs=span_of(epochs)))
+            for end, epochs in ((self.source, source), (self.target, target))
+        )
+        return replace(self, source=first, target=second)
+
+    @property
+    def result_epoch(self) -> float | None:
+        """The epoch of the target, where results hold at that and not at the points' own.
+
+        So they do if the two sides were at different epochs, as the parameters then hold the motion
+        between them. So they do too where a site, which stands still, is tied to a global frame.
+        """
+        source, target = self.source.reference, self.target.reference
+        if target.epochs is None or target.epochs[1] - target.epochs[0] > 2 * TOLERABLE_GAP:
+            return None
+        epoch = sum(target.epochs) / 2
+        if source.epochs is not None:
+            return epoch if years_outside(source.epochs, np.array(epoch)) > TOLERABLE_GAP else None
+        moves = [end.datum is not None and end.datum.is_global for end in (source, target)]
+        return epoch if moves == [False, True] and (source.datum or not source.system) else None
+
+
+def years_outside(span: tuple[float, float], epochs: Floats) -> float:
+    """How far the furthest of some epochs lies before or after a span."""
+    return float(max(span[0] - epochs.min(initial=span[0]), epochs.max(initial=span[1]) - span[1]))
+
+
+def at_result_epoch(points: Points, ends: Ends) -> Points:
+    """Transformed points, at the epoch that they now hold at."""
+    epoch = ends.result_epoch
+    return points if epoch is None else evolve(points, epochs=np.broadcast_to(epoch, len(points)))
+
 
 def joined(first: Ends | None, second: Ends | None, dimension: int) -> Ends | None:
     """The ends of one transformation followed by another, which must start where it ends."""
@@ -137,6 +174,12 @@ def joined(first: Ends | None, second: Ends | None, dimension: int) -> Ends | No
             f"the first transformation ends in {ours.description}, and the second starts from "
             f"{theirs.description}; their parameters cannot be joined"
         )
+    span, reached = theirs.reference.epochs, ours.reference.epochs
+    if span and reached and years_outside(span, np.array(reached)) > TOLERABLE_GAP:
+        warn(
+            f"the first transformation ends at epoch {reached[0]:.2f}, and the second starts at "
+            f"{span[0]:.2f}; the motion between the two is missing from their product"
+        )
     as_written = first.as_written and second.as_written
     return Ends(first.source, second.target, as_written, first.heights)
 
@@ -155,7 +198,7 @@ def checked(points: Points, ends: Ends, dimension: int) -> Points:
         backwards = _relation(own, ends.target.reference, matters) <= Relation.CONVERSION
         inverse = f"use its inverse ({option('inverse', True)})"
         remedy = inverse if backwards else f"take them there with {verb('transform')} first"
-        if dimension > 1 and relate(own, wanted, plan=True) is Relation.TRANSFORMATION:
+        if dimension > 1 and relate(own, wanted, horizontal=True) is Relation.TRANSFORMATION:
             ours, theirs = f"are in {own.description}", wanted.description
         else:
             ours, theirs = f"have {own.height.description}", wanted.height.description
@@ -163,8 +206,13 @@ def checked(points: Points, ends: Ends, dimension: int) -> Points:
             f"{locate(points)}the points {ours}, but the transformation starts from {theirs}; "
             f"{remedy}"
         )
-    if dimension == 1:
+    if dimension == 1 or (ends.source.bare and ends.target.bare):
         return points
+    if own.form == "geographic" and own.horizontal_crs is None and wanted.horizontal_crs:
+        # They take the source's ellipsoid, and with it its prime meridian.
+        latitudes = geodetic_crs(wanted.horizontal_crs)
+        if coordinate_system(latitudes).form == "geographic":
+            return evolve(points, crs=with_vertical(latitudes, own.height.system))
     if own.system is not None:
         if ends.source.system is None and own.system.form != "grid":
             raise InputError(
@@ -204,7 +252,7 @@ def entered(
         points = with_heights(points) if points.dimension == 2 else points
     elif points.dimension < dimension:
         raise InputError(f"{locate(points)}this transformation needs heights; add a column h")
-    elif written.has_plan and not system.has_plan:
+    elif written.has_horizontal and not system.has_horizontal:
         require_ellipsoidal(points, "this transformation")
     if written == system or (end.geocentric and isinstance(written, Geocentric)):
         return points.with_axes(None) if points.axes else points
@@ -217,7 +265,7 @@ def arrived(result: Points, given: Points, ends: Ends, dimension: int, *, writte
 
     ``given`` are the points as they came, whose heights or plan may pass through.
     """
-    own, end = reference_of(given), ends.target
+    own, end, result = reference_of(given), ends.target, at_result_epoch(result, ends)
     target = end.reference
     if dimension == 1:
         crs = with_vertical(own.horizontal_crs, target.height.system)
@@ -252,7 +300,7 @@ def _with_given_heights(result: Points, given: Points, heights: Heights) -> Poin
     own = reference_of(given)
     if given.dimension == 2:
         return without_heights(result)
-    has_heights = own.system is not None and own.system.has_plan
+    has_heights = own.system is not None and own.system.has_horizontal
     if not has_heights or (heights == "unknown" and not own.height.gravity_related):
         warn(
             f"{locate(given)}the shift is one of the plan alone, so ellipsoidal heights in the "
@@ -267,4 +315,4 @@ def _relation(first: Reference, second: Reference, dimension: int) -> Relation:
     """How references relate in the coordinates that a transformation of this dimension changes."""
     if dimension == 1:
         return relate_heights(first.height, second.height)
-    return relate(first, second, plan=dimension == 2)
+    return relate(first, second, horizontal=dimension == 2)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, cast, get_args
 
-from frames.core.points import FORMS, HEIGHT_KINDS
+from frames.core.points import FORMS, HEIGHT_KINDS, span_of
+from frames.geodesy.epochs import decimal_years
 from frames.geodesy.reference import Reference
 from frames.helmert.ends import GEOCENTRIC, Endpoint, Ends, Heights
 from frames.support import strict_toml
@@ -17,7 +18,10 @@ ENDS_KEYS: dict[str, strict_toml.ValueType] = {
     "as_written": bool,
     "heights": str,
 }
-_END_KEYS = dict.fromkeys(("form", "frame", "crs", "height_kind", "acts_on"), str)
+_END_KEYS: dict[str, strict_toml.ValueType] = {
+    **dict.fromkeys(("form", "frame", "crs", "height_kind", "acts_on"), str),
+    "epochs": list,
+}
 
 
 def ends_to_dict(ends: Ends) -> dict[str, Any]:
@@ -30,7 +34,12 @@ def ends_to_dict(ends: Ends) -> dict[str, Any]:
     return content | {"source": end_to_dict(ends.source), "target": end_to_dict(ends.target)}
 
 
-def end_to_dict(end: Endpoint) -> dict[str, str]:
+def has_epochs(ends: Ends) -> bool:
+    """Whether a file of them needs a version that has the key ``epochs``."""
+    return bool(ends.source.reference.epochs or ends.target.reference.epochs)
+
+
+def end_to_dict(end: Endpoint) -> dict[str, Any]:
     """What is known of one end."""
     reference = end.reference
     table = {
@@ -38,6 +47,7 @@ def end_to_dict(end: Endpoint) -> dict[str, str]:
         "frame": reference.frame,
         "crs": reference.crs,
         "height_kind": reference.height_kind,
+        "epochs": reference.epochs and list(reference.epochs),
         "acts_on": end.acts_on if end.converts else None,
     }
     return {key: value for key, value in table.items() if value is not None}
@@ -59,6 +69,9 @@ def _end(table: Mapping[str, Any]) -> Endpoint:
     (given,) = strict_toml.required(table, "form")
     form = choose(given, (GEOCENTRIC, *FORMS), "form")
     kind = table.get("height_kind")
+    epochs = "epochs" in table and strict_toml.items(
+        table["epochs"], "epochs", int | float, "2 years", 2
+    )
     reference = Reference(
         "cartesian" if form == GEOCENTRIC else form,
         1 if form == "height" else 3,
@@ -66,6 +79,7 @@ def _end(table: Mapping[str, Any]) -> Endpoint:
         crs=table.get("crs"),
         height_kind=None if kind is None else choose(kind, HEIGHT_KINDS, "height_kind"),
         geocentric=form == GEOCENTRIC,
+        epochs=span_of(decimal_years(epochs)) if epochs else None,
     )
     if cause := reference.contradiction():
         raise InputError(cause)

@@ -14,6 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,10 +23,13 @@ from frames.core.covariance import Covariance, DeferredLowRank
 from frames.core.points import (
     Points,
     after,
+    array_of,
     attach,
     attached,
     evolve,
+    in_rows_of,
     locate,
+    points_or_array,
     reference_of,
     require_known,
 )
@@ -46,6 +50,23 @@ Correlation = Callable[[slice, Floats], Floats]
 GivenEpochs = Epoch | ArrayLike | None
 
 
+def applied(
+    given: Any,
+    epoch: GivenEpochs,
+    to_points: Callable[[Points, GivenEpochs], Points],
+    to_array: Callable[[ArrayLike, GivenEpochs], Floats],
+) -> Points | Floats:
+    """A transformation's ``apply``, for points in any container."""
+    points, as_array = points_or_array(given)
+    if not isinstance(points, Points):
+        return to_array(points, epoch)
+    epoch = in_rows_of(points, epoch, "epochs")
+    labels = points.frame, points.crs, points.axes, points.height_kind
+    if as_array and points.form == "cartesian" and not any(labels):  # Its titles say no more.
+        return to_array(array_of(points, given), epoch)
+    return array_of(to_points(points, epoch), given) if as_array else to_points(points, epoch)
+
+
 def apply_to_array(state: State, array: ArrayLike, epoch: GivenEpochs) -> Floats:
     """Plain coordinates, one point or ``(n, d)``, transformed."""
     given = as_floats(array, "coordinates")
@@ -60,6 +81,8 @@ def apply_to_array(state: State, array: ArrayLike, epoch: GivenEpochs) -> Floats
     if (points := _as_written(state, coordinates)) is not None:
         result = apply_to_points(replace(state, covariance=None), points, epoch).coordinates
         return np.array(result[0] if given.ndim == 1 else result)
+    if state.ends is not None and epoch is not None:
+        warn_of_other_epoch(state, decimal_years(epoch))
     columns = _columns(state, coordinates.shape[1])
     epochs = _epochs(state, None, epoch, len(coordinates))
     result = coordinates.copy()
@@ -111,19 +134,22 @@ def acceptable(state: State, points: Points, epoch: GivenEpochs) -> Points:
     _require_axes(state, points)
     if state.ends is None:
         return points
-    _warn_of_other_epoch(state, points.epochs if epoch is None else decimal_years(epoch))
+    warn_of_other_epoch(state, points.epochs if epoch is None else decimal_years(epoch))
     return between.checked(points, state.ends, state.model.dimension)
 
 
-def _warn_of_other_epoch(state: State, epochs: Floats | None) -> None:
-    """A fit without rates holds at its own epoch, unless both sides move alike."""
-    if state.epoch is None or state.time_dependent or epochs is None:
+def warn_of_other_epoch(state: State, epochs: Floats | None) -> None:
+    """A fit without rates holds at its source's epochs, unless both sides move alike."""
+    assert state.ends is not None
+    span = state.ends.source.reference.epochs or (state.epoch and (state.epoch, state.epoch))
+    if not span or state.time_dependent or epochs is None:
         return
-    if (gap := np.abs(epochs - state.epoch).max(initial=0.0)) > TOLERABLE_GAP:
+    if (gap := between.years_outside(span, epochs)) > TOLERABLE_GAP:
+        fitted = " to ".join(dict.fromkeys(f"{epoch:.2f}" for epoch in span))
         warn(
-            f"the transformation was fitted at epoch {state.epoch:.2f} and has no rates, and the "
-            f"points are up to {gap:.3g} years from that; any drift between its two frames, which "
-            "can be centimetres a year, is missing from the result"
+            f"the transformation was fitted at epoch {fitted} and has no rates, and the points are "
+            f"up to {gap:.3g} years from that; any drift between its two frames, which can be "
+            "centimetres a year, is missing from the result"
         )
 
 

@@ -2,11 +2,12 @@
 
 Version 2 adds the references that it runs between. A release that knows only version 1 would apply
 such parameters to the wrong coordinates, so it must refuse the file. A transformation that knows no
-references is still written as version 1.
+references is still written as version 1. Version 3 adds the epochs at which each end holds.
 """
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,18 +17,31 @@ import numpy as np
 from frames.datum.similarity import PARAMETER_TABLE, is_rotation, is_translation
 from frames.helmert import algebra
 from frames.helmert.ends import Ends
-from frames.helmert.ends_storage import ENDS_KEYS, ends_from_dict, ends_to_dict
+from frames.helmert.ends_storage import ENDS_KEYS, ends_from_dict, ends_to_dict, has_epochs
 from frames.helmert.state import State, build
 from frames.support import strict_toml
-from frames.support.errors import InputError
-from frames.support.files import PathLike, write_text
+from frames.support.errors import InputError, warn
+from frames.support.files import PathLike, final_path, write_text
 from frames.support.text import read_text
 
 FORMAT = "frames-helmert"
-VERSIONS = (1, 2)
+VERSIONS = (1, 2, 3)
+SITE_FORMAT = "frames-site"
 _WHAT = "a transformation"
 _LARGEST = 2**20  # Characters; a transformation with 14 parameters takes about 6,000.
 _MOST_STEPS = 64
+_OF_OTHER_FORMATS = (
+    ".gsb",
+    ".gtx",
+    ".tif",
+    ".tiff",
+    ".json",
+    ".csv",
+    ".wkt",
+    ".prj",
+    ".snx",
+    ".nc",
+)
 _HEADER = "# X = pivot + t + (1 + s) R (x - pivot). Numbers are metres, radians and years.\n"
 _BODY: dict[str, strict_toml.ValueType] = {
     "dimension": int,
@@ -51,7 +65,7 @@ _ROTATIONS = {"exact": True, "small-angle": False}
 
 def to_dict(state: State) -> dict[str, Any]:
     """Plain values that `from_dict` turns back into the same state."""
-    version = 1 if state.ends is None else 2
+    version = 1 if state.ends is None else 3 if has_epochs(state.ends) else 2
     content: dict[str, Any] = {"format": FORMAT, "version": version, **_body(state)}
     axes = {"source_axes": state.source_axes, "target_axes": state.target_axes}
     content |= {key: value for key, value in axes.items() if value is not None}
@@ -92,6 +106,9 @@ def save(state: State, path: PathLike) -> None:
 def write_content(path: PathLike, comment: str, content: Mapping[str, Any]) -> None:
     """Write the tables of a transformation of any kind, under a comment."""
     import tomli_w
+
+    if (ending := os.path.splitext(final_path(path))[1].lower()) in _OF_OTHER_FORMATS:
+        warn(f"{final_path(path)} holds TOML, although {ending} stands for another format")
 
     write_text(path, comment + tomli_w.dumps(content))
 

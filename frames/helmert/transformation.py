@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, overload
 
 from numpy.typing import ArrayLike
 
+from frames.core.containers import HasPoints
 from frames.core.points import Points
-from frames.core.result import Result
 from frames.geodesy.epochs import Epoch, decimal_year, decimal_years
 from frames.helmert import algebra, proj, proj_reader, propagation, storage, wkt
 from frames.helmert.model import CONVENTIONS
@@ -178,7 +179,7 @@ class Helmert:
         return self._state.correlations
 
     @overload
-    def apply(self, points: Points | Result[object], epoch: GivenEpochs = None) -> Points: ...
+    def apply(self, points: HasPoints | PathLike, epoch: GivenEpochs = None) -> Points: ...  # type: ignore[overload-overlap]
 
     @overload
     def apply(self, points: ArrayLike, epoch: GivenEpochs = None) -> Floats: ...
@@ -193,23 +194,26 @@ class Helmert:
             are taken to be independent of them; for the points of a fit, use its ``points``.
             A fitted transformation takes them in any form of its source's datum. It takes an
             array in the source's own coordinates if the fit was between grids or local systems,
-            and otherwise as geocentric.
+            and otherwise as geocentric. A file, a DataFrame or a Dataset is read by its labels.
         epoch
             That of the coordinates, one or one a point, if they do not have it.
 
         Returns
         -------
         Points or numpy.ndarray
-            Points for points, labelled with the target's frame and CRS where those are known.
+            An array for an array, and for a DataFrame of nothing but coordinates. Otherwise points,
+            labelled with the target's frame, CRS and epoch where those are known.
 
         Raises
         ------
         InputError
             If the points are in another frame, or of a form that the parameters cannot act on.
         """
-        if isinstance(getattr(points, "points", None), Points):
-            return propagation.apply_to_points(self._state, points.points, epoch)
-        return propagation.apply_to_array(self._state, points, epoch)
+        to_array = partial(propagation.apply_to_array, self._state)
+        return propagation.applied(points, epoch, self._apply, to_array)
+
+    def _apply(self, points: Points, epoch: GivenEpochs) -> Points:
+        return propagation.apply_to_points(self._state, points, epoch)
 
     def inverse(self) -> Helmert:
         """The true inverse, from target to source."""

@@ -152,7 +152,7 @@ def _agrees(crs: str, end: Endpoint, size: int) -> bool:
         given = Reference("height", 1, crs=crs)
         return relate_heights(given.height, end.reference.height) is not Relation.TRANSFORMATION
     given = Reference("grid" if size == 2 else "cartesian", crs=crs)
-    if relate(given, end.reference, plan=True) is Relation.TRANSFORMATION:
+    if relate(given, end.reference, horizontal=True) is Relation.TRANSFORMATION:
         return False
     if size == 3 or end.reference.horizontal_crs is None:
         return True

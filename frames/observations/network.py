@@ -9,8 +9,17 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from frames.core.containers import PointsLike
 from frames.core.coordinates import to_geocentric
-from frames.core.points import Origin, Points, as_points, evolve, origin_of, rows_by_name
+from frames.core.points import (
+    Origin,
+    Points,
+    evolve,
+    origin_of,
+    points_from,
+    reference_of,
+    rows_by_name,
+)
 from frames.observations.field_book import FieldBook
 from frames.observations.kinds import KIND_NAMES, MODELS, Kind
 from frames.observations.positions import observed_positions
@@ -63,6 +72,8 @@ class NetworkContents:
     unused: Observations | None = None
     # What a reader of raw field data kept for the report.
     field_book: FieldBook | None = None
+    # Each table of observations that has columns which were not read, with their titles.
+    unread: tuple[tuple[str, tuple[str, ...]], ...] = ()
 
     @property
     def from_instrument(self) -> bool:
@@ -92,8 +103,8 @@ class Network:
 
     _contents: NetworkContents
 
-    def __init__(self, points: Points | ArrayLike) -> None:
-        _fill(self, NetworkContents(as_points(points), Observations.create(0)))
+    def __init__(self, points: PointsLike) -> None:
+        _fill(self, NetworkContents(points_from(points), Observations.create(0)))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Network is immutable; observe() returns a new one")
@@ -274,7 +285,7 @@ def observe_positions(network: Network, solution: Points) -> Network:
         "a solution that serves as observations needs its covariance",
         numbers=numbers,
         path=None if origin is None else origin.path,
-        frame=solution.frame,
+        frame=solution.frame or reference_of(solution).name,
         epochs=np.nan if solution.epochs is None else solution.epochs,
         geocentric=True,
     )
@@ -343,16 +354,11 @@ def _extended(points: Points, names: Sequence[str]) -> Points:
         coordinates=np.pad(points.coordinates, ((0, added), (0, 0)), constant_values=np.nan),
         covariance=covariance if count else None,
         velocities=None,
-        epochs=_common_epoch(points.epochs, count + added),
+        epochs=np.pad(points.epochs, (0, added), "median")
+        if points.epochs is not None and count
+        else None,
         columns={key: (*old, *[""] * added) for key, old in points.columns.items()},
     )
-
-
-def _common_epoch(epochs: Floats | None, count: int) -> Floats | None:
-    """New points share the epoch of the others, if those have just one."""
-    if epochs is None or len(np.unique(epochs)) != 1:
-        return None
-    return np.full(count, epochs[0])
 
 
 def _broadcast(values: Any, shape: tuple[int, ...], what: str) -> Floats:

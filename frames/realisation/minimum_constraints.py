@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,9 @@ from frames.core.points import Points
 from frames.datum.constraints import Constraints, resolve
 from frames.datum.definition import Datum, split_names
 from frames.datum.freedom import Freedom
+from frames.datum.new_frame import DefinedFrame, defined_frame
 from frames.datum.similarity import PARAMETERS, base_of, choose_parameters, parameter_value, rate_of
+from frames.geodesy.reference import Reference
 from frames.realisation.reference import freedom_of
 from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError
@@ -67,6 +70,19 @@ def stated_conditions(
         Conditions(positions, Datum(weights=weights, offset=values)),
         Conditions(rates, Datum(weights=weights, offset=changes)),
     )
+
+
+def frame_of(
+    givers: Callable[[str], list[Reference]],
+    on_positions: Conditions,
+    on_rates: Conditions,
+    new_frame: str | None,
+) -> DefinedFrame | None:
+    """The frame of a result, given the references of whatever set each parameter."""
+    parts = {"origin": "tx ty tz", "orientation": "rx ry rz", "scale": "s"}
+    set_by = {part: [*chain(*map(givers, names.split()))] for part, names in parts.items()}
+    rates = {rate_of(name): value for name, value in on_rates.datum.offset.items()}
+    return defined_frame(set_by, {**on_positions.datum.offset, **rates}, new_frame)
 
 
 def stacked(positions: Floats, velocities: Floats) -> Floats:

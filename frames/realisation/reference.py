@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frames.core.points import Points, evolve, locate
+from frames.core.containers import PointsLike
+from frames.core.points import Points, evolve, locate, points_from
 from frames.datum.definition import split_names
 from frames.datum.freedom import Freedom
-from frames.formats.inputs import PointsLike, points_from
 from frames.geodesy.ellipsoid import east_north_up
 from frames.stations.identity import geocentric_points, has_velocity, identities
-from frames.stations.matching import match
+from frames.stations.matching import match, namesakes
 from frames.stations.motion import NEGLIGIBLE_GAP, TOLERABLE_GAP, moved
 from frames.support.arrays import Floats, Indices, Mask
 from frames.support.errors import InputError, UndeterminedError, listing, suggestion, warn
@@ -21,8 +21,6 @@ from frames.support.options import option, verb
 
 Names = str | Iterable[str] | None
 TRANSLATIONS = ("tx", "ty", "tz")
-# Metres between two positions of one code beyond which no datum or earthquake explains them.
-ELSEWHERE = 1000.0
 
 
 @dataclass(frozen=True)
@@ -133,25 +131,12 @@ def _paired(
     usable = np.ones(len(pairs), dtype=bool)
     if reference.velocities is not None:
         usable = has_velocity(reference)[pairs.second]
+        if not usable.any() and solution.epochs is not None and reference.epochs is not None:
+            gaps = solution.epochs[rows[pairs.first]] - reference.epochs[pairs.second]
+            usable = np.abs(gaps) <= NEGLIGIBLE_GAP
     rows, partners = rows[pairs.first[usable]], pairs.second[usable]
-    elsewhere = _elsewhere(solution.coordinates[rows], reference.coordinates[partners])
-    if elsewhere.any():
-        names = listing(solution.names[row] for row in rows[elsewhere])
-        warn(
-            f"{locate(reference)}the reference has {names} kilometres from where the solution "
-            "does; those are taken to be other stations"
-        )
-    return rows[~elsewhere], partners[~elsewhere]
-
-
-def _elsewhere(ours: Floats, theirs: Floats) -> Mask:
-    """The few pairs whose distances to the others differ too much for any datum to explain."""
-    if len(ours) < 4:
-        return np.zeros(len(ours), dtype=bool)
-    others = np.unique(np.linspace(0, len(ours) - 1, 15).astype(int))
-    one, other = (np.linalg.norm(each[:, None] - each[others], axis=2) for each in (ours, theirs))
-    apart = np.median(np.abs(one - other), axis=1) > ELSEWHERE
-    return apart if 2 * apart.sum() < len(apart) else np.zeros(len(ours), dtype=bool)
+    kept = ~namesakes(solution, reference, rows, partners)
+    return rows[kept], partners[kept]
 
 
 def _require_partners(solution: Points, reference: Points, wanted: Mask, rows: Indices) -> None:

@@ -56,6 +56,12 @@ def describe(result: Adjustment) -> Document:
     )
 
 
+def unread(result: Adjustment) -> list[tuple[str, tuple[str, ...]]]:
+    """The inputs' columns that took no part."""
+    contents = record_of(result).outcome.problem.contents
+    return [*common.unread(points=contents.points), *contents.unread]
+
+
 def as_json(result: Adjustment) -> dict[str, Any]:
     """The object of ``--json``, in metres and radians."""
     points, helmert, fit = result.points, result.transformation, result.geocentric_fit

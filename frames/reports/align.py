@@ -53,6 +53,12 @@ def describe(result: Alignment) -> Document:
     )
 
 
+def unread(result: Alignment) -> list[tuple[str, tuple[str, ...]]]:
+    """The inputs' columns that took no part."""
+    record = record_of(result)
+    return common.unread(solution=record.solution, reference=record.reference)
+
+
 def as_json(result: Alignment) -> dict[str, Any]:
     """Everything in metres, radians and years."""
     record = record_of(result)
@@ -149,7 +155,7 @@ def _inputs(result: Alignment) -> Facts:
 def _datum(result: Alignment) -> Facts:
     record = record_of(result)
     items = [
-        ("Frame", result.points.frame or common.crs_text(result.points) or "that of the reference"),
+        ("Frame", result.points.frame or common.crs_text(result.points) or "not named"),
         ("Epoch", common.epoch_text(result.points) or "not stated"),
         ("Stations", f"{listing(result.stations)} (of {len(result.common)} in common)"),
         ("Conditions", conditions_text(record.on_positions.parameters)),

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from frames.catalog.entries import CatalogEntry, Country, Frame, Leg, Listing
-from frames.catalog.operations import Operation, kind_of, needs_epoch
+from frames.catalog.entries import CatalogEntry, Country, Frame, Listing, Operation
+from frames.catalog.methods import Method, kind_of, needs_epoch
 from frames.helmert.transformation import Helmert
 from frames.reports import common
 from frames.reports.catalog_route import source_text, step_json
@@ -78,11 +78,11 @@ def _joined(items: Iterable[object]) -> str:
     return ", ".join(map(str, items))
 
 
-def _has_sigmas(operation: Operation) -> bool:
+def _has_sigmas(operation: Method) -> bool:
     return isinstance(operation, Helmert) and operation.covariance is not None
 
 
-def _one_frame(frame: Frame, steps: tuple[Leg, ...]) -> Document:
+def _one_frame(frame: Frame, steps: tuple[Operation, ...]) -> Document:
     items = [
         ("Title", frame.title),
         ("System", frame.system or ""),

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from frames.catalog.entries import Leg, Link
+from frames.catalog.entries import Link, Operation
 from frames.catalog.grids import published
-from frames.catalog.itinerary import Itinerary
-from frames.catalog.operations import HeightOffset, VelocityGrid, file_of, kind_of
+from frames.catalog.methods import HeightOffset, SiteTie, VelocityGrid, file_of, kind_of
 from frames.catalog.route import Route
+from frames.catalog.routing.find import ConcatenatedOperation
 from frames.helmert.transformation import Helmert
 from frames.reports.document import Document, Facts, Table, Text
 from frames.reports.helmert import convention_text, parameter_table, proj_text, transformation_json
@@ -17,30 +17,37 @@ from frames.support.errors import counted
 NOT_INCLUDED = "not included: the catalog has no published sigmas for this step"
 
 
-def describe(route: Route | Itinerary) -> Document:
+def describe(route: Route | ConcatenatedOperation) -> Document:
     """Each step as published, then all of them together if they are one transformation."""
     sections: list[Facts | Table | Text] = []
-    legs = route.steps if isinstance(route, Route) else route.legs
-    for number, leg in enumerate(legs, 1):
-        sections.append(step_facts(leg, f"Step {number}: {leg}"))
-        if isinstance(leg.link.operation, Helmert):
-            title = f"Published parameters, {leg.link.source} to {leg.link.target}"
-            sections.append(parameter_table(leg.link.operation, title))
+    operations = route.steps if isinstance(route, Route) else route.operations
+    for number, operation in enumerate(operations, 1):
+        sections.append(step_facts(operation, f"Step {number}: {operation}"))
+        if isinstance(operation.method, Helmert):
+            title = f"Published parameters, {operation.link.source} to {operation.link.target}"
+            sections.append(parameter_table(operation.method, title))
     if isinstance(route, Route):
         sections += _whole(route)
     elif route.notes:
         sections.insert(0, Text("The choice of route", " ".join(route.notes)))
-    stops = [route.source, *(leg.target for leg in legs)] if isinstance(route, Route) else []
+    stops = (
+        [route.source, *(operation.target for operation in operations)]
+        if isinstance(route, Route)
+        else []
+    )
     path = " to ".join(stops or _ends(route))
-    return Document("Route", f"{path}: {counted(len(legs), 'step')}.", None, sections)
+    return Document("Route", f"{path}: {counted(len(operations), 'step')}.", None, sections)
 
 
-def as_json(route: Route | Itinerary) -> dict[str, Any]:
+def as_json(route: Route | ConcatenatedOperation) -> dict[str, Any]:
     """The steps, and their product if they have one."""
     source, target = _ends(route)
     content: dict[str, Any] = {"source": source, "target": target}
-    if isinstance(route, Itinerary):
-        return content | {"steps": list(map(step_json, route.legs)), "notes": list(route.notes)}
+    if isinstance(route, ConcatenatedOperation):
+        return content | {
+            "steps": list(map(step_json, route.operations)),
+            "notes": list(route.notes),
+        }
     return content | {
         "steps": [step_json(step) for step in route.steps],
         "transformation": transformation_json(route),
@@ -48,7 +55,7 @@ def as_json(route: Route | Itinerary) -> dict[str, Any]:
     }
 
 
-def _ends(route: Route | Itinerary) -> tuple[str, str]:
+def _ends(route: Route | ConcatenatedOperation) -> tuple[str, str]:
     if isinstance(route, Route):
         return route.source, route.target
     return route.source.name, route.target.name
@@ -76,7 +83,7 @@ def source_text(link: Link) -> str:
     return "; ".join(filter(None, [link.citation, code])) or "not stated"
 
 
-def step_facts(step: Leg, title: str, uncertainty: str | None = None) -> Facts:
+def step_facts(step: Operation, title: str, uncertainty: str | None = None) -> Facts:
     """The source, conventions or file, area and uncertainty of a step.
 
     Whoever has run a grid knows best what its ``uncertainty`` came to.
@@ -96,18 +103,19 @@ def step_facts(step: Leg, title: str, uncertainty: str | None = None) -> Facts:
 
 
 def _operation_facts(link: Link) -> list[tuple[str, str]]:
-    operation = link.operation
-    if isinstance(operation, Helmert):
-        epoch = [("Reference epoch", f"{operation.epoch}")] if operation.time_dependent else []
-        return [("Rotations", convention_text(operation)), *epoch]
-    if isinstance(operation, HeightOffset):
-        return [("Offset", f"{operation.metres:g} m")]
-    file = operation.file
+    method = link.operation
+    if isinstance(method, Helmert):
+        epoch = [("Reference epoch", f"{method.epoch}")] if method.time_dependent else []
+        return [("Rotations", convention_text(method)), *epoch]
+    if isinstance(method, HeightOffset):
+        return [("Offset", f"{method.metres:g} m")]
+    if (file := file_of(method)) is None:
+        return []
     where = str(published().get(file.name, file.name)) if file.found is None else file.found.name
-    items = [(kind_of(operation).capitalize(), where)]
-    if isinstance(operation, VelocityGrid) and operation.end is not None:
-        start = "each point's epoch" if operation.start is None else operation.start
-        items.append(("Motion", f"from {start} to {operation.end}"))
+    items = [(kind_of(method).capitalize(), where)]
+    if isinstance(method, VelocityGrid) and method.end is not None:
+        start = "each point's epoch" if method.start is None else method.start
+        items.append(("Motion", f"from {start} to {method.end}"))
     return items
 
 
@@ -117,6 +125,10 @@ def uncertainty_text(link: Link) -> str:
         return "none: it holds by definition"
     if isinstance(link.operation, Helmert):
         text = NOT_INCLUDED if link.operation.covariance is None else "included, from its sigmas"
+    elif isinstance(link.operation, SiteTie):
+        text = (
+            "included, from its sigmas" if "covariance" in link.operation.content else NOT_INCLUDED
+        )
     elif file_of(link.operation) is None:
         text = NOT_INCLUDED
     else:
@@ -127,11 +139,11 @@ def uncertainty_text(link: Link) -> str:
     return f"{text} ({whose} accuracy: {link.accuracy:g} m)"
 
 
-def step_json(step: Leg, uncertainty: str | None = None) -> dict[str, Any]:
+def step_json(step: Operation, uncertainty: str | None = None) -> dict[str, Any]:
     """One step, with its parameters as published, or its file."""
-    link, area, operation = step.link, step.link.area, step.link.operation
+    link, area, method = step.link, step.link.area, step.link.operation
     content = {
-        "kind": kind_of(operation),
+        "kind": kind_of(method),
         "source": step.source,
         "target": step.target,
         "inverted": step.inverted,
@@ -142,9 +154,10 @@ def step_json(step: Leg, uncertainty: str | None = None) -> dict[str, Any]:
         "holds_at": link.holds_at,
         "uncertainty": uncertainty or uncertainty_text(link),
     }
-    if isinstance(operation, Helmert):
-        return content | {"published": transformation_json(operation)}
-    if isinstance(operation, HeightOffset):
-        return content | {"offset": operation.metres}
-    file = operation.file
+    if isinstance(method, Helmert):
+        return content | {"published": transformation_json(method)}
+    if isinstance(method, HeightOffset):
+        return content | {"offset": method.metres}
+    if (file := file_of(method)) is None:
+        return content
     return content | {"file": file.name if file.found is None else file.found.name}

@@ -25,6 +25,12 @@ from frames.support.errors import counted
 
 _POINTING = {"e": "east", "w": "west", "n": "north", "s": "south"}
 
+# Those that identify a station, or give its geoid.
+_USED_COLUMNS = {
+    *("site_code", "point_code", "domes", "solution", "technique", "description", "a_priori"),
+    *("valid_from", "valid_to", "data_start", "data_end", "geoid_height", "xi", "eta"),
+}
+
 
 def percent(probability: float) -> str:
     """``95 %`` for 0.95."""
@@ -104,6 +110,17 @@ def points_summary(points: Points) -> str:
         summary += f" at {epochs}"
     origin = origin_of(points)
     return summary if origin is None else f"{summary}, from {origin.path}"
+
+
+def unread(**inputs: Points) -> list[tuple[str, tuple[str, ...]]]:
+    """Each input by its file or its role, with the columns that only pass through."""
+    return [
+        (
+            origin.path if (origin := origin_of(points)) else role,
+            tuple(title for title in points.columns if title not in _USED_COLUMNS),
+        )
+        for role, points in inputs.items()
+    ]
 
 
 def crs_text(points: Points) -> str:

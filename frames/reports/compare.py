@@ -33,6 +33,12 @@ def describe(result: Comparison) -> Document:
     return Document("Comparison of two epochs", *_verdict(result), sections, [_plan(result)])
 
 
+def unread(result: Comparison) -> list[tuple[str, tuple[str, ...]]]:
+    """The inputs' columns that took no part."""
+    first, second = record_of(result).inputs
+    return common.unread(first=first, second=second)
+
+
 def as_json(result: Comparison) -> dict[str, Any]:
     """``points`` is the second epoch and ``residuals`` the displacements."""
     points, blocks = record_of(result).common, result.covariance.blocks()

@@ -71,6 +71,12 @@ def describe(result: Fit) -> Document:
     )
 
 
+def unread(result: Fit) -> list[tuple[str, tuple[str, ...]]]:
+    """The inputs' columns that took no part."""
+    given = record_of(result).problem.given
+    return common.unread(source=given.source, target=given.target)
+
+
 def as_json(result: Fit) -> dict[str, Any]:
     """Everything in metres, radians and years."""
     record = record_of(result)
@@ -183,7 +189,7 @@ def _model(result: Fit) -> list[tuple[str, str]]:
     sides = {"source": space.ends.source, "target": space.ends.target}
     if converted := [side for side, end in sides.items() if end.converts]:
         items.append(("Acts on", f"geocentric coordinates of the {' and the '.join(converted)}"))
-    if space.plan_only:
+    if space.horizontal_only:
         held = f"; held at zero: {' and '.join(record.held)}" if record.held else ""
         items.append(("Heights", f"none: only the plan is fitted{held}"))
     elif space.dimension < record.problem.given.source.dimension:

@@ -9,9 +9,11 @@ from types import ModuleType
 from typing import Any
 
 from frames.core.result import Displayable, report_name
-from frames.reports.document import Document
+from frames.reports.document import Document, Facts
 from frames.reports.render import rows, terminal
 from frames.support.files import PathLike
+
+_UNREAD = "Columns that are not used"
 
 
 def text(result: Displayable, *, full: bool = False) -> str:
@@ -67,7 +69,17 @@ def save_figure(result: Displayable, path: PathLike) -> None:
 def document(result: Displayable, warnings: Iterable[str] = ()) -> Document:
     """What the result's report says, with every warning that belongs to it."""
     described = _module(result).describe(result)
-    return replace(described, warnings=_warnings(result, [*warnings, *described.warnings]))
+    unread = [(where, ", ".join(titles)) for where, titles in _unread(result)]
+    sections = [*described.sections, *([Facts(_UNREAD, unread)] if unread else [])]
+    return replace(
+        described, sections=sections, warnings=_warnings(result, [*warnings, *described.warnings])
+    )
+
+
+def _unread(result: Displayable) -> list[tuple[str, tuple[str, ...]]]:
+    """Each input that has columns which took no part, by a module's function ``unread``."""
+    found = getattr(_module(result), "unread", lambda _: ())(result)
+    return [(where, titles) for where, titles in found if titles]
 
 
 def _module(result: Displayable) -> ModuleType:

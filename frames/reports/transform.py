@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from frames.catalog.operations import HeightOperation
 from frames.conversion.budget import Budget, error_budget
+from frames.conversion.pipeline import Transformed
 from frames.conversion.steps.step import Description, parts_of
-from frames.conversion.timing import dated
-from frames.conversion.transform import Transformed
 from frames.core.points import Points, evolve, origin_of, reference_of
 from frames.geodesy.crs import crs_name
 from frames.helmert.transformation import Helmert
@@ -23,15 +21,17 @@ from frames.support.errors import counted
 
 def describe(result: Transformed) -> Document:
     """The steps in order, the parameters, the points, and the error budget."""
-    plan, points = result.plan, result.points
+    pipeline, points = result.pipeline, result.points
     sections: list[Facts | Table | Text] = [_ends(result)]
     for number, step in enumerate(_descriptions(result), 1):
         sections.append(Facts(f"Step {number}: {step.title}", _facts(step)))
-    if plan.helmert is not None and plan.helmert.parameters:
-        sections += _parameters(plan.helmert)
+    if pipeline.helmert is not None and pipeline.helmert.parameters:
+        sections += _parameters(pipeline.helmert)
     title = "Points" if result.count is None else f"The first {counted(len(points), 'point')}"
     sections.append(common.points_table(points, title))
-    sections.append(Text("Uncertainty", _uncertainty(result, [each.what for each in plan.omitted])))
+    sections.append(
+        Text("Uncertainty", _uncertainty(result, [each.what for each in pipeline.omitted]))
+    )
     sections.append(_budget_table(result))
     figures = []
     if len(points):
@@ -43,10 +43,15 @@ def describe(result: Transformed) -> Document:
     return Document("Transformation", _verdict(result), None, sections, figures)
 
 
+def unread(result: Transformed) -> list[tuple[str, tuple[str, ...]]]:
+    """The inputs' columns that took no part."""
+    return common.unread(points=result.given)
+
+
 def as_json(result: Transformed) -> dict[str, Any]:
     """The points, the steps and the whole transformation. A job in parts gives only its count."""
-    points, helmert = result.points, result.plan.helmert
-    omitted = [str(each) for each in result.plan.omitted]
+    points, helmert = result.points, result.pipeline.helmert
+    omitted = [str(each) for each in result.pipeline.omitted]
     rows = {"points": common.point_rows(points)} if result.count is None else {}
     return {
         **rows,
@@ -54,12 +59,12 @@ def as_json(result: Transformed) -> dict[str, Any]:
         "frame": points.frame,
         "crs": points.crs,
         "heights": None if points.dimension == 2 else reference_of(points).height.description,
-        "route": list(result.plan.notes),
+        "route": list(result.pipeline.notes),
         "steps": [_json(step) for step in _descriptions(result)],
         "transformation": None if helmert is None else transformation_json(helmert),
         "uncertainty": _uncertainty(result, omitted),
         "uncertainty_not_included": omitted,
-        "error_budget": _budget_json(error_budget(result.plan, result.given)),
+        "error_budget": _budget_json(error_budget(result)),
     }
 
 
@@ -68,11 +73,11 @@ def _count(result: Transformed) -> int:
 
 
 def _verdict(result: Transformed) -> str:
-    first, last = result.plan.source.frame, result.points.frame
-    legs = [leg for leg in result.plan.legs if not isinstance(leg.link.operation, HeightOperation)]
+    first, last = result.pipeline.source.frame, result.points.frame
+    operations = [operation for operation in result.pipeline.operations if not operation.of_heights]
     text = f"{counted(_count(result), 'point')} transformed"
-    if legs and legs[0].source != legs[-1].target:
-        text += f" from {legs[0].source} to {legs[-1].target}"
+    if operations and operations[0].source != operations[-1].target:
+        text += f" from {operations[0].source} to {operations[-1].target}"
     elif last is not None:
         text += f" within {last}" if first in (None, last) else f" from {first} to {last}"
     height = reference_of(result.points).height
@@ -83,16 +88,13 @@ def _verdict(result: Transformed) -> str:
 
 
 def _ends(result: Transformed) -> Facts:
-    plan, source = result.plan, result.plan.source
-    tied = bool(plan.legs) and plan.legs[0].link.crs is not None and not plan.legs[0].inverted
-    frame, crs = (plan.legs[0].source, None) if tied else (source.frame, source.crs)
-    if frame is None and plan.legs:
-        frame = plan.legs[0].source
-    given = evolve(result.given, frame=frame, crs=crs)
+    pipeline, source = result.pipeline, result.pipeline.source
+    first = next((each.source for each in pipeline.operations), None)
+    given = evolve(result.given, frame=source.name or first, crs=source.crs)
     items = [("From", _described(given)), ("To", _described(result.points))]
     if (origin := origin_of(given)) is not None:
         items.insert(0, ("File", origin.path))
-    return Facts("Coordinates", [*items, *(("Route", note) for note in plan.notes)])
+    return Facts("Coordinates", [*items, *(("Route", note) for note in pipeline.notes)])
 
 
 def _described(points: Points) -> str:
@@ -117,20 +119,19 @@ def _uncertainty(result: Transformed, omissions: list[str]) -> str:
 
 
 def _descriptions(result: Transformed) -> list[Description]:
-    given = dated(result.given, result.plan.epoch)
-    found = (step.describe(given, result.points) for step in parts_of(result.plan.steps))
+    found = (step.describe(result.given, result.points) for step in parts_of(result.pipeline.steps))
     return [each for each in found if each is not None]
 
 
 def _facts(step: Description) -> list[tuple[str, str]]:
     """What the catalog says of a link, except where the step knows better."""
     own = dict(step.facts)
-    of_link = [] if step.leg is None else step_facts(step.leg, "").items
+    of_link = [] if step.operation is None else step_facts(step.operation, "").items
     return [*(fact for fact in of_link if fact[0] not in own), *step.facts]
 
 
 def _json(step: Description) -> dict[str, Any]:
-    return step.json if step.leg is None else step_json(step.leg) | step.json
+    return step.json if step.operation is None else step_json(step.operation) | step.json
 
 
 def _parameters(helmert: Helmert) -> list[Table | Text]:
@@ -144,19 +145,19 @@ def _parameters(helmert: Helmert) -> list[Table | Text]:
 
 
 def _budget_table(result: Transformed) -> Table:
-    budget = error_budget(result.plan, result.given)
+    budget = error_budget(result)
     rows = [(name, sigmas, "") for name, sigmas in budget.shares]
     if budget.total is not None:
         rows.append(("together", budget.total, ""))
     blank = np.full(len(budget.axes), np.nan)
-    for omission in result.plan.omitted:
+    for omission in result.pipeline.omitted:
         rows.append((omission.what, blank, f"not included: {omission.why}"))
     columns = [Column("source", [row[0] for row in rows])]
     note = ""
     if budget.total is not None:
         columns += common.millimetre_columns(budget.axes, np.array([row[1] for row in rows]))
         note = f"Sigmas, as root mean squares over {counted(budget.count, 'point')}."
-    if result.plan.omitted:
+    if result.pipeline.omitted:
         columns.append(Column("remark", [row[2] for row in rows]))
     return Table("Error budget", columns, note=note)
 

@@ -11,10 +11,12 @@ import numpy as np
 from frames.core.points import Points, given_names, locate, rows_by_name
 from frames.geodesy.epochs import Epoch, decimal_year
 from frames.stations.identity import Station, has_stations, is_a_priori, stations_of, valid_row
-from frames.support.arrays import Indices
+from frames.support.arrays import Indices, Mask
 from frames.support.errors import InputError, counted, listing, warn
 
 _Pair = tuple[Station, Station]
+# Metres between two positions of one code beyond which no datum or earthquake explains them.
+ELSEWHERE = 1000.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,25 @@ def match(first: Points, second: Points, *, epoch: Epoch | None = None) -> Match
     else:
         rows = _by_name(first, second)
     return Match(*rows, _others(first, rows[0]), _others(second, rows[1]))
+
+
+def namesakes(first: Points, second: Points, rows: Indices, partners: Indices) -> Mask:
+    """The few geocentric pairs that no datum can bring together, with a warning of them."""
+    nobody = np.zeros(len(rows), dtype=bool)
+    if len(rows) < 4:
+        return nobody
+    ours, theirs = first.coordinates[rows], second.coordinates[partners]
+    others = np.unique(np.linspace(0, len(rows) - 1, 15).astype(int))
+    one, other = (np.linalg.norm(each[:, None] - each[others], axis=2) for each in (ours, theirs))
+    apart: Mask = np.median(np.abs(one - other), axis=1) > ELSEWHERE
+    if 2 * apart.sum() >= len(rows):
+        return nobody
+    if apart.any():
+        warn(
+            f"{locate(second)}{listing(first.names[row] for row in rows[apart])} lie kilometres "
+            "from the stations of those names in the other set, and are taken to be other stations"
+        )
+    return apart
 
 
 def pair_stations(first: Sequence[Station], second: Sequence[Station], where: str) -> list[_Pair]:

@@ -9,12 +9,12 @@ import pytest
 
 import frames
 from frames.catalog import epsg_tables
-from frames.catalog.catalog import as_catalog, countries_of, datum_of, links_of, proper_name
+from frames.catalog.catalog import as_catalog, countries_of, datum_given, links_of, proper_name
 from frames.catalog.grids import published
-from frames.catalog.itinerary import find_legs
-from frames.catalog.operations import Geoid, HeightGrid, ShiftGrid, file_of
+from frames.catalog.methods import Geoid, HeightGrid, ShiftGrid, file_of
+from frames.catalog.routing.find import find_operations
 from frames.catalog.storage import shipped
-from frames.geodesy.epsg_database import epsg_rows
+from frames.geodesy.epsg_database import epsg_datums, epsg_rows
 from frames.geodesy.units import MAS, MM, PPB
 from tests.conversion.places import geocentric
 
@@ -29,12 +29,12 @@ def links(entries):
 
 def by_proj(code, coordinates, epoch, direction):
     """An EPSG Helmert operation as PROJ runs it, on geocentric coordinates."""
-    operation = pyproj.crs.CoordinateOperation.from_epsg(code)
-    if operation.to_proj4() is None:
+    method = pyproj.crs.CoordinateOperation.from_epsg(code)
+    if method.to_proj4() is None:
         # PROJ does not run the time-specific methods. In the catalog they are all null.
-        assert not any(item.value for item in operation.params if item.unit_name != "year")
+        assert not any(item.value for item in method.params if item.unit_name != "year")
         return coordinates
-    steps = [step for step in operation.to_proj4().split("+step") if re.search("helm|molob", step)]
+    steps = [step for step in method.to_proj4().split("+step") if re.search("helm|molob", step)]
     transformer = pyproj.Transformer.from_pipeline(steps[0] if steps else "+proj=noop")
     epochs = np.full(len(coordinates), epoch)
     return np.column_stack(transformer.transform(*coordinates.T, epochs, direction=direction)[:3])
@@ -62,11 +62,14 @@ def test_links_join_what_epsg_says_that_they_join():
     def stands_for(name, end):
         if isinstance(end, epsg_tables.HeightSystem):
             return pyproj.CRS(name).name == end.name
-        listed = datum_of(CATALOG, f"EPSG:{end.crs}")
+        listed = datum_given(CATALOG, f"EPSG:{end.crs}")
         if name == proper_name(CATALOG, listed):
             return True
         frame = CATALOG.frame(name)
-        return frame._country and frame.system in (listed.name, getattr(listed, "system", None))
+        return datum_given(CATALOG, name).country and frame.system in (
+            listed.name,
+            getattr(listed, "system", None),
+        )
 
     listed = [link for link in links(e for each in shipped() for e in each.links) if link.epsg]
     for link in listed:
@@ -84,7 +87,7 @@ def test_every_end_is_a_frame_or_a_datum_of_epsg():
     names |= {country.frame for country in countries_of(CATALOG) if country.frame}
     unlisted = names - {entry.name for entry in (*CATALOG.frames, *CATALOG.systems)}
     assert len(unlisted) > 30
-    assert {epsg_tables.datums()[name].name for name in unlisted} == unlisted
+    assert {epsg_datums()[name].name for name in unlisted} == unlisted
 
 
 def test_frames_carry_the_codes_that_epsg_gives_them():
@@ -92,7 +95,7 @@ def test_frames_carry_the_codes_that_epsg_gives_them():
     for frame in (frame for frame in CATALOG.frames if frame.epsg_datum):
         spellings = [frame.name.lower(), frame.title.upper(), *frame.aliases]
         assert {CATALOG.frame(name) for name in [*spellings, *frame.epsg]} == {frame}
-        if frame.epsg_datum in epsg_tables.datums():
+        if frame.epsg_datum in epsg_datums():
             assert {pyproj.CRS(code).datum.name for code in frame.epsg} == {frame.title}
             known += 1
     assert known > 100
@@ -111,12 +114,12 @@ def test_grids_act_in_the_direction_in_which_proj_runs_them():
         sample = kind is HeightGrid or (kind in (Geoid, ShiftGrid) and code % 3 == 0)
         if not (sample and record.published and record.current):
             continue
-        operation = pyproj.crs.CoordinateOperation.from_epsg(code)
-        (step,) = (step for step in operation.to_proj4().split("+step") if "+grids=" in step)
+        method = pyproj.crs.CoordinateOperation.from_epsg(code)
+        (step,) = (step for step in method.to_proj4().split("+step") if "+grids=" in step)
         assert record.file.name in step
-        start = operation.to_json_dict()["source_crs"]
+        start = method.to_json_dict()["source_crs"]
         swapped = (start.get("datum") or start["datum_ensemble"])["name"] not in (
-            name for name, datum in epsg_tables.datums().items() if datum == record.source
+            name for name, datum in epsg_datums().items() if datum == record.source
         )
         if kind is HeightGrid:
             swapped = start["name"] != record.source.name
@@ -130,8 +133,10 @@ def test_round_trips_by_helmerts_close_within_a_micrometre():
     coordinates, epochs, closed = geocentric(10, WORLD), np.linspace(1980, 2050, 10), 0
     for frame in CATALOG.frames:
         if any(
-            file_of(leg.link.operation)
-            for leg in find_legs(CATALOG, CATALOG.frame("ETRF93"), frame)
+            file_of(operation.method)
+            for operation in find_operations(
+                CATALOG, *(datum_given(CATALOG, x) for x in ("ETRF93", frame))
+            )
         ):
             continue
         there = frames.transform(coordinates, "ETRF93", frame.name, epoch=epochs)
@@ -173,7 +178,7 @@ def test_published_sigmas_hold_at_their_own_epoch(source, target, epoch, sigmas)
 
 def test_every_file_that_a_shipped_link_needs_can_be_fetched():
     files = {file_of(link.operation) for link in links(e for each in shipped() for e in each.links)}
-    files |= {file for frame in CATALOG.frames for file in frame._velocities}
+    files |= {file for files in CATALOG._velocities.values() for file in files}
     assert len(files) > 50
     assert {file.name for file in files if file} <= set(published())
 

@@ -27,6 +27,6 @@ def test_a_row(country, target, way, grids):
     itinerary = plan("ITRF2020", target, place)
     assert list(dict.fromkeys(files(itinerary))) == re.findall(r"`(\S+)`", grids)
     first = way.split()[0].rstrip(",").replace("NKG2020", "NKG_ETRF14")
-    assert first in [leg.target for leg in itinerary.legs]
-    epochs = {leg.link.holds_at for leg in itinerary.legs} - {None}
+    assert first in [operation.target for operation in itinerary.operations]
+    epochs = {operation.link.holds_at for operation in itinerary.operations} - {None}
     assert epochs == {float(epoch) for epoch in re.findall(r" at ([\d.]+)", way)}

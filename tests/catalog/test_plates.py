@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import frames
-from frames.catalog.catalog import as_catalog
+from frames.catalog.catalog import as_catalog, datum_given
 from frames.catalog.grids import Grids
 from frames.catalog.plates import plate_motion
 from frames.geodesy.ellipsoid import GRS80
@@ -39,7 +39,9 @@ def outlines(tmp_path):
 
 def motion(plate, folder=None):
     catalog = as_catalog(None)
-    return plate_motion(catalog, plate, None, False, catalog.frame("ITRF2020"), Grids.of(folder))
+    return plate_motion(
+        catalog, plate, None, False, datum_given(catalog, "ITRF2020"), Grids.of(folder)
+    )
 
 
 @pytest.mark.parametrize(

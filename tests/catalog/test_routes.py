@@ -1,5 +1,6 @@
 """Which route is taken, and what is said when none is."""
 
+import contextlib
 import os
 import pickle
 import re
@@ -11,27 +12,29 @@ import pyproj
 import pytest
 
 import frames
-from frames.catalog.catalog import as_catalog, resolve
+from frames.catalog.areas import Places
+from frames.catalog.catalog import as_catalog, registry_of
 from frames.catalog.grids import Grids
-from frames.catalog.itinerary import Terminus, plan_itinerary
-from frames.catalog.operations import file_of
+from frames.catalog.methods import file_of
+from frames.catalog.routing import find, rules
+from frames.catalog.routing.find import find_route
+from frames.conversion.planning.references import stated_reference
 from frames.geodesy import epsg_database
-from frames.geodesy.crs import horizontal_crs, vertical_crs
 
 CATALOG = as_catalog(None)
 
 
 def plan(source, target, place=None, via=None, folder=None):
-    ends = []
-    for name in (source, target):
-        found, crs = resolve(CATALOG, f"EPSG:{name}" if name[0].isdigit() else name)
-        ends.append(Terminus(found, crs and horizontal_crs(crs), crs and vertical_crs(crs)))
-    places = None if place is None else lambda: np.array([place], float)
-    return plan_itinerary(CATALOG, *ends, via=via, places=places, grids=Grids.of(folder))
+    ends = [
+        stated_reference(registry_of(CATALOG), f"EPSG:{name}" if name[0].isdigit() else name)
+        for name in (source, target)
+    ]
+    places = None if place is None else Places(lambda: np.array([place], float))
+    return find_route(CATALOG, *ends, via, places, Grids.of(folder))
 
 
-def files(itinerary):
-    return [file.name for leg in itinerary.legs if (file := file_of(leg.link.operation))]
+def files(route):
+    return [file.name for operation in route.operations if (file := file_of(operation.method))]
 
 
 def quietly(*arguments, **options):
@@ -68,7 +71,7 @@ def holding(folder, *names):
 )
 def test_a_target_of_one_country_takes_its_route_both_ways(target, place, country, tie, grids):
     there = plan("ITRF2020", target, place)
-    assert tie in [leg.target for leg in there.legs]
+    assert tie in [operation.target for operation in there.operations]
     assert len(files(there)) == len(grids.split())
     assert all(part in name for part, name in zip(grids.split(), files(there), strict=True))
     assert f"of {country} is taken" in " ".join(there.notes)
@@ -123,7 +126,10 @@ def test_links_that_end_on_an_ensemble_join_its_members():
     assert paris[0, :2] == pytest.approx([0.999991915, 44.999994176], abs=3e-8)
     lambert = quietly([[1, 45, 0]], "EPSG:9989", "ETRF2000", target_crs=9794, epoch=2024.6751)
     assert lambert == pytest.approx(quietly(paris, 9781, 9794), abs=1e-6, rel=0)
-    assert [leg.link.epsg for leg in plan("ETRF2000", "2056", (8, 47)).legs] == [None, 1647]
+    assert [operation.link.epsg for operation in plan("ETRF2000", "2056", (8, 47)).operations] == [
+        None,
+        1647,
+    ]
 
 
 def test_nad83_is_nad83():
@@ -150,7 +156,7 @@ def test_several_operations_are_offered_for_the_area_and_each_offer_works():
     offers = re.findall(r"EPSG:(\d+) \(([\d.]+) m", str(refusal.value))
     assert ("1632", "1.5") in offers
     for code, _ in offers:
-        assert plan("4230", "4258", (-3.7, 41.5), via=code).legs[0].link.epsg == int(code)
+        assert plan("4230", "4258", (-3.7, 41.5), via=code).operations[0].link.epsg == int(code)
 
 
 def test_a_grid_at_hand_is_taken_only_where_it_is_clearly_the_best(tmp_path):
@@ -174,9 +180,9 @@ def test_an_official_grid_never_gives_way_to_a_helmert():
 
 
 def test_an_older_file_stands_in_with_a_warning(tmp_path):
-    itinerary = plan("4937", "4258+5799", (11.5, 55.5), folder=holding(tmp_path, "dvr90.gtx"))
-    assert files(itinerary) == ["dk_sdfe_dvr90.tif"]
-    assert "dk_sdfi_dvr90_2023.tif, which comes first" in itinerary.warnings[0]
+    route = plan("4937", "4258+5799", (11.5, 55.5), folder=holding(tmp_path, "dvr90.gtx"))
+    assert files(route) == ["dk_sdfe_dvr90.tif"]
+    assert "dk_sdfi_dvr90_2023.tif, which comes first" in route.warnings[0]
 
 
 @pytest.mark.parametrize(("target", "place"), [("2100", (23.7, 38)), ("6677", (139.7, 35.7))])
@@ -184,7 +190,7 @@ def test_no_route_passes_through_wgs84_unasked(target, place):
     with pytest.raises(frames.InputError, match=r"no route.*good to 2 m") as refusal:
         plan("ITRF2020", target, place)
     code = re.search(r"EPSG:(\d+) \(1 m", str(refusal.value))[1]
-    assert plan("ITRF2020", target, place, via=code).legs[-1].link.epsg == int(code)
+    assert plan("ITRF2020", target, place, via=code).operations[-1].link.epsg == int(code)
 
 
 def test_switzerland_asks_for_its_etrf():
@@ -210,12 +216,18 @@ def test_a_link_that_holds_at_one_epoch_names_it(place, target, plate, epoch, ex
 
 
 def test_nadcon_holds_at_2010_beside_a_link_that_changes_with_time():
-    assert {leg.link.holds_at for leg in plan("6318", "4269", (-77, 39)).legs} == {None}
-    assert 2010.0 in {leg.link.holds_at for leg in plan("ITRF2020", "4269", (-77, 39)).legs}
+    assert {
+        operation.link.holds_at for operation in plan("6318", "4269", (-77, 39)).operations
+    } == {None}
+    assert 2010.0 in {
+        operation.link.holds_at for operation in plan("ITRF2020", "4269", (-77, 39)).operations
+    }
 
 
 def test_epsgs_direct_tie_comes_before_a_way_round_by_the_itrf():
-    assert [leg.link.epsg for leg in plan("5340", "4674", (-58.4, -34.6)).legs] == [5497]
+    assert [
+        operation.link.epsg for operation in plan("5340", "4674", (-58.4, -34.6)).operations
+    ] == [5497]
 
 
 @pytest.mark.parametrize(
@@ -236,13 +248,17 @@ def test_refusals(source, target, via, message):
 def test_a_geoid_can_be_chosen_and_may_lie_off_the_route():
     assert files(plan("6319", "6318+5703", (-98, 39), via=6326)) == ["us_noaa_g2012bu0.tif"]
     trip = plan("9989", "9990+5703", (-98, 39))
-    assert [leg.target for leg in trip.legs] == ["NAD83(2011)", "NAVD88 height", "ITRF2020"]
-    assert len(plan("9989", "9990+3855", (-98, 39)).legs) == 1
+    assert [operation.target for operation in trip.operations] == [
+        "NAD83(2011)",
+        "NAVD88 height",
+        "ITRF2020",
+    ]
+    assert len(plan("9989", "9990+3855", (-98, 39)).operations) == 1
 
 
 def test_an_itinerary_and_a_catalog_can_be_sent_to_a_worker():
-    itinerary = plan("ITRF2020", "3006+5613", (18, 59))
-    assert pickle.loads(pickle.dumps(itinerary)) == itinerary
+    route = plan("ITRF2020", "3006+5613", (18, 59))
+    assert pickle.loads(pickle.dumps(route)) == route
     assert pickle.loads(pickle.dumps(CATALOG)).frames == CATALOG.frames
 
 
@@ -292,14 +308,18 @@ def test_a_chain_does_not_wander_through_other_countries():
 def test_an_offered_operation_in_the_middle_of_a_chain_is_accepted():
     with pytest.raises(frames.InputError, match="EPSG:7702"):
         plan("ITRF2020", "28407", (37.6, 55.7))
-    legs = plan("ITRF2020", "28407", (37.6, 55.7), via="EPSG:7702").legs
-    assert [leg.target for leg in legs[-3:]] == ["PZ-90.02", "PZ-90", "Pulkovo 1942"]
+    operations = plan("ITRF2020", "28407", (37.6, 55.7), via="EPSG:7702").operations
+    assert [operation.target for operation in operations[-3:]] == [
+        "PZ-90.02",
+        "PZ-90",
+        "Pulkovo 1942",
+    ]
 
 
 def test_a_datum_that_is_tied_to_an_ensemble_asks_for_the_frame_to_pass():
     with pytest.raises(frames.InputError, match=r"passes ETRS89.*pass through with via"):
         plan("ITRF2020", "3765", (16, 45.8))
-    assert plan("ITRF2020", "3765", (16, 45.8), via="ETRF2000").legs[-1].target == "HTRS96"
+    assert plan("ITRF2020", "3765", (16, 45.8), via="ETRF2000").operations[-1].target == "HTRS96"
 
 
 def test_the_database_is_found_when_pyproj_has_several_folders(monkeypatch, tmp_path):
@@ -323,10 +343,10 @@ def test_a_depth_is_not_taken_for_a_height_on_the_same_datum(codes):
 @pytest.mark.parametrize("target", ["27200", "4673"])
 def test_a_route_through_nzgd2000_takes_new_zealands_link(target):
     place = (174.8, -41.3) if target == "27200" else (-176.5, -43.9)
-    direct = plan("ITRF2020", "NZGD2000", place).legs
-    assert 9083 in [leg.link.epsg for leg in direct]
-    assert plan("ITRF2020", target, place).legs[:-1] == direct
-    assert 9083 in [leg.link.epsg for leg in plan(target, "ITRF2020", place).legs]
+    direct = plan("ITRF2020", "NZGD2000", place).operations
+    assert 9083 in [operation.link.epsg for operation in direct]
+    assert plan("ITRF2020", target, place).operations[:-1] == direct
+    assert 9083 in [operation.link.epsg for operation in plan(target, "ITRF2020", place).operations]
 
 
 def test_a_users_frame_of_a_national_name_is_reached_by_the_iers_links():
@@ -336,3 +356,35 @@ def test_a_users_frame_of_a_national_name_is_reached_by_the_iers_links():
     found = quietly(place, "ITRF2020", "NZGD2000", epoch=2024.0, catalog=own)
     right = quietly(place, "ITRF2020", "ITRF96", epoch=2024.0) + np.array([1.0, 0.0, 0.0])
     np.testing.assert_allclose(found, right, rtol=0, atol=1e-6)
+
+
+RULE_CASES = {
+    rules.heights_in_their_own_frame: ("9989", "3812+5710", (4.35, 50.8)),
+    rules.named_steps: ("4277", "4326", (-0.1, 51.5), "EPSG:1314"),
+    rules.same_datum: ("23030", "23031"),
+    rules.projection_of_an_ensemble: ("ETRF2014", "25832"),
+    rules.no_guess_at_a_realisation: ("ITRF2020", "ETRS89", (8.54, 47.37)),
+    rules.from_country_to_country: ("3067", "3006", (24.15, 65.85)),
+    rules.epsg_before_a_way_round_the_itrf: ("5340", "4674", (-58.4, -34.6)),
+    rules.equal_where_grids_are_missing: ("4152", "4759", (-122, 38)),
+    rules.catalog_links: ("ITRF2020", "NAD83(2011)"),
+    rules.epsg_operations: ("4230", "4258", (10, 56)),
+}
+
+
+@pytest.mark.parametrize("rule", rules.RULES, ids=lambda rule: rule.__name__)
+def test_each_rule_decides_its_case_and_is_in_the_manual(rule, monkeypatch, examples):
+    tried = []
+
+    def watched(each):
+        return lambda search, gap: (gap.whole and tried.append(each)) or each(search, gap)
+
+    monkeypatch.setattr(find, "RULES", [*map(watched, rules.RULES)])
+    monkeypatch.setattr(CATALOG, "_found", {})
+    with contextlib.suppress(frames.InputError):
+        plan(*RULE_CASES[rule])
+    # The rule for heights leaves the rest of the route to the others.
+    heights_first = tried[:2] == [rules.heights_in_their_own_frame] * 2
+    assert (tried[0] if heights_first else tried[-1]) is rule
+    sentence = rule.__doc__.split("\n")[0]
+    assert sentence in (examples.parent / "reference/catalog.md").read_text(encoding="utf-8")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import frames
-from frames.formats.inputs import points_from
+from frames.core.points import points_from
 from tests.chains import representations as ways
 
 pytestmark = pytest.mark.filterwarnings("ignore::frames.FramesWarning")

@@ -64,17 +64,16 @@ def test_a_plate_in_place_of_a_model_is_warned_of(grids, crs, place, official):
         frames.transform(given, target=crs, to_epoch=official, plate="EURA", grids=grids)
 
 
-def test_later_points_in_another_country_do_not_take_the_first_ones_route_in_silence(grids):
+def test_later_points_in_another_country_get_their_own_route(grids):
     """Denmark's tie of ED50 is a Helmert transformation, and Catalonia's a grid."""
-    danish, catalan = [10.0, 56.0, 0.0], [2.1, 41.5, 0.0]
-    transformer = frames.Transformer("EPSG:4230", "EPSG:4258", grids=grids)
-    transformer(danish)
-    with pytest.warns(frames.FramesWarning, match="outside the area of use"):
-        transformer(catalan)
-    transformer = frames.Transformer("EPSG:4230", "EPSG:4258", grids=grids)
-    transformer(catalan)
-    with pytest.raises(frames.InputError, match="outside es_cat"):
-        transformer(danish)
+    danish, catalan = [10.0, 56.0], [2.1, 41.5]
+    for order in ([danish, catalan, danish], [catalan, danish, catalan]):
+        transformer = frames.Transformer("EPSG:4230", "EPSG:4258", grids=grids)
+        for place in order:
+            alone = frames.transform(place, "EPSG:4230", "EPSG:4258", grids=grids)
+            assert transformer(place) == pytest.approx(alone, abs=1e-11)
+            points = frames.Points(None, [place], form="geographic")
+            assert transformer(points).coordinates[0] == pytest.approx(alone, abs=1e-11)
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ FORMS = {
 }
 
 
-def as_points(values, name, **more):
+def points_from(values, name, **more):
     form, keys = next(FORMS[key] for key in FORMS if key in values)
     row = [values[key] for key in keys.split() if key in values]
     return frames.Points([name], [row], form=form, **more)
@@ -90,7 +90,7 @@ def metres_apart(first, second):
 def test_each_case_and_its_way_back(route, shared, tmp_path):
     for case in (case for case in CASES if case["route"] == route):
         options = options_of(case, tmp_path, shared / "grids")
-        given = as_points(case["input"], case["id"], epochs=case["epoch"])
+        given = points_from(case["input"], case["id"], epochs=case["epoch"])
         ends = end_of(case["source"]), end_of(case["target"])
         if case["expected"] == "outside":
             with pytest.raises(frames.InputError, match="outside") as refusal:
@@ -98,7 +98,7 @@ def test_each_case_and_its_way_back(route, shared, tmp_path):
             assert refusal.value.points == (case["id"],)
             continue
         result = run(given, *ends, case["target_epoch"], **options)
-        expected = as_points(case["expected"], case["id"], epochs=result.epochs)
+        expected = points_from(case["expected"], case["id"], epochs=result.epochs)
         assert metres_apart(result, expected) <= case["tolerance_m"], case["id"]
         there = expected.replace(coordinates=result.coordinates)
         back = run(there, *ends[::-1], case["target_epoch"] and case["epoch"], **options)
@@ -111,11 +111,11 @@ def test_the_united_states_are_warned_of_their_epoch(shared):
     """HTDP's model is in no grid. Left at 2020, each point is off by its ten years of motion."""
     gaps = {}
     for case in (case for case in CASES if case["route"] == "us-htdp"):
-        given = as_points(case["input"], case["id"], epochs=case["epoch"])
+        given = points_from(case["input"], case["id"], epochs=case["epoch"])
         with pytest.warns(frames.FramesWarning, match=r"official epoch of NAD83\(2011\).*to_epoch"):
             result = frames.transform(given, case["source"], case["target"])
         both = GRS80.geocentric(
-            np.vstack([result.coordinates, as_points(case["expected"], "").coordinates])
+            np.vstack([result.coordinates, points_from(case["expected"], "").coordinates])
         )
         gaps[case["id"]] = np.linalg.norm(horizon_at(both)[0] @ (both[0] - both[1]))
     assert len(gaps) == 7
@@ -126,7 +126,7 @@ def test_the_united_states_are_warned_of_their_epoch(shared):
 def test_sigmas_and_velocities_are_those_of_finite_differences(country, shared, tmp_path):
     (case,) = (case for case in CASES if case["route"] == f"{country}-capital")
     options = options_of(case, tmp_path, shared / "grids")
-    start = GRS80.geocentric(as_points(case["input"], "").coordinates)
+    start = GRS80.geocentric(points_from(case["input"], "").coordinates)
     velocity, root = np.array([-0.02, 0.03, 0.01]), np.random.default_rng(5).normal(size=(3, 3))
 
     def through(coordinates, years=0.0, **more):

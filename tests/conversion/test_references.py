@@ -90,7 +90,7 @@ def test_a_named_height_stays_in_the_crs():
     result = frames.transform(given, "EPSG:28355+5711", "EPSG:7855+5711")
     assert result.coordinates[0] == pytest.approx([500000.667, 7000001.450, 100], abs=1e-3, rel=0)
     assert frames.transform(result, target="EPSG:7844").crs == "EPSG:7844+5711"
-    with pytest.raises(frames.InputError, match="AHD height, not ODN height"):
+    with pytest.raises(frames.InputError, match=r"7855\+5711, not EPSG:7855\+5701"):
         frames.transform(result, "EPSG:7855+5701", "EPSG:7844")
     with pytest.raises(frames.InputError, match="the heights are ellipsoidal"):
         frames.transform(given.replace(height_kind="ellipsoidal"), "EPSG:28355+5711", "EPSG:7855")
@@ -147,13 +147,13 @@ def test_that_shift_is_a_step_and_is_kept_until_it_is_used(command, tmp_path):
     assert "only to a metre or two" in said(path, "ETRF2000", target_crs=GREEK)[1]
     with pytest.raises(frames.InputError, match="frame of the points is not known"):
         frames.transform(path, target_crs=GREEK)
-    with pytest.raises(frames.InputError, match="in a datum of its own"):
+    with pytest.raises(frames.InputError, match=r"in the datum of .towgs84"):
         frames.transform(path, "ITRF2020", "ITRF2020", target_crs=GREEK)
     with pytest.raises(frames.InputError, match="names no datum"):
         frames.transform(tmp_path / "grid.csv", target_crs="+proj=utm +zone=34 +ellps=GRS80")
 
 
-@pytest.mark.filterwarnings("ignore:.*acts on the plan alone")
+@pytest.mark.filterwarnings("ignore:.*is a horizontal shift")
 def test_a_crss_own_grid_is_applied_or_missed(tmp_path):
     crs = "+proj=utm +zone=31 +ellps=intl +nadgrids=@own.gsb"
     given = np.array([[600000.0, 5500000.0], [610000.0, 5510000.0]])
@@ -237,7 +237,7 @@ def test_an_epoch_after_the_crs():
     assert (frames.transform(given, *ends, **options) == expected).all()
     assert (frames.transform(given, *ends[::-1], inverse=True, **options) == expected).all()
     assert (frames.transform(given, *ends, epoch=2024.67, **options) == expected).all()
-    with pytest.raises(frames.InputError, match="different epochs"):
+    with pytest.raises(frames.InputError, match=r"at epoch 2020, not 2024.67"):
         frames.transform(given, *ends, epoch=2020, **options)
 
 

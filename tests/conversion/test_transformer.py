@@ -7,7 +7,7 @@ import pyproj
 import pytest
 
 import frames
-from frames.conversion import arrays, transformer
+from frames.conversion import transformer
 from tests.conversion.places import BRUSSELS, geocentric, places, stations
 
 pytestmark = pytest.mark.filterwarnings("ignore:the sigmas do not include")
@@ -37,8 +37,7 @@ def test_one_point_in_every_shape_is_pyprojs(europe):
 
 
 def test_the_route_is_settled_once_and_pickles(europe, monkeypatch):
-    for module in (arrays, transformer):
-        monkeypatch.setattr(module, "make_plan", lambda *_: pytest.fail("planned again"))
+    monkeypatch.setattr(transformer, "pipeline_for", lambda *_: pytest.fail("planned again"))
     points = frames.Points(["A", "B"], places(2), form="geographic", columns={"code": ["x", "y"]})
     results = [each(points, 2030) for each in (europe, pickle.loads(pickle.dumps(europe)))]
     array = europe(places(2), [2030, 2030])

@@ -545,7 +545,7 @@ def test_advice_on_a_solution_on_another_datum():
     assert placed.points.coordinates[0] == pytest.approx(right, abs=1e-4)
 
 
-@follows("the points are in {}, not {}; use")
+@follows("the points are in {}, not {}; leave that out or correct")
 def test_advice_to_transform_first(tmp_path):
     place = [[4e6, 3e5, 4.9e6]]
     points = Points(["A"], place, frame="ITRF2014", epochs=2015.0)
@@ -553,3 +553,20 @@ def test_advice_to_transform_first(tmp_path):
     moved = settled(frames.transform(points, target="ITRF2020").points, frame="ITRF2020")
     right = pyproj.Transformer.from_crs(7789, 9988).transform(*place[0], 2015.0)[:3]
     assert moved.coordinates[0] == pytest.approx(right, abs=1e-5)
+
+
+@follows("one dataset has one reference, but this was joined from {}; take the parts")
+def test_advice_on_joined_datasets():
+    xarray = pytest.importorskip("xarray")
+    first = Points(["A"], [[4165000.0, 667000, 4769000]], frame="ITRF2020", epochs=2026.0)
+    parts = [
+        frames.to_dataset(each) for each in (first, frames.transform(first, target="ETRF2000"))
+    ]
+    told(
+        "ITRF2020, ETRF2000; take the parts",
+        frames.from_dataset,
+        xarray.concat(parts, "point", coords="different", compat="equals"),
+    )
+    parts[0] = frames.transform(parts[0], target="ETRF2000")
+    both = frames.from_dataset(xarray.concat(parts, "point"))
+    assert np.ptp(both.coordinates, axis=0).max() < 1e-8

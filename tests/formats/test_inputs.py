@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import frames
 from frames import FramesWarning, InputError, Points
-from frames.core.points import given_names
-from frames.formats.inputs import as_path, points_from
+from frames.core.points import given_names, points_from
+from frames.formats.sources import as_path
 from frames.formats.tables.observation_table import read_observations
 from tests.formats.saved import saved
 

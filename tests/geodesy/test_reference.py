@@ -10,8 +10,8 @@ import frames
 from frames.core.coordinates import expressed_as, to_crs, to_geocentric
 from frames.core.points import reference_of
 from frames.core.settling import settled
-from frames.geodesy.datums import datum_named
 from frames.geodesy.reference import Reference, Relation, relate
+from frames.geodesy.registry import datum_named
 
 BESSEL = "+proj=tmerc +lon_0=9 +k=1 +x_0=3500000 +ellps=bessel"
 SHIFTED = f"{BESSEL} +towgs84=598.1,73.7,418.2,0.202,0.045,-2.455,6.7"
@@ -135,7 +135,7 @@ def test_a_crs_with_its_own_unit_or_axes_is_warned_of_once(form, crs, message):
 
 def test_velocities_of_metres_a_year_are_warned_of():
     points = frames.Points(None, [[4e6, 1e6, 4.85e6]], velocities=[-13.2, 18.1, 10.4], epochs=2020)
-    with pytest.warns(frames.FramesWarning, match="reach 18.1 at 1 point.*mm/yr"):
+    with pytest.warns(frames.FramesWarning, match="1 point .* above 0.5 m/yr.*mm/yr"):
         settled(points)
 
 

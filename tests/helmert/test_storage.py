@@ -103,7 +103,7 @@ def test_round_trip_is_exact(name, tmp_path):
     [
         ("pivot", "pivott", "unknown key 'pivott'.*did you mean pivot"),
         ("tx = ", "xt = ", "not a parameter"),
-        ("version = 1", "version = 3", "upgrade"),
+        ("version = 1", "version = 4", "upgrade"),
         ("version = 1", "", "version = 1"),
         ('rotation = "exact"', "", "small-angle"),
         ("tx = 1.0", "tx = 1,0", "line 12"),

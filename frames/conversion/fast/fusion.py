@@ -16,8 +16,8 @@ from frames.conversion.fast.projection import Projection
 from frames.conversion.fast.steps import Fused
 from frames.conversion.steps.forms import Conversion
 from frames.conversion.steps.helmert import GivenHelmert, HelmertLink, NullLink
+from frames.conversion.steps.horizontal import Horizontally
 from frames.conversion.steps.motion import EpochChange
-from frames.conversion.steps.on_plan import OnPlan
 from frames.conversion.steps.places import PlaceCheck
 from frames.conversion.steps.step import Step
 from frames.geodesy.coordinate_systems import (
@@ -57,7 +57,7 @@ def _prepared(steps: Sequence[Step]) -> Iterator[Step]:
             yield from _multiplied(tuple(filter(None, map(_helmert, group))))
             continue
         for step in group:
-            if isinstance(step, OnPlan):
+            if isinstance(step, Horizontally):
                 yield replace(step, steps=fused(step.steps))
             elif isinstance(step, Conversion):
                 yield from _cut(step.source, step.target)
@@ -70,7 +70,8 @@ def _helmert(step: Step) -> Helmert | None:
     if not isinstance(step, HelmertLink | GivenHelmert) or not step.geocentric:
         return None
     turned = step.helmert.source_axes or step.helmert.target_axes
-    return None if turned else step.helmert
+    checks_epochs = isinstance(step, HelmertLink) and step.operation.ends is not None
+    return None if turned or checks_epochs else step.helmert
 
 
 @lru_cache(maxsize=64)

@@ -57,9 +57,9 @@ class Projection(Conversion):
 
 
 def _jacobian(system: OnEllipsoid, places: Floats, centre: Floats) -> Floats:
-    """As ``system.plan_jacobian``, from one step east and one north of where ``places`` fall."""
+    """As ``system.horizontal_jacobian``, from one step east and one north of ``places``."""
     if not isinstance(system, Projected) or np.abs(places[:, 1]).max() > _POLAR:
-        return np.broadcast_to(system.plan_jacobian(places), (len(places), 3, 3))
+        return np.broadcast_to(system.horizontal_jacobian(places), (len(places), 3, 3))
     meridional, prime_vertical = system.ellipsoid.radii(places[:, 1])
     parallel = (prime_vertical + places[:, 2]) * np.cos(np.radians(places[:, 1]))
     jacobian = np.zeros((len(places), 3, 3))
@@ -69,7 +69,9 @@ def _jacobian(system: OnEllipsoid, places: Floats, centre: Floats) -> Floats:
         stepped[:, axis] += _STEP
         change = system.from_geographic(stepped)[:, :2] - centre[:, :2]
         jacobian[:, :2, axis] = change / (np.radians(_STEP) * radius[:, None])
-    return jacobian if np.abs(jacobian).max() < _LARGEST_SCALE else system.plan_jacobian(places)
+    return (
+        jacobian if np.abs(jacobian).max() < _LARGEST_SCALE else system.horizontal_jacobian(places)
+    )
 
 
 def _inverted(jacobian: Floats) -> Floats:

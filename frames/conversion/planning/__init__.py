@@ -1,1 +1,1 @@
-"""From a request and the first points to a plan. Every refusal of a whole job is made here."""
+"""From two references and a place to a pipeline. Every refusal of a whole job is made here."""

@@ -1,17 +1,18 @@
-"""A CRS's own ``+towgs84``, ``+nadgrids`` or ``+geoidgrids``, as a leg of the route."""
+"""A CRS's own ``+towgs84``, ``+nadgrids`` or ``+geoidgrids``, as an operation of the route."""
 
 from __future__ import annotations
 
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from frames.catalog.catalog import Catalog, resolve
-from frames.catalog.entries import CatalogEntry, Leg, Legs, Link, System, is_own
+from frames.catalog.entries import Link, Operation, Operations
 from frames.catalog.grids import Grids
-from frames.catalog.operations import Geoid, GridFile, ShiftGrid
-from frames.conversion.planning.ends import End, is_listed, realises
+from frames.catalog.methods import Geoid, GridFile, ShiftGrid
 from frames.geodesy.crs import alike, bound_crs, coordinate_system, crs_name, datum_shift
-from frames.geodesy.ellipsoid import WGS84
+from frames.geodesy.datums import GeodeticDatum
+from frames.geodesy.ellipsoid import GRS80, WGS84
+from frames.geodesy.reference import Reference
+from frames.geodesy.registry import Registry
 from frames.helmert.model import POSITION_VECTOR
 from frames.helmert.transformation import Helmert
 from frames.support.errors import InputError, warn
@@ -31,65 +32,69 @@ def shift_of(crs: str | None) -> str | None:
 
 
 class Shifts(NamedTuple):
-    """The legs out of the source's CRS and into the target's, and the frames between them."""
+    """The operations out of the source's CRS and into the target's, and the frames between them."""
 
-    head: Legs
-    first: CatalogEntry | None
-    last: CatalogEntry | None
-    tail: Legs
+    head: Operations
+    first: GeodeticDatum | None
+    last: GeodeticDatum | None
+    tail: Operations
 
 
-def shifts(catalog: Catalog, source: End, target: End, grids: Grids) -> Shifts:
+def shifts(source: Reference, target: Reference, grids: Grids) -> Shifts:
     """What the ends' own shifts add to the route. Without any, the frames are the ends' own."""
-    first, last = source.reference, target.reference
+    first, last = source.named_datum, target.named_datum
     leaves, enters = _needed(source, target)
-    head: Legs = ()
-    tail: Legs = ()
+    head: Operations = ()
+    tail: Operations = ()
     if leaves is not None:
-        first = _hub(catalog, leaves, None if enters else last)
-        head = (_leg(leaves, source.name, first.name, grids, inverted=False),)
+        first = _hub(source.registry, leaves, None if enters else last)
+        head = (_operation(leaves, source.name, first.name, grids, inverted=False),)
     elif first is None and (last or enters) and (null := _null(source)):
-        first = _hub(catalog, null, None if enters else last)
+        first = _hub(source.registry, null, None if enters else last)
     if enters is not None:
-        last = _hub(catalog, enters, first)
-        tail = (_leg(enters, target.name, last.name, grids, inverted=True),)
-    elif last is None and first and (null := _null(target)) and not is_listed(catalog, first):
-        last = first if is_own(first) else _hub(catalog, null, None)
+        last = _hub(source.registry, enters, first)
+        tail = (_operation(enters, target.name, last.name, grids, inverted=True),)
+    elif last is None and first and (null := _null(target)) and not first.is_geocentric:
+        last = first if first.own else _hub(source.registry, null, None)
     return Shifts(head, first, last, tail)
 
 
-def _null(end: End) -> str | None:
+def _null(end: Reference) -> str | None:
     """The CRS, if a shift of zeros says that it is in WGS 84."""
-    return end.crs if end.crs and bound_crs(end.crs) and not shift_of(end.crs) else None
+    return (
+        end.horizontal_crs
+        if end.horizontal_crs and bound_crs(end.horizontal_crs) and not shift_of(end.horizontal_crs)
+        else None
+    )
 
 
-def _needed(source: End, target: End) -> tuple[str | None, str | None]:
+def _needed(source: Reference, target: Reference) -> tuple[str | None, str | None]:
     """The CRS at each end, if its shift is needed for this job."""
-    leaves, enters = shift_of(source.crs), shift_of(target.crs)
-    if target.reference is None and target.crs is None:
+    leaves, enters = shift_of(source.horizontal_crs), shift_of(target.horizontal_crs)
+    if target.named_datum is None and target.horizontal_crs is None:
         return None, None
     if leaves and enters:
-        if leaves == enters and alike(source.ellipsoid, target.ellipsoid):
+        if leaves == enters and alike((source.ellipsoid or GRS80), (target.ellipsoid or GRS80)):
             return None, None
-    elif source.reference is not None and source.reference == target.reference:
+    elif source.named_datum is not None and source.named_datum == target.named_datum:
         return None, None
-    elif leaves and target.reference is None and not _null(target):
+    elif leaves and target.named_datum is None and not _null(target):
         raise InputError(
             f"{crs_name(source.crs or '')} has a shift to WGS 84, and {crs_name(target.crs or '')} "
             f"names no datum; give it the same {leaves} to stay in that datum, or +datum=WGS84 to "
             "leave it"
         )
-    return (source.crs if leaves else None), (target.crs if enters else None)
+    return (source.horizontal_crs if leaves else None), (target.horizontal_crs if enters else None)
 
 
-def _hub(catalog: Catalog, crs: str, other: CatalogEntry | None) -> CatalogEntry:
+def _hub(names: Registry, crs: str, other: GeodeticDatum | None) -> GeodeticDatum:
     """Where a bound CRS's shift leads. A geocentric frame at the other end stands for that."""
-    hub = resolve(catalog, _hub_crs(crs))[0]
+    hub = names.resolve(_hub_crs(crs))[0]
     if hub is None:
         raise InputError(f"{crs_name(crs)} has a shift to a CRS that names no datum")
-    if other is None or other == hub or not (isinstance(hub, System) and is_listed(catalog, other)):
+    if other is None or other == hub or not (hub.ensemble and other.is_geocentric):
         return hub
-    if not realises(other, hub):
+    if not other.realises(hub):
         warn(
             f"the CRS's own {shift_of(crs) or _NULL} leads to {hub.name}; {other.name} is taken "
             "for that, which holds only to a metre or two"
@@ -102,34 +107,36 @@ def _hub_crs(crs: str) -> str:
     return str(bound_crs(crs).target_crs.to_string())
 
 
-def _leg(crs: str, name: str | None, hub: str, grids: Grids, *, inverted: bool) -> Leg:
-    """The leg from the CRS's datum, called ``name`` if it has one, to ``hub``; or back."""
+def _operation(crs: str, name: str | None, hub: str, grids: Grids, *, inverted: bool) -> Operation:
+    """The operation from the CRS's datum, called ``name`` if it has one, to ``hub``; or back."""
     shift = shift_of(crs) or ""
     own, other = coordinate_system(crs).ellipsoid, coordinate_system(_hub_crs(crs)).ellipsoid
     name, citation = name or _OWN, f"the CRS's own {shift}"
     if (file := _one_file(bound_crs(crs), grids)) is not None:
         grid = ShiftGrid(file)
-        return Leg(Link(name, hub, grid, citation, ellipsoids=(own, other)), inverted)
+        return Operation(Link(name, hub, grid, citation, ellipsoids=(own, other)), inverted)
     helmert = Helmert.from_proj(shift)
     if not inverted or not helmert.parameters.keys() & {"rx", "ry", "rz"}:
-        return Leg(Link(name, hub, helmert, citation, ellipsoids=(own, other)), inverted)
+        return Operation(Link(name, hub, helmert, citation, ellipsoids=(own, other)), inverted)
     citation += ", reversed as PROJ reverses it, by the transposed matrix"
-    return Leg(Link(hub, name, _transposed(helmert), citation, ellipsoids=(other, own)))
+    return Operation(Link(hub, name, _transposed(helmert), citation, ellipsoids=(other, own)))
 
 
-def geoid_legs(vertical: str | None, end: End, grids: Grids, *, inverted: bool) -> Legs:
-    """The leg to the heights of a vertical CRS that names its own geoid, or from them; or none."""
+def geoid_operations(
+    vertical: str | None, end: Reference, grids: Grids, *, inverted: bool
+) -> Operations:
+    """The step to the heights of a vertical CRS that names its own geoid, or back; or none."""
     bound = None if vertical is None else _bound_heights(vertical)
     if bound is None or (file := _one_file(bound, grids)) is None:
         return ()
-    if not alike(end.ellipsoid, WGS84) or shift_of(end.crs):
+    if not alike((end.ellipsoid or GRS80), WGS84) or shift_of(end.horizontal_crs):
         raise InputError(
             f"{file.name} gives heights above the ellipsoid of WGS 84, which the CRS that names it "
             f"is not on; link it to its own frame in a file for {option('catalog')}"
         )
-    citation, ellipsoids = f"the CRS's own +geoidgrids={file.name}", (end.ellipsoid,) * 2
+    citation, ellipsoids = f"the CRS's own +geoidgrids={file.name}", ((end.ellipsoid or GRS80),) * 2
     link = Link(end.name or _OWN, "the CRS's heights", Geoid(file), citation, ellipsoids=ellipsoids)
-    return (Leg(link, inverted),)
+    return (Operation(link, inverted),)
 
 
 @lru_cache(maxsize=64)

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from frames.catalog.entries import Leg
-from frames.catalog.operations import Geoid, HeightOperation, TranslationGrid
+from frames.catalog.entries import Operation
+from frames.catalog.methods import Geoid, TranslationGrid
 from frames.conversion.steps.forms import Conversion
+from frames.conversion.steps.horizontal import Horizontally
 from frames.conversion.steps.link import LinkStep
-from frames.conversion.steps.on_plan import OnPlan
 from frames.conversion.steps.places import PlaceCheck
 from frames.conversion.steps.step import Step
 from frames.conversion.steps.table import step_for
@@ -38,8 +38,8 @@ class Chain:
         self.system, self.above_geoid = system, above_geoid
         self._crs, self._check = crs, check
         self._geoid: Step | None = None
-        # The links that act on the plan alone, and that ellipsoidal heights have passed unchanged.
-        self.passed: list[Leg] = []
+        # The links that act horizontally, and that ellipsoidal heights have passed unchanged.
+        self.passed: list[Operation] = []
 
     def add(self, *steps: Step) -> None:
         """Each step, after any conversion that it needs."""
@@ -69,17 +69,19 @@ class Chain:
         if self._check is not None:
             self._make_check()
 
-    def follow(self, legs: Sequence[Leg], then: Leg | None = None) -> None:
-        """The legs in order. ``then`` is the one that will follow, after a change of epoch."""
-        runs = [(key, list(run)) for key, run in groupby(legs, key=is_of_heights)]
+    def follow(self, operations: Sequence[Operation], then: Operation | None = None) -> None:
+        """The operations in order. ``then`` will follow, after a change of epoch."""
+        runs = [
+            (key, list(run)) for key, run in groupby(operations, key=lambda each: each.of_heights)
+        ]
         for number, (of_heights, run) in enumerate(runs, 1):
             if of_heights:
-                for leg in run:
-                    self._change_heights(leg)
+                for operation in run:
+                    self._change_heights(operation)
             else:
                 self._change_frames(run, runs[number][1][0] if number < len(runs) else then)
 
-    def hold(
+    def horizontally(
         self,
         steps: Sequence[Step],
         ellipsoids: tuple[Ellipsoid, Ellipsoid],
@@ -87,69 +89,69 @@ class Chain:
         *,
         at_end: bool = False,
     ) -> None:
-        """Steps in space, which take the plan along and leave the heights as they are."""
-        self.add(_on_plan(steps, ellipsoids, geoid, at_end=at_end))
+        """Steps in space, which move the points horizontally and leave the heights as they are."""
+        self.add(_horizontally(steps, ellipsoids, geoid, at_end=at_end))
 
     def _make_check(self) -> None:
         assert self._check is not None and self.system is not None
         self.steps.append(replace(self._check, system=self.system))
         self._check = None
 
-    def _change_heights(self, leg: Leg) -> None:
-        step = step_for(leg)
+    def _change_heights(self, operation: Operation) -> None:
+        step = step_for(operation)
         if step.takes is None:
-            self.convert(Geographic(leg.ellipsoids[0]))
+            self.convert(Geographic(operation.ellipsoids[0]))
         self.add(step)
-        if isinstance(leg.link.operation, Geoid):
-            self.above_geoid = not leg.inverted
-        self._geoid = step if isinstance(leg.link.operation, Geoid) else None
+        if isinstance(operation.method, Geoid):
+            self.above_geoid = not operation.inverted
+        self._geoid = step if isinstance(operation.method, Geoid) else None
 
-    def _change_frames(self, legs: Sequence[Leg], then: Leg | None) -> None:
-        steps = [_frame_step(leg) for leg in legs]
+    def _change_frames(self, operations: Sequence[Operation], then: Operation | None) -> None:
+        steps = [_frame_step(operation) for operation in operations]
         if not self.above_geoid or not any(map(_is_spatial, steps)):
-            for leg, step in zip(legs, steps, strict=True):
+            for operation, step in zip(operations, steps, strict=True):
                 self.add(step)
                 if not (self.above_geoid or _is_spatial(step) or step.takes is None):
-                    self.passed.append(leg)
+                    self.passed.append(operation)
             return
-        ellipsoids = legs[0].ellipsoids[0], legs[-1].ellipsoids[1]
+        ellipsoids = operations[0].ellipsoids[0], operations[-1].ellipsoids[1]
         if self._geoid is not None:
-            self.hold(steps, ellipsoids, self._geoid)
+            self.horizontally(steps, ellipsoids, self._geoid)
         elif then is not None and isinstance(then.link.operation, Geoid):
-            self.hold(steps, ellipsoids, step_for(then).inverse(), at_end=True)
+            self.horizontally(steps, ellipsoids, step_for(then).inverse(), at_end=True)
         else:
-            # A classical datum's ellipsoid was fitted to the geoid, so on that side H is nearly h.
+            # H stands in for h on one side. That is the classical datum's, whose ellipsoid was
+            # fitted to the geoid. Between two alike, either side will do, but the way back must
+            # take the same one to return exactly; the order of the names gives both directions one
+            # answer.
             start, end = (alike(each, GRS80) for each in ellipsoids)
-            at_end = start if start != end else legs[0].source > legs[-1].target
-            self.hold(steps, ellipsoids, at_end=at_end)
+            at_end = start if start != end else operations[0].source > operations[-1].target
+            self.horizontally(steps, ellipsoids, at_end=at_end)
         self._geoid = None
-
-
-def is_of_heights(leg: Leg) -> bool:
-    """Whether a leg leads to or from a height system."""
-    return isinstance(leg.link.operation, HeightOperation)
 
 
 def _is_spatial(step: Step) -> bool:
     return isinstance(step, LinkStep) and step.spatial
 
 
-def _frame_step(leg: Leg) -> Step:
-    operation = leg.link.operation
-    if isinstance(operation, TranslationGrid) and not operation.heights:
-        return _on_plan([step_for(leg)], leg.ellipsoids, None, at_end=leg.inverted)
-    return step_for(leg)
+def _frame_step(operation: Operation) -> Step:
+    method = operation.method
+    if isinstance(method, TranslationGrid) and not method.heights:
+        return _horizontally(
+            [step_for(operation)], operation.ellipsoids, None, at_end=operation.inverted
+        )
+    return step_for(operation)
 
 
-def _on_plan(
+def _horizontally(
     steps: Sequence[Step],
     ellipsoids: tuple[Ellipsoid, Ellipsoid],
     geoid: Step | None,
     *,
     at_end: bool,
-) -> OnPlan:
+) -> Horizontally:
     source, target = map(Geographic, ellipsoids)
     inner = Chain(source)
     inner.add(*steps)
     inner.convert(target)
-    return OnPlan(source, target, tuple(inner.steps), geoid, at_end)
+    return Horizontally(source, target, tuple(inner.steps), geoid, at_end)

@@ -14,10 +14,10 @@ from frames.catalog.grids import Folders
 from frames.conversion.site import exports, storage
 from frames.conversion.site.chain import SiteChain
 from frames.conversion.site.model import PLANE, SiteParametrisation
+from frames.core.containers import HasPoints
 from frames.core.points import Points
-from frames.core.result import Result
 from frames.helmert import algebra
-from frames.helmert.propagation import GivenEpochs
+from frames.helmert.propagation import GivenEpochs, applied
 from frames.helmert.state import State
 from frames.helmert.storage import read_content, write_content
 from frames.helmert.transformation import Helmert, from_state
@@ -128,7 +128,7 @@ class SiteCalibration:
         return self._chain.state.correlations
 
     @overload
-    def apply(self, points: Points | Result[object], epoch: GivenEpochs = None) -> Points: ...
+    def apply(self, points: HasPoints | PathLike, epoch: GivenEpochs = None) -> Points: ...  # type: ignore[overload-overlap]
 
     @overload
     def apply(self, points: ArrayLike, epoch: GivenEpochs = None) -> Floats: ...
@@ -154,9 +154,10 @@ class SiteCalibration:
         InputError
             If the points are in another frame, have another kind of height, or leave the geoid.
         """
+        return applied(points, epoch, self._chain.apply, self._apply_to_array)
+
+    def _apply_to_array(self, points: ArrayLike, epoch: GivenEpochs) -> Floats:
         chain = self._chain
-        if isinstance(getattr(points, "points", None), Points):
-            return chain.apply(points.points, epoch)
         given, source = as_floats(points, "coordinates"), chain.ends.source.reference
         if given.ndim not in (1, 2) or given.shape[-1] < 2:
             raise InputError(f"expected coordinates of shape (n, 2 or 3); got {given.shape}")

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from frames.conversion.grids.pipeline import proj_can_name, vertical_pipeline
+from frames.conversion.grids.proj_pipeline import proj_can_name, vertical_pipeline
 from frames.conversion.site.chain import SiteChain
-from frames.geodesy.axes import axes_matrix
+from frames.geodesy.axes import DIRECTIONS, axes_matrix
 from frames.geodesy.crs import lookup
 from frames.geodesy.ellipsoid import GRS80
 from frames.geodesy.reference import Reference
@@ -17,7 +17,6 @@ from frames.helmert.proj_ends import inverted, shape, to_radians
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, warn
 
-_DIRECTIONS = {"e": "east", "n": "north", "w": "west", "s": "south"}
 # EPSG's method 9624: the codes of its A0, A1, A2 and B0, B1, B2, by row and column of the matrix.
 _AFFINE = {
     "A0": (8623, 0, 2),
@@ -76,7 +75,7 @@ def _axes(axes: str) -> list[dict[str, str]]:
 
     PROJ would otherwise turn them a second time under one method, and not under the other.
     """
-    names = [*(_DIRECTIONS[letter] for letter in axes), "up"]
+    names = [*(DIRECTIONS[letter] for letter in axes), "up"]
     directions = names if axes == "en" else ["unspecified", "unspecified", "up"]
     return [
         {"name": name.title(), "abbreviation": letter, "direction": direction, "unit": "metre"}

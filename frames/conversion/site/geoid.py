@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from frames.conversion.grids.pipeline import geoid_heights
+from frames.conversion.grids.proj_pipeline import geoid_heights
 from frames.core.points import Points, evolve, locate
 from frames.geodesy.coordinate_systems import OnEllipsoid
 from frames.helmert.ends import Endpoint

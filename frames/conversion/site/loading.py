@@ -5,10 +5,9 @@ from __future__ import annotations
 import os
 
 from frames.catalog.grids import Folders
-from frames.conversion.site import storage
 from frames.conversion.site.calibration import SiteCalibration, chain_of
 from frames.helmert.ends import Ends
-from frames.helmert.storage import read_content
+from frames.helmert.storage import SITE_FORMAT, read_content
 from frames.helmert.transformation import Helmert, helmert_state
 from frames.support import strict_toml
 from frames.support.errors import InputError
@@ -28,7 +27,7 @@ def load_transformation(using: object, grids: Folders = None) -> Transformation:
     if isinstance(using, str) and "=" in using and not os.path.isfile(using):
         return Helmert.from_proj(using)
     content = read_content(using)
-    if content.get("format") == storage.FORMAT:
+    if content.get("format") == SITE_FORMAT:
         return SiteCalibration.load(using, grids=grids)
     with strict_toml.located(f"{using}: "):
         return Helmert.from_dict(content)

@@ -19,17 +19,15 @@ from frames.geodesy.crs import alike
 from frames.geodesy.ellipsoid import GRS80
 from frames.geodesy.epochs import decimal_year
 from frames.helmert.ends import Endpoint, Ends
-from frames.helmert.ends_storage import end_to_dict, ends_from_dict
+from frames.helmert.ends_storage import end_to_dict, ends_from_dict, has_epochs
 from frames.helmert.model import CONVENTIONS
 from frames.helmert.state import State, full_covariance
-from frames.helmert.storage import require_rows
+from frames.helmert.storage import SITE_FORMAT, require_rows
 from frames.support import strict_toml
 from frames.support.arrays import Floats, read_only
 from frames.support.errors import InputError, choose
 from frames.support.options import option
 
-FORMAT = "frames-site"
-VERSION = 1
 HEADER = (
     "# On the projection that acts_on names, less the geoid if there is one:\n"
     "# (x, y) -> pivot + (tx, ty) + (1 + s) R(r) ((x, y) - pivot)\n"
@@ -57,8 +55,8 @@ def to_dict(chain: SiteChain) -> dict[str, Any]:
     """Plain values that `from_dict` turns back into the same calibration."""
     state, geoid, covariance = chain.state, chain.geoid, chain.state.parameter_covariance
     content = {
-        "format": FORMAT,
-        "version": VERSION,
+        "format": SITE_FORMAT,
+        "version": 2 if has_epochs(chain.ends) else 1,
         "convention": state.model.convention,
         "pivot": state.pivot.tolist(),
         "epoch": state.epoch,
@@ -77,7 +75,7 @@ def to_dict(chain: SiteChain) -> dict[str, Any]:
 
 def from_dict(content: Mapping[str, Any], grids: Folders, folder: Path | None = None) -> SiteChain:
     """The calibration that `to_dict` wrote. ``folder`` is that of its file."""
-    strict_toml.version_of(content, _WHAT, FORMAT, (VERSION,))
+    strict_toml.version_of(content, _WHAT, SITE_FORMAT, (1, 2))
     strict_toml.check_keys(content, _KEYS)
     chain = SiteChain(_state(content), None)
     if "geoid" not in content:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from frames.conversion.grids.pipeline import Pipeline
+from frames.conversion.grids.proj_pipeline import ProjPipeline
 from frames.conversion.steps.grid import GridStep
 from frames.conversion.steps.step import Run
 from frames.core.points import Points, evolve
@@ -27,8 +27,8 @@ class DeformationStep(GridStep):
         return True
 
     @cached_property
-    def pipeline(self) -> Pipeline:
-        return Pipeline("+proj=defmodel +model", self.path)
+    def pipeline(self) -> ProjPipeline:
+        return ProjPipeline("+proj=defmodel +model", self.path)
 
     @cached_property
     def lack(self) -> str:
@@ -42,17 +42,19 @@ class DeformationStep(GridStep):
         return f"the model's own figure is a {kind} of up to {limit:g} m for each of its parts"
 
     def apply(self, points: Points, run: Run) -> Points:
-        moved = self.pipeline.run(points.coordinates, points.epochs, inverse=self.leg.inverted)
+        moved = self.pipeline.run(
+            points.coordinates, points.epochs, inverse=self.operation.inverted
+        )
         self.require_inside(points, moved, " or its span of time")
         result = evolve(points, coordinates=moved)
         if points.velocities is None or points.epochs is None:
             return result
-        rates = self._rates(moved if self.leg.inverted else points.coordinates, points.epochs)
+        rates = self._rates(moved if self.operation.inverted else points.coordinates, points.epochs)
         return evolve(result, velocities=points.velocities + self.sign * rates)
 
     def _rates(self, places: Floats, epochs: Floats) -> Floats:
         """East, north and up in m/yr: of the day before or after, whichever has no earthquake."""
-        ellipsoid = self.leg.link.ellipsoids[1]
+        ellipsoid = self.operation.link.ellipsoids[1]
         with np.errstate(invalid="ignore"):
             before, now, after = (
                 ellipsoid.geocentric(self.pipeline.run(places, epochs + days * _DAY))

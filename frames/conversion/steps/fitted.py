@@ -4,36 +4,44 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from frames.catalog.entries import Operation
+from frames.catalog.methods import kind_of
 from frames.conversion.site.calibration import SiteCalibration, chain_of, from_chain
-from frames.conversion.site.loading import Transformation, describe_transformation
+from frames.conversion.site.loading import Transformation, describe_transformation, ends_of
 from frames.conversion.steps.step import Description, Omission, Run, Step
 from frames.core.points import Points, evolve
+from frames.geodesy.reference import Reference
 from frames.helmert.transformation import Helmert, without_covariance
-from frames.support.errors import collected_warnings
 
 
 @dataclass(frozen=True)
 class Fitted(Step):
-    """It converts and checks the points itself, so they get the labels stated for them first."""
+    """It converts and checks the points itself, so they get the labels of ``source`` first."""
 
     transformation: Transformation
-    frame: str | None
-    crs: str | None
+    source: Reference
+    # The catalog's link that it is, if it is one.
+    link: Operation | None = None
 
     def __str__(self) -> str:
         is_site = isinstance(self.transformation, SiteCalibration)
-        return "the site calibration" if is_site else "the transformation"
-
-    def first(self, points: Points) -> Points:
-        """As `apply`, with the warnings that hold for a whole job."""
-        return self.transformation.apply(evolve(points, frame=self.frame, crs=self.crs))
+        return str(self.link or ("the site calibration" if is_site else "the transformation"))
 
     def apply(self, points: Points, run: Run) -> Points:
-        with collected_warnings(hold=True):
-            return self.first(points)
+        source = self.source
+        frame = source.frame if self.link is None else self.link.source
+        labelled = evolve(points, frame=frame, crs=source.crs, height_kind=source.height_kind)
+        return self.transformation.apply(labelled)
 
     def inverse(self) -> Step:
-        return Fitted(self.transformation.inverse(), None, None)
+        ends = ends_of(self.transformation)
+        assert ends is not None
+        return Fitted(self.transformation.inverse(), ends.target.reference)
+
+    @property
+    def dates(self) -> bool:
+        ends = ends_of(self.transformation)
+        return ends is not None and ends.result_epoch is not None
 
     @property
     def needs_epoch(self) -> bool:
@@ -54,6 +62,8 @@ class Fitted(Step):
         return () if self.adds_error else (Omission(str(self), "it has no sigmas"),)
 
     def describe(self, given: Points, result: Points) -> Description:
+        if self.link is not None:
+            return Description(f"{kind_of(self.link.method)}, {self}", operation=self.link)
         error = "included" if self.adds_error else "it has no sigmas, so this is not included"
         what = describe_transformation(self.transformation)
         facts = [("Is", f"a {what}"), ("Uncertainty", error)]

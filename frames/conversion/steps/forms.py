@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from frames.conversion.steps.step import Description, Run, Step
-from frames.core.coordinates import converted, require_plan, with_heights, without_heights
+from frames.core.coordinates import converted, require_horizontal, with_heights, without_heights
 from frames.core.points import Points
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, Geographic
 from frames.geodesy.crs import crs_name
@@ -56,15 +56,15 @@ class OntoEllipsoid(Step):
     systems: tuple[CoordinateSystem, ...] = ()
 
     def apply(self, points: Points, run: Run) -> Points:
-        require_plan(points, *self.systems)
+        require_horizontal(points, *self.systems)
         return with_heights(points)
 
     def inverse(self) -> Step:
-        return PlanAlone()
+        return WithoutHeights()
 
 
 @dataclass(frozen=True)
-class PlanAlone(Step):
+class WithoutHeights(Step):
     """Takes the heights away again."""
 
     def apply(self, points: Points, run: Run) -> Points:

@@ -13,9 +13,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from frames.catalog.operations import file_of
+from frames.catalog.methods import file_of
 from frames.conversion.grids.accuracy import GridContents, contents_of
-from frames.conversion.grids.pipeline import Pipeline
+from frames.conversion.grids.proj_pipeline import ProjPipeline
 from frames.conversion.grids.shared_error import GridError
 from frames.conversion.steps.errors import with_error
 from frames.conversion.steps.link import LinkStep
@@ -37,7 +37,7 @@ class GridStep(LinkStep):
 
     @property
     @abstractmethod
-    def pipeline(self) -> Pipeline:
+    def pipeline(self) -> ProjPipeline:
         """The published direction."""
 
     @property
@@ -46,15 +46,15 @@ class GridStep(LinkStep):
 
     @property
     def takes(self) -> CoordinateSystem:
-        return Geographic(self.leg.ellipsoids[0])
+        return Geographic(self.operation.ellipsoids[0])
 
     @property
     def gives(self) -> CoordinateSystem:
-        return Geographic(self.leg.ellipsoids[1])
+        return Geographic(self.operation.ellipsoids[1])
 
     @property
     def path(self) -> Path:
-        file = file_of(self.leg.link.operation)
+        file = file_of(self.operation.method)
         assert file is not None
         return file.path
 
@@ -63,9 +63,11 @@ class GridStep(LinkStep):
         return contents_of(self.path, self.pipeline.written)
 
     def apply(self, points: Points, run: Run) -> Points:
-        moved = self.pipeline.run(points.coordinates, inverse=self.leg.inverted)
+        moved = self.pipeline.run(points.coordinates, inverse=self.operation.inverted)
         result = self.arrived(points, moved)
-        return self.with_own_error(result, moved if self.leg.inverted else points.coordinates, run)
+        return self.with_own_error(
+            result, moved if self.operation.inverted else points.coordinates, run
+        )
 
     def arrived(self, points: Points, coordinates: Floats) -> Points:
         """The points at new coordinates, unless PROJ has found some outside the file's data."""
@@ -123,8 +125,8 @@ class GridStep(LinkStep):
             error = "included, from the grid's bands of accuracy; neighbouring points share it"
         else:
             error = f"not included: {self.lack}"
-        if self.leg.link.accuracy:
-            error += f" (published accuracy: {self.leg.link.accuracy:g} m)"
+        if self.operation.link.accuracy:
+            error += f" (published accuracy: {self.operation.link.accuracy:g} m)"
         facts, content = [("Uncertainty", error)], {"uncertainty": error}
         return replace(super().describe(given, result), facts=facts, json=content)
 

@@ -8,8 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from frames.catalog.operations import Geoid, HeightOffset
-from frames.conversion.grids.pipeline import Pipeline, vertical_pipeline
+from frames.catalog.methods import Geoid, HeightOffset
+from frames.conversion.grids.proj_pipeline import ProjPipeline, vertical_pipeline
 from frames.conversion.steps.grid import GridStep
 from frames.conversion.steps.link import LinkStep
 from frames.conversion.steps.step import Run
@@ -23,13 +23,13 @@ class HeightGridStep(GridStep):
     changes: ClassVar[tuple[int, ...]] = (2,)
 
     @cached_property
-    def pipeline(self) -> Pipeline:
-        multiplier = -1 if isinstance(self.leg.link.operation, Geoid) else 1
+    def pipeline(self) -> ProjPipeline:
+        multiplier = -1 if isinstance(self.operation.method, Geoid) else 1
         return vertical_pipeline(self.path, multiplier)
 
     def apply(self, points: Points, run: Run) -> Points:
         places = points.coordinates
-        moved = self.pipeline.run(places, inverse=self.leg.inverted)
+        moved = self.pipeline.run(places, inverse=self.operation.inverted)
         moved[:, :2] = places[:, :2]
         result = self.arrived(points, moved)
         run.findings.note(
@@ -50,7 +50,7 @@ class HeightOffsetStep(LinkStep):
         return False
 
     def apply(self, points: Points, run: Run) -> Points:
-        operation = self.leg.link.operation
-        assert isinstance(operation, HeightOffset)
-        offset = np.array([0.0, 0.0, self.sign * operation.metres])
+        method = self.operation.method
+        assert isinstance(method, HeightOffset)
+        offset = np.array([0.0, 0.0, self.sign * method.metres])
         return evolve(points, coordinates=points.coordinates + offset)

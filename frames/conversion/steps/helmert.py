@@ -11,8 +11,9 @@ from frames.conversion.steps.link import LinkStep
 from frames.conversion.steps.step import Description, Omission, Run, Step
 from frames.core.points import Points
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
-from frames.helmert.propagation import transform_points, with_freed_datum
-from frames.helmert.transformation import Helmert, helmert_state, without_covariance, without_ends
+from frames.helmert.ends import at_result_epoch
+from frames.helmert.propagation import transform_points, warn_of_other_epoch, with_freed_datum
+from frames.helmert.transformation import Helmert, helmert_state, without_covariance
 
 
 @dataclass(frozen=True)
@@ -28,22 +29,28 @@ class HelmertLink(LinkStep):
     @cached_property
     def helmert(self) -> Helmert:
         """The parameters alone: the catalog says what they act on."""
-        helmert = without_ends(self.leg.helmert) if self._has_ends else self.leg.helmert
+        helmert = self.operation.helmert
         exact = self.errorless and helmert.covariance is not None
         return without_covariance(helmert) if exact else helmert
 
     @property
-    def _has_ends(self) -> bool:
-        return helmert_state(self.leg.helmert).ends is not None
+    def dates(self) -> bool:
+        return self.operation.ends is not None and self.operation.ends.result_epoch is not None
 
     @property
     def lack(self) -> str | None:
-        return super().lack if self.leg.helmert.covariance is None else None
+        return super().lack if self.operation.helmert.covariance is None else None
 
     def apply(self, points: Points, run: Run) -> Points:
-        if self.geocentric and not (self.helmert.source_axes or self.helmert.target_axes):
-            return transform_points(helmert_state(self.helmert), points)
-        return self.helmert.apply(points)
+        state, ends = helmert_state(self.helmert), self.operation.ends
+        if self.geocentric and not (state.source_axes or state.target_axes):
+            result = transform_points(state, points)
+        else:
+            result = self.helmert.apply(points)
+        if ends is None:
+            return result
+        warn_of_other_epoch(replace(state, ends=ends), points.epochs)
+        return at_result_epoch(result, ends)
 
 
 @dataclass(frozen=True)

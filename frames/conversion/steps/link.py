@@ -5,22 +5,22 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Self
 
-from frames.catalog.entries import Leg
-from frames.catalog.operations import kind_of, needs_epoch
+from frames.catalog.entries import Operation
+from frames.catalog.methods import kind_of, needs_epoch
 from frames.conversion.steps.step import Description, Omission, Step
 from frames.core.points import Points
 
 
 @dataclass(frozen=True)
 class LinkStep(Step):
-    """Runs one kind of operation, forwards or inverted as ``leg`` says."""
+    """Runs one kind of operation, forwards or inverted as ``operation`` says."""
 
-    leg: Leg
+    operation: Operation
     # Whether the link's own uncertainty is left out, as it is for an array.
     errorless: bool = False
 
     def __str__(self) -> str:
-        return str(self.leg)
+        return str(self.operation)
 
     @property
     def spatial(self) -> bool:
@@ -29,17 +29,17 @@ class LinkStep(Step):
 
     @property
     def sign(self) -> float:
-        return -1.0 if self.leg.inverted else 1.0
+        return -1.0 if self.operation.inverted else 1.0
 
     def inverse(self) -> Self:
-        return replace(self, leg=Leg(self.leg.link, not self.leg.inverted))
+        return replace(self, operation=Operation(self.operation.link, not self.operation.inverted))
 
     def exact(self) -> Self:
         return replace(self, errorless=True)
 
     @property
     def needs_epoch(self) -> bool:
-        return needs_epoch(self.leg.link.operation)
+        return needs_epoch(self.operation.method)
 
     @property
     def lack(self) -> str | None:
@@ -51,11 +51,11 @@ class LinkStep(Step):
         return not self.errorless and self.lack is None
 
     def omits(self, given: Points) -> tuple[Omission, ...]:
-        link = self.leg.link
+        link = self.operation.link
         if link.by_definition or self.lack is None:
             return ()
         published = f"; its published accuracy is {link.accuracy:g} m" if link.accuracy else ""
         return (Omission(str(self), f"{self.lack}{published}"),)
 
     def describe(self, given: Points, result: Points) -> Description:
-        return Description(f"{kind_of(self.leg.link.operation)}, {self}", leg=self.leg)
+        return Description(f"{kind_of(self.operation.method)}, {self}", operation=self.operation)

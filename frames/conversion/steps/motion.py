@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frames.catalog.entries import Leg
+from frames.catalog.entries import Operation
 from frames.catalog.plates import PlateMotion
 from frames.conversion.steps.errors import ParameterError, with_error
 from frames.conversion.steps.step import Description, Omission, Run, Step
@@ -82,10 +82,10 @@ class PlateVelocities(Step):
     def facts(self) -> list[tuple[str, str]]:
         """For a report: the plate, its model, and how its velocities reach the points' frame."""
         facts = [("Motion", str(self.plate)), ("Source", self.plate.model.citation)]
-        for leg in self.plate.steps:
-            code = None if leg.link.epsg is None else f"EPSG:{leg.link.epsg}"
-            source = "; ".join(filter(None, [leg.link.citation, code])) or "not stated"
-            facts.append(("Velocities", f"{leg} ({source})"))
+        for operation in self.plate.steps:
+            code = None if operation.link.epsg is None else f"EPSG:{operation.link.epsg}"
+            source = "; ".join(filter(None, [operation.link.citation, code])) or "not stated"
+            facts.append(("Velocities", f"{operation} ({source})"))
         return [*facts, ("Limits", self.plate.caveat)]
 
     def describe(self, given: Points, result: Points) -> Description | None:
@@ -141,7 +141,7 @@ class EpochChange(Step):
 class EpochAtRest(Step):
     """To the run's epoch in a frame where points stand still, as ``model`` holds their motion."""
 
-    model: Leg
+    model: Operation
 
     def apply(self, points: Points, run: Run) -> Points:
         assert run.to_epoch is not None

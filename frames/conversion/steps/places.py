@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,11 +10,11 @@ import numpy as np
 
 from frames.catalog import epsg
 from frames.catalog.areas import DEEPEST, Area
-from frames.catalog.entries import Legs
+from frames.catalog.entries import Operations
 from frames.conversion.steps.step import Run, Step
 from frames.core.points import Points, locate
-from frames.geodesy.coordinate_systems import CoordinateSystem
-from frames.geodesy.crs import horizontal_crs, lookup
+from frames.geodesy.coordinate_systems import CoordinateSystem, Projected
+from frames.geodesy.reference import Reference
 from frames.support.arrays import Floats, Mask, map_chunks
 from frames.support.errors import InputError
 from frames.support.options import option
@@ -33,15 +33,14 @@ class Bounds:
     doubt: str
 
 
-def bounds_of(legs: Legs, grids: Iterable[str | None]) -> tuple[Bounds, ...]:
-    """The areas of use of these legs, and of any map grids among these CRSs, each once."""
+def bounds_of(operations: Operations, *ends: Reference) -> tuple[Bounds, ...]:
+    """The areas of use of these operations, and of the map grids of these ends, each once."""
     found: dict[tuple[Area, float], str] = {}
-    for leg in legs:
-        area = leg.link.area
+    for operation in operations:
+        area = operation.link.area
         if area is not None and not area.worldwide:
-            found.setdefault((area, 0.0), f"outside the area of use of {leg} ({area})")
-    for crs in filter(None, grids):
-        grid = lookup(horizontal_crs(crs))
+            found.setdefault((area, 0.0), f"outside the area of use of {operation} ({area})")
+    for grid in (end.system.system for end in ends if isinstance(end.system, Projected)):
         if area := epsg.area_of(grid):
             doubt = f"far outside the area of use of {grid.name} ({area})"
             found.setdefault((area, _GRID_MARGIN), f"{doubt}: check the zone, units and axes")

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from frames.catalog.entries import Leg
-from frames.conversion.findings import Findings
+from frames.catalog.entries import Operation
+from frames.core.findings import Findings
 from frames.core.points import Points
 from frames.geodesy.coordinate_systems import CoordinateSystem
 from frames.support.arrays import Floats
@@ -16,7 +16,7 @@ from frames.support.arrays import Floats
 
 @dataclass
 class Run:
-    """What belongs to one set of points and not to the plan: where they go in time, and doubts."""
+    """What belongs to one set of points, not to the pipeline: their new epoch, and doubts."""
 
     to_epoch: Floats | None = None
     findings: Findings = field(default_factory=Findings)
@@ -24,12 +24,12 @@ class Run:
 
 @dataclass(frozen=True)
 class Description:
-    """A step in a report. Of a link, the report first gives what the catalog says of ``leg``."""
+    """A step in a report, after whatever the catalog says of its ``operation``."""
 
     title: str
     facts: Sequence[tuple[str, str]] = ()
     json: dict[str, Any] = field(default_factory=dict)
-    leg: Leg | None = None
+    operation: Operation | None = None
 
 
 class Omission(NamedTuple):
@@ -45,7 +45,8 @@ class Omission(NamedTuple):
 class Step(ABC):
     """One operation on points, which carries their velocities and covariance with them.
 
-    A step is immutable and pickles. It ignores the points' labels, which the plan sets at the end.
+    A step is immutable and pickles. It ignores the points' labels, which the pipeline sets at the
+    end.
     """
 
     @property
@@ -67,7 +68,7 @@ class Step(ABC):
         """The step that undoes this one."""
 
     def describe(self, given: Points, result: Points) -> Description | None:
-        """What a report says of it, given the points at both ends of the whole plan."""
+        """What a report says of it, given the points at both ends of the whole pipeline."""
         return None
 
     def omits(self, given: Points) -> tuple[Omission, ...]:
@@ -77,6 +78,11 @@ class Step(ABC):
     @property
     def needs_epoch(self) -> bool:
         """Whether it changes with time. If so, ``str`` of the step names it."""
+        return False
+
+    @property
+    def dates(self) -> bool:
+        """Whether it gives the points an epoch of its own."""
         return False
 
     @property

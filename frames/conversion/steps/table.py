@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import importlib
 
-from frames.catalog import operations
-from frames.catalog.entries import Leg
+from frames.catalog import methods
+from frames.catalog.entries import Operation
 from frames.conversion.steps.helmert import HelmertLink, NullLink
 from frames.conversion.steps.link import LinkStep
 from frames.geodesy.crs import alike
@@ -13,26 +13,30 @@ from frames.helmert.transformation import Helmert
 
 # Each operation's module in this package, and its class. A module is loaded when a route needs it.
 STEPS: dict[type, tuple[str, str]] = {
-    operations.ShiftGrid: ("shift", "ShiftStep"),
-    operations.TranslationGrid: ("shift", "TranslationStep"),
-    operations.Triangulation: ("triangulation", "TriangulationStep"),
-    operations.VelocityGrid: ("velocity_grid", "VelocityLink"),
-    operations.DeformationModel: ("deformation", "DeformationStep"),
-    operations.Geoid: ("heights", "HeightGridStep"),
-    operations.HeightGrid: ("heights", "HeightGridStep"),
-    operations.HeightOffset: ("heights", "HeightOffsetStep"),
-    operations.HeightTriangulation: ("triangulation", "TriangulationStep"),
+    methods.ShiftGrid: ("shift", "ShiftStep"),
+    methods.TranslationGrid: ("shift", "TranslationStep"),
+    methods.Triangulation: ("triangulation", "TriangulationStep"),
+    methods.VelocityGrid: ("velocity_grid", "VelocityLink"),
+    methods.DeformationModel: ("deformation", "DeformationStep"),
+    methods.Geoid: ("heights", "HeightGridStep"),
+    methods.HeightGrid: ("heights", "HeightGridStep"),
+    methods.HeightOffset: ("heights", "HeightOffsetStep"),
+    methods.HeightTriangulation: ("triangulation", "TriangulationStep"),
 }
 
 
-def step_for(leg: Leg) -> LinkStep:
-    """The step that follows a leg."""
-    operation = leg.link.operation
-    if isinstance(operation, Helmert):
-        return NullLink(leg) if _is_null(operation) and alike(*leg.ellipsoids) else HelmertLink(leg)
-    module, name = STEPS[type(operation)]
+def step_for(operation: Operation) -> LinkStep:
+    """The step that follows an operation."""
+    method = operation.method
+    if isinstance(method, Helmert):
+        return (
+            NullLink(operation)
+            if _is_null(method) and not operation.ends and alike(*operation.ellipsoids)
+            else HelmertLink(operation)
+        )
+    module, name = STEPS[type(method)]
     step: type[LinkStep] = getattr(importlib.import_module(f"{__package__}.{module}"), name)
-    return step(leg)
+    return step(operation)
 
 
 def _is_null(helmert: Helmert) -> bool:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from frames.catalog.operations import HeightTriangulation, Triangulation
-from frames.conversion.grids.pipeline import Pipeline
+from frames.catalog.methods import HeightTriangulation, Triangulation
+from frames.conversion.grids.proj_pipeline import ProjPipeline
 from frames.conversion.steps.grid import GridStep
 from frames.conversion.steps.step import Run
 from frames.core.points import Points
@@ -19,23 +19,23 @@ class TriangulationStep(GridStep):
     """It takes latitude and longitude, and projects them itself where the mesh is on a map grid."""
 
     @cached_property
-    def pipeline(self) -> Pipeline:
-        return Pipeline("+proj=tinshift +file", self.path, angular=False)
+    def pipeline(self) -> ProjPipeline:
+        return ProjPipeline("+proj=tinshift +file", self.path, angular=False)
 
     @property
     def lack(self) -> str:
         return "a triangulation has no bands of accuracy"
 
     def apply(self, points: Points, run: Run) -> Points:
-        operation = self.leg.link.operation
-        assert isinstance(operation, Triangulation | HeightTriangulation)
-        if isinstance(operation, Triangulation):
-            sides, changed = [operation.source_crs, operation.target_crs], slice(0, 2)
+        method = self.operation.method
+        assert isinstance(method, Triangulation | HeightTriangulation)
+        if isinstance(method, Triangulation):
+            sides, changed = [method.source_crs, method.target_crs], slice(0, 2)
         else:
-            sides, changed = [operation.crs, operation.crs], slice(2, 3)
-        source, target = map(_mesh_system, sides[::-1] if self.leg.inverted else sides)
+            sides, changed = [method.crs, method.crs], slice(2, 3)
+        source, target = map(_mesh_system, sides[::-1] if self.operation.inverted else sides)
         on_mesh = source.from_geographic(points.coordinates)
-        on_mesh = self.pipeline.run(on_mesh, inverse=self.leg.inverted)
+        on_mesh = self.pipeline.run(on_mesh, inverse=self.operation.inverted)
         self.require_inside(points, on_mesh)
         moved = points.coordinates.copy()
         moved[:, changed] = target.geographic(on_mesh)[:, changed]

@@ -8,8 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from frames.catalog.operations import VelocityGrid
-from frames.conversion.grids.pipeline import Pipeline, ellipsoid_text
+from frames.catalog.methods import VelocityGrid
+from frames.conversion.grids.proj_pipeline import ProjPipeline, ellipsoid_text
 from frames.conversion.steps.errors import covers_velocities
 from frames.conversion.steps.grid import GeocentricGridStep
 from frames.conversion.steps.step import Description, Run
@@ -26,9 +26,11 @@ class _Velocities(GeocentricGridStep):
     changes: ClassVar[tuple[int, ...]] = (0, 1, 2)
 
     @cached_property
-    def pipeline(self) -> Pipeline:
-        shape = ellipsoid_text(self.leg.ellipsoids[0])
-        return Pipeline(f"+proj=deformation +dt={_YEARS} {shape} +grids", self.path, angular=False)
+    def pipeline(self) -> ProjPipeline:
+        shape = ellipsoid_text(self.operation.ellipsoids[0])
+        return ProjPipeline(
+            f"+proj=deformation +dt={_YEARS} {shape} +grids", self.path, angular=False
+        )
 
     def velocities(self, points: Points) -> Floats:
         """``(n, 3)`` geocentric velocities in m/yr."""
@@ -40,7 +42,7 @@ class _Velocities(GeocentricGridStep):
         """Add the grid's error: times one factor to positions, and any second to velocities."""
         if not self.adds_error:
             return points
-        places = self.leg.ellipsoids[0].geographic(points.coordinates)
+        places = self.operation.ellipsoids[0].geographic(points.coordinates)
         to_geocentric = np.swapaxes(horizon(places[:, 0], places[:, 1]), 1, 2)
         loadings = to_geocentric * self.sigmas(points, places, run)[:, None, :]
         rows = [np.reshape(factor, (-1, 1, 1)) * loadings for factor in factors]
@@ -52,11 +54,11 @@ class VelocityLink(_Velocities):
     """``X + v (end - start)``. If it starts at the points' own epoch, v leaves their velocities."""
 
     def apply(self, points: Points, run: Run) -> Points:
-        operation = self.leg.link.operation
-        assert isinstance(operation, VelocityGrid) and operation.end is not None
-        start = points.epochs if operation.start is None else operation.start
-        years = self.sign * (operation.end - np.reshape(np.asarray(start, dtype=float), (-1, 1)))
-        rate = -self.sign if operation.start is None else 0.0
+        method = self.operation.method
+        assert isinstance(method, VelocityGrid) and method.end is not None
+        start = points.epochs if method.start is None else method.start
+        years = self.sign * (method.end - np.reshape(np.asarray(start, dtype=float), (-1, 1)))
+        rate = -self.sign if method.start is None else 0.0
         velocities = self.velocities(points)
         moved = evolve(points, coordinates=points.coordinates + years * velocities)
         if points.velocities is not None:
@@ -82,5 +84,5 @@ class GridVelocities(_Velocities):
         return self.with_velocity_error(moving, run, 0.0, 1.0)
 
     def describe(self, given: Points, result: Points) -> Description:
-        title = f"velocities, from the grid of {self.leg.source}"
+        title = f"velocities, from the grid of {self.operation.source}"
         return replace(super().describe(given, result), title=title)

@@ -188,7 +188,7 @@ def _marked_coordinates(
         attributes.pop("standard_name", None)
         if reference.height.gravity_related:
             attributes["standard_name"] = "height_above_geopotential_datum"
-        elif reference.system is not None and reference.system.has_plan:
+        elif reference.system is not None and reference.system.has_horizontal:
             attributes["standard_name"] = "height_above_reference_ellipsoid"
         vertical = reference.height.system
         if crs is not None and vertical is not None and own_axes(vertical).height.size == 1:

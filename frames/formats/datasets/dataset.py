@@ -17,20 +17,22 @@ from frames.core.columns import (
     covariance_blocks,
     numeric_columns,
 )
+from frames.core.containers import PointsLike
 from frames.core.covariance import Covariance
-from frames.core.points import FORMS, Points, warn_of_losses
+from frames.core.points import FORMS, Points, points_from, warn_of_losses
 from frames.core.settling import warn_of_no_data
 from frames.formats.datasets.cf import MAPPING, name_variable, standardised
 from frames.formats.datasets.covariance import VARIABLES, covariance_variables, stored_covariance
 from frames.formats.datasets.labels import (
     OBSERVED,
+    REFERENCE,
     attributes,
     check_version,
     observed_variables,
+    reference_coordinate,
     references,
     with_attachments,
 )
-from frames.formats.inputs import PointsLike, points_from
 from frames.formats.tables.unit_names import udunits_size
 from frames.geodesy.epochs import EARLIEST, LATEST, decimal_years
 from frames.support.arrays import Floats, warn_of_few_digits
@@ -52,7 +54,7 @@ _OTHER_NAMES: tuple[str, ...] = (
     "other_point",
     "parameter",
 )
-_OTHER_NAMES += (*OBSERVED, MAPPING)
+_OTHER_NAMES += (*OBSERVED, MAPPING, REFERENCE)
 _DEGREES = re.compile(
     r"(?:(?:decimal[ _]?)?deg(?:ree)?s?|°)[ _]?(e(?:ast)?|w(?:est)?|n(?:orth)?|s(?:outh)?)?"
 )
@@ -146,7 +148,7 @@ def dataset_of(points: Points) -> Dataset:
         while name in variables or name in reserved:
             name = f"{name}_original"
         variables[name] = (DIMENSION, _other_column(values), {"column": key})
-    names = {DIMENSION: np.array(points.names, dtype=object)}
+    names = {DIMENSION: np.array(points.names, dtype=object)} | reference_coordinate(points)
     with XARRAY_LOCK:
         return xarray.Dataset(variables, names, attributes(points))
 
@@ -199,7 +201,7 @@ def from_dataset(dataset: Dataset) -> Points:
     others = {
         str(array.attrs.get("column", name)): _plain(flat(dataset[name]))
         for name, array in dataset.variables.items()
-        if name not in {*arrays, *VARIABLES, *OBSERVED, labels}
+        if name not in {*arrays, *VARIABLES, *OBSERVED, REFERENCE, labels}
         and array.dims
         and set(array.dims) <= set(sizes)
     }

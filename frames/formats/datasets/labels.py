@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from frames.core.attachments import KnownGeocentric, Stated
 from frames.core.points import Points, attach, attached
 from frames.datum.adjusted import Adjusted
-from frames.support.errors import InputError
+from frames.support.errors import InputError, listing
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -19,6 +20,7 @@ FORMAT = "frames-points"
 # Version 2 is only for gravity-related heights, which a reader of 1 would take as ellipsoidal.
 VERSIONS = (1, 2)
 REFERENCES = ("frame", "crs", "axes", "height_kind")
+REFERENCE = "frames_reference"
 # The attributes that a transformation makes untrue.
 OF_THE_REFERENCE = (*REFERENCES, "format", "format_version", "doubtful_height", "geocentric")
 # Whether an observation bears on each point's plan position, and on its height.
@@ -50,9 +52,30 @@ def observed_variables(points: Points, along: str) -> dict[str, Any]:
     return {name: (along, values) for name, values in zip(OBSERVED, flags, strict=True)}
 
 
+def reference_coordinate(points: Points) -> dict[str, Any]:
+    """The labels once more, as a scalar coordinate.
+
+    xarray's ``concat`` keeps the attributes of the first dataset alone. It gives a coordinate that
+    differs a value for each point, and so a mixture shows.
+    """
+    return {REFERENCE: ((), np.array(_in_words(attributes(points)), dtype=object))}
+
+
 def references(dataset: Dataset) -> dict[str, Any]:
     """The frame, CRS, axes and kind of height that a dataset's attributes name."""
+    if REFERENCE in dataset.variables and dataset[REFERENCE].ndim:
+        found = dict.fromkeys(map(str, dataset[REFERENCE].values.ravel().tolist()))
+        if set(found) != {_in_words(dataset.attrs)}:
+            raise InputError(
+                f"one dataset has one reference, but this was joined from "
+                f"{listing(dict.fromkeys([_in_words(dataset.attrs), *found]), 3)}; take the parts "
+                "to one before they are joined"
+            )
     return {key: str(dataset.attrs[key]) for key in REFERENCES if key in dataset.attrs}
+
+
+def _in_words(known: Mapping[Any, Any]) -> str:
+    return " ".join(str(known[key]) for key in REFERENCES if key in known) or "no stated frame"
 
 
 def check_version(dataset: Dataset) -> None:

@@ -187,7 +187,7 @@ def _geometry(points: Points) -> tuple[Floats, str | None]:
     if points.dimension == 1:
         raise InputError(f"{locate(points)}heights alone have no place on a map; write a table")
     system, plan = reference.system, reference.horizontal_crs
-    if system is None or (system.form == "grid" and system.has_plan):
+    if system is None or (system.form == "grid" and system.has_horizontal):
         positions = np.full((len(points), 3), np.nan)
         bare = evolve(points, covariance=None, velocities=None)
         positions[:, : points.dimension] = bare.with_axes(None).coordinates

@@ -26,7 +26,9 @@ CLOSE = 3.0
 def placed_rows(points: Points) -> Mask:
     """Which points have a position in plan."""
     system = reference_of(points).system
-    return np.asarray(points.known[:, : 2 if system is None or system.has_plan else 3].all(axis=1))
+    return np.asarray(
+        points.known[:, : 2 if system is None or system.has_horizontal else 3].all(axis=1)
+    )
 
 
 def as_geographic(points: Points) -> Points:

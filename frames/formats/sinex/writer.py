@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import datetime as dt
 import math
+import textwrap
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from frames import __version__
 from frames.core.covariance import DenseCovariance
-from frames.core.points import Points, attached, warn_of_losses
+from frames.core.points import Points, attached, reference_of, warn_of_losses
+from frames.datum.new_frame import DefinedFrame
 from frames.formats.sinex.blocks import MOST_PARAMETERS, epoch_field
 from frames.formats.sinex.minimum_constraints import REMARK, held_parameters, regular_form
 from frames.formats.sinex.parameters import POSITION, VELOCITY
@@ -111,7 +113,11 @@ def _file_blocks(points: Points, records: SiteRecords, minimal: bool) -> Iterato
     output = "Station positions" + ("" if points.velocities is None else " and velocities")
     facts = {"OUTPUT": output, "SOFTWARE": f"frames {__version__}"}
     yield "FILE/REFERENCE", [f" {kind:<18} {text}" for kind, text in facts.items()]
-    comments = [f" REFERENCE FRAME: {points.frame}"] if points.frame else []
+    frame = points.frame or reference_of(points).name
+    comments = [f" REFERENCE FRAME: {frame}"] if frame else []
+    if (defined := attached(points, DefinedFrame)) is not None:
+        text = plain_text(f"DEFINED BY: {defined.definition}")
+        comments += textwrap.wrap(text, 80, initial_indent=" ", subsequent_indent="   ")
     if minimal:
         comments.append(f" {REMARK}")
     if comments:

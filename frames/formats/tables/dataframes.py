@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from frames.core.points import Points
+from frames.core.containers import is_table_of_numbers
+from frames.core.points import Origin, Points, evolve
 from frames.formats.tables.in_memory import TableInMemory, series_values
 from frames.formats.tables.point_table import read_point_table
 from frames.formats.tables.titles import parse_title
@@ -23,22 +24,53 @@ def read_dataframe(frame: Any, options: Mapping[str, Any]) -> Points:
         from frames.formats.gis.geodataframes import read_geodataframe
 
         return read_geodataframe(frame, options)
-    if _is_bare_array(frame) and options.get("columns") is None:
-        letters = ["h"] if frame.shape[1] == 1 else list("xyz"[: frame.shape[1]])
-        if any(isinstance(label, str) for label in frame.columns):
-            warn(
-                f"the titles {listing(frame.columns)} of the DataFrame are not known, so its "
-                f"columns are taken in their order as {listing(letters)}"
-            )
-        frame = frame.set_axis(letters, axis="columns")
-    return read_point_table(dataframe_table(frame), **options)
+    untitled = is_table_of_numbers(frame) and not any(_keys(frame.columns))
+    if untitled and options.get("columns") is None:
+        frame = titled_by_position(frame, whole=True)
+    points = read_point_table(dataframe_table(frame), **options)
+    return evolve(
+        points, origin=Origin(NAME, index=frame.index if len(frame) == len(points) else None)
+    )
 
 
-def _is_bare_array(frame: Any) -> bool:
-    """Whether there are one to three columns of numbers, whose titles say nothing."""
-    untitled = not any(parse_title(_title(label), POINTS).key for label in frame.columns)
-    numeric = all(dtype.kind in "fiu" for dtype in frame.dtypes)
-    return untitled and numeric and 1 <= frame.shape[1] <= 3
+def titled_by_position(frame: Any, *, whole: bool) -> Any:
+    """One to three columns of numbers, with x, y and z for titles that name no coordinate.
+
+    The third keeps its title beside two known ones, unless the ``whole`` table is coordinates.
+    """
+    keys, titles = _keys(frame.columns), list(frame.columns)
+    has_horizontal = POINTS.complete(set(keys) - {"h", "z"})
+    if len(keys) == 1:
+        titles = titles if POINTS.complete(keys) else ["h"]
+    elif not has_horizontal and not {"epoch", "name"} & set(keys):
+        if {"lat", "north", "y"} & set(keys[:1]) or {"lon", "east", "x"} & set(keys[1:]):
+            return frame
+        titles[:2] = "xy"
+    if keys[2:] == [""] and (whole or not has_horizontal) and titles[0] != "name":
+        titles[2] = "z" if "x" in _keys(titles) else "h"
+    changed = [old for old, new in zip(frame.columns, titles, strict=True) if old != new]
+    if any(isinstance(label, str) for label in changed):
+        warn(
+            f"the titles {listing(changed)} of the DataFrame are not known, so its columns are "
+            f"taken in their order as {listing(titles)}"
+        )
+    return frame.set_axis(titles, axis="columns")
+
+
+def is_one_point(series: Any) -> bool:
+    """Whether a Series is a row of a table of points: whether its labels title coordinates."""
+    return len(series) < 100 and POINTS.complete(set(_keys(series.index)) - {"h", "z"})
+
+
+def table_of_series(series: Any) -> Any:
+    """A Series as a DataFrame: one point, or else the heights of many."""
+    if is_one_point(series):
+        return series.to_frame().T.infer_objects()
+    return series.to_frame(series.name if POINTS.complete(_keys([series.name])) else "h")
+
+
+def _keys(labels: Iterable[object]) -> list[str]:
+    return [parse_title(_title(label), POINTS).key or "" for label in labels]
 
 
 def dataframe_table(frame: Any) -> TableInMemory:
@@ -51,7 +83,7 @@ def dataframe_columns(frame: Any) -> list[tuple[str, Any]]:
     columns = [(_title(label), series_values(series)) for label, series in frame.items()]
     present = {parse_title(title, POINTS).key for title, _ in columns}
     columns = [*_index_columns(frame.index, columns, named="name" in present), *columns]
-    for key in ("frame", "crs", "axes"):
+    for key in ("frame", "crs", "axes", "height_kind", "epoch"):
         if key not in present and frame.attrs.get(key) is not None:
             columns.append((key, np.full(len(frame), str(frame.attrs[key]), dtype=object)))
     return columns

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from frames.formats.tables.cells import Cells, Exact
 from frames.support.arrays import Floats, Indices
-from frames.support.threads import if_loaded
 
 
 class TableInMemory(str):
@@ -83,11 +82,6 @@ def _text(value: object) -> str:
     if isinstance(value, dt.date):
         return value.isoformat()
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-
-
-def is_dataframe(value: object) -> bool:
-    """Whether this is a pandas DataFrame. Asking does not import pandas."""
-    return isinstance(value, if_loaded("pandas", "DataFrame"))
 
 
 def series_values(series: Any) -> NDArray[Any]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from frames.formats.inputs import as_path
+from frames.formats.sources import as_path
 from frames.formats.tables.cells import Cells, tidy
 from frames.formats.tables.numbers import NumberStyle, is_number, number_styles, parse_number
 from frames.formats.tables.options import checked_options

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, Unpack
 
 import numpy as np
@@ -21,18 +22,20 @@ from frames.formats.tables.options import TableKeywords, checked_options
 from frames.formats.tables.table import InputTable, read_tables, release_memory
 from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import KINDS, OBSERVATIONS
+from frames.geodesy.coordinate_systems import Geocentric
+from frames.geodesy.crs import crs_text
+from frames.geodesy.reference import Reference
 from frames.observations.kinds import BY_COMPONENT, KIND_NAMES, OF_ONE_POINT, SIGHTED, Kind
 from frames.observations.network import Defaults, Network, build_network, locate
 from frames.observations.table import Observations
 from frames.support.arrays import Floats, Indices
-from frames.support.errors import InputError, suggestion, warn
+from frames.support.errors import InputError, listing, suggestion, warn
 from frames.support.files import PathLike
 
 _KIND_WORDS = {**{fold(name): name for name in KIND_NAMES}, **KINDS}
 _QUADRANT_TITLES = {"quadrant", "quad", "cuadrante", "quadrante", "ns", "ew", "we"}
 _COMPASS = {"n", "s", "e", "w", "ne", "se", "sw", "nw", "no", "so"}
-# The starts of titles of columns that would change a value, and are not applied.
-_UNAPPLIED = ("face", "lage", "prismconst", "prismenkonst", "constantedelprisma", "additive", "ppm")
+_NUMBER = re.compile(r"[-+]?[.,0]*[1-9][\d.,]*(?:e[-+]?\d+)? ?[^\W\d]{0,6}", re.IGNORECASE)
 # Metres: a levelling whose lines are all shorter than this probably has its lengths in km.
 _SHORTEST_LEVELLING = 20.0
 
@@ -73,17 +76,18 @@ def _network(table: InputTable, *, points: Points) -> Network:
     if {"from_setup", "to_setup"} & set(table.columns):
         setups, names["setup_names"] = _labels(table, "from_setup", "to_setup")
         columns["from_setups"], columns["to_setups"] = setups
-    if {"frame", "epoch"} & set(table.columns):
+    if {"frame", "crs", "epoch"} & set(table.columns):
         columns["frames"], names["frame_names"], columns["epochs"] = _frames(table, kinds)
     columns = with_components(table, columns, points)
     observations = Observations.create(len(columns["kinds"]), **columns, **names, path=table.path)
     defaults = Defaults(angles=shown_unit(table), plain_bearings=_has_plain_bearings(table))
-    return build_network(points, observations, defaults=defaults)
+    unread = ((str(table.path), tuple(table.others)),) if table.others else ()
+    return build_network(points, observations, defaults=defaults, unread=unread)
 
 
 def _check_other_columns(table: InputTable, kinds: Kinds) -> None:
     """A column that is not read must not change what the values mean, at least not in silence."""
-    bearings = np.flatnonzero(np.isin(kinds, BEARINGS))
+    bearings, numbers = np.flatnonzero(np.isin(kinds, BEARINGS)), []
     for title, cells in table.others.items():
         texts = (
             {fold(text) for text in cells.take(bearings).texts() if text}
@@ -95,16 +99,18 @@ def _check_other_columns(table: InputTable, kinds: Kinds) -> None:
                 f"{table.path}: column {title!r} seems to hold the quadrants of the bearings; "
                 "write each bearing whole in the column value, as in S50°10'W"
             )
-        harmless = (
-            {"", "0", "0.0", "1", "I"}
-            if fold(title).startswith(("face", "lage"))
-            else {"", "0", "0.0"}
+        values = set(cells.categories()[0])
+        if fold(title).startswith(("face", "lage")):
+            if values - {"", "0", "0.0", "1", "I"}:
+                table.warn(f"column {title!r} is not applied; directions must be in the first face")
+        elif any(map(_NUMBER.fullmatch, values)):
+            numbers.append(repr(title))
+    if numbers:
+        table.warn(
+            f"the numbers in column {listing(numbers)} are not applied; title the heights of "
+            "instrument and target from_height and to_height, and correct the values for anything "
+            "else beforehand"
         )
-        if fold(title).startswith(_UNAPPLIED) and set(cells.categories()[0]) - harmless:
-            table.warn(
-                f"column {title!r} is not applied; the values must already be corrected for it, "
-                "and directions be in the first face"
-            )
 
 
 def _has_plain_bearings(table: InputTable) -> bool:
@@ -198,7 +204,19 @@ def _frames(table: InputTable, kinds: Kinds) -> tuple[Indices, list[str], Floats
     if not len(rows):
         return frames, [], epochs
     part = table.take(rows)
-    (frames[rows],), names = _labels(part, "frame")
+    (of_frame, of_crs), names = _labels(part, "frame", "crs")
+    for number in set(of_crs[of_frame < 0].tolist()) - {-1}:
+        reference = Reference("", crs=crs_text(names[number]))
+        if not isinstance(reference.system, Geocentric) or reference.name is None:
+            table.warn(
+                f"the CRS {names[number][:80]!r} is not used, as it is no geocentric frame's"
+            )
+            of_crs[of_crs == number] = -1
+        names[number] = reference.name or ""
+    chosen = np.where(of_frame < 0, of_crs, of_frame)
+    used = np.unique(chosen[chosen >= 0])
+    frames[rows] = np.where(chosen < 0, -1, np.searchsorted(used, chosen))
+    names = [names[number] for number in used]
     if (column := part.columns.get("epoch")) is not None:
         order = table.options.date_order or date_order(column.cells.categories()[0])
         epochs[rows] = column.parsed(lambda text: parse_epoch(text, column.style, order))

@@ -21,8 +21,9 @@ from frames.formats.tables.unit_names import fold
 from frames.formats.tables.vocabulary import DATUM_TITLES, OTHER_HEIGHT
 from frames.geodesy.axes import parse_axes
 from frames.geodesy.crs import horizontal_crs, vertical_crs, with_vertical
-from frames.geodesy.datums import datum_named, name_key
-from frames.support.errors import InputError, listing
+from frames.geodesy.datums import name_key
+from frames.geodesy.registry import datum_named
+from frames.support.errors import InputError, listing, warn
 from frames.support.options import option
 
 _ANGLES_IN_TITLE_ROW = re.compile(
@@ -89,7 +90,6 @@ def labels_of(table: InputTable, form: str, keys: list[str]) -> Labels:
     crs = f"EPSG:{crs}" if crs and crs.isdigit() else crs
     if frame is None and crs is None:
         frame, crs = _datum(table, form, columns[:2])
-    _check_zones(table, form)
     if form == "geographic":
         _check_angles(table, columns[0], has_crs=crs is not None)
     kind, doubtful = None, None
@@ -156,7 +156,8 @@ def _check_angles(table: InputTable, longitudes: InputColumn, *, has_crs: bool) 
             )
 
 
-def _check_zones(table: InputTable, form: str) -> None:
+def check_zones(table: InputTable, form: str, seen: dict[str, set[str]]) -> None:
+    """Look for several zones in a column. ``seen`` holds those of the earlier parts, by title."""
     for title, cells in table.others.items():
         if form not in ("grid", "cartesian") or fold(title) not in _ZONES:
             continue
@@ -166,12 +167,14 @@ def _check_zones(table: InputTable, form: str) -> None:
             for text in cells.categories()[0]
             if text
         ]
-        zones = sorted({zone[1].lstrip("0") for zone in found if zone})
-        if len(zones) < 2 or not all(found):
+        before = seen.get(title, set())
+        seen[title] = before | {zone[1].lstrip("0") for zone in found if zone}
+        zones = sorted(seen[title])
+        if len(zones) < 2 or len(before) > 1 or not all(found):
             continue
         cause = f"column {title!r} has the zones {listing(zones)}"
         if fold(title) == "zone" or is_as_written(table):
-            table.warn(f"{cause}; if they are a projection's, split the table, for it has one CRS")
+            warn(f"{table.path}: {cause}; if they are a projection's, split it, for it has one CRS")
         else:
             raise InputError(f"{table.path}: {cause}, and one table has one CRS; split it")
 

@@ -19,7 +19,7 @@ from frames.formats.tables.in_memory import TableInMemory, place
 from frames.formats.tables.numbers import is_number
 from frames.formats.tables.odd_rows import refuse_shifted_rows, warn_of_odd_rows
 from frames.formats.tables.options import TableOptions, checked_options
-from frames.formats.tables.point_labels import labels_of, with_one_height
+from frames.formats.tables.point_labels import check_zones, labels_of, with_one_height
 from frames.formats.tables.point_precision import with_precision
 from frames.formats.tables.point_units import with_foot, with_own_crs, with_own_units
 from frames.formats.tables.table import InputTable, read_tables, release_memory
@@ -67,6 +67,7 @@ class _PointReader:
 
     def __init__(self, options: TableOptions) -> None:
         self._count = 0
+        self._zones: dict[str, set[str]] = {}
         self._date_order = options.date_order
         self._name_column: str | None = None
         self._outline: dict[str, object] | None = None
@@ -80,6 +81,7 @@ class _PointReader:
             others[f"{table.columns[key].title.text}_original"] = table.columns[key].cells
         names = self._names(table, others)
         _warn_of_spare_numbers(table, keys)
+        check_zones(table, form, self._zones)
         labels = labels_of(table, form, keys)
         coordinates = _coordinates(table, keys)
         in_memory = isinstance(table.path, TableInMemory)

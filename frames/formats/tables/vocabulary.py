@@ -66,6 +66,7 @@ _SIGMA = (
     "ecarttype"
 )
 SIGMA_WORDS = tuple(_SIGMA.split())
+_HEIGHT = "height hgt ht"
 _VELOCITY = "vel velocity velocidad velocidade vitesse geschwindigkeit"
 _COORDINATES = {
     "x": f"mapx pointx abscisse abscisa abscissa {_joined('x', _COORDINATE)}",
@@ -198,10 +199,11 @@ OBSERVATIONS = Vocabulary(
             "anglezenithal zenital angulozenital",
             "from_height": "hi ih instrumentheight heightofinstrument fromdh alturainstrumento "
             "alturadelinstrumento instrumentenhohe instrumentenhoehe hauteurinstrument "
-            "alturadoinstrumento",
+            "alturadoinstrumento " + _joined("inst instr instrument from", _HEIGHT),
             "to_height": "ht th hr targetheight prismheight reflectorheight heightoftarget todh "
             "alturaprisma alturadelprisma zielhohe zielhoehe reflektorhohe hauteurcible "
-            "hauteurprisme alturadoprisma alturadoalvo",
+            "hauteurprisme alturadoprisma alturadoalvo "
+            + _joined("target tgt prism reflector refl rod pole signal to", _HEIGHT),
             "from_setup": "instrumentsetup stationsetup",
             "to_setup": "targetsetup",
             "from_centring": "fromcentering instrumentcentring instrumentcentering",
@@ -210,6 +212,7 @@ OBSERVATIONS = Vocabulary(
             "longueur comprimento",
             "unit": "units unidad unidades einheit unite unidade",
             "frame": "referenceframe",
+            "crs": "epsg",
             "epoch": "epoca epoche epoque",
             "group": "grupo gruppe groupe",
             **{f"d{axis}": f"delta{axis} δ{axis}" for axis in "xyz"},
@@ -226,7 +229,7 @@ OBSERVATIONS = Vocabulary(
     needs="kind,from,to,value,sigma",
     texts=frozenset(
         {"kind", "from", "to", "back", "set", "group", "from_setup", "to_setup"}
-        | {"unit", "frame", VERSION_COLUMN}
+        | {"unit", "frame", "crs", VERSION_COLUMN}
     ),
     essential=frozenset({"kind", "from"}),
 )

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     import datetime
 
     from frames.catalog.catalog import Catalog
-    from frames.formats.inputs import PointsLike, Readable
+    from frames.core.containers import PointsLike, Readable
     from frames.formats.telescopes import SiteRow
 
 NetworkLike: TypeAlias = "Network | Readable | Sequence[PointsLike]"
@@ -74,6 +74,7 @@ def adjust(
     catalog: Catalog | PathLike | Sequence[PathLike] | None = None,
     telescopes: Readable | None = None,
     sites: Readable | None = None,
+    new_frame: str | None = None,
 ) -> Adjustment:
     """Adjust a network by least squares, and give its coordinates in the stated datum.
 
@@ -144,6 +145,8 @@ def adjust(
         the points under the telescope's name.
     sites : path or DataFrame, optional
         A table ``point,site_code,domes`` of the points of the local tie.
+    new_frame : str, optional
+        The name of the frame that the datum defines. Without it, a result with an offset has none.
 
     Returns
     -------
@@ -191,6 +194,7 @@ def adjust(
         arc_to_chord=arc_to_chord,
         estimate=tuple(choose(word, ON_REQUEST, "what to estimate") for word in _names(estimate)),
         fix_setups=_names(fix_setups),
+        new_frame=new_frame,
     )
     year = None if epoch is None else float(decimal_years(epoch))
     with collected_warnings() as warnings:
@@ -225,7 +229,7 @@ def network_from(given: NetworkLike) -> Network:
     """A network itself, or that of the files or tables that a verb was given."""
     if isinstance(given, Network):
         return given
-    from frames.formats.inputs import is_readable
+    from frames.core.containers import is_readable
     from frames.formats.networks import read_network
 
     if isinstance(given, list | tuple):

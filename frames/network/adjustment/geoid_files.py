@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from frames.catalog.grids import Folders, Grids
-from frames.conversion.grids.pipeline import geoid_heights
+from frames.conversion.grids.proj_pipeline import geoid_heights
 from frames.formats.dynadjust.geoid import read_geoid, recognise_geoid
 from frames.observations.geoid import GeoidModel, GridGeoid
 from frames.support.arrays import Floats

@@ -33,3 +33,5 @@ class AdjustmentOptions:
     estimate: tuple[str, ...] = ()
     fix_setups: tuple[str, ...] = ()
     mechanisms: tuple[Mechanism, ...] = ()
+    # The name of the frame that the datum defines.
+    new_frame: str | None = None

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from frames.core.points import Points, evolve, locate, reference_of
+from frames.core.settling import require_ellipsoidal
 from frames.datum.definition import select_coordinates, split_names
 from frames.geodesy.coordinate_systems import Projected
 from frames.geodesy.crs import alike
@@ -33,6 +34,7 @@ from frames.observations.parameters import ParameterBlock
 from frames.observations.positions import hold_locally, observed_positions
 from frames.observations.sigmas import Specification, with_scaled_sigmas
 from frames.observations.table import Observations
+from frames.stations.motion import TOLERABLE_GAP
 from frames.support.arrays import Mask
 from frames.support.errors import InputError, listing, warn
 from frames.support.options import option, verb, warn_of_no_effect
@@ -109,6 +111,7 @@ def prepare(
     _refuse_held_targets(points, held, options)
     options = _with_usable_geoid(network, options)
     points = _on_ellipsoid(network, held, options.geoid)
+    points = _at_one_epoch(points, np.any(held | weighted, axis=1))
     known = np.all(held | weighted, axis=1)
     space = choose_space(points, level, known, options)
     curved = contents_of(network).from_instrument
@@ -137,6 +140,27 @@ def prepare(
     return AdjustmentProblem(
         network, space, observations, held & ~weighted, selection, options, blocks, steps
     )
+
+
+def _at_one_epoch(points: Points, defining: Mask) -> Points:
+    """Adjusted points hold at one epoch: that of the points that place them, if those have one."""
+    if points.epochs is None or not len(points) or np.ptp(points.epochs) <= TOLERABLE_GAP:
+        return points
+    epochs = points.epochs[defining] if defining.any() else points.epochs
+    finding = (
+        f"{locate(points)}the a priori points hold at epochs from {points.epochs.min():.2f} to "
+        f"{points.epochs.max():.2f}"
+    )
+    if np.ptp(epochs) <= TOLERABLE_GAP:
+        warn(
+            f"{finding}; the result is at {epochs.mean():.2f}, as the fixed and control points are"
+        )
+        return evolve(points, epochs=np.full(len(points), epochs.mean()))
+    warn(
+        f"{finding}, and are used as written, so the result has no epoch; take those that define "
+        f"the datum to one with {verb('transform')} and {option('to_epoch')}"
+    )
+    return evolve(points, epochs=None)
 
 
 def _require_whole(mask: Mask, whole_only: bool, keyword: str) -> None:
@@ -200,6 +224,8 @@ def _with_usable_geoid(network: Network, options: AdjustmentOptions) -> Adjustme
     if geoid is not None and options.height is not None and above_geoid:
         warn_of_no_effect("height", "the geoid takes the heights to the ellipsoid")
         options = replace(options, height=None)
+    if geoid is not None and not above_geoid:
+        require_ellipsoidal(points, "a geoid")  # Warns of a doubtful title.
     if geoid is None and system_of(points) is not None and not options.reduced:
         _warn_without_geoid(points, observations, above_geoid and options.height is None)
     if geoid is None and not observations.geocentric.any():

@@ -14,6 +14,7 @@ from frames.core.points import Points, after, attach, evolve
 from frames.datum.adjusted import Adjusted
 from frames.datum.constraints import Constraints
 from frames.datum.freedom import Freedom
+from frames.datum.new_frame import DefinedFrame
 from frames.datum.s_transformation import STransformation, change_datum
 from frames.datum.similarity import is_rotation
 from frames.geodesy.coordinate_systems import Geocentric
@@ -42,6 +43,8 @@ class AdjustmentRecord:
     constraints: Constraints
     # What the measured observations leave free, before any point is fixed; None if there are none.
     released: Freedom | None
+    # The frame of the result, if it is not simply that of the a priori points.
+    frame: DefinedFrame | None = None
 
     @property
     def freedom(self) -> Freedom:
@@ -91,6 +94,7 @@ class AdjustmentRecord:
     def points(self) -> Points:
         """The result's points, in the user's form."""
         points = attach(self.shown(self.working), self._adjusted())
+        points = points if self.frame is None else self.frame.label(points)
         if sites := self.outcome.problem.sites:
             from frames.network.telescopes.tie import with_sites
 

@@ -8,8 +8,13 @@ from typing import Any
 import numpy as np
 
 from frames.core.points import Points, evolve, reference_of
-from frames.geodesy.datums import GeodeticDatum, datum_named
+from frames.datum.definition import Datum
+from frames.datum.new_frame import DefinedFrame, defined_frame
+from frames.geodesy.datums import WORLD, GeodeticDatum
+from frames.geodesy.reference import Reference
+from frames.geodesy.registry import datum_named
 from frames.network.adjustment.checks import refuse
+from frames.network.adjustment.problem import AdjustmentProblem
 from frames.network.adjustment.space import system_of
 from frames.observations.kinds import Kind
 from frames.observations.table import Observations
@@ -41,6 +46,13 @@ def in_one_frame(
     for source, own_epoch, rows in _groups(points, observations):
         other_epoch = epoch is not None and abs((own_epoch or 0.0) - epoch) > NEGLIGIBLE_GAP
         other_epoch = other_epoch and (own_epoch is not None or route.get("plate") is not None)
+        if source == WORLD and not datum_named(frame).is_same(datum_named(WORLD)):
+            if not datum_named(frame).is_global:
+                warn(
+                    f"{observations.where(rows[0, 0])}positions in {WORLD} are used as they are in "
+                    f"{frame}, which holds only to 2 m; name their frame in a column frame"
+                )
+            source = None
         if datum_named(source or frame).is_same(datum_named(frame)) and not other_epoch:
             continue
         if other_epoch and own_epoch is None:
@@ -127,7 +139,7 @@ def _rough_positions(points: Points, observations: Observations) -> Floats:
 def _own_datum(points: Points) -> GeodeticDatum | None:
     """The points' datum. A CRS of WGS 84 states none, as any GNSS frame is within its 2 m."""
     datum = reference_of(points).datum
-    return None if points.frame is None and datum == datum_named("WGS 84") else datum
+    return None if points.frame is None and datum == datum_named(WORLD) else datum
 
 
 def _warn_of_mixture(points: Points, observations: Observations) -> None:
@@ -180,3 +192,25 @@ def labelled_by_positions(
     elif points.epochs is not None and not stated:
         return points
     return evolve(points, epochs=np.full(len(points), epoch))
+
+
+def frame_of(
+    problem: AdjustmentProblem, datum: Datum, new_frame: str | None
+) -> DefinedFrame | None:
+    """The frame of the result: that of the a priori points, unless positions or PT* set it."""
+    own, observations = reference_of(problem.space.given), problem.observations
+    frames = np.unique(observations.frames[observations.of(Kind.COORDINATE)]).tolist()
+    givers = [Reference(frame=observations.frame_names[number]) for number in frames if number >= 0]
+    if not givers or problem.held.any() or -1 in frames:
+        givers.insert(0, own)
+    offset = dict(datum.offset)
+    if datum.values is not None:
+        offset = {f"x0[{row}]": value for row, value in enumerate(datum.values.ravel().tolist())}
+    found = defined_frame({"datum": givers}, offset, new_frame)
+    if (
+        found is None
+        and own.datum is not None
+        and not own.may_be_in(givers[0].name or own.datum.name)
+    ):
+        return DefinedFrame(givers[0].name, f"datum from positions in {givers[0].name}")
+    return found

@@ -28,6 +28,7 @@ from frames.network.adjustment.job import AdjustmentOutcome
 from frames.network.adjustment.matrices import Matrices
 from frames.network.adjustment.model import is_geocentric
 from frames.network.adjustment.record import AdjustmentRecord
+from frames.network.adjustment.reframing import frame_of
 from frames.network.adjustment.summary import AdjustmentStatistics
 from frames.observations.parameters import SetupHeights
 from frames.support.arrays import Floats, Indices, Mask, chunks, read_only
@@ -258,7 +259,8 @@ class Adjustment(Result[AdjustmentRecord]):
             )
         with collected_warnings() as new:
             summary.warn_of_datum(outcome, stated, constraints)
-        record = replace(self._record, constraints=constraints)
+            frame = frame_of(outcome.problem, stated, None)
+        record = replace(self._record, constraints=constraints, frame=frame)
         assert record.working is not None  # A datum that cannot be reached is refused here.
         warnings = tuple(dict.fromkeys([*self.warnings, *new]))
         return replace(self, datum=stated, warnings=warnings, _record=record)
@@ -376,7 +378,8 @@ def conclude(outcome: AdjustmentOutcome, datum: Datum) -> Adjustment:
     tests = quality.outlier_tests(solution, problem.options)
     released, distortion = quality.release(solution, problem.options)
     figures = summary.figures(outcome, tests, distortion)
-    record = AdjustmentRecord(outcome, tests, constraints, released)
+    frame = frame_of(problem, datum, problem.options.new_frame)
+    record = AdjustmentRecord(outcome, tests, constraints, released, frame)
     summary.warn_of_findings(outcome, figures)
     summary.warn_of_datum(outcome, datum, constraints)
     summary.warn_of_weak_points(outcome, record.working)

@@ -205,7 +205,7 @@ def choose_space(
         return WorkingSpace(given, given)
     kinds, gnss = set(observations.by_kind), bool(observations.geocentric.any())
     orthometric = reference_of(given).height.gravity_related
-    if gnss and not (orthometric and options.geoid is not None) and system.has_plan:
+    if gnss and not (orthometric and options.geoid is not None) and system.has_horizontal:
         _require_ellipsoidal(given)
     if given.form == "geographic" and gnss:
         warn_of_assumed_ellipsoid(given)
@@ -312,9 +312,9 @@ def _converted(points: Points, source: CoordinateSystem, target: CoordinateSyste
         filled[level] = 0.0 if level[:, 2].all() else np.nanmean(filled[:, 2])
     result = converted(evolve(points, coordinates=filled), source, target)
     coordinates = np.where(placed[:, None], result.coordinates, np.nan)
-    if source.has_plan and target.has_plan:
+    if source.has_horizontal and target.has_horizontal:
         coordinates[:, 2:] = points.coordinates[:, 2:]
-    elif (lost := known.any(axis=1) & ~placed).any() and source.has_plan:
+    elif (lost := known.any(axis=1) & ~placed).any() and source.has_horizontal:
         names = listing(points.names[row] for row in np.flatnonzero(lost))
         warn(f"{names}: only a height is known, which geocentric coordinates cannot hold")
     return evolve(result, coordinates=coordinates)

@@ -61,6 +61,15 @@ class StudiedDatum:
         return f"<Datum on {self.datum}: total variance {self.total_variance:.4g} m²>"
 
 
+class _ByLabel(dict[str, StudiedDatum]):
+    """A datum also answers to the text that it was given as: ``"2,5"`` for the label ``2, 5``."""
+
+    def __missing__(self, text: str) -> StudiedDatum:
+        if (label := str(as_datum(text))) not in self:
+            raise KeyError(f"no datum {text!r}; there are {'; '.join(self)}")
+        return self[label]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class DatumStudy(Result[Adjustment]):
     """What `frames.study_datums` returns. ``datums`` maps each label to its figures.
@@ -178,7 +187,7 @@ def study_datums(
         for label, datum in listed:
             label = f"{label} ({len(studied) + 1})" if label in studied else label
             studied[label] = _study(first.with_datum(datum), first)
-    return DatumStudy(studied, tuple(dict.fromkeys([*first.warnings, *warnings])))
+    return DatumStudy(_ByLabel(studied), tuple(dict.fromkeys([*first.warnings, *warnings])))
 
 
 def _chosen(pool: Candidates, optimal: bool, best: int | None) -> list[tuple[str, Datum]]:

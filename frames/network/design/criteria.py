@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from frames.core.containers import PointsLike, is_dataframe, is_dataset, is_readable
 from frames.core.coordinates import as_ellipsoidal, expressed_as
 from frames.core.covariance import Covariance
 from frames.core.definiteness import check_matrix
-from frames.core.points import Points, evolve, locate, reference_of
-from frames.formats.inputs import PointsLike, is_dataset, is_readable, points_from
-from frames.formats.tables.in_memory import is_dataframe
+from frames.core.points import Points, evolve, locate, points_from, reference_of
 from frames.support.arrays import Floats, Mask, as_floats
 from frames.support.errors import InputError, counted
 

@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from frames.formats.inputs import Readable
+from frames.core.containers import Readable
 from frames.formats.telescopes import AXES, TargetRow, read_targets
 from frames.network.telescopes.arcs import Arcs
 from frames.network.telescopes.mount import Mount, parameters

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from frames.core.containers import Readable
 from frames.core.coordinates import to_geocentric
 from frames.core.points import Points, evolve, reference_of, rows_by_name
-from frames.formats.inputs import Readable
 from frames.formats.telescopes import SiteRow, read_sites
 from frames.geodesy.axes import axes_matrix
 from frames.geodesy.ellipsoid import horizon_at

@@ -8,16 +8,31 @@ from dataclasses import replace
 import numpy as np
 
 from frames.core.attachments import KnownGeocentric
-from frames.core.points import Points, after, attach, attached, evolve, locate
+from frames.core.containers import PointsLike, is_dataframe
+from frames.core.points import (
+    Points,
+    after,
+    attach,
+    attached,
+    evolve,
+    locate,
+    points_from,
+    reference_of,
+)
 from frames.datum.adjusted import Adjusted
-from frames.formats.inputs import PointsLike, paired_points_from, points_from
-from frames.formats.tables.in_memory import is_dataframe
+from frames.formats.inputs import paired_points_from
 from frames.geodesy.epochs import Epoch, decimal_year
 from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA, check_probability
 from frames.realisation.alignment.agreement import ShapeTest
 from frames.realisation.alignment.result import Alignment, AlignmentRecord
 from frames.realisation.alignment.s_transformation import Aligner
-from frames.realisation.minimum_constraints import Conditions, Offset, Weights, stated_conditions
+from frames.realisation.minimum_constraints import (
+    Conditions,
+    Offset,
+    Weights,
+    frame_of,
+    stated_conditions,
+)
 from frames.realisation.reference import (
     CommonStations,
     Names,
@@ -51,6 +66,7 @@ def align(
     alpha: float = OUTLIER_ALPHA,
     confidence: float = CONFIDENCE,
     trimmed: bool = False,
+    new_frame: str | None = None,
 ) -> Alignment:
     """Move a solution, shape intact, until it has no net motion against reference stations.
 
@@ -82,6 +98,9 @@ def align(
         The false-alarm rate of each station's test, and the level of the global test.
     trimmed
         Accept SINEX files whose owners took out whole blocks or rows.
+    new_frame
+        The name of the frame that the datum defines. Without it, the result has the reference's
+        name only if that set the origin, the orientation and the scale, with no offset.
 
     Returns
     -------
@@ -129,7 +148,15 @@ def align(
         used = common.chosen.copy()
         used[used] = agreement.used
         aligned, transformation = aligner.realise(used, reference_noise)
+        ours, theirs = reference_of(free.points), reference_of(catalog)
+        frame = frame_of(
+            lambda name: [theirs if name in on_positions.parameters else ours],
+            on_positions,
+            on_rates,
+            new_frame,
+        )
 
+    labelled = _in_frame_of(catalog, aligned, on_positions)
     paired = evolve(aligned, covariance=None).select(common.rows)
     names = np.array(common.reference.names, dtype=object)
     record = AlignmentRecord(
@@ -145,7 +172,7 @@ def align(
         limits=_for_all(agreement.limits, common.chosen, np.nan),
     )
     return Alignment(
-        points=_in_frame_of(catalog, aligned, on_positions),
+        points=labelled if frame is None else frame.label(labelled),
         transformation=transformation,
         statistics=agreement.statistics,
         common=tuple(names),
@@ -211,7 +238,9 @@ def _common(
     chosen = common.chosen
     # Nor can it meet a reference that has no velocities either, at another epoch.
     if points.velocities is not None and (with_rates or catalog.velocities is None):
-        chosen = chosen & movable[common.rows]
+        chosen = chosen & movable[common.rows] & (has_velocity(common.reference) | (not with_rates))
+        if not (chosen.any() or with_rates):
+            chosen = common.chosen
         if chosen.any() and (left := common.chosen & ~chosen).any() and stations is not None:
             lacking = listing(names[row] for row in np.flatnonzero(left))
             warn(f"the solution has no velocity for {lacking}, which cannot define the datum")

@@ -5,15 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
+from frames.core.containers import PointsLike, is_readable
 from frames.core.points import Points, attached, detach, reference_of
 from frames.datum.similarity import PARAMETERS
-from frames.formats.inputs import PointsLike, as_path, is_readable
+from frames.formats.sources import as_path
+from frames.geodesy.crs import alike
+from frames.geodesy.ellipsoid import GRS80
 from frames.geodesy.epochs import Epoch, decimal_year
-from frames.geodesy.reference import Relation, relate
+from frames.geodesy.reference import Reference, Relation, relate
 from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA, check_probability
 from frames.realisation.combination.datum import DatumChoice, left_free
 from frames.realisation.combination.identification import add_known_breaks, identify
@@ -33,7 +37,7 @@ from frames.realisation.combination.stacking import StackProblem, stack
 from frames.realisation.combination.summary import StackSummary
 from frames.realisation.combination.unknowns import VELOCITY_SPAN
 from frames.realisation.combination.weights import MatrixStore
-from frames.realisation.minimum_constraints import Offset, Weights, stated_conditions
+from frames.realisation.minimum_constraints import Offset, Weights, frame_of, stated_conditions
 from frames.realisation.reference import Names, geocentric_input
 from frames.stations.discontinuities import Discontinuities
 from frames.stations.motion import NEGLIGIBLE_GAP, TOLERABLE_GAP
@@ -79,6 +83,7 @@ def combine(
     unreported_constraints: PerInput = None,
     scale_sigmas: Scales = None,
     trimmed: bool = False,
+    new_frame: str | None = None,
 ) -> Combination:
     """Estimate one set of stations from many solutions, each in a frame of its own.
 
@@ -127,6 +132,9 @@ def combine(
         Likewise, a factor for the sigmas of a solution or tie. Its weight is then not estimated.
     trimmed
         Accept SINEX files whose owners took out whole blocks or rows.
+    new_frame
+        The name of the frame that the datum defines. Without it, the result has the reference's
+        name only if that set the origin, the orientation and the scale, with no offset.
 
     Returns
     -------
@@ -187,7 +195,29 @@ def combine(
         )
         stacked = stack(problem, screening, weigh, show)
         result = StackSummary(problem, stacked, screening).result(confidence, show)
-    return replace(result, warnings=tuple(found))
+        frame = frame_of(partial(_setting, inventory, choice), on_positions, on_rates, new_frame)
+        points = result.points if frame is None else frame.label(result.points)
+        _warn_of_regional_ties(inventory)
+    return replace(result, points=points, warnings=tuple(found))
+
+
+def _setting(inventory: Inventory, choice: DatumChoice, parameter: str) -> list[Reference]:
+    """What sets a parameter: the solutions that lack it, or else the reference, or else all."""
+    solutions = [each for each in inventory.solutions if not each.tie]
+    lacking = [each for each in solutions if parameter not in each.free]
+    if not lacking and choice.reference is not None:
+        return [reference_of(choice.reference)]
+    return list(dict.fromkeys(each.reference for each in lacking or solutions))
+
+
+def _warn_of_regional_ties(inventory: Inventory) -> None:
+    for tie in (each for each in inventory.solutions if each.tie):
+        if not alike(tie.reference.ellipsoid or GRS80, GRS80):
+            warn(
+                f"{tie.label} is in {tie.reference.description}, which may be turned and scaled by "
+                "20 ppm against the solutions, and its vectors are used as they are; take it to "
+                f"their frame with {verb('transform')}"
+            )
 
 
 def _jump_alpha(find_jumps: bool, given: float | None) -> float | None:

@@ -11,10 +11,9 @@ import numpy as np
 from frames.core.points import Points
 from frames.realisation.combination.inventory import Inventory, ObservedSite
 from frames.realisation.combination.solutions import Identity
-from frames.realisation.reference import ELSEWHERE
 from frames.stations.discontinuities import Discontinuities
 from frames.stations.identity import Station, stations_of
-from frames.stations.matching import pair_stations
+from frames.stations.matching import ELSEWHERE, pair_stations
 from frames.support.arrays import Indices
 from frames.support.errors import InputError, counted, listing, warn
 

@@ -11,11 +11,11 @@ from fnmatch import fnmatchcase
 from pathlib import PurePath
 from typing import Any, TypeVar
 
-from frames.core.points import Points, origin_of
+from frames.core.containers import is_dataframe, is_dataset, is_readable
+from frames.core.points import Points, origin_of, points_from
 from frames.core.result import Result
 from frames.datum.similarity import choose_parameters
-from frames.formats.inputs import is_dataset, is_readable, points_from, refuse_repeats
-from frames.formats.tables.in_memory import is_dataframe
+from frames.formats.sources import refuse_repeats
 from frames.realisation.reference import TRANSLATIONS
 from frames.support.errors import InputError, listing
 from frames.support.options import key_values, option

@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.points import Points, attached, locate, reference_of, rows_by_name
+from frames.core.points import Points, attached, locate, points_from, reference_of, rows_by_name
 from frames.datum.freedom import Freedom
 from frames.datum.similarity import PARAMETERS, choose_parameters
-from frames.formats.inputs import points_from
 from frames.formats.sinex.sites import SiteRecords
 from frames.geodesy.reference import Reference, Relation, relate
 from frames.geodesy.units import MM

@@ -13,7 +13,7 @@ from frames.core.covariance import DenseCovariance, sandwich
 from frames.core.points import Points, attach, detach, evolve, reference_of
 from frames.datum.similarity import choose_parameters, is_rate, is_translation
 from frames.geodesy.ellipsoid import horizon_at
-from frames.geodesy.reference import Reference, Relation, relate
+from frames.geodesy.reference import Reference
 from frames.geodesy.units import MM
 from frames.helmert.model import POSITION_VECTOR
 from frames.helmert.transformation import Helmert
@@ -155,16 +155,12 @@ class StackSummary:
         return points if problem.post_seismic is None else problem.post_seismic.attached(points)
 
     def _reference(self) -> Reference:
-        """That of whatever gives the datum. Solutions that differ give a mean with no name."""
+        """That of an input that gives the datum. `combine` drops its name if others do too."""
         choice = self._problem.choice
         if choice.reference is not None and choice.on_positions.parameters:
             return reference_of(choice.reference)
         solutions = [each for each in self._inventory.solutions if not each.tie]
-        fewest = min(len(each.free) for each in solutions)
-        giving = [each for each in solutions if fewest or not each.free]
-        first, *others = dict.fromkeys(each.reference for each in giving)
-        same = all(relate(first, other) is Relation.SAME for other in others)
-        return first if same else Reference()
+        return min(solutions, key=lambda each: len(each.free)).reference
 
     def _parts(self) -> list[Part]:
         inventory, fit = self._inventory, self._stacked.fit

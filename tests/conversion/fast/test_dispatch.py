@@ -8,7 +8,7 @@ import pyproj
 import pytest
 
 import frames
-from frames.conversion import plan
+from frames.conversion import pipeline as plan
 from frames.conversion.fast import dispatch
 from frames.conversion.fast.mercator import mercator_of
 from frames.conversion.fast.program import shift_polynomial

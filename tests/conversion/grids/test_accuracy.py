@@ -7,7 +7,7 @@ import frames
 from frames.conversion.grids.accuracy import GridContents
 from frames.conversion.grids.geotiff import read_layers
 from frames.conversion.grids.layers import interpolated
-from frames.conversion.grids.pipeline import Pipeline, geoid_heights
+from frames.conversion.grids.proj_pipeline import ProjPipeline, geoid_heights
 from frames.conversion.grids.shared_error import GridError
 from tests.conversion import made_grids as made
 from tests.conversion.places import places
@@ -53,7 +53,7 @@ def test_the_finest_subgrid_counts_as_it_does_for_proj(shared):
         np.add(each.south_west, 0.43 * np.multiply(each.spacing, each.nodes)) for each in layers
     ]
     given = np.pad(middles, ((0, 0), (0, 1)))
-    shifts = 3600 * (Pipeline("+proj=hgridshift +grids", path).run(given) - given)[:, 1]
+    shifts = 3600 * (ProjPipeline("+proj=hgridshift +grids", path).run(given) - given)[:, 1]
     ours = interpolated(layers, [layer.bands[0].values for layer in layers], given[:, :2])
     assert len(layers) == 8
     assert ours == pytest.approx(shifts, abs=1e-8)

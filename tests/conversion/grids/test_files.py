@@ -14,7 +14,7 @@ import pytest
 
 import frames
 from frames.catalog import grids
-from frames.conversion.grids.pipeline import Pipeline, geoid_heights
+from frames.conversion.grids.proj_pipeline import ProjPipeline, geoid_heights
 from tests.conversion import made_grids as made
 from tests.conversion.places import places
 
@@ -52,7 +52,7 @@ def test_any_folder_will_do(tmp_path, name):
         "triangles": [[0, 1, 2]],
     }
     (folder / "mesh.json").write_text(json.dumps(mesh))
-    moved = Pipeline("+proj=tinshift +file", folder / "mesh.json", angular=False).run(GIVEN)
+    moved = ProjPipeline("+proj=tinshift +file", folder / "mesh.json", angular=False).run(GIVEN)
     assert moved[:, 2] == pytest.approx(GIVEN[:, 2] + GIVEN[:, 0] / 100)
 
 
@@ -108,7 +108,7 @@ def test_a_damaged_grid_is_called_that_and_no_point_is_blamed(tmp_path, name, ha
     path.write_bytes(harm(path.read_bytes()))
     method = "hgridshift" if name == "a.gsb" else "vgridshift"
     with pytest.raises(frames.InputError, match=f"{name} is damaged"):
-        Pipeline(f"+proj={method} +grids", path).run(np.array([[5, 51.8, 0.0]]))
+        ProjPipeline(f"+proj={method} +grids", path).run(np.array([[5, 51.8, 0.0]]))
 
 
 @pytest.mark.parametrize("name", ["a.gtx", "a.tif"])
@@ -144,4 +144,4 @@ def test_a_copy_that_ends_in_zeros_is_called_damaged(tmp_path, name, method):
     content = (path := write(tmp_path / name)).read_bytes()
     path.write_bytes(cut(content).ljust(len(content), b"\0"))
     with pytest.warns(frames.FramesWarning, match=f"{name} is damaged"):
-        Pipeline(f"+proj={method} +grids", path).run(GIVEN)
+        ProjPipeline(f"+proj={method} +grids", path).run(GIVEN)

@@ -106,7 +106,7 @@ def test_a_shift_grid_moves_the_plan_and_says_what_it_does_to_heights(tmp_path):
     made.write_ntv2(tmp_path / "shift.gsb", 1 + 0.5 * (made.LON - 2), -3.0)
     own = catalog(tmp_path, ("Old", "ETRF2000", 'shift_grid = "shift.gsb"'), frames={"Old": ""})
     expected = GIVEN + np.column_stack([[-3] * 6, 0.5 * GIVEN[:, 0], [0] * 6]) / 3600
-    with pytest.warns(frames.FramesWarning, match="acts on the plan alone"):
+    with pytest.warns(frames.FramesWarning, match="is a horizontal shift"):
         result = frames.transform(
             geographic(height_kind="ellipsoidal"), "Old", "ETRF2000", catalog=own
         )

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import frames
-from frames.catalog.operations import Operation
-from frames.conversion.planning.planner import make_plan
+from frames.catalog.methods import Method, SiteTie
+from frames.conversion.planning.planner import pipeline_for
 from frames.conversion.request import Request
 from frames.conversion.steps.link import LinkStep
 from frames.conversion.steps.step import Run, inverse_of, through
@@ -18,7 +18,7 @@ from tests.conversion.places import places
 
 
 def test_each_kind_of_link_has_a_step():
-    assert {frames.Helmert, *STEPS} == set(typing.get_args(Operation))
+    assert {frames.Helmert, SiteTie, *STEPS} == set(typing.get_args(Method))
     for module, name in STEPS.values():
         step = getattr(importlib.import_module(f"frames.conversion.steps.{module}"), name)
         assert issubclass(step, LinkStep)
@@ -37,8 +37,8 @@ def test_the_inverse_steps_lead_back_plain_or_tuned(examples, dimension, kind, o
     given = places(3, (4, 50.3, 5, 51))[:, :dimension]
     points = frames.Points(None, given, form="geographic", epochs=2020, height_kind=kind)
     request = Request(source="ITRF2020", catalog=examples / "convert-geoid.toml", **options)
-    plan = pickle.loads(pickle.dumps(make_plan(points, request)))
-    for steps in (plan.steps, plan.tuned):
+    pipeline = pickle.loads(pickle.dumps(pipeline_for(points, request, None)))
+    for steps in (pipeline.steps, pipeline.tuned):
         there = through(steps, points, Run())
         assert np.abs(there.coordinates - given).max() > 1
         back = through(inverse_of(steps), there, Run()).coordinates

@@ -216,7 +216,7 @@ def test_quadrants_in_columns_of_their_own_are_refused(titles, cells):
 
 @pytest.mark.parametrize(("title", "cell"), [("face", "2"), ("Prism constant", "-30mm")])
 def test_a_column_that_is_not_applied_gets_a_warning(title, cell):
-    with pytest.warns(frames.FramesWarning, match=f"'{title}' is not applied"):
+    with pytest.warns(frames.FramesWarning, match=f"'{title}' (is|are) not applied"):
         values_of(f"distance,A,B,50,{cell}", header=f"kind,from,to,value,{title}")
 
 

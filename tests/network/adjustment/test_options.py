@@ -53,6 +53,7 @@ NETWORKS = {
     "GNSS and geocentric": noisy(SITE.points(), *TOTAL_STATION, "vector"),
 }
 OPTIONS = [
+    {"new_frame": "Own"},
     {"datum": "P0,P1,P2"},
     {"datum": Datum(offset="tx=0.1")},
     {"fix": "P0"},

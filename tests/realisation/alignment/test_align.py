@@ -56,7 +56,8 @@ def test_against_the_independent_alignment(shared, command, cases, index, tmp_pa
     result = command("align", *files, *options, "--json", "-o", output).json
     assert {row["name"] for row in result["points"]} == set(case["points"])
     assert result["points"][0]["epoch"] == pytest.approx(case["epoch"], abs=1e-9)
-    assert (result["frame"], result["stations"]) == ("ITRF2014", case["stations"])
+    frame = "ITRF2014" if case["conditions"] == "TRS" else None
+    assert (result["frame"], result["stations"]) == (frame, case["stations"])
     assert_as_expected(frames.read(output), case)
 
 
@@ -104,6 +105,7 @@ def test_changed_points_are_not_freed_with_stale_constraints(shared, itrf2014):
 
 @pytest.mark.parametrize("weights", [None, "diagonal"])
 @pytest.mark.parametrize("conditions", ["TRS", "T", "R", "TS", "tx,ty,tz,rz"])
+@pytest.mark.filterwarnings("ignore:the result is in a frame of its own")
 def test_against_the_textbook_s_transformation(pair, conditions, weights):
     solution, reference = pair
     result = frames.align(*pair, conditions=conditions, weights=weights, reference_noise=True)
@@ -130,6 +132,7 @@ def test_against_the_textbook_s_transformation(pair, conditions, weights):
     assert result.redundancy.sum() == pytest.approx(result.statistics.dof) == 27 - len(columns)
 
 
+@pytest.mark.filterwarnings("ignore:the result is in a frame of its own")
 def test_the_shape_survives_a_large_turn(pair):
     solution, reference = pair
     turned = solution.replace(
@@ -140,6 +143,7 @@ def test_the_shape_survives_a_large_turn(pair):
     assert np.abs(result.residuals).max() < 0.05
 
 
+@pytest.mark.filterwarnings("ignore:the result is in a frame of its own")
 def test_a_fit_from_the_reference_returns_the_offset(pair):
     result = frames.align(*pair, offset="tz=20mm,rz=2mas,s=3ppb")
     found = frames.fit(pair[1].coordinates, result.points.coordinates[:9]).transformation.parameters
@@ -162,6 +166,7 @@ def test_a_station_that_disagrees_is_flagged_and_on_request_rejected(pair):
     assert "Rejected: S003" in result.report()
 
 
+@pytest.mark.filterwarnings("ignore:the result is in a frame of its own")
 def test_velocities_are_aligned_too():
     series = simulation.Series(6)
     basis = simulation.motions(series.positions)
@@ -269,7 +274,7 @@ def test_stations_without_velocities_hold_the_conditions_on_positions(shared, it
     )
     assert len(result.stations) > 8
     # Its RIC1, which has no DOMES number, is 1,349 km from the ITRF's.
-    assert any("has RIC1 kilometres from" in text for text in result.warnings)
+    assert any("RIC1 lie kilometres from" in text for text in result.warnings)
     assert np.median(np.abs(result.residuals[:, :3])) < 0.05
 
 
@@ -292,6 +297,7 @@ def test_any_form_on_any_ellipsoid_aligns_alike(pair):
 
 @pytest.mark.parametrize("moving", [False, True])
 @pytest.mark.filterwarnings("ignore:rate_conditions= has no effect")
+@pytest.mark.filterwarnings("ignore:the result is in a frame of its own")
 def test_every_option_changes_the_result_or_is_refused(pair, moving):
     solution, reference = pair
     reference = reference.replace(
@@ -314,6 +320,7 @@ def test_every_option_changes_the_result_or_is_refused(pair, moving):
         "reference_noise": True,
         "alpha": 0.1,
         "confidence": 0.5,
+        "new_frame": "Own",
     }
     # These two say how files are read, and have tests of their own.
     others = {"solution", "reference", "keep_constraints", "trimmed"}

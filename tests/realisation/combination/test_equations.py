@@ -144,6 +144,7 @@ def test_the_shortcuts_of_a_long_series_change_nothing_that_matters(monkeypatch,
     assert quick.statistics.vtpv == pytest.approx(plain.statistics.vtpv)
 
 
+@pytest.mark.filterwarnings("ignore:the result is in a frame of its own")
 def test_a_station_that_the_datum_holds_outright_has_no_variance(tmp_path):
     series = simulation.Series(5)
     solutions = [series.solution(2020.5) for _ in range(3)]

@@ -60,7 +60,7 @@ def test_one_epoch_without_parameters_leaves_the_rates_to_the_reference(series):
 def test_unreported_constraints_are_removed(series):
     free = [series.solution(2020.5) for _ in range(3)]
     held = [frames.align(each, each, conditions="R", offset="rz=5mas").points for each in free]
-    options = {"reference": series.reference(), "sigma": "apriori"}
+    options = {"reference": series.reference(), "sigma": "apriori", "new_frame": "Own"}
     expected = frames.combine(free, conditions="TR", **options)
     result = frames.combine(held, conditions="T", unreported_constraints="R", **options)
     assert np.abs(result.points.coordinates - expected.points.coordinates).max() < 1e-8
@@ -142,6 +142,7 @@ SOLUTIONS = list(NETWORK.solutions())
 REFERENCE = NETWORK.reference().replace(sigmas=np.linspace(1, 3, 21).reshape(7, 3) / 1000)
 SPANS = Interval("P", "1", -np.inf, 2019.05), Interval("P", "2", 2019.05, np.inf)
 CHANGES = {
+    "new_frame": "Own",
     "reference": REFERENCE.replace(coordinates=REFERENCE.coordinates + 0.01, frame="OTHER"),
     "ties": [SOLUTIONS[0].select([0, 1])],
     "stations": "S000,S002,S003,S004",

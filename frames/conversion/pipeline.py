@@ -5,75 +5,62 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
-from frames.catalog.entries import Legs
+from frames.catalog.entries import Operations
+from frames.conversion.domain import AreaOfUse
 from frames.conversion.fast.fusion import fused
 from frames.conversion.fast.steps import Fused
-from frames.conversion.findings import Findings
 from frames.conversion.grids.shared_error import compacted
 from frames.conversion.steps.helmert import GivenHelmert
 from frames.conversion.steps.step import Omission, Run, Step, parts_of, through
-from frames.conversion.timing import EpochCheck, dated
+from frames.conversion.timing import EpochCheck, must_move
 from frames.core.attachments import KnownGeocentric, Stated
+from frames.core.findings import Findings
 from frames.core.points import Points, after, attach, attached, evolve, locate, require_known
-from frames.core.settling import IMPLAUSIBLE_SPEED
-from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, Projected
+from frames.core.result import Displayable
+from frames.core.settling import note_speeds
+from frames.geodesy.coordinate_systems import Geocentric
+from frames.geodesy.reference import Reference
 from frames.helmert.transformation import Helmert
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, collected_warnings, warn
 from frames.support.options import option
 
-_TOO_FAST = (
-    f"with velocities above {IMPLAUSIBLE_SPEED} m/yr, though no plate is faster than 0.25: if they "
-    "are in mm/yr, say so in their titles, as in 'vx (mm/yr)', or divide them by 1000"
-)
-
 
 @dataclass(frozen=True)
-class Side:
-    """The labels of the points at one end, and how they are written.
+class Pipeline:
+    """The steps between two references, where and when they hold, and what is said of each job."""
 
-    ``system`` is None for coordinates that are taken as they stand.
-    """
-
-    frame: str | None
-    crs: str | None
-    system: CoordinateSystem | None
-    # The CRS that was asked for, where ``crs`` is its projection without its datum.
-    asked: str | None = None
-    height_kind: str | None = None
-
-    @property
-    def grid(self) -> str | None:
-        """The CRS of the map grid, as it was named, if the points are on one."""
-        return (self.asked or self.crs) if isinstance(self.system, Projected) else None
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The steps between two sides, and what is to be said of every job that takes them."""
-
-    source: Side
-    target: Side
+    source: Reference
+    target: Reference
     steps: tuple[Step, ...]
-    # The links that the steps follow, and their product if all are Helmert transformations.
-    legs: Legs = ()
+    # The operations that the steps follow, and their product if all are Helmert transformations.
+    operations: Operations = ()
     helmert: Helmert | None = None
-    epoch: Floats | None = None
-    to_epoch: Floats | None = None
+    # Other points would get another route outside ``areas``, or unless they too change their epoch
+    # as ``moves`` says. Points at other epochs than those of ``epoch_checks`` are warned of.
+    areas: tuple[AreaOfUse, ...] = ()
+    moves: bool = False
     epoch_checks: tuple[EpochCheck, ...] = ()
     # What is left out of the result's uncertainty; other warnings; and why this route was taken.
     omitted: tuple[Omission, ...] = ()
     notices: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    # Whether it serves only points that are at their new epoch already, as the first ones were.
-    provisional: bool = False
+
+    def holds(self, points: Points, to_epoch: Floats | None = None) -> bool:
+        """Whether points with the labels of the source would get this pipeline too."""
+        same_motion = points.velocities is not None or must_move(points, to_epoch) == self.moves
+        return same_motion and all(area.holds(points) for area in self.areas)
+
+    def then(self, other: Pipeline) -> Pipeline:
+        """This pipeline, and one that starts where it ends."""
+        joined = ("steps", "operations", "areas", "epoch_checks", "notes")
+        fields = {key: getattr(self, key) + getattr(other, key) for key in joined}
+        return Pipeline(self.source, other.target, helmert=self.helmert or other.helmert, **fields)
 
     @cached_property
-    def bare(self) -> Plan:
+    def bare(self) -> Pipeline:
         """The same without the steps' own uncertainty, for coordinates alone."""
-        return replace(self, steps=tuple(step.exact() for step in self.steps))
+        return replace(self, steps=tuple(step.exact() for step in self.steps), omitted=())
 
     @cached_property
     def tuned(self) -> tuple[Step, ...]:
@@ -82,15 +69,12 @@ class Plan:
 
     @cached_property
     def timed(self) -> Step | None:
-        """The first step that changes with time, if one does."""
-        return next((step for step in parts_of(self.steps) if step.needs_epoch), None)
+        """The first step that needs the points' own epochs, if one does."""
+        step = next((each for each in parts_of(self.steps) if each.needs_epoch or each.dates), None)
+        return step if step is not None and step.needs_epoch else None
 
-    def run(self, points: Points, *, to_epoch: Floats | None = None) -> tuple[Points, Findings]:
-        """The points transformed, and what was doubtful about them.
-
-        ``to_epoch`` takes the place of the plan's, for a part of a job that has its own.
-        """
-        points = dated(points, self.epoch)
+    def run(self, points: Points, to_epoch: Floats | None = None) -> tuple[Points, Findings]:
+        """The points transformed, and what was doubtful about them."""
         if points.epochs is None and self.timed is not None:
             raise InputError(
                 f"{locate(points)}{self.timed} changes with time, so it needs the epoch of the "
@@ -99,13 +83,14 @@ class Plan:
         # These two check for themselves.
         if not self.tuned or not isinstance(self.tuned[0], Fused | GivenHelmert):
             require_known(points, "a transformation")
-        run = Run(self.to_epoch if to_epoch is None else to_epoch)
-        _note_speeds(points, run.findings)
-        with collected_warnings():  # A grid that is read several times is warned of once.
+        run = Run(to_epoch)
+        note_speeds(points, run.findings)
+        with collected_warnings(hold=True) as said:
             result = through(self.tuned, points, run)
+        run.findings.messages.update(dict.fromkeys(said))
         for check in self.epoch_checks:
             check.note(points, result, run.findings)
-        return self.labelled(result), run.findings
+        return self._labelled(result), run.findings
 
     def announce(self, result: Points, findings: Findings) -> tuple[str, ...]:
         """Issue the warnings of a whole job, of which ``result`` is all or a part."""
@@ -115,8 +100,12 @@ class Plan:
             notices.append(f"the sigmas do not include the uncertainty of {omitted}")
         return (*map(warn, notices), *findings.warn(locate(result)))
 
-    def labelled(self, points: Points) -> Points:
-        """Points that have been through the steps, under the target's labels."""
+    def transformed(self, points: Points, to_epoch: Floats | None = None) -> Transformed:
+        """A whole job, with its warnings issued."""
+        result, findings = self.run(points, to_epoch)
+        return Transformed(result, points, self, to_epoch, self.announce(result, findings))
+
+    def _labelled(self, points: Points) -> Points:
         target, covariance = self.target, points.covariance
         points = evolve(
             after(points, "transformed"),
@@ -133,11 +122,15 @@ class Plan:
         return attach(points, replace(attached(points, Stated) or Stated(), units=True, axes=True))
 
 
-def _note_speeds(points: Points, findings: Findings) -> None:
-    velocities = points.velocities
-    limit: Floats | float = IMPLAUSIBLE_SPEED
-    if velocities is None or max(velocities.max(initial=0), -velocities.min(initial=0)) < limit:
-        return
-    if points.velocity_sigmas is not None:  # A short series gives any velocity, and says so.
-        limit = np.maximum(limit, 3 * points.velocity_sigmas)
-    findings.note(_TOO_FAST, points, np.asarray((np.abs(velocities) >= limit).any(axis=1)))
+@dataclass(frozen=True)
+class Transformed(Displayable):
+    """Points with the pipeline that made them. Of a job in parts, ``count`` is that of all."""
+
+    _report = "transform"
+
+    points: Points
+    given: Points
+    pipeline: Pipeline
+    to_epoch: Floats | None = None
+    warnings: tuple[str, ...] = ()
+    count: int | None = None

@@ -13,14 +13,17 @@ from dataclasses import replace
 from itertools import pairwise
 
 from frames.catalog import epsg_tables
-from frames.catalog.catalog import Catalog, Ends, name_of_datum
-from frames.catalog.entries import CatalogEntry, Frame, Leg, Legs, Link, backwards, ellipsoid_of
+from frames.catalog.areas import Places
+from frames.catalog.catalog import Catalog, Pair, name_of_datum, registry_of
+from frames.catalog.entries import Link, Operation, Operations, backwards
+from frames.catalog.epsg_tables import ListedOperation
 from frames.catalog.grids import Grids
-from frames.catalog.link_tables import Chain, LinkEntry, entry_of
-from frames.catalog.operations import VelocityGrid, file_of
-from frames.catalog.places import Places
+from frames.catalog.link_tables import Chain, LinkEntry, between_frames, entry_of
+from frames.catalog.methods import VelocityGrid, file_of
 from frames.geodesy.crs import coordinate_system
+from frames.geodesy.datums import GeodeticDatum
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
+from frames.geodesy.epsg_database import ListedDatum, epsg_datums
 from frames.helmert.transformation import Helmert
 
 
@@ -31,11 +34,10 @@ class Graph:
         self, catalog: Catalog, places: Places, grids: Grids, served: Collection[str] = ()
     ) -> None:
         self.catalog, self.places, self.grids = catalog, places, grids
-        self.served = set(served)
-        self.warnings: list[str] = []
+        self.registry, self.served = registry_of(catalog), set(served)
         # Whether a choice has depended on which files are at hand.
         self.consulted_grids = False
-        self._rank = {frame.name: rank for rank, frame in enumerate(catalog.frames)}
+        self._rank = {name: rank for rank, name in enumerate(self.registry.listed)}
         self._links = dict(catalog._links)
         regional = catalog._regional_links
         self._use({ends: each for ends, each in regional.items() if {*each.serves} & self.served})
@@ -44,31 +46,39 @@ class Graph:
             self._neighbours[first].append(second)
             self._neighbours[second].append(first)
 
-    def entry(self, name: str) -> CatalogEntry | None:
+    def entry(self, name: str) -> GeodeticDatum | None:
         """The frame or system of a node, if it is listed."""
-        return self.catalog._proper.get(name)
+        return self.registry.listed.get(name)
 
-    def frame(self, name: str) -> Frame | None:
+    def frame(self, name: str) -> GeodeticDatum | None:
         """The frame of a node, if it is a listed frame."""
         entry = self.entry(name)
-        return entry if isinstance(entry, Frame) else None
+        return None if entry is None or entry.ensemble else entry
+
+    def is_ensemble(self, name: str) -> bool:
+        return self.entry(name) is not None and self.frame(name) is None
 
     def is_national(self, name: str) -> bool:
         frame = self.frame(name)
-        return frame is not None and frame._country is not None
+        return frame is not None and frame.country is not None
 
     def is_hub(self, name: str) -> bool:
         frame = self.frame(name)
-        return frame is not None and frame._hub
+        return frame is not None and frame.hub
 
-    def datum(self, name: str) -> epsg_tables.ListedDatum | None:
+    def datum(self, name: str) -> ListedDatum | None:
         """EPSG's datum of a node."""
         entry = self.entry(name)
-        return epsg_tables.datums().get(name if entry is None else entry.epsg_datum or 0)
+        return epsg_datums().get(name if entry is None else entry.epsg_datum or 0)
+
+    def records(self, name: str) -> tuple[ListedOperation, ...]:
+        """EPSG's operations from or to a node."""
+        datum = self.datum(name)
+        return () if datum is None else epsg_tables.records_of(datum.code)
 
     def ellipsoid(self, name: str) -> Ellipsoid:
         if (entry := self.entry(name)) is not None:
-            return ellipsoid_of(entry)
+            return entry.ellipsoid or GRS80
         datum = self.datum(name)
         return GRS80 if datum is None else coordinate_system(f"EPSG:{datum.crs}").ellipsoid
 
@@ -88,7 +98,7 @@ class Graph:
         """The same datum with longitudes from Greenwich: NTF for NTF (Paris)."""
         datum = None if self.entry(name) else self.datum(name)
         record = None if datum is None else epsg_tables.greenwich_twin(datum.code)
-        if record is None or not isinstance(record.target, epsg_tables.ListedDatum):
+        if record is None or not isinstance(record.target, ListedDatum):
             return name
         twin = name_of_datum(self.catalog, record.target)
         if twin not in self._neighbours[name]:
@@ -118,7 +128,7 @@ class Graph:
             return self.entry(name) is not None
         return any(self.frame(other) for other in self.neighbours(name))
 
-    def path(self, source: str, target: str, joins: Mapping[Ends, Link]) -> Legs | None:
+    def shortest(self, source: str, target: str, joins: Mapping[Pair, Link]) -> Operations | None:
         """The path with the fewest stops that are not hubs, then the fewest, then the first listed.
 
         A direct link has no stops, so it always wins. The order does not depend on the direction.
@@ -131,7 +141,9 @@ class Graph:
             detours, length, ranks, path = heapq.heappop(queue)
             here = path[-1]
             if here == target:
-                return tuple(leg for pair in pairwise(path) for leg in self._hop(*pair, joins))
+                return tuple(
+                    operation for pair in pairwise(path) for operation in self._hop(*pair, joins)
+                )
             if here in reached:
                 continue
             reached.add(here)
@@ -145,16 +157,16 @@ class Graph:
                 heapq.heappush(queue, (*cost, [*path, name]))
         return None
 
-    def legs(self, entry: LinkEntry, start: str, chain: Chain | None = None) -> Legs:
+    def operations(self, entry: LinkEntry, start: str, chain: Chain | None = None) -> Operations:
         """A link of the catalog, away from ``start``: its given variant, or else the best."""
         chain = chain or self.variant(entry)
-        first = self.placed(chain[0], entry.source, entry.target)
-        legs = [Leg(first)]
+        first = between_frames(self.placed(chain[0], entry.source, entry.target), self.registry)
+        operations = [Operation(first)]
         if isinstance(motion := chain[-1].operation, VelocityGrid) and len(chain) > 1:
             between = f"{entry.target} at {motion.start}"
             second = replace(self.placed(chain[1], entry.target, entry.target), source=between)
-            legs = [Leg(replace(first, target=between)), Leg(second)]
-        return tuple(legs) if entry.source == start else backwards(tuple(legs))
+            operations = [Operation(replace(first, target=between)), Operation(second)]
+        return tuple(operations) if entry.source == start else backwards(tuple(operations))
 
     def variant(self, entry: LinkEntry) -> Chain:
         """The first variant for the points' area whose files are at hand, or else the first."""
@@ -163,26 +175,24 @@ class Graph:
             return variants[0]
         fitting = self.places.best(chain[0] for chain in variants)
         chains = [chain for chain in variants if chain[0] in fitting] or list(variants)
-        chosen = next((chain for chain in chains if all(map(self.at_hand, chain))), chains[0])
-        for best, taken in zip(chains[0], chosen, strict=True):
-            if fitting:
-                self.note_substitute(best, taken)
-        return chosen
+        chosen = next((chain for chain in chains if all(map(self.has, chain))), chains[0])
+        return tuple(map(self.in_place_of, chains[0], chosen)) if fitting else chosen
 
-    def at_hand(self, link: Link) -> bool:
+    def has(self, link: Link) -> bool:
         """Whether any file that a link needs is there."""
         if (file := file_of(link.operation)) is None:
             return True
         self.consulted_grids = True
         return self.grids.find(file) is not None
 
-    def note_substitute(self, best: Link, taken: Link) -> None:
-        """Warn if the file that is used is not the one that should be."""
+    def in_place_of(self, best: Link, taken: Link) -> Link:
+        """The link that is taken, with a warning if its file is not the one that should be."""
         wanted, used = file_of(best.operation), file_of(taken.operation)
-        if wanted is not None and used is not None and wanted != used:
-            self.warnings.append(self.grids.substitute(wanted, used))
+        if wanted is None or used is None or wanted == used:
+            return taken
+        return replace(taken, warnings=(self.grids.substitute(wanted, used),))
 
-    def _use(self, regional: Mapping[Ends, LinkEntry]) -> None:
+    def _use(self, regional: Mapping[Pair, LinkEntry]) -> None:
         """Make regional links the only way from newer hubs to their target and those after it."""
         for entry in regional.values():
             divide = self._rank.get(entry.target, len(self._rank))
@@ -203,6 +213,6 @@ class Graph:
             return True
         return here in local and other in local and self._holds(here, other)
 
-    def _hop(self, source: str, target: str, joins: Mapping[Ends, Link]) -> Legs:
+    def _hop(self, source: str, target: str, joins: Mapping[Pair, Link]) -> Operations:
         ends = frozenset([source, target])
-        return self.legs(self._links.get(ends) or entry_of(joins[ends]), source)
+        return self.operations(self._links.get(ends) or entry_of(joins[ends]), source)

@@ -15,7 +15,7 @@ from frames.support.arrays import Floats
 
 
 @dataclass(frozen=True)
-class OnPlan(Step):
+class Horizontally(Step):
     """``steps`` run from one geographic system to another, and need an ellipsoidal height.
 
     A kilometre of height moves the plan by 16 mm for each 100 m of datum shift. So the height comes
@@ -63,7 +63,7 @@ class OnPlan(Step):
 
     def inverse(self) -> Step:
         steps = inverse_of(self.steps)
-        return OnPlan(self.target, self.source, steps, self.geoid, not self.at_end)
+        return Horizontally(self.target, self.source, steps, self.geoid, not self.at_end)
 
     def exact(self) -> Step:
         return self.with_parts(lambda step: step.exact())

@@ -34,7 +34,7 @@ _NOT_IN_A_PATH = re.compile("[,;#=\x00-\x1f\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
-class Pipeline:
+class ProjPipeline:
     """``operation`` ends with the key that takes the file, as ``+proj=hgridshift +grids``.
 
     If it is ``angular``, points are longitude and latitude in degrees, and a height.
@@ -171,9 +171,9 @@ def ellipsoid_text(ellipsoid: Ellipsoid) -> str:
     return f"+a={ellipsoid.semi_major!r} +f={ellipsoid.flattening!r}"
 
 
-def vertical_pipeline(path: Path, multiplier: int = 1) -> Pipeline:
+def vertical_pipeline(path: Path, multiplier: int = 1) -> ProjPipeline:
     """Adds a multiple of a grid's value to the height. For a geoid, 1 goes from H to h."""
-    return Pipeline(f"+proj=vgridshift +multiplier={multiplier} +grids", path)
+    return ProjPipeline(f"+proj=vgridshift +multiplier={multiplier} +grids", path)
 
 
 def geoid_heights(path: Path, places: Floats) -> Floats:

@@ -19,6 +19,8 @@ class Findings:
     """For each doubt, which completes "3 points ...": how many there are, and the first names."""
 
     doubts: dict[str, tuple[int, tuple[str, ...]]] = field(default_factory=dict)
+    # Whatever else was warned of, each text once.
+    messages: dict[str, None] = field(default_factory=dict)
 
     def note(self, doubt: str, points: Points, rows: Mask) -> None:
         """Record the points for which ``rows`` is true."""
@@ -38,12 +40,13 @@ class Findings:
 
     def merge(self, other: Findings) -> None:
         """Add the findings of a later part."""
+        self.messages |= other.messages
         for doubt, (count, names) in other.doubts.items():
             self._add(doubt, count, names)
 
     def warn(self, where: str = "") -> list[str]:
         """Issue one warning a doubt."""
-        messages = []
+        messages = [*map(warn, self.messages)]
         for doubt, (count, names) in self.doubts.items():
             shown = ", ".join([*names, "..."] if count > len(names) else names)
             messages.append(warn(f"{where}{counted(count, 'point')} ({shown}) {doubt}"))

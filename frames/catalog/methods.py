@@ -6,9 +6,10 @@ only: `frames.conversion` runs them. None of them changes the epoch that points 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from frames.helmert.transformation import Helmert
 
@@ -22,7 +23,7 @@ class GridFile:
     other_names: tuple[str, ...] = ()
     # The folder of the catalog that names it, which is searched first.
     beside: Path | None = None
-    # Where it is. A leg of an itinerary always has it.
+    # Where it is. A pipeline always has it.
     found: Path | None = None
 
     @property
@@ -122,15 +123,24 @@ class HeightTriangulation:
     crs: str
 
 
-HeightOperation = Geoid | HeightGrid | HeightOffset | HeightTriangulation
-Operation = (
+@dataclass(frozen=True)
+class SiteTie:
+    """A site calibration, as the content of its file."""
+
+    content: Mapping[str, Any] = field(hash=False)
+    folder: Path | None = None
+
+
+HeightMethod = Geoid | HeightGrid | HeightOffset | HeightTriangulation
+Method = (
     Helmert
     | ShiftGrid
     | TranslationGrid
     | Triangulation
     | VelocityGrid
     | DeformationModel
-    | HeightOperation
+    | SiteTie
+    | HeightMethod
 )
 
 _KINDS: dict[type, str] = {
@@ -139,6 +149,7 @@ _KINDS: dict[type, str] = {
     Triangulation: "triangulation",
     VelocityGrid: "velocity grid",
     DeformationModel: "deformation model",
+    SiteTie: "site calibration",
     Geoid: "geoid",
     HeightGrid: "height grid",
     HeightOffset: "height offset",
@@ -146,20 +157,20 @@ _KINDS: dict[type, str] = {
 }
 
 
-def kind_of(operation: Operation) -> str:
+def kind_of(method: Method) -> str:
     """What a report calls an operation. A Helmert transformation is a change of "frame"."""
-    return _KINDS.get(type(operation), "frame")
+    return _KINDS.get(type(method), "frame")
 
 
-def file_of(operation: Operation) -> GridFile | None:
+def file_of(method: Method) -> GridFile | None:
     """The file that an operation needs, if it needs one."""
-    return None if isinstance(operation, Helmert | HeightOffset) else operation.file
+    return None if isinstance(method, Helmert | HeightOffset | SiteTie) else method.file
 
 
-def needs_epoch(operation: Operation) -> bool:
+def needs_epoch(method: Method) -> bool:
     """Whether the result depends on the epoch of the points."""
-    if isinstance(operation, Helmert):
-        return operation.time_dependent
-    if isinstance(operation, VelocityGrid):
-        return operation.start is None
-    return isinstance(operation, DeformationModel)
+    if isinstance(method, Helmert):
+        return method.time_dependent
+    if isinstance(method, VelocityGrid):
+        return method.start is None
+    return isinstance(method, DeformationModel)

@@ -1,0 +1,1 @@
+"""Finding the operations from one reference to another. Start at `rules`."""
