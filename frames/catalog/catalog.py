@@ -347,11 +347,6 @@ def countries_of(catalog: Catalog) -> tuple[Country, ...]:
     return tuple(catalog._countries[name] for name in sorted(catalog._countries))
 
 
-def links_of(catalog: Catalog) -> tuple[LinkEntry, ...]:
-    """The links between frames that any route may take."""
-    return tuple(catalog._links.values())
-
-
 def country_of_region(catalog: Catalog, region: str) -> Country | None:
     """The country of one of EPSG's areas."""
     return next((each for each in catalog._countries.values() if region in each.regions), None)

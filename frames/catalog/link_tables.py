@@ -35,8 +35,7 @@ from frames.geodesy.reference import Reference
 from frames.geodesy.registry import Registry, datum_named
 from frames.geodesy.units import Kind, quantity, unit_size
 from frames.helmert.ends import Endpoint, Ends
-from frames.helmert.ends_storage import ends_from_dict
-from frames.helmert.storage import SITE_FORMAT, read_content
+from frames.helmert.storage import SITE_FORMAT, ends_from_dict, read_content
 from frames.helmert.transformation import Helmert, helmert_state, without_ends
 from frames.support.errors import InputError
 from frames.support.options import option

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import argparse
 from functools import partial
-from inspect import signature
 
 from frames.cli.output import OutputPath, WithFiles, add_output_options
-from frames.cli.tables import add_network_options, table_options
+from frames.cli.tables import add_network_options, keywords_of, table_options
 from frames.datum.definition import WEIGHTINGS, Datum
 from frames.formats.dispatch import write
 from frames.formats.networks import read_network
@@ -116,9 +115,7 @@ def run(arguments: argparse.Namespace) -> Adjustment | WithFiles:
     datum = Datum(arguments.datum, weights=weights, offset=arguments.offset)
     if arguments.tie is not None:
         format_to_write(arguments.tie)
-    keywords = [key for key in signature(adjust).parameters if key not in ("network", "datum")]
-    options = {key: getattr(arguments, key) for key in keywords}
-    options["arc_to_chord"] = _ARC_TO_CHORD[arguments.arc_to_chord]
+    options = keywords_of(adjust, arguments, arc_to_chord=_ARC_TO_CHORD[arguments.arc_to_chord])
     result = adjust(read_network(*arguments.files, **table_options(arguments)), datum, **options)
     if arguments.tie is None:
         return result

@@ -5,9 +5,8 @@ from __future__ import annotations
 import argparse
 
 from frames.cli.output import add_output_options
-from frames.cli.station_datum import add_datum_options, datum_options, read_reference
-from frames.cli.stations import add_station_options
-from frames.cli.tables import add_table_options, table_options
+from frames.cli.station_datum import add_datum_options, read_reference
+from frames.cli.tables import add_station_options, add_table_options, keywords_of, table_options
 from frames.formats.dispatch import read_shared, warn_of_unused_options
 from frames.realisation.alignment.align import align
 from frames.realisation.alignment.result import Alignment
@@ -31,11 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Alignment:
     warn_of_unused_options([arguments.solution, arguments.reference], table_options(arguments))
+    solution = read_shared(arguments.solution, **table_options(arguments))
     return align(
-        read_shared(arguments.solution, **table_options(arguments)),
-        read_reference(arguments),
-        rate_conditions=arguments.rate_conditions,
-        reject=arguments.reject,
-        epoch=arguments.epoch,
-        **datum_options(arguments),
+        solution, read_reference(arguments), **keywords_of(align, arguments, trimmed=False)
     )

@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from frames.cli.output import OutputPath, WithFiles, add_output_options
-from frames.cli.station_datum import add_datum_options, datum_options
-from frames.cli.stations import add_station_options
-from frames.cli.tables import add_table_options, table_options
+from frames.cli.station_datum import add_datum_options
+from frames.cli.tables import add_station_options, add_table_options, keywords_of, table_options
 from frames.core.points import Points
 from frames.formats.dispatch import read_shared, warn_of_unused_options
 from frames.formats.registry import TABLE, format_of
@@ -22,10 +21,6 @@ EXAMPLE = """
 frames combine docs/examples/tie-gnss.snx docs/examples/tie-gnss-next-day.snx
 frames combine docs/examples/series-DEMO.txyz2 --find-jumps --seasonal --reject
 """
-_PASSED_ON = (
-    "epoch motion discontinuities post_seismic sigma scheduler "
-    "reject seasonal find_jumps jump_alpha"
-)
 _FOR_EACH_INPUT = {
     "parameters": ("FILE=TR", "its own Helmert parameters: letters, tx+ty+rz, or none"),
     "unreported_constraints": ("FILE=R", "remove datum constraints that it does not report"),
@@ -87,7 +82,6 @@ def run(arguments: argparse.Namespace) -> WithFiles:
     solutions, ties, reference = arguments.solutions, arguments.ties or [], arguments.reference
     if reading := table_options(arguments):
         warn_of_unused_options([*solutions, *ties, *filter(None, [reference])], reading)
-    trimmed = bool(reading.get("trimmed"))
     # Only tables take the other options. A file that needs none is read when its turn comes.
     if reading.keys() - {"trimmed"}:
         solutions, ties = ([_table(path, reading) for path in each] for each in (solutions, ties))
@@ -97,18 +91,9 @@ def run(arguments: argparse.Namespace) -> WithFiles:
         reading["velocities"] = arguments.velocities
     if reference is not None and reading:
         reference = read_shared(reference, **reading)
-    options = {key: getattr(arguments, key) for key in _PASSED_ON.split()}
-    options |= {
-        key: ",".join(given) for key in _FOR_EACH_INPUT if (given := getattr(arguments, key))
-    }
-    result = combine(
-        solutions,
-        reference=reference,
-        ties=ties,
-        trimmed=trimmed,
-        **options,
-        **datum_options(arguments),
-    )
+    options = keywords_of(combine, arguments, reference=reference, ties=ties)
+    options |= {key: ",".join(options[key]) for key in _FOR_EACH_INPUT if options[key]}
+    result = combine(solutions, **options)
     files: list[tuple[str, Callable[[Path], None]]] = []
     if arguments.save_jumps is not None:
         files.append((arguments.save_jumps, result.save_jumps))

@@ -6,7 +6,7 @@ import argparse
 from typing import Any
 
 from frames.cli.output import add_output_options
-from frames.cli.tables import add_table_options, table_options
+from frames.cli.tables import add_table_options, keywords_of, table_options
 from frames.core.points import Points, points_from
 from frames.deformation.compare import compare
 from frames.deformation.result import Comparison
@@ -58,16 +58,7 @@ def run(arguments: argparse.Namespace) -> Comparison:
     warn_of_unused_options(paths, {**options, "axes": arguments.axes})
     first = _epoch(arguments.first, {**options, "axes": axes[0]})
     second = _epoch(arguments.second, {**options, "axes": axes[-1]})
-    return compare(
-        first,
-        second,
-        candidates=arguments.candidates,
-        estimate=arguments.estimate,
-        confidence=arguments.confidence,
-        first_sigma=arguments.first_sigma,
-        second_sigma=arguments.second_sigma,
-        dof=arguments.dof,
-    )
+    return compare(first, second, **keywords_of(compare, arguments))
 
 
 def _epoch(path: str, options: dict[str, Any]) -> Points:

@@ -8,8 +8,7 @@ from itertools import chain
 
 from frames.cli.output import add_output_options
 from frames.cli.process import emit
-from frames.cli.stations import add_station_options, station_options
-from frames.cli.tables import add_table_options, table_options
+from frames.cli.tables import add_station_options, add_table_options, station_options, table_options
 from frames.core.points import Points, locate, reference_of
 from frames.core.settling import settled
 from frames.formats.dispatch import (

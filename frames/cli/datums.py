@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from frames.cli.output import add_output_options
-from frames.cli.tables import add_network_options, table_options
+from frames.cli.tables import add_network_options, keywords_of, table_options
 from frames.formats.networks import read_network
 from frames.network.adjustment.adjust import adjust
 from frames.network.datum_study.study import DatumStudy, study_datums
@@ -38,18 +38,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> DatumStudy:
-    adjustment = adjust(
-        read_network(*arguments.files, **table_options(arguments)),
-        free=arguments.free,
-        sigma=arguments.sigma,
-        crs=arguments.crs,
-        height=arguments.height,
-        reduced=arguments.reduced,
-    )
-    return study_datums(
-        adjustment,
-        arguments.datum,
-        candidates=arguments.candidates,
-        optimal=arguments.optimal,
-        best=arguments.best,
-    )
+    network = read_network(*arguments.files, **table_options(arguments))
+    adjustment = adjust(network, **keywords_of(adjust, arguments))
+    return study_datums(adjustment, arguments.datum, **keywords_of(study_datums, arguments))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from frames.cli.output import OutputPath, add_output_options
-from frames.cli.tables import add_network_options, table_options
+from frames.cli.tables import add_network_options, keywords_of, table_options
 from frames.formats.dispatch import read
 from frames.formats.networks import read_network
 from frames.formats.tables.matrix import read_matrix
@@ -78,20 +78,9 @@ def run(arguments: argparse.Namespace) -> Design:
     options = table_options(arguments)
     _refuse_overwriting_alternatives(arguments)
     network = read_network(*arguments.files, **options)
-    return design(
-        network,
-        criterion=_criterion(arguments, network, options),
-        point_sigma=arguments.point_sigma,
-        correlation_length=arguments.correlation_length,
-        method=arguments.method,
-        meet=arguments.meet,
-        instrument=arguments.instrument,
-        datum=arguments.datum,
-        fix=arguments.fix,
-        alternatives={
-            " ".join(files): read_network(*files, **options) for files in arguments.alternative
-        },
-    )
+    others = {" ".join(files): read_network(*files, **options) for files in arguments.alternative}
+    given = {"criterion": _criterion(arguments, network, options), "alternatives": others}
+    return design(network, **keywords_of(design, arguments) | given)
 
 
 def _refuse_overwriting_alternatives(arguments: argparse.Namespace) -> None:

@@ -6,8 +6,13 @@ import argparse
 from typing import Any
 
 from frames.cli.output import OutputPath, WithFiles, add_output_options
-from frames.cli.stations import add_station_options, station_options
-from frames.cli.tables import add_table_options, table_options
+from frames.cli.tables import (
+    add_station_options,
+    add_table_options,
+    keywords_of,
+    station_options,
+    table_options,
+)
 from frames.core.points import Points, points_from, reference_of
 from frames.fitting.fit import MODELS, fit
 from frames.fitting.result import Fit
@@ -20,10 +25,6 @@ from frames.support.errors import InputError
 EXAMPLE = """
 frames fit docs/examples/stuttgart-source.csv docs/examples/stuttgart-target.csv --save tie.toml
 """
-_PASSED_ON = (
-    "model convention estimate rates epoch dimension exact source_sigma target_sigma sigma "
-    "axes reject robust alpha confidence source_crs target_crs geoid grids"
-)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -76,7 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Fit | WithFiles:
-    options = {key: getattr(arguments, key) for key in _PASSED_ON.split()}
+    options = keywords_of(fit, arguments)
     warn_of_unused_options([arguments.source, arguments.target], table_options(arguments))
     source, companions = _points(arguments, "source"), station_options(arguments)
     if arguments.post_seismic:

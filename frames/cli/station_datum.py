@@ -5,18 +5,12 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from frames.cli.stations import station_options
-from frames.cli.tables import table_options
+from frames.cli.tables import station_options, table_options
 from frames.core.points import Points, points_from
 from frames.datum.definition import WEIGHTINGS
 from frames.formats.dispatch import read_shared
 from frames.formats.station_files.reader import with_companions
 from frames.leastsquares.statistics import CONFIDENCE, OUTLIER_ALPHA
-
-_PASSED_ON = (
-    "stations exclude conditions weights offset keep_constraints reference_noise alpha confidence "
-    "new_frame"
-)
 
 
 def add_datum_options(parser: argparse.ArgumentParser) -> Any:
@@ -46,11 +40,6 @@ def add_datum_options(parser: argparse.ArgumentParser) -> Any:
     add("--alpha", type=float, default=OUTLIER_ALPHA, help="of each station's test (default 0.001)")
     add("--confidence", type=float, default=CONFIDENCE, help="of the global test (default 0.95)")
     return group
-
-
-def datum_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Those options as keywords for the verb."""
-    return {key: getattr(arguments, key) for key in _PASSED_ON.split()}
 
 
 def read_reference(arguments: argparse.Namespace) -> Points:

@@ -1,11 +1,13 @@
-"""The options that settle what a table leaves open, shared by every verb that reads one."""
+"""The options that say how files are read, and handing options on to a verb."""
 
 from __future__ import annotations
 
 import argparse
 import glob
+import inspect
 import os
 import re
+from collections.abc import Callable
 from typing import Any
 
 from frames.support.errors import InputError, listing
@@ -30,6 +32,11 @@ _INPUTS = {
     "convert": "file",
     "fit": "source target",
     "transform": "points",
+}
+_COMPANIONS = {
+    "velocities": ("FILE.VEL", "Bernese velocities for a CRD file"),
+    "discontinuities": ("FILE", "when each numbered solution is valid (SOLUTION/DISCONTINUITY)"),
+    "post_seismic": ("FILE", "the catalog's post-seismic model, as .dat or SINEX"),
 }
 
 
@@ -128,3 +135,26 @@ def hold_pipes(arguments: argparse.Namespace) -> None:
     for key, value in vars(arguments).items():
         if key not in _OPTIONS:
             setattr(arguments, key, [*map(held, value)] if isinstance(value, list) else held(value))
+
+
+def add_station_options(parser: argparse.ArgumentParser, title: str = "station catalogs") -> None:
+    """Add ``--velocities``, ``--discontinuities`` and ``--post-seismic``."""
+    group = parser.add_argument_group(title)
+    for key, (metavar, description) in _COMPANIONS.items():
+        group.add_argument(f"--{key.replace('_', '-')}", metavar=metavar, help=description)
+
+
+def station_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those that were given, as keywords for `frames.read`."""
+    given = vars(arguments)
+    return {key: given[key] for key in _COMPANIONS if given[key] is not None}
+
+
+def keywords_of(
+    verb: Callable[..., object], arguments: argparse.Namespace, **instead: Any
+) -> dict[str, Any]:
+    """The flags that have the name of one of the verb's keyword-only arguments."""
+    given, parameters = vars(arguments) | instead, inspect.signature(verb).parameters.values()
+    return {
+        p.name: given[p.name] for p in parameters if p.kind is p.KEYWORD_ONLY and p.name in given
+    }

@@ -10,8 +10,7 @@ from itertools import chain, islice
 
 from frames.cli.catalog import add_route_options
 from frames.cli.output import WithFiles, add_output_options
-from frames.cli.stations import add_station_options, station_options
-from frames.cli.tables import add_table_options, table_options
+from frames.cli.tables import add_station_options, add_table_options, station_options, table_options
 from frames.conversion.pipeline import Transformed
 from frames.conversion.request import Request
 from frames.conversion.streaming import Stream

@@ -19,8 +19,8 @@ from frames.core.points import Points, reference_of
 from frames.formats.datasets import dataset as storage
 from frames.formats.datasets import labels
 from frames.formats.datasets.cf import standardised
-from frames.formats.datasets.covariance import VARIABLES, covariance_variables
 from frames.formats.datasets.dataset import Layout
+from frames.formats.datasets.labels import VARIABLES, covariance_variables
 from frames.geodesy.epochs import decimal_years
 from frames.geodesy.reference import Reference
 from frames.stations.motion import SAME_EPOCH

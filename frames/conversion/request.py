@@ -23,7 +23,7 @@ from frames.support.options import option
 if TYPE_CHECKING:
     from pyproj import CRS
 
-    from frames.conversion.site.loading import Transformation
+    from frames.conversion.site.calibration import Transformation
 
 
 class HasTransformation(Protocol):

@@ -93,7 +93,7 @@ class Transformer:
         self._source = references.stated_references(request)[0]
         using = None
         if request.using is not None:
-            from frames.conversion.site.loading import load_transformation
+            from frames.conversion.site.calibration import load_transformation
 
             using = load_transformation(request.using, request.grids)
         # Whatever lies in a file is read now, and arrays of epochs are the transformer's own.
@@ -242,7 +242,7 @@ class Transformer:
         """That of an array: as the source is declared, or as a tie takes degrees."""
         if self._source.form or self._source.system is not None or self._request.using is None:
             return self._source.form or (self._source.system and self._source.system.form) or None
-        from frames.conversion.site.loading import ends_of, load_transformation
+        from frames.conversion.site.calibration import ends_of, load_transformation
 
         ends = ends_of(load_transformation(self._request.using))
         if ends is None or not ends.as_written or not (np.abs(rows[:, :2]) <= 360).all():

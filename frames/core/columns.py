@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from frames.core.points import Points, warn_of_losses
 from frames.geodesy.reference import FORMS
 from frames.support.arrays import Floats
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from frames.core.points import Points
 
 _LETTERS = {"cartesian": "xyz", "grid": "enu", "geographic": "enu", "height": "u"}
 
@@ -96,7 +97,6 @@ def dataframe_of(points: Points) -> DataFrame:
     """`point_columns` and the points' labels as a DataFrame, indexed by name."""
     import pandas as pd
 
-    warn_of_losses(points, "the DataFrame")
     columns = point_columns(points)
     for key in ("frame", "crs", "axes", "height_kind"):
         if (label := getattr(points, key)) is not None:

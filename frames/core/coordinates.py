@@ -79,7 +79,7 @@ def to_crs(points: Points, crs: Any) -> Points:
     wanted = Reference(target.form, points.dimension, crs=text)
     if own.ellipsoid is not None and not alike(own.ellipsoid, target.ellipsoid):
         cause = "on different ellipsoids, and so in different datums"
-    elif own.crs is not None and _other_datum(own, wanted):
+    elif own.crs is not None and _in_other_datums(own, wanted):
         cause = "in different datums"
     elif wanted.height.system is not None and not wanted.height.same_system(own.height):
         cause = "in different height systems"
@@ -123,14 +123,11 @@ def expressed_as(points: Points, model: Points) -> Points:
     return evolve(result, form=model.form) if model.axes is None else result.with_axes(model.axes)
 
 
-def _other_datum(own: Reference, wanted: Reference) -> bool:
-    """An ensemble's CRS, such as a UTM zone of WGS 84, lends its form to any frame."""
-    if own.datum is None or wanted.datum is None:
+def _in_other_datums(own: Reference, wanted: Reference) -> bool:
+    if own.datum is None or wanted.datum is None or replace(own, frame=None).datum == wanted.datum:
         return False
-    if wanted.datum.ensemble and own.frame is not None and not own.datum.ensemble:
-        return False
-    of_crs = replace(own, frame=None).datum
-    return not own.datum.is_same(wanted.datum) and of_crs != wanted.datum
+    shares = own.frame is not None and own.registry.shares_projection(wanted.datum, own.datum)
+    return not (shares or own.datum.is_same(wanted.datum))
 
 
 def converted(points: Points, source: CoordinateSystem, target: CoordinateSystem) -> Points:

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from frames.core.attachments import Attachment, KnownGeocentric
+from frames.core.columns import dataframe_of
 from frames.core.containers import (
     PointsLike,
     has_labels,
@@ -344,8 +345,7 @@ class Points(Displayable):
         It keeps each point's own covariance, but not that between points. The frame, the CRS and
         the like are columns too, so every verb takes the DataFrame back with its meaning.
         """
-        from frames.core.columns import dataframe_of
-
+        warn_of_losses(self, "the DataFrame")
         return dataframe_of(self)
 
     def replace(self, **changes: Any) -> Self:

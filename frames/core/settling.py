@@ -5,21 +5,34 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from frames.core.attachments import Stated
+from frames.core.covariance import Covariance
 from frames.core.findings import Findings
-from frames.core.points import Points, attach, attached, evolve, locate, reference_of
+from frames.core.points import (
+    Points,
+    attach,
+    attached,
+    evolve,
+    given_names,
+    in_rows_of,
+    locate,
+    reference_of,
+)
 from frames.geodesy.axes import DIRECTIONS
 from frames.geodesy.coordinate_systems import Geocentric
 from frames.geodesy.crs import coordinate_system, crs_name, crs_text, vertical_crs, with_vertical
 from frames.geodesy.crs_axes import own_axes
 from frames.geodesy.reference import Reference, Relation, relate
 from frames.geodesy.registry import Registry, shipped_registry
-from frames.geodesy.units import FOOT, UNITS, US_FOOT
-from frames.support.arrays import Floats
+from frames.geodesy.units import FOOT, UNITS, US_FOOT, quantity
+from frames.support.arrays import Floats, as_floats
 from frames.support.errors import InputError, counted, warn
 from frames.support.options import option, verb
 
+#: One sigma, one an axis, or one a point: in metres, or as a text with units.
+Sigmas = float | str | ArrayLike
 IMPLAUSIBLE_SPEED = 0.5  # m/yr
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(3, 8) for part in range(4)]
 _NO_DATA = [-32768, -32767, 32767, -999.25, *_NINES, *(-each for each in _NINES)]
@@ -235,3 +248,50 @@ def _warn_of_axes(points: Points, reference: Reference) -> None:
             f"{DIRECTIONS[own[1]]}; give {option('axes', own)} if the columns are the CRS's own, "
             f"or {option('axes', 'en')} to confirm"
         )
+
+
+def with_sigma(
+    points: Points, sigma: Sigmas | None, side: str, dimension: int | None = None
+) -> Points:
+    """The points with the sigmas that the user gave, along the axes that they are written in.
+
+    For latitude and longitude those are east, north and up. A coordinate that a fit in fewer
+    dimensions passes through keeps its own sigma, unless one is given for it.
+    """
+    if sigma is None:
+        return points
+    parts = sigma.split(",") if isinstance(sigma, str) else sigma
+    if isinstance(parts, list | tuple) and any(isinstance(part, str) for part in parts):
+        sigma = [quantity(part, "length", f"the {side} sigma") for part in parts]
+    ordered = in_rows_of(points, sigma, f"{side}'s sigmas")
+    given, shape = as_floats(ordered, "sigmas"), points.coordinates.shape
+    if given.ndim == 1 and (points.dimension == 1 or _is_labelled_by(ordered, points)):
+        given = given[:, None]
+    per_point = given.shape[-1] if given.ndim else 1
+    sigmas, columns = np.zeros(shape), slice(None)
+    if dimension in (1, 2) and points.dimension == 3 and per_point < 3:
+        if points.sigmas is not None:
+            sigmas[:] = points.sigmas
+        if points.sigmas is not None or per_point == 2:
+            columns = slice(0, 2) if dimension == 2 else slice(2, 3)
+    try:
+        sigmas[:, columns] = given
+    except ValueError:
+        raise InputError(
+            f"{option(f'{side}_sigma')} is one sigma, or one for each of "
+            f"{', '.join(points.coordinate_names)}; got shape {given.shape}"
+        ) from None
+    if given.shape == (3,) and points.geocentric and given[0] == given[1] != given[2]:
+        warn(
+            f"the {side} is geocentric, so its three sigmas are taken along x, y and z; for east, "
+            "north and up, give the points as latitude, longitude and height"
+        )
+    if points.velocity_sigmas is not None:
+        sigmas = np.hstack([sigmas, points.velocity_sigmas])
+    return evolve(points, covariance=Covariance.from_sigmas(sigmas, names=given_names(points)))
+
+
+def _is_labelled_by(values: object, points: Points) -> bool:
+    """Whether this is a pandas Series with a value for each point, under its name."""
+    labels = getattr(values, "index", ()) if hasattr(values, "iloc") else ()
+    return tuple(map(str, labels)) == given_names(points)

@@ -10,12 +10,12 @@ import numpy as np
 from frames.core.attachments import KnownGeocentric
 from frames.core.containers import PointsLike, is_dataframe, is_readable
 from frames.core.points import Points, after, attach, attached, detach, evolve, points_from
-from frames.core.settling import settled
+from frames.core.settling import Sigmas, settled
 from frames.datum.similarity import is_translation
 from frames.deformation.advice import warn_of_doubts
 from frames.deformation.congruence import QuadraticForm
 from frames.deformation.datum import EpochPair, require_points
-from frames.deformation.epochs import Sigma, prepare
+from frames.deformation.epochs import prepare
 from frames.deformation.result import (
     INSIGNIFICANT,
     MOVED,
@@ -31,8 +31,13 @@ from frames.formats.inputs import paired_points_from
 from frames.formats.registry import format_of
 from frames.formats.sources import as_path
 from frames.helmert.transformation import between_axes
-from frames.leastsquares.quadratic_forms import quadratic_forms
-from frames.leastsquares.statistics import CONFIDENCE, check_probability, critical_square, p_value
+from frames.leastsquares.statistics import (
+    CONFIDENCE,
+    check_probability,
+    critical_square,
+    p_value,
+    quadratic_forms,
+)
 from frames.observations.network import Network
 from frames.support.arrays import Mask, read_only
 from frames.support.errors import InputError, collected_warnings
@@ -48,8 +53,8 @@ def compare(
     candidates: str | Iterable[str] | None = None,
     estimate: str | Iterable[str] | None = None,
     confidence: float = CONFIDENCE,
-    first_sigma: Sigma | None = None,
-    second_sigma: Sigma | None = None,
+    first_sigma: Sigmas | None = None,
+    second_sigma: Sigmas | None = None,
     dof: int | None = None,
 ) -> Comparison:
     """Find the points that stayed stable between two epochs, and how the others moved.

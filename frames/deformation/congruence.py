@@ -14,8 +14,8 @@ from scipy import linalg
 
 from frames.core.covariance import Covariance
 from frames.datum.freedom import null_combinations
-from frames.leastsquares.projections import project_off_symmetric
-from frames.leastsquares.quadratic_forms import quadratic_forms
+from frames.leastsquares.factors import project_off_symmetric
+from frames.leastsquares.statistics import quadratic_forms
 from frames.support.arrays import Floats, Mask
 from frames.support.errors import InputError
 from frames.support.limits import require_matrix

@@ -2,30 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
 from frames.core.covariance import Covariance
 from frames.core.points import Points, attach, attached, evolve, locate
+from frames.core.settling import Sigmas, with_sigma
 from frames.datum.adjusted import Adjusted
 from frames.deformation.coordinates import HEIGHT, PLAN, by_coordinate, in_metres
 from frames.deformation.parameters import FreeParameters, free_parameters
-from frames.deformation.variance import Pooling, pooled_variance
-from frames.geodesy.units import quantity
+from frames.leastsquares.statistics import p_value
 from frames.stations.matching import Match, match
 from frames.support.arrays import Indices, Mask
 from frames.support.errors import InputError, counted, listing, warn
 from frames.support.options import option
 
-#: One sigma, or one an axis: in metres, or as a text with units.
-Sigma: TypeAlias = float | str | Sequence[float | str]
-
 _ORDINALS = ("first", "second")
 # A smaller variance, in m², is the rounding of zero.
 _NO_VARIANCE = 1e-24
+# A smaller variance factor is the rounding of computed observations, and estimates nothing.
+_ERRORLESS = 1e-6
+# Two factors whose ratio has a smaller chance than this are not of one population.
+_UNLIKELY = 0.001
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Epochs:
 def prepare(
     first: Points,
     second: Points,
-    sigmas: tuple[Sigma | None, Sigma | None],
+    sigmas: tuple[Sigmas | None, Sigmas | None],
     estimate: str | Iterable[str] | None,
     dof: int | None,
 ) -> Epochs:
@@ -84,10 +84,13 @@ def prepare(
 
 
 def _with_sigmas(
-    first: Points, second: Points, sigmas: tuple[Sigma | None, Sigma | None]
+    first: Points, second: Points, sigmas: tuple[Sigmas | None, Sigmas | None]
 ) -> list[Points]:
     """The positions alone, each epoch with a covariance."""
-    stated = [_with_sigma(*each) for each in zip((first, second), sigmas, _ORDINALS, strict=True)]
+    stated = [
+        points if sigma is None else without_variance_factor(with_sigma(points, sigma, ordinal))
+        for points, sigma, ordinal in zip((first, second), sigmas, _ORDINALS, strict=True)
+    ]
     if all(points.covariance is None for points in stated):
         raise InputError(
             "neither epoch has sigmas, so no movement can be tested; add sigma columns, "
@@ -104,14 +107,6 @@ def _with_sigmas(
             covariance = Covariance.from_sigmas(np.zeros(points.coordinates.shape))
         complete.append(evolve(points, velocities=None, covariance=covariance))
     return complete
-
-
-def _with_sigma(points: Points, sigma: Sigma | None, ordinal: str) -> Points:
-    if sigma is None:
-        return points
-    parts = sigma.split(",") if isinstance(sigma, str) else np.ravel(np.array(sigma, object))
-    values = [quantity(part, "length", f"the {ordinal} sigma") for part in parts]
-    return without_variance_factor(points.replace(sigmas=values))
 
 
 def without_variance_factor(points: Points) -> Points:
@@ -176,3 +171,56 @@ def _warn_of_untested(names: np.ndarray, observed: Mask) -> None:
 def _scaled(points: Points, factor: float) -> Points:
     assert points.covariance is not None
     return without_variance_factor(evolve(points, covariance=points.covariance.scaled(factor)))
+
+
+@dataclass(frozen=True)
+class Pooling:
+    """What to scale each epoch's covariance by, and that in words.
+
+    ``dof`` is the redundancy behind the variance factor, or None if that is taken as known.
+    """
+
+    factors: tuple[float, float]
+    dof: int | None
+    description: str
+
+
+def pooled_variance(first: Points, second: Points, dof: int | None) -> Pooling:
+    """Pool the factors of two adjustments. A ``dof`` that is given says that this has been done."""
+    unchanged = (1.0, 1.0)
+    if dof is not None:
+        if not dof >= 1:
+            raise InputError(f"dof must be 1 or more; got {dof}")
+        words = f"as given, estimated with {dof:,} degrees of freedom (F tests)"
+        return Pooling(unchanged, dof, words)
+    estimates = [record for points in (first, second) if (record := _estimated(points))]
+    if not estimates:
+        return Pooling(unchanged, None, "as given, and taken as known (chi-square tests)")
+    dof = sum(record.dof for record in estimates)
+    if len(estimates) == 1:
+        return Pooling(unchanged, dof, f"one epoch's is estimated, with {dof:,} degrees of freedom")
+
+    ours, theirs = (record.variance_factor for record in estimates)
+    our_dof, their_dof = (record.dof for record in estimates)
+    pooled = (ours * our_dof + theirs * their_dof) / dof
+    if pooled < _ERRORLESS:
+        words = "the stated sigmas, since the observations fit without error (chi-square tests)"
+        return Pooling((1 / ours, 1 / theirs), None, words)
+    chance = float(p_value(our_dof * ours / theirs, our_dof, their_dof))
+    if min(chance, 1 - chance) < _UNLIKELY:
+        warn(
+            f"sigma0 is {ours**0.5:.3g} in the first epoch and {theirs**0.5:.3g} in the second, "
+            "yet they are pooled; check the sigmas, and for outliers"
+        )
+    words = (
+        f"pooled from both epochs: sigma0 {pooled**0.5:.3g}, {dof:,} degrees of freedom (F tests)"
+    )
+    return Pooling((pooled / ours, pooled / theirs), dof, words)
+
+
+def _estimated(points: Points) -> Adjusted | None:
+    """The record of an adjustment that scaled these points by an estimated variance factor."""
+    record = attached(points, Adjusted)
+    if record is None or record.dof <= 0 or record.variance_factor in (0.0, 1.0):
+        return None
+    return record

@@ -9,8 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from frames.deformation.congruence import Congruence, QuadraticForm
-from frames.leastsquares.statistics import critical_square
-from frames.leastsquares.subsets import sample_subsets
+from frames.leastsquares.statistics import critical_square, sample_subsets
 from frames.support.arrays import Floats, Indices, Mask
 
 # The share of alpha that goes to testing members one by one. Among hundreds of points the

@@ -5,18 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, overload
+from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
 from frames.core.containers import PointsLike
 from frames.core.covariance import Covariance
 from frames.core.points import Points
-from frames.core.settling import settled
+from frames.core.settling import Sigmas, settled, with_sigma
 from frames.fitting import advice
 from frames.fitting.estimation import FitSolution
 from frames.fitting.estimator import summarise
-from frames.fitting.pairing import Axes, Sigmas, pair, with_axes, with_sigma
+from frames.fitting.pairing import Axes, pair, with_axes
 from frames.fitting.pairs import Observed
 from frames.fitting.partial import determinable
 from frames.fitting.problem import Problem, helmert_problem
@@ -42,59 +42,38 @@ if TYPE_CHECKING:
 BURSA_WOLF, MOLODENSKY_BADEKAS, SITE = MODELS = ("bursa-wolf", "molodensky-badekas", "site")
 
 
+class _Options(TypedDict, total=False):
+    """The keywords of `fit` other than ``model``, for its overloads."""
+
+    convention: str
+    estimate: str | Iterable[str] | None
+    rates: bool
+    epoch: Epoch | None
+    source_sigma: Sigmas | None
+    target_sigma: Sigmas | None
+    sigma: str
+    axes: Axes | None
+    dimension: int | None
+    exact: bool
+    reject: bool
+    robust: bool
+    alpha: float
+    confidence: float
+    source_crs: object
+    target_crs: object
+    geoid: PathLike | None
+    grids: Folders
+
+
 @overload
 def fit(  # type: ignore[overload-overlap]
-    source: PointsLike,
-    target: PointsLike,
-    *,
-    model: Literal["site"],
-    convention: str = ...,
-    estimate: str | Iterable[str] | None = ...,
-    epoch: Epoch | None = ...,
-    source_sigma: Sigmas | None = ...,
-    target_sigma: Sigmas | None = ...,
-    sigma: str = ...,
-    axes: Axes | None = ...,
-    dimension: int | None = ...,
-    reject: bool = ...,
-    robust: bool = ...,
-    alpha: float = ...,
-    confidence: float = ...,
-    source_crs: object = ...,
-    target_crs: object = ...,
-    geoid: PathLike | None = ...,
-    grids: Folders = ...,
+    source: PointsLike, target: PointsLike, *, model: Literal["site"], **options: Unpack[_Options]
 ) -> SiteFit: ...
-
-
 @overload
 def fit(
-    source: PointsLike,
-    target: PointsLike,
-    *,
-    model: str = ...,
-    convention: str = ...,
-    estimate: str | Iterable[str] | None = ...,
-    rates: bool = ...,
-    epoch: Epoch | None = ...,
-    source_sigma: Sigmas | None = ...,
-    target_sigma: Sigmas | None = ...,
-    sigma: str = ...,
-    axes: Axes | None = ...,
-    dimension: int | None = ...,
-    exact: bool = ...,
-    reject: bool = ...,
-    robust: bool = ...,
-    alpha: float = ...,
-    confidence: float = ...,
-    source_crs: object = ...,
-    target_crs: object = ...,
-    geoid: PathLike | None = ...,
-    grids: Folders = ...,
+    source: PointsLike, target: PointsLike, *, model: str = ..., **options: Unpack[_Options]
 ) -> Fit: ...
-
-
-def fit(
+def fit(  # type: ignore[misc]  # The overloads give these keywords as one typed dictionary.
     source: PointsLike,
     target: PointsLike,
     *,

@@ -6,24 +6,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from frames.core.covariance import Covariance
-from frames.core.points import Points, attached, evolve, given_names, in_rows_of, locate
+from frames.core.points import Points, attached, evolve, given_names, locate
 from frames.fitting.pairs import Observed, Pairs, is_every_row
 from frames.geodesy.axes import parse_axes
-from frames.geodesy.units import quantity
 from frames.leastsquares.condition_weights import compact
 from frames.stations.identity import has_stations
 from frames.stations.matching import Match, match, namesakes
 from frames.stations.motion import SAME_EPOCH, common_epoch, moved
 from frames.stations.postseismic import PostSeismic
-from frames.support.arrays import Floats, Indices, as_floats
+from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError, UndeterminedError, listing, warn
 from frames.support.options import option, warn_of_no_effect
 
 Axes = str | tuple[str | None, str | None]
-Sigmas = float | str | ArrayLike
 
 
 @dataclass(frozen=True)
@@ -111,50 +107,6 @@ def _declared(points: Points, axes: str | None) -> Points:
             f"{locate(points)}these points are in axes {points.axes or names}, not {axes}"
         )
     return evolve(points, axes=axes)
-
-
-def with_sigma(points: Points, sigma: Sigmas | None, side: str, dimension: int | None) -> Points:
-    """The points with the sigmas that the user gave, along the axes that they are written in.
-
-    For latitude and longitude those are east, north and up. A coordinate that a fit in fewer
-    dimensions passes through keeps its own sigma, unless one is given for it.
-    """
-    if sigma is None:
-        return points
-    if isinstance(sigma, str):
-        sigma = [quantity(part, "length", "a sigma") for part in sigma.split(",")]
-    ordered = in_rows_of(points, sigma, f"{side}'s sigmas")
-    given, shape = as_floats(ordered, "sigmas"), points.coordinates.shape
-    if given.ndim == 1 and (points.dimension == 1 or _is_labelled_by(ordered, points)):
-        given = given[:, None]
-    per_point = given.shape[-1] if given.ndim else 1
-    sigmas, columns = np.zeros(shape), slice(None)
-    if dimension in (1, 2) and points.dimension == 3 and per_point < 3:
-        if points.sigmas is not None:
-            sigmas[:] = points.sigmas
-        if points.sigmas is not None or per_point == 2:
-            columns = slice(0, 2) if dimension == 2 else slice(2, 3)
-    try:
-        sigmas[:, columns] = given
-    except ValueError:
-        raise InputError(
-            f"{option(f'{side}_sigma')} is one sigma, or one for each of "
-            f"{', '.join(points.coordinate_names)}; got shape {given.shape}"
-        ) from None
-    if given.shape == (3,) and points.geocentric and given[0] == given[1] != given[2]:
-        warn(
-            f"the {side} is geocentric, so its three sigmas are taken along x, y and z; for east, "
-            "north and up, give the points as latitude, longitude and height"
-        )
-    if points.velocity_sigmas is not None:
-        sigmas = np.hstack([sigmas, points.velocity_sigmas])
-    return evolve(points, covariance=Covariance.from_sigmas(sigmas, names=given_names(points)))
-
-
-def _is_labelled_by(values: object, points: Points) -> bool:
-    """Whether this is a pandas Series with a value for each point, under its name."""
-    labels = getattr(values, "index", ()) if hasattr(values, "iloc") else ()
-    return tuple(map(str, labels)) == given_names(points)
 
 
 def pair(source: Points, target: Points, *, rates: bool, epoch: float | None) -> Pairing:

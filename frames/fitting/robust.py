@@ -15,9 +15,7 @@ from frames.fitting.closed_form import ClosedForm, sample
 from frames.fitting.estimation import ConditionEquations, FitSolution, prediction
 from frames.fitting.pairs import Pairs
 from frames.fitting.screening import Screening
-from frames.leastsquares.quadratic_forms import quadratic_forms
-from frames.leastsquares.statistics import critical_square
-from frames.leastsquares.subsets import sample_subsets
+from frames.leastsquares.statistics import critical_square, quadratic_forms, sample_subsets
 from frames.support.arrays import Floats, Indices
 from frames.support.errors import NoSolutionError
 

@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from frames.catalog.grids import Folders, Grids
-from frames.conversion.site.chain import SiteChain
-from frames.conversion.site.geoid import SiteGeoid
+from frames.conversion.site.chain import SiteChain, SiteGeoid
 from frames.conversion.site.model import NAMES, PLANE, SLOPES, SiteParametrisation
 from frames.core.coordinates import with_heights
 from frames.core.points import Points, locate, reference_of
@@ -26,7 +25,7 @@ from frames.fitting.start import starting_state
 from frames.geodesy.coordinate_systems import Geocentric, Projected
 from frames.geodesy.heights import HeightKind
 from frames.helmert.ends import Endpoint, Ends, entered
-from frames.helmert.proj_ends import projection, shape
+from frames.helmert.proj import projection, shape
 from frames.helmert.state import State
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, UndeterminedError, counted, warn

@@ -91,9 +91,14 @@ def read(path: Readable, **options: Unpack[ReadOptions]) -> Points:
 def read_shared(path: Readable, **options: Unpack[ReadOptions]) -> Points:
     """As `read`, for one of several inputs that are all given the same options."""
     if is_dataframe(path):
+        taken = _taken(TABLE, "the DataFrame", options)
+        if getattr(path, "_geometry_column_name", None) in list(getattr(path, "columns", ())):
+            from frames.formats.gis.geodataframes import read_geodataframe
+
+            return read_geodataframe(path, taken)
         from frames.formats.tables.dataframes import read_dataframe
 
-        return read_dataframe(path, _taken(TABLE, "the DataFrame", options))
+        return read_dataframe(path, taken)
     path = as_path(path)
     return _read(format_of(path, options.get("encoding")), path, options)
 
@@ -105,7 +110,7 @@ def read_chunks(path: Readable, **options: Unpack[ReadOptions]) -> Iterator[Poin
     if found is not TABLE:
         yield _read(found, path, options)
         return
-    from frames.formats.tables.point_table import read_point_chunks
+    from frames.formats.tables.points.reader import read_point_chunks
 
     yield from read_point_chunks(path, checked_options(_taken(found, path, options)), size=CHUNK)
 
@@ -126,9 +131,9 @@ def warn_of_unused_options(paths: Iterable[PathLike], options: Mapping[str, Any]
 
 def columns_among(paths: Iterable[PathLike], options: Mapping[str, Any]) -> object:
     """The option ``columns`` for all of a command's files. It is meant for any without a header."""
-    from frames.formats.tables.declared_columns import ForAnotherFile
+    from frames.formats.tables.headers.declared_columns import ForAnotherFile
+    from frames.formats.tables.headers.vocabulary import OBSERVATIONS, POINTS
     from frames.formats.tables.table import has_header
-    from frames.formats.tables.vocabulary import OBSERVATIONS, POINTS
 
     checked = checked_options({key: options.get(key) for key in OPTION_NAMES})
     for path in paths:
@@ -212,7 +217,7 @@ def write_chunks(chunks: Iterable[Points], path: PathLike, *, native: bool = Fal
         native = False
     parts = (_not_from(points, path) for points in chunks)
     if streams(path):
-        from frames.formats.tables.writer import write_csv
+        from frames.formats.tables.points.writer import write_csv
 
         return write_csv(parts, path, native=native)
     points = next(parts)

@@ -14,11 +14,11 @@ from frames.core.points import Points, origin_of, points_from, reference_of
 from frames.formats.dispatch import warn_of_unused_options
 from frames.formats.registry import TABLE, Format, format_of
 from frames.formats.sources import as_path, refuse_repeats
-from frames.formats.tables.in_memory import TableInMemory
-from frames.formats.tables.observation_table import read_observations
+from frames.formats.tables.cells.cells import TableInMemory
+from frames.formats.tables.headers.vocabulary import OBSERVATIONS, POINTS
+from frames.formats.tables.observations.reader import read_observations
 from frames.formats.tables.options import TableKeywords, checked_options
 from frames.formats.tables.table import has_header, is_workbook
-from frames.formats.tables.vocabulary import OBSERVATIONS, POINTS
 from frames.observations.kinds import ANGULAR, BY_COMPONENT
 from frames.observations.network import Network, contents_of, observe_positions, revised
 from frames.support.errors import InputError, choose, collected_warnings, warn

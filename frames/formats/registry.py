@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from frames.formats.foreign import refuse_foreign
-from frames.formats.tables.in_memory import TableInMemory
+from frames.formats.tables.cells.cells import TableInMemory
 from frames.formats.tables.options import OPTION_NAMES
 from frames.support.errors import InputError
 from frames.support.files import PathLike
@@ -152,9 +152,9 @@ STATION_OPTIONS = ("epoch", "velocities", "discontinuities", "post_seismic", "tr
 
 # Whatever no other format claims is read as a table, from text, a workbook or memory.
 TABLE = Format(
-    "table", "a table", read=_lazy("tables.point_table:read_point_table"), options=TABLE_OPTIONS,
-    write=_lazy("tables.writer:write_table"), extensions=(".csv", ".tsv", ".txt", ".tab", ".xlsx"),
-    native=True,
+    "table", "a table", read=_lazy("tables.points.reader:read_point_table"), options=TABLE_OPTIONS,
+    write=_lazy("tables.points.writer:write_table"), native=True,
+    extensions=(".csv", ".tsv", ".txt", ".tab", ".xlsx"),
 )  # fmt: skip
 
 # The first that recognises a file has it.

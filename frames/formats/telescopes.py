@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from frames.core.containers import Readable
 from frames.formats.sources import as_path
-from frames.formats.tables.in_memory import place
+from frames.formats.tables.cells.cells import place
+from frames.formats.tables.cells.unit_names import fold
+from frames.formats.tables.headers.vocabulary import Vocabulary
 from frames.formats.tables.options import TableOptions
 from frames.formats.tables.table import read_tables
-from frames.formats.tables.unit_names import fold
-from frames.formats.tables.vocabulary import Vocabulary
 from frames.support.errors import InputError
 
 AXES = ("primary", "secondary")

@@ -18,8 +18,7 @@ from frames.geodesy.reference import Reference
 from frames.helmert import algebra
 from frames.helmert.ends import GEOCENTRIC, Endpoint, Ends
 from frames.helmert.model import CONVENTIONS, COORDINATE_FRAME, POSITION_VECTOR
-from frames.helmert.proj import KEYS, STATIC_KEYS, axis_swap
-from frames.helmert.proj_ends import ELLIPSOID_KEYS
+from frames.helmert.proj import ELLIPSOID_KEYS, KEYS, STATIC_KEYS, axis_swap
 from frames.helmert.state import State, build
 from frames.support.errors import InputError, choose, suggestion
 from frames.support.options import option

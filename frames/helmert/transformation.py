@@ -22,7 +22,49 @@ from frames.support.errors import InputError, choose
 from frames.support.files import PathLike
 
 
-class Helmert:
+class Parameters:
+    """What a Helmert transformation and a site calibration both show of their numbers."""
+
+    __slots__ = ()
+    _state: State
+
+    @property
+    def convention(self) -> str | None:
+        """``position-vector`` or ``coordinate-frame``; it may be None if nothing rotates."""
+        return self._state.model.convention
+
+    @property
+    def pivot(self) -> Floats:
+        """The point that rotation and scale act about, in metres."""
+        return self._state.pivot
+
+    @property
+    def epoch(self) -> float | None:
+        """The reference epoch of rates, or that of the source of a fit, as a decimal year."""
+        return self._state.epoch
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The parameters and rates in use, in metres, radians and years."""
+        return self._state.parameters
+
+    @property
+    def covariance(self) -> Floats | None:
+        """The covariance in the order of `parameters`, or None if it is not known."""
+        return self._state.parameter_covariance
+
+    @property
+    def sigmas(self) -> dict[str, float] | None:
+        """The standard deviations by name, or None if they are not known."""
+        return self._state.sigmas
+
+    @property
+    def correlations(self) -> Floats | None:
+        """The correlation coefficients in the order of `parameters`, or None."""
+        return self._state.correlations
+
+
+class Helmert(Parameters):
     """``X = pivot + t + (1 + s) R (x - pivot)``, from source ``x`` to target ``X``. Immutable.
 
     Bursa-Wolf is the pivot at the origin, and Molodensky-Badekas any other.
@@ -70,7 +112,6 @@ class Helmert:
     """
 
     __slots__ = ("_state",)
-    _state: State
 
     def __init__(
         self,
@@ -124,24 +165,9 @@ class Helmert:
         return self._state.model.dimension
 
     @property
-    def convention(self) -> str | None:
-        """``position-vector`` or ``coordinate-frame``; it may be None if nothing rotates."""
-        return self._state.model.convention
-
-    @property
     def exact(self) -> bool:
         """Whether R is a true rotation rather than the small-angle matrix."""
         return self._state.model.exact
-
-    @property
-    def pivot(self) -> Floats:
-        """The point that rotation and scale act about, in metres."""
-        return self._state.pivot
-
-    @property
-    def epoch(self) -> float | None:
-        """The reference epoch, as a decimal year."""
-        return self._state.epoch
 
     @property
     def time_dependent(self) -> bool:
@@ -157,26 +183,6 @@ class Helmert:
     def target_axes(self) -> str | None:
         """Where x and y of the target point, if that was declared."""
         return self._state.target_axes
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        """The parameters and rates in use, in metres, radians and years."""
-        return self._state.parameters
-
-    @property
-    def covariance(self) -> Floats | None:
-        """The covariance in the order of `parameters`, or None if it is not known."""
-        return self._state.parameter_covariance
-
-    @property
-    def sigmas(self) -> dict[str, float] | None:
-        """The standard deviations by name, or None if they are not known."""
-        return self._state.sigmas
-
-    @property
-    def correlations(self) -> Floats | None:
-        """The correlation coefficients in the order of `parameters`, or None."""
-        return self._state.correlations
 
     @overload
     def apply(self, points: HasPoints | PathLike, epoch: GivenEpochs = None) -> Points: ...  # type: ignore[overload-overlap]

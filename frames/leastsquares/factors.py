@@ -17,7 +17,6 @@ from __future__ import annotations
 import numpy as np
 
 from frames.core.covariance import Covariance
-from frames.leastsquares.projections import project_off, project_off_symmetric
 from frames.support.arrays import Floats
 
 FILE_TOLERANCE = 1e-13
@@ -110,3 +109,19 @@ def _regular_inverse_factor(matrix: Floats, noise: float) -> Floats | None:
     inverse = scipy.linalg.lapack.dtrtri(upper, overwrite_c=True)[0]
     # The trace of the inverse is at least one over the least eigenvalue.
     return inverse if np.einsum("ij,ij->", inverse, inverse) * noise < 1 else None
+
+
+def project_off(columns: Floats, basis: Floats) -> Floats:
+    """``(I - BB') x`` for a vector or for columns x, and an orthonormal ``basis`` B.
+
+    This is the S-transformation to the minimum norm. `frames.datum.s_transformation` has others.
+    """
+    return columns - basis @ (basis.T @ columns)
+
+
+def project_off_symmetric(matrix: Floats, basis: Floats) -> Floats:
+    """``(I - BB') M (I - BB')`` for a symmetric ``matrix`` M and an orthonormal ``basis`` B."""
+    if basis.shape[1]:
+        matrix = project_off(matrix, basis)
+        matrix -= (matrix @ basis) @ basis.T
+    return (matrix + matrix.T) / 2

@@ -39,7 +39,7 @@ from frames.core.covariance import terms
 from frames.leastsquares.condition_weights import ConditionWeights
 from frames.leastsquares.factors import IndefiniteError, inverse_factor
 from frames.leastsquares.normal import RANK_TOLERANCE
-from frames.leastsquares.quadratic_forms import quadratic_forms
+from frames.leastsquares.statistics import quadratic_forms
 from frames.support.arrays import Floats, Indices, map_chunks
 from frames.support.errors import UndeterminedError
 

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
+from frames.leastsquares.factors import project_off_symmetric
 from frames.leastsquares.normal import (
     RANK_TOLERANCE,
     ROUNDING_LIMIT,
@@ -23,7 +24,6 @@ from frames.leastsquares.normal import (
     scaled_null_basis,
     unit_diagonal_scale,
 )
-from frames.leastsquares.projections import project_off_symmetric
 from frames.support.arrays import Floats, Indices
 
 

@@ -7,6 +7,7 @@ known beforehand. ``alpha`` is the probability of a false alarm.
 from __future__ import annotations
 
 import math
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,17 @@ from scipy import special
 
 from frames.core.result import Statistics
 from frames.support import options
-from frames.support.arrays import Floats
+from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError
 
 # Baarda's usual levels for the test of one observation.
 OUTLIER_ALPHA = 0.001
 POWER = 0.8
 CONFIDENCE = 0.95
+# A direction with less than this share of its reference variance is checked by nothing.
+_UNCHECKED = 1e-8
+# Without a reference, only the rounding of a block's own largest eigenvalue counts as zero.
+_ROUNDING = 1e-13
 
 
 class GlobalTest(Statistics):
@@ -149,3 +154,35 @@ def detectable_errors(
     """Minimal detectable errors from ``diag(P Qvv P)``; infinite where nothing checks one."""
     with np.errstate(divide="ignore"):
         return np.sqrt(noncentrality(rank, alpha, power) / np.maximum(weights, 0.0))
+
+
+def quadratic_forms(
+    vectors: Floats, blocks: Floats, reference: Floats | None = None
+) -> tuple[Floats, Indices]:
+    """``v' C+ v`` and the rank of C, for ``(n, k)`` vectors and their ``(n, k, k)`` blocks.
+
+    The covariance of residuals is a difference, and may be nothing but rounding. Give the blocks
+    that it was subtracted from as ``reference``, and zeros are judged against those.
+    """
+    if reference is None:
+        values, directions = np.linalg.eigh(blocks)
+        counted = values > _ROUNDING * np.maximum(values[:, -1:], 0.0)
+    else:
+        diagonal = np.diagonal(reference, axis1=1, axis2=2)
+        scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
+        values, directions = np.linalg.eigh(blocks * scale[:, :, None] * scale[:, None, :])
+        vectors = vectors * scale
+        counted = values > _UNCHECKED
+    along = np.einsum("nij,ni->nj", directions, vectors)
+    return (along**2 / np.where(counted, values, np.inf)).sum(axis=1), counted.sum(axis=1)
+
+
+def sample_subsets(rows: Indices, size: int, most: int = 300) -> list[Indices]:
+    """Every subset of ``size`` rows, or ``most`` of them that are the same on every run.
+
+    With half of the rows bad, 300 subsets of three lack a clean one with a chance of 4e-18.
+    """
+    if math.comb(len(rows), size) <= most:
+        return [np.array(subset) for subset in combinations(rows, size)]
+    generator = np.random.default_rng(0)
+    return [generator.choice(rows, size, replace=False) for _ in range(most)]

@@ -13,7 +13,7 @@ from frames.geodesy.units import PPM, unit_size
 from frames.network.adjustment import summary
 from frames.network.adjustment.result import Adjustment
 from frames.observations.kinds import BY_COMPONENT, KIND_NAMES, Kind
-from frames.reports import adjust_observations, adjust_unknowns, common
+from frames.reports import adjust_observations, common
 from frames.reports.adjust_figures import corrections_of, figures_of
 from frames.reports.document import Column, Document, Facts, Table, Text
 from frames.reports.field import field_json, field_sections
@@ -45,7 +45,7 @@ def describe(result: Adjustment) -> Document:
         _statistics(result),
         *_variance_components(result),
         *_tie_sections(result),
-        *adjust_unknowns.tables(result),
+        *adjust_observations.unknowns_tables(result),
         *_transformations(result),
         *_point_tables(result),
         *adjust_observations.tables(result),
@@ -79,7 +79,7 @@ def as_json(result: Adjustment) -> dict[str, Any]:
         "transformation": None if helmert is None else transformation_json(helmert),
         "residuals": adjust_observations.rows(result),
         "left_out": result.left_out,
-        **adjust_unknowns.as_json(result),
+        **adjust_observations.unknowns_json(result),
     }
     if (effects := record_of(result).deflection_effects) is not None:
         content["deflection_sensitivity"] = {

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from frames.datum.similarity import PARAMETER_TABLE, is_rate, kind_of
 from frames.geodesy.units import UNITS, Kind
-from frames.helmert.ends_storage import end_to_dict
-from frames.helmert.transformation import Helmert, helmert_state
+from frames.helmert.storage import end_to_dict
+from frames.helmert.transformation import Helmert, Parameters, helmert_state
 from frames.reports.document import Column, Correlations, Table
-from frames.support.arrays import Floats
 from frames.support.errors import InputError
+
+if TYPE_CHECKING:
+    from frames.conversion.site.calibration import SiteCalibration
 
 # For each kind: units from fine to coarse, each with its decimals and the size that it suits.
 _LADDERS: dict[Kind, list[tuple[str, int, float]]] = {
@@ -27,18 +29,6 @@ _SENSES = {
 }
 
 
-class Parameters(Protocol):
-    """A Helmert transformation, or a site calibration."""
-
-    @property
-    def parameters(self) -> dict[str, float]: ...
-    @property
-    def sigmas(self) -> dict[str, float] | None: ...
-    @property
-    def correlations(self) -> Floats | None: ...
-    def as_proj(self) -> str: ...
-
-
 def convention_text(helmert: Helmert) -> str:
     """The rotation convention and the kind of matrix, in words."""
     if helmert.convention is None or helmert.dimension == 1:
@@ -46,7 +36,7 @@ def convention_text(helmert: Helmert) -> str:
     return f"{_SENSES[helmert.convention]}, {'exact' if helmert.exact else 'small-angle'} matrix"
 
 
-def proj_text(helmert: Parameters) -> str | None:
+def proj_text(helmert: Helmert | SiteCalibration) -> str | None:
     """The PROJ string, or None where PROJ cannot carry the transformation."""
     try:
         return helmert.as_proj()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from frames.conversion.site.calibration import SiteCalibration, chain_of
-from frames.helmert.ends_storage import end_to_dict
+from frames.helmert.storage import end_to_dict
 from frames.reports.helmert import convention_text, proj_text
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Protocol
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -27,14 +25,7 @@ NEGLIGIBLE_GAP = 0.02
 TOLERABLE_GAP = 0.1
 
 
-class VelocityField(Protocol):
-    """A plate model or a velocity grid."""
-
-    def velocities(self, points: Points) -> Floats:
-        """``(n, 3)`` geocentric velocities of geocentric points, in m/yr."""
-
-
-def to_epoch(points: Points, epochs: ArrayLike, field: VelocityField | None = None) -> Points:
+def to_epoch(points: Points, epochs: ArrayLike) -> Points:
     """The points at other decimal years: one for all, or one a point.
 
     Of a station catalog this gives each station once, from the solution valid then and under its
@@ -42,22 +33,22 @@ def to_epoch(points: Points, epochs: ArrayLike, field: VelocityField | None = No
     """
     years = one_or_each(epochs, len(points), "to_epoch")
     if not has_segments(points) or not len(points):
-        return moved(points, years, field)
+        return moved(points, years)
     if np.ptp(years) > 0:
         raise InputError(f"{locate(points)}a station catalog goes to one epoch; give one")
     points = valid_solutions(points, float(years[0]))
-    if field is None and points.epochs is not None:
+    if points.epochs is not None:
         movable = ~lacks_velocity(points) | (points.epochs == years[0])
         if not movable.all():
             leave_out(points, points.select(~movable).names, "with no known velocity")
             points = points.select(movable)
-    return moved(points, years[0], field)
+    return moved(points, years[0])
 
 
-def moved(points: Points, epochs: ArrayLike, field: VelocityField | None = None) -> Points:
+def moved(points: Points, epochs: ArrayLike) -> Points:
     """Every row at its new epoch, in any form, with the covariance carried.
 
-    ``X(t) = X(t0) + V (t - t0) + D(t)``, where V is the points' own velocity or the ``field``'s,
+    ``X(t) = X(t0) + V (t - t0) + D(t)``, where V is the points' own velocity,
     and D the displacement of a post-seismic model that they carry.
     """
     if points.epochs is None:
@@ -67,7 +58,7 @@ def moved(points: Points, epochs: ArrayLike, field: VelocityField | None = None)
         )
     years = one_or_each(epochs, len(points), "to_epoch")
     model = attached(points, PostSeismic)
-    if points.velocities is None and field is None:
+    if points.velocities is None:
         if np.abs(years - points.epochs).max(initial=0.0) > SAME_EPOCH:
             raise InputError(
                 f"{locate(points)}a change of epoch needs velocities, and the points have no "
@@ -75,10 +66,8 @@ def moved(points: Points, epochs: ArrayLike, field: VelocityField | None = None)
                 f"tectonic plate in {verb('transform')}, as {option('plate', 'EURA')}"
             )
         return points
-    if points.form == "geographic" or ((model or field) and not _is_geocentric(points)):
-        return _through_geocentric(points, years, field)
-    if field is not None:
-        points = with_field(points, field)
+    if points.form == "geographic" or (model and not _is_geocentric(points)):
+        return _through_geocentric(points, years)
     linear = after(moved_linearly(points, years), "moved")
     assert points.epochs is not None
     return linear if model is None else _deformed(linear, model, points.epochs)
@@ -100,12 +89,6 @@ def motion_jacobian(years: Floats, dimension: int) -> Floats:
     """The derivative of position and velocity, ``years`` later, by position and velocity."""
     years = years[0] if len(years) and np.ptp(years) == 0 else years[:, None, None]
     return np.eye(2 * dimension) + years * np.eye(2 * dimension, k=dimension)
-
-
-def with_field(points: Points, field: VelocityField) -> Points:
-    """Geocentric points with the velocities of a field in place of any of their own."""
-    velocities = field.velocities(points)
-    return evolve(points, velocities=velocities, covariance=points.position_covariance)
 
 
 def has_segments(points: Points) -> bool:
@@ -132,12 +115,12 @@ def _is_geocentric(points: Points) -> bool:
     return points.dimension == 3 and isinstance(coordinate_system_of(points), Geocentric)
 
 
-def _through_geocentric(points: Points, years: Floats, field: VelocityField | None) -> Points:
+def _through_geocentric(points: Points, years: Floats) -> Points:
     """A height changes by the upward motion whatever it is measured from, so its kind is kept."""
     own = coordinate_system_of(points)
     centred = Geocentric(own.ellipsoid)
     spatial = with_heights(points) if points.dimension == 2 else points
-    there = moved(evolve(converted(spatial, own, centred), crs=None), years, field)
+    there = moved(evolve(converted(spatial, own, centred), crs=None), years)
     back = evolve(converted(there, centred, own), crs=points.crs, height_kind=points.height_kind)
     back = without_heights(back) if points.dimension == 2 else back
     return evolve(back, form=points.form) if points.axes is None else back.with_axes(points.axes)

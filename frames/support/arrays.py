@@ -71,3 +71,11 @@ def map_chunks(work: Callable[[slice], _Result], count: int, size: int = 8192) -
     """``work`` for each of the `chunks`, in order; on several threads if there are many."""
     parts = list(chunks(count, size))
     return map_threads(work, parts, len(parts) // 8)
+
+
+def place_in_group(groups: Indices) -> Indices:
+    """How many rows of its group come before each row."""
+    order = np.argsort(groups, kind="stable")
+    places = np.empty(len(groups), dtype=np.intp)
+    places[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return places

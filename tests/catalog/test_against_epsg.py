@@ -9,7 +9,7 @@ import pytest
 
 import frames
 from frames.catalog import epsg_tables
-from frames.catalog.catalog import as_catalog, countries_of, datum_given, links_of, proper_name
+from frames.catalog.catalog import as_catalog, countries_of, datum_given, proper_name
 from frames.catalog.grids import published
 from frames.catalog.methods import Geoid, HeightGrid, ShiftGrid, file_of
 from frames.catalog.routing.find import find_operations
@@ -42,7 +42,7 @@ def by_proj(code, coordinates, epoch, direction):
 
 def test_every_helmert_link_that_epsg_has_agrees_with_pyproj_twenty_years_away():
     coordinates, worst = geocentric(20, WORLD), {}
-    for link in links(links_of(CATALOG)):
+    for link in links(CATALOG._links.values()):
         if not link.epsg or not isinstance(link.operation, frames.Helmert):
             continue
         start = pyproj.crs.CoordinateOperation.from_epsg(link.epsg).to_json_dict()["source_crs"]
@@ -83,7 +83,7 @@ def test_links_join_what_epsg_says_that_they_join():
 
 
 def test_every_end_is_a_frame_or_a_datum_of_epsg():
-    names = {end for entry in links_of(CATALOG) for end in (entry.source, entry.target)}
+    names = {end for entry in CATALOG._links.values() for end in (entry.source, entry.target)}
     names |= {country.frame for country in countries_of(CATALOG) if country.frame}
     unlisted = names - {entry.name for entry in (*CATALOG.frames, *CATALOG.systems)}
     assert len(unlisted) > 30

@@ -18,10 +18,10 @@ import xarray
 
 import frames
 from frames import InputError, Points
-from frames.core.settling import settled
+from frames.core.settling import settled, with_sigma
 from frames.formats.tables.matrix import read_matrix
 from frames.formats.tables.options import TableOptions
-from frames.formats.tables.point_table import read_point_chunks
+from frames.formats.tables.points.reader import read_point_chunks
 from frames.support.errors import collected_warnings
 from tests.formats.receivers.test_solutions import HEIGHT, LAT, LON, rtklib
 from tests.formats.saved import saved, workbook
@@ -570,3 +570,14 @@ def test_advice_on_joined_datasets():
     parts[0] = frames.transform(parts[0], target="ETRF2000")
     both = frames.from_dataset(xarray.concat(parts, "point"))
     assert np.ptp(both.coordinates, axis=0).max() < 1e-8
+
+
+@follows("is geocentric, so its three sigmas", "is one sigma, or one for each of")
+def test_advice_on_the_sigmas_of_a_side():
+    points = Points(["A"], [[4e6, 3e5, 4.9e6]], crs="EPSG:9988")
+    told("is one sigma, or one for each of", with_sigma, points, [1, 2], "source")
+    told("so its three sigmas are taken along", with_sigma, points, "1mm,1mm,3mm", "source")
+    places = frames.convert(points, "geographic")
+    assert with_sigma(places, "1mm,1mm,3mm", "source").sigmas[0] == pytest.approx(
+        [1e-3, 1e-3, 3e-3]
+    )

@@ -14,8 +14,8 @@ SOURCES = [
     *(
         path
         for folder in ("tables", "receivers", "gis", "datasets")
-        for path in sorted((PACKAGE / "formats" / folder).glob("*.py"))
-        if not path.name.startswith("observation_")
+        for path in sorted((PACKAGE / "formats" / folder).rglob("*.py"))
+        if path.parent.name != "observations"
     ),
     PACKAGE / "formats" / "dispatch.py",
     PACKAGE / "core" / "settling.py",

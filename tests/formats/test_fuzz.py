@@ -8,9 +8,9 @@ import pytest
 import frames
 from frames import FramesError, Points
 from frames.core.points import origin_of
-from frames.formats.tables import rows
+from frames.formats.tables.cells import rows
 from frames.formats.tables.matrix import read_matrix
-from frames.formats.tables.observation_table import read_observations
+from frames.formats.tables.observations.reader import read_observations
 from tests.formats.receivers import test_solutions
 from tests.formats.saved import saved
 from tests.formats.tables import test_layouts

@@ -15,7 +15,7 @@ import frames
 from frames import FramesWarning, InputError, Points
 from frames.core.points import given_names, points_from
 from frames.formats.sources import as_path
-from frames.formats.tables.observation_table import read_observations
+from frames.formats.tables.observations.reader import read_observations
 from tests.formats.saved import saved
 
 pytestmark = pytest.mark.filterwarnings("error::frames.FramesWarning")

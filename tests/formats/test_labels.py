@@ -14,8 +14,8 @@ from frames import FramesWarning, InputError, Points
 from frames.core.attachments import Attachment, Stated
 from frames.core.points import attach, attached
 from frames.core.settling import settled
-from frames.formats.tables.titles import parse_title
-from frames.formats.tables.vocabulary import POINTS
+from frames.formats.tables.headers.titles import parse_title
+from frames.formats.tables.headers.vocabulary import POINTS
 
 EXTENSIONS = ["csv", "xlsx", "nc", "zarr", "geojson", "gpkg", "shp", "kml"]
 BLOCK = np.array([[4.0, 1.0, 0.5], [1.0, 9.0, -1.0], [0.5, -1.0, 16.0]]) * 1e-6

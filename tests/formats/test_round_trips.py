@@ -13,8 +13,8 @@ import frames
 from frames import FramesWarning, InputError, Points
 from frames.core.points import origin_of
 from frames.formats import dispatch
-from frames.formats.tables import rows
-from frames.formats.tables import writer as table_writer
+from frames.formats.tables.cells import rows
+from frames.formats.tables.points import writer as table_writer
 from tests.formats.saved import saved
 
 FORMS = [("cartesian", 2), ("cartesian", 3), ("grid", 3), ("geographic", 3), ("height", 1)]

@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 
-from frames.leastsquares.factors import IndefiniteError, inverse_factor
-from frames.leastsquares.projections import project_off, project_off_symmetric
-from frames.leastsquares.quadratic_forms import quadratic_forms
-from frames.leastsquares.subsets import sample_subsets
+from frames.leastsquares.factors import (
+    IndefiniteError,
+    inverse_factor,
+    project_off,
+    project_off_symmetric,
+)
+from frames.leastsquares.statistics import quadratic_forms, sample_subsets
 from frames.leastsquares.variance_components import common_factor, next_factors
 
 RANDOM = np.random.default_rng(0)

@@ -117,9 +117,6 @@ class HelmertError(Step):
 
         return with_error(points, ParameterError(basis, len(points), width, core))
 
-    def inverse(self) -> Step:
-        return self
-
     @cached_property
     def _of_positions(self) -> Floats:
         return self._coefficients(velocities=False)

@@ -10,13 +10,11 @@ from itertools import groupby
 import numpy as np
 
 from frames.conversion.fast.covariance import HelmertError
-from frames.conversion.fast.mercator import mercator_of
 from frames.conversion.fast.program import Program, shift_polynomial
-from frames.conversion.fast.projection import Projection
+from frames.conversion.fast.projection import Projection, mercator_of
 from frames.conversion.fast.steps import Fused
-from frames.conversion.steps.forms import Conversion
+from frames.conversion.steps.forms import Conversion, Horizontally
 from frames.conversion.steps.helmert import GivenHelmert, HelmertLink, NullLink
-from frames.conversion.steps.horizontal import Horizontally
 from frames.conversion.steps.motion import EpochChange
 from frames.conversion.steps.places import PlaceCheck
 from frames.conversion.steps.step import Step

@@ -8,7 +8,7 @@ from frames.conversion.fast import dispatch
 from frames.conversion.fast.covariance import carried
 from frames.conversion.fast.program import MIDDLE, Job, Program
 from frames.conversion.steps.places import PlaceCheck
-from frames.conversion.steps.step import Run, Step, inverse_of, through
+from frames.conversion.steps.step import Run, Step, through
 from frames.core.points import Points, after, attached, evolve, require_known
 from frames.geodesy.coordinate_systems import CoordinateSystem
 from frames.stations.motion import has_segments, one_or_each
@@ -68,22 +68,6 @@ class Fused(Step):
     def _plainly(self, points: Points, run: Run) -> Points:
         require_known(points, "a transformation")
         return through(self.steps, points, run)
-
-    def inverse(self) -> Step:
-        return InTurn(inverse_of(self.steps))
-
-
-@dataclass(frozen=True)
-class InTurn(Step):
-    """Plain steps, one after the other."""
-
-    steps: tuple[Step, ...]
-
-    def apply(self, points: Points, run: Run) -> Points:
-        return through(self.steps, points, run)
-
-    def inverse(self) -> Step:
-        return InTurn(inverse_of(self.steps))
 
 
 def _moves_linearly(points: Points) -> bool:

@@ -8,11 +8,9 @@ from itertools import groupby
 
 from frames.catalog.entries import Operation
 from frames.catalog.methods import Geoid, TranslationGrid
-from frames.conversion.steps.forms import Conversion
-from frames.conversion.steps.horizontal import Horizontally
-from frames.conversion.steps.link import LinkStep
+from frames.conversion.steps.forms import Conversion, Horizontally
 from frames.conversion.steps.places import PlaceCheck
-from frames.conversion.steps.step import Step
+from frames.conversion.steps.step import LinkStep, Step
 from frames.conversion.steps.table import step_for
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, Geographic, OnEllipsoid
 from frames.geodesy.crs import alike
@@ -37,7 +35,7 @@ class Chain:
         self.steps: list[Step] = []
         self.system, self.above_geoid = system, above_geoid
         self._crs, self._check = crs, check
-        self._geoid: Step | None = None
+        self._geoid: LinkStep | None = None
         # The links that act horizontally, and that ellipsoidal heights have passed unchanged.
         self.passed: list[Operation] = []
 
@@ -85,7 +83,7 @@ class Chain:
         self,
         steps: Sequence[Step],
         ellipsoids: tuple[Ellipsoid, Ellipsoid],
-        geoid: Step | None = None,
+        geoid: LinkStep | None = None,
         *,
         at_end: bool = False,
     ) -> None:
@@ -146,7 +144,7 @@ def _frame_step(operation: Operation) -> Step:
 def _horizontally(
     steps: Sequence[Step],
     ellipsoids: tuple[Ellipsoid, Ellipsoid],
-    geoid: Step | None,
+    geoid: LinkStep | None,
     *,
     at_end: bool,
 ) -> Horizontally:

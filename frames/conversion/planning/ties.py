@@ -13,8 +13,7 @@ from frames.conversion.planning import references, result_form
 from frames.conversion.planning.chain import Chain
 from frames.conversion.request import Request
 from frames.conversion.site import storage
-from frames.conversion.site.calibration import from_chain
-from frames.conversion.site.loading import ends_of, load_transformation
+from frames.conversion.site.calibration import ends_of, from_chain, load_transformation
 from frames.conversion.steps.fitted import Fitted
 from frames.conversion.steps.forms import OntoEllipsoid, WithoutHeights
 from frames.conversion.steps.helmert import FreedDatum, GivenHelmert, HelmertLink

@@ -1,7 +1,8 @@
-"""The site calibration as a value."""
+"""The site calibration as a value, and loading whatever a user gives as their transformation."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -17,21 +18,23 @@ from frames.conversion.site.model import PLANE, SiteParametrisation
 from frames.core.containers import HasPoints
 from frames.core.points import Points
 from frames.helmert import algebra
+from frames.helmert.ends import Ends
 from frames.helmert.propagation import GivenEpochs, applied
 from frames.helmert.state import State
-from frames.helmert.storage import read_content, write_content
-from frames.helmert.transformation import Helmert, from_state
+from frames.helmert.storage import SITE_FORMAT, read_content, write_content
+from frames.helmert.transformation import Helmert, Parameters, from_state, helmert_state
 from frames.support import strict_toml
 from frames.support.arrays import Floats, as_floats, read_only
 from frames.support.errors import InputError
 from frames.support.files import PathLike
 
 
-class SiteCalibration:
+class SiteCalibration(Parameters):
     """From GNSS positions to a site grid with levelled heights, or back. Immutable.
 
     Points go onto a local conformal `projection`, lose the height of the `geoid` if there is one,
-    and then take a plane similarity and an inclined plane of heights. Make one with
+    and then take a plane similarity and an inclined plane of heights: the `parameters` are those
+    in use of ``tx ty tz r slope_east slope_north s``. Make one with
     ``fit(gnss, site, model="site")``, or `load` it.
 
     Examples
@@ -64,6 +67,10 @@ class SiteCalibration:
             return from_chain(storage.from_dict(content, grids, Path(str(path)).parent))
 
     @property
+    def _state(self) -> State:  # type: ignore[override]
+        return self._chain.state
+
+    @property
     def dimension(self) -> int:
         """3, or 2 for a calibration of the plan, through which heights pass unchanged."""
         return self._chain.state.model.dimension
@@ -91,41 +98,6 @@ class SiteCalibration:
         if covariance is not None:
             covariance = read_only(np.pad(covariance[np.ix_(slots, slots)], (0, len(slots))))
         return from_state(State(model, names, vector, state.pivot[:2], state.epoch, covariance))
-
-    @property
-    def pivot(self) -> Floats:
-        """The point that the rotation, the scale and the slopes act about, in metres."""
-        return self._chain.state.pivot
-
-    @property
-    def epoch(self) -> float | None:
-        """The epoch of the positions that it was fitted to, if they had one."""
-        return self._chain.state.epoch
-
-    @property
-    def convention(self) -> str | None:
-        """That of the rotation: ``position-vector`` or ``coordinate-frame``."""
-        return self._chain.state.model.convention
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        """Those in use of ``tx ty tz r slope_east slope_north s``, in metres and radians."""
-        return self._chain.state.parameters
-
-    @property
-    def covariance(self) -> Floats | None:
-        """The covariance in the order of `parameters`, or None if it is not known."""
-        return self._chain.state.parameter_covariance
-
-    @property
-    def sigmas(self) -> dict[str, float] | None:
-        """The standard deviations by name, or None if they are not known."""
-        return self._chain.state.sigmas
-
-    @property
-    def correlations(self) -> Floats | None:
-        """The correlation coefficients in the order of `parameters`, or None."""
-        return self._chain.state.correlations
 
     @overload
     def apply(self, points: HasPoints | PathLike, epoch: GivenEpochs = None) -> Points: ...  # type: ignore[overload-overlap]
@@ -217,3 +189,44 @@ def from_chain(chain: SiteChain) -> SiteCalibration:
 def chain_of(calibration: SiteCalibration) -> SiteChain:
     """The steps behind a calibration."""
     return calibration._chain
+
+
+Transformation = Helmert | SiteCalibration
+
+
+def load_transformation(using: object, grids: Folders = None) -> Transformation:
+    """A transformation, that of a fit, one saved in a file, or a PROJ string."""
+    using = getattr(using, "transformation", using)
+    if isinstance(using, Helmert | SiteCalibration):
+        return using
+    if not isinstance(using, str | os.PathLike):
+        raise InputError(
+            f"using must be a transformation, a file or a PROJ string; got {using!r:.60}"
+        )
+    if isinstance(using, str) and "=" in using and not os.path.isfile(using):
+        return Helmert.from_proj(using)
+    content = read_content(using)
+    if content.get("format") == SITE_FORMAT:
+        return SiteCalibration.load(using, grids=grids)
+    with strict_toml.located(f"{using}: "):
+        return Helmert.from_dict(content)
+
+
+def ends_of(transformation: Transformation) -> Ends | None:
+    """The references that it runs between, if it knows them."""
+    if isinstance(transformation, SiteCalibration):
+        return chain_of(transformation).ends
+    return helmert_state(transformation).ends
+
+
+def describe_transformation(transformation: Transformation) -> str:
+    """For a report: what kind it is, and between which references."""
+    kind = "Helmert transformation"
+    if isinstance(transformation, SiteCalibration):
+        geoid = transformation.geoid
+        kind = "site calibration" if geoid is None else f"site calibration over {geoid.name}"
+    if (ends := ends_of(transformation)) is None:
+        return kind
+    text = f"{kind} from {ends.source.description} to {ends.target.description}"
+    through = any(end.geocentric and end.converts for end in (ends.source, ends.target))
+    return f"{text}, by way of geocentric coordinates" if through else text

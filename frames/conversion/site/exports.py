@@ -12,8 +12,7 @@ from frames.geodesy.crs import lookup
 from frames.geodesy.ellipsoid import GRS80
 from frames.geodesy.reference import Reference
 from frames.helmert import algebra
-from frames.helmert.proj import affine_step, in_table_axes, pipeline
-from frames.helmert.proj_ends import inverted, shape, to_radians
+from frames.helmert.proj import affine_step, in_table_axes, inverted, pipeline, shape, to_radians
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, warn
 

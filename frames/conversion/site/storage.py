@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from frames.catalog.grids import Folders, Grids
-from frames.conversion.site.chain import SiteChain
-from frames.conversion.site.geoid import SiteGeoid
+from frames.conversion.site.chain import SiteChain, SiteGeoid
 from frames.conversion.site.model import SiteParametrisation
 from frames.geodesy.axes import parse_axes
 from frames.geodesy.coordinate_systems import Projected
@@ -19,10 +18,15 @@ from frames.geodesy.crs import alike
 from frames.geodesy.ellipsoid import GRS80
 from frames.geodesy.epochs import decimal_year
 from frames.helmert.ends import Endpoint, Ends
-from frames.helmert.ends_storage import end_to_dict, ends_from_dict, has_epochs
 from frames.helmert.model import CONVENTIONS
 from frames.helmert.state import State, full_covariance
-from frames.helmert.storage import SITE_FORMAT, require_rows
+from frames.helmert.storage import (
+    SITE_FORMAT,
+    end_to_dict,
+    ends_from_dict,
+    has_epochs,
+    require_rows,
+)
 from frames.support import strict_toml
 from frames.support.arrays import Floats, read_only
 from frames.support.errors import InputError, choose

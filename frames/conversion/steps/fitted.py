@@ -6,16 +6,23 @@ from dataclasses import dataclass, replace
 
 from frames.catalog.entries import Operation
 from frames.catalog.methods import kind_of
-from frames.conversion.site.calibration import SiteCalibration, chain_of, from_chain
-from frames.conversion.site.loading import Transformation, describe_transformation, ends_of
-from frames.conversion.steps.step import Description, Omission, Run, Step
+from frames.conversion.site.calibration import (
+    SiteCalibration,
+    Transformation,
+    chain_of,
+    describe_transformation,
+    ends_of,
+    from_chain,
+)
+from frames.conversion.steps.helmert import GivenStep
+from frames.conversion.steps.step import Description, Run, Step
 from frames.core.points import Points, evolve
 from frames.geodesy.reference import Reference
 from frames.helmert.transformation import Helmert, without_covariance
 
 
 @dataclass(frozen=True)
-class Fitted(Step):
+class Fitted(GivenStep):
     """It converts and checks the points itself, so they get the labels of ``source`` first."""
 
     transformation: Transformation
@@ -32,11 +39,6 @@ class Fitted(Step):
         frame = source.frame if self.link is None else self.link.source
         labelled = evolve(points, frame=frame, crs=source.crs, height_kind=source.height_kind)
         return self.transformation.apply(labelled)
-
-    def inverse(self) -> Step:
-        ends = ends_of(self.transformation)
-        assert ends is not None
-        return Fitted(self.transformation.inverse(), ends.target.reference)
 
     @property
     def dates(self) -> bool:
@@ -58,14 +60,8 @@ class Fitted(Step):
         errorless = replace(chain, state=replace(chain.state, covariance=None))
         return replace(self, transformation=from_chain(errorless))
 
-    def omits(self, given: Points) -> tuple[Omission, ...]:
-        return () if self.adds_error else (Omission(str(self), "it has no sigmas"),)
-
     def describe(self, given: Points, result: Points) -> Description:
         if self.link is not None:
             return Description(f"{kind_of(self.link.method)}, {self}", operation=self.link)
-        error = "included" if self.adds_error else "it has no sigmas, so this is not included"
-        what = describe_transformation(self.transformation)
-        facts = [("Is", f"a {what}"), ("Uncertainty", error)]
         kind = "helmert" if isinstance(self.transformation, Helmert) else "site"
-        return Description("the given transformation", facts, {"kind": kind, "uncertainty": error})
+        return self.described(kind, "Is", f"a {describe_transformation(self.transformation)}")

@@ -18,8 +18,7 @@ from frames.conversion.grids.accuracy import GridContents, contents_of
 from frames.conversion.grids.proj_pipeline import ProjPipeline
 from frames.conversion.grids.shared_error import GridError
 from frames.conversion.steps.errors import with_error
-from frames.conversion.steps.link import LinkStep
-from frames.conversion.steps.step import Description, Omission, Run
+from frames.conversion.steps.step import Description, LinkStep, Omission, Run
 from frames.core.points import Points, evolve, given_names, locate
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, Geographic
 from frames.support.arrays import Floats

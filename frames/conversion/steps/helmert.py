@@ -7,8 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from frames.conversion.steps.link import LinkStep
-from frames.conversion.steps.step import Description, Omission, Run, Step
+from frames.conversion.steps.step import Description, LinkStep, Omission, Run, Step
 from frames.core.points import Points
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
 from frames.helmert.ends import at_result_epoch
@@ -65,8 +64,20 @@ class NullLink(LinkStep):
         return points
 
 
+class GivenStep(Step):
+    """A transformation of the user's."""
+
+    def omits(self, given: Points) -> tuple[Omission, ...]:
+        return () if self.adds_error else (Omission(str(self), "it has no sigmas"),)
+
+    def described(self, kind: str, title: str, fact: str) -> Description:
+        error = "included" if self.adds_error else "it has no sigmas, so this is not included"
+        facts = [(title, fact), ("Uncertainty", error)]
+        return Description("the given transformation", facts, {"kind": kind, "uncertainty": error})
+
+
 @dataclass(frozen=True)
-class GivenHelmert(Step):
+class GivenHelmert(GivenStep):
     """A transformation that does not know the references between which it runs."""
 
     helmert: Helmert
@@ -82,9 +93,6 @@ class GivenHelmert(Step):
     def apply(self, points: Points, run: Run) -> Points:
         return self.helmert.apply(points)
 
-    def inverse(self) -> Step:
-        return replace(self, helmert=self.helmert.inverse())
-
     @property
     def needs_epoch(self) -> bool:
         return self.helmert.time_dependent
@@ -96,18 +104,11 @@ class GivenHelmert(Step):
     def exact(self) -> Step:
         return replace(self, helmert=without_covariance(self.helmert))
 
-    def omits(self, given: Points) -> tuple[Omission, ...]:
-        return () if self.adds_error else (Omission(str(self), "it has no sigmas"),)
-
     def describe(self, given: Points, result: Points) -> Description:
         standing = f"{', '.join(given.coordinate_names)}, as they stand"
-        error = "included" if self.adds_error else "it has no sigmas, so this is not included"
-        facts = [
-            ("Acts on", "geocentric x, y, z" if self.geocentric else standing),
-            ("Uncertainty", error),
-        ]
-        content = {"kind": "helmert", "uncertainty": error}
-        return Description("the given transformation", facts, content)
+        return self.described(
+            "helmert", "Acts on", "geocentric x, y, z" if self.geocentric else standing
+        )
 
 
 @dataclass(frozen=True)
@@ -118,9 +119,6 @@ class FreedDatum(Step):
 
     def apply(self, points: Points, run: Run) -> Points:
         return with_freed_datum(points, self.parameters)
-
-    def inverse(self) -> Step:
-        return self
 
 
 def stays_on_earth(helmert: Helmert) -> bool:

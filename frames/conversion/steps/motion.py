@@ -64,9 +64,6 @@ class PlateVelocities(Step):
 
         return ParameterError(basis, len(places), 6, self.plate.covariance)
 
-    def inverse(self) -> Step:
-        return self
-
     @property
     def adds_error(self) -> bool:
         return not self.errorless and self.plate.covariance is not None
@@ -111,9 +108,6 @@ class EpochChange(Step):
         assert run.to_epoch is not None
         return motion.to_epoch(points, run.to_epoch)
 
-    def inverse(self) -> Step:
-        return self  # In a run to the first epoch.
-
     def omits(self, given: Points) -> tuple[Omission, ...]:
         exact = given.covariance is None or given.covariance.width == given.dimension
         if self.field is None and given.velocities is not None and exact:
@@ -146,9 +140,6 @@ class EpochAtRest(Step):
     def apply(self, points: Points, run: Run) -> Points:
         assert run.to_epoch is not None
         return evolve(points, epochs=motion.one_or_each(run.to_epoch, len(points), "to_epoch"))
-
-    def inverse(self) -> Step:
-        return self  # In a run to the first epoch.
 
     def describe(self, given: Points, result: Points) -> Description:
         text = f"by the model in {self.model}, on one side of which points stand still"

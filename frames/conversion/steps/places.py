@@ -74,9 +74,6 @@ class PlaceCheck(Step):
             self.record(points, self.system, np.sum(map_chunks(count, len(points)), axis=0), run)
         return points
 
-    def inverse(self) -> Step:
-        return self
-
     def record(
         self, points: Points, system: CoordinateSystem, counts: Sequence[int], run: Run
     ) -> None:

@@ -1,13 +1,14 @@
-"""What every step of a transformation offers."""
+"""What every step of a transformation offers, and what those share that follow a link."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 from frames.catalog.entries import Operation
+from frames.catalog.methods import kind_of, needs_epoch
 from frames.core.findings import Findings
 from frames.core.points import Points
 from frames.geodesy.coordinate_systems import CoordinateSystem
@@ -63,10 +64,6 @@ class Step(ABC):
     def apply(self, points: Points, run: Run) -> Points:
         """The points after this step. One that it cannot take is refused by name."""
 
-    @abstractmethod
-    def inverse(self) -> Step:
-        """The step that undoes this one."""
-
     def describe(self, given: Points, result: Points) -> Description | None:
         """What a report says of it, given the points at both ends of the whole pipeline."""
         return None
@@ -110,11 +107,56 @@ def through(steps: Iterable[Step], points: Points, run: Run) -> Points:
     return points
 
 
-def inverse_of(steps: Sequence[Step]) -> tuple[Step, ...]:
-    """The steps that undo these."""
-    return tuple(step.inverse() for step in reversed(steps))
-
-
 def parts_of(steps: Iterable[Step]) -> list[Step]:
     """Every step, with those that hold others opened."""
     return [part for step in steps for part in step.parts()]
+
+
+@dataclass(frozen=True)
+class LinkStep(Step):
+    """Runs one kind of operation, forwards or inverted as ``operation`` says."""
+
+    operation: Operation
+    # Whether the link's own uncertainty is left out, as it is for an array.
+    errorless: bool = False
+
+    def __str__(self) -> str:
+        return str(self.operation)
+
+    @property
+    def spatial(self) -> bool:
+        """Whether it reads or changes ellipsoidal heights, so that no other kind may enter it."""
+        return True
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.operation.inverted else 1.0
+
+    def inverse(self) -> Self:
+        return replace(self, operation=Operation(self.operation.link, not self.operation.inverted))
+
+    def exact(self) -> Self:
+        return replace(self, errorless=True)
+
+    @property
+    def needs_epoch(self) -> bool:
+        return needs_epoch(self.operation.method)
+
+    @property
+    def lack(self) -> str | None:
+        """Why the link adds no uncertainty, or None if it adds some."""
+        return "no published sigmas in the catalog"
+
+    @property
+    def adds_error(self) -> bool:
+        return not self.errorless and self.lack is None
+
+    def omits(self, given: Points) -> tuple[Omission, ...]:
+        link = self.operation.link
+        if link.by_definition or self.lack is None:
+            return ()
+        published = f"; its published accuracy is {link.accuracy:g} m" if link.accuracy else ""
+        return (Omission(str(self), f"{self.lack}{published}"),)
+
+    def describe(self, given: Points, result: Points) -> Description:
+        return Description(f"{kind_of(self.operation.method)}, {self}", operation=self.operation)

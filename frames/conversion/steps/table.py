@@ -7,21 +7,21 @@ import importlib
 from frames.catalog import methods
 from frames.catalog.entries import Operation
 from frames.conversion.steps.helmert import HelmertLink, NullLink
-from frames.conversion.steps.link import LinkStep
+from frames.conversion.steps.step import LinkStep
 from frames.geodesy.crs import alike
 from frames.helmert.transformation import Helmert
 
 # Each operation's module in this package, and its class. A module is loaded when a route needs it.
 STEPS: dict[type, tuple[str, str]] = {
-    methods.ShiftGrid: ("shift", "ShiftStep"),
-    methods.TranslationGrid: ("shift", "TranslationStep"),
-    methods.Triangulation: ("triangulation", "TriangulationStep"),
+    methods.ShiftGrid: ("by_grids", "ShiftStep"),
+    methods.TranslationGrid: ("by_grids", "TranslationStep"),
+    methods.Triangulation: ("by_grids", "TriangulationStep"),
     methods.VelocityGrid: ("velocity_grid", "VelocityLink"),
-    methods.DeformationModel: ("deformation", "DeformationStep"),
-    methods.Geoid: ("heights", "HeightGridStep"),
-    methods.HeightGrid: ("heights", "HeightGridStep"),
-    methods.HeightOffset: ("heights", "HeightOffsetStep"),
-    methods.HeightTriangulation: ("triangulation", "TriangulationStep"),
+    methods.DeformationModel: ("by_grids", "DeformationStep"),
+    methods.Geoid: ("by_grids", "HeightGridStep"),
+    methods.HeightGrid: ("by_grids", "HeightGridStep"),
+    methods.HeightOffset: ("by_grids", "HeightOffsetStep"),
+    methods.HeightTriangulation: ("by_grids", "TriangulationStep"),
 }
 
 

@@ -15,10 +15,9 @@ from frames.core.points import FORMS, Points, reference_of
 from frames.formats.datasets.grid_mapping import FALSE_ORIGIN, crs_of, mapping_attributes
 from frames.formats.datasets.labels import FORMAT, references
 from frames.formats.gis.placing import geographic_crs, geographic_on_own_datum
-from frames.formats.tables.height_titles import DOUBTFUL, ELLIPSOIDAL, GRAVITY_RELATED
-from frames.formats.tables.titles import parse_title
-from frames.formats.tables.unit_names import title_unit, udunits_size
-from frames.formats.tables.vocabulary import POINTS
+from frames.formats.tables.cells.unit_names import title_unit, udunits_size
+from frames.formats.tables.headers.titles import DOUBTFUL, ELLIPSOIDAL, GRAVITY_RELATED, parse_title
+from frames.formats.tables.headers.vocabulary import POINTS
 from frames.geodesy.crs import lookup, with_vertical
 from frames.geodesy.crs_axes import own_axes
 from frames.geodesy.reference import Reference

@@ -22,18 +22,20 @@ from frames.core.covariance import Covariance
 from frames.core.points import FORMS, Points, points_from, warn_of_losses
 from frames.core.settling import warn_of_no_data
 from frames.formats.datasets.cf import MAPPING, name_variable, standardised
-from frames.formats.datasets.covariance import VARIABLES, covariance_variables, stored_covariance
 from frames.formats.datasets.labels import (
     OBSERVED,
     REFERENCE,
+    VARIABLES,
     attributes,
     check_version,
+    covariance_variables,
     observed_variables,
     reference_coordinate,
     references,
+    stored_covariance,
     with_attachments,
 )
-from frames.formats.tables.unit_names import udunits_size
+from frames.formats.tables.cells.unit_names import udunits_size
 from frames.geodesy.epochs import EARLIEST, LATEST, decimal_years
 from frames.support.arrays import Floats, warn_of_few_digits
 from frames.support.errors import InputError, counted, listing, warn

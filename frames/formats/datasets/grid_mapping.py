@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from frames.formats.gis.placing import short_text
-from frames.formats.tables.point_crs import known_crs
+from frames.formats.tables.points.crs import known_crs
 from frames.geodesy.crs import lookup
 from frames.geodesy.crs_axes import own_axes
 from frames.support.errors import InputError, library_warnings, warn

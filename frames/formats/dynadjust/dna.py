@@ -8,7 +8,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from frames.formats.dynadjust.lines import Lines
+from frames.formats.dynadjust.lines import LARGEST, Lines, epoch, number
 from frames.formats.dynadjust.measurements import (
     DIRECTION_SET,
     GNSS_TYPES,
@@ -23,8 +23,7 @@ from frames.formats.dynadjust.measurements import (
     form_of,
 )
 from frames.formats.dynadjust.stations import CONSTRAINTS, StationFile, StationRecord, parse_station
-from frames.formats.dynadjust.values import LARGEST, epoch, number
-from frames.formats.tables.angles import parse_dms, parse_packed
+from frames.formats.tables.cells.angles import parse_dms, parse_packed
 from frames.support.arrays import Floats
 from frames.support.errors import InputError
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from frames.formats.dynadjust.lines import epoch, file_epoch, number
 from frames.formats.dynadjust.measurements import (
     DIRECTION_SET,
     GNSS_TYPES,
@@ -21,9 +22,8 @@ from frames.formats.dynadjust.measurements import (
     form_of,
 )
 from frames.formats.dynadjust.stations import CONSTRAINTS, StationFile, StationRecord, parse_station
-from frames.formats.dynadjust.values import epoch, file_epoch, number
 from frames.formats.safe_xml import parse_xml
-from frames.formats.tables.angles import parse_packed
+from frames.formats.tables.cells.angles import parse_packed
 from frames.support.errors import InputError, suggestion
 from frames.support.files import PathLike
 

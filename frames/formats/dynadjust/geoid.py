@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from frames.formats.dynadjust.values import number, warn_of_cut
+from frames.formats.dynadjust.lines import number, warn_of_cut
 from frames.geodesy.units import ARCSEC
 from frames.observations.geoid import GeoidModel, GridGeoid, PointGeoid
 from frames.support.arrays import Floats, Indices

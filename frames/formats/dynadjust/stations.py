@@ -13,8 +13,8 @@ import numpy as np
 from frames.core.attachments import KnownGeocentric
 from frames.core.coordinates import to_geocentric
 from frames.core.points import Origin, Points, attach, evolve
-from frames.formats.dynadjust.values import number
-from frames.formats.tables.angles import parse_packed
+from frames.formats.dynadjust.lines import number
+from frames.formats.tables.cells.angles import parse_packed
 from frames.geodesy.ellipsoid import GRS80
 from frames.support.arrays import Floats
 from frames.support.errors import InputError

@@ -11,7 +11,7 @@ import numpy as np
 
 from frames.formats.gama.network import Content, Row, gama_network
 from frames.formats.safe_xml import parse_xml
-from frames.formats.tables.angles import parse_dms
+from frames.formats.tables.cells.angles import parse_dms
 from frames.geodesy.axes import parse_axes
 from frames.geodesy.epochs import decimal_year
 from frames.geodesy.units import ARCSEC, CC, DEGREE, GON, MM

@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,6 @@ import numpy as np
 from frames.core.ellipses import error_ellipses
 from frames.core.points import Points
 from frames.core.settling import settled
-from frames.formats.gis import outlines
 from frames.formats.gis.layer import (
     MARK,
     VERSION,
@@ -30,8 +29,9 @@ from frames.formats.gis.layer import (
     warn_of_unplaced,
 )
 from frames.formats.gis.placing import as_geographic, on_wgs84, short_text
-from frames.formats.tables.written_columns import table_labels, warn_of_table_losses
+from frames.formats.tables.points.writer import table_labels, warn_of_table_losses
 from frames.geodesy.crs import lookup
+from frames.geodesy.ellipsoid import GRS80, horizon_at
 from frames.support.arrays import Floats, Mask, chunks
 from frames.support.errors import InputError, warn
 from frames.support.files import PathLike, whole_file
@@ -40,6 +40,7 @@ from frames.support.text import read_text
 # Of a degree: a hundredth of a millimetre.
 _DECIMALS = 10
 _LABELS = ("frame", "crs", "axes", "height_kind")
+_VERTICES = 48
 
 
 def read_geojson(path: PathLike, **options: Any) -> Points:
@@ -159,10 +160,10 @@ def _ellipses(points: Points, places: Floats, placed: Mask) -> Iterator[dict[str
     assert geographic.covariance is not None
     ellipses = error_ellipses(geographic.covariance.blocks())
     rows = np.flatnonzero(ellipses[:, 0] > 1e-7)
-    factor = outlines.enlargement(places, ellipses[rows, 0])
+    factor = enlargement(places, ellipses[rows, 0])
     for part in chunks(len(rows)):
-        rings = outlines.rings(places[rows[part]], ellipses[rows[part]], factor)
-        for row, ring in zip(rows[part], rings, strict=True):
+        outlines = rings(places[rows[part]], ellipses[rows[part]], factor)
+        for row, ring in zip(rows[part], outlines, strict=True):
             major, minor, bearing = ellipses[row].tolist()
             properties = {
                 "name": geographic.names[row],
@@ -171,8 +172,60 @@ def _ellipses(points: Points, places: Floats, placed: Mask) -> Iterator[dict[str
                 "bearing_degrees": math.degrees(bearing),
                 "enlargement": factor,
             }
-            polygons = [[piece.round(_DECIMALS).tolist()] for piece in outlines.pieces(ring)]
+            polygons = [[piece.round(_DECIMALS).tolist()] for piece in pieces(ring)]
             if len(polygons) == 1:
                 yield _feature("Polygon", polygons[0], properties)
             else:
                 yield _feature("MultiPolygon", polygons, properties)
+
+
+def enlargement(places: Floats, semi_axes: Floats) -> float:
+    """The power of ten that makes the ellipses visible without covering each other."""
+    extent = float(np.linalg.norm(np.ptp(_on_ellipsoid(places), axis=0)))
+    room = min(extent / math.sqrt(len(places)) / 3, 100e3)
+    return 10.0 ** math.floor(math.log10(max(room / semi_axes.max(initial=1e-7), 1.0)))
+
+
+def rings(places: Floats, ellipses: Floats, factor: float) -> Floats:
+    """``(n, vertices + 1, 2)`` closed rings, counter-clockwise, drawn in each place's horizon."""
+    turns = np.arange(_VERTICES + 1) % _VERTICES * (2 * np.pi / _VERTICES)
+    major, minor, bearing = ellipses.T[:, :, None]
+    along, across = factor * major * np.cos(turns), factor * minor * np.sin(turns)
+    sine, cosine = np.sin(bearing), np.cos(bearing)
+    offsets = np.stack([along * sine - across * cosine, along * cosine + across * sine], axis=2)
+    centres = _on_ellipsoid(places)
+    vertices = centres[:, None] + offsets @ horizon_at(centres)[:, :2]
+    return GRS80.geographic(vertices.reshape(-1, 3))[:, :2].reshape(len(places), -1, 2)
+
+
+def pieces(ring: Floats) -> list[Floats]:
+    """A ring as one or two that do not cross the antimeridian. One round a pole runs up to it."""
+    if np.abs(np.diff(ring[:, 0])).max() < 180:
+        return [ring]
+    ring = np.column_stack([np.unwrap(ring[:, 0], period=360), ring[:, 1]])
+    turn = ring[-1, 0] - ring[0, 0]
+    if abs(turn) > 180:
+        step, pole = np.array([math.copysign(360, turn), 0]), math.copysign(90, ring[0, 1])
+        path = np.vstack([ring[:-1] - step, ring[:-1], ring + step])
+        return [_within_map(np.vstack([path, [path[-1, 0], pole], [path[0, 0], pole], path[0]]))]
+    other = ring - [math.copysign(360, ring[np.abs(ring[:, 0]).argmax(), 0]), 0]
+    return [piece for piece in map(_within_map, (ring, other)) if len(piece) > 3]
+
+
+def _on_ellipsoid(places: Floats) -> Floats:
+    return GRS80.geocentric(np.pad(places[:, :2], ((0, 0), (0, 1))))
+
+
+def _within_map(ring: Floats) -> Floats:
+    """The part of a closed ring between the longitudes -180 and 180."""
+    for edge in (-180.0, 180.0):
+        kept = []
+        for start, end in pairwise(ring):
+            inside, next_inside = start[0] / edge <= 1, end[0] / edge <= 1
+            if inside:
+                kept.append(start)
+            if inside != next_inside:
+                share = (edge - start[0]) / (end[0] - start[0])
+                kept.append([edge, start[1] + share * (end[1] - start[1])])
+        ring = np.array([*kept, *kept[:1]]).reshape(-1, 2)
+    return ring

@@ -33,9 +33,9 @@ from frames.formats.gis.layer import (
 )
 from frames.formats.gis.placing import on_wgs84
 from frames.formats.safe_xml import parse_xml
-from frames.formats.tables.titles import is_unit, parse_title
-from frames.formats.tables.vocabulary import POINTS
-from frames.formats.tables.written_columns import warn_of_table_losses
+from frames.formats.tables.headers.titles import is_unit, parse_title
+from frames.formats.tables.headers.vocabulary import POINTS
+from frames.formats.tables.points.writer import warn_of_table_losses
 from frames.support.errors import InputError, listing, warn
 from frames.support.files import PathLike, whole_file
 from frames.support.streams import HeldStream

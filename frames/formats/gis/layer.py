@@ -24,14 +24,13 @@ from frames.formats.gis.placing import (
     short_text,
     to_gis_axes,
 )
-from frames.formats.tables.declared_columns import declared_columns
-from frames.formats.tables.height_titles import ELLIPSOIDAL
-from frames.formats.tables.in_memory import TableInMemory, ValueCells
-from frames.formats.tables.point_table import read_point_table
-from frames.formats.tables.titles import Title, parse_title
-from frames.formats.tables.unit_names import length_size, unit_name
-from frames.formats.tables.vocabulary import POINTS
-from frames.formats.tables.written_columns import has_gravity_heights, table_labels
+from frames.formats.tables.cells.cells import TableInMemory, ValueCells
+from frames.formats.tables.cells.unit_names import length_size, unit_name
+from frames.formats.tables.headers.declared_columns import declared_columns
+from frames.formats.tables.headers.titles import ELLIPSOIDAL, Title, parse_title
+from frames.formats.tables.headers.vocabulary import POINTS
+from frames.formats.tables.points.reader import read_point_table
+from frames.formats.tables.points.writer import has_gravity_heights, table_labels
 from frames.geodesy.crs import horizontal_crs, lookup, with_vertical
 from frames.geodesy.crs_axes import own_axes
 from frames.support.arrays import Floats, Indices

@@ -35,7 +35,7 @@ from frames.formats.gis.layer import (
     warn_of_unplaced,
 )
 from frames.formats.gis.placing import short_text
-from frames.formats.tables.written_columns import warn_of_table_losses
+from frames.formats.tables.points.writer import warn_of_table_losses
 from frames.geodesy.crs import lookup
 from frames.support.errors import FramesError, InputError, library_warnings, listing, warn
 from frames.support.files import PathLike, final_path, whole_file

@@ -10,7 +10,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from frames.formats.tables.unit_names import length_size
+from frames.formats.tables.cells.unit_names import length_size
 from frames.geodesy.units import ARCSEC, DEGREE, GON, MM
 from frames.observations.equations import FULL_CIRCLE
 from frames.support.errors import InputError

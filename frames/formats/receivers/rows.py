@@ -11,7 +11,7 @@ import numpy as np
 
 from frames.core.attachments import Stated
 from frames.core.points import Origin, Points, attach, evolve
-from frames.formats.tables.angles import parse_dms
+from frames.formats.tables.cells.angles import parse_dms
 from frames.geodesy.epochs import decimal_year
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, counted

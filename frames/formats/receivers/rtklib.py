@@ -16,7 +16,7 @@ import numpy as np
 from frames.core.attachments import KnownGeocentric
 from frames.core.points import Points, attach
 from frames.formats.receivers.rows import SolutionRows, fields_of
-from frames.formats.tables.angles import parse_dms
+from frames.formats.tables.cells.angles import parse_dms
 from frames.geodesy.epochs import decimal_year
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, warn

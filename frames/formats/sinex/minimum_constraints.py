@@ -16,8 +16,13 @@ from itertools import combinations
 import numpy as np
 
 from frames.datum.similarity import PARAMETERS, similarity_basis
-from frames.leastsquares.factors import PROPAGATED_TOLERANCE, IndefiniteError, inverse_factor, span
-from frames.leastsquares.projections import project_off
+from frames.leastsquares.factors import (
+    PROPAGATED_TOLERANCE,
+    IndefiniteError,
+    inverse_factor,
+    project_off,
+    span,
+)
 from frames.support.arrays import Floats, Mask
 
 # The line of FILE/COMMENT by which our own reader knows that the conditions were exact.

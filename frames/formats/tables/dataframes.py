@@ -9,21 +9,17 @@ import numpy as np
 
 from frames.core.containers import is_table_of_numbers
 from frames.core.points import Origin, Points, evolve
-from frames.formats.tables.in_memory import TableInMemory, series_values
-from frames.formats.tables.point_table import read_point_table
-from frames.formats.tables.titles import parse_title
-from frames.formats.tables.vocabulary import OBSERVATIONS, POINTS
+from frames.formats.tables.cells.cells import TableInMemory, series_values
+from frames.formats.tables.headers.titles import parse_title
+from frames.formats.tables.headers.vocabulary import OBSERVATIONS, POINTS
+from frames.formats.tables.points.reader import read_point_table
 from frames.support.errors import listing, warn
 
 NAME = "the DataFrame"
 
 
 def read_dataframe(frame: Any, options: Mapping[str, Any]) -> Points:
-    """The points of a DataFrame by its titles, or of a GeoDataFrame by its geometry."""
-    if getattr(frame, "_geometry_column_name", None) in list(frame.columns):
-        from frames.formats.gis.geodataframes import read_geodataframe
-
-        return read_geodataframe(frame, options)
+    """The points of a DataFrame by its titles."""
     untitled = is_table_of_numbers(frame) and not any(_keys(frame.columns))
     if untitled and options.get("columns") is None:
         frame = titled_by_position(frame, whole=True)

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from frames.formats.sources import as_path
-from frames.formats.tables.cells import Cells, tidy
-from frames.formats.tables.numbers import NumberStyle, is_number, number_styles, parse_number
+from frames.formats.tables.cells.cells import Cells, tidy
+from frames.formats.tables.cells.numbers import NumberStyle, is_number, number_styles, parse_number
+from frames.formats.tables.cells.splitting import COMMENT, is_blank, split_line
 from frames.formats.tables.options import checked_options
-from frames.formats.tables.splitting import COMMENT, is_blank, split_line
 from frames.formats.tables.table import is_workbook
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, counted
@@ -34,7 +34,7 @@ def read_matrix(path: PathLike, **options: Any) -> Floats:
     if read_start(path).startswith(b"\x93NUMPY"):
         return _read_npy(path)
     if is_workbook(path):
-        from frames.formats.tables.xlsx import only_sheet, read_sheets
+        from frames.formats.tables.cells.xlsx import only_sheet, read_sheets
 
         rows, delimiter = only_sheet(str(path), read_sheets(os.fspath(path), checked.sheet)), "\t"
     else:

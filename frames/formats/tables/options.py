@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypedDict
 
-from frames.formats.tables.unit_names import unit_name
+from frames.formats.tables.cells.unit_names import unit_name
 from frames.geodesy.axes import parse_axes
 from frames.support.errors import InputError, choose, suggestion
 from frames.support.options import option

@@ -10,11 +10,14 @@ from itertools import chain
 
 import numpy as np
 
-from frames.formats.tables.angle_parts import joined_columns, joined_titles, split_angles
-from frames.formats.tables.cells import Cells
-from frames.formats.tables.column import InputColumn
-from frames.formats.tables.declared_columns import DeclaredColumns, declared_columns
-from frames.formats.tables.header import (
+from frames.formats.tables.cells.cells import Cells, TableInMemory
+from frames.formats.tables.cells.column import InputColumn
+from frames.formats.tables.cells.numbers import NumberStyle, number_styles
+from frames.formats.tables.cells.rows import Body, RowSplitter
+from frames.formats.tables.cells.unit_names import is_foot, length_size, unit_name
+from frames.formats.tables.headers.angle_parts import joined_columns, joined_titles, split_angles
+from frames.formats.tables.headers.declared_columns import DeclaredColumns, declared_columns
+from frames.formats.tables.headers.header import (
     Reading,
     TableLayout,
     find_header,
@@ -24,14 +27,10 @@ from frames.formats.tables.header import (
     text_readings,
     warn_of_second_header,
 )
-from frames.formats.tables.in_memory import TableInMemory
-from frames.formats.tables.meanings import settled_titles
-from frames.formats.tables.numbers import NumberStyle, number_styles
+from frames.formats.tables.headers.meanings import settled_titles
+from frames.formats.tables.headers.titles import Title
+from frames.formats.tables.headers.vocabulary import VERSION_COLUMN, Vocabulary
 from frames.formats.tables.options import TableOptions
-from frames.formats.tables.rows import Body, RowSplitter
-from frames.formats.tables.titles import Title
-from frames.formats.tables.unit_names import is_foot, length_size, unit_name
-from frames.formats.tables.vocabulary import VERSION_COLUMN, Vocabulary
 from frames.geodesy.units import FOOT, US_FOOT
 from frames.support.arrays import Floats, Indices
 from frames.support.errors import InputError, warn
@@ -201,7 +200,7 @@ def has_header(path: PathLike, vocabulary: Vocabulary, options: TableOptions) ->
     if isinstance(path, TableInMemory):
         heads = [[Reading(0, 1, "\t", path.titles)]]
     elif is_workbook(path):
-        from frames.formats.tables.xlsx import read_sheets, sheet_readings
+        from frames.formats.tables.cells.xlsx import read_sheets, sheet_readings
 
         heads = [*map(sheet_readings, read_sheets(os.fspath(path), options.sheet).values())]
     else:
@@ -220,7 +219,7 @@ def read_tables(
         layout = given_layout(path, path.titles, vocabulary, options)
         bodies = iter([Body(path.cells, path.rows)])
     elif is_workbook(path):
-        from frames.formats.tables.xlsx import read_sheet_table
+        from frames.formats.tables.cells.xlsx import read_sheet_table
 
         layout, body = read_sheet_table(path, vocabulary, options)
         bodies = iter([body])

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from frames.formats.tables.headers.vocabulary import POINTS
 from frames.formats.tables.options import TableOptions
 from frames.formats.tables.table import is_workbook, read_tables
-from frames.formats.tables.vocabulary import POINTS
 from frames.support.errors import collected_warnings
 from frames.support.files import PathLike
 from frames.support.options import warn_of_no_effect

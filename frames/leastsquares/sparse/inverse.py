@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
+from frames.leastsquares.factors import project_off
 from frames.leastsquares.normal import (
     RANK_TOLERANCE,
     ROUNDING_LIMIT,
@@ -19,7 +20,6 @@ from frames.leastsquares.normal import (
     scaled_null_basis,
     unit_diagonal_scale,
 )
-from frames.leastsquares.projections import project_off
 from frames.leastsquares.sparse import parallel
 from frames.leastsquares.sparse.analysis import Analysis
 from frames.leastsquares.sparse.multifrontal import HOLD, factorise, selected_inverse, substitute

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numba
 import numpy as np
@@ -17,9 +17,11 @@ from llvmlite import binding
 from numba.extending import get_cython_function_address
 from numba.typed import List
 
-from frames.leastsquares.sparse.structure import Elements, Tree
 from frames.support.arrays import Floats, Indices
 from frames.support.compiling import compiled
+
+if TYPE_CHECKING:
+    from frames.leastsquares.sparse.structure import Elements, Tree
 
 
 @cache

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -13,7 +14,7 @@ from frames.core.points import Points, locate
 from frames.geodesy.ellipsoid import Ellipsoid, horizon
 from frames.geodesy.units import ARCSEC, quantity
 from frames.geodesy.units import Kind as Unit
-from frames.observations.geoid import GeoidModel, PlaneGeoid, PointGeoid
+from frames.observations.geoid import GeoidModel, GridGeoid, PlaneGeoid, PointGeoid
 from frames.support.arrays import Floats, Indices, Mask
 from frames.support.errors import InputError, listing, warn
 from frames.support.files import PathLike
@@ -42,9 +43,19 @@ def stated_geoid(
         isinstance(given, str) and "=" in given and not os.path.exists(given)
     ):
         return _site_geoid(given, points)
-    from frames.network.adjustment.geoid_files import read_geoid_file
+    from frames.catalog.grids import Grids
+    from frames.conversion.grids.proj_pipeline import geoid_heights
+    from frames.formats.dynadjust.geoid import read_geoid, recognise_geoid
 
-    return read_geoid_file(given, grids)
+    if not recognise_geoid(path := Grids.of(grids).path(given)):
+        return GridGeoid(str(given), partial(_on_grid, partial(geoid_heights, path)))
+    geoid = read_geoid(path)
+    geoid.source = str(given)
+    return geoid
+
+
+def _on_grid(heights: Callable[[Floats], Floats], *places: Floats) -> list[Floats]:
+    return [heights(np.column_stack(places))]
 
 
 def _site_geoid(given: str | Mapping[str, float | str], points: Points) -> PlaneGeoid:

@@ -8,8 +8,7 @@ import numpy as np
 
 from frames.network.adjustment.defect import links, loose_points
 from frames.network.adjustment.model import Model
-from frames.network.approximate.chains import carry
-from frames.network.approximate.search import Construction
+from frames.network.approximate.search import Construction, carry
 from frames.observations.kinds import FIRST_LOCAL, Kind
 from frames.observations.table import Observations
 from frames.support.arrays import Floats

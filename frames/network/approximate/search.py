@@ -3,24 +3,93 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
+from frames.geodesy.axes import axes_matrix
+from frames.geodesy.ellipsoid import GRS80, horizon_at
 from frames.network.adjustment.defect import links
 from frames.network.adjustment.model import Model
-from frames.network.approximate.chains import carry, rows_of
-from frames.network.approximate.local_map import local_map
+from frames.network.approximate.loci import on_spheres
 from frames.network.approximate.plane import NORTH, Sightings, place_points
-from frames.network.approximate.spheres import on_spheres
 from frames.observations.kinds import Kind
 from frames.observations.table import Observations
-from frames.support.arrays import Floats, Mask
+from frames.support.arrays import Floats, Indices, Mask
 
 # Two lines of sight whose slopes differ by less than this give no length.
 _LEAST_SLOPE = 0.01
+
+
+@dataclass(frozen=True)
+class FlatMap:
+    """Points that have a plan and heights already; either may be absent."""
+
+    # From the points' axes to east, north and up.
+    turn: Floats
+    dimension: int
+    curvature = 0.0
+
+    def local(self, coordinates: Floats) -> Floats:
+        local = np.full((len(coordinates), 3), np.nan)
+        if self.dimension > 1:
+            local[:, :2] = coordinates[:, :2] @ self.turn[:2, :2].T
+        if self.dimension != 2:
+            local[:, 2] = coordinates[:, -1]
+        return local
+
+    def coordinates(self, local: Floats) -> Floats:
+        found = np.column_stack([local[:, :2] @ self.turn[:2, :2], local[:, 2]])
+        return found[:, 2:] if self.dimension == 1 else found[:, : self.dimension]
+
+
+@dataclass(frozen=True)
+class CurvedMap:
+    """Geocentric points on a stereographic plane at ``origin``, with their ellipsoidal heights.
+
+    The map keeps angles, and heights do not sink with the distance as on a tangent plane. Which
+    ellipsoid it is made on does not matter to a starting value.
+    """
+
+    turn: Floats
+    origin: Floats
+    curvature = 1 / GRS80.semi_major
+
+    def local(self, coordinates: Floats) -> Floats:
+        local = np.full(coordinates.shape, np.nan)
+        placed = ~np.any(np.isnan(coordinates), axis=1)
+        places = GRS80.geographic(coordinates[placed])
+        east, north, up = self.turn @ (GRS80.geocentric(places * [1, 1, 0]) - self.origin).T
+        stretch = 1 / np.maximum(1 + self.curvature * up / 2, 1e-3)
+        local[placed] = np.column_stack([east * stretch, north * stretch, places[:, 2]])
+        return local
+
+    def coordinates(self, local: Floats) -> Floats:
+        found = np.full(local.shape, np.nan)
+        placed = ~np.any(np.isnan(local), axis=1)
+        east, north, heights = local[placed].T
+        squares = east**2 + north**2
+        shrink = 1 / (1 + self.curvature**2 * squares / 4)
+        feet = np.column_stack([east, north, -self.curvature * squares / 2]) * shrink[:, None]
+        places = GRS80.geographic(self.origin + feet @ self.turn)
+        found[placed] = GRS80.geocentric(np.column_stack([places[:, :2], heights]))
+        return found
+
+
+def local_map(model: Model, coordinates: Floats) -> FlatMap | CurvedMap:
+    """The map for a model's points. A curved one is centred where points are to be placed."""
+    if not model.geocentric:
+        return FlatMap(axes_matrix(model.points.axes, 3), model.dimension)
+    placed = ~np.any(np.isnan(coordinates), axis=1)
+    first, second, _ = links(model.observations)
+    frontier = np.where(placed[first], first, second)[placed[first] != placed[second]]
+    near = coordinates[frontier] if len(frontier) else coordinates[placed]
+    origin = GRS80.geocentric(GRS80.geographic(near.mean(axis=0)[None]) * [1, 1, 0])
+    return CurvedMap(horizon_at(origin)[0], origin[0])
 
 
 class Construction:
@@ -218,3 +287,26 @@ class Construction:
             place = on_spheres(np.array(found), local[point])
             if place is not None:
                 local[point] = np.where(np.isnan(local[point]), place, local[point])
+
+
+def carry(values: Floats, stations: Indices, targets: Indices, steps: Floats) -> None:
+    """Fill NaN in ``values`` outwards from the known ones; a step is target minus station."""
+    useful = ~np.isnan(steps) & (np.isnan(values[stations]) | np.isnan(values[targets]))
+    onward = defaultdict(list)
+    for station, target, step in rows_of(useful, stations, targets, steps):
+        onward[station].append((target, step))
+        onward[target].append((station, -step))
+    known = {point: value for point in onward if not math.isnan(value := float(values[point]))}
+    pending = deque(known)
+    while pending:
+        point = pending.popleft()
+        for other, step in onward[point]:
+            if other not in known:
+                known[other] = known[point] + step
+                pending.append(other)
+    values[list(known)] = list(known.values())
+
+
+def rows_of(mask: Mask, *columns: np.ndarray) -> Iterator[tuple[Any, ...]]:
+    """The marked rows of some columns, as Python's own values."""
+    return zip(*(column[mask].tolist() for column in columns), strict=True)

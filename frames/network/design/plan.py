@@ -12,8 +12,8 @@ from frames.core.covariance import Covariance, DenseCovariance
 from frames.core.result import record_of
 from frames.datum.definition import Datum
 from frames.datum.s_transformation import STransformation
+from frames.leastsquares.factors import project_off_symmetric
 from frames.leastsquares.normal import Sparse
-from frames.leastsquares.projections import project_off_symmetric
 from frames.network.adjustment.adjust import predicted
 from frames.network.adjustment.model import Model, planned
 from frames.network.adjustment.result import Adjustment

@@ -26,7 +26,7 @@ from scipy import sparse
 from frames.datum.similarity import rate_of
 from frames.helmert.motions import Motions, parameter_jacobian
 from frames.leastsquares.factors import FILE_TOLERANCE
-from frames.leastsquares.quadratic_forms import quadratic_forms
+from frames.leastsquares.statistics import quadratic_forms
 from frames.realisation.combination.inventory import Inventory
 from frames.realisation.combination.solutions import ReducedSolution, own_motions
 from frames.realisation.combination.unknowns import StackUnknowns, design_of

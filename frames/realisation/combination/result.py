@@ -181,6 +181,6 @@ class Combination(Result[CombinationRecord]):
         InputError
             If a station's name does not fit the format's four characters.
         """
-        from frames.formats.series.jump_list import write_jump_list
+        from frames.formats.station_files.discontinuities import write_jump_list
 
         write_jump_list(self.discontinuities, path)

@@ -13,14 +13,13 @@ from frames.geodesy.ellipsoid import horizon_at
 from frames.geodesy.epochs import as_datetime, decimal_year
 from frames.leastsquares.statistics import critical_square
 from frames.realisation.combination.equations import StackResiduals
-from frames.realisation.combination.groups import place_in_group
 from frames.realisation.combination.identification import StationHistory
 from frames.realisation.combination.inventory import Inventory
 from frames.realisation.combination.unknowns import StackUnknowns
 from frames.realisation.time_series.jumps import FoundStep, find_steps
 from frames.realisation.time_series.noise import LEAST_EPOCHS, MOST_BINS
 from frames.realisation.time_series.trajectory import PositionSeries, Trajectory
-from frames.support.arrays import Floats, Indices, Mask
+from frames.support.arrays import Floats, Indices, Mask, place_in_group
 from frames.support.errors import InputError
 from frames.support.options import option
 from frames.support.threads import single_blas_thread

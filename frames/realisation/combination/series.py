@@ -11,8 +11,7 @@ import numpy as np
 from frames.datum.similarity import PARAMETERS, kind_of
 from frames.geodesy.epochs import as_datetime
 from frames.helmert.transformation import Helmert
-from frames.realisation.combination.groups import place_in_group
-from frames.support.arrays import Floats, Indices, Mask
+from frames.support.arrays import Floats, Indices, Mask, place_in_group
 from frames.support.limits import require_matrix
 
 if TYPE_CHECKING:

@@ -15,10 +15,14 @@ import numpy as np
 from scipy import sparse
 
 from frames.core.covariance import Covariance, DenseCovariance
-from frames.leastsquares.factors import FILE_TOLERANCE, inverse_factor, span
-from frames.leastsquares.projections import project_off, project_off_symmetric
-from frames.realisation.combination.groups import place_in_group
-from frames.support.arrays import Floats, Indices
+from frames.leastsquares.factors import (
+    FILE_TOLERANCE,
+    inverse_factor,
+    project_off,
+    project_off_symmetric,
+    span,
+)
+from frames.support.arrays import Floats, Indices, place_in_group
 from frames.support.errors import InputError
 from frames.support.limits import memory_limit
 

@@ -10,8 +10,8 @@ import pytest
 import frames
 from frames.conversion import pipeline as plan
 from frames.conversion.fast import dispatch
-from frames.conversion.fast.mercator import mercator_of
 from frames.conversion.fast.program import shift_polynomial
+from frames.conversion.fast.projection import mercator_of
 from frames.conversion.fast.steps import Fused
 from frames.geodesy.crs import coordinate_system
 from frames.geodesy.ellipsoid import GRS80

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from frames import InputError
-from frames.formats.tables.angles import is_dms, parse_dms, parse_packed
+from frames.formats.tables.cells.angles import parse_dms, parse_packed
 
 
 @pytest.mark.parametrize(
@@ -26,13 +26,7 @@ from frames.formats.tables.angles import is_dms, parse_dms, parse_packed
     ],
 )
 def test_angles_as_typed(text, seconds):
-    assert is_dms(text)
     assert parse_dms(text) * 3600 == pytest.approx(seconds, abs=1e-9)
-
-
-@pytest.mark.parametrize("text", ["12.5", "1e-5", "-3", "north", "", "7.5cc"])
-def test_plain_numbers_and_words_are_not_sexagesimal(text):
-    assert not is_dms(text)
 
 
 @pytest.mark.parametrize(

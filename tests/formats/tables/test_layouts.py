@@ -14,7 +14,7 @@ import frames
 from frames import FramesWarning, InputError
 from frames.core.attachments import Stated
 from frames.core.points import attached
-from frames.formats.tables.height_titles import _SYSTEMS
+from frames.formats.tables.headers.titles import _SYSTEMS
 from tests.formats.saved import read_quietly, saved, workbook
 
 US_FOOT = 1200 / 3937

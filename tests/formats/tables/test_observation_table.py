@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import frames
 from frames import InputError, Points
-from frames.formats.tables import rows
-from frames.formats.tables.observation_table import read_observations
+from frames.formats.tables.cells import rows
+from frames.formats.tables.observations.reader import read_observations
 from frames.observations.network import contents_of
 from tests.formats.saved import saved, workbook
 

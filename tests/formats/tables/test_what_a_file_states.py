@@ -11,7 +11,7 @@ import pytest
 import frames
 from frames import FramesWarning, InputError
 from frames.formats.tables.options import TableOptions
-from frames.formats.tables.point_table import read_point_chunks
+from frames.formats.tables.points.reader import read_point_chunks
 from tests.formats.saved import saved, workbook
 
 
