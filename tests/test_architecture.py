@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -84,6 +85,20 @@ def test_imports_run_down_the_storeys():
             if package == "frames" and other not in allowed:
                 upward.append(f"{path} imports {name}")
     assert upward == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """An import inside a function counts too. One for type checkers alone does not."""
+    names = {".".join(("frames", *path.with_suffix("").parts)): path for path in MODULES}
+    graph = {}
+    for name, path in names.items():
+        body = [x for x in MODULES[path].body if "TYPE_CHECKING" not in ast.unparse(x)[:20]]
+        found = [x for node in body for x in ast.walk(node) if isinstance(x, ast.ImportFrom)]
+        modules = {x.module for x in found} | {
+            f"{x.module}.{a.name}" for x in found for a in x.names
+        }
+        graph[name] = modules & names.keys()
+    assert len(list(TopologicalSorter(graph).static_order())) == len(names)
 
 
 def test_the_reader_and_the_presenter_are_the_only_calls_upwards():

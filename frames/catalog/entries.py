@@ -71,7 +71,7 @@ class Link:
     accuracy: float | None = None
     # The one epoch at which the link holds, if it does not hold at all.
     holds_at: float | None = None
-    # The grid that the target's coordinates are on, if they are not geocentric.
+    # The grid that the parameters act on: the target's, or else the source's.
     crs: str | None = None
     # The grid that results are written on unless another form is asked, if they are geocentric.
     written_on: str | None = None
@@ -154,14 +154,11 @@ def backwards(operations: Operations) -> Operations:
     )
 
 
-def with_remark(operations: Operations, *, note: str = "", warning: str = "") -> Operations:
+def with_remarks(operations: Operations, *warnings: str, notes: tuple[str, ...] = ()) -> Operations:
     """The operations, with something to be said wherever they are used."""
-    link = operations[0].link
-    notes, warnings = (
-        (*link.notes, *filter(None, [note])),
-        (*link.warnings, *filter(None, [warning])),
-    )
-    return operations[0].with_link(notes=notes, warnings=warnings), *operations[1:]
+    first, link = operations[0], operations[0].link
+    first = first.with_link(notes=link.notes + notes, warnings=link.warnings + warnings)
+    return first, *operations[1:]
 
 
 @dataclass(frozen=True)

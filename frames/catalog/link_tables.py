@@ -217,7 +217,8 @@ def _checked(link: Link) -> Link:
     if ends.target.geocentric:
         return replace(link, crs=None, written_on=link.crs)
     if (crs := link.crs or (None if target.system is None else target.horizontal_crs)) is None:
-        return link
+        from_grid = ends.source.system is not None and not ends.source.geocentric
+        return replace(link, crs=ends.source.reference.horizontal_crs) if from_grid else link
     grid = replace(target, form="grid", crs=with_vertical(crs, target.vertical_crs))
     site = (
         ends.source

@@ -54,13 +54,13 @@ class TranslationGrid:
     file: GridFile
     # The frame whose latitude and longitude index the grid.
     indexed_by: Literal["source", "target"] = "source"
-    # False if it is defined for the plan alone, so that a height passes unchanged.
+    # False if it is defined for horizontal positions alone, so that a height passes unchanged.
     heights: bool = True
 
 
 @dataclass(frozen=True)
 class Triangulation:
-    """Plan coordinates by affine maps on triangles: PROJ's ``tinshift``.
+    """Horizontal coordinates by affine maps on triangles: PROJ's ``tinshift``.
 
     It takes east and north in ``source_crs`` to those in ``target_crs``. Without them it acts on
     longitude and latitude in degrees.

@@ -11,6 +11,7 @@ from frames.catalog.methods import kind_of
 from frames.catalog.routing.find import find_operations
 from frames.core.points import Points, evolve, locate, reference_of
 from frames.core.result import Displayable
+from frames.geodesy.reference import Reference
 from frames.helmert.propagation import GivenEpochs
 from frames.helmert.transformation import Helmert, helmert_state, initialise
 from frames.support.errors import InputError, warn
@@ -55,6 +56,9 @@ class Route(Helmert, Displayable):
     def inverse(self) -> Route:
         """The same links, from the target back to the source."""
         return Route(self.target, self.source, backwards(self.steps))
+
+    def _references(self) -> tuple[Reference, Reference]:
+        return Reference(frame=self.source), Reference(frame=self.target)
 
     def _apply(self, points: Points, epoch: GivenEpochs) -> Points:
         own, result = reference_of(points), super()._apply(points, epoch)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from functools import partial
 
-from frames.cli.output import OutputPath, WithFiles, add_output_options
+from frames.cli.output import OutputPath, WithFiles, add_output_options, flags
 from frames.cli.tables import add_network_options, keywords_of, table_options
 from frames.datum.definition import WEIGHTINGS, Datum
 from frames.formats.dispatch import write
@@ -27,11 +27,12 @@ _ARC_TO_CHORD = {"auto": None, "always": True, "never": False}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    add = flags(parser)
+    add(
         "files",
+        "FILE",
+        "POINTS OBSERVATIONS... [FILE.snx], NETWORK.gkf, NET.stn NET.msr, or FIELD.gsi",
         nargs="+",
-        metavar="FILE",
-        help="POINTS OBSERVATIONS... [FILE.snx], NETWORK.gkf, NET.stn NET.msr, or FIELD.gsi",
     )
     _add_datum_options(parser)
     _add_reduction_options(parser)
@@ -43,69 +44,75 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_datum_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("datum").add_argument
-    add("--datum", metavar="A,B,C:x", help="coordinates of the minimum constraints (default: all)")
+    add = flags(parser, "datum")
+    add("--datum", "A,B,C:x", "coordinates of the minimum constraints (default: all)")
     add(
         "--datum-weights",
+        "HOW",
+        f"weight them by the points' covariance: {', '.join(WEIGHTINGS)}",
         nargs="?",
         const=True,
-        metavar="HOW",
-        help=f"weight them by the points' covariance: {', '.join(WEIGHTINGS)}",
     )
-    add("--offset", metavar="tx=1,r=0.5arcsec", help="PT*: adopted parameters of the new frame")
-    add("--new-frame", metavar="NAME", help="the name of the frame that this datum defines")
-    add("--fix", metavar="A,B:z", help="hold these coordinates")
-    add("--control", metavar="A,B", help="observe these coordinates, with the points' own sigmas")
-    add("--free", action="store_true", help="release the file's fixed and observed coordinates")
-    add("--drop-undetermined", action="store_true", help="leave out points that are not determined")
-    add("--method", default="auto", metavar="NAME", help=f"the inverse: {', '.join(METHODS)}")
+    add("--offset", "tx=1,r=0.5arcsec", "PT*: adopted parameters of the new frame")
+    add("--new-frame", "NAME", "the name of the frame that this datum defines")
+    add("--fix", "A,B:z", "hold these coordinates")
+    add("--control", "A,B", "observe these coordinates, with the points' own sigmas")
+    add("--free", None, "release the file's fixed and observed coordinates")
+    add("--drop-undetermined", None, "leave out points that are not determined")
+    add("--method", "NAME", f"the inverse: {', '.join(METHODS)}", default="auto")
 
 
 def _add_reduction_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reductions").add_argument
-    add("--crs", metavar="EPSG:25830", help="the points' grid, to reduce field observations to")
-    add("--height", metavar="METRES", help="mean height above the ellipsoid (default: the points')")
-    add("--reduced", action="store_true", help="the observations are on the grid already")
-    add("--refraction", type=float, default=0.0, metavar="K", help="such as 0.13 (default 0)")
-    add("--arc-to-chord", choices=_ARC_TO_CHORD, default="auto", help="auto: if it matters")
+    add = flags(parser, "reductions")
+    add("--crs", "EPSG:25830", "the points' grid, to reduce field observations to")
+    add("--height", "METRES", "mean height above the ellipsoid (default: the points')")
+    add("--reduced", None, "the observations are on the grid already")
+    add("--refraction", "K", "such as 0.13 (default 0)", type=float, default=0.0)
+    add(
+        "--arc-to-chord",
+        "|".join(_ARC_TO_CHORD),
+        "auto: if it matters",
+        choices=_ARC_TO_CHORD,
+        default="auto",
+    )
 
 
 def _add_model_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("plumb lines, further unknowns and ties").add_argument
+    add = flags(parser, "plumb lines, further unknowns and ties")
     add(
         "--geoid",
-        metavar="FILE|N=36,xi=-7arcsec,eta=5arcsec,at=A",
-        help="a geoid grid, a .geo or .gsb file, or one deflection for the site",
+        "FILE|N=36,xi=-7arcsec,eta=5arcsec,at=A",
+        "a geoid grid, a .geo or .gsb file, or one deflection for the site",
     )
-    add("--grids", action="append", metavar="DIR", help="a folder to find the geoid grid in")
-    add("--estimate", metavar="LIST", help=f"further unknowns: {', '.join(ON_REQUEST)}")
-    add("--fix-setups", metavar="A,B", help="setups whose recorded heights are right")
-    add("--telescopes", metavar="FILE", help="a table point,telescope,axis,arc,position,target")
-    add("--sites", metavar="FILE", help="a table point,site_code,domes of the points of the tie")
-    add("--tie", type=OutputPath, metavar="FILE.snx", help="write the points of the tie")
+    add("--grids", "DIR", "a folder to find the geoid grid in", action="append")
+    add("--estimate", "LIST", f"further unknowns: {', '.join(ON_REQUEST)}")
+    add("--fix-setups", "A,B", "setups whose recorded heights are right")
+    add("--telescopes", "FILE", "a table point,telescope,axis,arc,position,target")
+    add("--sites", "FILE", "a table point,site_code,domes of the points of the tie")
+    add("--tie", "FILE.snx", "write the points of the tie", type=OutputPath)
 
 
 def _add_frame_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("GNSS in other frames and epochs").add_argument
-    add("--frame", metavar="NAME", help="the points' frame, to take vectors and positions to")
-    add("--epoch", metavar="EPOCH", help="the epoch of the result, to take them to")
-    add("--plate", metavar="NAME", help="the tectonic plate that moves them there")
-    add("--catalog", action="append", metavar="FILE.toml", help="add frames and links of your own")
+    add = flags(parser, "GNSS in other frames and epochs")
+    add("--frame", "NAME", "the points' frame, to take vectors and positions to")
+    add("--epoch", "EPOCH", "the epoch of the result, to take them to")
+    add("--plate", "NAME", "the tectonic plate that moves them there")
+    add("--catalog", "FILE.toml", "add frames and links of your own", action="append")
 
 
 def _add_quality_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("quality").add_argument
+    add = flags(parser, "quality")
     add(
         "--instrument",
-        metavar="slope=1mm+1ppm,...",
-        help="sigmas by kind for observations that have none, and centring=0.3mm",
+        "slope=1mm+1ppm,...",
+        "sigmas by kind for observations that have none, and centring=0.3mm",
     )
-    add("--scale-sigmas", metavar="coordinate=2.6", help="multiply the sigmas of a group or kind")
-    add("--sigma", metavar="aposteriori|apriori", help="whether sigma0 scales the covariance")
-    add("--confidence", type=float, metavar="P", help="of tests and ellipses (default 0.95)")
-    add("--alpha", type=float, default=OUTLIER_ALPHA, help="of the outlier test (default 0.001)")
-    add("--reject", action="store_true", help="data snooping: reject outliers, the worst first")
-    add("--variance-components", action="store_true", help="rescale the sigmas of each group")
+    add("--scale-sigmas", "coordinate=2.6", "multiply the sigmas of a group or kind")
+    add("--sigma", "aposteriori|apriori", "whether sigma0 scales the covariance")
+    add("--confidence", "P", "of tests and ellipses (default 0.95)", type=float)
+    add("--alpha", "P", "of the outlier test (default 0.001)", type=float, default=OUTLIER_ALPHA)
+    add("--reject", None, "data snooping: reject outliers, the worst first")
+    add("--variance-components", None, "rescale the sigmas of each group")
 
 
 def run(arguments: argparse.Namespace) -> Adjustment | WithFiles:

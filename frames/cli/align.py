@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from frames.cli.output import add_output_options
+from frames.cli.output import add_output_options, flags
 from frames.cli.station_datum import add_datum_options, read_reference
 from frames.cli.tables import add_station_options, add_table_options, keywords_of, table_options
 from frames.formats.dispatch import read_shared, warn_of_unused_options
@@ -17,12 +17,13 @@ frames align docs/examples/tie-gnss.snx docs/examples/tie-reference.ssc -o align
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("solution", metavar="SOLUTION", help="SINEX, or any geocentric points")
-    parser.add_argument("reference", metavar="REFERENCE", help="a station catalog, or any points")
-    add = add_datum_options(parser).add_argument
-    add("--rate-conditions", metavar="TRS|none", help="for velocities (default: the conditions)")
-    add("--reject", action="store_true", help="leave stations that disagree out of the datum")
-    add("--epoch", metavar="T", help="of a solution that has none, or to move one with velocities")
+    add = flags(parser)
+    add("solution", "SOLUTION", "SINEX, or any geocentric points")
+    add("reference", "REFERENCE", "a station catalog, or any points")
+    add = add_datum_options(parser)
+    add("--rate-conditions", "TRS|none", "for velocities (default: the conditions)")
+    add("--reject", None, "leave stations that disagree out of the datum")
+    add("--epoch", "T", "of a solution that has none, or to move one with velocities")
     add_station_options(parser, "the reference's companions")
     add_output_options(parser)
     add_table_options(parser)

@@ -18,7 +18,7 @@ from frames.catalog.entries import Listing
 from frames.catalog.grids import Grids
 from frames.catalog.route import Route, not_one_helmert
 from frames.catalog.routing.find import ConcatenatedOperation, direct_operations, find_route
-from frames.cli.output import add_output_options
+from frames.cli.output import add_output_options, flags
 from frames.conversion.planning.references import stated_reference
 from frames.support.errors import InputError, warn
 
@@ -31,18 +31,19 @@ frames catalog ITRF2020 EPSG:27700+5701
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", nargs="?", metavar="FRAME", help="show this frame or system")
-    parser.add_argument("target", nargs="?", metavar="FRAME", help="show the route to this one")
+    add = flags(parser)
+    add("source", "FRAME", "show this frame or system", nargs="?")
+    add("target", "FRAME", "show the route to this one", nargs="?")
     add_route_options(parser)
     add_output_options(parser)
 
 
 def add_route_options(parser: argparse.ArgumentParser) -> None:
     """Add ``--via``, ``--catalog`` and ``--grids``."""
-    add = parser.add_argument_group("the route").add_argument
-    add("--via", action="append", metavar="A,B", help="frames or EPSG operations to pass through")
-    add("--catalog", action="append", metavar="FILE.toml", help="add frames and links of your own")
-    add("--grids", action="append", metavar="DIR", help="where grid files are; also FRAMES_GRIDS")
+    add = flags(parser, "the route")
+    add("--via", "A,B", "frames or EPSG operations to pass through", action="append")
+    add("--catalog", "FILE.toml", "add frames and links of your own", action="append")
+    add("--grids", "DIR", "where grid files are; also FRAMES_GRIDS", action="append")
 
 
 def run(arguments: argparse.Namespace) -> Listing | Route | ConcatenatedOperation:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from frames.cli.output import OutputPath, WithFiles, add_output_options
+from frames.cli.output import OutputPath, WithFiles, add_output_options, flags
 from frames.cli.station_datum import add_datum_options
 from frames.cli.tables import add_station_options, add_table_options, keywords_of, table_options
 from frames.core.points import Points
@@ -29,47 +29,42 @@ _FOR_EACH_INPUT = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("solutions", metavar="SOLUTION", nargs="+", help="SINEX, a position series, or any points")
-    add("--reference", metavar="FILE", help="gives the datum (default: the solutions' mean frame)")
-    add("--ties", metavar="FILE", nargs="+", action="extend", help="surveys of co-located stations")
-    add("--epoch", metavar="T", help="of a result with velocities, and of undated solutions")
+    add = flags(parser)
+    add("solutions", "SOLUTION", "SINEX, a position series, or any points", nargs="+")
+    add("--reference", "FILE", "gives the datum (default: the solutions' mean frame)")
+    add("--ties", "FILE", "surveys of co-located stations", nargs="+", action="extend")
+    add("--epoch", "T", "of a result with velocities, and of undated solutions")
     add(
         "--motion",
+        "|".join(MOTIONS),
+        "estimate velocities (auto: if the solutions span a quarter of a year)",
         default=MOTIONS[0],
-        metavar="|".join(MOTIONS),
-        help="estimate velocities (auto: if the solutions span a quarter of a year)",
     )
     add(
         "--sigma",
+        "aposteriori|apriori",
+        "estimate a variance factor for each solution (default) or not",
         default="aposteriori",
-        metavar="aposteriori|apriori",
-        help="estimate a variance factor for each solution (default) or not",
     )
-    add("--scheduler", metavar="ADDRESS", help="read the solutions on a Dask cluster")
+    add("--scheduler", "ADDRESS", "read the solutions on a Dask cluster")
 
-    add = parser.add_argument_group("time series").add_argument
-    add("--reject", action="store_true", help="leave out the positions that fail their test")
-    add("--seasonal", action="store_true", help="estimate annual and semi-annual terms")
-    add("--find-jumps", action="store_true", help="search for steps that no list gives")
+    add = flags(parser, "time series")
+    add("--reject", None, "leave out the positions that fail their test")
+    add("--seasonal", None, "estimate annual and semi-annual terms")
+    add("--find-jumps", None, "search for steps that no list gives")
     add(
         "--jump-alpha",
+        "P",
+        f"the chance that a station without a jump is given one (default {JUMP_ALPHA})",
         type=float,
-        metavar="P",
-        help=f"the chance that a station without a jump is given one (default {JUMP_ALPHA})",
     )
-    add("--save-jumps", type=OutputPath, metavar="FILE.snx", help="write a list of discontinuities")
-    add(
-        "--series",
-        type=OutputPath,
-        metavar="FILE.nc",
-        help="write residuals and parameters in time",
-    )
+    add("--save-jumps", "FILE.snx", "write a list of discontinuities", type=OutputPath)
+    add("--series", "FILE.nc", "write residuals and parameters in time", type=OutputPath)
 
-    group = parser.add_argument_group("single inputs (FILE is a name or a quoted pattern)")
+    add = flags(parser, "single inputs (FILE is a name or a quoted pattern)")
     for key, (metavar, description) in _FOR_EACH_INPUT.items():
         flag = f"--{key.replace('_', '-')}"
-        group.add_argument(flag, action="append", metavar=metavar, help=description)
+        add(flag, metavar, description, action="append")
     add_datum_options(parser)
     add_station_options(parser, "station motion")
     add_output_options(parser)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from frames.cli.output import add_output_options
+from frames.cli.output import add_output_options, flags
 from frames.cli.tables import add_table_options, keywords_of, table_options
 from frames.core.points import Points, points_from
 from frames.deformation.compare import compare
@@ -18,34 +18,25 @@ EXAMPLE = "frames compare docs/examples/dam-2024.gkf docs/examples/dam-2025.gkf"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    add = flags(parser)
+    add(
         "first",
-        metavar="FIRST",
-        help="the earlier epoch: a table with sigmas, .nc, SINEX, or a network (.gkf) to adjust",
+        "FIRST",
+        "the earlier epoch: a table with sigmas, .nc, SINEX, or a network (.gkf) to adjust",
     )
-    parser.add_argument("second", metavar="SECOND", help="the later epoch, in any datum")
-    parser.add_argument(
-        "--candidates", metavar="A,B,C", help="seek the stable points among these (default: all)"
-    )
-    parser.add_argument(
+    add("second", "SECOND", "the later epoch, in any datum")
+    add("--candidates", "A,B,C", "seek the stable points among these (default: all)")
+    add(
         "--estimate",
-        metavar="TRS|none",
-        help="what the datums may differ by, as TRS or tx,ty,tz,rz "
+        "TRS|none",
+        "what the datums may differ by, as TRS or tx,ty,tz,rz "
         "(default: what an adjustment left to its datum; TR for a table)",
     )
-    parser.add_argument(
-        "--confidence", type=float, default=0.95, help="level of tests and regions (default 0.95)"
-    )
+    add("--confidence", "P", "level of tests and regions (default 0.95)", type=float, default=0.95)
     for ordinal in ("first", "second"):
-        parser.add_argument(
-            f"--{ordinal}-sigma", metavar="2mm", help=f"sigma of the {ordinal} epoch's coordinates"
-        )
-    parser.add_argument(
-        "--dof", type=int, help="degrees of freedom behind the sigmas of tables, for F tests"
-    )
-    parser.add_argument(
-        "--axes", metavar="ne|en,ne", help="where x and y of tables point: in both, or in each"
-    )
+        add(f"--{ordinal}-sigma", "2mm", f"sigma of the {ordinal} epoch's coordinates")
+    add("--dof", "N", "degrees of freedom behind the sigmas of tables, for F tests", type=int)
+    add("--axes", "ne|en,ne", "where x and y of tables point: in both, or in each")
     add_output_options(parser)
     add_table_options(parser, axes=False)
 

@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Iterator
 from itertools import chain
 
-from frames.cli.output import add_output_options
+from frames.cli.output import add_output_options, flags
 from frames.cli.process import emit
 from frames.cli.tables import add_station_options, add_table_options, station_options, table_options
 from frames.core.points import Points, locate, reference_of
@@ -28,11 +28,10 @@ EXAMPLE = "frames convert docs/examples/stuttgart-source.csv -o stuttgart.xlsx"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", metavar="FILE", help="points in any format that is read; - is standard input"
-    )
-    parser.add_argument("--epoch", metavar="T", help="give a catalog's stations at this epoch")
-    parser.add_argument("--crs", metavar="CRS", help="declare the points' CRS; no point moves")
+    add = flags(parser)
+    add("file", "FILE", "points in any format that is read; - is standard input")
+    add("--epoch", "T", "give a catalog's stations at this epoch")
+    add("--crs", "CRS", "declare the points' CRS; no point moves")
     add_station_options(parser)
     add_table_options(parser)
     add_output_options(parser)

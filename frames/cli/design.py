@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from frames.cli.output import OutputPath, add_output_options
+from frames.cli.output import OutputPath, add_output_options, flags
 from frames.cli.tables import add_network_options, keywords_of, table_options
 from frames.formats.dispatch import read
 from frames.formats.networks import read_network
@@ -28,47 +28,42 @@ frames design docs/examples/plan-points.csv docs/examples/plan-observations.csv 
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="POINTS OBSERVATIONS, or a network file (.gkf)"
-    )
-    parser.add_argument(
+    add = flags(parser)
+    add("files", "FILE", "POINTS OBSERVATIONS, or a network file (.gkf)", nargs="+")
+    add(
         "--criterion",
-        metavar="identity|taylor-karman|FILE",
-        help="the covariance wanted; a FILE holds a matrix in m², or is a .nc or .snx solution. "
+        "identity|taylor-karman|FILE",
+        "the covariance wanted; a FILE holds a matrix in m², or is a .nc or .snx solution. "
         "Without one, the precision that the given sigmas lead to is predicted",
     )
-    parser.add_argument(
-        "--point-sigma", metavar="2mm", help="each coordinate's sigma in a named criterion (1 m)"
-    )
-    parser.add_argument(
+    add("--point-sigma", "2mm", "each coordinate's sigma in a named criterion (1 m)")
+    add(
         "--correlation-length",
-        metavar="500m",
-        help="of taylor-karman (default: the median length of the planned lines)",
+        "500m",
+        "of taylor-karman (default: the median length of the planned lines)",
     )
-    parser.add_argument(
+    add(
         "--method",
-        metavar="nonnegative|direct|matched",
-        help="direct may give negative weights; matched gives each line the variance wanted of it "
+        "nonnegative|direct|matched",
+        "direct may give negative weights; matched gives each line the variance wanted of it "
         "(default nonnegative)",
     )
-    parser.add_argument(
-        "--meet", action="store_true", help="scale the weights until every ellipse fits its target"
-    )
-    parser.add_argument(
+    add("--meet", None, "scale the weights until every ellipse fits its target")
+    add(
         "--instrument",
-        metavar="KIND=SIGMA,...",
-        help="the sigma of one measurement, as in distance=2mm+2ppm,direction=10cc "
+        "KIND=SIGMA,...",
+        "the sigma of one measurement, as in distance=2mm+2ppm,direction=10cc "
         "(default: the table's sigmas)",
     )
-    parser.add_argument("--datum", metavar="A,B,C:x", help="the datum's points (default: all)")
-    parser.add_argument("--fix", metavar="A,B", help="points that will be held")
-    parser.add_argument(
+    add("--datum", "A,B,C:x", "the datum's points (default: all)")
+    add("--fix", "A,B", "points that will be held")
+    add(
         "--alternative",
+        "FILE",
+        "the files of another plan to rank against this one; may be repeated",
         action="append",
         nargs="+",
         default=[],
-        metavar="FILE",
-        help="the files of another plan to rank against this one; may be repeated",
     )
     add_output_options(parser)
     add_network_options(parser)
@@ -80,7 +75,7 @@ def run(arguments: argparse.Namespace) -> Design:
     network = read_network(*arguments.files, **options)
     others = {" ".join(files): read_network(*files, **options) for files in arguments.alternative}
     given = {"criterion": _criterion(arguments, network, options), "alternatives": others}
-    return design(network, **keywords_of(design, arguments) | given)
+    return design(network, **keywords_of(design, arguments, **given))
 
 
 def _refuse_overwriting_alternatives(arguments: argparse.Namespace) -> None:

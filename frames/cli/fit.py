@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from frames.cli.output import OutputPath, WithFiles, add_output_options
+from frames.cli.output import OutputPath, WithFiles, add_output_options, flags
 from frames.cli.tables import (
     add_station_options,
     add_table_options,
@@ -28,49 +28,52 @@ frames fit docs/examples/stuttgart-source.csv docs/examples/stuttgart-target.csv
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", metavar="SOURCE", help="the points to transform")
-    parser.add_argument("target", metavar="TARGET", help="control points in the target frame")
-    add = parser.add_argument_group("the transformation").add_argument
+    add = flags(parser)
+    add("source", "SOURCE", "the points to transform")
+    add("target", "TARGET", "control points in the target frame")
+    add = flags(parser, "the transformation")
     add(
         "--model",
+        "|".join(MODELS),
+        "pivot at the origin (default) or at the centroid; site ties GNSS to a site grid",
         default=MODELS[0],
-        metavar="|".join(MODELS),
-        help="pivot at the origin (default) or at the centroid; site ties GNSS to a site grid",
     )
     add(
         "--convention",
+        "|".join(CONVENTIONS),
+        "of the rotations (default position-vector)",
         default=CONVENTIONS[0],
-        metavar="|".join(CONVENTIONS),
-        help="of the rotations (default position-vector)",
     )
-    add("--estimate", metavar="TRS", help="translations, rotations, scale, or a list: tx,ty,tz,rz")
-    add("--rates", action="store_true", help="estimate rates too, from velocities on both sides")
-    add("--epoch", metavar="T", help="the epoch of the fit; both sides are moved to it")
-    add("--dimension", type=int, choices=(1, 2, 3), help="2 fits only the plan, 1 only the heights")
-    add("--small-angle", dest="exact", action="store_false", help="the matrix that +towgs84 uses")
-    add("--geoid", metavar="FILE", help="for a site: the geoid under the levelled heights")
-    add("--grids", metavar="DIR", help="where to look for that file")
-    add("--save", type=OutputPath, metavar="FILE.toml", help="save it, with its covariance")
-    add = parser.add_argument_group("the points").add_argument
-    add("--axes", metavar="ne|en,ne", help="where local x and y point, in both sets or in each")
+    add("--estimate", "TRS", "translations, rotations, scale, or a list: tx,ty,tz,rz")
+    add("--rates", None, "estimate rates too, from velocities on both sides")
+    add("--epoch", "T", "the epoch of the fit; both sides are moved to it")
+    add(
+        "--dimension",
+        "1|2|3",
+        "2 fits only the horizontal position, 1 only the heights",
+        type=int,
+        choices=(1, 2, 3),
+    )
+    add("--small-angle", None, "the matrix that +towgs84 uses", dest="exact", action="store_false")
+    add("--geoid", "FILE", "for a site: the geoid under the levelled heights")
+    add("--grids", "DIR", "where to look for that file")
+    add("--save", "FILE.toml", "save it, with its covariance", type=OutputPath)
+    add = flags(parser, "the points")
+    add("--axes", "ne|en,ne", "where local x and y point, in both sets or in each")
     for side in ("source", "target"):
-        add(f"--{side}-sigma", metavar="V", help=f"sigma of the {side}: 5mm, or one an axis")
-        add(f"--{side}-crs", metavar="CRS", help=f"the CRS of the {side}, such as EPSG:4979")
-    add = parser.add_argument_group("tests").add_argument
+        add(f"--{side}-sigma", "V", f"sigma of the {side}: 5mm, or one an axis")
+        add(f"--{side}-crs", "CRS", f"the CRS of the {side}, such as EPSG:4979")
+    add = flags(parser, "tests")
     add(
         "--sigma",
+        "aposteriori|apriori",
+        "scale covariances by sigma0 (default) or not",
         default="aposteriori",
-        metavar="aposteriori|apriori",
-        help="scale covariances by sigma0 (default) or not",
     )
-    add("--reject", action="store_true", help="leave out failing points, one at a time")
-    add(
-        "--robust",
-        action="store_true",
-        help="find outliers wherever the good points are a majority",
-    )
-    add("--alpha", type=float, default=OUTLIER_ALPHA, help="of each point's test (default 0.001)")
-    add("--confidence", type=float, default=CONFIDENCE, help="of the other tests (default 0.95)")
+    add("--reject", None, "leave out failing points, one at a time")
+    add("--robust", None, "find outliers wherever the good points are a majority")
+    add("--alpha", "P", "of each point's test (default 0.001)", type=float, default=OUTLIER_ALPHA)
+    add("--confidence", "P", "of the other tests (default 0.95)", type=float, default=CONFIDENCE)
     add_output_options(parser)
     add_station_options(parser, "if the target is a station catalog")
     add_table_options(parser, axes=False)

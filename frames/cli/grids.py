@@ -6,6 +6,7 @@ import argparse
 
 from frames.catalog.fetching import GridListing, fetch_grids
 from frames.catalog.grids import Grids, published, published_file
+from frames.cli.output import flags
 from frames.support.errors import InputError, suggestion
 from frames.support.options import warn_of_no_effect
 
@@ -16,13 +17,13 @@ frames grids uk_os_OSGM15_GB.tif
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("names", nargs="*", metavar="FILE", help="grids by name; without any, those at hand")
-    add("--fetch", action="store_true", help="download and verify them")
-    add("--grids", action="append", metavar="DIR", help="where grids are; --fetch uses the first")
-    add("--server", metavar="URL", help="a mirror to fetch from, in place of cdn.proj.org")
-    add("--json", action="store_true", help="print JSON instead of the report")
-    add("--full", action="store_true", help="print every row of long tables")
+    add = flags(parser)
+    add("names", "FILE", "grids by name; without any, those at hand", nargs="*")
+    add("--fetch", None, "download and verify them")
+    add("--grids", "DIR", "where grids are; --fetch uses the first", action="append")
+    add("--server", "URL", "a mirror to fetch from, in place of cdn.proj.org")
+    add("--json", None, "print JSON instead of the report")
+    add("--full", None, "print every row of long tables")
 
 
 def run(arguments: argparse.Namespace) -> GridListing:

@@ -33,26 +33,39 @@ class WithFiles:
     points_written: bool = False
 
 
+def flags(parser: Any, title: str | None = None) -> Callable[..., object]:
+    """What adds an argument by its name, the look of its value, and its help; in a titled group.
+
+    A flag whose value has no look is a switch.
+    """
+    group = parser if title is None else parser.add_argument_group(title)
+
+    def add(names: str, value: str | None, text: str, **more: Any) -> object:
+        kind: dict[str, Any] = {"action": "store_true"} if value is None else {"metavar": value}
+        return group.add_argument(*names.split(), help=text, **kind | more)
+
+    return add
+
+
 def add_output_options(parser: argparse.ArgumentParser) -> None:
     """Add ``-o``, ``--native``, ``--report``, ``--plot``, ``--json`` and ``--full``."""
-    group = parser.add_argument_group("output")
-    group.add_argument(
-        "-o",
-        "--output",
-        type=OutputPath,
-        metavar="FILE",
-        help="write the points: .csv, .xlsx, .geojson, .gpkg, .shp, .kml, "
+    add = flags(parser, "output")
+    add(
+        "-o --output",
+        "FILE",
+        "write the points: .csv, .xlsx, .geojson, .gpkg, .shp, .kml, "
         "or with full covariance .nc, .snx",
+        type=OutputPath,
     )
-    group.add_argument(
+    add(
         "--native",
-        action="store_true",
-        help="write the points in their CRS's own unit and axes, not metres, east and north",
+        None,
+        "write the points in their CRS's own unit and axes, not metres, east and north",
     )
-    group.add_argument("--report", type=OutputPath, metavar="FILE.html", help="write a page")
-    group.add_argument("--plot", type=OutputPath, metavar="FILE", help="draw: .png, .svg, .pdf")
-    group.add_argument("--json", action="store_true", help="print JSON instead of the report")
-    group.add_argument("--full", action="store_true", help="print every row of long tables")
+    add("--report", "FILE.html", "write a page", type=OutputPath)
+    add("--plot", "FILE", "draw: .png, .svg, .pdf", type=OutputPath)
+    add("--json", None, "print JSON instead of the report")
+    add("--full", None, "print every row of long tables")
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:

@@ -10,6 +10,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from frames.cli.output import flags
 from frames.support.errors import InputError, listing
 from frames.support.streams import hold_pipe, is_pipe
 
@@ -42,26 +43,27 @@ _COMPANIONS = {
 
 def add_table_options(parser: argparse.ArgumentParser, *, axes: bool = True) -> None:
     """Add the reading options. A verb that has its own ``--axes`` passes ``axes=False``."""
-    group = parser.add_argument_group("reading tables (needed only where a message asks for one)")
+    add = flags(parser, "reading tables (needed only where a message asks for one)")
     keys = tuple(key for key in _OPTIONS if axes or key != "axes")
     for key in keys:
         metavar, description = _OPTIONS[key]
-        group.add_argument(f"--{key.replace('_', '-')}", metavar=metavar, help=description)
-    group.add_argument(
+        add(f"--{key.replace('_', '-')}", metavar, description)
+    add(
         "--trimmed",
-        action="store_true",
+        None,
+        "accept a SINEX file whose owner removed whole blocks or rows",
         default=None,
-        help="accept a SINEX file whose owner removed whole blocks or rows",
     )
     parser.set_defaults(table_keys=(*keys, "trimmed"))
 
 
 def add_network_options(parser: argparse.ArgumentParser) -> None:
     """Add the reading options of a verb that reads a network."""
-    parser.add_argument(
+    add = flags(parser)
+    add(
         "--v-scale",
-        metavar="once|twice",
-        help="how often a DynAdjust baseline's v-scale counts beside a factor for north, east or "
+        "once|twice",
+        "how often a DynAdjust baseline's v-scale counts beside a factor for north, east or "
         "up (default twice, as in DynAdjust)",
     )
     add_table_options(parser)
@@ -139,9 +141,9 @@ def hold_pipes(arguments: argparse.Namespace) -> None:
 
 def add_station_options(parser: argparse.ArgumentParser, title: str = "station catalogs") -> None:
     """Add ``--velocities``, ``--discontinuities`` and ``--post-seismic``."""
-    group = parser.add_argument_group(title)
+    add = flags(parser, title)
     for key, (metavar, description) in _COMPANIONS.items():
-        group.add_argument(f"--{key.replace('_', '-')}", metavar=metavar, help=description)
+        add(f"--{key.replace('_', '-')}", metavar, description)
 
 
 def station_options(arguments: argparse.Namespace) -> dict[str, Any]:

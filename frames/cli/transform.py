@@ -9,18 +9,13 @@ from functools import partial
 from itertools import chain, islice
 
 from frames.cli.catalog import add_route_options
-from frames.cli.output import WithFiles, add_output_options
+from frames.cli.output import WithFiles, add_output_options, flags
 from frames.cli.tables import add_station_options, add_table_options, station_options, table_options
 from frames.conversion.pipeline import Transformed
 from frames.conversion.request import Request
 from frames.conversion.streaming import Stream
 from frames.core.points import Points, points_from
-from frames.formats.dispatch import (
-    read_chunks,
-    streams,
-    warn_of_unused_options,
-    write_chunks,
-)
+from frames.formats.dispatch import read_chunks, streams, warn_of_unused_options, write_chunks
 from frames.stations.motion import has_segments
 from frames.support.cluster import connect
 
@@ -30,37 +25,27 @@ frames transform docs/examples/gnss-itrf2020.csv --from ITRF2020 --to ETRF2000 -
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "points", metavar="POINTS", help="a point table, SINEX, a station catalog, netCDF or Zarr"
-    )
-    add = parser.add_argument_group("frames").add_argument
-    add(
-        "--from",
-        dest="source",
-        metavar="A",
-        help="the points' frame or CRS; EPSG:9989@2024.67 adds an epoch",
-    )
-    add(
-        "--to",
-        dest="target",
-        metavar="B",
-        help="a frame or CRS; EPSG:27700+5701 adds a height system",
-    )
-    add("--using", metavar="FILE.toml", help='or a saved transformation, or "+proj=helmert ..."')
-    add("--inverse", action="store_true", help="go the other way")
-    add = parser.add_argument_group("forms").add_argument
+    add = flags(parser)
+    add("points", "POINTS", "a point table, SINEX, a station catalog, netCDF or Zarr")
+    add = flags(parser, "frames")
+    add("--from", "A", "the points' frame or CRS; EPSG:9989@2024.67 adds an epoch", dest="source")
+    add("--to", "B", "a frame or CRS; EPSG:27700+5701 adds a height system", dest="target")
+    add("--using", "FILE.toml", 'or a saved transformation, or "+proj=helmert ..."')
+    add("--inverse", None, "go the other way")
+    add = flags(parser, "forms")
     forms = "a CRS such as EPSG:25830, or geocentric, geographic or enu"
-    add("--from-crs", dest="source_crs", metavar="CRS", help=f"of the input: {forms}")
-    add("--to-crs", dest="target_crs", metavar="CRS", help="of the output (default: as the input)")
-    add("--origin", metavar="NAME", help="of enu: a point, or lat=40.4,lon=-3.7,h=650")
-    add = parser.add_argument_group("epochs").add_argument
-    add("--epoch", metavar="T", help="when the coordinates hold: 2026.5, 2026-07-02, 26:183:43200")
-    add("--to-epoch", metavar="T", help="move the points to this epoch")
-    add("--plate", metavar="NAME", help="take velocities from this tectonic plate, such as EURA")
-    add("--plate-model", metavar="MODEL", help="ITRF2020 or ITRF2014 (default: the nearest)")
-    add("--origin-rate-bias", action="store_true", help="add the plate model's, horizontally")
+    add("--from-crs", "CRS", f"of the input: {forms}", dest="source_crs")
+    add("--to-crs", "CRS", "of the output (default: as the input)", dest="target_crs")
+    add("--origin", "NAME", "of enu: a point, or lat=40.4,lon=-3.7,h=650")
+    add = flags(parser, "epochs")
+    add("--epoch", "T", "when the coordinates hold: 2026.5, 2026-07-02, 26:183:43200")
+    add("--to-epoch", "T", "move the points to this epoch")
+    add("--plate", "NAME", "take velocities from this tectonic plate, such as EURA")
+    add("--plate-model", "MODEL", "ITRF2020 or ITRF2014 (default: the nearest)")
+    add("--origin-rate-bias", None, "add the plate model's, horizontally")
     add_route_options(parser)
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
+    add = flags(parser)
+    add("--scheduler", "ADDRESS", "work on this Dask cluster")
     add_output_options(parser)
     add_station_options(parser)
     add_table_options(parser)

@@ -109,7 +109,7 @@ def _as_points(
     columns = numeric_columns(result.points)
     columns.pop("epoch", None)
     new = {name: xarray.Variable(along, np.array(values)) for name, values in columns.items()}
-    assembled = _assembled(dataset, layout, new, times, result.points)
+    assembled = _assembled(dataset, layout, new, times, result)
     return assembled.assign(covariance_variables(result.points.covariance, along)), result
 
 
@@ -207,16 +207,9 @@ def _blockwise(
     widest = max(arrays.values(), key=lambda array: array.ndim).dims
     new = dict(zip(outputs, results if len(outputs) > 1 else [results], strict=True))
     new = {name: array.transpose(*widest, ...) for name, array in new.items()}
-    count = new[outputs[0]].size
-    summary = Transformed(
-        sample,
-        first,
-        pipeline,
-        columns.get("to_epoch"),
-        pipeline.announce(sample, Findings()),
-        count,
-    )
-    return _assembled(dataset, layout, new, times, sample), summary
+    said, count = pipeline.announce(sample, Findings()), new[outputs[0]].size
+    summary = Transformed(sample, first, pipeline, columns.get("to_epoch"), said, count)
+    return _assembled(dataset, layout, new, times, summary), summary
 
 
 def _chunked_alike(arrays: dict[str, Any]) -> dict[str, Any]:
@@ -266,13 +259,12 @@ def _outline(arrays: dict[str, Any]) -> dict[str, Floats]:
 
 
 def _assembled(
-    dataset: xarray.Dataset,
-    layout: Layout,
-    new: dict[str, Any],
-    times: dict[str, Any],
-    like: Points,
+    dataset: xarray.Dataset, layout: Layout, new: dict[str, Any], times: Any, job: Transformed
 ) -> Any:
     """The dataset with its points' variables replaced, and its attributes brought up to date."""
+    like = job.points
+    if job.pipeline.dates and like.epochs is not None:
+        times = {"to_epoch": xarray.DataArray(like.epochs[0])}
     names = column_names(like.form, like.dimension)
     result = dataset.drop_vars([*layout.variables, *VARIABLES], errors="ignore")
     if taken := [name for name in new if name in result.variables]:

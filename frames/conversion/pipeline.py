@@ -11,6 +11,7 @@ from frames.conversion.fast.fusion import fused
 from frames.conversion.fast.steps import Fused
 from frames.conversion.grids.shared_error import compacted
 from frames.conversion.steps.helmert import GivenHelmert
+from frames.conversion.steps.motion import EpochChange
 from frames.conversion.steps.step import Omission, Run, Step, parts_of, through
 from frames.conversion.timing import EpochCheck, must_move
 from frames.core.attachments import KnownGeocentric, Stated
@@ -72,6 +73,12 @@ class Pipeline:
         """The first step that needs the points' own epochs, if one does."""
         step = next((each for each in parts_of(self.steps) if each.needs_epoch or each.dates), None)
         return step if step is not None and step.needs_epoch else None
+
+    @property
+    def dates(self) -> bool:
+        """Whether a tie gives the result its epoch, whichever one the points had or asked for."""
+        timing = [x for x in parts_of(self.steps) if x.dates or isinstance(x, EpochChange)]
+        return bool(timing) and timing[-1].dates
 
     def run(self, points: Points, to_epoch: Floats | None = None) -> tuple[Points, Findings]:
         """The points transformed, and what was doubtful about them."""

@@ -203,6 +203,6 @@ class OnePoint:
         if not abs(across) < WIDEST * in_plane:
             return None
         sine, cosine = formulas.double_angle(sphere)
-        plan = sine * formulas.polynomial(mercator.series, cosine) + mercator.origin
-        east = plan.imag + mercator.radius * math.log((across + length) / in_plane)
-        return east, plan.real + mercator.radius * math.atan2(polar, along), height
+        horizontal = sine * formulas.polynomial(mercator.series, cosine) + mercator.origin
+        east = horizontal.imag + mercator.radius * math.log((across + length) / in_plane)
+        return east, horizontal.real + mercator.radius * math.atan2(polar, along), height

@@ -60,7 +60,8 @@ class Stated(Attachment):
     axes: bool = False
     # A title such as "Elevation", which often, but not always, means a height above sea level.
     doubtful_height: str | None = None
-    # Metres in the foot that the plan was read in, and whether the source left open which it is.
+    # Metres in the foot that the horizontal position was read in, and whether the source left open
+    # which it is.
     foot: float | None = None
     assumed_foot: bool = False
 

@@ -10,11 +10,7 @@ import numpy as np
 from frames.core.attachments import KnownGeocentric, Stated
 from frames.core.points import Points, attach, attached, evolve, locate, reference_of, require_known
 from frames.core.settling import require_ellipsoidal
-from frames.geodesy.coordinate_systems import (
-    CoordinateSystem,
-    Geocentric,
-    OnEllipsoid,
-)
+from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, OnEllipsoid
 from frames.geodesy.crs import (
     alike,
     coordinate_system,
@@ -105,7 +101,7 @@ def as_ellipsoidal(points: Points) -> Points:
     """The points with their heights taken as ellipsoidal, whatever they are.
 
     This is for work where the geoid does not matter, or cancels: a starting value, a horizon, a
-    step that acts on the plan. The caller gives the result its kind of height back.
+    step that acts on the horizontal position. The caller gives the result its kind of height back.
     """
     reference = reference_of(points)
     if stated := attached(points, Stated):
@@ -157,9 +153,8 @@ def _on_one_ellipsoid(points: Points, source: OnEllipsoid, target: OnEllipsoid) 
     places = _finite(points, source.geographic(points.coordinates))
     coordinates = _finite(points, target.from_geographic(places))
     if points.covariance is not None or points.velocities is not None:
-        points = mapped(
-            points, target.horizontal_jacobian(places) @ source.inverse_horizontal_jacobian(places)
-        )
+        back = np.linalg.inv(source.horizontal_jacobian(places))
+        points = mapped(points, target.horizontal_jacobian(places) @ back)
     return evolve(points, coordinates=coordinates, form=target.form)
 
 
@@ -180,7 +175,7 @@ def with_heights(points: Points) -> Points:
 
 
 def without_heights(points: Points) -> Points:
-    """The plan of geographic or grid points."""
+    """The horizontal position of geographic or grid points."""
     return evolve(mapped(points, np.eye(2, 3)), coordinates=points.coordinates[:, :2].copy())
 
 

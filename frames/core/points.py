@@ -51,6 +51,7 @@ HEIGHT_KINDS = ("ellipsoidal", "gravity-related")
 _EARTH_SHELL = (6.34e6, 6.40e6)
 _HIGHEST = 9000.0
 _ROWS_SHOWN = 5
+_LABELS = ("frame", "crs", "form", "axes", "height_kind")
 # Formats sit on a higher storey. This call upwards lets every callable take points in any
 # container.
 READER = "frames.formats.inputs"
@@ -148,10 +149,8 @@ class Points(Displayable):
             own = points_or_array(given)[0] if is_dataframe(given) else points_from(given)
             assert isinstance(own, Points)
             own = own.with_axes(axes) if axes is not None and own.form == "grid" else own
-            coordinates, index = (
-                np.ma.masked_invalid(own.coordinates),
-                getattr(given, "index", None),
-            )
+            coordinates = np.ma.masked_invalid(own.coordinates)
+            index = getattr(given, "index", None)
             form, axes, crs = form or own.form, axes or own.axes, own.crs if crs is None else crs
             height_kind, state["frame"] = height_kind or own.height_kind, frame or own.frame
             epochs = own.epochs if epochs is None else epochs
@@ -350,17 +349,7 @@ class Points(Displayable):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed."""
-        keys: tuple[str, ...] = (
-            "covariance",
-            "velocities",
-            "epochs",
-            "frame",
-            "crs",
-            "form",
-            "axes",
-            "columns",
-        )
-        keys += ("height_kind",)
+        keys = ("covariance", "velocities", "epochs", "columns", *_LABELS)
         arguments = {key: vars(self)[key] for key in keys}
         arguments["names"] = self._names
         arguments["coordinates"] = np.ma.masked_invalid(self.coordinates)
@@ -371,10 +360,9 @@ class Points(Displayable):
         elif "velocities" in changes and changes["velocities"] is None:
             arguments["covariance"] = self.position_covariance
         checked = Points(**{**arguments, **changes})
-        state = {key: vars(checked)[key] for key in (*keys, "coordinates")} | {
-            "names": checked._names
-        }
-        return evolve(self, **state, origin=self._origin if len(checked) == len(self) else None)
+        state = {key: vars(checked)[key] for key in (*keys, "coordinates")}
+        origin = self._origin if len(checked) == len(self) else None
+        return evolve(self, **state, names=checked._names, origin=origin)
 
     def with_axes(self, axes: str | None) -> Self:
         """The same places with x and y pointing as ``axes`` says; None is east and north."""

@@ -22,8 +22,17 @@ from frames.core.points import (
 )
 from frames.geodesy.axes import DIRECTIONS
 from frames.geodesy.coordinate_systems import Geocentric
-from frames.geodesy.crs import coordinate_system, crs_name, crs_text, vertical_crs, with_vertical
+from frames.geodesy.crs import (
+    coordinate_system,
+    crs_name,
+    crs_text,
+    lookup,
+    projection_alone,
+    vertical_crs,
+    with_vertical,
+)
 from frames.geodesy.crs_axes import own_axes
+from frames.geodesy.epsg_database import epsg_datums
 from frames.geodesy.reference import Reference, Relation, relate
 from frames.geodesy.registry import Registry, shipped_registry
 from frames.geodesy.units import FOOT, UNITS, US_FOOT, quantity
@@ -56,9 +65,16 @@ def settled(
     if points.velocities is not None:
         note_speeds(points, findings := Findings())
         findings.warn(locate(points))
-    if points.crs is None:
-        return points
     reference = reference_of(points, names)
+    if points.crs is None:
+        datum = reference.datum if points.form == "geographic" else None
+        own = None if datum is None or datum.listed else epsg_datums().get(datum.title)
+        if own is not None and lookup(f"EPSG:{own.crs}").prime_meridian.longitude:
+            warn(
+                f"{locate(points)}the longitudes are taken from Greenwich; if they count from the "
+                f"meridian of {points.frame}, name the CRS EPSG:{own.crs}"
+            )
+        return points
     if cause := reference.contradiction():
         raise InputError(
             f"{locate(points)}{cause}; give the CRS that the points are in, and use "
@@ -157,7 +173,10 @@ def _with_crs(points: Points, crs: str) -> Points:
         by_crs = [replace(each, frame=None) for each in (own, declared)]
         relation = relate(*by_crs, horizontal=True)
         if own.horizontal_crs is not None and declared.horizontal_crs is not None:
-            if relation is Relation.UNKNOWN and by_crs[0].system == by_crs[1].system:
+            grids = (projection_alone(lookup(each.horizontal_crs)) for each in by_crs)
+            if relation is Relation.UNKNOWN and (
+                by_crs[0].system == by_crs[1].system or len(set(grids)) == 1
+            ):
                 relation = Relation.SAME
         else:
             relation = Relation.SAME
@@ -169,8 +188,8 @@ def _with_crs(points: Points, crs: str) -> Points:
                 f"{locate(points)}the points are in {crs_name(own.crs)}, not {crs_name(crs)}; "
                 f"leave that out, or use {verb('transform')} to take them there"
             )
-        plan = declared.horizontal_crs or own.horizontal_crs
-        crs = with_vertical(plan, vertical_crs(crs) or vertical_crs(own.crs)) or crs
+        horizontal = declared.horizontal_crs or own.horizontal_crs
+        crs = with_vertical(horizontal, vertical_crs(crs) or vertical_crs(own.crs)) or crs
     return evolve(points, crs=crs)
 
 
@@ -200,11 +219,13 @@ def _warn_of_unit(points: Points, reference: Reference) -> None:
             f"taken as degrees; if they are in {own.angle.name}, say so in their titles, as in "
             f"'lat ({own.angle.name})'"
         )
-    in_plan = points.form in ("grid", "cartesian") and not reference.geocentric
+    in_horizontal = points.form in ("grid", "cartesian") and not reference.geocentric
     has_height = points.dimension != 2 and reference.height.system is not None
-    unit = own.length if in_plan and own.length.size != 1 else own.height if has_height else None
+    unit = (
+        own.length if in_horizontal and own.length.size != 1 else own.height if has_height else None
+    )
     if unit is not None and unit.size != 1:
-        whole = unit.name in UNITS["length"] and (own.length == own.height or not in_plan)
+        whole = unit.name in UNITS["length"] and (own.length == own.height or not in_horizontal)
         whole = whole or (unit.name in UNITS["length"] and points.dimension == 2)
         remedy = (
             f"read them with {option('length_unit', unit.name)}"

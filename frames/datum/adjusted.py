@@ -25,8 +25,8 @@ class Adjusted(Attachment):
         What the measured observations leave to a datum, before any point is fixed or given as
         control; None if that is not known. ``rz`` without ``rx`` and ``ry`` is about the vertical.
     observed
-        ``(n, 2)``: whether an observation bears on each point's plan position, and on its height.
-        None stands for all that the points have.
+        ``(n, 2)``: whether an observation bears on each point's horizontal position, and on its
+        height. None stands for all that the points have.
     """
 
     key = "adjustment"

@@ -16,8 +16,8 @@ import scipy.linalg
 from scipy import sparse
 
 from frames.datum.similarity import (
+    HORIZONTAL_SCALE,
     PARAMETERS,
-    PLAN_SCALE,
     choose_parameters,
     is_translation,
     motion_of,
@@ -67,7 +67,7 @@ class Freedom:
 
     @staticmethod
     def named(names: tuple[str, ...], coordinates: Floats, active: Mask | None = None) -> Freedom:
-        """Just these parameters, which may include `PLAN_SCALE`, about the centroid."""
+        """Just these parameters, which may include `HORIZONTAL_SCALE`, about the centroid."""
         centre, radius = _extent(coordinates, active)
         return Freedom(names, _generators(names, len(centre)), centre, radius, active)
 
@@ -171,7 +171,7 @@ def find_freedom(
     share no observation, such as the orientations of direction sets. The rest stay as they are.
     """
     count, dimension = coordinates.shape
-    names = PARAMETERS[dimension] + ((PLAN_SCALE,) if dimension == 3 else ())
+    names = PARAMETERS[dimension] + ((HORIZONTAL_SCALE,) if dimension == 3 else ())
     every = Freedom.named(names, coordinates, active)
     flat = every.basis(coordinates).reshape(count * dimension, len(names))
     effective = _independent_columns(flat, tolerance)
@@ -227,11 +227,11 @@ def _extent(coordinates: Floats, active: Mask | None) -> tuple[Floats, float]:
 def _generators(names: tuple[str, ...], dimension: int) -> Floats:
     """Each motion as an affine map, read off from how it shifts the unit points and the origin."""
     corners = np.vstack([np.eye(dimension), np.zeros(dimension)])
-    plain = ["s" if name == PLAN_SCALE else name for name in names]
+    plain = ["s" if name == HORIZONTAL_SCALE else name for name in names]
     generators = similarity_basis(corners, plain).T.copy()
     generators[:, :, :-1] -= generators[:, :, -1:]
-    if PLAN_SCALE in names:
-        generators[names.index(PLAN_SCALE), 2] = 0.0
+    if HORIZONTAL_SCALE in names:
+        generators[names.index(HORIZONTAL_SCALE), 2] = 0.0
     return generators
 
 

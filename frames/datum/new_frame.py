@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from frames.core.attachments import Attachment, KnownGeocentric
-from frames.core.points import Points, attach, detach, evolve, reference_of
+from frames.core.points import Points, attach, evolve, reference_of
 from frames.geodesy.crs import lookup, projection_alone, with_vertical
 from frames.geodesy.datums import WORLD
 from frames.geodesy.reference import Reference
@@ -26,6 +26,9 @@ class DefinedFrame(Attachment):
 
     name: str | None
     definition: str
+    # Whether PT* leaves the height system; and the labels that the points had before this frame.
+    shifts_heights: bool = False
+    near: Reference | None = None
 
     def transformed(self) -> None:
         return None
@@ -34,12 +37,16 @@ class DefinedFrame(Attachment):
         """The points in this frame, under a CRS that names no other."""
         own = reference_of(points)
         of_crs = replace(own, frame=None).datum
-        crs = points.crs
+        horizontal, kind = own.horizontal_crs, points.height_kind
         if of_crs is not None and not (self.name and of_crs.is_same(own.registry.named(self.name))):
             horizontal = None if own.geocentric else projection_alone(lookup(own.horizontal_crs))
-            crs = with_vertical(horizontal, own.vertical_crs)
-        points = detach(evolve(points, frame=self.name, crs=crs), DefinedFrame)
-        return attach(points, self, KnownGeocentric() if own.geocentric else None)
+        if loses_system := self.shifts_heights and own.vertical_crs is not None:
+            kind = "gravity-related"
+        crs = with_vertical(horizontal, None if loses_system else own.vertical_crs)
+        points = evolve(points, frame=self.name, crs=crs, height_kind=kind)
+        return attach(
+            points, replace(self, near=own), KnownGeocentric() if own.geocentric else None
+        )
 
 
 def defined_frame(
@@ -72,11 +79,11 @@ def defined_frame(
             f"{option('new_frame')}"
         )
     elif named is not None and is_one_frame and first.datum is not None and not named.own:
-        if offset and named == first.datum:
-            warn(f"the result is called {named.name}, although PT* leads away from that frame")
-        elif not offset and not first.may_be_in(named.name):
+        if offset:
+            warn(f"the result is called {named.name}, although PT* leads from {first.datum.name}")
+        elif not first.may_be_in(named.name):
             warn(f"the result is called {named.name}, although {first.datum.name} set its datum")
-    return DefinedFrame(new_frame, definition)
+    return DefinedFrame(new_frame, definition, bool(offset.keys() - {"tx", "ty", "r", "rz"}))
 
 
 def _agree(first: Reference, second: Reference) -> bool:

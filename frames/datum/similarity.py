@@ -17,8 +17,9 @@ PARAMETERS = {
     2: ("tx", "ty", "r", "s"),
     3: ("tx", "ty", "tz", "rx", "ry", "rz", "s"),
 }
-# With directions and levelling but no distance, the plan can stretch while the heights cannot.
-PLAN_SCALE = "sxy"
+# With directions and levelling but no distance, the horizontal position can stretch while the
+# heights cannot.
+HORIZONTAL_SCALE = "sxy"
 
 Motion = Literal["translation", "rotation", "scale"]
 
@@ -34,7 +35,7 @@ class ParameterKind(NamedTuple):
 _MOTIONS: dict[Motion, tuple[str, ...]] = {
     "translation": ("tx", "ty", "tz"),
     "rotation": ("r", "rx", "ry", "rz"),
-    "scale": ("s", PLAN_SCALE),
+    "scale": ("s", HORIZONTAL_SCALE),
 }
 _KINDS: dict[Motion, Kind] = {"translation": "length", "rotation": "angle", "scale": "scale"}
 _LETTERS: dict[str, Motion] = {"t": "translation", "r": "rotation", "s": "scale"}

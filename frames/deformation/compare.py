@@ -161,7 +161,7 @@ def compare(
 
 def _epoch(given: PointsLike) -> Points:
     """An epoch's points. Those of a network are only its rough ones, and would show nothing."""
-    source = as_path(given) if is_readable(given) and not hasattr(given, "crs") else None
+    source = as_path(given) if is_readable(given) and not hasattr(type(given), "crs") else None
     if isinstance(given, Network) or (source is not None and format_of(source).key == "gama"):
         raise InputError(
             f"{source or 'an epoch'} is a network, whose points are not yet adjusted; "

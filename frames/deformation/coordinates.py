@@ -6,22 +6,23 @@ import numpy as np
 
 from frames.core.coordinates import converted, coordinate_system_of, to_crs, to_geocentric
 from frames.core.points import Points, evolve, reference_of
-from frames.datum.similarity import PLAN_SCALE
+from frames.datum.similarity import HORIZONTAL_SCALE
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, OnEllipsoid
 from frames.geodesy.crs import coordinate_system, with_vertical
 from frames.geodesy.reference import Reference, Relation, relate
 from frames.support.arrays import Floats, Indices, Mask
 
 #: The columns of an ``(n, 2)`` mask of what was observed.
-PLAN, HEIGHT = 0, 1
+HORIZONTAL, HEIGHT = 0, 1
 
 # Metres: points without a CRS that lie this near those on a grid are taken to be on that grid.
 _SAME_GRID = 10_000.0
 
 
 def by_coordinate(observed: Mask, dimension: int) -> Mask:
-    """``(n, d)`` from the ``(n, 2)`` mask of plan and height."""
-    return observed[:, {1: [HEIGHT], 2: [PLAN, PLAN], 3: [PLAN, PLAN, HEIGHT]}[dimension]]
+    """``(n, d)`` from the ``(n, 2)`` mask of horizontal position and height."""
+    columns = {1: [HEIGHT], 2: [HORIZONTAL] * 2, 3: [HORIZONTAL, HORIZONTAL, HEIGHT]}
+    return observed[:, columns[dimension]]
 
 
 def in_metres(
@@ -34,7 +35,8 @@ def in_metres(
     """The epochs along east and north, or geocentric.
 
     Local coordinates and a common grid stay as they are. Other points on the Earth become
-    geocentric, unless their plan and heights must be kept apart. Then they go on a conformal plane.
+    geocentric, unless their horizontal position and heights must be kept apart. Then they go on a
+    conformal plane.
     """
     first, second = (
         each if each.axes is None else each.with_axes(None) for each in (first, second)
@@ -42,7 +44,7 @@ def in_metres(
     if not len(observed) or _flat(first, second, rows):
         return first, second
     on_geoid = any(reference_of(each).height.gravity_related for each in (first, second))
-    if observed.all() and not on_geoid and PLAN_SCALE not in parameters:
+    if observed.all() and not on_geoid and HORIZONTAL_SCALE not in parameters:
         return _geocentric(first), _geocentric(second)
     return _on_plane(first, second, rows)
 

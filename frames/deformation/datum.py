@@ -16,7 +16,7 @@ from frames.datum.definition import split_names
 from frames.datum.freedom import Freedom
 from frames.datum.s_transformation import STransformation, settle
 from frames.datum.similarity import (
-    PLAN_SCALE,
+    HORIZONTAL_SCALE,
     choose_parameters,
     is_rotation,
     is_scale,
@@ -137,7 +137,7 @@ class EpochPair:
             return self._helmert(self.earlier, weights)
         motion = self.fitted(weights)
         moved = motion(self.later)
-        if PLAN_SCALE in self.parameters:  # The nearest similarity has the plan's scale.
+        if HORIZONTAL_SCALE in self.parameters:  # The nearest similarity has the horizontal scale.
             excess = np.linalg.norm(motion.linear[:, 0]) / np.linalg.norm(motion.linear[:, 2]) - 1
             moved[:, 2] += excess * (moved[:, 2] - moved[:, 2].mean())
         return self._helmert(moved, np.ones(len(moved)))
@@ -192,11 +192,11 @@ class EpochPair:
     @property
     def _plain(self) -> bool:
         """Whether the motion is a Helmert fit of all coordinates, along their own axes."""
-        whole = self.epochs.tested.all() and PLAN_SCALE not in self.parameters
+        whole = self.epochs.tested.all() and HORIZONTAL_SCALE not in self.parameters
         return not self.parameters or (bool(whole) and self.horizons is None)
 
     def _helmert(self, target: Floats, weights: Floats) -> Helmert:
-        names = ["s" if name == PLAN_SCALE else name for name in self.parameters]
+        names = ["s" if name == HORIZONTAL_SCALE else name for name in self.parameters]
         if self.horizons is not None:  # A motion along one local axis is one along all three.
             names = ["TR", *filter(is_scale, names)]
         parameters = choose_parameters(names, self.common.dimension)
@@ -215,15 +215,17 @@ class EpochPair:
         """The large part of the motion: from one horizon to the other, and about the vertical."""
         ours, theirs = self.horizons or (np.eye(3), np.eye(3))
         tested, turn = self.epochs.tested, np.eye(3)
-        in_space, in_plan = weights * tested.all(axis=1), weights * tested[:, 0]
+        in_space, in_horizontal = weights * tested.all(axis=1), weights * tested[:, 0]
         if self._count(is_rotation) == 3 and np.count_nonzero(in_space) >= 3:
             rigid = choose_parameters("TR", 3)
             turn = helmert_between(
                 self.later @ theirs.T, self.earlier @ ours.T, rigid, in_space
             ).affine()[0]
-        elif "rz" in self.parameters and np.count_nonzero(in_plan) >= 2:
-            plans = self.later @ theirs[:2].T, self.earlier @ ours[:2].T
-            turn[:2, :2] = helmert_between(*plans, ("tx", "ty", "r"), in_plan).affine()[0]
+        elif "rz" in self.parameters and np.count_nonzero(in_horizontal) >= 2:
+            horizontals = self.later @ theirs[:2].T, self.earlier @ ours[:2].T
+            turn[:2, :2] = helmert_between(*horizontals, ("tx", "ty", "r"), in_horizontal).affine()[
+                0
+            ]
         linear = ours.T @ turn @ theirs
         # The centroids are made to meet along each axis whose translation is free.
         centre = self.later.mean(axis=0)

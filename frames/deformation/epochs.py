@@ -11,7 +11,7 @@ from frames.core.covariance import Covariance
 from frames.core.points import Points, attach, attached, evolve, locate
 from frames.core.settling import Sigmas, with_sigma
 from frames.datum.adjusted import Adjusted
-from frames.deformation.coordinates import HEIGHT, PLAN, by_coordinate, in_metres
+from frames.deformation.coordinates import HEIGHT, HORIZONTAL, by_coordinate, in_metres
 from frames.deformation.parameters import FreeParameters, free_parameters
 from frames.leastsquares.statistics import p_value
 from frames.stations.matching import Match, match
@@ -66,7 +66,9 @@ def prepare(
             observed &= varies
     free = free_parameters(first, second, observed, estimate)
     compared = np.asarray(observed.any(axis=1))
-    if {"rx", "ry"} & set(free.parameters):  # A tilt mixes plan and height, so it needs both.
+    if {"rx", "ry"} & set(
+        free.parameters
+    ):  # A tilt mixes horizontal position and height, so it needs both.
         compared &= first.known[found.first].all(axis=1) & second.known[found.second].all(axis=1)
     unmatched = _left_out(first, found, observed, compared)
     rows, observed = (found.first[compared], found.second[compared]), observed[compared]
@@ -132,12 +134,12 @@ def _left_out(first: Points, found: Match, observed: Mask, compared: Mask) -> tu
 
 
 def _observed(points: Points) -> Mask:
-    """``(n, 2)``: whether each point's plan position, and its height, is known from observation."""
+    """``(n, 2)``: whether each point's horizontal position, and its height, is observed."""
     known, observed = points.known, np.zeros((len(points), 2), dtype=bool)
     if points.geocentric:
         known = known & known.all(axis=1, keepdims=True)
     if points.dimension > 1:
-        observed[:, PLAN] = known[:, :2].all(axis=1)
+        observed[:, HORIZONTAL] = known[:, :2].all(axis=1)
     if points.dimension != 2:
         observed[:, HEIGHT] = known[:, -1]
     record = attached(points, Adjusted)
@@ -148,7 +150,7 @@ def _observed(points: Points) -> Mask:
 
 
 def _with_variance(points: Points, rows: Indices) -> Mask:
-    """Whether the plan, and the heights, have any variance.
+    """Whether the horizontal position, and the heights, have any variance.
 
     In a table from an adjustment, sigmas of zero throughout are all that shows what it passed
     through unobserved. Geocentric points cannot show it.
@@ -161,7 +163,7 @@ def _with_variance(points: Points, rows: Indices) -> Mask:
 
 
 def _warn_of_untested(names: np.ndarray, observed: Mask) -> None:
-    for part, words in ((PLAN, "plan position"), (HEIGHT, "height")):
+    for part, words in ((HORIZONTAL, "horizontal position"), (HEIGHT, "height")):
         untested = ~observed[:, part]
         if untested.any():
             which = "any point" if untested.all() else listing(names[untested])

@@ -14,8 +14,8 @@ import numpy as np
 
 from frames.core.points import Points, attached, reference_of
 from frames.datum.adjusted import Adjusted
-from frames.datum.similarity import PARAMETERS, PLAN_SCALE, choose_parameters, is_rotation
-from frames.deformation.coordinates import HEIGHT, PLAN, by_coordinate
+from frames.datum.similarity import HORIZONTAL_SCALE, PARAMETERS, choose_parameters, is_rotation
+from frames.deformation.coordinates import HEIGHT, HORIZONTAL, by_coordinate
 from frames.geodesy.reference import Relation, relate, relate_heights
 from frames.support.arrays import Mask
 from frames.support.errors import InputError, warn
@@ -35,7 +35,7 @@ _DEFECTS = {
 }
 # The parameters in space that those of the plane, and of heights, stand for.
 _IN_SPACE = {"r": "rz"}
-_OF_PLAN = ("tx", "ty", "rz", "s", PLAN_SCALE)
+_HORIZONTAL = ("tx", "ty", "rz", "s", HORIZONTAL_SCALE)
 _OF_HEIGHTS = ("tz", "rx", "ry", "s")
 
 
@@ -80,7 +80,7 @@ def free_parameters(
 
 
 def _rigid_motions(dimension: int, parts: Mask) -> tuple[str, ...]:
-    if dimension == 3 and not parts[PLAN]:
+    if dimension == 3 and not parts[HORIZONTAL]:
         return ("tz",)
     return choose_parameters("TR", dimension)
 
@@ -89,14 +89,16 @@ def _effective(names: Iterable[str], dimension: int, parts: Mask) -> tuple[str, 
     """Those of the parameters that move an observed coordinate, in the standard order."""
     chosen = set(names)
     if dimension == 2:  # The record may be that of a network in space.
-        chosen = {{"rz": "r", PLAN_SCALE: "s"}.get(name, name) for name in chosen}
+        chosen = {{"rz": "r", HORIZONTAL_SCALE: "s"}.get(name, name) for name in chosen}
     if dimension == 3:
         chosen = {_IN_SPACE.get(name, name) for name in chosen}
-        if parts[PLAN] and not parts[HEIGHT]:
-            chosen = {PLAN_SCALE if name == "s" else name for name in chosen & set(_OF_PLAN)}
-        elif parts[HEIGHT] and not parts[PLAN]:
+        if parts[HORIZONTAL] and not parts[HEIGHT]:
+            chosen = {
+                HORIZONTAL_SCALE if name == "s" else name for name in chosen & set(_HORIZONTAL)
+            }
+        elif parts[HEIGHT] and not parts[HORIZONTAL]:
             chosen &= set(_OF_HEIGHTS)
-    order = (*PARAMETERS[dimension], PLAN_SCALE) if dimension == 3 else PARAMETERS[dimension]
+    order = (*PARAMETERS[dimension], HORIZONTAL_SCALE) if dimension == 3 else PARAMETERS[dimension]
     return tuple(name for name in order if name in chosen)
 
 
@@ -107,7 +109,7 @@ def _set_by_datum(points: Points, parts: Mask) -> tuple[str, ...] | None:
         return record.free_parameters
     covariance = points.covariance
     assert covariance is not None
-    if covariance.independent or points.coordinates.size > _EXAMINED or not parts[PLAN]:
+    if covariance.independent or points.coordinates.size > _EXAMINED or not parts[HORIZONTAL]:
         return None
     dimension = points.dimension
     examined = points.known & by_coordinate(parts[None], dimension)

@@ -211,10 +211,10 @@ def _curvature(problem: Problem, pairs: Pairs) -> None:
         if geocentric:
             remedy = f"give {site} from GNSS positions to a site grid, or else the grid's CRS"
         elif local:
-            remedy = f"give the CRS of each set, or fit the plan alone ({option('dimension', 2)})"
+            remedy = f"give the CRS of each set, or fit without heights ({option('dimension', 2)})"
         else:
             remedy = (
-                f"fit the plan ({option('dimension', 2)}) and the heights "
+                f"fit the horizontal position ({option('dimension', 2)}) and the heights "
                 f"({option('dimension', 1)}) apart"
             )
         warn(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
 
 import numpy as np
@@ -126,7 +127,7 @@ def fit(  # type: ignore[misc]  # The overloads give these keywords as one typed
     axes
         Where local x and y point: ``"ne"`` for both sides, or ``"en,ne"`` for each in turn.
     dimension
-        2 or 1 to fit only the plan or the heights of points in three dimensions.
+        2 or 1 to fit only the horizontal position or the heights of points in three dimensions.
     exact
         False to estimate the small-angle matrix, as ``+towgs84`` and EPSG's methods use it.
     reject
@@ -182,23 +183,10 @@ def fit(  # type: ignore[misc]  # The overloads give these keywords as one typed
         if model == SITE:
             from frames.fitting.site import site_problem
 
-            problem = site_problem(
-                given,
-                estimate=estimate,
-                dimension=dimension,
-                convention=convention,
-                geoid=geoid,
-                grids=grids,
-            )
+            pose = partial(site_problem, geoid=geoid, grids=grids)
         else:
-            problem = helmert_problem(
-                given,
-                estimate=estimate,
-                dimension=dimension,
-                convention=convention,
-                exact=exact,
-                about_centroid=model == MOLODENSKY_BADEKAS,
-            )
+            pose = partial(helmert_problem, exact=exact, about_centroid=model == MOLODENSKY_BADEKAS)
+        problem = pose(given, estimate=estimate, dimension=dimension, convention=convention)
         problem = _with_epochs(problem)
         method = "robust fit" if robust else "iterative rejection" if reject else None
         problem = _with_weighted_velocities(problem, sigma)
@@ -250,7 +238,7 @@ def _solved(
     screening = Screening(pairs, estimator, sigma, alpha)
     used, solution = _screened(screening, estimator.unknowns, method)
     if held and len(used) < len(pairs):
-        # Bad points made the plan seem to determine less than it does.
+        # Bad points made the horizontal position seem to determine less than it does.
         estimator, held = determinable(problem.estimator, pairs.take(used), sigma)
         screening = Screening(pairs, estimator, sigma, alpha)
         used, solution = _screened(screening, estimator.unknowns, method)

@@ -28,7 +28,7 @@ from frames.support.arrays import Floats
 from frames.support.errors import NoSolutionError, UndeterminedError, counted
 
 # A rotation in radians (5 arcseconds), or a scale (25 ppm): as large as a datum's is likely to be.
-# One that the plan determines less well than this is better held at zero.
+# One that the horizontal position determines less well than this is better held at zero.
 _DATUM_SIZED = 2.5e-5
 _METRES_A_DEGREE = 111_195.0
 
@@ -83,8 +83,8 @@ def determinable(
 ) -> tuple[Estimator, tuple[str, ...]]:
     """An estimator that holds at zero what pairs without heights cannot tell; and what that is.
 
-    In the plan, a change of scale looks like a shift along the vertical, and a tilt like a shift
-    along the ground. Only the Earth's curvature, over a large area, tells them apart.
+    Seen from above, a change of scale looks like a shift along the vertical, and a tilt
+    like a shift along the ground. Only the Earth's curvature, over a large area, tells them apart.
     """
     estimator = replace(estimator, start=unrotated_start)
     draft, weak = estimator.draft, {}

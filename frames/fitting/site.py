@@ -85,7 +85,7 @@ def site_problem(
     draft = replace(draft, names=_parameters(estimate, pairs), ends=None)
     estimator = Estimator(draft, central=True, start=_start if size == 3 else starting_state)
     if size == 2 and source.dimension == 3:
-        warn("only the plan is calibrated, so heights pass through, and are not the site's")
+        warn("the calibration is horizontal, so heights pass through, and are not the site's")
     return Problem(given, pairing, Space(size, ends, recorded=True), estimator, pairs, chain)
 
 

@@ -51,7 +51,7 @@ def choose_space(source: Points, target: Points, wanted: int | None, *, along_ax
     if wanted != 1 and None not in systems:
         lacks_heights = not (has_heights(source) and has_heights(target))
         if (is_global and (wanted == 2 or lacks_heights)) or (wanted == 3 and lacks_heights):
-            return _plan_shift(source, target, wanted)
+            return _horizontal_shift(source, target, wanted)
     size = _dimension(source, target, wanted)
     if size == 3:
         return _spatial(source, target, is_global, along_axes)
@@ -96,7 +96,7 @@ def _spatial(source: Points, target: Points, is_global: bool, along_axes: bool) 
                 f"{locate(points)}the {side} has {references[side].height.description}, and a "
                 "geocentric fit needs ellipsoidal ones, which differ by up to 100 m; give "
                 f"{option('model', 'site')} to tie GNSS positions to levelled heights, or "
-                f"{option('dimension', 2)} for a datum shift of the plan"
+                f"{option('dimension', 2)} for a datum shift of the horizontal position"
             )
         if converts and not points.geocentric:
             require_ellipsoidal(points, "a geocentric fit")
@@ -108,7 +108,7 @@ def _spatial(source: Points, target: Points, is_global: bool, along_axes: bool) 
     return Space(3, both, recorded, flat[-1] if flat else None)
 
 
-def _plan_shift(source: Points, target: Points, wanted: int | None) -> Space:
+def _horizontal_shift(source: Points, target: Points, wanted: int | None) -> Space:
     system = reference_of(target).system
     if system is not None and not system.has_horizontal:
         raise InputError(

@@ -93,7 +93,7 @@ def read_shared(path: Readable, **options: Unpack[ReadOptions]) -> Points:
     if is_dataframe(path):
         taken = _taken(TABLE, "the DataFrame", options)
         if getattr(path, "_geometry_column_name", None) in list(getattr(path, "columns", ())):
-            from frames.formats.gis.geodataframes import read_geodataframe
+            from frames.formats.gis.layer import read_geodataframe
 
             return read_geodataframe(path, taken)
         from frames.formats.tables.dataframes import read_dataframe

@@ -95,7 +95,7 @@ def read_network(
 
 
 def _classified(given: PointsLike, options: TableKeywords) -> _Input:
-    if not is_readable(given) or hasattr(given, "crs"):
+    if not is_readable(given) or hasattr(type(given), "crs"):
         return _Input("points", given)
     path, checked = as_path(given), checked_options(options)
     found = format_of(path, checked.encoding)

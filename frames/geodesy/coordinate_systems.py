@@ -95,10 +95,6 @@ class OnEllipsoid(CoordinateSystem):
     def horizontal_jacobian(self, geographic: Floats) -> Floats:
         """From metres east, north and up to this system's: one matrix, or one a point."""
 
-    def inverse_horizontal_jacobian(self, geographic: Floats) -> Floats:
-        """The inverse of `horizontal_jacobian`."""
-        return np.asarray(np.linalg.inv(self.horizontal_jacobian(geographic)), dtype=float)
-
     def geocentric(self, coordinates: Floats) -> Floats:
         with np.errstate(invalid="ignore"):
             return self.ellipsoid.geocentric(self.geographic(coordinates))
@@ -164,8 +160,8 @@ class Projected(OnEllipsoid):
         return self._base.geographic(np.column_stack([places, coordinates[:, 2]]))
 
     def from_geographic(self, geographic: Floats) -> Floats:
-        plan = self.project(self._base.from_geographic(geographic))
-        return np.column_stack([plan, geographic[:, 2]])
+        horizontal = self.project(self._base.from_geographic(geographic))
+        return np.column_stack([horizontal, geographic[:, 2]])
 
     def horizontal_jacobian(self, geographic: Floats) -> Floats:
         centre = self.from_geographic(geographic)[:, :2]
@@ -194,16 +190,16 @@ class Projected(OnEllipsoid):
         with np.errstate(invalid="ignore"):
             return _through(transformer, places[:, :2] / degrees, "FORWARD") @ axes.T
 
-    def unproject(self, plan: Floats) -> Floats:
+    def unproject(self, horizontal: Floats) -> Floats:
         """The inverse of `project`."""
         with np.errstate(invalid="ignore"):
-            places = self._unproject(plan)
+            places = self._unproject(horizontal)
             if self.system.coordinate_operation.method_name != "Transverse Mercator":
                 # Some of PROJ's inverse series stop at a millimetre; one correction mends that.
-                places = self._unproject(2 * plan - self.project(places))
+                places = self._unproject(2 * horizontal - self.project(places))
             # A transverse Mercator's northings repeat every 40,000 km, and PROJ goes on round.
-            if len(far := np.flatnonzero(np.abs(plan[:, 1]) > _FAR_NORTH)):
-                misses = np.abs(self.project(places[far])[:, 1] - plan[far, 1])
+            if len(far := np.flatnonzero(np.abs(horizontal[:, 1]) > _FAR_NORTH)):
+                misses = np.abs(self.project(places[far])[:, 1] - horizontal[far, 1])
                 places[far[misses > 1e3]] = np.nan
         return places
 
@@ -244,9 +240,9 @@ class Projected(OnEllipsoid):
         degrees = round(math.degrees(base.axis_info[0].unit_conversion_factor), 12)
         return transformer, degrees, turn * axes[0].unit_conversion_factor
 
-    def _unproject(self, plan: Floats) -> Floats:
+    def _unproject(self, horizontal: Floats) -> Floats:
         transformer, degrees, axes = self._projection
-        return _through(transformer, plan @ np.linalg.inv(axes).T, "INVERSE") * degrees
+        return _through(transformer, horizontal @ np.linalg.inv(axes).T, "INVERSE") * degrees
 
 
 def _through(transformer: Any, pairs: Floats, direction: str) -> Floats:

@@ -69,8 +69,8 @@ def with_vertical(horizontal: str | None, vertical: str | None) -> str | None:
     from pyproj.crs import CompoundCRS
 
     parts = [_lookup(horizontal).to_2d(), _lookup(vertical)]
-    if codes[0] and codes[1] and (plan := parts[0].to_epsg()):
-        return f"EPSG:{plan}+{codes[1][1]}"
+    if codes[0] and codes[1] and (code := parts[0].to_epsg()):
+        return f"EPSG:{code}+{codes[1][1]}"
     return CompoundCRS(" + ".join(part.name for part in parts), parts).to_wkt()
 
 

@@ -41,7 +41,7 @@ class OwnAxes:
 
 @lru_cache(maxsize=256)
 def own_axes(crs: str) -> OwnAxes:
-    """The unit and axes of a CRS. Without a height system, heights take the plan's unit."""
+    """The unit and axes of a CRS. Without a height system, heights take the horizontal unit."""
     horizontal, vertical = horizontal_crs(crs), vertical_crs(crs)
     length, angle, order, xy = METRE, DEGREE, "en", None
     if horizontal is not None:

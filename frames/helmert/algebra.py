@@ -12,7 +12,7 @@ from frames.helmert.model import Parametrisation
 from frames.helmert.state import State
 from frames.leastsquares.factors import square_root
 from frames.support.arrays import Floats, read_only
-from frames.support.errors import InputError
+from frames.support.errors import InputError, warn
 
 Factors = list[tuple[State, bool]]
 
@@ -38,6 +38,9 @@ def compose(first: State, second: State) -> State:
         raise InputError(
             "the first transformation ends in axes {}, the second starts in {}".format(*between)
         )
+    if second.time_dependent and first.ends and (epoch := first.ends.result_epoch):
+        warn(f"the first transformation ends at epoch {epoch:.2f}, so the product has no rates")
+        second = frozen(second, epoch)
     model = Parametrisation(
         first.model.dimension,
         first.model.convention or second.model.convention,

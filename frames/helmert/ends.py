@@ -17,7 +17,7 @@ from frames.core.coordinates import converted, with_heights, without_heights
 from frames.core.points import Points, attach, detach, evolve, locate, reference_of, span_of
 from frames.core.settling import require_ellipsoidal, warn_of_assumed_ellipsoid
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
-from frames.geodesy.crs import coordinate_system, geodetic_crs, with_vertical
+from frames.geodesy.crs import coordinate_system, crs_name, geodetic_crs, with_vertical
 from frames.geodesy.ellipsoid import GRS80
 from frames.geodesy.heights import HeightKind
 from frames.geodesy.reference import Reference, Relation, relate, relate_heights
@@ -159,7 +159,11 @@ def joined(first: Ends | None, second: Ends | None, dimension: int) -> Ends | No
                 f"one transformation acts on {inner.description} by way of geocentric ones, and "
                 "the other does not say what it acts on; apply them one after the other"
             )
-        unnamed = Endpoint(Reference(geocentric=inner.geocentric), inner.acts_on)
+        own = inner.reference
+        kept = Reference(geocentric=inner.geocentric, epochs=own.epochs)
+        if dimension == 3 and inner.acts_on is None and own.height.gravity_related:
+            kept = replace(kept, form=own.form, height_kind=HeightKind.GRAVITY_RELATED.value)
+        unnamed = Endpoint(kept, inner.acts_on)
         return replace(known, source=unnamed) if first is None else replace(known, target=unnamed)
     ours, theirs = first.target, second.source
     placed = ours.system is not None and theirs.system is not None
@@ -181,7 +185,10 @@ def joined(first: Ends | None, second: Ends | None, dimension: int) -> Ends | No
             f"{span[0]:.2f}; the motion between the two is missing from their product"
         )
     as_written = first.as_written and second.as_written
-    return Ends(first.source, second.target, as_written, first.heights)
+    target = second.target
+    if target.reference.epochs is None and first.result_epoch is not None:
+        target = replace(target, reference=replace(target.reference, epochs=reached))
+    return Ends(first.source, target, as_written, first.heights)
 
 
 def without_blank_heights(points: Points) -> Points:
@@ -197,7 +204,9 @@ def checked(points: Points, ends: Ends, dimension: int) -> Points:
     if _relation(own, wanted, matters) is Relation.TRANSFORMATION:
         backwards = _relation(own, ends.target.reference, matters) <= Relation.CONVERSION
         inverse = f"use its inverse ({option('inverse', True)})"
-        remedy = inverse if backwards else f"take them there with {verb('transform')} first"
+        named = (("target", wanted.frame), ("target_crs", wanted.crs and crs_name(wanted.crs)))
+        there = "".join(f", {option(key, value)}" for key, value in named if value)
+        remedy = inverse if backwards else f"take them there with {verb('transform')} first{there}"
         if dimension > 1 and relate(own, wanted, horizontal=True) is Relation.TRANSFORMATION:
             ours, theirs = f"are in {own.description}", wanted.description
         else:
@@ -206,9 +215,25 @@ def checked(points: Points, ends: Ends, dimension: int) -> Points:
             f"{locate(points)}the points {ours}, but the transformation starts from {theirs}; "
             f"{remedy}"
         )
+    if matters != 2 and own.dimension != 2 and own.system and not own.height.gravity_related:
+        if wanted.height.gravity_related:
+            warn(
+                f"{locate(points)}the heights, of no stated kind, are taken as "
+                f"{wanted.height.description}; if they are ellipsoidal, the result is off by the "
+                "geoid's height"
+            )
+        elif relate(own, wanted, horizontal=True) is Relation.TRANSFORMATION:
+            warn(
+                f"{locate(points)}the points are in {own.description}, but the transformation is "
+                f"for ellipsoidal heights in {wanted.description}"
+            )
     if dimension == 1 or (ends.source.bare and ends.target.bare):
         return points
-    if own.form == "geographic" and own.horizontal_crs is None and wanted.horizontal_crs:
+    if (
+        own.form == "geographic"
+        and not (own.horizontal_crs or own.ellipsoid)
+        and wanted.horizontal_crs
+    ):
         # They take the source's ellipsoid, and with it its prime meridian.
         latitudes = geodetic_crs(wanted.horizontal_crs)
         if coordinate_system(latitudes).form == "geographic":
@@ -238,7 +263,8 @@ def entered(
 ) -> Points:
     """Points of an end's datum in the coordinates that the parameters act on.
 
-    Those are east and north, except that a transformation of heights leaves the plan as it is.
+    Those are east and north, except that a transformation of heights leaves the horizontal position
+    as it is.
     """
     system, own = end.system, reference_of(points)
     if dimension == 1:
@@ -263,7 +289,7 @@ def entered(
 def arrived(result: Points, given: Points, ends: Ends, dimension: int, *, written: bool) -> Points:
     """The transformed points under the target's labels; if ``written``, in its form too.
 
-    ``given`` are the points as they came, whose heights or plan may pass through.
+    ``given`` are the points as they came, whose heights or horizontal positions may pass through.
     """
     own, end, result = reference_of(given), ends.target, at_result_epoch(result, ends)
     target = end.reference
@@ -296,14 +322,14 @@ def arrived(result: Points, given: Points, ends: Ends, dimension: int, *, writte
 
 
 def _with_given_heights(result: Points, given: Points, heights: Heights) -> Points:
-    """After a shift of the plan alone. An ellipsoidal height would belong to the other datum."""
+    """After a horizontal shift. An ellipsoidal height would belong to the other datum."""
     own = reference_of(given)
     if given.dimension == 2:
         return without_heights(result)
     has_heights = own.system is not None and own.system.has_horizontal
     if not has_heights or (heights == "unknown" and not own.height.gravity_related):
         warn(
-            f"{locate(given)}the shift is one of the plan alone, so ellipsoidal heights in the "
+            f"{locate(given)}the shift is horizontal, so ellipsoidal heights in the "
             "target's datum are not known, and the result has none"
         )
         return without_heights(result)

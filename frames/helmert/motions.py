@@ -10,15 +10,13 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg
 
 from frames.datum.freedom import Freedom
-from frames.datum.similarity import PARAMETERS, rate_of
+from frames.datum.similarity import PARAMETERS
 from frames.geodesy.axes import axes_matrix
 from frames.helmert.model import POSITION_VECTOR, Parametrisation
 from frames.helmert.state import build
 from frames.helmert.transformation import Helmert, from_state
-from frames.leastsquares.factors import square_root
 from frames.support.arrays import Floats
 
 # A parameter that a motion changes by less than this part of its largest is not part of it.
@@ -39,43 +37,20 @@ class Motions:
     about: Floats | None = None
 
 
-def helmert_from_motions(
-    motions: Motions,
-    rates: Motions | None = None,
-    *,
-    covariance: Floats | None = None,
-    pivot: Floats | None = None,
-    axes: str | None = None,
-    epoch: float | None = None,
-    exact: bool = True,
-) -> Helmert:
+def helmert_from_motions(motions: Motions, *, pivot: Floats | None, axes: str | None) -> Helmert:
     """The position-vector transformation that, to first order, moves points as ``motions`` do.
 
-    ``rates`` are motions a year, and need ``epoch``. ``covariance`` is that of the amounts,
-    followed by the rates'. The result turns about ``pivot``, or the origin. The motions and the
-    pivot are in ``axes``; the result, like every `Helmert`, is in east and north.
+    The motions and the pivot are in ``axes``; the result, like every `Helmert`, is in east and
+    north.
     """
-    dimension = len(motions.freedom.centre)
-    pivot = np.zeros(dimension) if pivot is None else pivot
+    pivot = np.zeros(len(motions.freedom.centre)) if pivot is None else pivot
     names, jacobian = parameter_jacobian(motions, pivot, axes)
-    amounts = motions.amounts
-    if rates is not None:
-        drifting, by_rates = parameter_jacobian(rates, pivot, axes)
-        names += tuple(map(rate_of, drifting))
-        jacobian = scipy.linalg.block_diag(jacobian, by_rates)
-        amounts = np.concatenate([amounts, rates.amounts])
-    if covariance is not None:
-        # Through a root, so that rounding cannot make the product indefinite.
-        root = jacobian @ square_root(covariance)
-        covariance = root @ root.T
     state = build(
-        dict(zip(names, (jacobian @ amounts).tolist(), strict=True)),
-        dimension=dimension,
+        dict(zip(names, (jacobian @ motions.amounts).tolist(), strict=True)),
+        dimension=len(pivot),
         convention=POSITION_VECTOR,
-        exact=exact,
-        pivot=axes_matrix(axes, dimension) @ pivot,
-        epoch=epoch,
-        covariance=covariance,
+        exact=True,
+        pivot=axes_matrix(axes, len(pivot)) @ pivot,
         source_axes=axes,
         target_axes=axes,
     )
@@ -102,9 +77,10 @@ def parameter_jacobian(
 
     generators = Parametrisation(dimension, POSITION_VECTOR, False).generators
     angles = np.einsum("aij,mij->am", generators, linear) / 2
-    # Where only the plan can stretch, the nearest similarity has the plan's scale.
-    plan = min(dimension, 2)
-    scale = np.trace(linear[:, :plan, :plan], axis1=1, axis2=2) / plan
+    # Where only the horizontal position can stretch, the nearest similarity has the horizontal
+    # scale.
+    horizontal = min(dimension, 2)
+    scale = np.trace(linear[:, :horizontal, :horizontal], axis1=1, axis2=2) / horizontal
     jacobian = np.vstack([translations, angles, scale])
 
     in_metres = np.abs(np.vstack([translations, step * angles, step * scale]))

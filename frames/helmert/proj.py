@@ -13,12 +13,7 @@ import numpy as np
 
 from frames.datum.similarity import is_rotation, rate_of
 from frames.geodesy.axes import axes_matrix
-from frames.geodesy.coordinate_systems import (
-    CoordinateSystem,
-    Geographic,
-    Projected,
-    Topocentric,
-)
+from frames.geodesy.coordinate_systems import CoordinateSystem, Geographic, Projected, Topocentric
 from frames.geodesy.ellipsoid import Ellipsoid
 from frames.geodesy.units import ARCSEC, PPM
 from frames.helmert import algebra

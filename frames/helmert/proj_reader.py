@@ -160,9 +160,9 @@ def _keeps_lengths(step: Options) -> bool:
     units = {
         key: value for key, value in step.items() if key not in {"proj", "inv"} | ELLIPSOID_KEYS
     }
-    plan = {units.pop("xy_in", None), units.pop("xy_out", None)}
+    horizontal = {units.pop("xy_in", None), units.pop("xy_out", None)}
     heights = {units.pop("z_in", "m"), units.pop("z_out", "m")}
-    return not units and heights == {"m"} and plan in ({"deg", "rad"}, {"m"}, {None})
+    return not units and heights == {"m"} and horizontal in ({"deg", "rad"}, {"m"}, {None})
 
 
 def _end(grid: Options | None, cart: Options | None) -> Endpoint:

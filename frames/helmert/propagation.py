@@ -133,6 +133,12 @@ def acceptable(state: State, points: Points, epoch: GivenEpochs) -> Points:
     require_known(points, "a transformation")
     _require_axes(state, points)
     if state.ends is None:
+        if state.model.dimension == 1 and reference_of(points).height.gravity_related:
+            warn(
+                "the transformation does not say what its heights are, so neither does the "
+                "result, and they will be taken as ellipsoidal; if they are still levelled, give "
+                "them that label"
+            )
         return points
     warn_of_other_epoch(state, points.epochs if epoch is None else decimal_years(epoch))
     return between.checked(points, state.ends, state.model.dimension)
@@ -175,8 +181,8 @@ def transform_points(
 ) -> Points:
     """The points that the parameters act on, transformed, with the whole covariance.
 
-    A transformation of heights leaves the plan and its labels alone. Any other gives east and north
-    under no frame or CRS. ``correlation`` is for points that share one epoch.
+    A transformation of heights leaves the horizontal position and its labels alone. Any other gives
+    east and north under no frame or CRS. ``correlation`` is for points that share one epoch.
     """
     size = state.model.dimension
     if points.axes is not None and size > 1:

@@ -32,18 +32,7 @@ SITE_FORMAT = "frames-site"
 _WHAT = "a transformation"
 _LARGEST = 2**20  # Characters; a transformation with 14 parameters takes about 6,000.
 _MOST_STEPS = 64
-_OF_OTHER_FORMATS = (
-    ".gsb",
-    ".gtx",
-    ".tif",
-    ".tiff",
-    ".json",
-    ".csv",
-    ".wkt",
-    ".prj",
-    ".snx",
-    ".nc",
-)
+_OF_OTHER_FORMATS = {"gsb", "gtx", "tif", "tiff", "json", "csv", "wkt", "prj", "snx", "nc"}
 _HEADER = "# X = pivot + t + (1 + s) R (x - pivot). Numbers are metres, radians and years.\n"
 _BODY: dict[str, strict_toml.ValueType] = {
     "dimension": int,
@@ -119,9 +108,8 @@ def write_content(path: PathLike, comment: str, content: Mapping[str, Any]) -> N
     """Write the tables of a transformation of any kind, under a comment."""
     import tomli_w
 
-    if (ending := os.path.splitext(final_path(path))[1].lower()) in _OF_OTHER_FORMATS:
+    if (ending := os.path.splitext(final_path(path))[1].lower())[1:] in _OF_OTHER_FORMATS:
         warn(f"{final_path(path)} holds TOML, although {ending} stands for another format")
-
     write_text(path, comment + tomli_w.dumps(content))
 
 
@@ -185,15 +173,12 @@ def _checked(ends: Ends, dimension: int) -> Ends:
     for end in (ends.source, ends.target):
         if end.acts_on is not None and not end.geocentric:
             raise InputError(f'acts_on must be "geocentric" or left out; got {end.acts_on!r:.60}')
-        if dimension == 2 and (end.geocentric or end.reference.form in ("geographic", "height")):
+        not_cartesian = end.reference.form in ("geographic", "height")
+        if dimension == 2 and (end.geocentric or not_cartesian):
             raise InputError(f"a 2D transformation cannot act on {end.description}")
         if dimension == 1 and end.geocentric:
             raise InputError("a transformation of heights cannot act on geocentric coordinates")
-        if (
-            dimension == 3
-            and end.acts_on is None
-            and end.reference.form in ("geographic", "height")
-        ):
+        if dimension == 3 and end.acts_on is None and not_cartesian:
             raise InputError(f"a 3D transformation cannot act on {end.description} as written")
     if ends.heights != "transformed" and not (ends.source.geocentric and ends.target.geocentric):
         raise InputError(f'heights = "{ends.heights}" is for a shift of geocentric coordinates')

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from frames.core.containers import HasPoints
 from frames.core.points import Points
 from frames.geodesy.epochs import Epoch, decimal_year, decimal_years
+from frames.geodesy.reference import Reference
 from frames.helmert import algebra, proj, proj_reader, propagation, storage, wkt
 from frames.helmert.model import CONVENTIONS
 from frames.helmert.plausibility import plausible
 from frames.helmert.propagation import GivenEpochs
 from frames.helmert.state import State, build
 from frames.support.arrays import Floats
-from frames.support.errors import InputError, choose
+from frames.support.errors import InputError, choose, warn
 from frames.support.files import PathLike
 
 
@@ -230,7 +231,15 @@ class Helmert(Parameters):
 
         If only one of them has a covariance, the result's holds that one's share alone.
         """
-        return from_state(algebra.compose(self._state, other._state))
+        product = from_state(algebra.compose(self._state, other._state))
+        end, start = self._references()[1], other._references()[0]
+        if end.datum and start.name and not end.may_be_in(start.name):
+            warn(f"the first transformation ends in {end.name}, the second starts in {start.name}")
+        return product
+
+    def _references(self) -> tuple[Reference, Reference]:
+        ends = self._state.ends
+        return (ends.source.reference, ends.target.reference) if ends else (Reference(),) * 2
 
     def with_pivot(self, pivot: ArrayLike | None) -> Helmert:
         """The same transformation about another pivot; None is the origin (Bursa-Wolf)."""

@@ -102,21 +102,6 @@ class Weights:
         """Return ``v'Pv``."""
         return float(residuals @ self.apply(residuals))
 
-    def subset(self, keep: ArrayLike) -> Weights:
-        """Return the weights of the observations that the mask `keep` marks, numbered afresh."""
-        kept = np.asarray(keep, dtype=bool)
-        numbers = np.cumsum(kept) - 1
-        pairs = []
-        for block in self.blocks:
-            marks = kept[block.rows]
-            whole = marks.all(axis=1)
-            pairs.append((numbers[block.rows[whole]], block.covariance[whole]))
-            for index in np.flatnonzero(marks.any(axis=1) & ~whole):
-                mark = marks[index]
-                covariance = block.covariance[index][np.ix_(mark, mark)]
-                pairs.append((numbers[block.rows[index, mark]][None], covariance[None]))
-        return Weights(pairs)
-
 
 def _joined(parts: list[tuple[Indices, Floats]]) -> Blocks:
     rows = np.concatenate([part[0] for part in parts])

@@ -93,8 +93,8 @@ class ObservationModel(ABC):
     # Whether it is in radians, and how many points it joins.
     angular = False
     end_count = 2
-    # Whether it depends on the plan positions of its points, and on their heights.
-    in_plan = True
+    # Whether it depends on the horizontal positions of its points, and on their heights.
+    in_horizontal = True
     in_height = False
     # Whether it has one row for each axis, and then depends on that axis alone.
     by_component = False
@@ -306,7 +306,7 @@ class HeightDifference(ObservationModel):
     """Levelling: the height of the target above the geoid, minus that of the instrument."""
 
     plural = "height differences"
-    in_plan = False
+    in_horizontal = False
     in_height = on_geoid = True
 
     def equations(self, batch: ObservationBatch, geometry: Geometry) -> Equations:
@@ -458,7 +458,7 @@ class EllipsoidalHeight(ObservationModel):
     plural = "observed heights"
     end_count = 1
     fixes = ("origin",)
-    in_plan = False
+    in_horizontal = False
     in_height = True
 
     def equations(self, batch: ObservationBatch, geometry: Geometry) -> Equations:
@@ -546,7 +546,7 @@ KIND_NAMES = tuple(kind.name.lower().replace("_", "-") for kind in Kind)
 ANGULAR = kinds_that(lambda model: model.angular)
 LENGTHS = kinds_that(lambda model: model.is_length)
 PLANAR = kinds_that(lambda model: not model.in_height)
-UPRIGHT = kinds_that(lambda model: not model.in_plan)
+UPRIGHT = kinds_that(lambda model: not model.in_horizontal)
 BY_COMPONENT = kinds_that(lambda model: model.by_component)
 OF_ONE_POINT = kinds_that(lambda model: model.end_count == 1)
 SIGHTED = kinds_that(lambda model: model.sighted)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from frames.observations.kinds import BY_COMPONENT, KIND_NAMES, Kind
 from frames.reports import adjust_observations, common
 from frames.reports.adjust_figures import corrections_of, figures_of
 from frames.reports.document import Column, Document, Facts, Table, Text
-from frames.reports.field import field_json, field_sections
+from frames.reports.field import field_sections
 from frames.reports.helmert import convention_text, parameter_table, transformation_json
 from frames.reports.render.rows import Rows
 from frames.support.arrays import Floats
@@ -91,7 +92,7 @@ def as_json(result: Adjustment) -> dict[str, Any]:
 
         content |= tie_json(tie, points)
     if (book := record_of(result).outcome.problem.contents.field_book) is not None:
-        content |= field_json(book)
+        content |= {"field_book": {key: list(rows) for key, rows in asdict(book).items()}}
     if fit is not None:
         content["geocentric_transformation"] = {
             **transformation_json(fit.transformation),

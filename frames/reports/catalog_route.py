@@ -83,11 +83,8 @@ def source_text(link: Link) -> str:
     return "; ".join(filter(None, [link.citation, code])) or "not stated"
 
 
-def step_facts(step: Operation, title: str, uncertainty: str | None = None) -> Facts:
-    """The source, conventions or file, area and uncertainty of a step.
-
-    Whoever has run a grid knows best what its ``uncertainty`` came to.
-    """
+def step_facts(step: Operation, title: str) -> Facts:
+    """The source, conventions or file, area and uncertainty of a step."""
     link = step.link
     items = [("Source", source_text(link))]
     if step.inverted:
@@ -98,7 +95,7 @@ def step_facts(step: Operation, title: str, uncertainty: str | None = None) -> F
     if link.crs is not None:
         items.append(("Grid", link.crs))
     items.append(("Area of use", "not stated" if link.area is None else str(link.area)))
-    items.append(("Uncertainty", uncertainty or uncertainty_text(link)))
+    items.append(("Uncertainty", uncertainty_text(link)))
     return Facts(title, items)
 
 
@@ -139,7 +136,7 @@ def uncertainty_text(link: Link) -> str:
     return f"{text} ({whose} accuracy: {link.accuracy:g} m)"
 
 
-def step_json(step: Operation, uncertainty: str | None = None) -> dict[str, Any]:
+def step_json(step: Operation) -> dict[str, Any]:
     """One step, with its parameters as published, or its file."""
     link, area, method = step.link, step.link.area, step.link.operation
     content = {
@@ -152,7 +149,7 @@ def step_json(step: Operation, uncertainty: str | None = None) -> dict[str, Any]
         "area": None if area is None else [area.west, area.south, area.east, area.north],
         "accuracy": link.accuracy,
         "holds_at": link.holds_at,
-        "uncertainty": uncertainty or uncertainty_text(link),
+        "uncertainty": uncertainty_text(link),
     }
     if isinstance(method, Helmert):
         return content | {"published": transformation_json(method)}

@@ -193,7 +193,7 @@ def _figures(result: Combination) -> list[Figure]:
     over_time = combine_series.figures(result)
     if over_time and len(record_of(result).series.station_names) == 1:
         return over_time
-    plan = common.points_figure(
+    chart = common.points_figure(
         points,
         "Combined stations",
         vectors=points.velocities,
@@ -201,7 +201,7 @@ def _figures(result: Combination) -> list[Figure]:
         marked=np.array([name in datum for name in points.names]),
         marked_label="datum station",
     )
-    return [plan, *over_time]
+    return [chart, *over_time]
 
 
 def _scatter_columns(scatter: Floats) -> list[Column]:

@@ -69,7 +69,6 @@ def points_table(
     title: str = "Points",
     *,
     extra: Sequence[Column] = (),
-    flagged: Mask | None = None,
     priority: Floats | None = None,
     note: str = "",
 ) -> Table:
@@ -82,7 +81,7 @@ def points_table(
         columns += millimetre_columns([f"v{n}" for n in components], points.velocities, "mm/yr")
     if points.epochs is not None and len(points) and np.ptp(points.epochs) != 0:
         columns.append(Column("epoch", points.epochs, 4))
-    return Table(title, [*columns, *extra], flagged, priority, note)
+    return Table(title, [*columns, *extra], None, priority, note)
 
 
 def _coordinate_columns(points: Points) -> list[Column]:
@@ -210,7 +209,7 @@ def points_figure(
     ellipse_label: str = "standard ellipse",
     **fields: Any,
 ) -> Map | Bars:
-    """A plan of points in any form, or bars for heights.
+    """A map of points in any form, or bars for heights.
 
     ``vectors`` are in metres along the points' own axes. The points' ellipses are drawn times
     ``scale``, or not at all for None. ``fields`` are further fields of `Map`.

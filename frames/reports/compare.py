@@ -21,7 +21,7 @@ from frames.support.errors import counted, listing
 
 
 def describe(result: Comparison) -> Document:
-    """The verdict, the tests, the displacements and their plan."""
+    """The verdict, the tests, the displacements and their map."""
     sections: list[Table | Facts | Text] = [_inputs(result), _datum(result), _tests(result)]
     sections.append(_displacements(result))
     if result.transformation.parameters:
@@ -30,7 +30,7 @@ def describe(result: Comparison) -> Document:
         title = "From the second epoch's datum to the first's"
         sections.append(parameter_table(result.transformation, title, note=note))
     sections.append(common.points_table(result.points, "Second epoch, in the common datum"))
-    return Document("Comparison of two epochs", *_verdict(result), sections, [_plan(result)])
+    return Document("Comparison of two epochs", *_verdict(result), sections, [_map(result)])
 
 
 def unread(result: Comparison) -> list[tuple[str, tuple[str, ...]]]:
@@ -85,7 +85,7 @@ def _local_blocks(result: Comparison) -> Floats:
 
 
 def _regions(result: Comparison) -> Floats:
-    """The confidence regions in plan, as `error_ellipses` gives them; NaN where not tested."""
+    """The horizontal confidence regions, as `error_ellipses` gives them; NaN where not tested."""
     regions = error_ellipses(_local_blocks(result) * _scales(result)[:, None, None] ** 2, 1.0)
     return np.where(record_of(result).tested[:, :1], regions, np.nan)
 
@@ -100,7 +100,7 @@ def _lengths(result: Comparison) -> Floats:
 
 
 def _parts(result: Comparison) -> tuple[bool, bool]:
-    """Whether any plan position was tested, and whether any height."""
+    """Whether any horizontal position was tested, and whether any height."""
     tested, dimension = record_of(result).tested, result.points.dimension
     return bool(dimension > 1 and tested[:, 0].any()), bool(dimension != 2 and tested[:, -1].any())
 
@@ -171,17 +171,17 @@ def _tests(result: Comparison) -> Table:
 
 def _displacements(result: Comparison) -> Table:
     vectors = common.local_vectors(record_of(result).common, result.displacements)
-    in_plan, in_height = _parts(result)
-    shown = {"east": vectors[:, 0], "north": vectors[:, 1]} if in_plan else {}
+    in_horizontal, in_height = _parts(result)
+    shown = {"east": vectors[:, 0], "north": vectors[:, 1]} if in_horizontal else {}
     if in_height:
         shown["up"] = vectors[:, -1]
     columns = [Column("name", result.names)]
     columns += common.millimetre_columns(shown, np.column_stack(list(shown.values())))
     reach = []
-    if in_plan:
+    if in_horizontal:
         columns += common.millimetre_columns(["length"], _lengths(result)[:, None])
         columns += common.ellipse_columns(_regions(result))
-        reach.append("semi-axes a and b in plan")
+        reach.append("horizontal semi-axes a and b")
     if in_height:
         columns += common.millimetre_columns(["± up"], _height_limits(result)[:, None])
         reach.append("± up in height")
@@ -194,7 +194,7 @@ def _displacements(result: Comparison) -> Table:
     return Table("Displacements", columns, np.array(result.verdicts) == MOVED, result.ratios, note)
 
 
-def _plan(result: Comparison) -> Figure:
+def _map(result: Comparison) -> Figure:
     level = common.percent(result.statistics.global_test.confidence)
     title, moved = f"Displacements and their {level} regions", np.array(result.verdicts) == MOVED
     if not _parts(result)[0]:

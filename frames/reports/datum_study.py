@@ -18,7 +18,7 @@ from frames.support.arrays import Floats
 from frames.support.options import in_command, option
 
 _UNITS = {"length": ("mm", 2), "angle": ("arcsec", 4), "scale": ("ppm", 3)}
-# More sets of ellipses than this cannot be told apart on one plan.
+# More sets of ellipses than this cannot be told apart on one map.
 _MOST_DRAWN = 4
 
 
@@ -171,7 +171,7 @@ def _figures(study: DatumStudy) -> list[Figure]:
     drawn = numbered[: _MOST_DRAWN - 1] + numbered[_MOST_DRAWN - 1 :][-1:]
     if study.points.dimension == 1:
         return [common.points_figure(each.adjustment.points, f"Datum {n}") for n, each in drawn]
-    plan = common.points_figure(
+    chart = common.points_figure(
         study.points,
         "Standard ellipses in each datum, without the reference's noise",
         ellipses=[(f"datum {number}", each.adjustment.ellipses()) for number, each in drawn],
@@ -179,4 +179,4 @@ def _figures(study: DatumStudy) -> list[Figure]:
         marked=marked,
         marked_label=f"point of datum {len(numbered)}",
     )
-    return [plan]
+    return [chart]

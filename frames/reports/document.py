@@ -82,7 +82,7 @@ class Map:
 
 @dataclass(frozen=True)
 class Bars:
-    """One value a point, for results without a plan view, such as heights."""
+    """One value a point, for results without a map, such as heights."""
 
     title: str
     names: Sequence[str]

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
@@ -24,11 +22,6 @@ def field_sections(book: FieldBook) -> list[Table]:
     if book.sections:
         tables.append(_sections(book.sections))
     return tables
-
-
-def field_json(book: FieldBook) -> dict[str, Any]:
-    """The key ``field_book``, in metres and radians."""
-    return {"field_book": {key: list(rows) for key, rows in asdict(book).items()}}
 
 
 def _numbers(rows: Sequence[object], name: str, unit: float = 1.0) -> Floats:

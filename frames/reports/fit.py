@@ -191,9 +191,9 @@ def _model(result: Fit) -> list[tuple[str, str]]:
         items.append(("Acts on", f"geocentric coordinates of the {' and the '.join(converted)}"))
     if space.horizontal_only:
         held = f"; held at zero: {' and '.join(record.held)}" if record.held else ""
-        items.append(("Heights", f"none: only the plan is fitted{held}"))
+        items.append(("Heights", f"none: only horizontal positions are fitted{held}"))
     elif space.dimension < record.problem.given.source.dimension:
-        rest = "heights pass" if space.dimension == 2 else "plan passes"
+        rest = "heights pass" if space.dimension == 2 else "horizontal positions pass"
         items.append(("Not fitted", f"the {rest} through as in the source"))
     items += [
         ("Pivot", f"the centroid, {pivot} m" if helmert.pivot.any() else "the origin"),

@@ -15,7 +15,7 @@ _MOST_COLUMNS = 2
 
 
 def describe(points: Points) -> Document:
-    """What is known of the points, their table and their plan."""
+    """What is known of the points, their table and their map."""
     extra = [Column(key, values) for key, values in points.columns.items()][:_MOST_COLUMNS]
     figure = common.points_figure(
         points,

@@ -17,7 +17,7 @@ def site_facts(calibration: SiteCalibration) -> list[tuple[str, str]]:
     if calibration.geoid is not None:
         geoid = f"H = h - N from {calibration.geoid.name}, whose own errors are not in the sigmas"
         items.append(("Geoid", geoid))
-    items.append(("Plan", "X = pivot + t + (1 + s) R(r) (x - pivot)"))
+    items.append(("Horizontal", "X = pivot + t + (1 + s) R(r) (x - pivot)"))
     heights = "pass through as in the source"
     if calibration.dimension == 3:
         heights = f"{'h' if calibration.geoid is None else 'H'} + tz"

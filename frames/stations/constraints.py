@@ -225,15 +225,10 @@ def with_estimate(points: Points, estimate: Estimate) -> Points:
     )
 
 
-def without_source(points: Points) -> Points:
-    """The points without what held only for them as they were read."""
-    return detach(points, AsRead)
-
-
 def remove_constraints(points: Points, *, keep: bool = False) -> FreeSolution:
     """The points freed of the constraints that their file declares, unless ``keep`` is true."""
     source, declared = attached(points, Source), attached(points, Constrained)
-    plain, nothing = without_source(points), np.zeros((state_of(points).size, 0))
+    plain, nothing = detach(points, AsRead), np.zeros((state_of(points).size, 0))
     if keep or (source is None and not (declared and declared.tight)):
         return FreeSolution(plain, nothing)
     rows = None if source is None else source.rows_of(points)

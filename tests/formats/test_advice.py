@@ -574,10 +574,19 @@ def test_advice_on_joined_datasets():
 
 @follows("is geocentric, so its three sigmas", "is one sigma, or one for each of")
 def test_advice_on_the_sigmas_of_a_side():
-    points = Points(["A"], [[4e6, 3e5, 4.9e6]], crs="EPSG:9988")
+    points = Points(["A"], [[4.03e6, 3e5, 4.92e6]], crs="EPSG:9988")
     told("is one sigma, or one for each of", with_sigma, points, [1, 2], "source")
-    told("so its three sigmas are taken along", with_sigma, points, "1mm,1mm,3mm", "source")
-    places = frames.convert(points, "geographic")
+    told("is geocentric, so its three sigmas", with_sigma, points, "1mm,1mm,3mm", "source")
+    places = Points(["A"], [[4.4, 50.8, 90.0]], form="geographic", crs="EPSG:9989")
     assert with_sigma(places, "1mm,1mm,3mm", "source").sigmas[0] == pytest.approx(
         [1e-3, 1e-3, 3e-3]
     )
+
+
+@follows("if they count from the meridian of")
+def test_advice_on_a_frame_with_its_own_meridian():
+    points = Points(["A"], [[0.1, 47.0]], form="geographic", frame="NTF (Paris)")
+    told("if they count from the meridian of", frames.transform, points, target="EPSG:4275")
+    with collected_warnings(hold=True):
+        moved = frames.transform(points, source_crs="EPSG:4807", target="EPSG:4275")
+    assert moved.coordinates[0] == pytest.approx([0.1 + 2.33722917, 47.0], abs=1e-7)

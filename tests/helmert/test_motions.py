@@ -22,20 +22,3 @@ def test_the_transformation_moves_points_as_the_motions_do(dimension, parameters
     helmert = helmert_from_motions(motions, pivot=places[1], axes=axes)
     moved = helmert.apply(Points(None, places, axes=axes)).coordinates
     assert moved - places == pytest.approx(basis @ amounts, abs=5e-9)
-
-
-def test_rates_and_covariance_follow_the_amounts():
-    places = RNG.normal(size=(8, 3)) * 3e6
-    freedom, drift = Freedom.of("TRS", places), Freedom.of("T", places)
-    covariance = np.diag(RNG.uniform(1e-6, 4e-6, 10))
-    helmert = helmert_from_motions(
-        Motions(freedom, np.zeros(7)),
-        Motions(drift, np.array([0.01, 0.0, 0.0])),
-        covariance=covariance,
-        epoch=2020.0,
-    )
-    assert list(helmert.parameters)[7:] == ["dtx", "dty", "dtz"]
-    moved = helmert.apply(Points(None, places, epochs=2022.0))
-    basis = np.concatenate([freedom.basis(places), 2 * drift.basis(places)], axis=2).reshape(24, 10)
-    assert moved.coordinates - places == pytest.approx(np.tile([0.02, 0, 0], (8, 1)), abs=1e-8)
-    assert moved.covariance.dense() == pytest.approx(basis @ covariance @ basis.T, abs=1e-15)

@@ -45,13 +45,6 @@ def test_weights_invert_the_covariance():
     assert weights.square_sum(np.ones(120)) == pytest.approx(expected.sum())
 
 
-def test_subset_inverts_the_block_that_is_left():
-    weights, covariance = correlated(120)
-    keep = np.random.default_rng(2).random(120) < 0.7
-    expected = np.linalg.inv(covariance[np.ix_(keep, keep)])
-    assert_allclose(weights.subset(keep).matrix.toarray(), expected, atol=1e-11)
-
-
 @pytest.mark.parametrize("bad", [np.ones((2, 2)), [[1, 2], [2, 1]], [[1, 0], [0, np.nan]]])
 def test_a_bad_block_is_named(bad):
     covariance = np.tile(np.eye(2), (9, 1, 1))

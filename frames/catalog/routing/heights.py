@@ -193,8 +193,7 @@ class _HeightSearch:
                 links += [
                     HeightLink(x[0], source, ends[0], own=entry.own) for x in entry.variants()
                 ]
-        for record in candidates.by_accuracy(epsg_tables.records_of(system.key)):
-            links.append(self._listed(record))
+        links += map(self._listed, candidates.by_accuracy(epsg_tables.records_of(system.key)))
         for record in filter(None, map(epsg_tables.record, self.forced)):
             ends_of_record = (record.source, record.target)
             if any(getattr(end, "key", None) == system.key for end in ends_of_record):
@@ -203,13 +202,10 @@ class _HeightSearch:
 
     def _listed(self, record: ListedOperation) -> HeightLink:
         assert isinstance(record.target, HeightSystem)
-        source = record.source
-        start = (
-            name_of_datum(self.search.catalog, source)
-            if isinstance(source, ListedDatum)
-            else source
-        )
-        return HeightLink(epsg.link_of(record), start, record.target, record)
+        source: str | ListedDatum | HeightSystem = record.source
+        if isinstance(source, ListedDatum):
+            source = name_of_datum(self.search.catalog, source)
+        return HeightLink(epsg.link_of(record), source, record.target, record)
 
     def _choose(self, links: Sequence[HeightLink], target: HeightSystem) -> HeightLink:
         """The best link, or if its file is not at hand, another that acts in the same frame."""

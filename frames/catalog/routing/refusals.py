@@ -71,8 +71,5 @@ def _rough_offer(search: Search, first: str, second: str) -> str:
 
 def _remark(country: Country | None) -> str:
 
-    return (
-        f". On {country.name}: {country.remark.removesuffix('.')}"
-        if country and country.remark
-        else ""
-    )
+    remark = "" if country is None else country.remark.removesuffix(".")
+    return f". On {country.name}: {remark}" if country and remark else ""

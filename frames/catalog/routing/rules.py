@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from frames.catalog.entries import Operation, Operations, backwards, with_remark
+from frames.catalog.entries import Operation, Operations, backwards, with_remarks
 from frames.catalog.methods import file_of
 from frames.catalog.routing import candidates, heights, refusals, via
 from frames.catalog.routing.search import Gap, Search
@@ -116,7 +116,7 @@ def equal_where_grids_are_missing(search: Search, gap: Gap) -> Operations | None
                 f"{candidates.accuracy_text(each.record)}), as the grids between them are not "
                 f"at hand; fetch them with: {fetch}"
             )
-            return with_remark(each.operations(search), warning=warning)
+            return with_remarks(each.operations(search), warning)
     return None
 
 
@@ -148,9 +148,7 @@ def epsg_operations(search: Search, gap: Gap) -> Operations:
         f"The catalog has no link from {chosen.near} to {chosen.far}. EPSG:{record.code} "
         f"({candidates.accuracy_text(record)}; {record.extent}) is taken in its place."
     )
-    middle = with_remark(chosen.operations(search), note=note)
-    for warning in warnings:
-        middle = with_remark(middle, warning=warning)
+    middle = with_remarks(chosen.operations(search), *warnings, notes=(note,))
     before = search.close(Gap(start, chosen.near, beside_a_step=True, country=country))
     after = search.close(Gap(chosen.far, goal, beside_a_step=True, country=country))
     return backwards(before + middle + after) if turned else before + middle + after

@@ -146,9 +146,9 @@ def _project(
         outcome.tallies[0] += 1
         return None
     sine, cosine = formulas.double_angle(sphere)
-    plan = sine * formulas.polynomial(mercator.series, cosine) + mercator.origin
-    places[0] = plan.imag + mercator.radius * np.log((across + length) / in_plane)
-    places[1] = plan.real + mercator.radius * np.arctan2(polar, along)
+    horizontal = sine * formulas.polynomial(mercator.series, cosine) + mercator.origin
+    places[0] = horizontal.imag + mercator.radius * np.log((across + length) / in_plane)
+    places[1] = horizontal.real + mercator.radius * np.arctan2(polar, along)
     if not carries:
         return None
     slope = formulas.polynomial(mercator.slope, cosine)
@@ -167,5 +167,5 @@ def _target_vectors(
     east, north, up = formulas.to_horizon(horizon, *vectors)
     if grid is None:
         return east, north, up
-    plan = grid[0] * east + grid[1] * north
-    return plan.imag, plan.real, up
+    horizontal = grid[0] * east + grid[1] * north
+    return horizontal.imag, horizontal.real, up

@@ -67,9 +67,10 @@ def _helmert(step: Step) -> Helmert | None:
     """The step's transformation, if it is a plain one of geocentric coordinates."""
     if not isinstance(step, HelmertLink | GivenHelmert) or not step.geocentric:
         return None
-    turned = step.helmert.source_axes or step.helmert.target_axes
+    helmert = step.helmert if isinstance(step, HelmertLink) else step.transformation
+    turned = helmert.source_axes or helmert.target_axes
     checks_epochs = isinstance(step, HelmertLink) and step.operation.ends is not None
-    return None if turned or checks_epochs else step.helmert
+    return None if turned or checks_epochs else helmert
 
 
 @lru_cache(maxsize=64)

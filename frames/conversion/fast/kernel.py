@@ -179,8 +179,8 @@ def _project(angles: Any, places: Any, count: int, mercator: Any, flattening: fl
         polar, along, across, length, in_plane = sphere[:5]
         faults += not abs(across) < WIDEST * in_plane
         sine, cosine = _double_angle(sphere)
-        plan = sine * _polynomial(mercator.series, cosine) + mercator.origin
-        places[0, row], places[1, row] = plan.imag, plan.real
+        horizontal = sine * _polynomial(mercator.series, cosine) + mercator.origin
+        places[0, row], places[1, row] = horizontal.imag, horizontal.real
         spherical[0, row], spherical[1, row] = polar, along
         spherical[2, row] = (across + length) / in_plane
     for row in range(count):

@@ -55,9 +55,9 @@ def mercator_of(grid: Projected) -> Mercator | None:
     geocentric = grid.ellipsoid.geocentric(places)
     shape = grid.ellipsoid.semi_major, grid.ellipsoid.flattening
     program = Program((0.0, 0.0), shape, np.zeros((3, 3, 4)), (), about_equator)
-    plan = arrays.run(program, Job(geocentric, MIDDLE)).coordinates[:, :2]
-    origin = np.array([east, north - plan[0, 1]])
-    if not np.abs(plan + origin - grid.coordinates(geocentric)[:, :2]).max() < _AGREEMENT:
+    horizontal = arrays.run(program, Job(geocentric, MIDDLE)).coordinates[:, :2]
+    origin = np.array([east, north - horizontal[0, 1]])
+    if not np.abs(horizontal + origin - grid.coordinates(geocentric)[:, :2]).max() < _AGREEMENT:
         return None
     return about_equator._replace(origin=complex(origin[1], origin[0]))
 

@@ -31,12 +31,7 @@ from frames.conversion.steps.step import Step
 from frames.core.points import evolve
 from frames.core.settling import require_ellipsoidal, warn_of_assumed_ellipsoid
 from frames.geodesy.coordinate_systems import Geocentric
-from frames.geodesy.crs import (
-    alike,
-    crs_name,
-    lookup,
-    with_vertical,
-)
+from frames.geodesy.crs import alike, crs_name, lookup, with_vertical
 from frames.geodesy.ellipsoid import GRS80
 from frames.geodesy.heights import Height
 from frames.geodesy.reference import Reference
@@ -68,7 +63,8 @@ def between_frames(
     grid = operations[0].link.written_on if operations and not operations[0].inverted else None
     if grid is not None and is_open(target):  # Then as the tie's control points were.
         target = replace(target, crs=result_form.crs_in_frame(grid, target))
-    if _is_planar(operations) and not (source.is_local and target.is_local):
+    planar = any(_is_helmert(each) and each.link.helmert.dimension < 3 for each in operations)
+    if planar and not (source.is_local and target.is_local):
         raise InputError(
             "a tie in the plane needs the site as its source and a grid as its crs, such as "
             'crs = "EPSG:25830"; correct the catalog'
@@ -331,7 +327,3 @@ def _check_heights(
 
 def _is_helmert(operation: Operation) -> bool:
     return isinstance(operation.method, Helmert)
-
-
-def _is_planar(operations: Operations) -> bool:
-    return any(_is_helmert(each) and each.link.helmert.dimension < 3 for each in operations)

@@ -61,11 +61,8 @@ def shifts(source: Reference, target: Reference, grids: Grids) -> Shifts:
 
 def _null(end: Reference) -> str | None:
     """The CRS, if a shift of zeros says that it is in WGS 84."""
-    return (
-        end.horizontal_crs
-        if end.horizontal_crs and bound_crs(end.horizontal_crs) and not shift_of(end.horizontal_crs)
-        else None
-    )
+    crs = end.horizontal_crs
+    return crs if crs and bound_crs(crs) and not shift_of(crs) else None
 
 
 def _needed(source: Reference, target: Reference) -> tuple[str | None, str | None]:
@@ -74,7 +71,7 @@ def _needed(source: Reference, target: Reference) -> tuple[str | None, str | Non
     if target.named_datum is None and target.horizontal_crs is None:
         return None, None
     if leaves and enters:
-        if leaves == enters and alike((source.ellipsoid or GRS80), (target.ellipsoid or GRS80)):
+        if leaves == enters and alike(source.ellipsoid or GRS80, target.ellipsoid or GRS80):
             return None, None
     elif source.named_datum is not None and source.named_datum == target.named_datum:
         return None, None
@@ -129,7 +126,7 @@ def geoid_operations(
     bound = None if vertical is None else _bound_heights(vertical)
     if bound is None or (file := _one_file(bound, grids)) is None:
         return ()
-    if not alike((end.ellipsoid or GRS80), WGS84) or shift_of(end.horizontal_crs):
+    if not alike(end.ellipsoid or GRS80, WGS84) or shift_of(end.horizontal_crs):
         raise InputError(
             f"{file.name} gives heights above the ellipsoid of WGS 84, which the CRS that names it "
             f"is not on; link it to its own frame in a file for {option('catalog')}"
@@ -167,16 +164,6 @@ def _transposed(helmert: Helmert) -> Helmert:
     given = helmert.parameters
     matrix, offset = helmert.affine()
     scale = 1 + given.get("s", 0.0)
-    tx, ty, tz = (-matrix.T @ offset / scale**2).tolist()
-    rx, ry, rz = (-given.get(name, 0.0) for name in ("rx", "ry", "rz"))
-    return Helmert(
-        convention=POSITION_VECTOR,
-        exact=False,
-        tx=tx,
-        ty=ty,
-        tz=tz,
-        rx=rx,
-        ry=ry,
-        rz=rz,
-        s=1 / scale - 1,
-    )
+    shifts = dict(zip(("tx", "ty", "tz"), (-matrix.T @ offset / scale**2).tolist(), strict=True))
+    angles: dict[str, Any] = {name: -given.get(name, 0.0) for name in ("rx", "ry", "rz")}
+    return Helmert(convention=POSITION_VECTOR, exact=False, s=1 / scale - 1, **shifts, **angles)

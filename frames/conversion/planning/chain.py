@@ -2,19 +2,36 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import cast
 
+from frames.catalog import methods
 from frames.catalog.entries import Operation
 from frames.catalog.methods import Geoid, TranslationGrid
 from frames.conversion.steps.forms import Conversion, Horizontally
+from frames.conversion.steps.helmert import HelmertLink, NullLink
 from frames.conversion.steps.places import PlaceCheck
 from frames.conversion.steps.step import LinkStep, Step
-from frames.conversion.steps.table import step_for
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric, Geographic, OnEllipsoid
 from frames.geodesy.crs import alike
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
+from frames.helmert.transformation import Helmert
+
+# Each operation's module in `steps`, and its class. A module is loaded when a route needs it.
+STEPS: dict[type, tuple[str, str]] = {
+    methods.ShiftGrid: ("by_grids", "ShiftStep"),
+    methods.TranslationGrid: ("by_grids", "TranslationStep"),
+    methods.Triangulation: ("by_grids", "TriangulationStep"),
+    methods.VelocityGrid: ("velocity_grid", "VelocityLink"),
+    methods.DeformationModel: ("by_grids", "DeformationStep"),
+    methods.Geoid: ("by_grids", "HeightGridStep"),
+    methods.HeightGrid: ("by_grids", "HeightGridStep"),
+    methods.HeightOffset: ("by_grids", "HeightOffsetStep"),
+    methods.HeightTriangulation: ("by_grids", "TriangulationStep"),
+}
 
 
 class Chain:
@@ -153,3 +170,19 @@ def _horizontally(
     inner.add(*steps)
     inner.convert(target)
     return Horizontally(source, target, tuple(inner.steps), geoid, at_end)
+
+
+def step_for(operation: Operation) -> LinkStep:
+    """The step that follows an operation."""
+    method = operation.method
+    if isinstance(method, Helmert):
+        is_null = _is_null(method) and not operation.ends and alike(*operation.ellipsoids)
+        return NullLink(operation) if is_null else HelmertLink(operation)
+    module, name = STEPS[type(method)]
+    steps = vars(importlib.import_module(f"frames.conversion.steps.{module}"))
+    return cast(LinkStep, steps[name](operation))
+
+
+def _is_null(helmert: Helmert) -> bool:
+    plain = helmert.covariance is None and not helmert.time_dependent
+    return plain and not any(helmert.parameters.values())

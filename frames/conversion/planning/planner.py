@@ -39,7 +39,9 @@ def pipeline_for(
         stated, target = references.stated_references(request)
         _warn_of_idle_options(request, any(map(references.is_enu, (stated, target))))
         source = references.source_reference(points, stated, request)
-        pipeline = plan(source, replace(target, epochs=span_of(to_epoch)), place, request)
+        pipeline = pipeline_between(
+            source, replace(target, epochs=span_of(to_epoch)), place, request
+        )
         if references.is_enu(target):
             pipeline = _about_origin(pipeline, points, request, to_epoch)
         if not native:
@@ -53,7 +55,9 @@ def pipeline_for(
     return replace(pipeline, moves=place.moves, omitted=omissions, notices=tuple(notices))
 
 
-def plan(source: Reference, target: Reference, place: Place, request: Request) -> Pipeline:
+def pipeline_between(
+    source: Reference, target: Reference, place: Place, request: Request
+) -> Pipeline:
     """The pipeline from one reference to another. ``request`` gives the choice of route and motion.
 
     A tie, which is a transformation that knows its two ends, cuts it in three: the way to the tie's
@@ -82,7 +86,7 @@ def plan(source: Reference, target: Reference, place: Place, request: Request) -
         first = ties.with_link(first, link, target, place, request)
     onward = Place(place.given, place.moves and not has_moved, (*place.before, *first.steps))
     target = replace(target, epochs=None) if has_moved else target
-    return first.then(plan(ties.reached(first.target, target), target, onward, request))
+    return first.then(pipeline_between(ties.reached(first.target, target), target, onward, request))
 
 
 def _first_tie(

@@ -20,13 +20,7 @@ from frames.core.points import Points, evolve, locate, reference_of, span_of
 from frames.core.settling import require_ellipsoidal, settled
 from frames.geodesy.axes import DIRECTIONS
 from frames.geodesy.coordinate_systems import Geographic, Projected
-from frames.geodesy.crs import (
-    coordinate_system,
-    crs_name,
-    crs_text,
-    lookup,
-    with_vertical,
-)
+from frames.geodesy.crs import coordinate_system, crs_name, crs_text, lookup, with_vertical
 from frames.geodesy.crs_axes import own_axes
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
 from frames.geodesy.heights import Height, HeightKind

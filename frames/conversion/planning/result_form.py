@@ -104,10 +104,8 @@ def crs_in_frame(crs: str, end: Reference) -> str:
         return crs
     if isinstance(written, Projected):
         nearly = ellipsoid != written.ellipsoid and alike(ellipsoid, written.ellipsoid)
-        base = (
-            geographic_crs(None, written.ellipsoid, 2)
-            if nearly
-            else geographic_crs(frame, ellipsoid, 2)
+        base = geographic_crs(
+            None if nearly else frame, written.ellipsoid if nearly else ellipsoid, 2
         )
         return _rebased(crs, base, frame.name)
     if isinstance(written, Geographic):

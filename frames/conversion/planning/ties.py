@@ -13,7 +13,12 @@ from frames.conversion.planning import references, result_form
 from frames.conversion.planning.chain import Chain
 from frames.conversion.request import Request
 from frames.conversion.site import storage
-from frames.conversion.site.calibration import ends_of, from_chain, load_transformation
+from frames.conversion.site.calibration import (
+    Transformation,
+    ends_of,
+    from_chain,
+    load_transformation,
+)
 from frames.conversion.steps.fitted import Fitted
 from frames.conversion.steps.forms import OntoEllipsoid, WithoutHeights
 from frames.conversion.steps.helmert import FreedDatum, GivenHelmert, HelmertLink
@@ -68,16 +73,13 @@ def with_link(
     if isinstance(link.method, SiteTie):
         chain = storage.from_dict(link.method.content, request.grids, link.method.folder)
         chain = replace(chain, state=replace(chain.state, ends=link.link.ends))
-        step = Fitted(
-            from_chain(chain).inverse() if link.inverted else from_chain(chain), first.target, link
-        )
+        tie: Transformation = from_chain(chain).inverse() if link.inverted else from_chain(chain)
     else:
         ends = link.ends
         if end.height == Height():  # The tie does not say what they are, so they stay the points'.
             ends = replace(ends, target=Endpoint(end.with_height(first.target.height)))
-        step = Fitted(
-            from_state(replace(helmert_state(link.helmert), ends=ends)), first.target, link
-        )
+        tie = from_state(replace(helmert_state(link.helmert), ends=ends))
+    step = Fitted(tie, first.target, link)
     return _tied(replace(first, operations=(*first.operations, link)), step, place)
 
 

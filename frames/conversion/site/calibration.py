@@ -42,8 +42,8 @@ class SiteCalibration(Parameters):
     >>> import frames
     >>> places = [[9.0, 48.0, 448.0], [9.01, 48.0, 450.0], [9.0, 48.01, 455.0]]
     >>> gnss = frames.Points("ABC", places, form="geographic", crs="EPSG:4937")
-    >>> plan = [[0.0, 0.0, 400.0], [746.3, 0.0, 402.0], [0.0, 1112.0, 407.0]]
-    >>> site = frames.fit(gnss, frames.Points("ABC", plan, form="grid"), model="site")
+    >>> horizontal = [[0.0, 0.0, 400.0], [746.3, 0.0, 402.0], [0.0, 1112.0, 407.0]]
+    >>> site = frames.fit(gnss, frames.Points("ABC", horizontal, form="grid"), model="site")
     >>> float(site.transformation.apply([9.005, 48.005, 460.0])[2].round(3))
     412.0
     """
@@ -72,7 +72,7 @@ class SiteCalibration(Parameters):
 
     @property
     def dimension(self) -> int:
-        """3, or 2 for a calibration of the plan, through which heights pass unchanged."""
+        """3, or 2 for a horizontal calibration, through which heights pass unchanged."""
         return self._chain.state.model.dimension
 
     @property

@@ -45,8 +45,8 @@ class ShiftStep(GridStep):
     @cached_property
     def pipeline(self) -> ProjPipeline:
         method = self.method.method
-        plan_alone = " +no_z_transform" if method == "gridshift" and not self.spatial else ""
-        return ProjPipeline(f"+proj={method}{plan_alone} +grids", self.path)
+        no_heights = " +no_z_transform" if method == "gridshift" and not self.spatial else ""
+        return ProjPipeline(f"+proj={method}{no_heights} +grids", self.path)
 
 
 @dataclass(frozen=True)
@@ -100,9 +100,7 @@ class HeightGridStep(GridStep):
 class HeightOffsetStep(LinkStep):
     """``H2 = H1 + offset``, the same everywhere."""
 
-    @property
-    def spatial(self) -> bool:
-        return False
+    spatial = False
 
     def apply(self, points: Points, run: Run) -> Points:
         method = self.operation.method
@@ -115,13 +113,11 @@ class HeightOffsetStep(LinkStep):
 class TriangulationStep(GridStep):
     """It takes latitude and longitude, and projects them itself where the mesh is on a map grid."""
 
+    lack = "a triangulation has no bands of accuracy"
+
     @cached_property
     def pipeline(self) -> ProjPipeline:
         return ProjPipeline("+proj=tinshift +file", self.path, angular=False)
-
-    @property
-    def lack(self) -> str:
-        return "a triangulation has no bands of accuracy"
 
     def apply(self, points: Points, run: Run) -> Points:
         method = self.operation.method
@@ -149,9 +145,7 @@ def _mesh_system(crs: str | None) -> OnEllipsoid:
 class DeformationStep(GridStep):
     """From the frame's coordinates to where the point is at its epoch."""
 
-    @property
-    def spatial(self) -> bool:
-        return True
+    spatial = True
 
     @cached_property
     def pipeline(self) -> ProjPipeline:

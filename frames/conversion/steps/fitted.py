@@ -45,14 +45,6 @@ class Fitted(GivenStep):
         ends = ends_of(self.transformation)
         return ends is not None and ends.result_epoch is not None
 
-    @property
-    def needs_epoch(self) -> bool:
-        return isinstance(self.transformation, Helmert) and self.transformation.time_dependent
-
-    @property
-    def adds_error(self) -> bool:
-        return self.transformation.covariance is not None
-
     def exact(self) -> Step:
         if isinstance(self.transformation, Helmert):
             return replace(self, transformation=without_covariance(self.transformation))

@@ -74,9 +74,10 @@ class WithoutHeights(Step):
 class Horizontally(Step):
     """``steps`` run from one geographic system to another, and need an ellipsoidal height.
 
-    A kilometre of height moves the plan by 16 mm for each 100 m of datum shift. So the height comes
-    from ``geoid`` (a step from h to H) if the route has one; otherwise H itself stands in for it.
-    That holds on one side, the end if ``at_end``, so that the inverse returns to the start exactly.
+    A kilometre of height moves the horizontal position by 16 mm for each 100 m of datum shift. So
+    the height comes from ``geoid`` (a step from h to H) if the route has one; otherwise H itself
+    stands in for it. That holds on one side, the end if ``at_end``, so that the inverse returns to
+    the start exactly.
     """
 
     source: CoordinateSystem

@@ -134,14 +134,5 @@ class GridStep(LinkStep):
 class GeocentricGridStep(GridStep):
     """One that takes and gives x, y, z."""
 
-    @property
-    def spatial(self) -> bool:
-        return True
-
-    @property
-    def takes(self) -> CoordinateSystem:
-        return Geocentric()
-
-    @property
-    def gives(self) -> CoordinateSystem:
-        return Geocentric()
+    spatial = True
+    takes = gives = Geocentric()

@@ -12,7 +12,7 @@ from frames.core.points import Points
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
 from frames.helmert.ends import at_result_epoch
 from frames.helmert.propagation import transform_points, warn_of_other_epoch, with_freed_datum
-from frames.helmert.transformation import Helmert, helmert_state, without_covariance
+from frames.helmert.transformation import Helmert, Parameters, helmert_state, without_covariance
 
 
 @dataclass(frozen=True)
@@ -56,16 +56,25 @@ class HelmertLink(LinkStep):
 class NullLink(LinkStep):
     """A link without parameters between two frames on one ellipsoid: only the name changes."""
 
-    @property
-    def spatial(self) -> bool:
-        return False
+    spatial = False
 
     def apply(self, points: Points, run: Run) -> Points:
         return points
 
 
+@dataclass(frozen=True)
 class GivenStep(Step):
     """A transformation of the user's."""
+
+    transformation: Parameters
+
+    @property
+    def needs_epoch(self) -> bool:
+        return isinstance(self.transformation, Helmert) and self.transformation.time_dependent
+
+    @property
+    def adds_error(self) -> bool:
+        return self.transformation.covariance is not None
 
     def omits(self, given: Points) -> tuple[Omission, ...]:
         return () if self.adds_error else (Omission(str(self), "it has no sigmas"),)
@@ -80,7 +89,7 @@ class GivenStep(Step):
 class GivenHelmert(GivenStep):
     """A transformation that does not know the references between which it runs."""
 
-    helmert: Helmert
+    transformation: Helmert
     geocentric: bool = True
 
     def __str__(self) -> str:
@@ -91,18 +100,10 @@ class GivenHelmert(GivenStep):
         return Geocentric() if self.geocentric else None
 
     def apply(self, points: Points, run: Run) -> Points:
-        return self.helmert.apply(points)
-
-    @property
-    def needs_epoch(self) -> bool:
-        return self.helmert.time_dependent
-
-    @property
-    def adds_error(self) -> bool:
-        return self.helmert.covariance is not None
+        return self.transformation.apply(points)
 
     def exact(self) -> Step:
-        return replace(self, helmert=without_covariance(self.helmert))
+        return replace(self, transformation=without_covariance(self.transformation))
 
     def describe(self, given: Points, result: Points) -> Description:
         standing = f"{', '.join(given.coordinate_names)}, as they stand"

@@ -25,13 +25,10 @@ class PlateVelocities(Step):
     # Whether a change of epoch follows, which then describes the plate.
     moves: bool = False
     errorless: bool = False
+    takes = Geocentric()
 
     def __str__(self) -> str:
         return f"the motion of plate {self.plate.plate}"
-
-    @property
-    def takes(self) -> CoordinateSystem:
-        return Geocentric()
 
     def apply(self, points: Points, run: Run) -> Points:
         places, velocities = points.coordinates, np.empty(points.coordinates.shape)

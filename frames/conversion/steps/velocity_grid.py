@@ -72,12 +72,10 @@ class VelocityLink(_Velocities):
 class GridVelocities(_Velocities):
     """Gives points the velocities of their frame's grid, for a change of epoch to use."""
 
+    needs_epoch = False  # The change of epoch says so itself.
+
     def __str__(self) -> str:
         return f"the velocities of {self.path.name}"
-
-    @property
-    def needs_epoch(self) -> bool:
-        return False  # The change of epoch says so itself.
 
     def apply(self, points: Points, run: Run) -> Points:
         moving = evolve(points, velocities=self.velocities(points))

@@ -30,7 +30,7 @@ MAPPING = "spatial_ref"
 _CONVENTIONS = "CF-1.7"
 # Where the points' own coordinates are not what a map reader expects, these stand beside them.
 _FOR_MAPS = ("map_longitude", "map_latitude")
-_PLAN_NAMES = {
+_STANDARD_NAMES = {
     "lon": "longitude",
     "lat": "latitude",
     "east": "projection_x_coordinate",
@@ -59,7 +59,7 @@ def standardised(dataset: Dataset) -> Dataset:
     mapping, labels = _mapping(dataset), {}
     if mapping is not None and "crs" not in dataset.attrs:
         labels["crs"] = crs_of(mapping, dataset[mapping].attrs, _origin_units(dataset))
-    dataset = _with_plan(
+    dataset = _with_horizontal(
         dataset, projected=bool(labels.get("crs")) and lookup(labels["crs"]).is_projected
     )
     if crs := labels.get("crs"):
@@ -153,8 +153,8 @@ def _marked_coordinates(
     dataset: Dataset, own: list[str], reference: Reference, points: Points | None
 ) -> tuple[list[str], Any]:
     """Mark the variables that put the points on a map; give their names, and their pyproj CRS."""
-    plan = reference.horizontal_crs
-    axes = None if plan is None else own_axes(plan)
+    horizontal = reference.horizontal_crs
+    axes = None if horizontal is None else own_axes(horizontal)
     usual = axes is None or (axes.length.size == 1 and axes.order in ("en", "ne"))
     on_grid = reference.system is not None and reference.system.form == "grid"
     crs = None
@@ -162,9 +162,9 @@ def _marked_coordinates(
         keys, crs = ("lon", "lat"), geographic_crs(reference)
     elif usual and reference.axes in (None, "en", "ne") and (on_grid or reference.system is None):
         keys = ("north", "east") if reference.axes == "ne" else ("east", "north")
-        if plan is not None and not (on_grid and lookup(plan).is_projected):
+        if horizontal is not None and not (on_grid and lookup(horizontal).is_projected):
             return [], None
-        crs = None if plan is None else lookup(plan)
+        crs = None if horizontal is None else lookup(horizontal)
         if points is None and crs is None and reference.form == "cartesian":
             return [], None
     elif points is not None and reference.system is not None:
@@ -178,7 +178,7 @@ def _marked_coordinates(
         return [], None
     for name, key in zip(own, keys, strict=False):
         dataset[name].attrs |= {
-            "standard_name": _PLAN_NAMES[key],
+            "standard_name": _STANDARD_NAMES[key],
             "axis": "X" if key in ("lon", "east") else "Y",
         }
     if len(own) == 3:
@@ -251,9 +251,9 @@ def _unit_size(variable: Any) -> float | None:
     return udunits_size(str(variable.attrs.get("units", "")))
 
 
-def _with_plan(dataset: Dataset, *, projected: bool) -> Dataset:
-    """The dataset with one pair of plan coordinates, under our names."""
-    found = {key: _variable_of(dataset, key) for key in _PLAN_NAMES}
+def _with_horizontal(dataset: Dataset, *, projected: bool) -> Dataset:
+    """The dataset with one pair of horizontal coordinates, under our names."""
+    found = {key: _variable_of(dataset, key) for key in _STANDARD_NAMES}
     present = set(dataset.variables)
     if {"x", "y"} <= present and not (found["east"] == "y" and found["north"] == "x"):
         found |= {"east": "x", "north": "y"}
@@ -281,7 +281,7 @@ def _variable_of(dataset: Dataset, key: str) -> str | None:
     if key in dataset.variables:
         return key
     for test in (
-        lambda name, attributes: attributes.get("standard_name") == _PLAN_NAMES[key],
+        lambda name, attributes: attributes.get("standard_name") == _STANDARD_NAMES[key],
         lambda name, attributes: re.fullmatch(
             _DEGREES.get(key, "(?!)"), str(attributes.get("units")).lower()
         ),

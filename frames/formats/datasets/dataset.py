@@ -177,8 +177,8 @@ def from_dataset(dataset: Dataset) -> Points:
     Examples
     --------
     >>> import xarray
-    >>> plan = {"latitude": ("site", [40.5]), "longitude": ("site", [-3.5])}
-    >>> from_dataset(xarray.Dataset(plan)).coordinates.tolist()
+    >>> horizontal = {"latitude": ("site", [40.5]), "longitude": ("site", [-3.5])}
+    >>> from_dataset(xarray.Dataset(horizontal)).coordinates.tolist()
     [[-3.5, 40.5]]
     """
     dataset = standardised(dataset)
@@ -198,7 +198,7 @@ def from_dataset(dataset: Dataset) -> Points:
     labels = (
         name_variable(dataset)
         or labels
-        or next((key for key in sizes if _is_text(dataset[key])), None)
+        or next((key for key in sizes if dataset[key].dtype.kind in "OSUT"), None)
     )
     others = {
         str(array.attrs.get("column", name)): _plain(flat(dataset[name]))
@@ -361,10 +361,6 @@ def _full_covariance(
             "to use other sigmas, drop the covariance variables"
         )
     return covariance
-
-
-def _is_text(array: Any) -> bool:
-    return array.dtype.kind in "OSUT"
 
 
 def _other_column(values: Any) -> Any:

@@ -32,7 +32,7 @@ REFERENCES = ("frame", "crs", "axes", "height_kind")
 REFERENCE = "frames_reference"
 # The attributes that a transformation makes untrue.
 OF_THE_REFERENCE = (*REFERENCES, "format", "format_version", "doubtful_height", "geocentric")
-# Whether an observation bears on each point's plan position, and on its height.
+# Whether an observation bears on each point's horizontal position, and on its height.
 OBSERVED = ("plan_observed", "height_observed")
 _OWN = ("component", "other_component")
 _DIMENSIONS = {

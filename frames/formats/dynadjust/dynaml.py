@@ -224,9 +224,11 @@ def _cluster(header: ClusterHeader, element: _Element, found: Measurements) -> N
         raise InputError(f"each <{name}> needs the names of its stations before it")
     members, strips = [], []
     for place, (part, first, second) in enumerate(zip(parts, firsts, seconds, strict=True)):
-        plan = [parse_packed(part.value(a)) if header.geographic else part.number(a) for a in "XY"]
+        horizontal = [
+            parse_packed(part.value(a)) if header.geographic else part.number(a) for a in "XY"
+        ]
         ends = found.position(first.text), found.position(second.text)
-        members.append(Member(*ends, part.line, [*plan, part.number("Z")]))
+        members.append(Member(*ends, part.line, [*horizontal, part.number("Z")]))
         blocks = part.all(block)
         if len(blocks) != size - place - 1:
             raise InputError(

@@ -26,6 +26,7 @@ from frames.formats.gis.placing import (
 )
 from frames.formats.tables.cells.cells import TableInMemory, ValueCells
 from frames.formats.tables.cells.unit_names import length_size, unit_name
+from frames.formats.tables.dataframes import dataframe_columns
 from frames.formats.tables.headers.declared_columns import declared_columns
 from frames.formats.tables.headers.titles import ELLIPSOIDAL, Title, parse_title
 from frames.formats.tables.headers.vocabulary import POINTS
@@ -44,6 +45,7 @@ MARK, GRAVITY_FIELD = "frames_fmt", "h_gravity"
 _SHORT = {"height_kind": "h_kind"}
 _LABELS = {_SHORT.get(key, key): key for key in ("frame", "crs", "axes", "height_kind")}
 WGS84 = "EPSG:4326"
+_NAME = "the GeoDataFrame"
 
 
 @dataclass(frozen=True)
@@ -185,12 +187,12 @@ def _geometry(points: Points) -> tuple[Floats, str | None]:
     reference = reference_of(points)
     if points.dimension == 1:
         raise InputError(f"{locate(points)}heights alone have no place on a map; write a table")
-    system, plan = reference.system, reference.horizontal_crs
+    system, horizontal = reference.system, reference.horizontal_crs
     if system is None or (system.form == "grid" and system.has_horizontal):
         positions = np.full((len(points), 3), np.nan)
         bare = evolve(points, covariance=None, velocities=None)
         positions[:, : points.dimension] = bare.with_axes(None).coordinates
-        crs = None if system is None else points.crs if points.dimension == 3 else plan
+        crs = None if system is None else points.crs if points.dimension == 3 else horizontal
     else:
         positions, found = geographic_on_own_datum(points), geographic_crs(reference)
         crs = None if found is None else with_vertical(short_text(found), reference.height.system)
@@ -198,7 +200,7 @@ def _geometry(points: Points) -> tuple[Floats, str | None]:
 
 
 def _turned(positions: Floats, matrix: Floats) -> Floats:
-    """The plan and the heights through a matrix, each apart, for a height may be NaN."""
+    """The horizontal and the vertical through a matrix, each apart, for a height may be NaN."""
     return np.column_stack([positions[:, :2] @ matrix[:2, :2].T, positions[:, 2] * matrix[2, 2]])
 
 
@@ -340,9 +342,27 @@ def _passes(layer: PointLayer, title: Title, values: Any, *, flat: bool, has_uni
 
 
 def _titles(crs: str, height: str) -> list[str]:
-    plan = horizontal_crs(crs)
-    if plan is not None and lookup(plan).is_geographic:
+    horizontal = horizontal_crs(crs)
+    if horizontal is not None and lookup(horizontal).is_geographic:
         return ["lon (deg)", "lat (deg)", f"{height} (m)"]
-    geocentric = plan is not None and lookup(plan).is_geocentric
+    geocentric = horizontal is not None and lookup(horizontal).is_geocentric
     names = ["x", "y", "z"] if geocentric else ["east", "north", height]
     return [f"{name} (m)" for name in names]
+
+
+def read_geodataframe(frame: Any, options: Mapping[str, Any]) -> Points:
+    """The points of the active geometry, in its CRS."""
+    geometry = frame.geometry
+    present = np.asarray(~(geometry.isna() | geometry.is_empty))
+    others = present & np.asarray(geometry.geom_type != "Point")
+    if others.any():
+        row = int(others.argmax())
+        raise InputError(
+            f"{_NAME}, row {row}: a {geometry.geom_type.iloc[row]} is not a point; "
+            "keep the points alone"
+        )
+    positions = np.full((len(frame), 3), np.nan)
+    positions[present] = geometry[present].get_coordinates(include_z=True).to_numpy()
+    attributes = dataframe_columns(frame.drop(columns=geometry.name))
+    crs = None if frame.crs is None else short_text(frame.crs)
+    return layer_points(PointLayer(_NAME, positions, attributes, crs, "row"), options)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from frames.core.coordinates import as_ellipsoidal, converted, coordinate_system_of, without_heights
-from frames.core.points import Points, evolve, locate, reference_of
+from frames.core.points import Points, attached, evolve, locate, reference_of
+from frames.datum.new_frame import DefinedFrame
 from frames.geodesy.axes import axes_matrix
 from frames.geodesy.coordinate_systems import Geographic
 from frames.geodesy.crs import alike, bound_crs, crs_name, lookup
@@ -24,7 +25,7 @@ CLOSE = 3.0
 
 
 def placed_rows(points: Points) -> Mask:
-    """Which points have a position in plan."""
+    """Which points have a horizontal position."""
     system = reference_of(points).system
     return np.asarray(
         points.known[:, : 2 if system is None or system.has_horizontal else 3].all(axis=1)
@@ -58,10 +59,14 @@ def geographic_crs(reference: Reference) -> Any:
     import pyproj
     from pyproj.enums import PJType
 
-    plan = reference.horizontal_crs
+    horizontal = reference.horizontal_crs
     named = None if reference.frame is None else _frame_crs(reference)
     # A frame says more than the CRS of its ensemble does.
-    base = named if plan is None or (named and not bound_crs(plan)) else lookup(plan).geodetic_crs
+    base = (
+        named
+        if horizontal is None or (named and not bound_crs(horizontal))
+        else lookup(horizontal).geodetic_crs
+    )
     if base is None:
         return None
     if not base.is_geographic or base.axis_info[0].unit_name != "degree" or len(base.axis_info) > 2:
@@ -73,7 +78,7 @@ def geographic_crs(reference: Reference) -> Any:
         )
         twins = [pyproj.CRS(f"EPSG:{each.code}") for each in found if each.name == base.name]
         base = next((twin for twin in twins if twin.axis_info[0].unit_name == "degree"), plain)
-    if plan is not None and (bound := bound_crs(plan)) is not None:
+    if horizontal is not None and (bound := bound_crs(horizontal)) is not None:
         return pyproj.crs.BoundCRS(base, bound.target_crs, bound.coordinate_operation)
     return base
 
@@ -81,6 +86,8 @@ def geographic_crs(reference: Reference) -> Any:
 def on_wgs84(points: Points, what: str) -> Floats:
     """``(n, 3)`` positions for GeoJSON or KML. Heights are NaN unless ellipsoidal there."""
     reference = reference_of(points)
+    if (new := attached(points, DefinedFrame)) and new.near and not reference.geocentric:
+        reference = new.near  # No shift is known from the new frame, but it is near the old one.
     if reference.system is None:
         raise InputError(
             f"{locate(points)}{what} needs longitude and latitude, and points with "
@@ -117,8 +124,10 @@ def to_gis_axes(crs: str) -> Floats:
     """
     own = own_axes(crs)
     turn = axes_matrix("en" if own.order == "ne" else own.order, 3).T
-    plan = own.angle.size if lookup(crs).is_geographic else own.length.size
-    return turn / np.array([[plan], [plan], [-own.height.size if own.depth else own.height.size]])
+    horizontal = own.angle.size if lookup(crs).is_geographic else own.length.size
+    return turn / np.array(
+        [[horizontal], [horizontal], [-own.height.size if own.depth else own.height.size]]
+    )
 
 
 def short_text(crs: Any) -> str:

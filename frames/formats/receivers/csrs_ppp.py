@@ -36,10 +36,10 @@ def read_positions(path: PathLike, *, encoding: str | None = None) -> Points:
         raise InputError(f"{path} has the frames {listing(sorted(frames))}; split it")
     frame = frames.pop()
     sigmas = _TOTAL if _TOTAL[0] in rows.titles else _OF_POSITIONING
-    plan = [rows.degrees(360, *_LONGITUDE), rows.degrees(90, *_LATITUDE)]
+    horizontal = [rows.degrees(360, *_LONGITUDE), rows.degrees(90, *_LATITUDE)]
     points = Points(
         rows.texts("STN"),
-        np.column_stack([*plan, rows.numbers("HGT(m)")]),
+        np.column_stack([*horizontal, rows.numbers("HGT(m)")]),
         sigmas=rows.sigmas(*sigmas) / _SIGMAS_95,
         epochs=_common_epoch(rows.path, text) or rows.epochs("YEAR-MM-DD", _clock(rows)),
         form="geographic",

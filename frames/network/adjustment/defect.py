@@ -10,9 +10,9 @@ from scipy import sparse
 from frames.datum.freedom import Freedom, find_freedom
 from frames.datum.similarity import PARAMETERS, is_rotation, is_scale, is_translation
 from frames.leastsquares.normal import Sparse, unit_diagonal_scale
-from frames.network.adjustment.banded import Normals
 from frames.network.adjustment.evaluation import Simplification
 from frames.network.adjustment.model import Model
+from frames.network.adjustment.weighting import Normals
 from frames.observations.kinds import BY_COMPONENT, MODELS, OF_ONE_POINT, Kind
 from frames.observations.parameters import SetupHeights
 from frames.observations.table import Observations

@@ -10,12 +10,7 @@ import numpy as np
 
 from frames.network.adjustment.placement import Placement
 from frames.observations.geometry import Earth, Geometry, Plane
-from frames.observations.kinds import (
-    MODELS,
-    Equations,
-    Kind,
-    ObservationBatch,
-)
+from frames.observations.kinds import MODELS, Equations, Kind, ObservationBatch
 from frames.observations.table import Observations
 from frames.support.arrays import Floats, Indices
 
@@ -141,7 +136,7 @@ class Evaluation:
         model = MODELS[part.kind]
         plain = model if model.similar is None else MODELS[model.similar]
         gradients = plain.equations(batch, self.plane).gradients
-        if not (part.on_earth and model.in_plan and (model.is_length or model.in_height)):
+        if not (part.on_earth and model.in_horizontal and (model.is_length or model.in_height)):
             return gradients
         across = np.linalg.norm(self._jacobians[batch.stations, :, 0], axis=1)[:, None]
         return [gradient * (across if model.is_length else 1 / across) for gradient in gradients]

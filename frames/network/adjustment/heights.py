@@ -22,7 +22,7 @@ from frames.support.options import option
 _TYPICAL_ERROR = 10.0
 # A stated height serves for all points, unless that costs a distance this many of its sigmas.
 _TOLERATED = 2.0
-_HEIGHTS = kinds_that(lambda model: model.end_count == 1 and not model.in_plan)
+_HEIGHTS = kinds_that(lambda model: model.end_count == 1 and not model.in_horizontal)
 
 
 @dataclass(frozen=True)
@@ -114,14 +114,16 @@ def _assumption(
 def stand_ins(model: Model, coordinates: Floats, heights: Floats) -> Floats:
     """``(n, 3)``: the coordinates, completed. A levelled point lies between its neighbours."""
     used = np.any(model.active, axis=1)
-    plan = coordinates[:, :2]
-    if np.isnan(plan[used]).any():
-        if np.isnan(plan).all():
+    horizontal = coordinates[:, :2]
+    if np.isnan(horizontal[used]).any():
+        if np.isnan(horizontal).all():
             raise InputError(f"no point has a place; leave out {option('crs')}, or give one")
         first, second, _ = links(model.observations)
         steps = np.zeros((len(first), 2))
-        plan = _interpolated(plan, first, second, steps, np.nanmean(plan, axis=0))[0]
-    return np.where(used[:, None], np.column_stack([plan, heights]), np.nan)
+        horizontal = _interpolated(
+            horizontal, first, second, steps, np.nanmean(horizontal, axis=0)
+        )[0]
+    return np.where(used[:, None], np.column_stack([horizontal, heights]), np.nan)
 
 
 def _interpolated(

@@ -16,13 +16,6 @@ from frames.datum.s_transformation import STransformation, settle
 from frames.leastsquares.gauss_markov import Reliability
 from frames.leastsquares.normal import NormalInverse, Sparse
 from frames.leastsquares.weights import Weights
-from frames.network.adjustment.banded import (
-    Normals,
-    factor_normals,
-    leading,
-    padded,
-    reliability_of,
-)
 from frames.network.adjustment.checks import LARGEST
 from frames.network.adjustment.defect import (
     find_defect,
@@ -32,6 +25,13 @@ from frames.network.adjustment.defect import (
     refuse_parameters,
 )
 from frames.network.adjustment.model import Model
+from frames.network.adjustment.weighting import (
+    Normals,
+    factor_normals,
+    leading,
+    padded,
+    reliability_of,
+)
 from frames.support.arrays import Floats
 from frames.support.errors import ConvergenceError, InputError, listing
 from frames.support.progress import progress

@@ -15,7 +15,6 @@ from frames.geodesy.coordinate_systems import Projected
 from frames.leastsquares.statistics import variance_factor
 from frames.leastsquares.variance_components import SMALLEST_FACTOR, estimable, next_factors
 from frames.network.adjustment import quality
-from frames.network.adjustment.banded import padded
 from frames.network.adjustment.defect import (
     LoosePointsError,
     loose_points,
@@ -33,6 +32,7 @@ from frames.network.adjustment.reductions import (
     to_horizon,
     warn_if_reduced,
 )
+from frames.network.adjustment.weighting import padded
 from frames.network.approximate.coordinates import starting_coordinates
 from frames.observations.kinds import MODELS, SIGHTED, Kind
 from frames.observations.table import Observations
@@ -364,7 +364,7 @@ def _plain(model: Model, observations: Observations) -> Observations:
         if each.similar is not None:
             kinds[rows] = each.similar
         elif each.end_count == 1 and not each.by_component:
-            keep[rows] = not (each.in_plan or model.geocentric)
+            keep[rows] = not (each.in_horizontal or model.geocentric)
             kinds[rows], components[rows] = Kind.COORDINATE, model.dimension - 1
     values, placement = observations.values.copy(), model.placement
     if placement is not None and placement.on_grid and observations.geocentric.any():

@@ -19,9 +19,9 @@ from frames.datum.definition import Datum
 from frames.datum.weights import weigh
 from frames.leastsquares.gauss_markov import normal_equations
 from frames.leastsquares.normal import Sparse, orthonormal
-from frames.network.adjustment.banded import LeadingInverse, leading
 from frames.network.adjustment.defect import null_space
 from frames.network.adjustment.iteration import ConstrainedInverse, Solution
+from frames.network.adjustment.weighting import LeadingInverse, leading
 from frames.observations.kinds import MODELS, Kind
 from frames.support.arrays import Floats, read_only
 from frames.support.errors import choose

@@ -204,8 +204,10 @@ class Model:
         spans = known[observations.targets] - known[observations.stations]
         if self.dimension == 3 and not self.geocentric:
             spans[observations.of(*PLANAR), 2] = 0.0
-            in_plan = self.active[:, 0]
-            spans[~(in_plan[observations.stations] & in_plan[observations.targets]), :2] = 0.0
+            in_horizontal = self.active[:, 0]
+            spans[
+                ~(in_horizontal[observations.stations] & in_horizontal[observations.targets]), :2
+            ] = 0.0
         return np.asarray(np.sqrt(np.einsum("mi,mi->m", spans, spans)))
 
     def sigmas(self, coordinates: Floats) -> Floats:
@@ -242,7 +244,7 @@ class Model:
         )
 
     def _centring_variances(self, coordinates: Floats) -> Floats:
-        """What it adds to each variance that instrument and targets are off their marks in plan."""
+        """What the centring of instrument and targets over their marks adds to each variance."""
         observations, state = self.observations, self._at(coordinates)
         variances = np.zeros(len(observations))
         for part in (part for part in self._parts if part.kind in SIGHTED):
@@ -267,7 +269,7 @@ class Model:
         if not model.by_component:
             if self.geocentric:
                 return [KindRows(kind, rows, True, space)]
-            axes = [0, 1] if model.in_plan else []
+            axes = [0, 1] if model.in_horizontal else []
             axes += [self.dimension - 1] if model.in_height else []
             on_earth = placement is not None and not model.plane_only
             if placement is not None and placement.reduced:
@@ -289,7 +291,8 @@ class Model:
         observations = self.observations
         rows = slice(None) if len(part.rows) == len(observations) else part.rows
         from_heights, to_heights = observations.from_heights[rows], observations.to_heights[rows]
-        for block, span in () if parameters is None else self._blocks_with_spans():
+        spans = () if parameters is None else self.unknowns.block_parts
+        for block, span in zip(self.blocks, spans, strict=False):
             if isinstance(block, SetupHeights) and parameters is not None:
                 heights = np.append(parameters[span], 0.0)
                 from_heights = from_heights + heights[observations.from_setups[rows]]
@@ -306,9 +309,6 @@ class Model:
             to_heights=to_heights,
             apriori=self.points.coordinates,
         )
-
-    def _blocks_with_spans(self) -> Iterable[tuple[ParameterBlock, slice]]:
-        return zip(self.blocks, self.unknowns.block_parts, strict=True)
 
     def _by_block(self, block: ParameterBlock, part: KindRows, found: Equations) -> Sparse | None:
         derivatives = block.derivatives(MODELS[part.kind], found, self.observations, part.rows)

@@ -15,7 +15,8 @@ from frames.support.arrays import Floats, Indices
 class Placement:
     """Working coordinates are geocentric, or on a conformal grid in ``axes``.
 
-    On a grid, plan and height are separate unknowns, so a point may have just one of the two.
+    On a grid, horizontal position and height are separate unknowns, so a point may have just one of
+    the two.
     """
 
     system: CoordinateSystem

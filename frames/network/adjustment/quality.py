@@ -11,10 +11,10 @@ from frames.core.result import Statistics
 from frames.datum.freedom import Freedom
 from frames.leastsquares import statistics
 from frames.leastsquares.variance_components import VarianceComponents, variance_components
-from frames.network.adjustment.banded import factor_normals, leading
 from frames.network.adjustment.defect import find_defect, links, null_space
 from frames.network.adjustment.iteration import Solution
 from frames.network.adjustment.options import AdjustmentOptions
+from frames.network.adjustment.weighting import factor_normals, leading
 from frames.observations.kinds import FIRST_LOCAL, KIND_NAMES, OF_ONE_POINT
 from frames.observations.table import Observations
 from frames.support.arrays import Floats, Indices, Mask

@@ -20,11 +20,7 @@ from frames.datum.similarity import is_rotation
 from frames.geodesy.coordinate_systems import Geocentric
 from frames.leastsquares import statistics
 from frames.network.adjustment import quality, summary
-from frames.network.adjustment.estimates import (
-    BlockEstimates,
-    block_estimates,
-    mechanism_estimates,
-)
+from frames.network.adjustment.estimates import BlockEstimates, block_estimates, mechanism_estimates
 from frames.network.adjustment.job import AdjustmentOutcome
 from frames.network.adjustment.linkage import PropagatedInverse
 from frames.observations.kinds import Kind
@@ -109,9 +105,9 @@ class AdjustmentRecord:
             # That rotation is about the vertical, whichever geocentric axis it was named after.
             free = tuple("rz" if is_rotation(name) else name for name in free)
         active = model.active[self.rows]
-        in_plan = active[:, 0] & (model.dimension > 1)
+        in_horizontal = active[:, 0] & (model.dimension > 1)
         in_height = active[:, -1] & (model.dimension != 2)
-        observed = None if active.all() else np.column_stack([in_plan, in_height])
+        observed = None if active.all() else np.column_stack([in_horizontal, in_height])
         return Adjusted(self.outcome.solution.dof, self.variance_factor, free, observed)
 
     @cached_property
@@ -161,7 +157,7 @@ class AdjustmentRecord:
 
     @cached_property
     def rough_heights(self) -> Mask:
-        """The points with only a plan, which need some height to be written as geocentric ones."""
+        """The points without a height, which need some to be written as geocentric ones."""
         space, coordinates = self.outcome.problem.space, self.outcome.solution.coordinates
         if not (space.converted and isinstance(space.system, Geocentric)):
             return np.zeros(len(coordinates), dtype=bool)

@@ -207,10 +207,6 @@ def frame_of(
     if datum.values is not None:
         offset = {f"x0[{row}]": value for row, value in enumerate(datum.values.ravel().tolist())}
     found = defined_frame({"datum": givers}, offset, new_frame)
-    if (
-        found is None
-        and own.datum is not None
-        and not own.may_be_in(givers[0].name or own.datum.name)
-    ):
-        return DefinedFrame(givers[0].name, f"datum from positions in {givers[0].name}")
+    if found is None and own.datum and (name := givers[0].name) and not own.may_be_in(name):
+        return DefinedFrame(name, f"datum from positions in {name}")
     return found

@@ -4,7 +4,7 @@ Local points are adjusted as they are, on a flat Earth. A grid network without h
 All others have rigorous equations in space, with one of two sorts of unknown:
 
 - Geocentric coordinates, where there is GNSS and every point is determined in three dimensions.
-- Otherwise a grid's coordinates, which keep plan and height apart. Geographic and geocentric points
+- Otherwise a grid's coordinates, which keep the heights apart. Geographic and geocentric points
   get a conformal grid centred on the network.
 """
 
@@ -107,7 +107,7 @@ def system_of(points: Points) -> CoordinateSystem | None:
 
 def with_heights(points: Points, observations: Observations) -> Points:
     """Plane points given a third coordinate, not known, if heights were observed."""
-    upright = observations.of(Kind.ZENITH, *kinds_that(lambda model: not model.in_plan))
+    upright = observations.of(Kind.ZENITH, *kinds_that(lambda model: not model.in_horizontal))
     if points.dimension != 2 or not (upright | observations.geocentric).any():
         return points
     covariance = points.position_covariance
@@ -121,21 +121,21 @@ def with_heights(points: Points, observations: Observations) -> Points:
 
 def in_crs(points: Points, crs: object, frame: str | None) -> Points:
     """Points declared to be in ``crs``. Geographic ones go onto a grid of their datum."""
-    plan = None if crs is None else horizontal_crs(crs_text(crs))
-    if plan is None or points.dimension == 1:
+    horizontal = None if crs is None else horizontal_crs(crs_text(crs))
+    if horizontal is None or points.dimension == 1:
         return settled(points, crs=crs, frame=frame)
-    system = coordinate_system(plan)
+    system = coordinate_system(horizontal)
     if isinstance(system, Projected) and points.form == "geographic":
         return settled(_projected(settled(points), crs_text(crs)), frame=frame)
     if system.form == "grid" and is_geocentric(points):
         raise InputError(
-            f"{locate(points)}x, y, z are geocentric, not on the grid {crs_name(plan)}; "
+            f"{locate(points)}x, y, z are geocentric, not on the grid {crs_name(horizontal)}; "
             f"leave out {option('crs')}, or use {verb('transform')} first"
         )
     if system.form != points.form and (system.form, points.form) != ("grid", "cartesian"):
         raise InputError(
             f"{locate(points)}points with {', '.join(points.coordinate_names)} cannot be in "
-            f"{crs_name(plan)}, a {lookup(plan).type_name}; name the grid that they are on"
+            f"{crs_name(horizontal)}, a {lookup(horizontal).type_name}; name the grid instead"
         )
     return settled(points, crs=crs, frame=frame)
 
@@ -258,16 +258,16 @@ def _in_space(points: Points, observations: Observations, options: AdjustmentOpt
 def _partly_determined(
     points: Points, observations: Observations, whole: Mask, options: AdjustmentOptions
 ) -> bool:
-    """Whether a point has only its plan observed, or only its height, or is given without one."""
+    """Whether a point is observed only horizontally, or only in height, or has no height."""
     if (points.known.any(axis=1) & ~points.known.all(axis=1)).any() and not is_geocentric(points):
         return True
     if observations.geocentric.all():
         return False
-    in_plan, in_height = observations.needs()
+    in_horizontal, in_height = observations.needs()
     held_up = observations.components == FIRST_LOCAL + 2
-    in_plan, in_height = in_plan & ~held_up, in_height | held_up
+    in_horizontal, in_height = in_horizontal & ~held_up, in_height | held_up
     seen = np.zeros((2, len(points) + 1), dtype=bool)
-    for marks, rows in zip(seen, (in_plan, in_height), strict=True):
+    for marks, rows in zip(seen, (in_horizontal, in_height), strict=True):
         rows = rows | observations.geocentric
         for ends in (observations.stations, observations.targets, observations.backs):
             marks[ends[rows]] = True

@@ -16,9 +16,9 @@ from frames.geodesy.units import ARCSEC, MM
 from frames.leastsquares import statistics
 from frames.network.adjustment import quality
 from frames.network.adjustment.applicability import on_plumb_lines
-from frames.network.adjustment.banded import BandedWeights
 from frames.network.adjustment.defect import explain
 from frames.network.adjustment.job import AdjustmentOutcome
+from frames.network.adjustment.weighting import BandedWeights
 from frames.observations.equations import wrapped
 from frames.observations.kinds import Kind
 from frames.observations.parameters import Deflection

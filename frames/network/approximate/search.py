@@ -1,4 +1,4 @@
-"""Plan positions and heights in turn, from sightings, until neither gains a point."""
+"""Horizontal positions and heights in turn, from sightings, until neither gains a point."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _LEAST_SLOPE = 0.01
 
 @dataclass(frozen=True)
 class FlatMap:
-    """Points that have a plan and heights already; either may be absent."""
+    """Points that have a horizontal position and heights already; either may be absent."""
 
     # From the points' axes to east, north and up.
     turn: Floats
@@ -109,7 +109,7 @@ class Construction:
     def run(self) -> Floats:
         """The coordinates in the points' own axes, with NaN where none were found."""
         if self.model.dimension == 3 and not self.has_lengths:
-            # Only heights can give the plan its scale, so they come first.
+            # Only heights can give the horizontal position its scale, so they come first.
             self._heights()
             if rough_lengths := list(self._lengths_from_zeniths()):
                 self._plane(rough_lengths)

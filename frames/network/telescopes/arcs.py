@@ -48,9 +48,6 @@ class Arcs:
             target_names=target_names,
         )
 
-    def secondary_arcs(self) -> Indices:
-        return np.unique(self.arcs[self.secondary])
-
     def held_positions(self) -> Mask:
         """One position of each group that targets link.
 

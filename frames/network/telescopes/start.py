@@ -45,7 +45,7 @@ def starting_mount(name: str, arcs: Arcs, places: Floats) -> tuple[Floats, Mount
     primary = _axis(name, "primary", places, arcs, placed & ~arcs.secondary)
     _require_shared_circles(name, primary, places, arcs, placed & ~arcs.secondary)
     first, *others = sorted(
-        arcs.secondary_arcs().tolist(),
+        np.unique(arcs.arcs[arcs.secondary]).tolist(),
         key=lambda arc: -_most_positions(arcs, placed & (arcs.arcs == arc)),
     )
     secondary = _axis(name, "secondary", places, arcs, placed & (arcs.arcs == first))

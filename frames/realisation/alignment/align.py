@@ -155,6 +155,17 @@ def align(
             on_rates,
             new_frame,
         )
+        left = [name for name in on_positions.parameters if name not in on_rates.parameters]
+        if (
+            left
+            and catalog.velocities is not None
+            and aligned.velocities is not None
+            and not (ours.datum and theirs.name and ours.may_be_in(theirs.name))
+        ):
+            warn(
+                f"the velocities are not aligned in {listing(left)}, so the result is in the "
+                "reference's frame at its own epoch only"
+            )
 
     labelled = _in_frame_of(catalog, aligned, on_positions)
     paired = evolve(aligned, covariance=None).select(common.rows)

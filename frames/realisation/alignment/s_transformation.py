@@ -16,7 +16,7 @@ from frames.fitting.estimator import helmert_between
 from frames.helmert.model import POSITION_VECTOR
 from frames.helmert.motions import Motions, parameter_jacobian
 from frames.helmert.transformation import Helmert
-from frames.leastsquares.factors import span
+from frames.leastsquares.factors import span, square_root
 from frames.realisation.alignment.agreement import Agreement, ShapeTest
 from frames.realisation.minimum_constraints import Conditions, joined, stacked
 from frames.realisation.reference import CommonStations
@@ -114,9 +114,9 @@ class Aligner:
         rates = move.conversion[count:, count:] @ move.rates
         values.update(zip(map(rate_of, self.on_rates.parameters), rates, strict=True))
         if covariance is not None:
-            covariance = move.conversion @ covariance @ move.conversion.T
+            root = move.conversion @ square_root(covariance)  # Aligned twice, it is all rounding.
             # Where the data leave the datum open, the parameters have no meaningful sigmas.
-            covariance = None if self.free.null.size else (covariance + covariance.T) / 2
+            covariance = None if self.free.null.size else root @ root.T
         epoch = None if points.epochs is None else float(np.median(points.epochs[rows]))
         return Helmert(
             dimension=3,

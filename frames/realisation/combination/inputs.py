@@ -89,9 +89,8 @@ def _labelled(sources: Any, noun: str) -> list[tuple[str, str | Points]]:
             origin = origin_of(points)
             named = not is_dataframe(source)
             found.append((origin.path if origin and named else f"{noun} {number}", points))
-            continue
-        path = os.fspath(source)
-        found.append((str(path), path))
+        else:
+            found.append((str(os.fspath(source)), os.fspath(source)))
     refuse_repeats(source for _, source in found if isinstance(source, str))
     return found
 

@@ -24,13 +24,7 @@ from frames.realisation.combination.weights import DatumTerms, block_weights, de
 from frames.realisation.minimum_constraints import stacked
 from frames.realisation.reference import freedom_of, geocentric_input
 from frames.stations.constraints import Eliminated, FreeSolution, remove_constraints, state_of
-from frames.stations.identity import (
-    bounds,
-    has_velocity,
-    identities,
-    is_a_priori,
-    text_column,
-)
+from frames.stations.identity import bounds, has_velocity, identities, is_a_priori, text_column
 from frames.support.arrays import Floats, Mask
 from frames.support.errors import InputError, collected_warnings, counted, listing, warn
 from frames.support.options import command_spelling, in_command, option

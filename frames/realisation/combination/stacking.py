@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -21,13 +23,7 @@ from frames.realisation.combination.weights import MatrixStore
 from frames.realisation.time_series.trajectory import SEASONAL_POSITIONS, SEASONAL_SPAN
 from frames.stations.postseismic import PostSeismic
 from frames.support.arrays import Floats, Indices, Mask
-from frames.support.errors import (
-    InputError,
-    UndeterminedError,
-    collected_warnings,
-    listing,
-    warn,
-)
+from frames.support.errors import InputError, UndeterminedError, collected_warnings, listing, warn
 from frames.support.limits import require_matrix
 from frames.support.options import option
 
@@ -103,36 +99,28 @@ def stack(problem: StackProblem, screening: SeriesScreening, weigh: bool, show: 
     """Solve until the variance factors settle, if ``weigh``, and the screening finds no more."""
     weighting = _Weighting(problem.inventory, weigh)
     model = _model(problem, screening.jump_epochs, screening.kept, None, show)
-    long, vtpv = _is_long(model), None
+    # In a long series, one position hardly bears on the estimate. Until the end is in sight, its
+    # part in the redundancy and the tests is only approximated.
+    exact, vtpv = not _is_long(model), None
     for number in range(1, _ROUNDS + 1):
         tell = _prefixed(show, f"round {number}, ")
         estimate = _solved(model, weighting.factors, tell)
-        # In a long series, one position hardly bears on the estimate. Until the end is in sight,
-        # its part in the redundancy and the tests is only approximated.
-        for exact in (False, True) if long else (True,):
-            tested = screening.needs_tests or (exact and (long or not weighting.active))
-            fit = _fit(model, estimate, tell, tested=tested, exact=exact)
-            if number == 1:
-                vtpv = _square_sum(model, estimate, fit)
-            change = weighting.update(fit, estimate.factors)
-            revised = number < _ROUNDS and screening.revise(
-                model.equations.unknowns, fit, change < _SETTLED, tell
-            )
-            settled = change < _SETTLED and screening.finished and not revised
-            if not settled:
-                long = long and not exact
-                break
-        if settled:
+        judge = partial(_judged, model, estimate, weighting, screening, tell, number < _ROUNDS)
+        verdict = judge(exact=exact, tested=exact and not weighting.active)
+        if verdict.settled and not exact:
+            exact, verdict = True, judge(exact=True, tested=True)
+        if number == 1:
+            vtpv = _square_sum(model, estimate, verdict.fit)
+        if verdict.settled:
             break
         if number == _ROUNDS:
-            _warn_unsettled(change)
-        elif revised:
+            _warn_unsettled(verdict.change)
+        elif verdict.revised:
             positions = model.equations.positions
             model = _model(problem, screening.jump_epochs, screening.kept, positions, tell)
             vtpv = None
     tell = _prefixed(show, "residuals, ")
-    if not (tested and exact):
-        fit = _fit(model, estimate, tell, tested=True, exact=True)
+    fit = verdict.fit if verdict.is_whole else _fit(model, estimate, tell, tested=True, exact=True)
     if vtpv is None:
         vtpv = _stated_square_sum(model, estimate, fit, weighting.stated, tell)
     for message in model.warnings:
@@ -141,6 +129,35 @@ def stack(problem: StackProblem, screening: SeriesScreening, weigh: bool, show: 
     idle = np.flatnonzero(estimate.ranks == 0)
     warn_once_each(f"{solutions[index].label}: too few stations to add anything" for index in idle)
     return Stack(model, estimate, fit, vtpv, weighting.active)
+
+
+class _Verdict(NamedTuple):
+    fit: StackResiduals
+    is_whole: bool  # The fit is exact, and has its tests.
+    change: float  # The largest, of a variance factor.
+    revised: bool  # The jumps or outliers have changed.
+    settled: bool
+
+
+def _judged(
+    model: StackModel,
+    estimate: StackEstimate,
+    weighting: _Weighting,
+    screening: SeriesScreening,
+    show: Show,
+    may_revise: bool,
+    *,
+    exact: bool,
+    tested: bool,
+) -> _Verdict:
+    """Take new variance factors, jumps and outliers from an estimate's residuals."""
+    tested = tested or screening.needs_tests
+    fit = _fit(model, estimate, show, tested=tested, exact=exact)
+    change = weighting.update(fit, estimate.factors)
+    steady = change < _SETTLED
+    revised = may_revise and screening.revise(model.equations.unknowns, fit, steady, show)
+    settled = steady and screening.finished and not revised
+    return _Verdict(fit, tested and exact, change, revised, settled)
 
 
 class _Weighting:

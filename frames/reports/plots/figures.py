@@ -1,4 +1,4 @@
-"""A report's figures, drawn with Matplotlib. `plan` draws the plans."""
+"""A report's figures, drawn with Matplotlib. `maps` draws the maps."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from frames.reports.document import Bars, Correlations, Document, Drawing, Figure, Map, TimeSeries
-from frames.reports.plots import plan
+from frames.reports.plots import maps
 from frames.reports.plots.style import BLUE, INK, RED, STYLE, label
 from frames.support.errors import InputError, counted, library_warnings, warn
 from frames.support.files import PathLike
@@ -122,7 +122,7 @@ def _draw_one(axes: Any, plot: Figure, *, alone: bool) -> None:
     """``alone`` says that the axes have their figure to themselves."""
     axes.set_title(label(plot.title, 90))
     if isinstance(plot, Map):
-        plan.draw(axes, plot, alone=alone)
+        maps.draw(axes, plot, alone=alone)
     elif isinstance(plot, Bars):
         _draw_bars(axes, plot)
     elif isinstance(plot, Drawing):
@@ -137,7 +137,7 @@ def _draw_one(axes: Any, plot: Figure, *, alone: bool) -> None:
 
 def _inches(plot: Figure) -> tuple[float, float]:
     if isinstance(plot, Map):
-        return plan.inches(plot)
+        return maps.inches(plot)
     if isinstance(plot, Bars):
         return 8.0, 3.8
     if isinstance(plot, Drawing):

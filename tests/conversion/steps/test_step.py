@@ -9,10 +9,10 @@ import pytest
 
 import frames
 from frames.catalog.methods import Method, SiteTie
+from frames.conversion.planning.chain import STEPS
 from frames.conversion.planning.planner import pipeline_for
 from frames.conversion.request import Request
 from frames.conversion.steps.step import LinkStep, Run, through
-from frames.conversion.steps.table import STEPS
 from tests.conversion.places import places
 
 

@@ -156,7 +156,7 @@ def test_matrix_numbers_in_any_style(read, sample, style):
 
 @given(st.integers(0, 10**15 - 1), st.integers(-99, 99), st.sampled_from(["0.", "-.", " ."]))
 def test_the_fast_path_reads_numbers_as_python_does(digits, exponent, start):
-    from frames.formats.sinex.matrix_lines import _numbers
+    from frames.formats.sinex.matrix import _numbers
 
     figures = f"{digits:015d}"
     for field in (f"{start}{figures}", f"-{figures[0]}.{figures[1:]}"):

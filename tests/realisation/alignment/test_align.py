@@ -187,7 +187,8 @@ def test_velocities_are_aligned_too():
         basis[6:].reshape(10, 3, 7) / np.linalg.norm(basis, axis=0), ((2, 0), (3, 0), (0, 0))
     )
     assert np.abs(result.points.covariance @ held.reshape(72, 7)).max() < 1e-12
-    kept = frames.align(solution, series.reference(), rate_conditions="none").points
+    with pytest.warns(frames.FramesWarning, match="velocities are not aligned in tx, ty"):
+        kept = frames.align(solution, series.reference(), rate_conditions="none").points
     assert np.abs(kept.velocities - solution.velocities).max() < 1e-8
     rising = frames.align(solution, series.reference(), offset="dtz=1mm/yr").points
     assert np.abs(rising.velocities - series.velocities - [0, 0, 0.001]).max() < 1e-8
@@ -297,6 +298,7 @@ def test_any_form_on_any_ellipsoid_aligns_alike(pair):
 
 @pytest.mark.parametrize("moving", [False, True])
 @pytest.mark.filterwarnings("ignore:rate_conditions= has no effect")
+@pytest.mark.filterwarnings("ignore:the velocities are not aligned")
 @pytest.mark.filterwarnings("ignore:the result is in a frame of its own")
 def test_every_option_changes_the_result_or_is_refused(pair, moving):
     solution, reference = pair

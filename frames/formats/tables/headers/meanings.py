@@ -24,7 +24,7 @@ from frames.support.options import option
 
 PHI = ("phi", "φ")
 _PAIRS = (("x", "y"), ("east", "north"), ("lat", "lon"))
-_PLAN = {key for pair in _PAIRS for key in pair}
+_HORIZONTAL = {key for pair in _PAIRS for key in pair}
 # A total station's own readings, beside which SD is a slope distance and HT a target's height.
 _READINGS = {"ha", "va", "hz", "za", "hd", "vd", "hi", "ih", "hr", "az", "azimuth", "zenith"}
 _NOT_BESIDE_READINGS = ("sd", "ht", "el")
@@ -190,11 +190,11 @@ def _preferred(path: str, titles: list[Title], rivals: list[int], vocabulary: Vo
         tests += [lambda title: "global" in fold(title.text)]
     if key == "h" and len({titles[place].height for place in rivals}) > 1:
         tests.insert(1, lambda title: title.height == ELLIPSOIDAL)
-    after_plan = [place for place in rivals if titles[place - 1].key in _PLAN]
+    after_pair = [place for place in rivals if titles[place - 1].key in _HORIZONTAL]
     named = [place for place in rivals if tests[0](titles[place])]
     if key == "h" and "H" in texts and not named and len({titles[at].height for at in rivals}) == 1:
         # H may be the third of B, L, H, beside a grid that has its own height.
-        chosen = after_plan if len(after_plan) == 1 else [rivals[texts.index("H")]]
+        chosen = after_pair if len(after_pair) == 1 else [rivals[texts.index("H")]]
         warn(f"{path}: of {listing(texts)}, the heights are read from {titles[chosen[0]].text}")
         return chosen[0]
     for test in tests:

@@ -12,7 +12,11 @@ from frames.formats.tables.cells.cells import place
 from frames.formats.tables.cells.dates import date_order, parse_epoch
 from frames.formats.tables.cells.unit_names import fold
 from frames.formats.tables.headers.vocabulary import KINDS, OBSERVATIONS
-from frames.formats.tables.observations.components import refuse_rows, with_components
+from frames.formats.tables.observations.components import (
+    COMPONENT_LENGTHS,
+    refuse_rows,
+    with_components,
+)
 from frames.formats.tables.observations.values import (
     BEARINGS,
     Kinds,
@@ -80,7 +84,8 @@ def _network(table: InputTable, *, points: Points) -> Network:
         columns["frames"], names["frame_names"], columns["epochs"] = _frames(table, kinds)
     columns = with_components(table, columns, points)
     observations = Observations.create(len(columns["kinds"]), **columns, **names, path=table.path)
-    defaults = Defaults(angles=shown_unit(table), plain_bearings=_has_plain_bearings(table))
+    said = map(fold, table.columns["kind"].cells.categories()[0])
+    defaults = Defaults(angles=shown_unit(table), plain_bearings="bearing" in said)
     unread = ((str(table.path), tuple(table.others)),) if table.others else ()
     return build_network(points, observations, defaults=defaults, unread=unread)
 
@@ -105,16 +110,17 @@ def _check_other_columns(table: InputTable, kinds: Kinds) -> None:
                 table.warn(f"column {title!r} is not applied; directions must be in the first face")
         elif any(map(_NUMBER.fullmatch, values)):
             numbers.append(repr(title))
+    for key, column in table.columns.items():
+        if key == "length" or key in COMPONENT_LENGTHS:
+            idle = np.flatnonzero(~np.isin(kinds, Kind.DH if key == "length" else BY_COMPONENT))
+            if any(map(_NUMBER.fullmatch, set(column.cells.take(idle).texts()))):
+                numbers.append(f"{column.title.text!r}, in rows of other kinds than it is for,")
     if numbers:
         table.warn(
             f"the numbers in column {listing(numbers)} are not applied; title the heights of "
             "instrument and target from_height and to_height, and correct the values for anything "
             "else beforehand"
         )
-
-
-def _has_plain_bearings(table: InputTable) -> bool:
-    return "bearing" in map(fold, table.columns["kind"].cells.categories()[0])
 
 
 def _kinds(table: InputTable) -> Kinds:

@@ -141,8 +141,8 @@ def _crs_by_name(table: InputTable) -> str | None:
     if name is None or _NO_CRS.match(name):
         return None
     # Emlid adds the geoid model to a height system's name: NAVD88(GEOID18) height (ftUS).
-    plan, _, vertical = (part.strip() for part in name.partition(" + "))
-    crs = known_crs(plan)
+    horizontal, _, vertical = (part.strip() for part in name.partition(" + "))
+    crs = known_crs(horizontal)
     if crs is None:
         _warn_of_unknown_crs(table, name)
     elif vertical:

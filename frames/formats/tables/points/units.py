@@ -18,7 +18,7 @@ from frames.support.arrays import Floats
 from frames.support.errors import InputError, warn
 from frames.support.options import option
 
-_PLAN = ("x", "y", "east", "north", "lat", "lon")
+_HORIZONTAL = ("x", "y", "east", "north", "lat", "lon")
 _SINCE_VERSION_1 = ("unit", "height_unit", "angle_unit", "sigma_unit", "crs_name", "height_kind")
 _VERTICAL = ("h", "z", OTHER_HEIGHT, "su", "sz", "vu", "vz", "svu", "svz")
 _UNIT_OF = {"height_unit": _VERTICAL, "sigma_unit": ("sigma", "sx", "sy", "sz", "se", "sn", "su")}
@@ -41,8 +41,8 @@ def with_own_crs(table: InputTable) -> InputTable:
         return table.passing("crs_name")
     own, columns = own_axes(crs), dict(table.columns)
     columns.pop("crs_name", None)
-    plan = horizontal_crs(crs)
-    if plan is not None and lookup(plan).is_geographic and "lat" not in columns:
+    horizontal = horizontal_crs(crs)
+    if horizontal is not None and lookup(horizontal).is_geographic and "lat" not in columns:
         # A GIS calls the longitude x.
         for old, new in (("x", "lon"), ("y", "lat"), ("east", "lon"), ("north", "lat")):
             if old in columns and new not in columns:
@@ -64,7 +64,7 @@ def with_own_units(table: InputTable) -> InputTable:
         column, found = table.columns[key], unit_name(text)
         if found is None:
             raise column.fault(0, f"{text[:40]!r} is not a known unit")
-        wanted = _UNIT_OF.get(key, _PLAN)
+        wanted = _UNIT_OF.get(key, _HORIZONTAL)
         others = [
             table.columns[name].title.units.get(found[0])
             for name in wanted
@@ -89,7 +89,7 @@ def with_own_units(table: InputTable) -> InputTable:
 
 
 def with_foot(stated: Stated, table: InputTable, keys: list[str], metres: Floats) -> Stated:
-    """With the foot that the plan is in, if any, for a CRS that is declared later to check."""
+    """With the foot of the east and north, if any, for a CRS that is declared later to check."""
     if keys[0] not in ("x", "east"):
         return stated
     column = table.columns[keys[0]]

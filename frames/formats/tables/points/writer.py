@@ -247,14 +247,14 @@ def _titled(points: Points, numbers: dict[str, Floats], own: OwnAxes, *, native:
 
 def _along(own: OwnAxes, numbers: dict[str, Floats], titles: dict[str, str]) -> dict[str, Floats]:
     """Grid coordinates in the order and the directions of the CRS's axes. Updates ``titles``."""
-    plan = {}
+    horizontal = {}
     for letter in own.order:
         key = "east" if letter in "ew" else "north"
-        plan[key] = -numbers[key] if letter in "ws" else numbers[key]
+        horizontal[key] = -numbers[key] if letter in "ws" else numbers[key]
         titles[key] = _DIRECTIONS[letter]
         if own.xy not in (None, "en"):
             titles[key] = f"{'XY'[str(own.xy).index(letter)]} {titles[key]}"
-    return plan | {key: values for key, values in numbers.items() if key not in plan}
+    return horizontal | {key: values for key, values in numbers.items() if key not in horizontal}
 
 
 def _as_texts(values: Sequence[Any]) -> Sequence[str]:

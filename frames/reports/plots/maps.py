@@ -1,4 +1,4 @@
-"""The plan of a network, with its ellipses and vectors enlarged to a stated scale."""
+"""The map of a network, with its ellipses and vectors enlarged to a stated scale."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from frames.reports.document import Map
 from frames.reports.plots.style import BLUE, GREEN, GREY, INK, ORANGE, RED, label
 from frames.support.arrays import Floats, Indices, Mask
 
-# Beyond these numbers a plan would be solid ink. What is left out is said under it.
+# Beyond these numbers a map would be solid ink. What is left out is said under it.
 _MOST_NAMES, _MOST_SYMBOLS, _MOST_LINES = 60, 1600, 30_000
 # Above this many points, an SVG or PDF holds the drawing as an image.
 _MOST_SHAPES = 300
@@ -52,35 +52,35 @@ class _Sheet:
         return metres * enlargement * np.array([self.stretch, 1.0])
 
 
-def inches(plan: Map) -> tuple[float, float]:
+def inches(chart: Map) -> tuple[float, float]:
     """A figure size that suits the shape of the network."""
-    sheet = _sheet(plan)
+    sheet = _sheet(chart)
     width, height = sheet.extent + 0.25 * sheet.size
     return _WIDTH_INCHES, 1.6 + 6.8 * float(np.clip(height / width, 0.45, 0.95))
 
 
-def draw(axes: Any, plan: Map, *, alone: bool = True) -> None:
-    """Draw the plan, its scales and its legend, which goes below if the axes are ``alone``."""
-    sheet = _sheet(plan)
-    rows = _spread_rows(plan, sheet)
+def draw(axes: Any, chart: Map, *, alone: bool = True) -> None:
+    """Draw the map, its scales and its legend, which goes below if the axes are ``alone``."""
+    sheet = _sheet(chart)
+    rows = _spread_rows(chart, sheet)
     # A large symbol takes this share of the network's size.
     share = min(0.09, 0.5 / math.sqrt(max(len(rows), 1)))
-    room, (ellipse_reach, vector_reach) = share * sheet.size, _reaches(plan, rows, share)
-    legend = _draw_lines(axes, plan, sheet) + _draw_points(axes, plan, sheet)
-    centres, scales, ink = sheet.positions[rows], [], [_along(_line_ends(plan, sheet), 30)]
+    room, (ellipse_reach, vector_reach) = share * sheet.size, _reaches(chart, rows, share)
+    legend = _draw_lines(axes, chart, sheet) + _draw_points(axes, chart, sheet)
+    centres, scales, ink = sheet.positions[rows], [], [_along(_line_ends(chart, sheet), 30)]
     if vector_reach:
-        legend += _draw_vectors(axes, plan, sheet, rows, room / vector_reach)
+        legend += _draw_vectors(axes, chart, sheet, rows, room / vector_reach)
         scales.append(("vectors", vector_reach, ORANGE))
-        assert plan.vectors is not None
-        tips = centres + sheet.offsets(plan.vectors[rows, :2], room / vector_reach)
+        assert chart.vectors is not None
+        tips = centres + sheet.offsets(chart.vectors[rows, :2], room / vector_reach)
         ink.append(_along(np.stack([centres, tips], axis=1), 20))
-        centres = tips if plan.ellipses_at_tips else centres
+        centres = tips if chart.ellipses_at_tips else centres
     if ellipse_reach:
-        legend += _draw_ellipses(axes, plan, sheet, rows, centres, room / ellipse_reach)
+        legend += _draw_ellipses(axes, chart, sheet, rows, centres, room / ellipse_reach)
         scales.append(("ellipses", ellipse_reach, BLUE))
-        outlines = sheet.offsets(_outlines(plan.ellipses[0][1][rows]), room / ellipse_reach)
+        outlines = sheet.offsets(_outlines(chart.ellipses[0][1][rows]), room / ellipse_reach)
         ink.append((centres[:, None] + outlines).reshape(-1, 2))
-    if plan.ellipses_at_tips and len(scales) == 2:
+    if chart.ellipses_at_tips and len(scales) == 2:
         scales = [("vectors and ellipses", vector_reach, INK)]
     if scales and len(rows) < sheet.placed.sum():
         legend.append(_remark(f"symbols at {len(rows):,} of {len(sheet.placed):,} points"))
@@ -88,8 +88,8 @@ def draw(axes: Any, plan: Map, *, alone: bool = True) -> None:
         legend.append(_remark(f"{np.count_nonzero(~sheet.placed):,} without a position"))
     for artist in (*axes.collections, *axes.lines):
         artist.set_rasterized(len(sheet.placed) > _MOST_SHAPES)
-    _draw_names(axes, plan, sheet, np.vstack(ink))
-    _frame(axes, plan, sheet, room if scales else 0.0)
+    _draw_names(axes, chart, sheet, np.vstack(ink))
+    _frame(axes, chart, sheet, room if scales else 0.0)
     _draw_scales(axes, scales, room * sheet.stretch)
     if len(legend) > 1 and not alone:
         axes.legend(handles=legend, fontsize="x-small")
@@ -99,13 +99,13 @@ def draw(axes: Any, plan: Map, *, alone: bool = True) -> None:
         axes.figure.legend(handles=legend, loc="outside lower center", ncols=columns)
 
 
-def _sheet(plan: Map) -> _Sheet:
-    positions = np.array(plan.positions, dtype=float)
+def _sheet(chart: Map) -> _Sheet:
+    positions = np.array(chart.positions, dtype=float)
     placed = np.isfinite(positions).all(axis=1)
     if not placed.any():
         return _Sheet(positions, placed, 1.0, np.zeros(2))
     stretch = 1.0
-    if plan.geographic:
+    if chart.geographic:
         longitudes, latitudes = positions[placed].T
         if np.ptp(longitudes % 360) < min(np.ptp(longitudes) - 1, 180):
             positions[:, 0] %= 360  # The network lies across the 180th meridian.
@@ -118,7 +118,7 @@ def _mask(mask: Mask | None, sheet: _Sheet) -> Mask:
     return np.zeros_like(sheet.placed) if mask is None else np.asarray(mask, bool) & sheet.placed
 
 
-def _spread_rows(plan: Map, sheet: _Sheet) -> Indices:
+def _spread_rows(chart: Map, sheet: _Sheet) -> Indices:
     """The points that get symbols: all, or one in each cell of a grid and the flagged ones."""
     rows = np.flatnonzero(sheet.placed)
     if len(rows) <= _MOST_SYMBOLS:
@@ -126,19 +126,19 @@ def _spread_rows(plan: Map, sheet: _Sheet) -> Indices:
     side = math.isqrt(_MOST_SYMBOLS)
     reduced = (sheet.positions[rows] - sheet.positions[rows].min(axis=0)) / (sheet.stretch, 1)
     cells = np.minimum(reduced / sheet.size * side, side - 1).astype(int) @ (side, 1)
-    flagged = np.flatnonzero(_mask(plan.flagged, sheet))[:_MOST_SYMBOLS]
+    flagged = np.flatnonzero(_mask(chart.flagged, sheet))[:_MOST_SYMBOLS]
     return np.union1d(rows[np.unique(cells, return_index=True)[1]], flagged)
 
 
-def _reaches(plan: Map, rows: Indices, share: float) -> tuple[float, float]:
+def _reaches(chart: Map, rows: Indices, share: float) -> tuple[float, float]:
     """The metres of ellipse and of vector that fill a symbol's room; 0 for nothing to draw."""
-    reaches = (_reach(shapes[rows, 0], 0.12 / share) for _, shapes in plan.ellipses)
+    reaches = (_reach(shapes[rows, 0], 0.12 / share) for _, shapes in chart.ellipses)
     ellipses, vectors = max(reaches, default=0.0), 0.0
-    if plan.vectors is not None:
-        parts = np.nan_to_num(np.abs(plan.vectors[rows]), posinf=0.0)
+    if chart.vectors is not None:
+        parts = np.nan_to_num(np.abs(chart.vectors[rows]), posinf=0.0)
         lengths = np.maximum(np.hypot(parts[:, 0], parts[:, 1]), parts[:, -1])
         vectors = _reach(lengths / 1.5, 0.15 / share)
-    if plan.ellipses_at_tips and vectors and ellipses:
+    if chart.ellipses_at_tips and vectors and ellipses:
         return (max(vectors, ellipses),) * 2
     return ellipses, vectors
 
@@ -155,11 +155,11 @@ def _remark(text: str) -> Any:
     return Line2D([], [], linestyle="", label=f"({text})")
 
 
-def _draw_lines(axes: Any, plan: Map, sheet: _Sheet) -> list[Any]:
-    if plan.lines is None or not len(plan.lines):
+def _draw_lines(axes: Any, chart: Map, sheet: _Sheet) -> list[Any]:
+    if chart.lines is None or not len(chart.lines):
         return []
     count = len(sheet.placed)
-    keys = np.unique(np.sort(plan.lines, axis=1).astype(np.int64) @ (count, 1))
+    keys = np.unique(np.sort(chart.lines, axis=1).astype(np.int64) @ (count, 1))
     if len(keys) > _MOST_LINES:
         return [_remark(f"{len(keys):,} lines not drawn")]
     ends: Any = sheet.positions[np.column_stack(np.divmod(keys, count))]
@@ -168,14 +168,14 @@ def _draw_lines(axes: Any, plan: Map, sheet: _Sheet) -> list[Any]:
     return [Line2D([], [], color=GREY, linewidth=0.8, label="line of the network")]
 
 
-def _draw_points(axes: Any, plan: Map, sheet: _Sheet) -> list[Any]:
-    marked, flagged = _mask(plan.marked, sheet), _mask(plan.flagged, sheet)
+def _draw_points(axes: Any, chart: Map, sheet: _Sheet) -> list[Any]:
+    marked, flagged = _mask(chart.marked, sheet), _mask(chart.flagged, sheet)
     size = float(np.clip(45 / math.sqrt(max(len(marked), 1)), 1.0, 4.0))
     marked_size = 1.9 * size if marked.sum() > _MOST_NAMES else 7.0
     kinds: list[tuple[Mask, str, Any]] = [
         (sheet.placed & ~marked, "point", {"marker": "o", "ms": size, "color": INK, "mew": 0}),
-        (marked, plan.marked_label, {"marker": "^", "ms": marked_size, "color": INK, "mew": 0}),
-        (flagged, plan.flagged_label, {"marker": "o", "ms": 11, "color": RED, "mfc": "none"}),
+        (marked, chart.marked_label, {"marker": "^", "ms": marked_size, "color": INK, "mew": 0}),
+        (flagged, chart.flagged_label, {"marker": "o", "ms": 11, "color": RED, "mfc": "none"}),
     ]
     legend = []
     for chosen, name, style in kinds:
@@ -187,10 +187,10 @@ def _draw_points(axes: Any, plan: Map, sheet: _Sheet) -> list[Any]:
 
 
 def _draw_vectors(
-    axes: Any, plan: Map, sheet: _Sheet, rows: Indices, enlargement: float
+    axes: Any, chart: Map, sheet: _Sheet, rows: Indices, enlargement: float
 ) -> list[Any]:
-    assert plan.vectors is not None
-    starts, vectors = sheet.positions[rows], np.nan_to_num(plan.vectors[rows], posinf=0, neginf=0)
+    assert chart.vectors is not None
+    starts, vectors = sheet.positions[rows], np.nan_to_num(chart.vectors[rows], posinf=0, neginf=0)
     shifts = sheet.offsets(vectors[:, :2], enlargement)
     thin = len(rows) > _MOST_NAMES
     arrows = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "minlength": 0}
@@ -198,7 +198,7 @@ def _draw_vectors(
         *starts.T, *shifts.T, color=ORANGE, width=0.012 if thin else 0.02, zorder=5, **arrows
     )
     axes.update_datalim(starts + shifts)
-    name = label(plan.vector_label, 40)
+    name = label(chart.vector_label, 40)
     legend = [Line2D([], [], color=ORANGE, marker=">", markersize=4, label=name)]
     if vectors.shape[1] == 3:
         tops = starts + np.outer(vectors[:, 2], (0, enlargement))
@@ -211,10 +211,10 @@ def _draw_vectors(
 
 
 def _draw_ellipses(
-    axes: Any, plan: Map, sheet: _Sheet, rows: Indices, centres: Floats, enlargement: float
+    axes: Any, chart: Map, sheet: _Sheet, rows: Indices, centres: Floats, enlargement: float
 ) -> list[Any]:
     legend = []
-    for number, (name, shapes) in enumerate(plan.ellipses):
+    for number, (name, shapes) in enumerate(chart.ellipses):
         colour = (BLUE, ORANGE, GREEN, RED, INK)[number % 5]
         style: dict[str, Any] = {
             "edgecolor": colour,
@@ -245,10 +245,10 @@ def _outlines(ellipses: Floats) -> Floats:
     return np.stack([places.real, places.imag], axis=2)
 
 
-def _line_ends(plan: Map, sheet: _Sheet) -> Floats:
-    if plan.lines is None or len(sheet.placed) > _MOST_NAMES:
+def _line_ends(chart: Map, sheet: _Sheet) -> Floats:
+    if chart.lines is None or len(sheet.placed) > _MOST_NAMES:
         return np.zeros((0, 2, 2))
-    return sheet.positions[np.unique(np.sort(plan.lines, axis=1), axis=0)[:300]]
+    return sheet.positions[np.unique(np.sort(chart.lines, axis=1), axis=0)[:300]]
 
 
 def _along(ends: Floats, count: int) -> Floats:
@@ -257,18 +257,18 @@ def _along(ends: Floats, count: int) -> Floats:
     return (ends[:, 0] + shares * (ends[:, 1] - ends[:, 0])).reshape(-1, 2)
 
 
-def _draw_names(axes: Any, plan: Map, sheet: _Sheet, ink: Floats) -> None:
+def _draw_names(axes: Any, chart: Map, sheet: _Sheet, ink: Floats) -> None:
     """Name the points, or in a large network the flagged ones."""
     rows = np.flatnonzero(sheet.placed)
     if len(rows) > _MOST_NAMES:
-        rows, ink = np.flatnonzero(_mask(plan.flagged, sheet))[: _MOST_NAMES // 2], ink[:0]
+        rows, ink = np.flatnonzero(_mask(chart.flagged, sheet))[: _MOST_NAMES // 2], ink[:0]
     # The network takes about 45 typographic points for each inch of the figure.
     paper = 45 * _WIDTH_INCHES / sheet.size / np.array([sheet.stretch, 1])
-    names = [label(plan.names[row]) for row in rows.tolist()]
+    names = [label(chart.names[row]) for row in rows.tolist()]
     draw_names(axes, names, sheet.positions[rows], ink, paper)
 
 
-def _frame(axes: Any, plan: Map, sheet: _Sheet, room: float) -> None:
+def _frame(axes: Any, chart: Map, sheet: _Sheet, room: float) -> None:
     if sheet.placed.any():
         margin = (
             np.array([sheet.stretch, 1.0])
@@ -286,12 +286,12 @@ def _frame(axes: Any, plan: Map, sheet: _Sheet, room: float) -> None:
     axes.tick_params(axis="y", labelrotation=90)
     for tick in axes.get_yticklabels():
         tick.set_verticalalignment("center")
-    if plan.geographic:
+    if chart.geographic:
         axes.xaxis.set_major_formatter(lambda x, _: f"{x - 360 * round(x / 360):z.10g}")
         axes.yaxis.set_major_formatter(lambda y, _: f"{y:z.10g}" if abs(y) <= 90 else "")
     axes.grid()
-    axes.set_xlabel("longitude (°)" if plan.geographic else "east (m)")
-    axes.set_ylabel("latitude (°)" if plan.geographic else "north (m)")
+    axes.set_xlabel("longitude (°)" if chart.geographic else "east (m)")
+    axes.set_ylabel("latitude (°)" if chart.geographic else "north (m)")
 
 
 def _draw_scales(axes: Any, scales: list[tuple[str, float, str]], room: float) -> None:
