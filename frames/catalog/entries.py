@@ -208,3 +208,9 @@ class Listing(Displayable):
         if stations is None:
             raise InputError("there are no points to write; name one frame that holds stations")
         return stations
+
+
+def source_text(link: Link) -> str:
+    """Where a link's figures come from."""
+    code = "" if link.epsg is None else f"EPSG:{link.epsg}"
+    return "; ".join(filter(None, [link.citation, code])) or "not stated"

@@ -259,9 +259,7 @@ class _Tables:
                 continue
             if offset is not None:
                 records.append(found)
-            elif isinstance(found.source, ListedDatum) and found.name.split(" to ")[0].endswith(
-                ")"
-            ):
+            elif isinstance(found.source, ListedDatum) and found.name.split(" to ")[0][-1] == ")":
                 self.meridians.setdefault(found.source.code, found)
                 self.meridian_codes.add(row[0])
         return records

@@ -174,3 +174,10 @@ def needs_epoch(method: Method) -> bool:
     if isinstance(method, VelocityGrid):
         return method.start is None
     return isinstance(method, DeformationModel)
+
+
+def has_sigmas(method: Method) -> bool:
+    """Whether its parameters have a covariance."""
+    if isinstance(method, SiteTie):
+        return "covariance" in method.content
+    return isinstance(method, Helmert) and method.covariance is not None

@@ -143,16 +143,8 @@ def is_plain(points: Points) -> bool:
 
 def emptied(points: Points) -> Points:
     """No points, under the labels of these."""
-    return evolve(
-        points,
-        names=None,
-        origin=None,
-        coordinates=np.empty((0, points.dimension)),
-        covariance=None,
-        velocities=None,
-        epochs=None,
-        columns={},
-    )
+    nothing = dict.fromkeys(("names", "origin", "covariance", "velocities", "epochs"))
+    return evolve(points, **nothing, coordinates=np.empty((0, points.dimension)), columns={})
 
 
 class OnePoint:

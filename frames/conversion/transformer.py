@@ -98,13 +98,8 @@ class Transformer:
             using = load_transformation(request.using, request.grids)
         # Whatever lies in a file is read now, and arrays of epochs are the transformer's own.
         self._epoch, self._to_epoch = _own(request.epoch), _own(request.to_epoch)
-        self._request = replace(
-            request,
-            epoch=self._epoch,
-            to_epoch=self._to_epoch,
-            grids=grids.named or None,
-            using=using,
-        )
+        request = replace(request, epoch=self._epoch, to_epoch=self._to_epoch)
+        self._request = replace(request, grids=grids.named or None, using=using)
         self._of_heights = using is not None and using.dimension == 1
         # Whether x, y, z are geocentric whatever their size, and cannot be a site's own.
         self._placed = request.target is not None and request.catalog is None
@@ -183,16 +178,14 @@ class Transformer:
                 if (result := kept.shortcut.points(points, when, kept.result)) is not None:
                     return result
         points, to_epoch = self._dated(points, epoch)
-        known = self._find(key, points, to_epoch)
-        pipeline = (
-            pipeline_for(points, self._request, to_epoch) if known is None else known.pipeline
-        )
-        pipeline = pipeline.bare if bare and known is None else pipeline
+        if known := self._find(key, points, to_epoch):
+            return known.pipeline.transformed(points, to_epoch).points
+        pipeline = pipeline_for(points, self._request, to_epoch)
+        pipeline = pipeline.bare if bare else pipeline
         result = pipeline.transformed(points, to_epoch).points
-        if known is None:
-            plain = result.covariance is None and result.velocities is None and is_plain(points)
-            shortcut = Shortcut.of(pipeline) if plain else None
-            self._keep(key, _Kept(pipeline, shortcut, emptied(points), emptied(result)))
+        plain = result.covariance is None and result.velocities is None and is_plain(points)
+        shortcut = Shortcut.of(pipeline) if plain else None
+        self._keep(key, _Kept(pipeline, shortcut, emptied(points), emptied(result)))
         return result
 
     def _array(self, array: ArrayLike, epoch: Epochs | None) -> Floats:

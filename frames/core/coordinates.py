@@ -57,11 +57,8 @@ def _datum_labels(reference: Reference) -> dict[str, str | None]:
     frame = reference.frame or (None if datum is None else datum.name)
     named = Reference(frame=frame)
     invented = reference.frame is None and datum is not None and named.ellipsoid is None
-    if (
-        not invented
-        and alike(named.ellipsoid or GRS80, reference.ellipsoid)
-        and named.datum == datum
-    ):
+    agrees = named.datum == datum and alike(named.ellipsoid or GRS80, reference.ellipsoid)
+    if agrees and not invented:
         return {"frame": frame, "crs": None}
     return {"crs": geodetic_crs(reference.horizontal_crs)}
 

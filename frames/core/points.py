@@ -48,7 +48,7 @@ if TYPE_CHECKING:
 
 HEIGHT_KINDS = ("ellipsoidal", "gravity-related")
 # Distances from the geocentre between which x, y, z are taken for a place on the Earth.
-_EARTH_SHELL = (6.34e6, 6.40e6)
+EARTH_SHELL = (6.34e6, 6.40e6)
 _HIGHEST = 9000.0
 _ROWS_SHOWN = 5
 _LABELS = ("frame", "crs", "form", "axes", "height_kind")
@@ -266,7 +266,7 @@ class Points(Displayable):
             return False
         squares = np.einsum("ni,ni->n", self.coordinates, self.coordinates)
         squares = squares[~np.isnan(squares)]
-        low, high = _EARTH_SHELL
+        low, high = EARTH_SHELL
         if not (len(squares) and low**2 < squares.min() and squares.max() < high**2):
             return False
         if np.nanmax(np.abs(self.coordinates[:, 2])) > _HIGHEST:
@@ -578,3 +578,11 @@ def require_known(points: Points, purpose: str) -> None:
             f"{purpose} needs them all",
             points=names,
         )
+
+
+def epoch_text(points: Points) -> str:
+    """The points' epoch, their span of epochs, or nothing."""
+    if points.epochs is None or not np.isfinite(points.epochs).any():
+        return ""
+    ends = dict.fromkeys(str(round(float(end(points.epochs)), 4)) for end in (np.nanmin, np.nanmax))
+    return " to ".join(ends)

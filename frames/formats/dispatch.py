@@ -124,7 +124,7 @@ def warn_of_unused_options(paths: Iterable[PathLike], options: Mapping[str, Any]
         if found and not takers:
             warn_of_no_effect(key, f"{found[0][0]} is {found[0][1].name}")
         elif takers and all(each is TABLE for _, each in takers):
-            from frames.formats.tables.unused_options import warn_if_unused
+            from frames.formats.tables.table import warn_if_unused
 
             warn_if_unused(key, [path for path, _ in takers], checked_options(given))
 

@@ -16,8 +16,8 @@ from frames.network.adjustment.result import Adjustment
 from frames.observations.kinds import BY_COMPONENT, KIND_NAMES, Kind
 from frames.reports import adjust_observations, common
 from frames.reports.adjust_figures import corrections_of, figures_of
+from frames.reports.adjust_observations import field_sections
 from frames.reports.document import Column, Document, Facts, Table, Text
-from frames.reports.field import field_sections
 from frames.reports.helmert import convention_text, parameter_table, transformation_json
 from frames.reports.render.rows import Rows
 from frames.support.arrays import Floats

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from frames.core.points import attached
+from frames.core.points import attached, epoch_text
 from frames.core.result import record_of
 from frames.datum.similarity import PARAMETERS, motion_of, rate_of
+from frames.geodesy.crs import crs_name
 from frames.geodesy.units import MM
 from frames.realisation.alignment.result import Alignment
 from frames.realisation.minimum_constraints import Conditions
@@ -155,8 +156,8 @@ def _inputs(result: Alignment) -> Facts:
 def _datum(result: Alignment) -> Facts:
     record = record_of(result)
     items = [
-        ("Frame", result.points.frame or common.crs_text(result.points) or "not named"),
-        ("Epoch", common.epoch_text(result.points) or "not stated"),
+        ("Frame", result.points.frame or crs_name(result.points.crs or "") or "not named"),
+        ("Epoch", epoch_text(result.points) or "not stated"),
         ("Stations", f"{listing(result.stations)} (of {len(result.common)} in common)"),
         ("Conditions", conditions_text(record.on_positions.parameters)),
         ("Weights", weights_text(record.on_positions.datum.weights)),

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from frames.catalog.entries import CatalogEntry, Country, Frame, Listing, Operation
-from frames.catalog.methods import Method, kind_of, needs_epoch
+from frames.catalog.entries import CatalogEntry, Country, Frame, Listing, Operation, source_text
+from frames.catalog.methods import has_sigmas, kind_of, needs_epoch
 from frames.helmert.transformation import Helmert
 from frames.reports import common
-from frames.reports.catalog_route import source_text, step_json
+from frames.reports.catalog_route import step_json
 from frames.reports.document import Column, Document, Facts, Table
 from frames.support.errors import counted
 
@@ -78,10 +78,6 @@ def _joined(items: Iterable[object]) -> str:
     return ", ".join(map(str, items))
 
 
-def _has_sigmas(operation: Method) -> bool:
-    return isinstance(operation, Helmert) and operation.covariance is not None
-
-
 def _one_frame(frame: Frame, steps: tuple[Operation, ...]) -> Document:
     items = [
         ("Title", frame.title),
@@ -99,7 +95,7 @@ def _one_frame(frame: Frame, steps: tuple[Operation, ...]) -> Document:
             "by", ["Helmert" if isinstance(each, Helmert) else kind_of(each) for each in operations]
         ),
         Column("rates", ["yes" if needs_epoch(each) else "no" for each in operations]),
-        Column("sigmas", ["yes" if _has_sigmas(each) else "no" for each in operations]),
+        Column("sigmas", ["yes" if has_sigmas(each) else "no" for each in operations]),
         Column("source", [source_text(link) for link in links]),
     ]
     sections: list[Facts | Table] = [

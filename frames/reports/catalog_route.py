@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from frames.catalog.entries import Link, Operation
+from frames.catalog.entries import Link, Operation, source_text
 from frames.catalog.grids import published
-from frames.catalog.methods import HeightOffset, SiteTie, VelocityGrid, file_of, kind_of
+from frames.catalog.methods import HeightOffset, VelocityGrid, file_of, has_sigmas, kind_of
 from frames.catalog.route import Route
 from frames.catalog.routing.find import ConcatenatedOperation
 from frames.helmert.transformation import Helmert
@@ -30,12 +30,8 @@ def describe(route: Route | ConcatenatedOperation) -> Document:
         sections += _whole(route)
     elif route.notes:
         sections.insert(0, Text("The choice of route", " ".join(route.notes)))
-    stops = (
-        [route.source, *(operation.target for operation in operations)]
-        if isinstance(route, Route)
-        else []
-    )
-    path = " to ".join(stops or _ends(route))
+    stops = [each.target for each in operations] if isinstance(route, Route) else _ends(route)[1:]
+    path = " to ".join([_ends(route)[0], *stops])
     return Document("Route", f"{path}: {counted(len(operations), 'step')}.", None, sections)
 
 
@@ -77,12 +73,6 @@ def _whole(route: Route) -> list[Table | Text]:
     return sections
 
 
-def source_text(link: Link) -> str:
-    """Where a link's figures come from."""
-    code = "" if link.epsg is None else f"EPSG:{link.epsg}"
-    return "; ".join(filter(None, [link.citation, code])) or "not stated"
-
-
 def step_facts(step: Operation, title: str) -> Facts:
     """The source, conventions or file, area and uncertainty of a step."""
     link = step.link
@@ -120,16 +110,11 @@ def uncertainty_text(link: Link) -> str:
     """Whether a link's uncertainty is carried."""
     if link.by_definition:
         return "none: it holds by definition"
-    if isinstance(link.operation, Helmert):
-        text = NOT_INCLUDED if link.operation.covariance is None else "included, from its sigmas"
-    elif isinstance(link.operation, SiteTie):
-        text = (
-            "included, from its sigmas" if "covariance" in link.operation.content else NOT_INCLUDED
-        )
-    elif file_of(link.operation) is None:
-        text = NOT_INCLUDED
-    else:
+    method, text = link.operation, NOT_INCLUDED
+    if file_of(method) is not None:
         text = "included only if the file has accuracy bands"
+    elif has_sigmas(method):
+        text = "included, from its sigmas"
     if link.accuracy is None:
         return text
     whose = "EPSG's" if "EPSG" in source_text(link) else "stated"

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from frames.core.points import epoch_text
 from frames.core.result import record_of
 from frames.datum.similarity import PARAMETERS, kind_of
+from frames.geodesy.crs import crs_name
 from frames.realisation.combination.result import Combination, Part, Residual
 from frames.reports import combine_series, common
 from frames.reports.align import (
@@ -161,9 +163,9 @@ def _inputs(result: Combination) -> Facts:
 def _datum(result: Combination) -> Facts:
     choice = record_of(result).choice
     positions, rates = choice.on_positions.parameters, choice.on_rates.parameters
-    epoch = ("Epoch", common.epoch_text(result.points) or "not stated")
+    epoch = ("Epoch", epoch_text(result.points) or "not stated")
     if not positions and not rates:
-        frame = result.points.frame or common.crs_text(result.points) or "which is not named"
+        frame = result.points.frame or crs_name(result.points.crs or "") or "which is not named"
         items = [("Frame", f"that of the inputs without Helmert parameters, {frame}"), epoch]
         if choice.reference is not None:
             items.append(("Compared with", common.points_summary(choice.reference)))

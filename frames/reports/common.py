@@ -12,9 +12,9 @@ from frames.core.columns import column_names, point_columns
 from frames.core.coordinates import coordinate_system_of
 from frames.core.covariance import sandwich
 from frames.core.ellipses import error_ellipses
-from frames.core.points import Points, origin_of, reference_of
+from frames.core.points import Points, epoch_text, origin_of, reference_of
 from frames.core.result import Statistics
-from frames.geodesy.axes import axes_matrix
+from frames.geodesy.axes import DIRECTIONS, axes_matrix
 from frames.geodesy.crs import crs_name
 from frames.geodesy.ellipsoid import Ellipsoid, horizon_at
 from frames.geodesy.units import MM, unit_size
@@ -22,8 +22,6 @@ from frames.reports.document import Bars, Column, Facts, Map, Table
 from frames.reports.render.rows import Rows
 from frames.support.arrays import Floats, Mask
 from frames.support.errors import counted
-
-_POINTING = {"e": "east", "w": "west", "n": "north", "s": "south"}
 
 # Those that identify a station, or give its geoid.
 _USED_COLUMNS = {
@@ -101,7 +99,7 @@ def points_summary(points: Points) -> str:
     names = ", ".join(points.coordinate_names)
     names = f"geocentric {names}" if points.geocentric else names
     summary = f"{counted(len(points), 'point')} ({names})"
-    if references := list(dict.fromkeys(filter(None, [points.frame, crs_text(points)]))):
+    if references := list(dict.fromkeys(filter(None, [points.frame, crs_name(points.crs or "")]))):
         summary += f" in {', '.join(references)}"
     if points.height_kind == "gravity-related" and points.dimension != 2:
         summary += ", with gravity-related heights"
@@ -122,26 +120,13 @@ def unread(**inputs: Points) -> list[tuple[str, tuple[str, ...]]]:
     ]
 
 
-def crs_text(points: Points) -> str:
-    """The CRS as it was given; of WKT, only its name."""
-    return crs_name(points.crs or "")
-
-
-def epoch_text(points: Points) -> str:
-    """The points' epoch, their span of epochs, or nothing."""
-    if points.epochs is None or not np.isfinite(points.epochs).any():
-        return ""
-    ends = dict.fromkeys(str(round(float(end(points.epochs)), 4)) for end in (np.nanmin, np.nanmax))
-    return " to ".join(ends)
-
-
 def axes_text(points: Points) -> str:
     """Where the coordinates point, in words."""
     if points.geocentric:
         return "geocentric x, y, z"
     if points.form != "cartesian":
         return ", ".join(points.coordinate_names)
-    x, y = (_POINTING[letter] for letter in points.axes or "en")
+    x, y = (DIRECTIONS[letter] for letter in points.axes or "en")
     return f"x {x}, y {y}, z up" if points.dimension == 3 else f"x {x}, y {y}"
 
 

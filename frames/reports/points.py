@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from frames.core.points import Points, attached, reference_of
+from frames.core.points import Points, attached, epoch_text, reference_of
+from frames.geodesy.crs import crs_name
 from frames.reports import common
 from frames.reports.document import Column, Document, Facts
 from frames.stations.constraints import Eliminated
@@ -52,8 +53,8 @@ def _facts(points: Points) -> Facts:
     items = [
         ("Axes", common.axes_text(points)),
         ("Frame", points.frame or "not stated"),
-        ("CRS", common.crs_text(points) or "not stated"),
-        ("Epoch", common.epoch_text(points) or "not stated"),
+        ("CRS", crs_name(points.crs or "") or "not stated"),
+        ("Epoch", epoch_text(points) or "not stated"),
         ("Uncertainty", uncertainty),
     ]
     if points.dimension != 2 and not points.geocentric:

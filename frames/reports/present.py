@@ -47,7 +47,7 @@ def fragment(result: Displayable) -> str:
 
 def tables(result: Displayable) -> dict[str, Any]:
     """The report's tables as DataFrames."""
-    from frames.reports.render.dataframes import dataframes
+    from frames.reports.render.cells import dataframes
 
     return dataframes(document(result))
 

@@ -9,7 +9,7 @@ import numpy as np
 from frames.conversion.budget import Budget, error_budget
 from frames.conversion.pipeline import Transformed
 from frames.conversion.steps.step import Description, parts_of
-from frames.core.points import Points, evolve, origin_of, reference_of
+from frames.core.points import Points, epoch_text, evolve, origin_of, reference_of
 from frames.geodesy.crs import crs_name
 from frames.helmert.transformation import Helmert
 from frames.reports import common
@@ -83,7 +83,7 @@ def _verdict(result: Transformed) -> str:
     height = reference_of(result.points).height
     if height.system is not None:
         text += f", with {height.description}"
-    epoch = common.epoch_text(result.points) if result.count is None else ""
+    epoch = epoch_text(result.points) if result.count is None else ""
     return f"{text}, at epoch {epoch}." if epoch else f"{text}."
 
 

@@ -247,8 +247,10 @@ def test_a_stream_sees_a_zone_and_a_place_that_come_late(tmp_path, monkeypatch, 
     rows = ["-16,14.5"] * 400 + ["13,3"] * 900
     (tmp_path / "old.csv").write_text("\n".join(["lon,lat", *rows]))
     words = ["--from", "EPSG:4201", "--to", "EPSG:4326", "-o", str(tmp_path / "new.csv")]
-    assert main(["transform", str(tmp_path / "old.csv"), *words]) == 2
-    assert "no route between Adindan and WGS 84 is the obvious one" in capsys.readouterr().err
+    assert main(["transform", str(tmp_path / "old.csv"), *words]) == 0
+    most = pyproj.Transformer.from_pipeline("EPSG:1102").transform(3.0, 13.0)
+    assert near(frames.read(tmp_path / "new.csv").coordinates[-1], most[::-1], 1e-8)
+    assert "400 points" in capsys.readouterr().err
 
 
 def test_a_solution_with_few_velocities_is_aligned_to_itself(shared):

@@ -132,9 +132,8 @@ def _jacobian(system: OnEllipsoid, places: Floats, centre: Floats) -> Floats:
         stepped[:, axis] += _STEP
         change = system.from_geographic(stepped)[:, :2] - centre[:, :2]
         jacobian[:, :2, axis] = change / (np.radians(_STEP) * radius[:, None])
-    return (
-        jacobian if np.abs(jacobian).max() < _LARGEST_SCALE else system.horizontal_jacobian(places)
-    )
+    is_smooth = np.abs(jacobian).max() < _LARGEST_SCALE
+    return jacobian if is_smooth else system.horizontal_jacobian(places)
 
 
 def _inverted(jacobian: Floats) -> Floats:

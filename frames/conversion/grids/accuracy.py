@@ -43,16 +43,7 @@ _LENGTHS = {"metre": 1.0, "millimetres per year": 1e-3, "metres per year": 1.0}
 _ANGLES = {"arc-second": math.radians(1 / 3600), "degree": math.radians(1), "radian": 1.0}
 # Metres. A grid of offsets whose sigmas are all smaller, as OSTN15's are, means them as zeros.
 _LEAST = 1e-3
-_DAMAGE = (
-    OSError,
-    ValueError,
-    LookupError,
-    TypeError,
-    ArithmeticError,
-    struct.error,
-    zlib.error,
-    RecursionError,
-)
+_OF_CONTENT = (ValueError, LookupError, TypeError, ArithmeticError, RecursionError)
 
 
 class GridContents:
@@ -152,7 +143,7 @@ def _reading() -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):
             yield
-    except _DAMAGE:
+    except (OSError, struct.error, zlib.error, *_OF_CONTENT):
         raise DamagedError("the file is damaged") from None
 
 

@@ -85,6 +85,7 @@ def between_frames(
         _check_heights(source, target, end, given == wanted, operations, chain.passed, place)
     # An ellipsoidal height that has passed a link unchanged is not the target's.
     height = Height() if chain.passed and not wanted.gravity_related else wanted
+    checks = () if route is None else timing.epoch_checks(source.registry, route, motion.after)
     return Pipeline(
         source,
         end.with_height(height),
@@ -92,9 +93,7 @@ def between_frames(
         operations,
         helmert,
         areas=AreaOfUse.of(place, _placed(source).system, places),
-        epoch_checks=()
-        if route is None
-        else tuple(timing.epoch_checks(source.registry, route, motion.after)),
+        epoch_checks=tuple(checks),
         notes=() if route is None else route.notes,
     )
 
@@ -234,9 +233,8 @@ def _motion(
             _warn_of_model_replaced(modelled[1], request)
         after = timing.operations_before_motion(source.registry, route.operations) if moves else 0
         if request.plate is not None:
-            frame = (
-                source.registry.named(route.operations[after - 1].target) if after else route.source
-            )
+            name = route.operations[after - 1].target if after else None
+            frame = route.source if name is None else source.registry.named(name)
             model, bias = request.plate_model, request.origin_rate_bias
             plate = plate_motion(catalog, request.plate, model, bias, frame, grids)
             if has_velocities:
@@ -300,11 +298,8 @@ def _check_heights(
     assert source.system is not None
     in_space = end.system is not None and not end.system.has_horizontal
     if passed:
-        if (
-            in_space
-            and not alike(passed[-1].ellipsoids[1], GRS80)
-            and not references.is_enu(target)
-        ):
+        is_classical = not alike(passed[-1].ellipsoids[1], GRS80)
+        if in_space and is_classical and not references.is_enu(target):
             raise InputError(
                 f"{passed[-1]} is a horizontal shift, so it gives no heights above the ellipsoid, "
                 "and no x, y, z; ask for a frame that has them, or name a Helmert transformation "

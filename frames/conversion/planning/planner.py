@@ -70,7 +70,7 @@ def pipeline_between(
 
     if link is None:
         first = ties.with_given(source, target, place, request)
-        if request.target_crs is None or not ties.is_tied(first):
+        if request.target_crs is None or not any(isinstance(x, ties.Fitted) for x in first.steps):
             return first
         request, has_moved = Request(catalog=request.catalog, grids=request.grids), True
     else:

@@ -90,11 +90,6 @@ def _tied(first: Pipeline, step: Fitted, place: Place) -> Pipeline:
     return replace(first, steps=steps, target=reference_of(result, first.source.names))
 
 
-def is_tied(pipeline: Pipeline) -> bool:
-    """Whether it ends in a transformation's own target, from which a conversion may go on."""
-    return any(isinstance(step, Fitted) for step in pipeline.steps)
-
-
 def reached(end: Reference, target: Reference) -> Reference:
     """A tie's end as the start of what follows. If it names no datum, the target's CRS does."""
     if end.datum is not None or end.horizontal_crs is not None:

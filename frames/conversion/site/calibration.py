@@ -133,14 +133,8 @@ class SiteCalibration(Parameters):
         given, source = as_floats(points, "coordinates"), chain.ends.source.reference
         if given.ndim not in (1, 2) or given.shape[-1] < 2:
             raise InputError(f"expected coordinates of shape (n, 2 or 3); got {given.shape}")
-        written = Points(
-            None,
-            np.atleast_2d(given),
-            form=source.form,
-            frame=source.frame,
-            crs=source.crs,
-            axes=chain.state.source_axes,
-        )
+        labels: dict[str, Any] = {"form": source.form, "frame": source.frame, "crs": source.crs}
+        written = Points(None, np.atleast_2d(given), **labels, axes=chain.state.source_axes)
         bare = replace(chain, state=replace(chain.state, covariance=None))
         result = np.array(bare.apply(written, epoch).coordinates)
         return result[0] if given.ndim == 1 else result

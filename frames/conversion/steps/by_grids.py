@@ -34,17 +34,13 @@ class ShiftStep(GridStep):
     """NTv2 and NADCON5. Some of the latter shift ellipsoidal heights too."""
 
     @property
-    def method(self) -> ShiftGrid:
-        assert isinstance(self.operation.method, ShiftGrid)
-        return self.operation.method
-
-    @property
     def spatial(self) -> bool:
-        return self.method.heights
+        return isinstance(self.operation.method, ShiftGrid) and self.operation.method.heights
 
     @cached_property
     def pipeline(self) -> ProjPipeline:
-        method = self.method.method
+        assert isinstance(self.operation.method, ShiftGrid)
+        method = self.operation.method.method
         no_heights = " +no_z_transform" if method == "gridshift" and not self.spatial else ""
         return ProjPipeline(f"+proj={method}{no_heights} +grids", self.path)
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frames.catalog.entries import Operation
+from frames.catalog.entries import Operation, source_text
 from frames.catalog.plates import PlateMotion
 from frames.conversion.steps.errors import ParameterError, with_error
 from frames.conversion.steps.step import Description, Omission, Run, Step
-from frames.core.points import Points, attached, evolve
+from frames.core.points import Points, attached, epoch_text, evolve
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
 from frames.stations import motion
 from frames.stations.postseismic import PostSeismic
@@ -77,9 +77,7 @@ class PlateVelocities(Step):
         """For a report: the plate, its model, and how its velocities reach the points' frame."""
         facts = [("Motion", str(self.plate)), ("Source", self.plate.model.citation)]
         for operation in self.plate.steps:
-            code = None if operation.link.epsg is None else f"EPSG:{operation.link.epsg}"
-            source = "; ".join(filter(None, [operation.link.citation, code])) or "not stated"
-            facts.append(("Velocities", f"{operation} ({source})"))
+            facts.append(("Velocities", f"{operation} ({source_text(operation.link)})"))
         return [*facts, ("Limits", self.plate.caveat)]
 
     def describe(self, given: Points, result: Points) -> Description | None:
@@ -144,13 +142,6 @@ class EpochAtRest(Step):
 
 
 def _epoch_description(given: Points, result: Points, facts: list[tuple[str, str]]) -> Description:
-    start, end = _span(given), _span(result)
+    start, end = epoch_text(given), epoch_text(result)
     content = {"kind": "epoch", "source": start, "target": end, "motion": facts[0][1]}
     return Description(f"epoch, from {start} to {end}", facts, content)
-
-
-def _span(points: Points) -> str:
-    if points.epochs is None or not len(points):
-        return ""
-    ends = (str(round(float(end(points.epochs)), 4)) for end in (np.nanmin, np.nanmax))
-    return " to ".join(dict.fromkeys(ends))

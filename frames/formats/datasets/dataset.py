@@ -49,14 +49,8 @@ if TYPE_CHECKING:
 # threads that do so at once leave them changed, so threads take turns to read and write.
 XARRAY_LOCK = process_lock()
 DIMENSION = "point"
-_OTHER_NAMES: tuple[str, ...] = (
-    *VARIABLES,
-    "component",
-    "other_component",
-    "other_point",
-    "parameter",
-)
-_OTHER_NAMES += (*OBSERVED, MAPPING, REFERENCE)
+_COVARIANCE_DIMENSIONS = ("component", "other_component", "other_point", "parameter")
+_OTHER_NAMES = (*VARIABLES, *_COVARIANCE_DIMENSIONS, *OBSERVED, MAPPING, REFERENCE)
 _DEGREES = re.compile(
     r"(?:(?:decimal[ _]?)?deg(?:ree)?s?|°)[ _]?(e(?:ast)?|w(?:est)?|n(?:orth)?|s(?:outh)?)?"
 )
@@ -276,10 +270,8 @@ def _refuse_foreign(form: str, present: set[str], sigmas: bool, velocities: bool
     """Sigmas or velocities along other axes would pass through as if they had been transformed."""
     if form == "height":
         return
-    own, other = (
-        column_names(form, 3),
-        column_names("grid" if form == "cartesian" else "cartesian", 3),
-    )
+    own = column_names(form, 3)
+    other = column_names("grid" if form == "cartesian" else "cartesian", 3)
     for used, ours, theirs in (
         (sigmas, own.sigmas, other.sigmas),
         (velocities, own.velocities, other.velocities),

@@ -11,13 +11,11 @@ import numpy as np
 
 from frames.core.attachments import KnownGeocentric, Stated
 from frames.core.covariance import BlockCovariance
-from frames.core.points import Origin, Points, attach, evolve
+from frames.core.points import EARTH_SHELL, Origin, Points, attach, evolve
 from frames.support.arrays import Floats, Indices, Mask
 from frames.support.errors import InputError
 
 _FIELD_SEPARATOR = re.compile(r"[\s;]+")
-# Metres from the geocentre, between which a station lies.
-_EARTH = (6.34e6, 6.40e6)
 # Correlations are printed with three decimals or more.
 _ROUNDED_CORRELATIONS = 2e-3
 
@@ -81,7 +79,9 @@ class SeriesLines:
     ) -> Points:
         """Geocentric points, one a line, each under its station's name."""
         radii = np.linalg.norm(positions, axis=1)
-        self.refuse((radii < _EARTH[0]) | (radii > _EARTH[1]), "this position is not on the Earth")
+        self.refuse(
+            (radii < EARTH_SHELL[0]) | (radii > EARTH_SHELL[1]), "this position is not on the Earth"
+        )
         first: dict[tuple[str, float], int] = {}
         keys = zip(names, epochs.tolist(), strict=True)
         repeats = [first.setdefault(key, row) != row for row, key in enumerate(keys)]

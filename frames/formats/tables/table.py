@@ -29,13 +29,13 @@ from frames.formats.tables.headers.header import (
 )
 from frames.formats.tables.headers.meanings import settled_titles
 from frames.formats.tables.headers.titles import Title
-from frames.formats.tables.headers.vocabulary import VERSION_COLUMN, Vocabulary
+from frames.formats.tables.headers.vocabulary import POINTS, VERSION_COLUMN, Vocabulary
 from frames.formats.tables.options import TableOptions
 from frames.geodesy.units import FOOT, US_FOOT
 from frames.support.arrays import Floats, Indices
-from frames.support.errors import InputError, warn
+from frames.support.errors import InputError, collected_warnings, warn
 from frames.support.files import PathLike
-from frames.support.options import option
+from frames.support.options import option, warn_of_no_effect
 from frames.support.text import Decoder, read_head, read_start
 from frames.support.threads import if_loaded
 
@@ -45,6 +45,8 @@ _MEMORY_FACTOR = 12
 _SAMPLE_ROWS = 400
 MENTIONED_UNIT = re.compile(r"(?<![\w/.:-])(feet|ft|usft|ftus|mm|cm)(?![\w/.:-]\w)(?!\w)", re.I)
 _STATED_UNIT = re.compile(r"(?i)\b(?:(?:unit|unidad|einheit)\w*|in|en|em)\W+(?=([\w -]+))")
+# Bytes of text that show a table's columns.
+_START = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -343,3 +345,27 @@ def _check_version(table: InputTable) -> None:
             f"the table is in a format newer than version {VERSION}; upgrade frames to read it",
         )
         column.refuse(versions < VERSION, "formats are numbered from 1")
+
+
+def warn_if_unused(key: str, paths: Sequence[PathLike], options: TableOptions) -> None:
+    """Warn if the option ``key`` changes nothing in any of these tables."""
+    if key == "sheet" and not any(map(is_workbook, paths)):
+        warn_of_no_effect(key, f"{paths[0]} is no workbook, and has no sheets")
+    elif key == "axes" and not _have(paths, options, "x", "sx", "vx"):
+        warn_of_no_effect(key, f"{paths[0]} has no x and y")
+    elif key == "date_order" and not _have(paths, options, "epoch"):
+        warn_of_no_effect(key, f"{paths[0]} has no epochs")
+    elif key == "angles" and not _have(paths, options, "lat"):
+        warn_of_no_effect(key, f"{paths[0]} has no latitudes and longitudes")
+    elif key == "angles" and options.angles not in ("deg", "packed"):
+        cause = (
+            "it is for observations: latitudes and longitudes are read as degrees, unless both "
+            f"titles give their unit, as in 'lat ({options.angles})'"
+        )
+        warn_of_no_effect(key, cause, options.angles)
+
+
+def _have(paths: Sequence[PathLike], options: TableOptions, *keys: str) -> bool:
+    with collected_warnings(hold=True):
+        tables = (next(read_tables(path, POINTS, options, size=_START)) for path in paths)
+        return any(key in table.columns for table in tables for key in keys)

@@ -33,7 +33,7 @@ from frames.network.adjustment.reductions import (
     warn_if_reduced,
 )
 from frames.network.adjustment.weighting import padded
-from frames.network.approximate.coordinates import starting_coordinates
+from frames.network.approximate.search import starting_coordinates
 from frames.observations.kinds import MODELS, SIGHTED, Kind
 from frames.observations.table import Observations
 from frames.support.arrays import Floats, Mask

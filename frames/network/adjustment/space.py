@@ -16,7 +16,15 @@ import numpy as np
 
 from frames.core.attachments import KnownGeocentric
 from frames.core.coordinates import converted, to_crs
-from frames.core.points import Points, attach, evolve, locate, reference_of, rows_by_name
+from frames.core.points import (
+    EARTH_SHELL,
+    Points,
+    attach,
+    evolve,
+    locate,
+    reference_of,
+    rows_by_name,
+)
 from frames.core.settling import require_ellipsoidal, settled, warn_of_assumed_ellipsoid
 from frames.datum.definition import Datum
 from frames.geodesy.coordinate_systems import (
@@ -39,8 +47,6 @@ from frames.support.options import option, verb
 
 # Metres: an observed position further than this from its point is in other coordinates.
 _ELSEWHERE = 1e4
-# Metres from the geocentre, between which x, y, z may be a place on the Earth.
-_SHELL = (6.34e6, 6.40e6)
 _EARTH_ONLY = kinds_that(lambda model: model.earth_only)
 _PLANE_ONLY = kinds_that(lambda model: model.plane_only)
 
@@ -141,10 +147,7 @@ def in_crs(points: Points, crs: object, frame: str | None) -> Points:
 
 
 def _projected(points: Points, crs: str) -> Points:
-    placed = points.known[:, :2].all(axis=1)
-    if not placed.any():
-        raise InputError(f"{locate(points)}no point has coordinates; give those of at least one")
-    filled = np.nan_to_num(points.coordinates)
+    placed, filled = _placed(points), np.nan_to_num(points.coordinates)
     filled[~placed] = filled[placed.argmax()]
     result = to_crs(evolve(points, coordinates=filled), crs)
     lacking = ~points.known
@@ -184,7 +187,7 @@ def with_geocentric_rows(
     if len(rows):
         offsets = values - points.coordinates[observations.targets[rows[:, 0]]]
         off_grid |= (np.abs(offsets) > _ELSEWHERE).any(axis=1) | (points.form == "geographic")
-    marked[rows[(radii > _SHELL[0]) & (radii < _SHELL[1]) & off_grid]] = True
+    marked[rows[(radii > EARTH_SHELL[0]) & (radii < EARTH_SHELL[1]) & off_grid]] = True
     if points.form == "geographic":
         cause = (
             "is neither geocentric nor on a grid; give its point sigmas, and name it in "

@@ -7,7 +7,7 @@ import frames
 from frames import Network, Points
 from frames.core.points import evolve
 from frames.network.adjustment.model import Model
-from frames.network.approximate.coordinates import starting_coordinates
+from frames.network.approximate.search import starting_coordinates
 from frames.observations.network import contents_of
 from tests.network.surveys import lattice, names, rough, scatter, survey, with_error
 

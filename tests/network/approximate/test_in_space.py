@@ -8,7 +8,7 @@ import pytest
 
 import frames
 from frames.network.adjustment.model import Model
-from frames.network.approximate.coordinates import starting_coordinates
+from frames.network.approximate.search import starting_coordinates
 from frames.observations.network import contents_of
 from tests.formats.dynadjust.records import CARTESIAN, triad
 
