@@ -235,19 +235,21 @@ def between_frames(link: Link, registry: Registry) -> Link:
     ends, names = (link.ends.source, link.ends.target), (link.source, link.target)
     fitted = [replace(end.reference, names=registry) for end in ends]
     for end, name, other in zip(fitted, names, names[::-1], strict=True):
-        if end.datum is None or end.may_be_in(name):
+        # NTF (Paris) is NTF, with longitudes from another meridian.
+        if end.datum is None or end.may_be_in(name) or end.datum.name.startswith(f"{name} ("):
             continue
         finding = (
             f"the link from {link.source} to {link.target} holds a transformation from "
             f"{fitted[0].description} to {fitted[1].description}"
         )
-        if end.datum == registry.named(other) or not (end.datum.own or registry.named(name).own):
-            remedy = "swap its source and target" if end.may_be_in(other) else "correct its frames"
+        swapped = end.may_be_in(other) and fitted[0].datum != fitted[1].datum
+        if swapped or not (end.datum.own or registry.named(name).own):
+            remedy = "swap its source and target" if swapped else "correct its frames"
             raise InputError(f"{finding}; {remedy}")
         link = replace(link, warnings=(f"{finding}; {end.datum.name} is taken for {name}",))
     source, target = (
-        replace(end, reference=replace(reference, frame=name))
-        for end, reference, name in zip(ends, fitted, names, strict=True)
+        replace(end, reference=own if (new := replace(own, frame=name)).contradiction() else new)
+        for end, own, name in zip(ends, fitted, names, strict=True)
     )
     assert link.ends is not None
     return replace(link, ends=replace(link.ends, source=source, target=target))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Unpack
@@ -15,18 +16,20 @@ from frames.formats.dispatch import warn_of_unused_options
 from frames.formats.registry import TABLE, Format, format_of
 from frames.formats.sources import as_path, refuse_repeats
 from frames.formats.tables.cells.cells import TableInMemory
+from frames.formats.tables.cells.unit_names import fold
 from frames.formats.tables.headers.vocabulary import OBSERVATIONS, POINTS
 from frames.formats.tables.observations.reader import read_observations
 from frames.formats.tables.options import TableKeywords, checked_options
 from frames.formats.tables.table import has_header, is_workbook
 from frames.observations.kinds import ANGULAR, BY_COMPONENT
 from frames.observations.network import Network, contents_of, observe_positions, revised
-from frames.support.errors import InputError, choose, collected_warnings, warn
+from frames.support.errors import InputError, choose, collected_warnings, listing, warn
 from frames.support.files import PathLike
 from frames.support.options import option, warn_of_no_effect
 from frames.support.text import read_bytes, read_start, read_text
 
 _USAGE = "give POINTS and OBSERVATIONS, NETWORK.gkf, NET.stn and NET.msr, or FIELD.gsi"
+_OF_NETWORKS = re.compile("fix(ed)?|held|h[it]|(instrument|target|prism|rod|antenna)height")
 
 
 @dataclass(frozen=True)
@@ -196,7 +199,13 @@ def _foundation(
         if not further:
             named = f"{listed.path}: " if listed.path else ""
             raise InputError(f"{named}a table of observations is missing; {_USAGE}")
-        return Network(points_from(listed.given, **options)), further
+        points = points_from(listed.given, **options)
+        if idle := [title for title in points.columns if _OF_NETWORKS.fullmatch(fold(title))]:
+            warn(
+                f"the points' column {listing(idle)} is not applied; instrument and target heights "
+                f"go with the observations, and {option('fix')} holds points"
+            )
+        return Network(points), further
     if len({str(one.path) for one in inputs}) == 1 and is_workbook(inputs[0].path):
         # Each reader picks its own sheet.
         return Network(points_from(inputs[0].given, **options)), inputs[:1]

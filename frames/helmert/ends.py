@@ -201,9 +201,14 @@ def checked(points: Points, ends: Ends, dimension: int) -> Points:
     """The points as a transformation's source: with its CRS if they name none, or refused."""
     own, wanted = reference_of(points), ends.source.reference
     matters = dimension if ends.heights == "transformed" else 2
+    backwards = _relation(own, ends.target.reference, matters) <= Relation.CONVERSION
+    inverse = f"use its inverse ({option('inverse', True)})"
+    if backwards and dimension > 1 and own.system and not (wanted.system or wanted.datum):
+        warn(
+            f"{locate(points)}the points are in {own.description} already, where the "
+            f"transformation ends; to go back, {inverse}"
+        )
     if _relation(own, wanted, matters) is Relation.TRANSFORMATION:
-        backwards = _relation(own, ends.target.reference, matters) <= Relation.CONVERSION
-        inverse = f"use its inverse ({option('inverse', True)})"
         named = (("target", wanted.frame), ("target_crs", wanted.crs and crs_name(wanted.crs)))
         there = "".join(f", {option(key, value)}" for key, value in named if value)
         remedy = inverse if backwards else f"take them there with {verb('transform')} first{there}"
@@ -316,7 +321,8 @@ def arrived(result: Points, given: Points, ends: Ends, dimension: int, *, writte
         return evolve(result, crs=target.horizontal_crs, height_kind=None)
     crs = with_vertical(target.horizontal_crs, own.height.system)
     kind = given.height_kind
-    if dimension == 2 and ends.source.converts and not own.height.gravity_related:
+    of_gnss = ends.source.converts or (own.system is not None and own.system.form != "grid")
+    if dimension == 2 and of_gnss and not own.height.gravity_related:
         kind = HeightKind.ELLIPSOIDAL.value  # Lest a GNSS height pass for the site's.
     return evolve(result, crs=crs, height_kind=kind)
 

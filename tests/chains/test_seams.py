@@ -275,3 +275,53 @@ def test_an_elevation_beside_a_geoid_is_doubted():
     network = frames.read_network(io.StringIO(marks), io.StringIO(level))
     options = {"fix": "A", "crs": 25832, "geoid": "N=48.5,xi=8arcsec,eta=0arcsec,at=A"}
     assert "'Elevation' is taken as ellipsoidal" in said(frames.adjust, network, **options)
+
+
+def test_a_link_of_heights_runs_both_ways():
+    above = Points(
+        NAMES,
+        LEVELLED + np.array([0, 0, 43]),
+        form="grid",
+        frame="ETRF2000",
+        crs=25831,
+        height_kind="ellipsoidal",
+    )
+    tie = quietly(frames.fit, above, control(), dimension=1).transformation
+    catalog = frames.Catalog().with_frame("Yard").with_link("ETRF2000", "Yard", tie)
+    there = quietly(frames.transform, above, target="Yard", catalog=catalog)
+    assert near(there, LEVELLED)
+    assert near(
+        quietly(frames.transform, there, target="ETRF2000", catalog=catalog), above.coordinates
+    )
+
+
+def test_a_link_may_name_a_datum_without_its_meridian():
+    places = through(between(25831, 4937), LEVELLED) - np.array([4, 2, 0])
+    cart = pyproj.Transformer.from_pipeline("+proj=cart +ellps=clrk80ign")
+    right = through(cart, places + np.array([2.33722917, 0, 0])) + np.array([-168, -60, 320])
+    paris = Points(NAMES, places, form="geographic", crs=4807)
+    tie = quietly(frames.fit, paris, Points(NAMES, right, frame="ETRF2000")).transformation
+    options = {
+        "target_crs": "geocentric",
+        "catalog": frames.Catalog().with_link("NTF", "ETRF2000", tie),
+    }
+    assert near(quietly(frames.transform, paris, target="ETRF2000", **options), right)
+
+
+def test_a_tie_doubts_its_own_result_and_labels_gnss_heights():
+    tie = quietly(frames.fit, yard().replace(frame=None), control())
+    assert "already, where the transformation ends" in said(frames.transform, control(), using=tie)
+    plane = quietly(frames.fit, control(), yard(), dimension=2)
+    assert quietly(frames.transform, gnss("ETRF2000"), using=plane).height_kind == "ellipsoidal"
+
+
+def test_labels_beside_observations_are_followed_refused_or_named():
+    columns = dict(zip(("east", "north", "h"), LEVELLED.T, strict=True))
+    rows = pandas.DataFrame({"kind": "coordinate", "from": NAMES, "sigma": 0.002} | columns)
+    assert not said(frames.read_network, control(), rows.assign(crs=control().crs))
+    with pytest.raises(InputError, match="give these positions as a table of points"):
+        frames.read_network(control(), rows.assign(crs="EPSG:25832"))
+    for title in ("height_kind", "Datum", "Coordinate system", "Distance unit"):
+        assert repr(title) in said(frames.read_network, control(), rows.assign(**{title: "other"}))
+    marked = control().replace(columns={"fixed": ["yes"] * 6})
+    assert "column fixed is not applied" in said(frames.read_network, marked, rows)

@@ -38,7 +38,8 @@ class Fitted(GivenStep):
         source = self.source
         frame = source.frame if self.link is None else self.link.source
         labelled = evolve(points, frame=frame, crs=source.crs, height_kind=source.height_kind)
-        return self.transformation.apply(labelled)
+        result = self.transformation.apply(labelled)
+        return result if self.link is None else evolve(result, frame=self.link.target)
 
     @property
     def dates(self) -> bool:

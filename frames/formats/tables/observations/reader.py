@@ -40,6 +40,7 @@ _KIND_WORDS = {**{fold(name): name for name in KIND_NAMES}, **KINDS}
 _QUADRANT_TITLES = {"quadrant", "quad", "cuadrante", "quadrante", "ns", "ew", "we"}
 _COMPASS = {"n", "s", "e", "w", "ne", "se", "sw", "nw", "no", "so"}
 _NUMBER = re.compile(r"[-+]?[.,0]*[1-9][\d.,]*(?:e[-+]?\d+)? ?[^\W\d]{0,6}", re.IGNORECASE)
+_LABEL = re.compile("datum|system|csname|projection|zone|unit|(height|elevation)(kind|type|ref)")
 # Metres: a levelling whose lines are all shorter than this probably has its lengths in km.
 _SHORTEST_LEVELLING = 20.0
 
@@ -81,7 +82,7 @@ def _network(table: InputTable, *, points: Points) -> Network:
         setups, names["setup_names"] = _labels(table, "from_setup", "to_setup")
         columns["from_setups"], columns["to_setups"] = setups
     if {"frame", "crs", "epoch"} & set(table.columns):
-        columns["frames"], names["frame_names"], columns["epochs"] = _frames(table, kinds)
+        columns["frames"], names["frame_names"], columns["epochs"] = _frames(table, kinds, points)
     columns = with_components(table, columns, points)
     observations = Observations.create(len(columns["kinds"]), **columns, **names, path=table.path)
     said = map(fold, table.columns["kind"].cells.categories()[0])
@@ -108,6 +109,8 @@ def _check_other_columns(table: InputTable, kinds: Kinds) -> None:
         if fold(title).startswith(("face", "lage")):
             if values - {"", "0", "0.0", "1", "I"}:
                 table.warn(f"column {title!r} is not applied; directions must be in the first face")
+        elif values - {""} and _LABEL.search(fold(title)):
+            table.warn(f"column {title!r} is not applied; only frame, crs, epoch and unit are")
         elif any(map(_NUMBER.fullmatch, values)):
             numbers.append(repr(title))
     for key, column in table.columns.items():
@@ -203,7 +206,7 @@ def _centring(table: InputTable, kinds: Kinds) -> dict[str, Floats]:
     return found
 
 
-def _frames(table: InputTable, kinds: Kinds) -> tuple[Indices, list[str], Floats]:
+def _frames(table: InputTable, kinds: Kinds, points: Points) -> tuple[Indices, list[str], Floats]:
     """The frame and the epoch of each vector and position. Other kinds have neither."""
     rows = np.flatnonzero(np.isin(kinds, BY_COMPONENT))
     frames, epochs = np.full(len(table), -1), np.full(len(table), np.nan)
@@ -214,9 +217,12 @@ def _frames(table: InputTable, kinds: Kinds) -> tuple[Indices, list[str], Floats
     for number in set(of_crs[of_frame < 0].tolist()) - {-1}:
         reference = Reference("", crs=crs_text(names[number]))
         if not isinstance(reference.system, Geocentric) or reference.name is None:
-            table.warn(
-                f"the CRS {names[number][:80]!r} is not used, as it is no geocentric frame's"
-            )
+            if reference.crs != points.crs:
+                cause = f"the CRS {names[number][:80]!r} is not the points' own, nor geocentric"
+                positions = (of_crs == number) & (kinds[rows] == Kind.COORDINATE)
+                remedy = "give these positions as a table of points, whose CRS is followed"
+                refuse_rows(part, positions & bool(points.crs), f"{cause}; {remedy}")
+                table.warn(f"{cause}, and is not used")
             of_crs[of_crs == number] = -1
         names[number] = reference.name or ""
     chosen = np.where(of_frame < 0, of_crs, of_frame)
