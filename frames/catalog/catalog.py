@@ -73,12 +73,12 @@ class Catalog:
     @property
     def systems(self) -> tuple[System, ...]:
         """The reference systems."""
-        return tuple(System(**_fields(each)) for each in self._datums() if each.ensemble)
+        return tuple(System(**_fields(x)) for x in self._registry.listed.values() if x.ensemble)
 
     @property
     def frames(self) -> tuple[Frame, ...]:
         """The realisations."""
-        return tuple(self._frame(each) for each in self._datums() if not each.ensemble)
+        return tuple(self._frame(x) for x in self._registry.listed.values() if not x.ensemble)
 
     def frame(self, name: str | int) -> Frame:
         """Look a frame up.
@@ -184,9 +184,6 @@ class Catalog:
         method = helmert if isinstance(helmert, Helmert) else SiteTie(helmert.as_dict())
         link = Link(source, target, method, citation, crs=None if crs is None else crs_text(crs))
         return self._with(Contents(links=[entry_of(link)], version=1))
-
-    def _datums(self) -> Iterable[GeodeticDatum]:
-        return self._registry.listed.values()
 
     def _frame(self, datum: GeodeticDatum) -> Frame:
         stations = self._stations.get(datum.name)

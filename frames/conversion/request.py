@@ -15,7 +15,6 @@ from frames.catalog.entries import CatalogEntry
 from frames.catalog.grids import Folders
 from frames.geodesy.epochs import Epoch, decimal_year, decimal_years
 from frames.stations.motion import SAME_EPOCH
-from frames.support.arrays import Floats
 from frames.support.errors import InputError
 from frames.support.files import PathLike
 from frames.support.options import option
@@ -98,11 +97,6 @@ class Request:
     def origin_is_a_point(self) -> bool:
         """Whether the origin is the name of one of the points, and not coordinates."""
         return isinstance(self.origin, str) and "=" not in self.origin
-
-    def years(self, key: str) -> Floats | None:
-        """The option ``epoch`` or ``to_epoch`` as decimal years, if it was given."""
-        epochs = getattr(self, key)
-        return None if epochs is None else decimal_years(epochs)
 
     def _check(self) -> None:
         if self.using is not None:

@@ -16,6 +16,7 @@ from frames.conversion.request import Request
 from frames.conversion.timing import dated
 from frames.core.findings import Findings
 from frames.core.points import Points, evolve
+from frames.geodesy.epochs import decimal_years
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, counted
 from frames.support.options import command_spelling, in_command
@@ -36,7 +37,8 @@ class Stream:
 
     def __init__(self, request: Request, client: Any = None, *, native: bool = False) -> None:
         self._request, self._client, self._native = request.checked(), client, native
-        self._epoch, self._to_epoch = map(self._request.years, ("epoch", "to_epoch"))
+        given = self._request.epoch, self._request.to_epoch
+        self._epoch, self._to_epoch = (None if x is None else decimal_years(x) for x in given)
 
     def whole(self, points: Points) -> Transformed:
         """The result of a job that has one part."""

@@ -73,7 +73,7 @@ def defined_frame(
         values = ", ".join(f"{name}={value:.9g}" for name, value in offset.items())
         definition += f"; then PT* {values} (m, rad, yr)"
     named = None if new_frame is None else first.registry.named(new_frame)
-    if named is None and any(each.datum for each in (first, *others)):
+    if named is None and any(each.datum or each.vertical_crs for each in (first, *others)):
         warn(
             f"the result is in a frame of its own, which has no name: {definition}. Name it with "
             f"{option('new_frame')}"

@@ -11,6 +11,7 @@ import numpy as np
 from frames.core.covariance import sandwich
 from frames.core.points import Points, evolve
 from frames.core.result import Result
+from frames.datum.similarity import PARAMETERS
 from frames.fitting import uncertainty
 from frames.fitting.closed_form import centroid
 from frames.fitting.estimation import FitSolution, prediction, source_residuals, target_residuals
@@ -145,7 +146,7 @@ class FitRecord:
             state = replace(state, covariance=parameters)
             source = source if factors.source == 1 else evolve(source, covariance=covariance)
         points = transform_points(state, source, correlation=correlation)
-        freed = state.names if problem.site is None else problem.site.sets_in_datum
+        freed = state.names if problem.site is None else PARAMETERS[state.model.dimension]
         points = with_freed_datum(points, freed)
         if problem.given.epoch is not None:
             points = evolve(points, epochs=np.broadcast_to(problem.given.epoch, len(points)))

@@ -23,7 +23,7 @@ from frames.fitting.problem import ParameterChoice, Problem
 from frames.fitting.space import Space, has_heights, horizontal_end
 from frames.fitting.start import starting_state
 from frames.geodesy.coordinate_systems import Geocentric, Projected
-from frames.geodesy.heights import HeightKind
+from frames.geodesy.reference import HeightKind
 from frames.helmert.ends import Endpoint, Ends, entered
 from frames.helmert.proj import projection, shape
 from frames.helmert.state import State

@@ -19,8 +19,7 @@ from frames.core.settling import require_ellipsoidal, warn_of_assumed_ellipsoid
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
 from frames.geodesy.crs import coordinate_system, crs_name, geodetic_crs, with_vertical
 from frames.geodesy.ellipsoid import GRS80
-from frames.geodesy.heights import HeightKind
-from frames.geodesy.reference import Reference, Relation, relate, relate_heights
+from frames.geodesy.reference import HeightKind, Reference, Relation, relate, relate_heights
 from frames.stations.motion import TOLERABLE_GAP
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, warn

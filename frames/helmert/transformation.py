@@ -231,11 +231,14 @@ class Helmert(Parameters):
 
         If only one of them has a covariance, the result's holds that one's share alone.
         """
-        product = from_state(algebra.compose(self._state, other._state))
-        end, start = self._references()[1], other._references()[0]
+        product = algebra.compose(self._state, other._state)
+        end, (start, last) = self._references()[1], other._references()
         if end.datum and start.name and not end.may_be_in(start.name):
             warn(f"the first transformation ends in {end.name}, the second starts in {start.name}")
-        return product
+        elif (ends := product.ends) and ends.target.geocentric and other._state.ends is None:
+            named = replace(ends.target, reference=replace(ends.target.reference, frame=last.frame))
+            product = replace(product, ends=replace(ends, target=named))
+        return from_state(product)
 
     def _references(self) -> tuple[Reference, Reference]:
         ends = self._state.ends

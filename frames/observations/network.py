@@ -273,6 +273,9 @@ def observe_positions(network: Network, solution: Points) -> Network:
             f"{where}the velocities are not used, so the positions hold at their own epoch; to "
             f"move them by those, use {verb('transform')} with {option('to_epoch')} first"
         )
+    frame, own = solution.frame or reference_of(solution).name, reference_of(network.points).name
+    if own and not frame:
+        warn(f"{where}the observed positions name no frame, and are taken to be in {own}")
     points, (numbers,) = locate(network.points, solution.names)
     if not points.known.any():
         # Nothing says yet what form the points have, so they take the solution's.
@@ -285,7 +288,7 @@ def observe_positions(network: Network, solution: Points) -> Network:
         "a solution that serves as observations needs its covariance",
         numbers=numbers,
         path=None if origin is None else origin.path,
-        frame=solution.frame or reference_of(solution).name,
+        frame=frame,
         epochs=np.nan if solution.epochs is None else solution.epochs,
         geocentric=True,
     )

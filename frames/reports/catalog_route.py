@@ -40,10 +40,7 @@ def as_json(route: Route | ConcatenatedOperation) -> dict[str, Any]:
     source, target = _ends(route)
     content: dict[str, Any] = {"source": source, "target": target}
     if isinstance(route, ConcatenatedOperation):
-        return content | {
-            "steps": list(map(step_json, route.operations)),
-            "notes": list(route.notes),
-        }
+        return content | {"steps": [*map(step_json, route.operations)], "notes": list(route.notes)}
     return content | {
         "steps": [step_json(step) for step in route.steps],
         "transformation": transformation_json(route),

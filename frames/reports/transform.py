@@ -35,10 +35,7 @@ def describe(result: Transformed) -> Document:
     sections.append(_budget_table(result))
     figures = []
     if len(points):
-        motion: dict[str, Any] = {
-            "vectors": points.velocities,
-            "vector_label": "velocity, in one year",
-        }
+        motion: Any = {"vectors": points.velocities, "vector_label": "velocity, in one year"}
         figures.append(common.points_figure(points, "Transformed points", **motion))
     return Document("Transformation", _verdict(result), None, sections, figures)
 
@@ -52,6 +49,7 @@ def as_json(result: Transformed) -> dict[str, Any]:
     """The points, the steps and the whole transformation. A job in parts gives only its count."""
     points, helmert = result.points, result.pipeline.helmert
     omitted = [str(each) for each in result.pipeline.omitted]
+    steps = _descriptions(result)
     rows = {"points": common.point_rows(points)} if result.count is None else {}
     return {
         **rows,
@@ -60,7 +58,7 @@ def as_json(result: Transformed) -> dict[str, Any]:
         "crs": points.crs,
         "heights": None if points.dimension == 2 else reference_of(points).height.description,
         "route": list(result.pipeline.notes),
-        "steps": [_json(step) for step in _descriptions(result)],
+        "steps": [(step_json(x.operation) if x.operation else {}) | x.json for x in steps],
         "transformation": None if helmert is None else transformation_json(helmert),
         "uncertainty": _uncertainty(result, omitted),
         "uncertainty_not_included": omitted,
@@ -128,10 +126,6 @@ def _facts(step: Description) -> list[tuple[str, str]]:
     own = dict(step.facts)
     of_link = [] if step.operation is None else step_facts(step.operation, "").items
     return [*(fact for fact in of_link if fact[0] not in own), *step.facts]
-
-
-def _json(step: Description) -> dict[str, Any]:
-    return step.json if step.operation is None else step_json(step.operation) | step.json
 
 
 def _parameters(helmert: Helmert) -> list[Table | Text]:

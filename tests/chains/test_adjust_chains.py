@@ -31,6 +31,7 @@ def test_a_tilt_that_both_epochs_observed_is_a_movement(form, tmp_path):
     ).statistics.global_test.passed
 
 
+@pytest.mark.filterwarnings("ignore:the observed positions name no frame")
 def test_a_result_serves_as_the_observed_positions_of_the_next():
     generator = np.random.default_rng(3)
     gnss = SITE.survey(SITE.points(), "vector", ("coordinate", [(0, 0)]), generator=generator)

@@ -104,7 +104,7 @@ def test_a_product_takes_its_second_step_at_the_epoch_that_the_first_ends_at():
         product = back_to_2010().then(frames.transformation("ITRF2020", "ETRF2000"))
     result = product.apply(gnss(epoch=2020.0))
     assert near(result, truth("ETRF2000", 0))
-    assert result.epochs[0] == 2010
+    assert (result.frame, result.epochs[0]) == ("ETRF2000", 2010)
     assert "starts in GDA94" in said(back_to_2010().then, frames.transformation("GDA94", "GDA2020"))
 
 
@@ -325,3 +325,33 @@ def test_labels_beside_observations_are_followed_refused_or_named():
         assert repr(title) in said(frames.read_network, control(), rows.assign(**{title: "other"}))
     marked = control().replace(columns={"fixed": ["yes"] * 6})
     assert "column fixed is not applied" in said(frames.read_network, marked, rows)
+
+
+def test_a_link_in_the_plane_passes_heights_alike_both_ways():
+    marks = yard().replace(height_kind=None)
+    tie = quietly(frames.fit, marks, control(), dimension=2).transformation
+    options = {"catalog": frames.Catalog().with_frame("Yard").with_link("Yard", "ETRF2000", tie)}
+    onto = {"target": "ETRF2000", "target_crs": "geocentric"} | options
+    assert "takes the points' heights as ellipsoidal" in said(frames.transform, marks, **onto)
+    there = quietly(frames.transform, marks, **onto)
+    assert near(quietly(frames.transform, there, target="Yard", **options), marks.coordinates)
+    onto |= {"target_crs": "EPSG:25831+5710", "source_crs": None}
+    assert near(
+        quietly(frames.transform, marks.replace(crs=5710), **onto)[:].coordinates[:, :2],
+        LEVELLED[:, :2],
+    )
+
+
+def test_an_adjustment_says_what_it_assumes_of_frames_and_epochs():
+    unnamed = gnss(named=False)
+    assert "positions name no frame" in said(frames.adjust, [gnss(), vectors(), unnamed])
+    assert "those held are taken to be in ITRF2020" in said(
+        frames.adjust, [unnamed, vectors(), gnss()], fix="A"
+    )
+    assert "vectors of epoch 2020.00" in said(frames.adjust, [gnss(), vectors().assign(epoch=2020)])
+    assert not said(frames.adjust, [gnss(), vectors().assign(epoch=2026.0)]).count("epoch")
+    heights = Points("AB", [10.0, 11.0], crs=5710)
+    level = io.StringIO("kind,from,to,value,sigma\ndh,A,B,1,1mm")
+    assert "a frame of its own" in said(
+        frames.adjust, [heights, level], frames.Datum(offset="tz=1")
+    )

@@ -144,7 +144,8 @@ def _route(search: Search, via: tuple[str, ...]) -> ConcatenatedOperation:
         )
     if not operations and start != end:
         return ConcatenatedOperation((), source, source, warnings=_not_national(search, source))
-    if search.ends[1].horizontal_crs and source != target and (search.countries[1] or search.via):
+    is_settled = search.countries[1] or search.via or source.realises(target)
+    if search.ends[1].horizontal_crs and source != target and is_settled:
         operations, target = _short_of_ensemble(search, operations, target)
     links = [each.link for each in operations]
     notes = [note for link in links for note in link.notes]

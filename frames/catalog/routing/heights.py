@@ -119,7 +119,8 @@ class _HeightSearch:
         if source is not None and target is not None:
             if not self.forced and (chain := self._chain(source, target, {source.key})):
                 return chain
-            direct = [tie for tie in self._links(target) if self._joins(tie, source)]
+            offsets = [tie for tie in self._links(target) if not isinstance(tie.source, str)]
+            direct = [tie for tie in offsets if self._other(tie, target).key == source.key]
             if direct and (not self.forced or self._forced(direct)):
                 return [self._step(self._choose(direct, target), target)]
         steps = [] if source is None else [each.backwards() for each in self._down(source)[::-1]]
@@ -170,10 +171,6 @@ class _HeightSearch:
     def _other(tie: HeightLink, system: HeightSystem) -> HeightSystem:
         assert isinstance(tie.source, HeightSystem)
         return tie.source if tie.target.key == system.key else tie.target
-
-    @staticmethod
-    def _joins(tie: HeightLink, system: HeightSystem) -> bool:
-        return not isinstance(tie.source, str) and system.key in (tie.source.key, tie.target.key)
 
     def _forced(self, links: Sequence[HeightLink]) -> list[HeightLink]:
         return [tie for tie in links if tie.link.epsg in self.forced]

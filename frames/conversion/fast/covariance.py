@@ -41,13 +41,10 @@ class _CarriedBlocks(BlockCovariance):
 
     @cached_property
     def _blocks(self) -> Floats:  # type: ignore[override]
-        return read_only(self._sandwiched(whole=True))
+        return read_only(dispatch.sandwiched(self._base.blocks(), self._maps, whole=True))
 
     def variances(self) -> Floats:
-        return self._sandwiched(whole=False)
-
-    def _sandwiched(self, *, whole: bool) -> Floats:
-        return dispatch.sandwiched(self._base.blocks(), self._maps, whole=whole)
+        return dispatch.sandwiched(self._base.blocks(), self._maps, whole=False)
 
     def __reduce__(self) -> tuple[type, tuple[Floats]]:
         return BlockCovariance, (self._blocks,)

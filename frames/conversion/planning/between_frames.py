@@ -33,8 +33,7 @@ from frames.core.settling import require_ellipsoidal, warn_of_assumed_ellipsoid
 from frames.geodesy.coordinate_systems import Geocentric
 from frames.geodesy.crs import alike, crs_name, lookup, with_vertical
 from frames.geodesy.ellipsoid import GRS80
-from frames.geodesy.heights import Height
-from frames.geodesy.reference import Reference
+from frames.geodesy.reference import Height, Reference
 from frames.helmert.transformation import Helmert
 from frames.support.errors import InputError, collected_warnings, warn
 from frames.support.options import option

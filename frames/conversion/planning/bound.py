@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 from frames.catalog.entries import Link, Operation, Operations
 from frames.catalog.grids import Grids
@@ -31,17 +31,10 @@ def shift_of(crs: str | None) -> str | None:
     return datum_shift(crs) or _NULL  # No shift, but a change of ellipsoid.
 
 
-class Shifts(NamedTuple):
-    """The operations out of the source's CRS and into the target's, and the frames between them."""
-
-    head: Operations
-    first: GeodeticDatum | None
-    last: GeodeticDatum | None
-    tail: Operations
-
-
-def shifts(source: Reference, target: Reference, grids: Grids) -> Shifts:
-    """What the ends' own shifts add to the route. Without any, the frames are the ends' own."""
+def shifts(
+    source: Reference, target: Reference, grids: Grids
+) -> tuple[Operations, GeodeticDatum | None, GeodeticDatum | None, Operations]:
+    """The operations out of the source's CRS, the frames between, and those into the target's."""
     first, last = source.named_datum, target.named_datum
     leaves, enters = _needed(source, target)
     head: Operations = ()
@@ -56,7 +49,7 @@ def shifts(source: Reference, target: Reference, grids: Grids) -> Shifts:
         tail = (_operation(enters, target.name, last.name, grids, inverted=True),)
     elif last is None and first and (null := _null(target)) and not first.is_geocentric:
         last = first if first.own else _hub(source.registry, null, None)
-    return Shifts(head, first, last, tail)
+    return head, first, last, tail
 
 
 def _null(end: Reference) -> str | None:
@@ -86,7 +79,7 @@ def _needed(source: Reference, target: Reference) -> tuple[str | None, str | Non
 
 def _hub(names: Registry, crs: str, other: GeodeticDatum | None) -> GeodeticDatum:
     """Where a bound CRS's shift leads. A geocentric frame at the other end stands for that."""
-    hub = names.resolve(_hub_crs(crs))[0]
+    hub = names.resolve(bound_crs(crs).target_crs.to_string())[0]
     if hub is None:
         raise InputError(f"{crs_name(crs)} has a shift to a CRS that names no datum")
     if other is None or other == hub or not (hub.ensemble and other.is_geocentric):
@@ -99,15 +92,11 @@ def _hub(names: Registry, crs: str, other: GeodeticDatum | None) -> GeodeticDatu
     return other
 
 
-def _hub_crs(crs: str) -> str:
-    """The CRS that a bound CRS's shift leads to: nearly always WGS 84."""
-    return str(bound_crs(crs).target_crs.to_string())
-
-
 def _operation(crs: str, name: str | None, hub: str, grids: Grids, *, inverted: bool) -> Operation:
     """The operation from the CRS's datum, called ``name`` if it has one, to ``hub``; or back."""
     shift = shift_of(crs) or ""
-    own, other = coordinate_system(crs).ellipsoid, coordinate_system(_hub_crs(crs)).ellipsoid
+    hub_crs = bound_crs(crs).target_crs.to_string()
+    own, other = (coordinate_system(x).ellipsoid for x in (crs, hub_crs))
     name, citation = name or _OWN, f"the CRS's own {shift}"
     if (file := _one_file(bound_crs(crs), grids)) is not None:
         grid = ShiftGrid(file)

@@ -96,17 +96,6 @@ class Chain:
             else:
                 self._change_frames(run, runs[number][1][0] if number < len(runs) else then)
 
-    def horizontally(
-        self,
-        steps: Sequence[Step],
-        ellipsoids: tuple[Ellipsoid, Ellipsoid],
-        geoid: LinkStep | None = None,
-        *,
-        at_end: bool = False,
-    ) -> None:
-        """Steps in space, which move the points horizontally and leave the heights as they are."""
-        self.add(_horizontally(steps, ellipsoids, geoid, at_end=at_end))
-
     def _make_check(self) -> None:
         assert self._check is not None and self.system is not None
         self.steps.append(replace(self._check, system=self.system))
@@ -131,9 +120,9 @@ class Chain:
             return
         ellipsoids = operations[0].ellipsoids[0], operations[-1].ellipsoids[1]
         if self._geoid is not None:
-            self.horizontally(steps, ellipsoids, self._geoid)
+            self.add(horizontally(steps, ellipsoids, self._geoid))
         elif then is not None and isinstance(then.link.operation, Geoid):
-            self.horizontally(steps, ellipsoids, step_for(then).inverse(), at_end=True)
+            self.add(horizontally(steps, ellipsoids, step_for(then).inverse(), at_end=True))
         else:
             # H stands in for h on one side. That is the classical datum's, whose ellipsoid was
             # fitted to the geoid. Between two alike, either side will do, but the way back must
@@ -141,7 +130,7 @@ class Chain:
             # answer.
             start, end = (alike(each, GRS80) for each in ellipsoids)
             at_end = start if start != end else operations[0].source > operations[-1].target
-            self.horizontally(steps, ellipsoids, at_end=at_end)
+            self.add(horizontally(steps, ellipsoids, at_end=at_end))
         self._geoid = None
 
 
@@ -152,19 +141,18 @@ def _is_spatial(step: Step) -> bool:
 def _frame_step(operation: Operation) -> Step:
     method = operation.method
     if isinstance(method, TranslationGrid) and not method.heights:
-        return _horizontally(
-            [step_for(operation)], operation.ellipsoids, None, at_end=operation.inverted
-        )
+        return horizontally([step_for(operation)], operation.ellipsoids, at_end=operation.inverted)
     return step_for(operation)
 
 
-def _horizontally(
+def horizontally(
     steps: Sequence[Step],
     ellipsoids: tuple[Ellipsoid, Ellipsoid],
-    geoid: LinkStep | None,
+    geoid: LinkStep | None = None,
     *,
-    at_end: bool,
+    at_end: bool = False,
 ) -> Horizontally:
+    """Steps in space, which move the points horizontally and leave the heights as they are."""
     source, target = map(Geographic, ellipsoids)
     inner = Chain(source)
     inner.add(*steps)
@@ -176,13 +164,9 @@ def step_for(operation: Operation) -> LinkStep:
     """The step that follows an operation."""
     method = operation.method
     if isinstance(method, Helmert):
-        is_null = _is_null(method) and not operation.ends and alike(*operation.ellipsoids)
+        acts = method.time_dependent or any(method.parameters.values()) or operation.ends
+        is_null = not acts and method.covariance is None and alike(*operation.ellipsoids)
         return NullLink(operation) if is_null else HelmertLink(operation)
     module, name = STEPS[type(method)]
     steps = vars(importlib.import_module(f"frames.conversion.steps.{module}"))
     return cast(LinkStep, steps[name](operation))
-
-
-def _is_null(helmert: Helmert) -> bool:
-    plain = helmert.covariance is None and not helmert.time_dependent
-    return plain and not any(helmert.parameters.values())

@@ -20,6 +20,7 @@ from frames.geodesy.coordinate_systems import Geocentric, Projected
 from frames.geodesy.crs import coordinate_system
 from frames.geodesy.ellipsoid import GRS80
 from frames.geodesy.reference import Reference
+from frames.helmert.transformation import Helmert
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, collected_warnings, warn
 from frames.support.options import option, warn_of_no_effect
@@ -79,7 +80,9 @@ def pipeline_between(
         # A change of epoch is made on the Earth: before the tie if the points are there already.
         on_earth = start.system is not None and (link.inverted or source.system is not None)
         if has_moved := count > 0 or on_earth:
-            onto = Reference("", frame=start.frame, crs=start.crs, names=start.names)
+            in_plane = isinstance(link.method, Helmert) and link.method.dimension == 2
+            crs = start.horizontal_crs if in_plane else start.crs  # Heights pass through that.
+            onto = Reference("", frame=start.frame, crs=crs, names=start.names)
             leading = request if count else replace(request, via=None)
             first = between_frames(source, replace(onto, epochs=target.epochs), place, leading)
             request = replace(request, via=None if count else request.via, plate=None)

@@ -23,8 +23,7 @@ from frames.geodesy.coordinate_systems import Geographic, Projected
 from frames.geodesy.crs import coordinate_system, crs_name, crs_text, lookup, with_vertical
 from frames.geodesy.crs_axes import own_axes
 from frames.geodesy.ellipsoid import GRS80, Ellipsoid
-from frames.geodesy.heights import Height, HeightKind
-from frames.geodesy.reference import Reference
+from frames.geodesy.reference import Height, HeightKind, Reference
 from frames.geodesy.registry import Registry
 from frames.geodesy.units import quantity
 from frames.support.errors import InputError, warn

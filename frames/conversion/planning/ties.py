@@ -10,7 +10,7 @@ from frames.catalog.route import Route
 from frames.conversion.domain import Place
 from frames.conversion.pipeline import Pipeline
 from frames.conversion.planning import references, result_form
-from frames.conversion.planning.chain import Chain
+from frames.conversion.planning.chain import Chain, horizontally
 from frames.conversion.request import Request
 from frames.conversion.site import storage
 from frames.conversion.site.calibration import (
@@ -29,8 +29,7 @@ from frames.core.points import evolve, reference_of
 from frames.core.settling import require_ellipsoidal
 from frames.geodesy.coordinate_systems import Geocentric
 from frames.geodesy.ellipsoid import GRS80
-from frames.geodesy.heights import Height
-from frames.geodesy.reference import Reference
+from frames.geodesy.reference import Height, Reference
 from frames.helmert.ends import Endpoint
 from frames.helmert.transformation import Helmert, from_state, helmert_state
 from frames.support.errors import InputError, warn
@@ -75,7 +74,12 @@ def with_link(
         chain = replace(chain, state=replace(chain.state, ends=link.link.ends))
         tie: Transformation = from_chain(chain).inverse() if link.inverted else from_chain(chain)
     else:
-        ends = link.ends
+        ends, unstated = link.ends, first.target.dimension == 3 and first.target.height == Height()
+        if link.helmert.dimension == 2 and unstated and end.height.gravity_related:
+            warn(
+                f"{link} is a tie in the plane, and takes the points' heights as ellipsoidal; if "
+                f"they are {end.height.description}, give them that crs"
+            )
         if end.height == Height():  # The tie does not say what they are, so they stay the points'.
             ends = replace(ends, target=Endpoint(end.with_height(first.target.height)))
         tie = from_state(replace(helmert_state(link.helmert), ends=ends))
@@ -173,7 +177,7 @@ def _between_crss(
     if target.epochs is not None:
         chain.add(EpochChange(geocentric=start is not None))
     if given.gravity_related and start is not None:
-        chain.horizontally(steps, (start.ellipsoid, system.ellipsoid), at_end=request.inverse)
+        chain.add(horizontally(steps, (start.ellipsoid, system.ellipsoid), at_end=request.inverse))
     else:
         chain.add(*steps)
     chain.convert(system, target.horizontal_crs)

@@ -80,11 +80,6 @@ class SiteChain:
     def projection(self) -> str | None:
         return self.earth.acts_on
 
-    @property
-    def sets_in_datum(self) -> tuple[str, ...]:
-        """The similarity parameters that a network loses to this calibration."""
-        return PARAMETERS[self.state.model.dimension]
-
     def prepared(self, points: Points) -> Points:
         """Points of the source, as the linear part takes them."""
         size, from_earth = self.state.model.dimension, self.ends.source.converts
@@ -98,7 +93,7 @@ class SiteChain:
         state = self.state
         points = propagation.acceptable(state, points, epoch)
         result = propagation.transform_points(state, self.prepared(points), epoch)
-        result = propagation.with_freed_datum(result, self.sets_in_datum)
+        result = propagation.with_freed_datum(result, PARAMETERS[state.model.dimension])
         if self.geoid and not self.to_site:
             result = self.geoid.added(result, 1)
         result = arrived(result, points, self.ends, state.model.dimension, written=True)

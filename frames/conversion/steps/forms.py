@@ -17,12 +17,9 @@ from frames.support.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Conversion(Step):
-    """Between geocentric, geographic, grid and local coordinates. ``crs`` is for the report."""
-
+class _Between(Step):
     source: CoordinateSystem
     target: CoordinateSystem
-    crs: str | None = None
 
     @property
     def takes(self) -> CoordinateSystem:
@@ -31,6 +28,13 @@ class Conversion(Step):
     @property
     def gives(self) -> CoordinateSystem:
         return self.target
+
+
+@dataclass(frozen=True)
+class Conversion(_Between):
+    """Between geocentric, geographic, grid and local coordinates. ``crs`` is for the report."""
+
+    crs: str | None = None
 
     def apply(self, points: Points, run: Run) -> Points:
         return converted(points, self.source, self.target)
@@ -71,7 +75,7 @@ class WithoutHeights(Step):
 
 
 @dataclass(frozen=True)
-class Horizontally(Step):
+class Horizontally(_Between):
     """``steps`` run from one geographic system to another, and need an ellipsoidal height.
 
     A kilometre of height moves the horizontal position by 16 mm for each 100 m of datum shift. So
@@ -80,19 +84,9 @@ class Horizontally(Step):
     the start exactly.
     """
 
-    source: CoordinateSystem
-    target: CoordinateSystem
     steps: tuple[Step, ...]
     geoid: LinkStep | None = None
     at_end: bool = False
-
-    @property
-    def takes(self) -> CoordinateSystem:
-        return self.source
-
-    @property
-    def gives(self) -> CoordinateSystem:
-        return self.target
 
     def apply(self, points: Points, run: Run) -> Points:
         bare = evolve(points, covariance=None)

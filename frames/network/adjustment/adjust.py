@@ -206,7 +206,8 @@ def adjust(
         )
         if grids is not None and not steps and not isinstance(geoid, str | os.PathLike):
             warn_of_no_effect("grids", "no grid is read for a geoid or a transformation")
-        points = labelled_by_positions(network.points, observations, year)
+        held = fix is not None or control is not None
+        points = labelled_by_positions(network.points, observations, year, held)
         network = revised(network, points=points, observations=observations)
         options = replace(
             options,

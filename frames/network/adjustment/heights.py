@@ -120,9 +120,8 @@ def stand_ins(model: Model, coordinates: Floats, heights: Floats) -> Floats:
             raise InputError(f"no point has a place; leave out {option('crs')}, or give one")
         first, second, _ = links(model.observations)
         steps = np.zeros((len(first), 2))
-        horizontal = _interpolated(
-            horizontal, first, second, steps, np.nanmean(horizontal, axis=0)
-        )[0]
+        middle = np.nanmean(horizontal, axis=0)
+        horizontal = _interpolated(horizontal, first, second, steps, middle)[0]
     return np.where(used[:, None], np.column_stack([horizontal, heights]), np.nan)
 
 

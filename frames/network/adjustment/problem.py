@@ -14,7 +14,7 @@ from frames.datum.definition import select_coordinates, split_names
 from frames.geodesy.coordinate_systems import Projected
 from frames.geodesy.crs import alike
 from frames.geodesy.ellipsoid import GRS80, horizon
-from frames.geodesy.heights import HeightKind
+from frames.geodesy.reference import HeightKind
 from frames.network.adjustment.applicability import (
     REDUCED,
     on_plumb_lines,

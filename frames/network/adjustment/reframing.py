@@ -167,7 +167,7 @@ def _position_epochs(observations: Observations) -> Floats:
 
 
 def labelled_by_positions(
-    points: Points, observations: Observations, epoch: float | None
+    points: Points, observations: Observations, epoch: float | None, held: bool
 ) -> Points:
     """Points at the epoch of the positions that place them, and in their frame unless stated."""
     rows = observations.of(Kind.COORDINATE)
@@ -177,12 +177,15 @@ def labelled_by_positions(
         labelled = evolve(points, frame=frame)
         agrees = own is None or (own.ensemble and own.is_same(datum_named(frame)))
         if agrees and reference_of(labelled).contradiction() is None:
+            if held and reference_of(points).datum is None:
+                warn(f"the given points name no frame, and those held are taken to be in {frame}")
             points = labelled
     epochs = _position_epochs(observations)
     stated = epoch is not None
     if epoch is None and len(epochs) and np.ptp(epochs) <= TOLERABLE_GAP:
         epoch = float(np.median(epochs))
     if epoch is None:
+        _warn_of_vector_epochs(points, observations)
         return points
     if points.epochs is not None and np.abs(points.epochs - epoch).max() > TOLERABLE_GAP:
         warn(
@@ -192,6 +195,21 @@ def labelled_by_positions(
     elif points.epochs is not None and not stated:
         return points
     return evolve(points, epochs=np.full(len(points), epoch))
+
+
+def _warn_of_vector_epochs(points: Points, observations: Observations) -> None:
+    """Where stations move, vectors give the shape of their own epoch."""
+    datum, epochs = reference_of(points).datum, observations.epochs[observations.of(Kind.VECTOR)]
+    moves = points.velocities is not None or (datum is not None and datum.is_global)
+    if (
+        moves
+        and points.epochs is not None
+        and (gaps := abs(epochs - points.epochs[0]) > TOLERABLE_GAP).any()
+    ):
+        warn(
+            f"vectors of epoch {epochs[gaps][0]:.2f} are used as written, and the result is "
+            f"labelled {points.epochs[0]:.2f}; transform the points to the vectors' epoch first"
+        )
 
 
 def frame_of(

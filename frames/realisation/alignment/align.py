@@ -156,12 +156,8 @@ def align(
             new_frame,
         )
         left = [name for name in on_positions.parameters if name not in on_rates.parameters]
-        if (
-            left
-            and catalog.velocities is not None
-            and aligned.velocities is not None
-            and not (ours.datum and theirs.name and ours.may_be_in(theirs.name))
-        ):
+        in_frame = ours.datum and theirs.name and ours.may_be_in(theirs.name)
+        if left and not (in_frame or catalog.velocities is None or aligned.velocities is None):
             warn(
                 f"the velocities are not aligned in {listing(left)}, so the result is in the "
                 "reference's frame at its own epoch only"

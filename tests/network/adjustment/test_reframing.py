@@ -101,6 +101,7 @@ def test_a_solution_that_is_moved_is_not_said_to_lack_sigmas():
 
 
 @pytest.mark.filterwarnings("ignore:.*has the same content")
+@pytest.mark.filterwarnings("ignore:the observed positions name no frame")
 def test_a_solution_counts_once_and_says_that_its_velocities_are_not_used():
     solution = Points(["A", "B"], PLACES, sigmas=0.002, epochs=2024.5)
     with pytest.raises(InputError, match="give each solution once"):
