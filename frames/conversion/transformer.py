@@ -173,11 +173,12 @@ class Transformer:
             bare,
         )
         for kept in self._kept.get(key, ()) if epoch is None or self._epoch is None else ():
-            if kept.shortcut and kept.result is not None and kept.pipeline.holds(points):
+            holds = not kept.pipeline.areas or kept.pipeline.holds(points)
+            if kept.shortcut and kept.result is not None and holds:
                 when = self._epoch if epoch is None else epoch
                 if (result := kept.shortcut.points(points, when, kept.result)) is not None:
                     return result
-        points, to_epoch = self._dated(points, epoch)
+        points, to_epoch = self._dated(points, _own(epoch))  # The result keeps those epochs.
         if known := self._find(key, points, to_epoch):
             return known.pipeline.transformed(points, to_epoch).points
         pipeline = pipeline_for(points, self._request, to_epoch)
@@ -246,7 +247,7 @@ class Transformer:
     def _dated(self, points: Points, epoch: Epochs | None) -> tuple[Points, Floats | None]:
         """The points at the epochs that were stated, and the epochs that they go to."""
         own, given, to_epoch = (
-            None if each is None else np.array(decimal_years(in_rows_of(points, each, "epochs")))
+            None if each is None else decimal_years(in_rows_of(points, each, "epochs"))
             for each in (self._epoch, epoch, self._to_epoch)
         )
         return dated(dated(points, given), own), to_epoch

@@ -424,6 +424,8 @@ def points_from(value: PointsLike, **options: Any) -> Points:
 
     ``options`` are those of `frames.read`, and apply to files and DataFrames.
     """
+    if type(value) is np.ndarray:
+        return Points(None, value)
     if isinstance(points := getattr(value, "points", None), Points):
         return points
     if is_series(value) or is_dataset(value) or is_readable(value):

@@ -135,7 +135,7 @@ def pair(source: Points, target: Points, *, rates: bool, epoch: float | None) ->
 def _real_partners(found: Match, source: Points, target: Points) -> Match:
     """A target row with no coordinate at all is no partner, nor a station's namesake elsewhere."""
     usable = np.ones(len(found), dtype=bool)
-    if (has_stations(source) or has_stations(target)) and source.geocentric and target.geocentric:
+    if source.geocentric and target.geocentric and (has_stations(source) or has_stations(target)):
         usable &= ~namesakes(source, target, found.first, found.second)
     if np.isnan(target.coordinates).any():
         usable &= target.known[found.second].any(axis=1)

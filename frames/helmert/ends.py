@@ -47,7 +47,9 @@ class Endpoint:
     @staticmethod
     def of(points: Points, acts_on: str | None = None) -> Endpoint:
         """The end that these points stand for, whatever their axes."""
-        reference = replace(reference_of(points), epochs=None)
+        reference = reference_of(points)
+        if reference.epochs is not None:
+            reference = replace(reference, epochs=None)
         if reference.dimension == 2:
             reference = replace(reference, dimension=3, crs=reference.horizontal_crs)
         if isinstance(reference.system, Geocentric):

@@ -16,7 +16,7 @@ from frames.catalog.catalog import as_catalog, registry_of
 from frames.conversion.domain import Place, sample_of
 from frames.conversion.grids.proj_pipeline import ellipsoid_text
 from frames.conversion.request import Request
-from frames.core.points import Points, evolve, locate, reference_of, span_of
+from frames.core.points import Points, evolve, locate, reference_of
 from frames.core.settling import require_ellipsoidal, settled
 from frames.geodesy.axes import DIRECTIONS
 from frames.geodesy.coordinate_systems import Geographic, Projected
@@ -117,7 +117,7 @@ def source_reference(points: Points, stated: Reference, request: Request) -> Ref
     if stated.geocentric and own.horizontal_crs is None:
         source = replace(source, geocentric=True)
     known = stated.datum if source.name == stated.name else source.datum
-    return replace(source, epochs=span_of(points.epochs)).in_datum(known if source.name else None)
+    return source.in_datum(known if source.name else None)
 
 
 def given_height(source: Reference, where: str) -> Height:
