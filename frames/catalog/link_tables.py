@@ -242,7 +242,8 @@ def between_frames(link: Link, registry: Registry) -> Link:
             f"the link from {link.source} to {link.target} holds a transformation from "
             f"{fitted[0].description} to {fitted[1].description}"
         )
-        swapped = end.may_be_in(other) and fitted[0].datum != fitted[1].datum
+        one_fits = any(x.datum and x.may_be_in(at) for x, at in zip(fitted, names, strict=True))
+        swapped = end.may_be_in(other) and not one_fits
         if swapped or not (end.datum.own or registry.named(name).own):
             remedy = "swap its source and target" if swapped else "correct its frames"
             raise InputError(f"{finding}; {remedy}")

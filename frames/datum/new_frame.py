@@ -26,8 +26,8 @@ class DefinedFrame(Attachment):
 
     name: str | None
     definition: str
-    # Whether PT* leaves the height system; and the labels that the points had before this frame.
-    shifts_heights: bool = False
+    # The parameters of PT*; and the labels that the points had before this frame.
+    offset: frozenset[str] = frozenset()
     near: Reference | None = None
 
     def transformed(self) -> None:
@@ -38,12 +38,17 @@ class DefinedFrame(Attachment):
         own = reference_of(points)
         of_crs = replace(own, frame=None).datum
         horizontal, kind = own.horizontal_crs, points.height_kind
-        if of_crs is not None and not (self.name and of_crs.is_same(own.registry.named(self.name))):
+        name = self.name
+        if name is None and self.offset == {"tz"} and own.height.gravity_related:
+            name = points.frame  # Only the height system is left.
+        elif of_crs is not None and not (
+            self.name and of_crs.is_same(own.registry.named(self.name))
+        ):
             horizontal = None if own.geocentric else projection_alone(lookup(own.horizontal_crs))
-        if loses_system := self.shifts_heights and own.vertical_crs is not None:
+        if loses_system := own.vertical_crs and self.offset - {"tx", "ty", "r", "rz"}:
             kind = "gravity-related"
         crs = with_vertical(horizontal, None if loses_system else own.vertical_crs)
-        points = evolve(points, frame=self.name, crs=crs, height_kind=kind)
+        points = evolve(points, frame=name, crs=crs, height_kind=kind)
         return attach(
             points, replace(self, near=own), KnownGeocentric() if own.geocentric else None
         )
@@ -83,7 +88,7 @@ def defined_frame(
             warn(f"the result is called {named.name}, although PT* leads from {first.datum.name}")
         elif not first.may_be_in(named.name):
             warn(f"the result is called {named.name}, although {first.datum.name} set its datum")
-    return DefinedFrame(new_frame, definition, bool(offset.keys() - {"tx", "ty", "r", "rz"}))
+    return DefinedFrame(new_frame, definition, frozenset(offset))
 
 
 def _agree(first: Reference, second: Reference) -> bool:

@@ -17,9 +17,9 @@ from frames.core.coordinates import converted, with_heights, without_heights
 from frames.core.points import Points, attach, detach, evolve, locate, reference_of, span_of
 from frames.core.settling import require_ellipsoidal, warn_of_assumed_ellipsoid
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
-from frames.geodesy.crs import coordinate_system, crs_name, geodetic_crs, with_vertical
+from frames.geodesy.crs import alike, coordinate_system, crs_name, geodetic_crs, with_vertical
 from frames.geodesy.ellipsoid import GRS80
-from frames.geodesy.reference import HeightKind, Reference, Relation, relate, relate_heights
+from frames.geodesy.reference import Height, HeightKind, Reference, Relation, relate, relate_heights
 from frames.stations.motion import TOLERABLE_GAP
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, warn
@@ -203,16 +203,18 @@ def checked(points: Points, ends: Ends, dimension: int) -> Points:
     own, wanted = reference_of(points), ends.source.reference
     matters = dimension if ends.heights == "transformed" else 2
     backwards = _relation(own, ends.target.reference, matters) <= Relation.CONVERSION
-    inverse = f"use its inverse ({option('inverse', True)})"
-    if backwards and dimension > 1 and own.system and not (wanted.system or wanted.datum):
+    inverse = f"use its inverse (add or leave out {option('inverse', True)})"
+    relation = _relation(own, wanted, matters)
+    is_stated = own.height.gravity_related if dimension == 1 else own.system and own.datum
+    levels = ends.target.reference.height.gravity_related and not wanted.height.gravity_related
+    if (backwards or (dimension == 1 and levels)) and is_stated and relation is Relation.UNKNOWN:
+        have = f"have {own.height.description}" if dimension == 1 else f"are in {own.description}"
         warn(
-            f"{locate(points)}the points are in {own.description} already, where the "
-            f"transformation ends; to go back, {inverse}"
+            f"{locate(points)}the points {have} already, where the transformation ends; to go "
+            f"back, {inverse}"
         )
-    if _relation(own, wanted, matters) is Relation.TRANSFORMATION:
-        named = (("target", wanted.frame), ("target_crs", wanted.crs and crs_name(wanted.crs)))
-        there = "".join(f", {option(key, value)}" for key, value in named if value)
-        remedy = inverse if backwards else f"take them there with {verb('transform')} first{there}"
+    if relation is Relation.TRANSFORMATION:
+        remedy = inverse if backwards else _way_to(wanted, own.height)
         if dimension > 1 and relate(own, wanted, horizontal=True) is Relation.TRANSFORMATION:
             ours, theirs = f"are in {own.description}", wanted.description
         else:
@@ -264,6 +266,16 @@ def checked(points: Points, ends: Ends, dimension: int) -> Points:
     return points
 
 
+def _way_to(end: Reference, given: Height) -> str:
+    """Advice for points that are not at this end. A grid would keep their kind of height."""
+    down = given.gravity_related and not end.height.gravity_related
+    crs = "geographic" if down else end.crs and crs_name(end.crs)
+    named = (("target", end.name if down else end.frame), ("target_crs", crs))
+    there = "".join(f", {option(key, value)}" for key, value in named if value)
+    first = "name their height system in a compound CRS, and " if down and not given.system else ""
+    return f"{first}take them there with {verb('transform')} first{there}"
+
+
 def entered(
     points: Points, end: Endpoint, dimension: int, heights: Heights = "transformed"
 ) -> Points:
@@ -299,6 +311,18 @@ def arrived(result: Points, given: Points, ends: Ends, dimension: int, *, writte
     """
     own, end, result = reference_of(given), ends.target, at_result_epoch(result, ends)
     target = end.reference
+    mixes = dimension == 2 or (dimension == 1 and target.height.kind is HeightKind.ELLIPSOIDAL)
+    if (
+        mixes
+        and own.height.kind is HeightKind.ELLIPSOIDAL
+        and own.ellipsoid
+        and target.ellipsoid
+        and not alike(own.ellipsoid, target.ellipsoid)
+    ):
+        warn(
+            f"{locate(given)}a {dimension}D transformation leaves the result's heights and "
+            f"horizontal positions in two datums, {own.description} and {target.description}"
+        )
     if dimension == 1:
         crs = with_vertical(own.horizontal_crs, target.height.system)
         frame = target.frame if given.dimension == 1 else given.frame

@@ -188,6 +188,8 @@ def test_an_offset_in_height_leaves_the_height_system():
     raised = quietly(frames.adjust, network, frames.Datum(offset="tz=1"), new_frame="Yard").points
     assert near(raised.coordinates[:, 2], LEVELLED[:, 2] + 1)
     assert (raised.height_kind, pyproj.CRS(raised.crs).is_compound) == ("gravity-related", False)
+    raised = quietly(frames.adjust, network, frames.Datum(offset="tz=1")).points
+    assert (raised.frame, raised.crs) == ("ETRF2000", "EPSG:25831")
 
 
 def test_a_new_frame_on_an_old_grid_can_be_mapped_and_adjusted_again(tmp_path):
@@ -355,3 +357,31 @@ def test_an_adjustment_says_what_it_assumes_of_frames_and_epochs():
     assert "a frame of its own" in said(
         frames.adjust, [heights, level], frames.Datum(offset="tz=1")
     )
+
+
+def test_fits_in_fewer_dimensions_doubt_heights_that_they_cannot_account_for():
+    plain = control().replace(crs="EPSG:25831")
+    lowered = quietly(frames.fit, plain, control(), dimension=1)
+    assert "already, where the transformation ends" in said(
+        frames.transform, control(), using=lowered
+    )
+    new = plain.replace(height_kind="ellipsoidal")
+    for dimension in (1, 2):
+        tie = quietly(frames.fit, new, new.replace(frame=None, crs=23031), dimension=dimension)
+        assert "in two datums" in said(frames.transform, new, using=tie)
+
+
+def test_levelled_points_at_a_fit_of_ellipsoidal_ones_are_sent_to_the_ellipsoid():
+    above = control().replace(
+        coordinates=LEVELLED + np.array([0, 0, 43]), crs=25831, height_kind="ellipsoidal"
+    )
+    tie = quietly(frames.fit, above, above.replace(frame="Yard", crs=None), dimension=3)
+    with pytest.raises(InputError, match='first, target="ETRF2000", target_crs="geographic"'):
+        frames.transform(control(), using=tie)
+
+
+def test_rows_without_a_label_are_named_unless_only_the_first_row_has_it():
+    table = gnss().to_dataframe()
+    assert not said(frames.read, table.assign(frame=["ITRF2020", *[None] * 5]))
+    joined = table.assign(frame=["ITRF2020"] * 3 + [None] * 3)
+    assert "rows without a frame are taken to have ITRF2020" in said(frames.read, joined)

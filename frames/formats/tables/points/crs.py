@@ -71,6 +71,9 @@ def constant(table: InputTable, key: str) -> str | None:
         f"one table has one {key.replace('_', ' ')}, but this has "
         f"{listing(dict.fromkeys(given), 3)}; split it",
     )
+    empty = np.array([not meaning for meaning in meanings])[codes]
+    if key in ("frame", "crs", "height_kind") and empty.any() and not empty[1:].all():
+        table.warn(f"the rows without a {key.replace('_', ' ')} are taken to have {given[0][:80]}")
     return given[0] if given else None
 
 
