@@ -79,8 +79,10 @@ def defined_frame(
         definition += f"; then PT* {values} (m, rad, yr)"
     named = None if new_frame is None else first.registry.named(new_frame)
     if named is None and any(each.datum or each.vertical_crs for each in (first, *others)):
+        is_level = offset.keys() == {"tz"} and first.height.gravity_related
+        kind = "height system" if is_level else "frame"
         warn(
-            f"the result is in a frame of its own, which has no name: {definition}. Name it with "
+            f"the result is in a {kind} of its own, which has no name: {definition}. Name it with "
             f"{option('new_frame')}"
         )
     elif named is not None and is_one_frame and first.datum is not None and not named.own:

@@ -127,11 +127,16 @@ class Ends:
         between them. So they do too where a site, which stands still, is tied to a global frame.
         """
         source, target = self.source.reference, self.target.reference
-        if target.epochs is None or target.epochs[1] - target.epochs[0] > 2 * TOLERABLE_GAP:
+        if target.epochs is None:
             return None
-        epoch = sum(target.epochs) / 2
+        (first, last), epoch = target.epochs, sum(target.epochs) / 2
         if source.epochs is not None:
-            return epoch if years_outside(source.epochs, np.array(epoch)) > TOLERABLE_GAP else None
+            gap = max(source.epochs[0] - last, first - source.epochs[1])
+            is_one = last - first <= 2 * TOLERABLE_GAP
+            gap = years_outside(source.epochs, np.array(epoch)) if is_one else gap
+            return epoch if gap > TOLERABLE_GAP else None
+        if last - first > 2 * TOLERABLE_GAP:
+            return None
         moves = [end.datum is not None and end.datum.is_global for end in (source, target)]
         return epoch if moves == [False, True] and (source.datum or not source.system) else None
 

@@ -354,7 +354,7 @@ def test_an_adjustment_says_what_it_assumes_of_frames_and_epochs():
     assert not said(frames.adjust, [gnss(), vectors().assign(epoch=2026.0)]).count("epoch")
     heights = Points("AB", [10.0, 11.0], crs=5710)
     level = io.StringIO("kind,from,to,value,sigma\ndh,A,B,1,1mm")
-    assert "a frame of its own" in said(
+    assert "a height system of its own" in said(
         frames.adjust, [heights, level], frames.Datum(offset="tz=1")
     )
 
@@ -385,3 +385,10 @@ def test_rows_without_a_label_are_named_unless_only_the_first_row_has_it():
     assert not said(frames.read, table.assign(frame=["ITRF2020", *[None] * 5]))
     joined = table.assign(frame=["ITRF2020"] * 3 + [None] * 3)
     assert "rows without a frame are taken to have ITRF2020" in said(frames.read, joined)
+
+
+def test_a_tie_to_control_of_several_epochs_dates_its_result_and_doubts_to_epoch():
+    old = gnss(epoch=2010.15).replace(epochs=[2010.0, 2010.3] * 3)
+    tie = quietly(frames.fit, gnss(), old)
+    assert frames.transform(gnss(), using=tie).epochs[0] == pytest.approx(2010.15)
+    assert "before the tie" in said(frames.transform, gnss(), using=tie, to_epoch=2026.0)

@@ -49,6 +49,11 @@ def pipeline_for(
             remedy = f"a file written with {option('native', True)} has the CRS's own"
             references.warn_of_own_axes(pipeline.target, "the result has", remedy)
         _warn_of_doubts(pipeline, points)
+        if to_epoch is not None and pipeline.dates:
+            warn(
+                f"{option('to_epoch')} moves the points before the tie, which then takes them to "
+                "the epoch of its control; for a result at another epoch, move it in a second run"
+            )
     omitted = [each for step in parts_of(pipeline.steps) for each in step.omits(points)]
     if points.covariance is None:
         omitted.append(Omission("the points themselves", "they have no sigmas"))
