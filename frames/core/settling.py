@@ -21,7 +21,7 @@ from frames.core.points import (
     reference_of,
 )
 from frames.geodesy.axes import DIRECTIONS
-from frames.geodesy.coordinate_systems import Geocentric
+from frames.geodesy.coordinate_systems import Geocentric, Projected
 from frames.geodesy.crs import (
     coordinate_system,
     crs_name,
@@ -173,9 +173,10 @@ def _with_crs(points: Points, crs: str) -> Points:
         by_crs = [replace(each, frame=None) for each in (own, declared)]
         relation = relate(*by_crs, horizontal=True)
         if own.horizontal_crs is not None and declared.horizontal_crs is not None:
+            is_map = all(isinstance(each.system, Projected) for each in by_crs)
             grids = (projection_alone(lookup(each.horizontal_crs)) for each in by_crs)
             if relation is Relation.UNKNOWN and (
-                by_crs[0].system == by_crs[1].system or len(set(grids)) == 1
+                by_crs[0].system == by_crs[1].system or (is_map and len(set(grids)) == 1)
             ):
                 relation = Relation.SAME
         else:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-from frames.core.containers import PointsLike, Readable, is_dataframe
+from frames.core.containers import PointsLike, Readable, is_dataframe, is_dataset
 from frames.core.points import Points, origin_of, points_from
 from frames.formats.registry import FORMATS, TABLE, Format, extension_of, format_of, format_to_write
 from frames.formats.sources import as_path
@@ -81,6 +81,8 @@ def read(path: Readable, **options: Unpack[ReadOptions]) -> Points:
     >>> read(io.StringIO("Point;Easting;Northing\\nA;500100,25;4400200,5")).coordinates.tolist()
     [[500100.25, 4400200.5]]
     """
+    if is_dataset(path) and not any(options.values()):
+        return points_from(path)
     source = path if is_dataframe(path) else as_path(path)
     points = read_shared(source, **options)
     if any(value is not None for value in options.values()):

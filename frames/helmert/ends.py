@@ -14,10 +14,20 @@ import numpy as np
 
 from frames.core.attachments import KnownGeocentric, Stated
 from frames.core.coordinates import converted, with_heights, without_heights
-from frames.core.points import Points, attach, detach, evolve, locate, reference_of, span_of
+from frames.core.points import (
+    Points,
+    attach,
+    attached,
+    detach,
+    evolve,
+    locate,
+    reference_of,
+    span_of,
+)
 from frames.core.settling import require_ellipsoidal, warn_of_assumed_ellipsoid
+from frames.datum.new_frame import DefinedFrame
 from frames.geodesy.coordinate_systems import CoordinateSystem, Geocentric
-from frames.geodesy.crs import alike, coordinate_system, crs_name, geodetic_crs, with_vertical
+from frames.geodesy.crs import coordinate_system, crs_name, geodetic_crs, with_vertical
 from frames.geodesy.ellipsoid import GRS80
 from frames.geodesy.reference import Height, HeightKind, Reference, Relation, relate, relate_heights
 from frames.stations.motion import TOLERABLE_GAP
@@ -228,14 +238,18 @@ def checked(points: Points, ends: Ends, dimension: int) -> Points:
             f"{locate(points)}the points {ours}, but the transformation starts from {theirs}; "
             f"{remedy}"
         )
-    if matters != 2 and own.dimension != 2 and own.system and not own.height.gravity_related:
-        if wanted.height.gravity_related:
+    if (new := attached(points, DefinedFrame)) and wanted.name and not own.datum:
+        warn(f"the points' own frame ({new.definition}) is taken for {wanted.name}")
+    if matters != 2 and own.dimension != 2 and own.system and own.height.system is None:
+        if wanted.height.gravity_related and wanted.height != own.height:
             warn(
-                f"{locate(points)}the heights, of no stated kind, are taken as "
-                f"{wanted.height.description}; if they are ellipsoidal, the result is off by the "
-                "geoid's height"
+                f"{locate(points)}the {own.height.description} are taken as "
+                f"{wanted.height.description}; ellipsoidal heights differ from those by up to 100 m"
             )
-        elif relate(own, wanted, horizontal=True) is Relation.TRANSFORMATION:
+        elif (
+            not own.height.gravity_related
+            and relate(own, wanted, horizontal=True) is Relation.TRANSFORMATION
+        ):
             warn(
                 f"{locate(points)}the points are in {own.description}, but the transformation is "
                 f"for ellipsoidal heights in {wanted.description}"
@@ -316,14 +330,9 @@ def arrived(result: Points, given: Points, ends: Ends, dimension: int, *, writte
     """
     own, end, result = reference_of(given), ends.target, at_result_epoch(result, ends)
     target = end.reference
-    mixes = dimension == 2 or (dimension == 1 and target.height.kind is HeightKind.ELLIPSOIDAL)
-    if (
-        mixes
-        and own.height.kind is HeightKind.ELLIPSOIDAL
-        and own.ellipsoid
-        and target.ellipsoid
-        and not alike(own.ellipsoid, target.ellipsoid)
-    ):
+    mixes = dimension == 2 or (dimension == 1 and not target.height.gravity_related)
+    placed = own.system and target.system and own.dimension == 3 and not own.height.gravity_related
+    if mixes and placed and relate(own, target, horizontal=True) is Relation.TRANSFORMATION:
         warn(
             f"{locate(given)}a {dimension}D transformation leaves the result's heights and "
             f"horizontal positions in two datums, {own.description} and {target.description}"

@@ -33,7 +33,7 @@ _WHAT = "a transformation"
 _LARGEST = 2**20  # Characters; a transformation with 14 parameters takes about 6,000.
 _MOST_STEPS = 64
 _OF_OTHER_FORMATS = {"gsb", "gtx", "tif", "tiff", "json", "csv", "wkt", "prj", "snx", "nc"}
-_HEADER = "# X = pivot + t + (1 + s) R (x - pivot). Numbers are metres, radians and years.\n"
+HEADER = "# X = pivot + t + (1 + s) R (x - pivot). Numbers are metres, radians and years.\n"
 _BODY: dict[str, strict_toml.ValueType] = {
     "dimension": int,
     "convention": str,
@@ -99,11 +99,6 @@ def from_dict(content: Mapping[str, Any]) -> State:
     return state
 
 
-def save(state: State, path: PathLike) -> None:
-    """Write the file, whole or not at all."""
-    write_content(path, _HEADER, to_dict(state))
-
-
 def write_content(path: PathLike, comment: str, content: Mapping[str, Any]) -> None:
     """Write the tables of a transformation of any kind, under a comment."""
     import tomli_w
@@ -111,13 +106,6 @@ def write_content(path: PathLike, comment: str, content: Mapping[str, Any]) -> N
     if (ending := os.path.splitext(final_path(path))[1].lower())[1:] in _OF_OTHER_FORMATS:
         warn(f"{final_path(path)} holds TOML, although {ending} stands for another format")
     write_text(path, comment + tomli_w.dumps(content))
-
-
-def load(path: PathLike) -> State:
-    """Read the file."""
-    content = read_content(path)
-    with strict_toml.located(f"{path}: "):
-        return from_dict(content)
 
 
 def read_content(path: PathLike) -> dict[str, Any]:

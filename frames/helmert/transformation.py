@@ -21,6 +21,7 @@ from frames.helmert.state import State, build
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, choose, warn
 from frames.support.files import PathLike
+from frames.support.strict_toml import located
 
 
 class Parameters:
@@ -158,7 +159,9 @@ class Helmert(Parameters):
     @classmethod
     def load(cls, path: PathLike) -> Helmert:
         """From a TOML file. A key that is not known is an error."""
-        return from_state(plausible(storage.load(path)))
+        content = storage.read_content(path)
+        with located(f"{path}: "):
+            return cls.from_dict(content)
 
     @property
     def dimension(self) -> int:
@@ -303,7 +306,7 @@ class Helmert(Parameters):
 
     def save(self, path: PathLike) -> None:
         """Write a TOML file that `load` reads back exactly, covariance included."""
-        storage.save(self._state, path)
+        storage.write_content(path, storage.HEADER, self.as_dict())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Helmert) and self.as_dict() == other.as_dict()

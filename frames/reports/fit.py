@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from frames.core.result import record_of
 from frames.datum.similarity import is_translation
 from frames.fitting.result import Fit, FitRecord, SiteFit
 from frames.helmert.propagation import apply_to_array
+from frames.helmert.storage import end_to_dict
 from frames.helmert.transformation import from_state
 from frames.leastsquares.statistics import POWER
 from frames.reports import common
@@ -27,6 +28,9 @@ from frames.reports.helmert import (
 from frames.reports.render.rows import Rows
 from frames.support.arrays import Floats
 from frames.support.errors import counted, listing
+
+if TYPE_CHECKING:
+    from frames.conversion.site.calibration import SiteCalibration
 
 _MODELS = {
     "bursa-wolf": "Bursa-Wolf",
@@ -106,8 +110,6 @@ def as_json(result: Fit) -> dict[str, Any]:
         "rejected": record.is_rejected,
     }
     if isinstance(result, SiteFit):
-        from frames.reports.site import site_json
-
         transformation = site_json(result.transformation)
     else:
         transformation = transformation_json(result.transformation)
@@ -179,8 +181,6 @@ def _inputs(result: Fit) -> Facts:
 
 def _model(result: Fit) -> list[tuple[str, str]]:
     if isinstance(result, SiteFit):
-        from frames.reports.site import site_facts
-
         return site_facts(result.transformation)
     record, helmert = record_of(result), result.transformation
     space = record.problem.space
@@ -305,3 +305,51 @@ def _residual_figure(result: Fit) -> Figure:
         flagged=record.is_rejected | record.is_outlier,
         flagged_label="rejected or outlier",
     )
+
+
+def site_facts(calibration: SiteCalibration) -> list[tuple[str, str]]:
+    """The steps, in order."""
+    items = [("Projection", calibration.projection or "none: the source is taken as a grid")]
+    if calibration.epoch is not None:
+        items.append(("Epoch", f"{calibration.epoch:.4f}"))
+    if calibration.geoid is not None:
+        geoid = f"H = h - N from {calibration.geoid.name}, whose own errors are not in the sigmas"
+        items.append(("Geoid", geoid))
+    items.append(("Horizontal", "X = pivot + t + (1 + s) R(r) (x - pivot)"))
+    heights = "pass through as in the source"
+    if calibration.dimension == 3:
+        heights = f"{'h' if calibration.geoid is None else 'H'} + tz"
+        if "slope_east" in calibration.parameters:
+            heights += " + slope (x - pivot)"
+    pivot = ", ".join(f"{value:.4f}" for value in calibration.pivot[:2])
+    return [
+        *items,
+        ("Heights", heights),
+        ("Pivot", f"the centroid, {pivot} m"),
+        ("Rotation", convention_text(calibration.plane)),
+    ]
+
+
+def site_json(calibration: SiteCalibration) -> dict[str, Any]:
+    """The JSON's ``transformation``."""
+    from frames.conversion.site.calibration import chain_of
+
+    chain = chain_of(calibration)
+    return {
+        "convention": calibration.convention,
+        "exact": True,
+        "pivot": calibration.pivot,
+        "epoch": calibration.epoch,
+        "source_axes": chain.state.source_axes,
+        "target_axes": chain.state.target_axes,
+        "parameters": calibration.parameters,
+        "sigmas": calibration.sigmas,
+        "covariance": calibration.covariance,
+        "correlations": calibration.correlations,
+        "proj": proj_text(calibration),
+        "source_reference": end_to_dict(chain.ends.source),
+        "target_reference": end_to_dict(chain.ends.target),
+        "projection": calibration.projection,
+        "geoid": None if calibration.geoid is None else str(calibration.geoid),
+        "wkt": None if calibration.projection is None else calibration.as_wkt(),
+    }

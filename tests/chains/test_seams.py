@@ -365,10 +365,9 @@ def test_fits_in_fewer_dimensions_doubt_heights_that_they_cannot_account_for():
     assert "already, where the transformation ends" in said(
         frames.transform, control(), using=lowered
     )
-    new = plain.replace(height_kind="ellipsoidal")
     for dimension in (1, 2):
-        tie = quietly(frames.fit, new, new.replace(frame=None, crs=23031), dimension=dimension)
-        assert "in two datums" in said(frames.transform, new, using=tie)
+        tie = quietly(frames.fit, plain, plain.replace(frame=None, crs=23031), dimension=dimension)
+        assert "in two datums" in said(frames.transform, plain, using=tie)
 
 
 def test_levelled_points_at_a_fit_of_ellipsoidal_ones_are_sent_to_the_ellipsoid():
@@ -392,3 +391,21 @@ def test_a_tie_to_control_of_several_epochs_dates_its_result_and_doubts_to_epoch
     tie = quietly(frames.fit, gnss(), old)
     assert frames.transform(gnss(), using=tie).epochs[0] == pytest.approx(2010.15)
     assert "before the tie" in said(frames.transform, gnss(), using=tie, to_epoch=2026.0)
+
+
+def test_a_tie_says_what_it_takes_unnamed_frames_and_heights_for():
+    moved = quietly(frames.align, gnss(), gnss(), offset="tz=0.5")
+    tie = quietly(frames.fit, gnss(), gnss("ETRF2000"))
+    assert "is taken for ITRF2020" in said(frames.transform, moved, using=tie)
+    levelled = control().replace(crs=25831, height_kind="gravity-related")
+    tie = quietly(frames.fit, control(), yard())
+    assert "are taken as heights in Ostend" in said(frames.transform, levelled, using=tie)
+
+
+def test_local_points_about_another_origin_are_refused_and_a_dataset_is_read():
+    local = frames.transform(gnss(), target_crs="enu", origin="A")
+    with pytest.raises(InputError, match="leave that out"):
+        frames.transform(
+            local, source_crs="enu", origin="lat=50,lon=4,h=0", target_crs="geocentric"
+        )
+    assert near(frames.read(frames.to_dataset(gnss())), gnss().coordinates)
