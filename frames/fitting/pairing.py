@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from frames.core.points import Points, attached, evolve, given_names, locate
+from frames.datum.new_frame import DefinedFrame
 from frames.fitting.pairs import Observed, Pairs, is_every_row
 from frames.geodesy.axes import parse_axes
 from frames.leastsquares.condition_weights import compact
@@ -114,6 +115,11 @@ def pair(source: Points, target: Points, *, rates: bool, epoch: float | None) ->
     if given_names(source) is None and given_names(target) is None and len(source) != len(target):
         raise InputError(
             f"points without names are paired by row, but there are {len(source)} and {len(target)}"
+        )
+    if attached(source, DefinedFrame) and source.frame is None:
+        warn(
+            "the source's own frame has no name, so the transformation will take points of any "
+            f"frame for it; name it with {option('new_frame')}"
         )
     found = _real_partners(match(source, target, epoch=epoch), source, target)
     if not len(found):

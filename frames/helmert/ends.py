@@ -363,6 +363,16 @@ def arrived(result: Points, given: Points, ends: Ends, dimension: int, *, writte
     of_gnss = ends.source.converts or (own.system is not None and own.system.form != "grid")
     if dimension == 2 and of_gnss and not own.height.gravity_related:
         kind = HeightKind.ELLIPSOIDAL.value  # Lest a GNSS height pass for the site's.
+    elif (
+        dimension == 2
+        and own.height == Height()
+        and target.system
+        and target.height.gravity_related
+    ):
+        warn(
+            "a tie in the plane takes the points' heights as ellipsoidal; if they are "
+            f"{target.height.description}, give them that crs or height_kind"
+        )
     return evolve(result, crs=crs, height_kind=kind)
 
 

@@ -335,6 +335,7 @@ def test_a_link_in_the_plane_passes_heights_alike_both_ways():
     options = {"catalog": frames.Catalog().with_frame("Yard").with_link("Yard", "ETRF2000", tie)}
     onto = {"target": "ETRF2000", "target_crs": "geocentric"} | options
     assert "takes the points' heights as ellipsoidal" in said(frames.transform, marks, **onto)
+    assert "takes the points' heights as ellipsoidal" in said(frames.transform, marks, using=tie)
     there = quietly(frames.transform, marks, **onto)
     assert near(quietly(frames.transform, there, target="Yard", **options), marks.coordinates)
     onto |= {"target_crs": "EPSG:25831+5710", "source_crs": None}
@@ -397,6 +398,7 @@ def test_a_tie_says_what_it_takes_unnamed_frames_and_heights_for():
     moved = quietly(frames.align, gnss(), gnss(), offset="tz=0.5")
     tie = quietly(frames.fit, gnss(), gnss("ETRF2000"))
     assert "is taken for ITRF2020" in said(frames.transform, moved, using=tie)
+    assert "own frame has no name" in said(frames.fit, moved, gnss("ETRF2000"))
     levelled = control().replace(crs=25831, height_kind="gravity-related")
     tie = quietly(frames.fit, control(), yard())
     assert "are taken as heights in Ostend" in said(frames.transform, levelled, using=tie)

@@ -74,12 +74,7 @@ def with_link(
         chain = replace(chain, state=replace(chain.state, ends=link.link.ends))
         tie: Transformation = from_chain(chain).inverse() if link.inverted else from_chain(chain)
     else:
-        ends, unstated = link.ends, first.target.dimension == 3 and first.target.height == Height()
-        if link.helmert.dimension == 2 and unstated and end.height.gravity_related:
-            warn(
-                f"{link} is a tie in the plane, and takes the points' heights as ellipsoidal; if "
-                f"they are {end.height.description}, give them that crs"
-            )
+        ends = link.ends
         if end.height == Height():  # The tie does not say what they are, so they stay the points'.
             ends = replace(ends, target=Endpoint(end.with_height(first.target.height)))
         tie = from_state(replace(helmert_state(link.helmert), ends=ends))
