@@ -193,7 +193,7 @@ def fit(  # type: ignore[misc]  # The overloads give these keywords as one typed
         record = _solved(problem, model, method, sigma, alpha, confidence)
         summary = summarise(record.solution, weighted=problem.weighted, confidence=confidence)
         reported = _reported(record)
-        if problem.space.horizontal_only:
+        if problem.space.horizontal_only or problem.space.dimension == 1:
             _ = record.points  # Now, so that the loss of any heights is among the warnings.
     if problem.site is None:
         return Fit(from_state(reported), summary, tuple(warnings), record)

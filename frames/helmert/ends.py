@@ -64,9 +64,7 @@ class Endpoint:
             reference = replace(reference, dimension=3, crs=reference.horizontal_crs)
         if isinstance(reference.system, Geocentric):
             reference, acts_on = replace(reference, geocentric=True), acts_on or GEOCENTRIC
-        return Endpoint(
-            reference if points.axes is None else replace(reference, axes=None), acts_on
-        )
+        return Endpoint(replace(reference, axes=None) if points.axes else reference, acts_on)
 
     @property
     def geocentric(self) -> bool:
@@ -116,6 +114,10 @@ class Ends:
     target: Endpoint
     as_written: bool = False
     heights: Heights = "transformed"
+
+    @property
+    def has_epochs(self) -> bool:
+        return bool(self.source.reference.epochs or self.target.reference.epochs)
 
     def reversed(self) -> Ends:
         """Those of the inverse."""
@@ -338,6 +340,7 @@ def arrived(result: Points, given: Points, ends: Ends, dimension: int, *, writte
             f"horizontal positions in two datums, {own.description} and {target.description}"
         )
     if dimension == 1:
+        warn_of_lost_kind(own, target.height)
         crs = with_vertical(own.horizontal_crs, target.height.system)
         frame = target.frame if given.dimension == 1 else given.frame
         return evolve(result, frame=frame, crs=crs, height_kind=target.height_kind)
@@ -374,6 +377,17 @@ def arrived(result: Points, given: Points, ends: Ends, dimension: int, *, writte
             f"{target.height.description}, give them that crs or height_kind"
         )
     return evolve(result, crs=crs, height_kind=kind)
+
+
+def warn_of_lost_kind(given: Reference, result: Height) -> None:
+    """After a transformation of heights."""
+    if result == Height() and (
+        given.height.gravity_related or (given.system and given.height_kind)
+    ):
+        warn(
+            "the transformation does not say what its heights are, so they will be taken as "
+            "ellipsoidal; if they are levelled, give the result, or the fit's target, that label"
+        )
 
 
 def _with_given_heights(result: Points, given: Points, heights: Heights) -> Points:

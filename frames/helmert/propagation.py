@@ -37,6 +37,7 @@ from frames.datum.adjusted import Adjusted
 from frames.geodesy.coordinate_systems import Geocentric
 from frames.geodesy.ellipsoid import horizon_at
 from frames.geodesy.epochs import Epoch, decimal_years
+from frames.geodesy.reference import Height
 from frames.helmert import ends as between
 from frames.helmert.state import Epochs, State
 from frames.stations.motion import SAME_EPOCH, TOLERABLE_GAP
@@ -133,12 +134,8 @@ def acceptable(state: State, points: Points, epoch: GivenEpochs) -> Points:
     require_known(points, "a transformation")
     _require_axes(state, points)
     if state.ends is None:
-        if state.model.dimension == 1 and reference_of(points).height.gravity_related:
-            warn(
-                "the transformation does not say what its heights are, so neither does the "
-                "result, and they will be taken as ellipsoidal; if they are still levelled, give "
-                "them that label"
-            )
+        if state.model.dimension == 1:
+            between.warn_of_lost_kind(reference_of(points), Height())
         return points
     warn_of_other_epoch(state, points.epochs if epoch is None else decimal_years(epoch))
     return between.checked(points, state.ends, state.model.dimension)

@@ -66,7 +66,7 @@ _END_KEYS: dict[str, strict_toml.ValueType] = {
 
 def to_dict(state: State) -> dict[str, Any]:
     """Plain values that `from_dict` turns back into the same state."""
-    version = 1 if state.ends is None else 3 if has_epochs(state.ends) else 2
+    version = 1 if state.ends is None else 3 if state.ends.has_epochs else 2
     content: dict[str, Any] = {"format": FORMAT, "version": version, **_body(state)}
     axes = {"source_axes": state.source_axes, "target_axes": state.target_axes}
     content |= {key: value for key, value in axes.items() if value is not None}
@@ -131,10 +131,7 @@ def _state(table: Mapping[str, Any]) -> State:
     if "parameters" not in table:
         raise InputError("the [parameters] table is missing")
     parameters, covariance = table["parameters"], table.get("covariance")
-    if any(
-        isinstance(value, bool)
-        for value in [*parameters.values(), *table.get("sigmas", {}).values()]
-    ):
+    if bool in map(type, [*parameters.values(), *table.get("sigmas", {}).values()]):
         raise InputError("a parameter or a sigma cannot be true or false")
     turns = any(is_rotation(name) for name in parameters if name in PARAMETER_TABLE)
     rotation = table.get("rotation", None if turns else "exact")
@@ -194,17 +191,9 @@ def _squared_angle(state: State, epoch: float | None) -> float:
 
 def ends_to_dict(ends: Ends) -> dict[str, Any]:
     """Plain values that `ends_from_dict` reads."""
-    content: dict[str, Any] = {}
-    if ends.as_written:
-        content["as_written"] = True
-    if ends.heights != "transformed":
-        content["heights"] = ends.heights
+    content: dict[str, Any] = {"as_written": True} if ends.as_written else {}
+    content |= {} if ends.heights == "transformed" else {"heights": ends.heights}
     return content | {"source": end_to_dict(ends.source), "target": end_to_dict(ends.target)}
-
-
-def has_epochs(ends: Ends) -> bool:
-    """Whether a file of them needs a version that has the key ``epochs``."""
-    return bool(ends.source.reference.epochs or ends.target.reference.epochs)
 
 
 def end_to_dict(end: Endpoint) -> dict[str, Any]:

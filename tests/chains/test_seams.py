@@ -411,3 +411,11 @@ def test_local_points_about_another_origin_are_refused_and_a_dataset_is_read():
             local, source_crs="enu", origin="lat=50,lon=4,h=0", target_crs="geocentric"
         )
     assert near(frames.read(frames.to_dataset(gnss())), gnss().coordinates)
+
+
+@pytest.mark.parametrize(
+    "given", [control(), control().replace(crs=25831, height_kind="ellipsoidal")]
+)
+def test_a_fit_to_heights_of_no_stated_kind_says_that_the_kind_is_lost(given):
+    tie = quietly(frames.fit, given, Points(NAMES, LEVELLED[:, 2] - 7), dimension=1)
+    assert "does not say what its heights are" in said(frames.transform, given, using=tie)

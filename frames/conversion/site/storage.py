@@ -24,7 +24,6 @@ from frames.helmert.storage import (
     SITE_FORMAT,
     end_to_dict,
     ends_from_dict,
-    has_epochs,
     require_rows,
 )
 from frames.support import strict_toml
@@ -60,7 +59,7 @@ def to_dict(chain: SiteChain) -> dict[str, Any]:
     state, geoid, covariance = chain.state, chain.geoid, chain.state.parameter_covariance
     content = {
         "format": SITE_FORMAT,
-        "version": 2 if has_epochs(chain.ends) else 1,
+        "version": 2 if chain.ends.has_epochs else 1,
         "convention": state.model.convention,
         "pivot": state.pivot.tolist(),
         "epoch": state.epoch,
