@@ -26,8 +26,8 @@ from frames.fitting.screening import Screening
 from frames.formats.inputs import paired_points_from
 from frames.geodesy.epochs import Epoch, decimal_year
 from frames.helmert.algebra import about_pivot, restate
-from frames.helmert.ends import without_blank_heights
 from frames.helmert.model import CONVENTIONS, POSITION_VECTOR
+from frames.helmert.passage import without_blank_heights
 from frames.helmert.state import State
 from frames.helmert.transformation import from_state
 from frames.leastsquares import statistics

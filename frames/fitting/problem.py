@@ -14,7 +14,7 @@ from frames.fitting.pairing import Pairing
 from frames.fitting.pairs import Pairs
 from frames.fitting.partial import partial_pairs
 from frames.fitting.space import Space, choose_space
-from frames.helmert.ends import entered
+from frames.helmert.passage import entered
 from frames.support.errors import InputError
 from frames.support.options import option
 

@@ -20,7 +20,7 @@ from frames.fitting.pairs import Pairs
 from frames.fitting.problem import Problem
 from frames.fitting.screening import Screening
 from frames.geodesy.ellipsoid import horizon_at
-from frames.helmert.ends import arrived
+from frames.helmert.passage import arrived
 from frames.helmert.propagation import in_target_axes, transform_points, with_freed_datum
 from frames.helmert.state import State
 from frames.helmert.transformation import Helmert

@@ -24,7 +24,8 @@ from frames.fitting.space import Space, has_heights, horizontal_end
 from frames.fitting.start import starting_state
 from frames.geodesy.coordinate_systems import Geocentric, Projected
 from frames.geodesy.reference import HeightKind
-from frames.helmert.ends import Endpoint, Ends, entered
+from frames.helmert.ends import Endpoint, Ends
+from frames.helmert.passage import entered
 from frames.helmert.proj import projection, shape
 from frames.helmert.state import State
 from frames.support.arrays import Floats

@@ -38,7 +38,8 @@ from frames.geodesy.coordinate_systems import Geocentric
 from frames.geodesy.ellipsoid import horizon_at
 from frames.geodesy.epochs import Epoch, decimal_years
 from frames.geodesy.reference import Height
-from frames.helmert import ends as between
+from frames.helmert import passage
+from frames.helmert.ends import years_outside
 from frames.helmert.state import Epochs, State
 from frames.stations.motion import SAME_EPOCH, TOLERABLE_GAP
 from frames.support.arrays import Floats, as_floats, chunks, stored_type, warn_of_few_digits
@@ -116,29 +117,29 @@ def apply_to_points(state: State, points: Points, epoch: GivenEpochs = None) -> 
     ends, size = state.ends, state.model.dimension
     inside = points = acceptable(state, points, epoch)
     if ends is not None:
-        inside = between.entered(points, ends.source, size, ends.heights)
+        inside = passage.entered(points, ends.source, size, ends.heights)
     _require_cartesian(state, inside)
     result = with_freed_datum(transform_points(state, inside, epoch), state.names)
     if ends is not None:
         written = ends.as_written and ends.target.converts
         if ends.source.converts:  # Points that came geocentric stay so.
             written = not isinstance(reference_of(points).system, Geocentric)
-        result = between.arrived(result, points, ends, size, written=written)
+        result = passage.arrived(result, points, ends, size, written=written)
     return in_target_axes(state, result)
 
 
 def acceptable(state: State, points: Points, epoch: GivenEpochs) -> Points:
     """The points as a source of this transformation, or an error that says why they are none."""
     if state.model.dimension == 2 or (state.ends is not None and state.ends.heights == "unknown"):
-        points = between.without_blank_heights(points)
+        points = passage.without_blank_heights(points)
     require_known(points, "a transformation")
     _require_axes(state, points)
     if state.ends is None:
         if state.model.dimension == 1:
-            between.warn_of_lost_kind(reference_of(points), Height())
+            passage.warn_of_lost_kind(reference_of(points), Height())
         return points
     warn_of_other_epoch(state, points.epochs if epoch is None else decimal_years(epoch))
-    return between.checked(points, state.ends, state.model.dimension)
+    return passage.checked(points, state.ends, state.model.dimension)
 
 
 def warn_of_other_epoch(state: State, epochs: Floats | None) -> None:
@@ -147,7 +148,7 @@ def warn_of_other_epoch(state: State, epochs: Floats | None) -> None:
     span = state.ends.source.reference.epochs or (state.epoch and (state.epoch, state.epoch))
     if not span or state.time_dependent or epochs is None:
         return
-    if (gap := between.years_outside(span, epochs)) > TOLERABLE_GAP:
+    if (gap := years_outside(span, epochs)) > TOLERABLE_GAP:
         fitted = " to ".join(dict.fromkeys(f"{epoch:.2f}" for epoch in span))
         warn(
             f"the transformation was fitted at epoch {fitted} and has no rates, and the points are "

@@ -13,7 +13,8 @@ from frames.core.settling import require_ellipsoidal
 from frames.datum.similarity import PARAMETERS
 from frames.geodesy.coordinate_systems import OnEllipsoid
 from frames.helmert import propagation
-from frames.helmert.ends import Endpoint, Ends, arrived, entered
+from frames.helmert.ends import Endpoint, Ends
+from frames.helmert.passage import arrived, entered
 from frames.helmert.state import State
 from frames.support.arrays import Floats
 from frames.support.errors import InputError, listing
